@@ -1,0 +1,1 @@
+"""Threads, queues, timing, pipeline files and batches."""

@@ -1,0 +1,18 @@
+"""Errors meant for users: one line that names the cause and the remedy."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class StreamfiltError(Exception):
+    """The job failed. The command line exits with status 1."""
+
+
+class UsageError(StreamfiltError, ValueError):
+    """The request itself is wrong. The command line exits with status 2."""
+
+
+def suggestion(word: str, known: Iterable[str], otherwise: str) -> str:
+    """The remedy for a misspelt word: the nearest known one, or `otherwise`."""
+    nearest = get_close_matches(word.lower(), list(known), n=1)
+    return f"did you mean '{nearest[0]}'?" if nearest else otherwise

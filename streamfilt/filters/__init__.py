@@ -1,0 +1,1 @@
+"""The filters, their registry, and chains of them."""

@@ -1,0 +1,110 @@
+"""A picture as planes of samples, with its format and its clock readings."""
+
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Plane = NDArray[Any]
+"""Two-dimensional, with adjacent samples in a row and any distance between rows."""
+
+Colour = Literal["grey", "yuv", "rgb"]
+
+
+@dataclass(frozen=True)
+class FrameFormat:
+    """Planes come in the order Y, Cb, Cr or R, G, B or grey alone, then alpha if there is one."""
+
+    width: int
+    height: int
+    colour: Colour
+    bits: int = 8
+    """8 is stored as uint8; 9 to 16 in the low bits of uint16."""
+    chroma_shift: tuple[int, int] = (0, 0)
+    """log2 of the subsampling across and down: (1, 1) is 4:2:0."""
+    alpha: bool = False
+    full_range: bool = True
+    matrix: Literal["bt601", "bt709", "bt2020"] = "bt601"
+    interlaced: bool = False
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(np.uint8 if self.bits == 8 else np.uint16)
+
+    @property
+    def peak(self) -> int:
+        return (1 << self.bits) - 1
+
+    @property
+    def level(self) -> float:
+        """How many sample values one 8-bit step spans."""
+        return self.peak / 255 if self.full_range else float(1 << (self.bits - 8))
+
+    @property
+    def channels(self) -> int:
+        """The number of planes, alpha aside."""
+        return 1 if self.colour == "grey" else 3
+
+    @property
+    def shapes(self) -> list[tuple[int, int]]:
+        """Rows and columns of each plane."""
+        full = (self.height, self.width)
+        across, down = self.chroma_shift
+        chroma = (-(-self.height >> down), -(-self.width >> across))
+        return [full] + [chroma] * (self.channels - 1) + [full] * self.alpha
+
+    @property
+    def groups(self) -> list[tuple[int, ...]]:
+        """The planes that form one vector: those of equal size, alpha aside."""
+        if self.chroma_shift == (0, 0):
+            return [tuple(range(self.channels))]
+        return [(0,), (1, 2)]
+
+    def limits(self, plane: int) -> tuple[int, int]:
+        """The sample values of black and white, or of the ends of a chroma axis."""
+        if self.full_range:
+            return 0, self.peak
+        top = 240 if plane and self.colour == "yuv" else 235
+        return 16 << (self.bits - 8), top << (self.bits - 8)
+
+    def allocate(self) -> tuple[Plane, ...]:
+        return tuple(np.empty(shape, self.dtype) for shape in self.shapes)
+
+
+@dataclass
+class Clock:
+    """`time.perf_counter()` readings, taken as a frame travels."""
+
+    read_start: float = 0.0
+    arrived: float = 0.0
+    filter_start: float = 0.0
+    filter_end: float = 0.0
+    write_start: float = 0.0
+    write_end: float = 0.0
+
+
+@dataclass
+class Frame:
+    """The planes may belong to a decoder or an encoder: write only into a `blank()`."""
+
+    planes: tuple[Plane, ...]
+    format: FrameFormat
+    index: int = 0
+    pts: int = 0
+    time_base: Fraction = Fraction(1, 25)
+    discontinuous: bool = False
+    """Nothing before this frame belongs to the same shot, as after a reconnect."""
+    clock: Clock = field(default_factory=Clock)
+
+    @property
+    def seconds(self) -> float:
+        return float(self.pts * self.time_base)
+
+    def blank(self) -> Self:
+        """A frame like this one with new, unfilled planes.
+
+        Sources override it to hand out memory that an encoder can take without a copy.
+        """
+        return replace(self, planes=self.format.allocate())

@@ -1,0 +1,1 @@
+"""Sources and sinks: the only users of av, cv2 and pyvirtualcam."""

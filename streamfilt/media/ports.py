@@ -1,0 +1,54 @@
+"""What the engine asks of every source and sink."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+from streamfilt.frame import Frame, FrameFormat
+
+Warn = Callable[[str], None]
+"""Takes one line for the user about something that does not end the run."""
+
+
+@dataclass(frozen=True)
+class VideoInfo:
+    """Known once a source is open. Later frames may differ in format."""
+
+    format: FrameFormat
+    rate: Fraction
+    """Nominal frames a second."""
+    time_base: Fraction
+    frames: int | None = None
+    """An estimate for progress bars, where one is known."""
+
+
+class Source(ABC):
+    """Opened by its constructor. One thread iterates over it and then closes it."""
+
+    info: VideoInfo
+    live: bool = False
+    """A live source cannot wait: when the chain falls behind, frames are dropped."""
+
+    @abstractmethod
+    def __iter__(self) -> Iterator[Frame]:
+        """Frames in display order, with `index`, `pts` and `time_base` set."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+class Sink(ABC):
+    """Its constructor checks all it can and harms no existing file. One thread then uses it."""
+
+    @abstractmethod
+    def write(self, frame: Frame, original: Frame) -> None:
+        """Take a filtered frame, with the source's frame for sinks that show both."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Finish the output, at the source's end or on Ctrl-C."""
+
+    def abort(self) -> None:
+        """End after a failure, leaving nothing that looks finished."""
+        self.close()

@@ -1,0 +1,1 @@
+"""Formulas traced into vector code, and the loop that runs them over frames."""
