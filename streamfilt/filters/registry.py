@@ -1,0 +1,84 @@
+"""The one list of filters, behind the parser, the help, the manual, the tests and benchmarks."""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+from streamfilt.filters.params import Param
+from streamfilt.frame import Plane
+
+# The modules that register filters, in the order users see them.
+_MODULES = ("identity",)
+
+
+class Filter(ABC):
+    """One filter set up for one frame format. Making it loads or compiles its kernels."""
+
+    strength: float | None = None
+    """Set on filters that have one. It may be changed between frames."""
+
+    @abstractmethod
+    def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
+        """Fill the colour planes `target` from `source`. Neither may be kept after the call."""
+
+    def reset(self) -> None:  # noqa: B027 (most filters remember nothing)
+        """Forget earlier frames."""
+
+    def notes(self) -> list[str]:
+        """What the filter found, for the closing summary."""
+        return []
+
+
+@dataclass(frozen=True)
+class FilterSpec:
+    name: str
+    family: str
+    suits: str
+    """The noise it is good for."""
+    doc: str
+    """A one-line summary, then the rule and its source."""
+    params: tuple[Param, ...]
+    build: Callable[..., Filter]
+    """Called with the frame format, and each parameter by name."""
+    needs_rgb: bool = False
+    check: Callable[[Mapping[str, Any]], str | None] | None = None
+    """Says what is wrong with a combination of parameters, if anything is."""
+
+    @property
+    def summary(self) -> str:
+        return self.doc.partition("\n")[0]
+
+
+_FILTERS: dict[str, FilterSpec] = {}
+
+
+def register(
+    name: str,
+    family: str,
+    suits: str,
+    params: Sequence[Param] = (),
+    *,
+    needs_rgb: bool = False,
+    check: Callable[[Mapping[str, Any]], str | None] | None = None,
+) -> Callable[[Callable[..., Filter]], Callable[..., Filter]]:
+    """List a `Filter` class, or a function that makes one. Its docstring is the filter's help."""
+
+    def add(build: Callable[..., Filter]) -> Callable[..., Filter]:
+        doc = inspect.cleandoc(build.__doc__ or "")
+        _FILTERS[name] = FilterSpec(
+            name, family, suits, doc, tuple(params), build, needs_rgb, check
+        )
+        return build
+
+    return add
+
+
+@cache
+def catalogue() -> Mapping[str, FilterSpec]:
+    modules = [import_module(f"streamfilt.filters.{name}").__name__ for name in _MODULES]
+    in_order = sorted(_FILTERS.values(), key=lambda spec: modules.index(spec.build.__module__))
+    return {spec.name: spec for spec in in_order}

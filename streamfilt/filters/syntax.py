@@ -1,0 +1,93 @@
+"""The text form of a chain, as in FFmpeg: `pind,svmf:theta=3:norm=1`, or `svmf=3`."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, Protocol, TypeVar
+
+from streamfilt.errors import UsageError, suggestion
+from streamfilt.filters.params import Param
+
+MAX_STEPS = 32
+MAX_CHARACTERS = 8192
+
+
+class HasParams(Protocol):
+    @property
+    def params(self) -> Sequence[Param]: ...
+
+
+Entry = TypeVar("Entry", bound=HasParams)
+
+
+@dataclass(frozen=True)
+class Step(Generic[Entry]):
+    name: str
+    entry: Entry
+    values: dict[str, Any]
+    """Every parameter, defaults included."""
+
+    @property
+    def text(self) -> str:
+        """The shortest spelling: defaults are left out."""
+        changed = [
+            f"{param.name}={param.spell(self.values[param.name])}"
+            for param in self.entry.params
+            if self.values[param.name] != param.default
+        ]
+        return ":".join([self.name, *changed])
+
+
+def parse_chain(
+    text: str, catalogue: Mapping[str, Entry], noun: str = "filter"
+) -> list[Step[Entry]]:
+    if not isinstance(text, str):
+        raise UsageError(f"a chain is text with commas between {noun}s, not {type(text).__name__}")
+    if len(text) > MAX_CHARACTERS or text.count(",") >= MAX_STEPS:
+        raise UsageError(
+            f"the chain is too long; keep it to {MAX_STEPS} {noun}s and {MAX_CHARACTERS} characters"
+        )
+    return [_parse_step(part.strip(), catalogue, noun) for part in text.split(",")]
+
+
+def look_up(name: str, catalogue: Mapping[str, Entry], noun: str = "filter") -> Entry:
+    if name.lower() not in catalogue:
+        few = len(catalogue) <= 15
+        listing = f"choose from {', '.join(catalogue)}" if few else "`streamfilt filters` lists them"
+        raise UsageError(f"unknown {noun} {name[:40]!r}; {suggestion(name, catalogue, listing)}")
+    return catalogue[name.lower()]
+
+
+def _parse_step(text: str, catalogue: Mapping[str, Entry], noun: str) -> Step[Entry]:
+    name, *rest = (part.strip() for part in re.split("[:=]", text, maxsplit=1))
+    if not name:
+        raise UsageError(f"the chain lacks a {noun} name; write names with one comma between them")
+    entry = look_up(name, catalogue, noun)
+    name = name.lower()
+    given = _parse_settings(name, entry.params, rest[0].split(":") if rest else [])
+    return Step(name, entry, {param.name: param.default for param in entry.params} | given)
+
+
+def _parse_settings(owner: str, params: Sequence[Param], settings: list[str]) -> dict[str, Any]:
+    by_name = {param.name: param for param in params}
+    takes = f"it takes {', '.join(by_name) or 'none'}"
+    given: dict[str, Any] = {}
+    named = False
+    for position, setting in enumerate(settings):
+        key, equals, value = (part.strip() for part in setting.partition("="))
+        if equals:
+            named = True
+        elif key.lower() in by_name:
+            raise UsageError(f"{owner}: {key} needs a value; write {key}=VALUE")
+        elif named or position >= len(params):
+            raise UsageError(f"{owner}: {setting[:40]!r} is not NAME=VALUE; {takes}")
+        else:
+            key, value = params[position].name, key
+        param = by_name.get(key.lower())
+        if param is None:
+            remedy = suggestion(key, by_name, takes)
+            raise UsageError(f"{owner}: unknown parameter {key[:40]!r}; {remedy}")
+        if param.name in given:
+            raise UsageError(f"{owner}: {param.name} is given twice; keep one")
+        given[param.name] = param.parse(value, owner)
+    return given
