@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
+from threading import Event
 
 from streamfilt.frame import Frame, FrameFormat
 
@@ -23,16 +24,37 @@ class VideoInfo:
     """An estimate for progress bars, where one is known."""
 
 
+@dataclass
+class Controls:
+    """What a viewer may change, and see, while a job runs."""
+
+    stop: Event = field(default_factory=Event)
+    paused: bool = False
+    bypass: bool = False
+    strength: float | None = None
+    """None if no filter of the chain has one."""
+    dropped: int = 0
+
+
 class Source(ABC):
-    """Opened by its constructor. One thread iterates over it and then closes it."""
+    """Opened by its constructor. One thread iterates over it and then closes it.
+
+    The engine closes a source only after the sinks, which may still use its other tracks.
+    """
 
     info: VideoInfo
     live: bool = False
     """A live source cannot wait: when the chain falls behind, frames are dropped."""
+    description: str = ""
+    """The mode obtained from a camera or stream, to be told to the user."""
+    reconnects: int = 0
 
     @abstractmethod
     def __iter__(self) -> Iterator[Frame]:
         """Frames in display order, with `index`, `pts` and `time_base` set."""
+
+    def interrupt(self) -> None:  # noqa: B027 (most sources never wait)
+        """Called from another thread: stop waiting for frames as soon as possible."""
 
     @abstractmethod
     def close(self) -> None: ...
@@ -40,6 +62,9 @@ class Source(ABC):
 
 class Sink(ABC):
     """Its constructor checks all it can and harms no existing file. One thread then uses it."""
+
+    live: bool = False
+    """Someone is watching: a late frame is worth less than the next one."""
 
     @abstractmethod
     def write(self, frame: Frame, original: Frame) -> None:

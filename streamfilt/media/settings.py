@@ -1,6 +1,14 @@
 """What users may say about a source and an output. None means "choose for me"."""
 
+import re
 from dataclasses import dataclass
+
+from streamfilt.errors import UsageError, suggestion
+
+BACKENDS = ("ffmpeg", "opencv", "lavfi")
+TRANSPORTS = ("tcp", "udp")
+MAX_THREADS = 256
+_MAX_SECONDS = 10**9
 
 
 @dataclass(frozen=True)
@@ -16,6 +24,17 @@ class SourceSettings:
     transport: str | None = None
     realtime: bool = False
 
+    def __post_init__(self) -> None:
+        check_range("start", self.start, 0, _MAX_SECONDS)
+        check_range("duration", self.duration, 0.001, _MAX_SECONDS)
+        check_range("frames", self.frames, 1, 10**12)
+        check_range("stream", self.stream, 0, 999)
+        check_range("fps", self.fps, 0.001, 1000)
+        _check_choice("backend", self.backend, BACKENDS)
+        _check_choice("transport", self.transport, TRANSPORTS)
+        if self.size is not None:
+            parse_size(self.size)
+
 
 @dataclass(frozen=True)
 class OutputSettings:
@@ -27,3 +46,27 @@ class OutputSettings:
     encoder_threads: int | None = None
     segment: float | None = None
     overwrite: bool = False
+
+    def __post_init__(self) -> None:
+        check_range("crf", self.crf, 0, 63)
+        check_range("encoder_threads", self.encoder_threads, 1, MAX_THREADS)
+        check_range("segment", self.segment, 1, _MAX_SECONDS)
+
+
+def parse_size(text: str) -> tuple[int, int]:
+    """Width and height from text like 1280x720."""
+    match = re.fullmatch(r"([1-9]\d{0,3})\s*[x\u00d7]\s*([1-9]\d{0,3})", text.strip().lower())
+    if not match:
+        raise UsageError(f"size must be WIDTHxHEIGHT, like 1280x720, not '{text}'")
+    return int(match[1]), int(match[2])
+
+
+def check_range(name: str, value: float | None, low: float, high: float) -> None:
+    if value is not None and not low <= value <= high:
+        raise UsageError(f"{name} must be from {low:,} to {high:,}, not {value}")
+
+
+def _check_choice(name: str, value: str | None, choices: tuple[str, ...]) -> None:
+    if value is not None and value not in choices:
+        remedy = suggestion(value, choices, f"choose from {', '.join(choices)}")
+        raise UsageError(f"unknown {name} '{value}': {remedy}")

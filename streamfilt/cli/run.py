@@ -1,0 +1,95 @@
+"""`streamfilt run`: filter one file, camera or stream."""
+
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streamfilt.cli import options as opt
+from streamfilt.cli.console import FrameProgress, say, say_compiling, warn
+
+if TYPE_CHECKING:
+    from streamfilt.filters.chain import FrameChain
+    from streamfilt.media.ports import Source
+
+_SOURCE = "A file, an image, frame%04d.png, - (a pipe), camera:0, rtsp://... or another URL."
+_OUTPUT = "A file, - (y4m), virtualcam, rtsp://, srt:// or udp://. None: only show or time."
+
+
+def command(
+    source: Annotated[str, typer.Argument(metavar="SOURCE", help=_SOURCE)],
+    output: Annotated[str | None, typer.Argument(metavar="[OUTPUT]", help=_OUTPUT)] = None,
+    filters: opt.Filters = None,
+    pipeline: opt.PipelineName = None,
+    threads: opt.Threads = None,
+    start: opt.Start = None,
+    duration: opt.Duration = None,
+    frames: opt.Frames = None,
+    stream: opt.Stream = None,
+    show: Annotated[
+        bool, opt.option("--show", None, opt.ENCODING, "Show before and after in a window.")
+    ] = False,
+    overwrite: opt.Overwrite = False,
+    codec: opt.Codec = None,
+    crf: opt.Crf = None,
+    preset: opt.Preset = None,
+    lossless: opt.Lossless = None,
+    side_by_side: opt.SideBySide = None,
+    encoder_threads: opt.EncoderThreads = None,
+    segment: opt.Segment = None,
+    size: opt.Size = None,
+    fps: opt.Fps = None,
+    input_format: opt.InputFormat = None,
+    backend: opt.Backend = None,
+    transport: opt.Transport = None,
+    realtime: opt.Realtime = None,
+    timings: opt.Timings = None,
+    report: opt.ReportFile = None,
+    trace: opt.TraceFile = None,
+) -> None:
+    """Remove the noise from a file, a camera or a stream."""
+    from streamfilt.engine.job import Hooks, run_job
+    from streamfilt.engine.pipeline import resolve
+    from streamfilt.engine.runner import Interrupted
+
+    settings = resolve(
+        pipeline,
+        filters=filters,
+        threads=threads,
+        start=start,
+        duration=duration,
+        frames=frames,
+        stream=stream,
+        size=size,
+        fps=fps,
+        input_format=input_format,
+        backend=backend,
+        transport=transport,
+        realtime=realtime,
+        codec=codec,
+        crf=crf,
+        preset=preset,
+        lossless=lossless,
+        side_by_side=side_by_side,
+        encoder_threads=encoder_threads,
+        segment=segment,
+        overwrite=overwrite,
+    )
+    progress, display = FrameProgress(), ExitStack()
+
+    def on_start(opened: "Source", chain: "FrameChain") -> None:
+        if opened.description:
+            say(opened.description)
+        display.enter_context(progress.shown(opened.info.frames))
+
+    hooks = Hooks(warn, say_compiling, on_start, [progress])
+    interrupted = False
+    try:
+        with display:
+            result = run_job(source, output, settings, hooks, show=show, timings=timings)
+    except Interrupted as interrupt:
+        result, interrupted = interrupt.report, True
+    for line in str(result).splitlines():
+        say(line)
+    if interrupted:
+        raise KeyboardInterrupt

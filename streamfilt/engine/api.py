@@ -1,0 +1,94 @@
+"""`streamfilt.run`: the `run` command for Python programs."""
+
+import logging
+import os
+from pathlib import Path
+from threading import Event
+
+from streamfilt.engine.job import Hooks, run_job
+from streamfilt.engine.pipeline import resolve
+from streamfilt.engine.report import Report
+from streamfilt.errors import UsageError
+
+Name = str | os.PathLike[str]
+
+
+def run(
+    source: Name,
+    output: Name | None = None,
+    *,
+    filters: str | None = None,
+    pipeline: Name | None = None,
+    threads: int | None = None,
+    start: float | None = None,
+    duration: float | None = None,
+    frames: int | None = None,
+    stream: int | None = None,
+    size: str | None = None,
+    fps: float | None = None,
+    input_format: str | None = None,
+    backend: str | None = None,
+    transport: str | None = None,
+    realtime: bool | None = None,
+    codec: str | None = None,
+    crf: float | None = None,
+    preset: str | None = None,
+    lossless: bool | None = None,
+    side_by_side: bool | None = None,
+    encoder_threads: int | None = None,
+    segment: float | None = None,
+    overwrite: bool = False,
+    show: bool = False,
+    timings: Name | None = None,
+    stop: Event | None = None,
+) -> Report:
+    """Filter a file, camera or stream, and return when it has ended.
+
+    Each keyword is the `streamfilt run` option of the same name; None leaves the choice to the
+    pipeline, then to the default. Setting `stop` from another thread ends the run with its
+    output whole. So does Ctrl-C, after which KeyboardInterrupt is raised as usual. Warnings go
+    to the logger "streamfilt".
+
+    Raises:
+        UsageError: The request is wrong. No output has been touched.
+        StreamfiltError: The job failed.
+    """
+    settings = resolve(
+        pipeline,
+        filters=filters,
+        threads=threads,
+        start=start,
+        duration=duration,
+        frames=frames,
+        stream=stream,
+        size=size,
+        fps=fps,
+        input_format=input_format,
+        backend=backend,
+        transport=transport,
+        realtime=realtime,
+        codec=codec,
+        crf=crf,
+        preset=preset,
+        lossless=lossless,
+        side_by_side=side_by_side,
+        encoder_threads=encoder_threads,
+        segment=segment,
+        overwrite=overwrite,
+    )
+    return run_job(
+        _text("source", source),
+        None if output is None else _text("output", output),
+        settings,
+        Hooks(warn=logging.getLogger("streamfilt").warning),
+        show=show,
+        timings=None if timings is None else Path(_text("timings", timings)),
+        stop=stop,
+    )
+
+
+def _text(role: str, name: Name) -> str:
+    if not isinstance(name, str | os.PathLike):
+        kind = type(name).__name__
+        raise UsageError(f"{role} must be a path or a name like 'camera:0', not of type {kind}")
+    return os.fspath(name)

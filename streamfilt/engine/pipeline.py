@@ -1,0 +1,190 @@
+"""A pipeline is a chain with source and output settings, and a TOML file can hold one."""
+
+import codecs
+import json
+import os
+import textwrap
+import tomllib
+from dataclasses import dataclass, field, fields, replace
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any, Self, get_args
+
+from streamfilt.errors import UsageError, suggestion
+from streamfilt.media.settings import MAX_THREADS, OutputSettings, SourceSettings, check_range
+
+VERSION = 1
+MAX_FILE_BYTES = 64 * 1024
+
+
+def _kinds(settings: type) -> dict[str, type]:
+    """Each field's type, without the None."""
+    return {item.name: (*get_args(item.type), item.type)[0] for item in fields(settings)}
+
+
+_SOURCE, _OUTPUT = _kinds(SourceSettings), _kinds(OutputSettings)
+_TOP: dict[str, type] = {"description": str, "filters": str, "threads": int}
+# `overwrite` is no key of a file: one from someone else must not be able to destroy anything.
+_TABLES = {"source": _SOURCE, "output": {k: v for k, v in _OUTPUT.items() if k != "overwrite"}}
+_KIND_NAMES = {
+    str: "text in quotes",
+    int: "a whole number",
+    float: "a number",
+    bool: "true or false",
+}
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    filters: str | None = None
+    """None is the default chain."""
+    threads: int | None = None
+    source: SourceSettings = field(default_factory=SourceSettings)
+    output: OutputSettings = field(default_factory=OutputSettings)
+    description: str = ""
+    flags: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
+    """The settings that were asked for directly, not by a file."""
+
+    def __post_init__(self) -> None:
+        check_range("threads", self.threads, 1, MAX_THREADS)
+
+    @property
+    def chain(self) -> str:
+        from streamfilt.filters.chain import DEFAULT_CHAIN
+
+        return DEFAULT_CHAIN if self.filters is None else self.filters
+
+    def overridden(self, **flags: Any) -> Self:
+        """With every flag that is not None in place of the setting of that name."""
+        kinds = _TOP | _SOURCE | _OUTPUT
+        given = {k: _typed(k, v, kinds[k]) for k, v in flags.items() if v is not None}
+        output = self.output
+        if given.get("lossless"):
+            output = replace(output, crf=None)
+        elif "crf" in given:
+            output = replace(output, lossless=False)
+        return replace(
+            self,
+            source=replace(self.source, **_only(given, _SOURCE)),
+            output=replace(output, **_only(given, _OUTPUT)),
+            flags=self.flags | set(given),
+            **_only(given, _TOP),
+        )
+
+
+def resolve(pipeline: str | os.PathLike[str] | None, **flags: Any) -> Pipeline:
+    """The named pipeline, or the defaults, overridden by the flags that are not None."""
+    base = Pipeline() if pipeline is None else load_pipeline(pipeline)
+    return base.overridden(**flags)
+
+
+def ready_made() -> dict[str, Path]:
+    """The shipped pipelines: inside the package in a wheel, beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    folder = next(p for p in (package / "pipelines", package.parent / "pipelines") if p.is_dir())
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def load_pipeline(name: str | os.PathLike[str]) -> Pipeline:
+    """A ready-made pipeline by its name, or any pipeline file by its path."""
+    name, known = os.fspath(name), ready_made()
+    try:
+        with known.get(name, Path(name)).open("rb") as file:
+            content = file.read(MAX_FILE_BYTES + 1)
+    except FileNotFoundError:
+        remedy = suggestion(name, known, f"give a file, or one of {', '.join(known)}")
+        raise UsageError(f"no pipeline '{name}': {remedy}") from None
+    except OSError as error:
+        raise UsageError(f"cannot read pipeline '{name}': {error.strerror}") from None
+    try:
+        return _from_document(_parse(content))
+    except UsageError as error:
+        raise UsageError(f"pipeline '{name}': {error}") from None
+
+
+def pipeline_text(pipeline: Pipeline, comment: str = "") -> str:
+    """The content of a file that `load_pipeline` reads back as this pipeline."""
+    printable = "".join(char if char.isprintable() else " " for char in comment)
+    lines = [f"# {line}" for line in textwrap.wrap(printable, 96)]
+    lines += [f"version = {VERSION}", *_assignments(pipeline, _TOP)]
+    for table, keys in _TABLES.items():
+        if assignments := _assignments(getattr(pipeline, table), keys):
+            lines += ["", f"[{table}]", *assignments]
+    return "\n".join(lines) + "\n"
+
+
+def _assignments(settings: object, keys: dict[str, type]) -> list[str]:
+    # JSON's scalars are valid TOML, except for a bare DEL and lone surrogates.
+    values = {key: getattr(settings, key) for key in keys}
+    return [
+        f"{key} = {json.dumps(value, ensure_ascii=False)}".replace("\x7f", r"\u007f")
+        .encode(errors="replace")
+        .decode()
+        for key, value in values.items()
+        if value is not None and value is not False and value != ""
+    ]
+
+
+def _parse(content: bytes) -> dict[str, Any]:
+    if len(content) > MAX_FILE_BYTES:
+        raise UsageError(f"larger than the limit of {MAX_FILE_BYTES // 1024} KB: is it a pipeline?")
+    try:
+        text = content.decode(_encoding(content)).lstrip("\ufeff")
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise UsageError(f"line {line} is not UTF-8 or UTF-16: save the file as UTF-8") from None
+    except (ValueError, RecursionError) as error:
+        raise UsageError(f"not valid TOML: {error}") from None
+
+
+def _encoding(content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    # TOML starts with an ASCII character, so a zero byte gives away UTF-16 that has no mark.
+    return {0: "utf-16-be", 1: "utf-16-le"}.get(content.find(0, 0, 2), "utf-8")
+
+
+def _from_document(document: dict[str, Any]) -> Pipeline:
+    version = _typed("version", document.get("version", VERSION), int)
+    if version != VERSION:
+        remedy = "upgrade streamfilt" if version > VERSION else f"write version = {VERSION}"
+        raise UsageError(f"version {version} is unknown to this release: {remedy}")
+    top = _checked(document, {"version": int, **_TOP, **dict.fromkeys(_TABLES, dict)}, "")
+    if "version" not in top:
+        raise UsageError(f"no version: put version = {VERSION} on the first line")
+    source, output = (_checked(top.get(name, {}), keys, name) for name, keys in _TABLES.items())
+    return Pipeline(
+        source=SourceSettings(**source), output=OutputSettings(**output), **_only(top, _TOP)
+    )
+
+
+def _checked(table: dict[str, Any], kinds: dict[str, type], name: str) -> dict[str, Any]:
+    for key in table:
+        if key not in kinds:
+            where = f" in [{name}]" if name else ""
+            raise UsageError(f"unknown key '{key}'{where}: {_remedy(key, kinds)}")
+    return {key: _typed(key, value, kinds[key]) for key, value in table.items()}
+
+
+def _remedy(key: str, kinds: dict[str, type]) -> str:
+    if key in _TOP:
+        return "move it above the first [table]"
+    for table, keys in _TABLES.items():
+        if key in keys:
+            return f"move it under [{table}]"
+    return suggestion(key, kinds, f"the keys are {', '.join(kinds)}")
+
+
+def _typed(key: str, value: Any, kind: type) -> Any:
+    wider: dict[type, type] = {int: Integral, float: Real}
+    if isinstance(value, bool) != (kind is bool) or not isinstance(value, wider.get(kind, kind)):
+        expected = _KIND_NAMES.get(kind, f"a table, written [{key}]")
+        raise UsageError(f"{key} must be {expected}, not {value!r:.40}")
+    return int(value) if isinstance(value, Integral) and kind is not bool else kind(value)
+
+
+def _only(values: dict[str, Any], keys: dict[str, type]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if key in keys}

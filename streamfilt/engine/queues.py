@@ -1,0 +1,79 @@
+"""The bounded queues between the engine's threads."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from threading import Condition
+from time import perf_counter
+from typing import Generic, TypeVar
+
+T = TypeVar("T")
+
+
+class Queue(Generic[T]):
+    """One producer and one consumer. A full queue makes the producer wait."""
+
+    def __init__(self, capacity: int) -> None:
+        self._capacity = capacity
+        self._items: deque[tuple[float, T]] = deque()
+        self._changed = Condition()
+        self._closed = False
+
+    def put(self, item: T) -> None:
+        """A closed queue ignores the item."""
+        with self._changed:
+            self._make_room()
+            if not self._closed:
+                self._items.append((perf_counter(), item))
+                self._changed.notify_all()
+
+    def __iter__(self) -> Iterator[T]:
+        """The items, until the queue is both closed and empty."""
+        while (item := self._take()) is not None:
+            yield item
+
+    def close(self, *, discard: bool = False) -> None:
+        with self._changed:
+            self._closed = True
+            if discard:
+                self._items.clear()
+            self._changed.notify_all()
+
+    def _take(self) -> T | None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._items or self._closed)
+            self._skip_stale()
+            self._changed.notify_all()
+            return self._items.popleft()[1] if self._items else None
+
+    def _make_room(self) -> None:
+        self._changed.wait_for(lambda: len(self._items) < self._capacity or self._closed)
+
+    def _skip_stale(self) -> None:
+        pass
+
+
+class LiveQueue(Queue[T]):
+    """The producer never waits: old items give way to newer ones.
+
+    An item is dropped when the queue overflows, or when it has waited `patience` seconds and a
+    newer one is there. A single slot would also drop from a network's short bursts, which a
+    fast consumer clears within its patience.
+    """
+
+    def __init__(self, capacity: int, patience: float, on_drop: Callable[[T, T], None]) -> None:
+        """`on_drop` gets the dropped item and the one after it."""
+        super().__init__(capacity)
+        self._patience = patience
+        self._on_drop = on_drop
+
+    def _make_room(self) -> None:
+        if len(self._items) >= self._capacity:
+            self._drop_oldest()
+
+    def _skip_stale(self) -> None:
+        limit = perf_counter() - self._patience
+        while len(self._items) > 1 and self._items[0][0] < limit:
+            self._drop_oldest()
+
+    def _drop_oldest(self) -> None:
+        self._on_drop(self._items.popleft()[1], self._items[0][1])

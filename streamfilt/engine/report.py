@@ -1,0 +1,50 @@
+"""What a finished run says about itself."""
+
+from dataclasses import dataclass, field
+
+from streamfilt.engine.stats import Times
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    """Durations are per frame, in milliseconds, except `seconds`."""
+
+    frames: int
+    """Frames that reached the output, or the end of the chain if there is no output."""
+    dropped: int
+    """Frames of a live source that gave way to newer ones."""
+    seconds: float
+    """From asking for the first frame until the outputs were closed."""
+    latency: Times
+    """From a frame's arrival to its hand-over to the output."""
+    stages: dict[str, Times]
+    """The work on a frame in 'decode', 'filter' and 'write', which run side by side."""
+    chain: str = ""
+    notes: list[str] = field(default_factory=list)
+    """What the filters found, such as the level of noise."""
+    reconnects: int = 0
+
+    @property
+    def fps(self) -> float:
+        return self.frames / self.seconds if self.seconds else 0.0
+
+    @property
+    def slowest_stage(self) -> str:
+        return max(self.stages, key=lambda stage: self.stages[stage].mean)
+
+    def __str__(self) -> str:
+        counts = f"{_count(self.frames, 'frame')} in {self.seconds:.2f} s, {self.fps:.1f} fps"
+        if self.dropped:
+            counts += f", {self.dropped} dropped"
+        if self.reconnects:
+            counts += f", {_count(self.reconnects, 'reconnect')}"
+        if not self.frames:
+            return counts
+        stages = ", ".join(f"{name} {times.mean:.1f}" for name, times in self.stages.items())
+        latency = f"latency p50 {self.latency.p50:.1f} ms, p99 {self.latency.p99:.1f} ms"
+        slowest = f"slowest stage: {self.slowest_stage} (ms a frame: {stages})"
+        return "\n".join([counts, f"{latency}; {slowest}", *self.notes])
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}" + "s" * (number != 1)

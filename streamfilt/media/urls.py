@@ -1,0 +1,55 @@
+"""Addresses of streams: getting a password to FFmpeg, and keeping it out of everything else."""
+
+import os
+import re
+from urllib.parse import quote, unquote
+
+_SCHEME = r"[A-Za-z][A-Za-z0-9+.-]{1,15}://"
+# "host/a@b" and "host:80/a@b" have an @ in the path, and no login.
+_STARTS_WITH_HOST = re.compile(r"(\[[^\]]*\]|[^:/@]*)(:\d{1,5})?[/?]")
+# From the colon after the user to the last @ of the address, whatever lies between.
+_LOGIN = re.compile(rf"({_SCHEME}[^:/\s]*:)(?:(?!{_SCHEME}).)*@", re.DOTALL)
+_PARAMETER = re.compile(
+    r"((?<=[?&/;_])\w{0,12}(?:password|passwd|passphrase|pass|pwd|pas|token|secret|key|auth)=)"
+    r"[^&\s'\"]+",
+    re.IGNORECASE,
+)
+
+
+def scheme_of(name: str) -> str | None:
+    """'rtsp' for rtsp://..., None for anything that is not a URL."""
+    match = re.match(_SCHEME, name)
+    return match[0][:-3].lower() if match else None
+
+
+def redact(text: str) -> str:
+    """The text with the password of each URL in it replaced by stars."""
+    if "://" not in text:
+        return text
+    return _PARAMETER.sub(r"\1***", _LOGIN.sub(r"\1***@", text))
+
+
+class Address:
+    """A URL as typed. It prints without its password; only `reveal()` gives that."""
+
+    def __init__(self, url: str, password_variable: str) -> None:
+        scheme, _, rest = url.partition("://")
+        self.scheme = scheme.lower()
+        self.password_variable = password_variable
+        self._shown = redact(url)
+        if "@" in rest and not _STARTS_WITH_HOST.match(rest):
+            login, _, place = rest.rpartition("@")
+            rest = f"{_encode_login(login, os.environ.get(password_variable))}@{place}"
+        self._url = f"{self.scheme}://{rest}"
+
+    def reveal(self) -> str:
+        return self._url
+
+    def __repr__(self) -> str:
+        return self._shown
+
+
+def _encode_login(login: str, from_environment: str | None) -> str:
+    user, _, typed = login.partition(":")
+    password = unquote(typed, errors="surrogateescape") if typed else from_environment or ""
+    return ":".join(quote(os.fsencode(part), safe="") for part in (unquote(user), password))
