@@ -1,0 +1,207 @@
+"""Seeded noise models, chained as filters are: `gaussian:sigma=10,saltpepper:p=0.02`.
+
+Equation numbers are those of Smolka, "Nonlinear Techniques of Noise Reduction in Digital Color
+Images". A sample that a model does not strike keeps its value exactly, and so does alpha.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from streamfilt.errors import UsageError
+from streamfilt.filters.params import Number, Param
+from streamfilt.filters.syntax import parse_chain
+from streamfilt.frame import Frame, FrameFormat, Plane
+from streamfilt.measure.colour import (
+    Channels,
+    change_in_samples,
+    hsv_to_rgb,
+    rgb_to_hsv,
+    to_unit_rgb,
+    zero_level,
+)
+
+_NEAR_THE_END = 0.04
+"""NM3's impulses lie in "a small range, very close to the upper or lower bound": this one."""
+
+
+@dataclass(frozen=True)
+class Model:
+    params: tuple[Param, ...]
+    apply: Callable[..., list[Plane]]
+    """Takes the frame, a generator and the parameters. Gives planes not yet rounded or clipped."""
+
+
+MODELS: dict[str, Model] = {}
+
+
+class Noise:
+    """The same text and seed add the same noise to the same run of frames."""
+
+    def __init__(self, text: str, seed: int = 0) -> None:
+        if seed < 0:
+            raise UsageError(f"the seed must be 0 or more, not {seed}")
+        self._steps = parse_chain(text, MODELS, "noise model")
+        self._random = np.random.default_rng(seed)
+        self.text = ",".join(step.text for step in self._steps)
+
+    def process(self, frame: Frame) -> Frame:
+        """A noisy copy of `frame`."""
+        form = frame.format
+        for step in self._steps:
+            planes = step.entry.apply(frame, self._random, **step.values)
+            noisy = frame.blank()
+            alpha = frame.planes[form.channels :]
+            for target, plane in zip(noisy.planes, [*planes, *alpha], strict=True):
+                is_whole = plane.dtype == form.dtype
+                target[:] = plane if is_whole else np.rint(plane).clip(0, form.peak)
+            frame = noisy
+        return frame
+
+
+Rule = Callable[..., Plane]
+
+
+def _on_samples(name: str, *params: Param) -> Callable[[Rule], Rule]:
+    """Register a rule that takes each of the frame's own planes alone."""
+
+    def register(rule: Rule) -> Rule:
+        def apply(frame: Frame, random: Generator, **values: float) -> list[Plane]:
+            planes = frame.planes[: frame.format.channels]
+            return [
+                rule(plane, frame.format, i, random, **values) for i, plane in enumerate(planes)
+            ]
+
+        MODELS[name] = Model(params, apply)
+        return rule
+
+    return register
+
+
+def _on_colours(name: str, *params: Param) -> Callable[[Rule], Rule]:
+    """Register a rule on RGB from 0 to 1. Only its changes are converted back."""
+
+    def register(rule: Rule) -> Rule:
+        def apply(frame: Frame, random: Generator, **values: float) -> list[Plane]:
+            rgb = to_unit_rgb(frame)
+            changes = change_in_samples(rule(rgb.copy(), random, **values) - rgb, frame.format)
+            return [plane + change for plane, change in zip(frame.planes, changes, strict=False)]
+
+        MODELS[name] = Model(params, apply)
+        return rule
+
+    return register
+
+
+def _probability(what: str, default: float = 0.05) -> Number:
+    return Number("p", default, f"the probability that {what}", 0, 1)
+
+
+_SIGMA = Number("sigma", 10, "the standard deviation, in 8-bit units", 0, 255)
+_PER_SAMPLE = _probability("a sample is struck")
+_PER_PIXEL = _probability("a pixel is struck")
+
+
+@_on_samples("gaussian", _SIGMA)
+def _gaussian(plane: Plane, form: FrameFormat, _: int, random: Generator, sigma: float) -> Plane:
+    return plane + _normal(plane.shape, random, sigma * form.level)
+
+
+@_on_samples("saltpepper", _PER_SAMPLE)
+def _salt_and_pepper(plane: Plane, form: FrameFormat, _: int, random: Generator, p: float) -> Plane:
+    return _strike(
+        plane.copy(), random, p, lambda count: random.integers(2, size=count) * form.peak
+    )
+
+
+@_on_samples("random", _PER_SAMPLE)
+def _random_valued(plane: Plane, form: FrameFormat, _: int, random: Generator, p: float) -> Plane:
+    """1.8."""
+    return _strike(
+        plane.copy(), random, p, lambda count: random.integers(form.peak + 1, size=count)
+    )
+
+
+@_on_samples("speckle", Number("sigma", 0.1, "the standard deviation of the gain", 0, 10))
+def _speckle(plane: Plane, form: FrameFormat, index: int, random: Generator, sigma: float) -> Plane:
+    """Noise in proportion to the signal, so black stays black and grey stays grey."""
+    signal = plane.astype(np.float32) - zero_level(form, index)
+    return plane + signal * _normal(plane.shape, random, sigma)
+
+
+@_on_samples("biterror", _probability("a bit is flipped", 0.01))
+def _bit_errors(plane: Plane, form: FrameFormat, _: int, random: Generator, p: float) -> Plane:
+    """1.5."""
+    noisy = plane.copy()
+    for bit in range(form.bits):
+        noisy[_chance(plane.shape, random, p)] ^= 1 << bit
+    return noisy
+
+
+@_on_colours("nm1", _probability("a channel is struck"))
+def _nm1(rgb: Channels, random: Generator, p: float) -> Channels:
+    """1.9: each channel alone goes to one of its ends."""
+    return _strike(rgb, random, p, lambda count: random.integers(2, size=count))
+
+
+@_on_colours("nm2", _PER_PIXEL)
+def _nm2(rgb: Channels, random: Generator, p: float) -> Channels:
+    """1.10: one channel or all three go to the same end."""
+    struck = _chance(rgb.shape[1:], random, p)
+    pixels = rgb[:, struck]
+    ends = random.integers(2, size=pixels.shape[1])
+    rgb[:, struck] = np.where(_one_or_all(pixels, random), ends, pixels)
+    return rgb
+
+
+@_on_colours("nm3", _PER_PIXEL)
+def _nm3(rgb: Channels, random: Generator, p: float) -> Channels:
+    """1.11: hue, saturation, value or all three go near an end. Grey has only a value."""
+    struck = _chance(rgb.shape[1:], random, p)
+    pixels = rgb[:, struck]
+    near_ends = random.uniform(-_NEAR_THE_END, _NEAR_THE_END, pixels.shape) % 1
+    if len(rgb) == 1:
+        rgb[:, struck] = near_ends
+    else:
+        hsv = np.where(_one_or_all(pixels, random), near_ends, rgb_to_hsv(pixels))
+        rgb[:, struck] = hsv_to_rgb(hsv)
+    return rgb
+
+
+@_on_colours("nm4", _PER_PIXEL)
+def _nm4(rgb: Channels, random: Generator, p: float) -> Channels:
+    """1.12: a uniformly random colour."""
+    struck = _chance(rgb.shape[1:], random, p)
+    rgb[:, struck] = random.random((len(rgb), np.count_nonzero(struck)))
+    return rgb
+
+
+@_on_colours("nm5", _PER_PIXEL, _SIGMA)
+def _nm5(rgb: Channels, random: Generator, p: float, sigma: float) -> Plane:
+    """1.13: Gaussian noise in each channel, then NM4."""
+    return _nm4(rgb + _normal(rgb.shape, random, sigma / 255), random, p)
+
+
+def _normal(shape: tuple[int, ...], random: Generator, sigma: float) -> Channels:
+    return random.standard_normal(shape, np.float32) * np.float32(sigma)
+
+
+def _chance(shape: tuple[int, ...], random: Generator, p: float) -> NDArray[np.bool_]:
+    return random.random(shape, np.float32) < p
+
+
+def _strike(array: Plane, random: Generator, p: float, draw: Callable[[int], Plane]) -> Plane:
+    struck = _chance(array.shape, random, p)
+    array[struck] = draw(int(struck.sum()))
+    return array
+
+
+def _one_or_all(pixels: Channels, random: Generator) -> NDArray[np.bool_]:
+    """For each pixel the first, second or third channel, or all of them, a quarter each."""
+    channels, count = pixels.shape
+    choice = random.integers(channels + 1, size=count)
+    mask: NDArray[np.bool_] = (choice == np.arange(channels)[:, None]) | (choice == channels)
+    return mask
