@@ -1,0 +1,244 @@
+"""The bridge between FFmpeg's frames and ours, without copies where the samples are planar."""
+
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any, Literal, Self, cast
+
+import av
+import numpy as np
+from av.video.plane import VideoPlane
+from av.video.reformatter import Interpolation, VideoReformatter
+
+from streamfilt.errors import StreamfiltError
+from streamfilt.frame import Frame, FrameFormat, Plane
+from streamfilt.media.pixels import Layout, layout_of, planar_name
+
+MAX_SIDE = 8192
+
+# Values of FFmpeg's colour enumerations, which are those of ITU-T H.273 apart from the range.
+LIMITED, FULL = 1, 2
+RGB, BT709, UNSPECIFIED, BT601, BT2020 = 0, 1, 2, 6, 9
+
+_MATRICES: dict[int, Literal["bt601", "bt709", "bt2020"]] = {
+    BT709: "bt709",
+    5: "bt601",
+    BT601: "bt601",
+    BT2020: "bt2020",
+    10: "bt2020",
+}
+_EXACT = Interpolation.POINT | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
+
+
+@dataclass(frozen=True)
+class ColourTags:
+    range: int = 0
+    matrix: int = UNSPECIFIED
+    transfer: int = UNSPECIFIED
+    primaries: int = UNSPECIFIED
+
+    @classmethod
+    def of_picture(cls, picture: av.VideoFrame) -> Self:
+        def known(value: int) -> int:
+            return UNSPECIFIED if value in (0, 3) else value  # both are reserved
+
+        return cls(
+            FULL if picture.format.name.startswith("yuvj") else picture.color_range,
+            RGB if layout_of(picture.format.name).colour == "rgb" else known(picture.colorspace),
+            known(picture.color_trc),
+            known(picture.color_primaries),
+        )
+
+    @classmethod
+    def of_format(cls, format: FrameFormat) -> Self:
+        matrix = {"bt601": BT601, "bt709": BT709, "bt2020": BT2020}[format.matrix]
+        by_colour = {"yuv": matrix, "rgb": RGB, "grey": UNSPECIFIED}
+        return cls(FULL if format.full_range else LIMITED, by_colour[format.colour])
+
+    def apply(self, target: av.VideoFrame | av.VideoCodecContext) -> None:
+        target.color_range = self.range
+        target.colorspace = self.matrix
+        target.color_trc = self.transfer
+        target.color_primaries = self.primaries
+
+
+@dataclass
+class AvFrame(Frame):
+    """A frame whose planes are views of `picture`."""
+
+    picture: av.VideoFrame | None = None
+    views: tuple[Plane, ...] = field(default=(), repr=False)
+    """The planes as `picture` holds them; `replace(frame, planes=...)` makes `planes` differ."""
+    tags: ColourTags = field(default_factory=ColourTags)
+    duration: int = 0
+    """In units of `time_base`; 0 if unknown."""
+    pixel_aspect: Fraction | None = None
+
+    def blank(self) -> Self:
+        # Always new memory: a threaded encoder still reads a frame after `encode` returns.
+        picture = _allocate(self.format)
+        planes = _planes(picture)
+        return replace(self, planes=planes, picture=picture, views=planes)
+
+
+def fraction(rational: Any) -> Fraction:
+    """A rate or time base from PyAV, whose versions differ in its type; 0 if it is not set."""
+    if not rational or not rational.denominator:
+        return Fraction(0)
+    return Fraction(rational.numerator, rational.denominator)
+
+
+def check_size(width: int, height: int) -> None:
+    if max(width, height) > MAX_SIDE:
+        raise StreamfiltError(
+            f"frames of {width}x{height} are too large: the limit is {MAX_SIDE} pixels a side, "
+            "so scale the video down first"
+        )
+
+
+def from_av(
+    picture: av.VideoFrame,
+    *,
+    index: int = 0,
+    pts: int | None = None,
+    time_base: Fraction | None = None,
+    interlaced: bool | None = None,
+    reformatter: VideoReformatter | None = None,
+) -> AvFrame:
+    """View a decoded picture as a frame. Arguments left out are taken from the picture.
+
+    Packed, semi-planar and palette formats are repacked first; keeping one `reformatter` for a
+    whole stream saves setting that up for every frame.
+    """
+    check_size(picture.width, picture.height)
+    tags = ColourTags.of_picture(picture)
+    picture = _planar(picture, reformatter)
+    if interlaced is None:
+        interlaced = picture.interlaced_frame
+    planes = _planes(picture)
+    return AvFrame(
+        planes,
+        _format(picture.format.name, picture.width, picture.height, tags, interlaced),
+        index,
+        pts if pts is not None else picture.pts or 0,
+        time_base or fraction(picture.time_base) or Fraction(1, 25),
+        picture=picture,
+        views=planes,
+        tags=tags,
+        duration=picture.duration or 0,
+    )
+
+
+def to_av(frame: Frame) -> av.VideoFrame:
+    """A picture for an encoder, with the frame's time and colour tags. It may share memory."""
+    picture = _backing(frame)
+    if picture is None:
+        picture = _allocate(frame.format)
+        _fill(picture, frame)
+    tags_of(frame).apply(picture)
+    picture.pts = frame.pts
+    picture.time_base = frame.time_base
+    picture.pict_type = 0  # or the encoder would copy the source's choice of key frames
+    return picture
+
+
+def tags_of(frame: Frame) -> ColourTags:
+    if isinstance(frame, AvFrame) and (frame.tags.matrix == RGB) == (frame.format.colour == "rgb"):
+        return frame.tags
+    return ColourTags.of_format(frame.format)
+
+
+def side_data(frame: Frame, kind: str) -> bytes | None:
+    """What the decoder attached to a source's frame under FFmpeg's name `kind`."""
+    if isinstance(frame, AvFrame) and frame.picture is not None:
+        for key, data in frame.picture.side_data.items():
+            if key.name == kind:
+                return bytes(data)
+    return None
+
+
+def with_side_data(frame: Frame, original: Frame) -> Frame:
+    """A copy of `frame` whose picture has the side data of the source's frame."""
+    donor = _backing(original)
+    if donor is None or frame.format != original.format or donor is _backing(frame):
+        return frame
+    assert isinstance(original, AvFrame)
+    # PyAV cannot attach side data, but a trip through a filter graph clones a frame with it.
+    graph = av.filter.Graph()
+    graph.threads = 1
+    entry = graph.add_buffer(
+        width=donor.width, height=donor.height, format=donor.format, time_base=frame.time_base
+    )
+    graph.link_nodes(entry, graph.add("buffersink")).configure()
+    graph.vpush(donor)
+    picture = graph.vpull()
+    picture.make_writable()
+    _fill(picture, frame)
+    planes = _planes(picture)
+    return replace(original, planes=planes, picture=picture, views=planes)
+
+
+def _backing(frame: Frame) -> av.VideoFrame | None:
+    """The picture that holds the frame's samples, if there is one."""
+    if not isinstance(frame, AvFrame) or (frame.format.colour == "grey" and frame.format.alpha):
+        return None
+    same = len(frame.planes) == len(frame.views) and all(
+        plane is view for plane, view in zip(frame.planes, frame.views, strict=True)
+    )
+    return frame.picture if same else None
+
+
+@lru_cache(maxsize=64)
+def _format(name: str, width: int, height: int, tags: ColourTags, interlaced: bool) -> FrameFormat:
+    colour, bits, chroma_shift, alpha = layout_of(name)
+    full_range = tags.range == FULL if tags.range else colour != "yuv"
+    matrix = _MATRICES.get(tags.matrix, "bt709" if height > 576 else "bt601")
+    return FrameFormat(
+        width, height, colour, bits, chroma_shift, alpha, full_range, matrix, interlaced
+    )
+
+
+def _planar(picture: av.VideoFrame, reformatter: VideoReformatter | None) -> av.VideoFrame:
+    name = picture.format.name
+    layout = layout_of(name)
+    if name == "pal8":
+        palette = np.frombuffer(bytes(picture.planes[1]), np.uint32)
+        used = np.unique(_view(picture.planes[0], np.dtype(np.uint8)))
+        layout = layout._replace(alpha=bool((palette[used] >> 24 != 255).any()))
+    target = planar_name(layout)
+    if name.replace("yuvj", "yuv") == target:
+        return picture
+    reformatter = reformatter or VideoReformatter()
+    return reformatter.reformat(picture, format=target, interpolation=_EXACT, threads=1)
+
+
+def _allocate(format: FrameFormat) -> av.VideoFrame:
+    return av.VideoFrame(format.width, format.height, planar_name(Layout.of(format)))
+
+
+def _fill(picture: av.VideoFrame, frame: Frame) -> None:
+    spare_bits = layout_of(picture.format.name).bits - frame.format.bits
+    for target, plane in zip(_planes(picture, shared=True), frame.planes, strict=True):
+        target[...] = plane << spare_bits if spare_bits else plane
+
+
+def _planes(picture: av.VideoFrame, shared: bool = False) -> tuple[Plane, ...]:
+    """Grey with alpha is copied apart, unless strided views are asked for with `shared`."""
+    layout = layout_of(picture.format.name)
+    dtype = np.dtype(np.uint8 if layout.bits == 8 else np.uint16)
+    if layout.colour == "grey" and layout.alpha:
+        pairs = _view(picture.planes[0], dtype, samples=2)
+        return tuple(pairs[:, i::2] if shared else pairs[:, i::2].copy() for i in (0, 1))
+    views = [_view(plane, dtype) for plane in picture.planes]
+    if layout.colour == "rgb":
+        views.insert(0, views.pop(2))  # FFmpeg's order is G, B, R
+    return tuple(views)
+
+
+def _view(plane: VideoPlane, dtype: np.dtype[np.generic], samples: int = 1) -> Plane:
+    stride = plane.line_size
+    shape = (plane.height, plane.width * samples)
+    rows: Plane = np.ndarray(
+        shape, dtype, cast(memoryview, plane), 0, (abs(stride), dtype.itemsize)
+    )
+    return rows if stride > 0 else rows[::-1]
