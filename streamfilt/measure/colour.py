@@ -43,11 +43,12 @@ def change_in_samples(change: Channels, form: FrameFormat) -> list[Plane]:
     return [plane * _span(form, index) for index, plane in enumerate(planes)]
 
 
-def to_luv(rgb: Channels) -> Channels:
-    """CIE 1976 L*u*v* under D65, from sRGB or grey."""
+def to_luv(rgb: Channels, linear: bool = False) -> Channels:
+    """CIE 1976 L*u*v* under D65, from sRGB or grey. `linear` samples have no gamma to undo."""
     rgb = np.clip(np.broadcast_to(rgb, (3, *rgb.shape[1:])), 0, 1)
-    linear = np.where(rgb > 0.04045, _power((rgb + 0.055) / 1.055, 2.4), rgb / 12.92)
-    x, y, z = _mix(_SRGB_TO_XYZ, linear)
+    if not linear:
+        rgb = np.where(rgb > 0.04045, _power((rgb + 0.055) / 1.055, 2.4), rgb / 12.92)
+    x, y, z = _mix(_SRGB_TO_XYZ, rgb)
     lightness = np.where(y > 0.008856, 116 * _power(y + 1e-12, 1 / 3) - 16, 903.3 * y)
     total = x + 15 * y + 3 * z + 1e-12
     u = 13 * lightness * (4 * x / total - _D65_U)

@@ -90,6 +90,11 @@ def psnr(clean: Iterable[Frame], test: Iterable[Frame]) -> float:
     return _decibels(peak_energy, squared_error)
 
 
+def linear_ncd(clean: Frame, test: Frame) -> float:
+    """NCD with the samples taken as linear light, which is what reproduces Smolka's tables."""
+    return _colour_tally(clean, test, linear=True).scores()["ncd"]
+
+
 def tally(clean: Frame, test: Frame, noisy: Frame | None = None, *, ncd: bool = True) -> Tally:
     """One frame's sums. `ncd` takes longer than all the rest together."""
     peak = clean.format.peak
@@ -146,14 +151,14 @@ def _plane_tally(clean: Plane, test: Plane, peak: int) -> Tally:
     )
 
 
-def _colour_tally(clean: Frame, test: Frame) -> Tally:
+def _colour_tally(clean: Frame, test: Frame, linear: bool = False) -> Tally:
     form = clean.format
     total = Tally(colour_pixels=form.height * form.width)
     # Read as `clean` is: a container that loses the colour tags has changed no sample.
     test = Frame(test.planes, form)
     for rows in _bands(form.height, form.width):
-        truth = to_luv(to_unit_rgb(clean, rows))
-        total.colour_error += _summed_length(to_luv(to_unit_rgb(test, rows)) - truth)
+        truth = to_luv(to_unit_rgb(clean, rows), linear)
+        total.colour_error += _summed_length(to_luv(to_unit_rgb(test, rows), linear) - truth)
         total.colour_length += _summed_length(truth)
     return total
 

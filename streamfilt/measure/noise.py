@@ -129,7 +129,8 @@ def _random_valued(plane: Plane, form: FrameFormat, _: int, random: Generator, p
 def _speckle(plane: Plane, form: FrameFormat, index: int, random: Generator, sigma: float) -> Plane:
     """Noise in proportion to the signal, so black stays black and grey stays grey."""
     signal = plane.astype(np.float32) - zero_level(form, index)
-    return plane + signal * _normal(plane.shape, random, sigma)
+    noisy: Plane = plane + signal * _normal(plane.shape, random, sigma)
+    return noisy
 
 
 @_on_samples("biterror", _probability("a bit is flipped", 0.01))

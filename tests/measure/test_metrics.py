@@ -9,7 +9,7 @@ from skimage import color, metrics
 
 from streamfilt.frame import Frame
 from streamfilt.measure.colour import to_unit_rgb
-from streamfilt.measure.metrics import psnr, score
+from streamfilt.measure.metrics import linear_ncd, psnr, score
 from streamfilt.measure.noise import Noise
 from tests.measure.frames import flat, grey, rgb, stacked, waves, yuv
 
@@ -81,6 +81,12 @@ def test_metrics_equal_scikit_images(bits):
     truth, result = color.rgb2luv(a), color.rgb2luv(b)
     ncd = np.linalg.norm(result - truth, axis=2).sum() / np.linalg.norm(truth, axis=2).sum()
     assert ours["ncd"] == pytest.approx(ncd, rel=1e-4)
+
+
+def test_linear_ncd_undoes_no_gamma():
+    half_light = 116 * (128 / 255) ** (1 / 3) - 16
+    ncd = linear_ncd(flat(rgb(), 255), flat(rgb(), 128))
+    assert ncd == pytest.approx(1 - half_light / 100, rel=1e-4)
 
 
 def test_yuv_is_read_as_scikit_image_reads_it():
