@@ -28,6 +28,8 @@ class FrameFormat:
     full_range: bool = True
     matrix: Literal["bt601", "bt709", "bt2020"] = "bt601"
     interlaced: bool = False
+    chroma_height: int | None = None
+    """Only for a field, whose share of the chroma rows need not follow from its height."""
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -52,7 +54,7 @@ class FrameFormat:
         """Rows and columns of each plane."""
         full = (self.height, self.width)
         across, down = self.chroma_shift
-        chroma = (-(-self.height >> down), -(-self.width >> across))
+        chroma = (self.chroma_height or -(-self.height >> down), -(-self.width >> across))
         return [full] + [chroma] * (self.channels - 1) + [full] * self.alpha
 
     @property
@@ -68,6 +70,17 @@ class FrameFormat:
             return 0, self.peak
         top = 240 if plane and self.colour == "yuv" else 235
         return 16 << (self.bits - 8), top << (self.bits - 8)
+
+    @property
+    def pictures(self) -> list["FrameFormat"]:
+        """What is filtered apart, without alpha: the whole frame, or its two fields."""
+        whole = replace(self, alpha=False, interlaced=False)
+        luma, chroma = whole.shapes[0][0], whole.shapes[-1][0]
+        if not self.interlaced or chroma < 2:
+            return [whole]
+        return [
+            replace(whole, height=(luma + k) // 2, chroma_height=(chroma + k) // 2) for k in (1, 0)
+        ]
 
     def allocate(self) -> tuple[Plane, ...]:
         return tuple(np.empty(shape, self.dtype) for shape in self.shapes)

@@ -1,0 +1,100 @@
+"""The function that computes one row of one step: `row(rows, parameters, begin, end)`.
+
+It works in whole vectors, so it may run past `end`; the frame loop leaves room for that.
+"""
+
+from collections.abc import Sequence
+
+from llvmlite import binding, ir
+
+from streamfilt.simd.emit import Emitter, broadcast, concatenate, element_type, shuffle
+from streamfilt.simd.lanes import Lanes
+from streamfilt.simd.plan import Plan, Step, channels, identity
+from streamfilt.simd.target import Target
+
+_WORD = ir.IntType(64)
+_BYTES = ir.IntType(8).as_pointer()
+_ROW = ir.FunctionType(
+    ir.VoidType(), [_BYTES.as_pointer(), ir.FloatType().as_pointer(), _WORD, _WORD]
+)
+
+
+def lane_count(step: Step, target: Target) -> int:
+    """As few lanes as keep the registers nearly full: more would spill."""
+    work = [node for node in step.nodes if not node.uniform and node.kind != "mask"]
+    sizes = [node.bits // 8 for node in work if node.op not in ("load", "stage", "resize")] or [1]
+
+    def cost(lanes: int) -> float:
+        return sum(-(-lanes * size // target.register_bytes) for size in sizes) / lanes
+
+    options = [target.register_bytes // size for size in (4, 2, 1)]
+    return next(lanes for lanes in options if cost(lanes) <= 1.2 * cost(options[-1]))
+
+
+def row_functions(plan: Plan, target: Target, names: Sequence[str]) -> binding.ModuleRef:
+    module = ir.Module()
+    for step, name in zip(plan.steps, names, strict=True):
+        _RowFunction(ir.Function(module, _ROW, name), plan, step, target).build()
+    return binding.parse_assembly(str(module))
+
+
+class _RowFunction:
+    def __init__(self, function: ir.Function, plan: Plan, step: Step, target: Target) -> None:
+        self.function, self.plan, self.step = function, plan, step
+        self.lanes = lane_count(step, target)
+        self.builder = ir.IRBuilder(function.append_basic_block())
+        self.emitter = Emitter(self.builder, target, self.lanes, self._leaf)
+        self.rows = {
+            slot: self.builder.load(self.builder.gep(function.args[0], [_WORD(index)]))
+            for index, slot in enumerate(step.slots)
+        }
+
+    def build(self) -> None:
+        builder, (_, _, begin, end) = self.builder, self.function.args
+        for node in self.step.nodes:
+            if node.uniform:
+                self.emitter.emit(node)
+        entry, loop, done = (
+            builder.block,
+            builder.append_basic_block(),
+            builder.append_basic_block(),
+        )
+        builder.cbranch(builder.icmp_signed("<", begin, end), loop, done)
+        builder.position_at_end(loop)
+        self.x = builder.phi(_WORD)
+        for packed, (ring, offset) in zip(self.step.values, self.step.stores, strict=True):
+            vector = self._interleave([self.emitter.emit(value) for value in packed])
+            size = packed[0].bits // 8 * len(packed)
+            builder.store(vector, self._address((ring, 0), offset, size, vector.type), align=1)
+        following = builder.add(self.x, _WORD(self.lanes))
+        self.x.add_incoming(begin, entry)
+        self.x.add_incoming(following, loop)
+        builder.cbranch(builder.icmp_signed("<", following, end), loop, done)
+        builder.position_at_end(done)
+        builder.ret_void()
+
+    def _interleave(self, vectors: list[ir.Value]) -> ir.Value:
+        if len(vectors) == 1:
+            return vectors[0]
+        joined = concatenate(self.builder, vectors)
+        picks = (c * self.lanes + lane for lane in range(self.lanes) for c in range(len(vectors)))
+        return shuffle(self.builder, joined, joined, picks)
+
+    def _address(self, slot: tuple[int, int], offset: int, size: int, kind: ir.Type) -> ir.Value:
+        byte = self.builder.add(self.builder.mul(self.x, _WORD(size)), _WORD(offset))
+        return self.builder.bitcast(self.builder.gep(self.rows[slot], [byte]), kind.as_pointer())
+
+    def _leaf(self, node: Lanes) -> ir.Value:
+        builder = self.builder
+        if node.op == "parameter":
+            index = _WORD(self.plan.parameters.index(str(node.detail[0])))
+            scalar = builder.load(builder.gep(self.function.args[1], [index]))
+            return broadcast(builder, scalar, self.lanes)
+        (dy, dx), (channel, count) = node.offset, channels(node)
+        ring, offset = self.plan.places[identity(node)]
+        size = node.bits // 8 * count
+        kind = ir.VectorType(element_type(node), self.lanes * count)
+        vector = builder.load(self._address((ring, dy), offset + dx * size, size, kind), align=1)
+        if count == 1:
+            return vector
+        return shuffle(builder, vector, vector, range(channel, self.lanes * count, count))

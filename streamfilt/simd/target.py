@@ -1,0 +1,55 @@
+"""The CPU that code is generated for."""
+
+import os
+from dataclasses import dataclass
+from functools import cache
+
+from llvmlite import binding
+
+
+@dataclass(frozen=True)
+class Target:
+    triple: str
+    cpu: str
+    features: str
+
+    def has(self, feature: str) -> bool:
+        return f"+{feature}" in self.features.split(",")
+
+    @property
+    def register_bytes(self) -> int:
+        return 64 if self.has("avx512bw") else 32 if self.has("avx2") else 16
+
+    def machine(self) -> binding.TargetMachine:
+        _initialise()
+        target = binding.Target.from_triple(self.triple)
+        return target.create_target_machine(
+            cpu=self.cpu,
+            features=self.features,
+            opt=3,
+            reloc="static" if target.name.startswith("x86") else "default",
+            codemodel="jitdefault",
+            jit=True,
+        )
+
+
+@cache
+def _initialise() -> None:
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+
+
+@cache
+def host() -> Target:
+    try:
+        features = binding.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot list them on every system
+        features = ""
+    return Target(binding.get_process_triple(), binding.get_host_cpu_name(), features)
+
+
+def current() -> Target:
+    """This CPU, unless numba's NUMBA_CPU_NAME and NUMBA_CPU_FEATURES name another."""
+    cpu = os.environ.get("NUMBA_CPU_NAME")
+    features = os.environ.get("NUMBA_CPU_FEATURES", "" if cpu else host().features)
+    return Target(host().triple, cpu or host().cpu, features)
