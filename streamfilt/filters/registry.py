@@ -12,7 +12,12 @@ from streamfilt.filters.params import Param
 from streamfilt.frame import Plane
 
 # The modules that register filters, in the order users see them.
-_MODULES = ("identity",)
+_MODULES = (
+    "switching.svmf",
+    "switching.fnp",
+    "switching.ranks",
+    "identity",
+)
 
 
 class Filter(ABC):

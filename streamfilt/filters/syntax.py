@@ -53,7 +53,9 @@ def parse_chain(
 def look_up(name: str, catalogue: Mapping[str, Entry], noun: str = "filter") -> Entry:
     if name.lower() not in catalogue:
         few = len(catalogue) <= 15
-        listing = f"choose from {', '.join(catalogue)}" if few else "`streamfilt filters` lists them"
+        listing = (
+            f"choose from {', '.join(catalogue)}" if few else "`streamfilt filters` lists them"
+        )
         raise UsageError(f"unknown {noun} {name[:40]!r}; {suggestion(name, catalogue, listing)}")
     return catalogue[name.lower()]
 

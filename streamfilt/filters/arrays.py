@@ -1,0 +1,103 @@
+"""The public `Chain`: filters for NumPy images."""
+
+from typing import TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamfilt.errors import UsageError
+from streamfilt.filters.chain import DEFAULT_CHAIN, FrameChain
+from streamfilt.frame import FrameFormat, Plane
+
+Sample = TypeVar("Sample", np.uint8, np.uint16)
+
+
+class Chain:
+    """Filters one image after another, as frames of one video.
+
+        chain = streamfilt.Chain("auto")
+        clean = chain(frame)
+
+    It remembers earlier frames, so use one for each video and from one thread at a time.
+    `threads` defaults to the number of cores. `bits` says how many bits of a uint16 sample are
+    in use, such as 10 or 12; thresholds and white depend on it.
+    """
+
+    def __init__(
+        self, filters: str = DEFAULT_CHAIN, *, threads: int | None = None, bits: int = 16
+    ) -> None:
+        if bits not in range(9, 17):
+            raise UsageError(f"bits must be 9 to 16 and applies to uint16 images only, not {bits}")
+        self._chain, self._bits = FrameChain(filters, threads), bits
+        self._packing: _Packing | None = None
+
+    def __call__(self, image: NDArray[Sample]) -> NDArray[Sample]:
+        """A filtered copy of a grey, RGB, BGR, RGBA or BGRA image. Alpha passes through."""
+        frame_format = self._format_of(image)
+        result = np.empty(image.shape, frame_format.dtype)
+        if frame_format.colour == "grey":
+            shape = image.shape[:2]
+            self._chain.fill(
+                frame_format, [_in_rows(image.reshape(shape))], [result.reshape(shape)]
+            )
+        else:
+            if self._packing is None or self._packing.format != frame_format:
+                self._packing = _Packing(frame_format)
+            self._packing.filter(self._chain, _in_rows(image), result)
+        return cast(NDArray[Sample], result)
+
+    def reset(self) -> None:
+        """Forget earlier frames, as before a new video."""
+        self._chain.reset()
+
+    def __repr__(self) -> str:
+        return f"Chain({self._chain.text!r})"
+
+    def _format_of(self, image: Plane) -> FrameFormat:
+        if not isinstance(image, np.ndarray):
+            raise UsageError(f"the image must be a NumPy array, not {type(image).__name__}")
+        if image.dtype.kind != "u" or image.itemsize > 2:
+            raise UsageError(
+                f"the image must be uint8 or uint16, not {image.dtype}; convert it first"
+            )
+        if image.ndim < 2 or image.shape[2:] not in ((), (1,), (3,), (4,)) or not image.size:
+            raise UsageError(f"the image must be HxW, HxWx3 or HxWx4, not of shape {image.shape}")
+        bits = 8 if image.itemsize == 1 else self._bits
+        if 8 < bits < 16 and image.max() >> bits:
+            raise UsageError(
+                f"the image holds {image.max()}, beyond {bits} bits; give a higher bits="
+            )
+        colour = image.shape[2:] in ((3,), (4,))
+        height, width = image.shape[:2]
+        return FrameFormat(
+            width, height, "rgb" if colour else "grey", bits, alpha=image.shape[2:] == (4,)
+        )
+
+
+def _in_rows(image: Plane) -> Plane:
+    """The image with each row's samples adjacent and in this CPU's byte order."""
+    if image[0].flags.c_contiguous and image.dtype.isnative:
+        return image
+    return np.ascontiguousarray(image, image.dtype.newbyteorder("="))
+
+
+class _Packing:
+    """Splits packed pixels into planes and joins them again."""
+
+    def __init__(self, frame_format: FrameFormat) -> None:
+        from streamfilt.simd.kernel import Kernel
+        from streamfilt.simd.lanes import packed_source, source
+
+        self.format = frame_format
+        self._before, self._after = frame_format.allocate(), frame_format.allocate()
+        self._names = "rgba"[: len(self._before)]
+        self._split = Kernel(*packed_source("image", 0, frame_format.peak, len(self._names)))
+        self._join = Kernel([source(name, 0, frame_format.peak) for name in self._names])
+
+    def filter(self, chain: FrameChain, image: Plane, result: Plane) -> None:
+        from streamfilt.simd.pool import run
+
+        run([self._split.bind(self._before, {"image": image})], threads=chain.threads)
+        chain.fill(self.format, self._before, self._after)
+        planes = dict(zip(self._names, self._after, strict=True))
+        run([self._join.bind([result], planes)], threads=chain.threads)

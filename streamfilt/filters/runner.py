@@ -1,0 +1,62 @@
+"""A chain's filters, set up for one format of picture and run one after another."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from time import perf_counter
+
+from streamfilt.filters.colour import RgbDetour, rgb_format
+from streamfilt.filters.registry import FilterSpec
+from streamfilt.filters.syntax import Step
+from streamfilt.frame import FrameFormat, Plane
+
+
+class Runner:
+    def __init__(self, steps: Sequence[Step[FilterSpec]], picture: FrameFormat) -> None:
+        detoured = [step.entry.needs_rgb and picture.colour != "rgb" for step in steps]
+        rgb = rgb_format(picture)
+        self.filters = [
+            step.entry.build(rgb if detour else picture, **step.values)
+            for step, detour in zip(steps, detoured, strict=True)
+        ]
+        # A leg is one native filter, or all the neighbouring RGB ones, which convert once.
+        self._legs: list[tuple[bool, list[int]]] = []
+        for detour, group in groupby(range(len(steps)), detoured.__getitem__):
+            self._legs += [(True, list(group))] if detour else [(False, [i]) for i in group]
+        self._detour = RgbDetour(picture) if any(detoured) else None
+        self._spare = picture.allocate() if len(self._legs) > 1 else ()
+        self._spare_rgb = rgb.allocate() if sum(detoured) > 1 else ()
+
+    def apply(
+        self, source: Sequence[Plane], target: Sequence[Plane], threads: int, seconds: list[float]
+    ) -> None:
+        """Each filter's time is added to its place in `seconds`."""
+        for number, (detoured, indices) in enumerate(self._legs):
+            written = target if (len(self._legs) - number) % 2 else self._spare
+            start = perf_counter()
+            if detoured:
+                self._apply_in_rgb(indices, source, written, threads, seconds)
+            else:
+                self.filters[indices[0]].apply(source, written, threads)
+                seconds[indices[0]] += perf_counter() - start
+            source = written
+
+    def _apply_in_rgb(
+        self,
+        indices: list[int],
+        source: Sequence[Plane],
+        target: Sequence[Plane],
+        threads: int,
+        seconds: list[float],
+    ) -> None:
+        assert self._detour is not None
+        start = perf_counter()
+        self._detour.enter(source, threads)
+        planes: Sequence[Plane] = self._detour.before
+        for number, index in enumerate(indices):
+            written = self._detour.after if (len(indices) - number) % 2 else self._spare_rgb
+            self.filters[index].apply(planes, written, threads)
+            planes = written
+            if index == indices[-1]:
+                self._detour.leave(source, target, threads)
+            seconds[index] += perf_counter() - start
+            start = perf_counter()

@@ -1,0 +1,118 @@
+"""Turns a formula over a window into a registered filter."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import wraps
+from typing import Any, TypeVar
+
+from streamfilt.filters.params import Number, Numbers, Param
+from streamfilt.filters.registry import Filter, register
+from streamfilt.filters.window import Pixel
+from streamfilt.frame import FrameFormat, Plane
+from streamfilt.simd.lanes import Lanes, parameter, source
+
+Formula = TypeVar("Formula", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The scale of the samples. A formula receives it if it has an argument named `levels`."""
+
+    peak: int
+    step: float
+    """Sample values to one 8-bit step."""
+    black: int
+    white: int
+
+
+def stencil(
+    name: str,
+    family: str,
+    suits: str,
+    params: Sequence[Param] = (),
+    *,
+    vector: bool = False,
+    needs_rgb: bool = False,
+    check: Callable[[Mapping[str, Any]], str | None] | None = None,
+) -> Callable[[Formula], Formula]:
+    """Register `formula(centre, **params)`, which gives the output for the pixel `centre`.
+
+    A vector formula takes and gives a `Pixel`; any other takes and gives one plane's `Lanes`.
+    Float results are rounded. A parameter named `passes` repeats the filter; a formula that wants
+    to know which pass is running, from 0, has an argument named `pass_number`.
+    """
+
+    def add(formula: Formula) -> Formula:
+        @wraps(formula)
+        def build(frame_format: FrameFormat, **values: Any) -> Filter:
+            return Stencil(formula, frame_format, params, values, vector=vector)
+
+        register(name, family, suits, params, needs_rgb=needs_rgb, check=check)(build)
+        return formula
+
+    return add
+
+
+class Stencil(Filter):
+    def __init__(
+        self,
+        formula: Callable[..., Any],
+        frame_format: FrameFormat,
+        params: Sequence[Param],
+        values: Mapping[str, Any],
+        *,
+        vector: bool,
+    ) -> None:
+        from streamfilt.simd.kernel import Kernel
+
+        self.passes = int(values.get("passes", 1))
+        self.spare = frame_format.allocate() if self.passes > 1 else ()
+        arguments, self.numbers = _split_parameters(params, values, frame_format.level)
+        wanted = inspect.signature(formula).parameters
+        singles = [(plane,) for plane in range(frame_format.channels)]
+        self.kernels = []
+        for group in frame_format.groups if vector else singles:
+            centre = Pixel(source(str(c), 0, frame_format.peak) for c in range(len(group)))
+            levels = Levels(frame_format.peak, frame_format.level, *frame_format.limits(group[0]))
+            offered = arguments | {"levels": levels, "pass_number": parameter("pass_number")}
+            given = {key: value for key, value in offered.items() if key in wanted}
+            result = formula(centre, **given) if vector else [formula(*centre, **given)]
+            outputs = [_as_samples(channel, frame_format.peak) for channel in result]
+            self.kernels.append((group, Kernel(*outputs)))
+
+    def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
+        from streamfilt.simd.pool import run
+
+        phases = []
+        for number in range(self.passes):
+            written = target if (self.passes - number) % 2 else self.spare
+            numbers = self.numbers | {"pass_number": number}
+            jobs = []
+            for group, kernel in self.kernels:
+                planes = {str(channel): source[plane] for channel, plane in enumerate(group)}
+                jobs.append(kernel.bind([written[plane] for plane in group], planes, numbers))
+            phases.append(jobs)
+            source = written
+        run(*phases, threads=threads)
+
+
+def _split_parameters(
+    params: Sequence[Param], values: Mapping[str, Any], level: float
+) -> tuple[dict[str, Any], dict[str, float]]:
+    """What the formula is traced with, and the numbers that its kernel gets at run time."""
+    arguments, numbers = dict(values), {}
+    for param in params:
+        if isinstance(param, Number):
+            arguments[param.name] = parameter(param.name)
+            numbers[param.name] = values[param.name] * (level if param.levels else 1)
+        elif isinstance(param, Numbers):
+            each = {f"{param.name}{i}": value for i, value in enumerate(values[param.name])}
+            arguments[param.name] = [parameter(name) for name in each]
+            numbers |= each
+    return arguments, numbers
+
+
+def _as_samples(value: Lanes, peak: int) -> Lanes:
+    fits = value.kind == "int" and value.low >= 0 and value.high <= peak
+    return value.within(0, peak) if fits else value.rounded(0, peak)

@@ -1,0 +1,74 @@
+"""The fast nonparametric filter."""
+
+import math
+from collections.abc import Callable
+
+from streamfilt.filters.params import Choice, Flag, Number
+from streamfilt.filters.stencil import stencil
+from streamfilt.filters.window import (
+    NORM,
+    Norm,
+    Pixel,
+    greatest,
+    offsets,
+    pairwise,
+    squared_distance,
+    window,
+    window_sum,
+)
+from streamfilt.simd.lanes import Lanes, maximum
+from streamfilt.simd.maths import exp, exp2, sqrt, total
+
+# Each takes a squared distance and 1 / h**2.
+KERNELS: dict[str, Callable[[Lanes, Lanes], Lanes]] = {
+    "gaussian": lambda squared, scale: exp2(squared * (scale * (-0.5 * math.log2(math.e)))),
+    "epanechnikov": lambda squared, scale: maximum(1 - squared * scale, 0),
+    "laplacian": lambda squared, scale: exp(-sqrt(squared * scale)),
+    "triangle": lambda squared, scale: maximum(1 - sqrt(squared * scale), 0),
+}
+
+
+@stencil(
+    "fnp",
+    "Switching",
+    "impulses in fine detail",
+    [
+        Number("h", 55, "the distance at which colours stop being alike", 1, 1000, levels=True),
+        Choice("kernel", "gaussian", "how likeness falls with distance", tuple(KERNELS)),
+        NORM,
+        Flag("adaptive", False, "take h from each window's own deviation"),
+        Number("c", 2, "with adaptive: the factor from deviation to h", 0.1, 100),
+    ],
+    vector=True,
+)
+def fnp(centre: Pixel, h: Lanes, kernel: str, norm: Norm, adaptive: bool, c: Lanes) -> Pixel:
+    """Output the pixel of the window that is most like those it touches.
+
+    Each pixel of the 3x3 window scores kernel(distance / h), summed over the pixels it touches
+    inside the window. The centre touches eight, a side five and a corner three, so the centre
+    stays unless it is an outlier. With adaptive=true, h = c * deviation * 9^(-1 / (channels + 4)),
+    where the deviation is the window's RMS distance from its mean.
+
+    Smolka, "Nonlinear Techniques of Noise Reduction in Digital Color Images", eq. 6.39 and 6.18.
+    """
+    floats, likeness = centre.as_float(), KERNELS[kernel]
+    if adaptive:
+        mean = floats.map(window_sum) * (1 / 9)
+        variance = total(squared_distance(other, mean, norm) for other in window(floats)) * (1 / 9)
+        scale = 9 ** (2 / (len(centre) + 4)) / (c * c * maximum(variance, 1e-3))
+        squared = pairwise(floats, lambda a, b: squared_distance(a, b, norm))
+        scores = _scores(lambda j, k: likeness(squared(j, k), scale))
+    else:
+        scale = 1 / (h * h)
+        scores = _scores(
+            pairwise(floats, lambda a, b: likeness(squared_distance(a, b, norm), scale))
+        )
+    return greatest(scores, centre)
+
+
+def _scores(between: Callable[[int, int], Lanes]) -> list[Lanes]:
+    places = list(enumerate(offsets()))
+    return [
+        total(between(k, j) for j, (y, x) in places if max(abs(y - dy), abs(x - dx)) == 1)
+        for k, (dy, dx) in places
+    ]
