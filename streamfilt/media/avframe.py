@@ -1,5 +1,7 @@
 """The bridge between FFmpeg's frames and ours, without copies where the samples are planar."""
 
+import ctypes
+import gc
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import lru_cache
@@ -12,6 +14,7 @@ from av.video.reformatter import Interpolation, VideoReformatter
 
 from streamfilt.errors import StreamfiltError
 from streamfilt.frame import Frame, FrameFormat, Plane
+from streamfilt.media.graph import Graph
 from streamfilt.media.pixels import Layout, layout_of, planar_name
 
 MAX_SIDE = 8192
@@ -148,13 +151,16 @@ def tags_of(frame: Frame) -> ColourTags:
     return ColourTags.of_format(frame.format)
 
 
-def side_data(frame: Frame, kind: str) -> bytes | None:
-    """What the decoder attached to a source's frame under FFmpeg's name `kind`."""
-    if isinstance(frame, AvFrame) and frame.picture is not None:
-        for key, data in frame.picture.side_data.items():
-            if key.name == kind:
-                return bytes(data)
-    return None
+def side_data(frame: Frame) -> dict[str, bytes]:
+    """What the decoder attached to a source's frame, under FFmpeg's names."""
+    if not isinstance(frame, AvFrame) or frame.picture is None:
+        return {}
+    entries = frame.picture.side_data[:]
+    for part in gc.get_referents(*entries):
+        # av 18 frees an entry's notes, which belong to the frame: a crash for a PNG's profile.
+        if type(part).__name__ == "Dictionary" and len(part):
+            ctypes.pythonapi.Py_IncRef(ctypes.py_object(part))
+    return {entry.type.name.replace("UNKNOWN_31", "EXIF"): bytes(entry) for entry in entries}
 
 
 def with_side_data(frame: Frame, original: Frame) -> Frame:
@@ -163,15 +169,8 @@ def with_side_data(frame: Frame, original: Frame) -> Frame:
     if donor is None or frame.format != original.format or donor is _backing(frame):
         return frame
     assert isinstance(original, AvFrame)
-    # PyAV cannot attach side data, but a trip through a filter graph clones a frame with it.
-    graph = av.filter.Graph()
-    graph.threads = 1
-    entry = graph.add_buffer(
-        width=donor.width, height=donor.height, format=donor.format, time_base=frame.time_base
-    )
-    graph.link_nodes(entry, graph.add("buffersink")).configure()
-    graph.vpush(donor)
-    picture = graph.vpull()
+    # PyAV cannot attach side data, but a trip through a filter clones a frame with it.
+    picture = Graph([("null", None)])(donor)
     picture.make_writable()
     _fill(picture, frame)
     planes = _planes(picture)

@@ -1,0 +1,121 @@
+"""How a video is meant to be shown: all that an encoder must be told besides the samples."""
+
+import struct
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal, Self
+
+import av
+
+from streamfilt.frame import Frame, FrameFormat
+from streamfilt.media.avframe import AvFrame, ColourTags, fraction, side_data, tags_of
+from streamfilt.media.graph import Graph
+from streamfilt.media.ports import VideoInfo
+
+FieldOrder = Literal["tff", "bff"]
+_PQ, _HLG = 16, 18
+_LEFT, _CENTRE = 1, 2
+_CENTRED_CHROMA = ("mjpeg", "mpeg1video", "theora", "h263", "rawvideo", "webp")
+# FFmpeg's TT and TB both have the top field first in practice, as its own muxers write them.
+_FIELD_ORDERS: dict[int, FieldOrder] = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}
+
+
+@dataclass(frozen=True)
+class Appearance:
+    format: FrameFormat
+    tags: ColourTags
+    rate: Fraction
+    time_base: Fraction
+    pixel_aspect: Fraction | None = None
+    field_order: FieldOrder | None = None
+    display_matrix: tuple[int, ...] | None = None
+    chroma_location: int = 0
+    mastering_display: str | None = None
+    """In the text form that x264 and x265 take."""
+    light_level: str | None = None
+    codec: str | None = None
+    """The source's codec, and its profile."""
+    profile: str | None = None
+    transparent: bool = True
+    """False if the alpha plane is only there because the decoder always gives one."""
+    attached: frozenset[str] = frozenset()
+    """The kinds of side data on the first frame."""
+
+    @classmethod
+    def of_info(cls, info: VideoInfo) -> Self:
+        order: FieldOrder | None = "tff" if info.format.interlaced else None
+        tags = ColourTags.of_format(info.format)
+        return cls(info.format, tags, info.rate, info.time_base, field_order=order)
+
+    @classmethod
+    def of_stream(cls, stream: av.VideoStream, first: Frame, rate: Fraction) -> Self:
+        """Much of it is only known from a decoded frame."""
+        attached = side_data(first)
+        light = attached.get("CONTENT_LIGHT_LEVEL")
+        codec = stream.codec_context.codec.canonical_name
+        aspect = fraction(stream.sample_aspect_ratio)
+        return cls(
+            first.format,
+            tags_of(first),
+            rate,
+            first.time_base,
+            aspect or fraction(stream.codec_context.sample_aspect_ratio) or None,
+            _field_order(stream, first) if first.format.interlaced else None,
+            display_matrix(attached),
+            # av 18 does not say where the chroma samples lie: take the codec's custom.
+            getattr(
+                stream.codec_context,
+                "chroma_sample_location",
+                _CENTRE if codec in _CENTRED_CHROMA else _LEFT,
+            ),
+            _mastering_display(attached.get("MASTERING_DISPLAY_METADATA")),
+            "{},{}".format(*struct.unpack_from("2I", light)) if light else None,
+            codec,
+            stream.profile,
+            transparent=codec != "gif" or bool(first.planes[-1].min() < first.format.peak),
+            attached=frozenset(attached),
+        )
+
+    @property
+    def hdr(self) -> bool:
+        return self.tags.transfer in (_PQ, _HLG) or self.mastering_display is not None
+
+    @property
+    def turn(self) -> tuple[bool, bool, bool]:
+        """To show it upright: whether to transpose, then to mirror across, then down."""
+        if self.display_matrix is None:
+            return False, False, False
+        a, b, _, c, d = self.display_matrix[:5]
+        return (True, c < 0, b < 0) if abs(b) > abs(a) else (False, a < 0, d < 0)
+
+
+def display_matrix(attached: dict[str, bytes]) -> tuple[int, ...] | None:
+    data = attached.get("DISPLAYMATRIX")
+    return struct.unpack_from("9i", data) if data else None
+
+
+def declared_interlaced(stream: av.VideoStream) -> bool:
+    """Whether only the container knows of the fields, as with HuffYUV or v210."""
+    context = stream.codec_context
+    return context.field_order in _FIELD_ORDERS and context.codec.intra_only
+
+
+def _field_order(stream: av.VideoStream, first: Frame) -> FieldOrder:
+    picture = first.picture if isinstance(first, AvFrame) else None
+    if picture is None or not picture.interlaced_frame:
+        return _FIELD_ORDERS.get(stream.codec_context.field_order, "tff")
+    # PyAV hides the frame's flag, but a filter can test it.
+    top_first = Graph([("select", "eq(interlace_type,TOPFIRST)")]).pass_through(picture)
+    return "bff" if top_first is None else "tff"
+
+
+def _mastering_display(data: bytes | None) -> str | None:
+    if data is None:
+        return None
+    *pairs, has_primaries, has_luminance = struct.unpack_from("22i", data)
+    if not (has_primaries and has_luminance) or 0 in pairs[1::2]:
+        return None
+    values = [top / bottom for top, bottom in zip(pairs[::2], pairs[1::2], strict=True)]
+    rx, ry, gx, gy, bx, by, wx, wy = (round(value * 50_000) for value in values[:8])
+    darkest, brightest = (round(value * 10_000) for value in values[8:])
+    return f"G({gx},{gy})B({bx},{by})R({rx},{ry})WP({wx},{wy})L({brightest},{darkest})"

@@ -1,0 +1,202 @@
+"""Choosing the video encoder and its pixel format, so that as little as possible is lost."""
+
+import re
+from dataclasses import dataclass
+
+import av
+
+from streamfilt.errors import UsageError, suggestion
+from streamfilt.media.files.appearance import Appearance
+from streamfilt.media.files.containers import Container
+from streamfilt.media.pixels import Layout, is_float, layout_of, planar_name
+from streamfilt.media.ports import Warn
+from streamfilt.media.settings import OutputSettings
+
+_ALIASES = {
+    "h264": "libx264",
+    "x264": "libx264",
+    "avc": "libx264",
+    "h265": "libx265",
+    "x265": "libx265",
+    "hevc": "libx265",
+    "av1": "libsvtav1",
+    "vp8": "libvpx",
+    "vp9": "libvpx-vp9",
+    "prores": "prores_aw",
+    "mpeg2": "mpeg2video",
+}
+_FOR_PLAYBACK = ("libx264", "libx265", "libsvtav1", "libvpx", "libvpx-vp9", "mpeg2video")
+"""Few players take RGB or unusual subsampling in these."""
+_CAN_BE_LOSSLESS = ("libx264", "libx264rgb", "libx265", "libvpx-vp9", "libwebp", "jpeg2000")
+_ANY_SIZE = ("libvpx", "libvpx-vp9", "ffv1", "mjpeg", "wrapped_avframe", "rawvideo", "jpeg2000")
+# A master stays a master, unless the user asks for compression.
+_MASTERS = dict.fromkeys(("prores", "dnxhd", "cfhd", "v210"), "prores_aw") | dict.fromkeys(
+    ("ffv1", "huffyuv", "ffvhuff", "utvideo", "magicyuv"), "ffv1"
+)
+_Y4M_FORMATS = (
+    "gray gray9le gray10le gray12le gray16le yuv411p yuva444p".split()  # noqa: SIM905
+    + [
+        f"yuv{sampling}p{bits}"
+        for sampling in (420, 422, 444)
+        for bits in ("", "9le", "10le", "12le", "14le", "16le")
+    ]
+)
+_FEW_COLOURS = re.compile(r"mono|pal8|bayer|xyz|(rgb|bgr)(4$|4_|8|444|555|565)")
+_SMALLEST_FOR_HEVC = 32
+
+
+@dataclass(frozen=True)
+class Encoding:
+    encoder: str
+    pixel_format: str
+    lossless: bool
+
+    @property
+    def layout(self) -> Layout:
+        return layout_of(self.pixel_format)
+
+    @property
+    def size_step(self) -> tuple[int, int]:
+        """What the width and the height must be multiples of."""
+        if self.encoder in _ANY_SIZE:
+            return 1, 1
+        across, down = self.layout.chroma_shift
+        return 1 << across, 1 << down
+
+
+def choose_encoding(
+    container: Container, look: Appearance, settings: OutputSettings, warn: Warn
+) -> Encoding:
+    source = _needed(look)
+    if settings.codec:
+        candidates = [_named_encoder(settings.codec)]
+        if settings.lossless and candidates == ["libx264"]:
+            candidates.append("libx264rgb")
+    elif settings.lossless:
+        candidates = _lossless_encoders(container, look)
+    else:
+        candidates = [_usual_encoder(container, look, source, settings)]
+    encodings = [_encoding(name, container, look, settings.lossless) for name in candidates]
+    exact = [encoding for encoding in encodings if _is_exact(encoding, look)]
+    encoding = (exact or encodings)[0]
+    if settings.lossless:
+        _check_lossless(encoding, container, bool(exact), warn)
+    if source.alpha and not encoding.layout.alpha:
+        warn(f"this {container.name} output has no alpha: .mov, .mkv, .webm and .png keep it")
+    if encoding.layout.bits < source.bits:
+        warn(
+            f"{source.bits}-bit samples become {encoding.layout.bits}-bit in this "
+            f"{container.name} output: --lossless to .mkv keeps them"
+        )
+    return encoding
+
+
+def _needed(look: Appearance) -> Layout:
+    layout = Layout.of(look.format)
+    return layout._replace(alpha=layout.alpha and look.transparent)
+
+
+def _named_encoder(name: str) -> str:
+    try:
+        codec = av.Codec(_ALIASES.get(name.lower(), name.lower()), "w")
+        if codec.type == "video":
+            return codec.name
+    except ValueError:
+        pass
+    usual = "choose h264, hevc, av1, vp9, prores, ffv1 or another of FFmpeg's video encoders"
+    remedy = suggestion(name, [*_ALIASES, *_ALIASES.values(), "ffv1", "mpeg4", "mjpeg"], usual)
+    raise UsageError(f"unknown video codec '{name}': {remedy}")
+
+
+def _lossless_encoders(container: Container, look: Appearance) -> list[str]:
+    if not container.lossless:
+        raise UsageError(f"{container.name} cannot be lossless: write .mkv or .png")
+    # Only the H.26x encoders can be given HDR10 metadata.
+    keeps_hdr = look.mastering_display is not None and "libx265" in container.video
+    return ["libx265"] * keeps_hdr + list(container.lossless)
+
+
+def _usual_encoder(
+    container: Container, look: Appearance, source: Layout, settings: OutputSettings
+) -> str:
+    if source.alpha and container.alpha:
+        stays_vp9 = container.muxer == "matroska" and look.codec in ("vp8", "vp9")
+        return "libvpx-vp9" if stays_vp9 else container.alpha
+    master = _MASTERS.get(look.codec or "")
+    compress = settings.crf is not None or settings.preset is not None
+    if master in container.video and not compress and look.mastering_display is None:
+        return master
+    deep = source.bits > 10 or (source.bits > 8 and look.codec == "hevc")
+    fits = min(look.format.width, look.format.height) >= _SMALLEST_FOR_HEVC
+    if (look.hdr or deep) and fits and not look.field_order and "libx265" in container.video:
+        return "libx265"
+    return container.video[0]
+
+
+def _encoding(encoder: str, container: Container, look: Appearance, lossless: bool) -> Encoding:
+    if encoder == "gif":
+        return Encoding(encoder, "rgba", False)  # given a palette on its way to the encoder
+    wanted = _needed(look)
+    if lossless:
+        wanted = Layout.of(look.format)
+    elif encoder in _FOR_PLAYBACK:
+        usual = wanted.colour == "yuv" and wanted.chroma_shift in ((0, 0), (1, 0))
+        if wanted.colour != "grey" and not usual:
+            wanted = wanted._replace(colour="yuv", chroma_shift=(1, 1))
+    if container.muxer == "image2" and encoder != "mjpeg" and wanted.colour == "yuv":
+        wanted = wanted._replace(colour="rgb", chroma_shift=(0, 0))
+    names = _pixel_formats(encoder, container) or [planar_name(wanted)]
+    if encoder == "libx264" and look.field_order and (look.format.height + 1) // 2 % 2:
+        # Each field of 4:2:0 needs an even number of rows, which 486 lines do not give.
+        names = [name for name in names if not layout_of(name).chroma_shift[1]]
+    return Encoding(encoder, min(names, key=lambda name: _loss(name, wanted)), lossless)
+
+
+def _pixel_formats(encoder: str, container: Container) -> list[str]:
+    if encoder == "wrapped_avframe":
+        return _Y4M_FORMATS
+    names = [format.name for format in av.Codec(encoder, "w").video_formats or ()]
+    if encoder == "libx265" or (encoder.startswith("libvpx") and not container.alpha):
+        names = [name for name in names if not layout_of(name).alpha]
+    elif encoder.startswith("libvpx"):
+        names = [name for name in names if not layout_of(name).alpha or name == "yuva420p"]
+    return [name for name in names if not _FEW_COLOURS.match(name)] or names
+
+
+def _loss(name: str, wanted: Layout) -> tuple[int, ...]:
+    """What storing `wanted` as `name` would cost, the worst kind of loss first."""
+    layout = layout_of(name)
+    coarser = [a - b for a, b in zip(layout.chroma_shift, wanted.chroma_shift, strict=True)]
+    if wanted.colour == "grey":
+        coarser = [sum(layout.chroma_shift) - 2, 0]
+    return (
+        layout.colour == "grey" != wanted.colour,
+        wanted.alpha and not layout.alpha,
+        max(0, wanted.bits - layout.bits),
+        layout.colour != wanted.colour,
+        sum(max(0, step) for step in coarser),
+        sum(abs(step) for step in coarser),
+        is_float(name),
+        layout.bits,
+        layout.alpha,
+        name != planar_name(layout),
+    )
+
+
+def _is_exact(encoding: Encoding, look: Appearance) -> bool:
+    across, down = encoding.size_step
+    fits = look.format.width % across == 0 and look.format.height % down == 0
+    layout, source = encoding.layout, _needed(look)
+    same_alpha = layout.alpha or not source.alpha
+    return fits and same_alpha and layout[:3] == source[:3]
+
+
+def _check_lossless(encoding: Encoding, container: Container, exact: bool, warn: Warn) -> None:
+    codec = av.Codec(encoding.encoder, "w")
+    if not (encoding.encoder in _CAN_BE_LOSSLESS or (codec.lossless and not codec.lossy)):
+        raise UsageError(f"{encoding.encoder} has no lossless mode: leave out --codec")
+    if not exact:
+        warn(
+            f"this {container.name} output cannot hold the samples as they are, so they are "
+            f"converted to {encoding.pixel_format} first: .mkv keeps them exactly"
+        )

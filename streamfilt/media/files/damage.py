@@ -1,0 +1,44 @@
+"""Telling that a file is shorter than it says it is."""
+
+from collections.abc import Iterable, Iterator
+
+import av
+
+from streamfilt.media.files.input import Input, Packet
+from streamfilt.media.files.timeline import length_of, start_of
+
+_STATES_ITS_DURATION = ("mov", "matroska", "flv", "asf", "mxf")
+
+
+class Completeness:
+    """Watches the packets go by, and compares where they end with the header."""
+
+    def __init__(self, input: Input) -> None:
+        self._input = input
+        self._end = self._video_end = 0.0
+        self._last_byte = 0
+        self._cut_packet = False
+
+    def watch(self, packets: Iterable[Packet]) -> Iterator[Packet]:
+        video = self._input.video.index
+        for packet in packets:
+            end = (start_of(packet) or 0) + length_of(packet)
+            self._end = max(self._end, end)
+            self._cut_packet = packet.is_corrupt
+            if packet.stream_index == video:
+                self._video_end = max(self._video_end, end)
+                self._last_byte = (packet.pos or 0) + packet.size
+            yield packet
+
+    def is_cut_short(self) -> bool:
+        """To be asked once every packet has been read."""
+        input = self._input
+        if self._cut_packet:
+            return True
+        if input.kind == "yuv4mpegpipe":
+            return (input.container.size or 0) > self._last_byte + len("FRAME\n")
+        slack = max(0.25, 3 / float(input.rate))
+        if input.kind == "avi":
+            return self._video_end + slack < input.video.frames * input.time_base
+        stated = (input.container.duration or 0) / av.time_base
+        return input.kind in _STATES_ITS_DURATION and self._end + slack < stated

@@ -1,0 +1,152 @@
+"""Putting a colour profile, an orientation and EXIF into an encoded image, as PyAV cannot."""
+
+import struct
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+_Entry = tuple[int, int, bytes]
+"""A TIFF field's type, count and value."""
+
+_ORIENTATION, _PROFILE = 274, 34675
+_SHORT, _LONG, _OPAQUE, _DIRECTORY = 3, 4, 7, 13
+_TYPE_SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8}
+# Description, make, model, resolution and its unit, date, artist and copyright.
+_DESCRIPTIVE = (270, 271, 272, 282, 283, 296, 306, 315, 33432)
+_EMPTY_EXIF = b"II*\0\x08\0\0\0" + bytes(6)
+# By whether to transpose, mirror across and mirror down.
+_ORIENTATIONS = (1, 4, 2, 3, 5, 8, 6, 7)
+_JPEG_SEGMENT = 65_533
+
+
+@dataclass(frozen=True)
+class Extras:
+    profile: bytes | None
+    source_exif: bytes | None
+    """As FFmpeg gives it, which is without the orientation."""
+    turn: tuple[bool, bool, bool]
+    from_tiff: bool
+
+    @property
+    def orientation(self) -> int:
+        return _ORIENTATIONS[4 * self.turn[0] + 2 * self.turn[1] + self.turn[2]]
+
+    def exif(self) -> bytes | None:
+        if self.source_exif and not self.from_tiff:  # a TIFF's fields describe its own storage
+            with suppress(struct.error):
+                return _amend(self.source_exif, self._orientation_field(self.source_exif))
+        fields = self.fields()
+        return _amend(_EMPTY_EXIF, fields) if fields else None
+
+    def fields(self) -> dict[int, _Entry]:
+        """What is worth keeping in a little-endian TIFF structure of another's making."""
+        fields = self._orientation_field(_EMPTY_EXIF)
+        if self.source_exif and _byte_order(self.source_exif) == "<":
+            with suppress(struct.error):
+                fields |= _descriptive_fields(self.source_exif)
+        return fields
+
+    def _orientation_field(self, tiff: bytes) -> dict[int, _Entry]:
+        value = struct.pack(f"{_byte_order(tiff)}H", self.orientation)
+        return {_ORIENTATION: (_SHORT, 1, value)} if self.orientation != 1 else {}
+
+
+def _byte_order(tiff: bytes) -> str:
+    return "<" if tiff.startswith(b"II") else ">"
+
+
+def _directory(tiff: bytes) -> dict[int, _Entry]:
+    """The first directory, with each value as its four stored bytes."""
+    order = _byte_order(tiff)
+    (start,) = struct.unpack_from(f"{order}I", tiff, 4)
+    (count,) = struct.unpack_from(f"{order}H", tiff, start)
+    rows = (struct.unpack_from(f"{order}HHI4s", tiff, start + 2 + 12 * i) for i in range(count))
+    return {tag: (kind, length, value) for tag, kind, length, value in rows}
+
+
+def _descriptive_fields(tiff: bytes) -> dict[int, _Entry]:
+    fields = {}
+    for tag, (kind, count, value) in _directory(tiff).items():
+        if tag in _DESCRIPTIVE and kind in _TYPE_SIZES:
+            size, offset = count * _TYPE_SIZES[kind], int.from_bytes(value, "little")
+            fields[tag] = kind, count, value if size <= 4 else tiff[offset : offset + size]
+    return fields
+
+
+def _amend(tiff: bytes, fields: dict[int, _Entry]) -> bytes:
+    """Append a first directory with `fields` added, so that no existing offset moves."""
+    order, entries, data = _byte_order(tiff), _directory(tiff), bytearray(tiff)
+    for tag, (kind, count, value) in fields.items():
+        data += bytes(len(data) % 2)
+        if len(value) > 4:
+            entries[tag] = kind, count, struct.pack(f"{order}I", len(data))
+            data += value
+        else:
+            entries[tag] = kind, count, value
+    data += bytes(len(data) % 2)
+    struct.pack_into(f"{order}I", data, 4, len(data))
+    data += struct.pack(f"{order}H", len(entries))
+    for tag, (kind, count, value) in sorted(entries.items()):
+        kind = _LONG if kind == _DIRECTORY else kind  # EXIF has no such type, but FFmpeg uses it
+        data += struct.pack(f"{order}HHI4s", tag, kind, count, value)
+    return bytes(data) + bytes(4)
+
+
+def _tiff(data: bytes, extras: Extras, size: tuple[int, int]) -> bytes:
+    fields = extras.fields()
+    if extras.profile:
+        fields[_PROFILE] = _OPAQUE, len(extras.profile), extras.profile
+    return _amend(data, fields) if fields else data
+
+
+def _jpeg(data: bytes, extras: Extras, size: tuple[int, int]) -> bytes:
+    segments = []
+    exif = extras.exif()
+    if exif and len(exif) + 6 > _JPEG_SEGMENT:
+        exif = _amend(_EMPTY_EXIF, extras.fields())
+    if exif and len(exif) + 6 <= _JPEG_SEGMENT:
+        segments.append((0xFFE1, b"Exif\0\0" + exif))
+    profile, room = extras.profile or b"", _JPEG_SEGMENT - 14
+    parts = [profile[start : start + room] for start in range(0, len(profile), room)][:255]
+    for number, part in enumerate(parts, 1):
+        segments.append((0xFFE2, b"ICC_PROFILE\0" + bytes((number, len(parts))) + part))
+    after_jfif = 4 + int.from_bytes(data[4:6]) if data[2:4] == b"\xff\xe0" else 2
+    added = b"".join(struct.pack(">HH", marker, len(body) + 2) + body for marker, body in segments)
+    return data[:after_jfif] + added + data[after_jfif:]
+
+
+def _png(data: bytes, extras: Extras, size: tuple[int, int]) -> bytes:
+    chunks = []
+    if extras.profile:
+        chunks.append(b"iCCPICC profile\0\0" + zlib.compress(extras.profile))
+    if exif := extras.exif():
+        chunks.append(b"eXIf" + exif)
+    added = b"".join((len(c) - 4).to_bytes(4) + c + zlib.crc32(c).to_bytes(4) for c in chunks)
+    after_header = 33
+    return data[:after_header] + added + data[after_header:]
+
+
+def _webp(data: bytes, extras: Extras, size: tuple[int, int]) -> bytes:
+    def chunk(name: bytes, body: bytes | None) -> bytes:
+        return name + struct.pack("<I", len(body)) + body + bytes(len(body) % 2) if body else b""
+
+    exif = extras.exif()
+    if not (exif or extras.profile):
+        return data
+    if data[12:16] == b"VP8X":
+        flags, image = data[20], data[30:]
+    else:  # a lossless picture's header has its alpha flag where VP8X wants it
+        flags, image = data[24] & 0x10 if data[12:16] == b"VP8L" else 0, data[12:]
+    flags |= 0x20 * bool(extras.profile) | 0x08 * bool(exif)
+    header = struct.pack("<I", flags) + b"".join((n - 1).to_bytes(3, "little") for n in size)
+    body = chunk(b"VP8X", header) + chunk(b"ICCP", extras.profile) + image + chunk(b"EXIF", exif)
+    return chunk(b"RIFF", b"WEBP" + body)
+
+
+EMBEDDERS: dict[str, Callable[[bytes, Extras, tuple[int, int]], bytes]] = {
+    "mjpeg": _jpeg,
+    "png": _png,
+    "tiff": _tiff,
+    "libwebp": _webp,
+}

@@ -1,0 +1,127 @@
+"""Writing one image, or a numbered image for each frame."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import cast
+
+import av
+
+from streamfilt.errors import UsageError
+from streamfilt.frame import Frame
+from streamfilt.media.avframe import AvFrame, side_data, tags_of
+from streamfilt.media.files.appearance import Appearance, display_matrix
+from streamfilt.media.files.codecs import choose_encoding
+from streamfilt.media.files.containers import Container
+from streamfilt.media.files.embedding import EMBEDDERS, Extras
+from streamfilt.media.files.fitting import Fitter
+from streamfilt.media.files.patterns import Pattern
+from streamfilt.media.files.quality import encoder_options
+from streamfilt.media.files.staging import StagedFile, unwritable
+from streamfilt.media.files.video import open_encoder
+from streamfilt.media.ports import Sink, Warn
+from streamfilt.media.settings import OutputSettings
+
+_PHOTOGRAPHS = ("mjpeg", "png", "tiff", "webp")
+
+
+class ImageSink(Sink):
+    """No image gets its name until all are written."""
+
+    def __init__(
+        self,
+        target: Path | Pattern,
+        numbers: Sequence[int],
+        container: Container,
+        look: Appearance,
+        settings: OutputSettings,
+        warn: Warn,
+    ) -> None:
+        """`numbers` are those of the source's images, if it is a sequence."""
+        if settings.codec:
+            warn(f"an image's codec follows from its name, so {settings.codec} is not used")
+        self._target, self._numbers, self._container = target, numbers, container
+        self._look, self._settings = look, replace(settings, codec=None)
+        self._warn = cache(warn)  # each line once
+        self._staged: list[StagedFile] = []
+        self._encoder = _ImageEncoder(container, look, self._settings, self._warn)
+        StagedFile(self._path(0, 0), settings.overwrite).discard()
+
+    def write(self, frame: Frame, original: Frame) -> None:
+        if self._staged and isinstance(self._target, Path):
+            raise too_many_frames(self._target)
+        attached = side_data(original)
+        look = replace(
+            self._look,
+            format=frame.format,
+            tags=tags_of(frame),
+            display_matrix=display_matrix(attached),
+        )
+        if look != self._encoder.look:
+            self._encoder = _ImageEncoder(self._container, look, self._settings, self._warn)
+        path = self._path(len(self._staged), original.pts)
+        try:
+            data = self._encoder.encode(frame, attached)
+            self._staged.append(StagedFile(path, self._settings.overwrite))
+            self._staged[-1].path.write_bytes(data)
+        except (OSError, av.FFmpegError) as error:
+            raise unwritable(f"'{path}'", error) from None
+
+    def close(self) -> None:
+        try:
+            for staged in self._staged:
+                staged.commit()
+        except OSError as error:
+            raise unwritable(f"'{self._path(0, 0)}'", error) from None
+
+    def abort(self) -> None:
+        for staged in self._staged:
+            staged.discard()
+
+    def _path(self, count: int, position: int) -> Path:
+        if isinstance(self._target, Path):
+            return self._target
+        return self._target.path(self._numbers[position] if self._numbers else count + 1)
+
+
+def too_many_frames(target: Path) -> UsageError:
+    numbered = target.with_name(f"{target.stem}%04d{target.suffix}")
+    return UsageError(
+        f"'{target}' holds one image, but the source has more: write '{numbered}', "
+        "or add --frames 1"
+    )
+
+
+class _ImageEncoder:
+    def __init__(
+        self, container: Container, look: Appearance, settings: OutputSettings, warn: Warn
+    ) -> None:
+        self.look, self._name, self._warn = look, container.name, warn
+        self._encoding = encoding = choose_encoding(container, look, settings, warn)
+        self._options = encoder_options(encoding, look, settings, warn)
+        # A photograph keeps its orientation tag; a frame of video is turned, as any viewer expects.
+        self._tagged = encoding.encoder in EMBEDDERS and look.codec in _PHOTOGRAPHS
+        look = replace(look, field_order=None)
+        self._fit = Fitter(look, encoding, warn, upright=not self._tagged, square=False)
+
+    def encode(self, frame: Frame, attached: dict[str, bytes]) -> bytes:
+        encoder, fit = self._encoding.encoder, self._fit
+        context = cast(av.VideoCodecContext, av.CodecContext.create(encoder, "w"))
+        context.time_base = frame.time_base
+        open_encoder(context, fit, self.look, self._options, 1)
+        # Bare planes, or an unfiltered frame's side data would be written a second time.
+        picture = fit(
+            replace(frame, views=()) if isinstance(frame, AvFrame) and attached else frame
+        )
+        data = b"".join(bytes(packet) for packet in context.encode(picture) + context.encode(None))
+        profile = attached.get("ICC_PROFILE")
+        same_channels = (frame.format.colour == "grey") == (self._encoding.layout.colour == "grey")
+        if profile and not (encoder in EMBEDDERS and same_channels):
+            self._warn(f"this {self._name} output has no colour profile: .png and .tif keep it")
+            profile = None
+        if encoder not in EMBEDDERS:
+            return data
+        turn = self.look.turn if self._tagged else (False, False, False)
+        extras = Extras(profile, attached.get("EXIF"), turn, from_tiff=self.look.codec == "tiff")
+        return EMBEDDERS[encoder](data, extras, (fit.width, fit.height))

@@ -1,0 +1,248 @@
+"""Opening a file, a pipe or a series of images, choosing its video, and reading its packets."""
+
+import stat
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from fractions import Fraction
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, cast
+
+import av
+from av.container import InputContainer
+from av.stream import Disposition
+
+from streamfilt.errors import StreamfiltError, UsageError
+from streamfilt.media.avframe import MAX_SIDE, check_size, fraction
+from streamfilt.media.files.containers import IMAGES
+from streamfilt.media.files.patterns import Pattern
+from streamfilt.media.settings import SourceSettings
+from streamfilt.media.urls import redact, scheme_of
+
+Packet = Any
+"""An av.Packet, whose generic parameter differs between versions of PyAV."""
+
+MAX_PIXELS = str((MAX_SIDE + 128) ** 2)  # with room for a decoder's padding
+DEFAULT_RATE = Fraction(25)
+INDEXED = ("mov", "matroska")
+"""Formats in which seeking is exact, and time zero is the author's choice, not a clock's."""
+_USUAL_RATES = [Fraction(rate) for rate in (10, 12, 15, 20, 24, 25, 30, 48, 50, 60, 120)] + [
+    Fraction(rate * 1000, 1001) for rate in (24, 30, 60)
+]
+_NETWORK_TIMEOUT = 15.0
+_MAX_FAILED_READS = 1000
+# FFmpeg can show a text file as a video of a terminal.
+_TEXT_FORMATS = frozenset({"tty", "bin", "xbin", "adf", "idf"})
+# av 18 fails on tags that are not UTF-8 unless told otherwise; av 19 has no such argument.
+TAG_ERRORS: dict[str, Any] = (
+    {"metadata_errors": "surrogateescape"} if av.__version__.startswith("18.") else {}
+)
+
+
+class Input:
+    def __init__(self, name: str, settings: SourceSettings) -> None:
+        self.label = "standard input" if name == "-" else f"'{redact(name)}'"
+        self.images = _numbered_images(name)
+        """The files of a sequence by number; empty for anything else."""
+        self.paths = list(self.images.values()) or ([Path(name)] if _is_local(name) else [])
+        self.failed_reads = 0
+        self._url = self._checked_url(name)
+        self._options = {"fflags": "-genpts", "pattern_type": "none", "max_pixels": MAX_PIXELS}
+        asked_rate = Fraction(settings.fps or 0).limit_denominator(1001)
+        if asked_rate:
+            self._options["framerate"] = str(asked_rate)
+        self.container = self._open(self._options)
+        try:
+            self.video = self._choose_video(settings.stream)
+        except BaseException:
+            self.container.close()
+            raise
+        self.kind = self.container.format.name.split(",")[0]
+        self._packets = self._demux()
+        if self.images:
+            self.rate = asked_rate or DEFAULT_RATE
+            self.time_base = 1 / self.rate
+        else:
+            self.rate = _stated_rate(self.video) or self._measured_rate()
+            self.time_base = fraction(self.video.time_base) or 1 / self.rate
+
+    @property
+    def still(self) -> bool:
+        """Whether this is known to be a single image."""
+        if self.images:
+            return len(self.images) == 1
+        named_image = any(path.suffix.lower() in IMAGES for path in self.paths)
+        one_image = self.kind == "image2" or (self.kind.endswith("_pipe") and named_image)
+        return one_image or self.video.frames == 1
+
+    def packets(self, start: Fraction = Fraction(0)) -> Iterator[Packet]:
+        """Every packet with data in it, from `start` seconds or any time before."""
+        if self.images:
+            return self._image_packets(int(start * self.rate))
+        if start > 0 and self.kind in INDEXED and self.container.size:
+            with suppress(av.FFmpegError):
+                self.container.seek(int(start / self.time_base), stream=self.video)
+                return self._demux()
+        return self._packets
+
+    def _demux(self) -> Iterator[Packet]:
+        failures_in_a_row = 0
+        while failures_in_a_row < _MAX_FAILED_READS:
+            try:
+                for packet in self.container.demux():
+                    failures_in_a_row = 0
+                    if packet.size:  # an empty one would end the decoder
+                        yield packet
+                return
+            except av.FFmpegError as error:
+                if isinstance(error, OSError | av.ExitError) and not _is_bad_data(error):
+                    raise self._unreadable(error) from None
+                self.failed_reads += not failures_in_a_row
+                failures_in_a_row += 1
+
+    def explain_no_frames(self) -> StreamfiltError:
+        if self.paths and self.paths[0].is_file():
+            # The limit on pixels hid the size if it was broken: look again, at headers only.
+            with self._open({"pattern_type": "none", "skip_frame": "all"}) as container:
+                for stream in container.streams.video:
+                    check_size(stream.width, stream.height)
+        return StreamfiltError(
+            f"no frame of the {self.video.codec_context.codec.canonical_name} video in "
+            f"{self.label} decodes: the file is damaged, or uses a feature that FFmpeg lacks"
+        )
+
+    def _measured_rate(self) -> Fraction:
+        """From the times of the first packets, which are then put back."""
+        ahead = list(islice(self._packets, 60))
+        self._packets = chain(iter(ahead), self._packets)
+        stamps = (p.pts if p.dts is None else p.dts for p in ahead if p.stream is self.video)
+        times = sorted({stamp for stamp in stamps if stamp is not None})
+        if len(times) < 3:
+            stated = fraction(self.video.guessed_rate), fraction(self.video.average_rate)
+            return next((rate for rate in stated if 0 < rate <= 240), DEFAULT_RATE)
+        rate = (len(times) - 1) / ((times[-1] - times[0]) * fraction(self.video.time_base))
+        usual = min(_USUAL_RATES, key=lambda usual: abs(usual - rate))
+        return usual if abs(usual - rate) < rate / 50 else rate.limit_denominator(1000) or rate
+
+    def _image_packets(self, first: int) -> Iterator[Packet]:
+        for position, path in enumerate(self.paths[first:], first):
+            try:
+                data = path.read_bytes()
+            except OSError as error:
+                raise StreamfiltError(f"cannot read '{path}': {error.strerror}") from None
+            if not data:
+                self.failed_reads += 1
+                continue
+            packet = av.Packet(len(data))  # allocated by FFmpeg, with the padding it needs
+            packet.update(data)
+            packet.stream = self.video
+            packet.pts = packet.dts = position
+            packet.duration, packet.time_base, packet.is_keyframe = 1, self.time_base, True
+            yield packet
+
+    def _checked_url(self, name: str) -> str:
+        if name == "-":
+            if sys.stdin is None or sys.stdin.isatty():
+                raise UsageError("'-' reads video from standard input: pipe some in")
+            return "pipe:0"
+        if not self.paths:
+            return name
+        path = self.paths[0]
+        try:
+            status = path.stat()
+        except (FileNotFoundError, NotADirectoryError):
+            raise StreamfiltError(f"{self.label} does not exist: check the name") from None
+        except (OSError, ValueError) as error:
+            raise self._unreadable(error) from None
+        if stat.S_ISDIR(status.st_mode):
+            raise StreamfiltError(
+                f"{self.label} is a folder, not a video: use 'streamfilt batch' for a folder, "
+                "or a pattern like frames/%04d.png for numbered images"
+            )
+        if stat.S_ISREG(status.st_mode) and not status.st_size:
+            raise StreamfiltError(f"'{path}' is empty: there is no video in it")
+        return f"file:{path}"  # or a colon in the name would pick a protocol
+
+    def _open(self, options: dict[str, str]) -> InputContainer:
+        timeout = _NETWORK_TIMEOUT if scheme_of(self._url) not in (None, "file") else None
+        try:
+            opened = av.open(self._url, "r", options=options, timeout=timeout, **TAG_ERRORS)
+            return cast(InputContainer, opened)
+        except av.FFmpegError as error:
+            if not _is_bad_data(error):
+                raise self._unreadable(error) from None
+            raise StreamfiltError(
+                f"{self.label} is not a video or an image, or its header is damaged: "
+                "check that it plays"
+            ) from None
+
+    def _unreadable(self, error: Exception) -> StreamfiltError:
+        reason = getattr(error, "strerror", None) or "the name is not valid"
+        return StreamfiltError(f"cannot read {self.label}: {reason}")
+
+    def _choose_video(self, index: int | None) -> av.VideoStream:
+        videos = [stream for stream in self.container.streams.video if not is_cover(stream)]
+        if not videos or self.container.format.name in _TEXT_FORMATS:
+            only = ", only sound" if self.container.streams.audio else ""
+            raise StreamfiltError(f"{self.label} has no video{only}: give a video or an image")
+        if index is None:
+            video = max(videos, key=_preference)
+        elif chosen := [stream for stream in videos if stream.index == index]:
+            video = chosen[0]
+        else:
+            known = ", ".join(str(stream.index) for stream in videos)
+            raise UsageError(f"{self.label} has no video stream {index}: choose from {known}")
+        if video.codec_context is None:
+            raise StreamfiltError(f"FFmpeg has no decoder for the video in {self.label}")
+        if index is None and any(s.disposition & Disposition.dependent for s in videos):
+            raise StreamfiltError(
+                f"{self.label} is an image stored in tiles, which cannot be read: "
+                "convert it to PNG or JPEG first"
+            )
+        check_size(video.width, video.height)
+        return video
+
+
+def is_cover(stream: av.stream.Stream) -> bool:
+    return bool(stream.disposition & Disposition.attached_pic)
+
+
+def _is_local(name: str) -> bool:
+    return name != "-" and scheme_of(name) is None
+
+
+def _is_bad_data(error: av.FFmpegError) -> bool:
+    # Demuxers answer nonsense with EIO, EPERM and others that are not the system's word.
+    odd_errno = error.errno in (1, 5, 11, 12, 22, 33, 34)
+    return odd_errno or isinstance(
+        error, av.InvalidDataError | EOFError | av.error.PatchWelcomeError
+    )
+
+
+def _numbered_images(name: str) -> dict[int, Path]:
+    pattern = Pattern.parse(name) if _is_local(name) else None
+    try:
+        if pattern is None or Path(name).exists():
+            return {}
+        images = pattern.existing()
+    except OSError as error:
+        raise StreamfiltError(f"cannot read '{name}': {error.strerror}") from None
+    if not images:
+        raise StreamfiltError(f"no image matches '{name}', as '{pattern.path(1)}' would")
+    return images
+
+
+def _preference(stream: av.VideoStream) -> int:
+    """The ffmpeg program's rule: the default stream, unless another is far larger."""
+    if stream.codec_context is None:
+        return -1
+    return stream.width * stream.height + 5_000_000 * bool(stream.disposition & Disposition.default)
+
+
+def _stated_rate(video: av.VideoStream) -> Fraction | None:
+    """Either of FFmpeg's two figures may be a clock's rate, a field rate, or missing."""
+    guessed, average = fraction(video.guessed_rate), fraction(video.average_rate)
+    if abs(guessed - average) < guessed / 50 and guessed < 1000:
+        return guessed
+    return average if video.frames > 1 and 0 < average < 1000 else None

@@ -1,0 +1,162 @@
+"""--crf, --preset and --lossless in each encoder's own terms."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from streamfilt.errors import UsageError, suggestion
+from streamfilt.media.files.appearance import Appearance
+from streamfilt.media.files.codecs import Encoding
+from streamfilt.media.ports import Warn
+from streamfilt.media.settings import OutputSettings
+
+Options = dict[str, str]
+
+PRESETS = (
+    "ultrafast",
+    "superfast",
+    "veryfast",
+    "faster",
+    "fast",
+    "medium",
+    "slow",
+    "slower",
+    "veryslow",
+    "placebo",
+)
+_DEFAULT_PRESET = "fast"
+_PRORES_PROFILES = {"Proxy": 0, "LT": 1, "Standard": 2, "HQ": 3, "4444": 4, "XQ": 5}
+_QUANTISED = ("mjpeg", "mpeg1video", "mpeg2video", "mpeg4", "wmv1", "wmv2", "flv", "h263", "h263p")
+_FIXED: dict[str, Options] = {
+    "ffv1": {"level": "3", "g": "1"},  # slices for threads, and checksums
+    "png": {"pred": "paeth"},
+    "apng": {"pred": "paeth"},
+    "tiff": {"compression_algo": "deflate"},
+    "exr": {"compression": "zip16"},
+    "jpeg2000": {"pred": "dwt53"},
+    "dnxhd": {"profile": "dnxhr_hq"},
+}
+
+
+@dataclass(frozen=True)
+class _Request:
+    encoding: Encoding
+    look: Appearance
+    crf: float
+    speed: int
+    """An index into PRESETS."""
+    threads: int | None
+
+
+def encoder_options(
+    encoding: Encoding, look: Appearance, settings: OutputSettings, warn: Warn
+) -> Options:
+    preset = settings.preset or _DEFAULT_PRESET
+    if encoding.encoder not in _TUNABLE:
+        return _other_options(encoding, look, settings, warn)
+    build, usual_crf, top_crf = _TUNABLE[encoding.encoder]
+    crf = usual_crf if settings.crf is None else settings.crf
+    if crf > top_crf:
+        raise UsageError(f"crf must be from 0 to {top_crf} for {encoding.encoder}, not {crf:g}")
+    if encoding.encoder == "libsvtav1" and preset.isdecimal():
+        return build(_Request(encoding, look, crf, 0, settings.encoder_threads)) | {
+            "preset": preset
+        }
+    return build(_Request(encoding, look, crf, _speed(preset), settings.encoder_threads))
+
+
+def _speed(preset: str) -> int:
+    if preset not in PRESETS:
+        remedy = suggestion(preset, PRESETS, f"choose from {', '.join(PRESETS)}")
+        raise UsageError(f"unknown preset '{preset}': {remedy}")
+    return PRESETS.index(preset)
+
+
+def _x264(request: _Request) -> Options:
+    look = request.look
+    rate = {"qp": "0"} if request.encoding.lossless else {"crf": f"{request.crf:g}"}
+    hdr = {"mastering-display": look.mastering_display, "cll": look.light_level}
+    return rate | {"preset": PRESETS[request.speed], "x264-params": _parameters(hdr)}
+
+
+def _x265(request: _Request) -> Options:
+    parameters = {
+        "log-level": "none",
+        "master-display": request.look.mastering_display,
+        "max-cll": request.look.light_level,
+        "lossless": 1 if request.encoding.lossless else None,
+        "pools": request.threads,
+    }
+    return {
+        "crf": f"{request.crf:g}",
+        "preset": PRESETS[request.speed],
+        "x265-params": _parameters(parameters),
+    }
+
+
+def _vpx(request: _Request) -> Options:
+    options = {
+        "crf": str(round(request.crf)),
+        "deadline": "realtime" if request.speed < 3 else "good",
+        "cpu-used": str((8, 7, 6, 5, 4, 3, 2, 1, 0, 0)[request.speed]),
+    }
+    if request.encoding.encoder == "libvpx":  # its crf works below a ceiling on the bit rate
+        return options | {"b": "200M", "auto-alt-ref": "0", "crf": str(max(4, round(request.crf)))}
+    if request.encoding.lossless:
+        options |= {"lossless": "1", "crf": "0"}
+    return options | {"b": "0", "row-mt": "1"}
+
+
+def _av1(request: _Request) -> Options:
+    os.environ.setdefault("SVT_LOG", "0")  # its only switch for a page of notes on stderr
+    return {
+        "crf": str(max(1, round(request.crf))),
+        "preset": str((12, 11, 10, 9, 8, 6, 5, 4, 2, 0)[request.speed]),
+        "svtav1-params": _parameters({"lp": 1 if request.threads == 1 else None}),
+    }
+
+
+_TUNABLE: dict[str, tuple[Callable[[_Request], Options], int, int]] = {
+    "libx264": (_x264, 18, 51),
+    "libx264rgb": (_x264, 18, 51),
+    "libx265": (_x265, 20, 51),
+    "libvpx": (_vpx, 8, 63),
+    "libvpx-vp9": (_vpx, 24, 63),
+    "libsvtav1": (_av1, 24, 63),
+}
+
+
+def _other_options(
+    encoding: Encoding, look: Appearance, settings: OutputSettings, warn: Warn
+) -> Options:
+    encoder = encoding.encoder
+    if encoder.endswith(("_nvenc", "_qsv", "_amf", "_videotoolbox", "_v4l2m2m")):
+        return _hardware(encoder, settings)
+    if settings.preset and not settings.preset.isdecimal():
+        _speed(settings.preset)
+    unused = [name for name in ("crf", "preset") if getattr(settings, name) is not None]
+    if unused and not encoding.lossless:
+        codec = "y4m" if encoder == "wrapped_avframe" else encoder.removesuffix("_aw")
+        warn(f"{codec} has no use for {' or '.join(unused)}: it is written at its usual quality")
+    if encoder in _QUANTISED:
+        return {"qmin": "2", "qmax": "2", "b": "200M"}
+    if encoder == "libwebp":
+        lossless = encoding.lossless or look.codec == "png" or look.format.colour == "rgb"
+        return {"lossless": "1"} if lossless else {"quality": "95"}
+    if encoder.startswith("prores"):
+        same = _PRORES_PROFILES.get(look.profile or "", 3) if look.codec == "prores" else 3
+        full_chroma = encoding.layout.chroma_shift == (0, 0)
+        return {"profile": str(max(same, 4) if full_chroma else min(same, 3)), "vendor": "apl0"}
+    if encoder == "ffv1" and min(look.format.width, look.format.height) < 16:
+        return {"level": "1", "g": "1"}  # too small to slice
+    return dict(_FIXED.get(encoder, {}))
+
+
+def _hardware(encoder: str, settings: OutputSettings) -> Options:
+    quality = str(round(20 if settings.crf is None else settings.crf))
+    options = {"cq" if encoder.endswith("_nvenc") else "global_quality": quality}
+    return options | ({"preset": settings.preset} if settings.preset else {})
+
+
+def _parameters(values: Mapping[str, object]) -> str:
+    return ":".join(f"{key}={value}" for key, value in values.items() if value is not None)

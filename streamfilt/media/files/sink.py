@@ -1,0 +1,168 @@
+"""Writing a video file, images, or y4m to standard output."""
+
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import av
+from av.stream import Disposition
+
+from streamfilt.errors import UsageError
+from streamfilt.frame import Frame
+from streamfilt.media.avframe import AvFrame, with_side_data
+from streamfilt.media.files.appearance import Appearance
+from streamfilt.media.files.backlog import Backlog
+from streamfilt.media.files.containers import Container, container_for
+from streamfilt.media.files.fitting import SideBySide
+from streamfilt.media.files.images import ImageSink, too_many_frames
+from streamfilt.media.files.input import is_cover
+from streamfilt.media.files.patterns import Pattern
+from streamfilt.media.files.source import FileSource
+from streamfilt.media.files.staging import StagedFile, check_targets, remove_leftovers, unwritable
+from streamfilt.media.files.tags import (
+    chapters_within,
+    file_tags,
+    needs_free_form_tags,
+    track_tags,
+)
+from streamfilt.media.files.tracks import attach
+from streamfilt.media.files.writer import Writer
+from streamfilt.media.ports import Sink, Source, Warn
+from streamfilt.media.settings import OutputSettings
+
+
+def open_file_sink(name: str, source: Source, settings: OutputSettings, warn: Warn) -> Sink:
+    """From a `FileSource`, the output also gets its other tracks, tags and chapters."""
+    file = source if isinstance(source, FileSource) else None
+    container, pattern = container_for(name), Pattern.parse(name)
+    if name != "-":
+        targets = _existing(pattern) if pattern else [Path(name)]
+        check_targets(targets, file.input.paths if file else [], settings.overwrite)
+    look = file.appearance if file else Appearance.of_info(source.info)
+    pair = SideBySide(look) if settings.side_by_side else None
+    look = pair.look if pair else look
+    sink: Sink
+    if container.muxer != "image2":
+        sink = _VideoSink(name, file, container, look, settings, warn)
+    elif pattern is None and (source.info.frames or 1) > 1:
+        raise too_many_frames(Path(name))
+    else:
+        numbers = list(file.input.images)[round(file.origin * look.rate) :] if file else []
+        sink = ImageSink(pattern or Path(name), numbers, container, look, settings, warn)
+    return _Paired(sink, pair) if pair else sink
+
+
+def _existing(pattern: Pattern) -> list[Path]:
+    try:
+        return list(pattern.existing().values())
+    except OSError as error:
+        raise unwritable(f"'{pattern.folder}'", error) from None
+
+
+class _Paired(Sink):
+    def __init__(self, sink: Sink, pair: SideBySide) -> None:
+        self._sink, self._pair = sink, pair
+
+    def write(self, frame: Frame, original: Frame) -> None:
+        self._sink.write(self._pair(frame, original), original)
+
+    def close(self) -> None:
+        self._sink.close()
+
+    def abort(self) -> None:
+        self._sink.abort()
+
+
+class _VideoSink(Sink):
+    def __init__(
+        self,
+        name: str,
+        file: FileSource | None,
+        container: Container,
+        look: Appearance,
+        settings: OutputSettings,
+        warn: Warn,
+    ) -> None:
+        if name == "-" and sys.stdout is not None and sys.stdout.isatty():
+            raise UsageError("'-' writes raw video to standard output: pipe it to a program")
+        self._name, self._file = name, file
+        self._staged = None if name == "-" else StagedFile(Path(name), settings.overwrite)
+        self._writer: Writer | None = None
+        self._backlog = Backlog([])
+        self._captions = "A53_CC" in look.attached
+        self._last_index: int | None = None
+        self._end = 0.0
+        if self._staged and self._staged.direct and container.muxer in ("mp4", "mov"):
+            container = container.with_options(movflags="+frag_keyframe+empty_moov")
+        with self._writing():
+            url = f"file:{self._staged.path}" if self._staged else "pipe:1"
+            self._writer = writer = Writer(url, container, look, settings, warn)
+            if file:
+                self._backlog = _carry_over(file, writer, container, warn)
+
+    def write(self, frame: Frame, original: Frame) -> None:
+        assert self._writer is not None
+        duration = frame.duration if isinstance(frame, AvFrame) else 0
+        self._last_index, self._end = frame.index, float((frame.pts + duration) * frame.time_base)
+        with self._writing():
+            self._writer.write(with_side_data(frame, original) if self._captions else frame)
+            for packet in self._backlog.take(
+                self._end, self._file.length if self._file else math.inf
+            ):
+                self._writer.carry(packet)
+
+    def close(self) -> None:
+        if self._writer is None or self._last_index is None:
+            return self.abort()
+        whole = self._file is not None and self._file.final_index == self._last_index
+        end = math.inf if whole else self._end
+        with self._writing():
+            for packet in self._backlog.take(end, end):
+                self._writer.carry(packet)
+            self._writer.close()
+            if self._staged:
+                self._staged.commit()
+                remove_leftovers(Path(self._name))
+        self._writer = self._staged = None
+
+    def abort(self) -> None:
+        if self._writer is not None:
+            self._writer.abandon()
+        if self._staged is not None:
+            self._staged.discard()
+        self._writer = self._staged = None
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            self.abort()
+            if isinstance(error, OSError | av.FFmpegError):
+                label = "to standard output" if self._name == "-" else f"'{self._name}'"
+                raise unwritable(label, error) from None
+            raise
+
+
+def _carry_over(file: FileSource, writer: Writer, container: Container, warn: Warn) -> Backlog:
+    """Give the output all else that the source has."""
+    source, video, output = file.input.container, file.input.video, writer.output
+    others = [stream for stream in source.streams if stream is not video]
+    attached = [s for s in others if s.type == "attachment" or is_cover(s)]
+    writer.add_tracks(stream for stream in others if stream not in attached)
+    for stream in attached:
+        if not attach(output, container, stream, file.cover(stream)):
+            writer.add_tracks([stream])
+    writer.video.stream.metadata.update(track_tags(video, container, copied=False))
+    writer.video.stream.disposition = Disposition(video.disposition)
+    output.metadata.update(file_tags(source))
+    if needs_free_form_tags(output.metadata, container):
+        output.container_options["movflags"] += "+use_metadata_tags"
+    chapters = chapters_within(source, file.origin, file.length)
+    if container.chapters:
+        output.set_chapters(chapters)
+    elif chapters:
+        warn(f"the chapters are left out: {container.name} cannot hold them, .mkv can")
+    return file.carry(writer.tracks)

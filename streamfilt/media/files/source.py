@@ -1,0 +1,237 @@
+"""Frames from a video file, an image, numbered images or a pipe."""
+
+import math
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from itertools import chain, islice
+from typing import cast
+
+import av
+from av.format import Flags
+from av.stream import Stream
+from av.video.reformatter import VideoReformatter
+
+from streamfilt.errors import StreamfiltError
+from streamfilt.frame import Frame
+from streamfilt.media.avframe import AvFrame, fraction, from_av
+from streamfilt.media.files.appearance import Appearance, declared_interlaced
+from streamfilt.media.files.backlog import Backlog
+from streamfilt.media.files.damage import Completeness
+from streamfilt.media.files.decoding import Decoder
+from streamfilt.media.files.input import INDEXED, Input, Packet, is_cover
+from streamfilt.media.files.timeline import FrameTimes, close_jumps, length_of, start_of
+from streamfilt.media.pixels import is_float
+from streamfilt.media.ports import Source, VideoInfo, Warn
+from streamfilt.media.settings import SourceSettings
+
+_INTERLEAVE = 10
+"""Seconds by which a packet may lie before or after the frames that it goes with."""
+_MAX_HELD_BYTES = 64 << 20
+
+
+class FileSource(Source):
+    def __init__(self, name: str, settings: SourceSettings, warn: Warn) -> None:
+        self.input = Input(name, settings)
+        self._settings, self._warn = settings, warn
+        try:
+            self._begin()
+        except BaseException:
+            self.close()
+            raise
+
+    def _begin(self) -> None:
+        input, start = self.input, _exact(self._settings.start)
+        self._file_start = Fraction(input.container.start_time or 0, av.time_base)
+        self._start = self._file_start + start if start else None
+        self._backlog = Backlog(s.index for s in input.container.streams if s is not input.video)
+        self._carrying = False
+        self._completeness = Completeness(input)
+        self._decoder = Decoder(input.video)
+        self._packets = self._read()
+        self._frames = self._decode()
+        self._first = first = next(self._frames, None)
+        if first is None:
+            raise self._nothing_to_read()
+        self._backlog.excerpt = self._start is not None
+        self._backlog.origin = origin = self._origin(first)
+        self._origin_ticks = round(origin / input.time_base)
+        self.length = self._excerpt_length(first)
+        """Where the output's timeline ends if `duration` or `frames` cuts it, or infinity."""
+        self.final_index: int | None = None
+        """That of the last frame, once the whole file has been read."""
+        self.appearance = Appearance.of_stream(input.video, first, input.rate)
+        self.info = VideoInfo(first.format, input.rate, input.time_base, self._estimate())
+
+    @property
+    def origin(self) -> Fraction:
+        """The time in the file that is time zero in the frames given out."""
+        return self._backlog.origin
+
+    def carry(self, tracks: Iterable[int]) -> Backlog:
+        """Have the packets of these streams kept. For one sink, before any frame is read."""
+        self._backlog.keep_only(tracks)
+        self._carrying = True
+        return self._backlog
+
+    def cover(self, stream: Stream) -> bytes:
+        """The picture of a cover art stream, which comes before the first frame."""
+        return self._backlog.peek(stream.index)
+
+    def __iter__(self) -> Iterator[Frame]:
+        if not self._carrying:
+            self._backlog.keep_only([])
+        count, end = 0, 0.0
+        for frame in islice(self._from_the_first(), self._settings.frames):
+            frame.index, frame.pts = count, frame.pts - self._origin_ticks
+            if self._settings.duration and count and frame.seconds > self.length - 1e-6:
+                break
+            count, end = count + 1, float((frame.pts + frame.duration) * frame.time_base)
+            yield frame
+        else:
+            if count != self._settings.frames:
+                self.final_index = count - 1
+        if self.final_index is None and self._carrying:
+            self._read_sound_until(end + float(self.origin))
+        self._report_damage(count)
+
+    def close(self) -> None:
+        self.input.container.close()
+
+    def _from_the_first(self) -> Iterator[AvFrame]:
+        first, self._first = self._first, None
+        return chain([first] if first else [], self._frames)
+
+    def _read(self) -> Iterator[Packet]:
+        begin = _exact(self._settings.start) - _INTERLEAVE
+        packets = self.input.packets(begin + self._file_start if begin > 0 else Fraction(0))
+        packets = self._completeness.watch(packets)
+        if self.input.container.format.flags & cast(int, Flags.ts_discont.value):
+            return close_jumps(packets)
+        return packets
+
+    def _video_packets(self) -> Iterator[Packet]:
+        video, start = self.input.video.index, self._start
+        for packet in self._packets:
+            if packet.stream_index == video:
+                yield packet
+            elif start is None or is_cover(packet.stream) or not _ends_before(packet, start):
+                self._backlog.add(packet)
+
+    def _decode(self) -> Iterator[AvFrame]:
+        input, reformatter = self.input, VideoReformatter()
+        times = FrameTimes(input.time_base, input.rate)
+        interlaced = declared_interlaced(input.video) or None
+        packets = self._video_packets()
+        if self._start is not None:
+            packets = _skip_to(float(self._start), packets)
+        # Half a tick of grace, for times that the container has rounded.
+        earliest = -math.inf if self._start is None else self._start / input.time_base - 0.5
+        warned = False
+        for picture in self._decoder.decode(packets):
+            pts, duration = times.stamp(picture)
+            if pts < earliest:
+                continue
+            if not warned and is_float(picture.format.name):
+                warned = True
+                self._warn("floating-point samples are read as 16-bit, and clipped above 1.0")
+            frame = from_av(
+                picture,
+                pts=pts,
+                time_base=input.time_base,
+                interlaced=interlaced,
+                reformatter=reformatter,
+            )
+            frame.duration = duration
+            frame.pixel_aspect = fraction(self._decoder.context.sample_aspect_ratio) or None
+            yield frame
+
+    def _nothing_to_read(self) -> StreamfiltError:
+        if self._start is None or self._decoder.lost:
+            return self.input.explain_no_frames()
+        return StreamfiltError(
+            f"{self.input.label} ends before --start {self._settings.start:g}: give an earlier time"
+        )
+
+    def _origin(self, first: Frame) -> Fraction:
+        first_time = first.pts * first.time_base
+        if self._start is not None:
+            near = first_time - self._start < 2 / self.input.rate
+            return first_time if near or not self.input.container.streams.audio else self._start
+        if self.input.kind in INDEXED:
+            return min(Fraction(0), first_time)
+        if not self.input.container.streams.audio:
+            return first_time
+        return min(self._file_start, first_time)
+
+    def _excerpt_length(self, first: Frame) -> float:
+        if self._settings.duration:
+            begins = self._file_start if self._start is None else self.origin
+            return float(begins - self.origin + _exact(self._settings.duration))
+        if self._settings.frames:
+            return first.seconds + float(self._settings.frames / self.input.rate - self.origin)
+        return math.inf
+
+    def _estimate(self) -> int | None:
+        input, settings = self.input, self._settings
+        seconds = (input.container.duration or 0) / av.time_base
+        whole = len(input.images) or input.video.frames or round(seconds * input.rate)
+        limits = [
+            1 if input.still else None,
+            max(1, whole - round((settings.start or 0) * input.rate)) if whole else None,
+            math.ceil(_exact(settings.duration) * input.rate),
+            settings.frames,
+        ]
+        return min(filter(None, limits), default=None)
+
+    def _read_sound_until(self, end: float) -> None:
+        """After an excerpt's last frame, its sound may still lie ahead in the file."""
+        behind = {stream.index for stream in self.input.container.streams.audio}
+        while behind and (packet := next(self._packets, None)) is not None:
+            self._backlog.add(packet)
+            time = start_of(packet)
+            if time is None or time > end + _INTERLEAVE:
+                return
+            if time >= end:
+                behind.discard(packet.stream_index)
+
+    def _report_damage(self, count: int) -> None:
+        lost, blemished = self._decoder.lost + self.input.failed_reads, self._decoder.blemished
+        cut_short = self.final_index is not None and self._completeness.is_cut_short()
+        if not (lost or blemished or cut_short):
+            return
+        counts = [f"{count} frame{'s' * (count != 1)} decoded"]
+        if cut_short and (self.info.frames or 0) > count:
+            counts[0] += f" of about {self.info.frames}"
+        if blemished:
+            counts.append(f"{blemished} of them with errors")
+        if lost:
+            counts.append(f"{lost} unreadable")
+        state = "truncated" if cut_short else "damaged"
+        self._warn(f"{self.input.label} is {state}: {', '.join(counts)}")
+
+
+def _exact(seconds: float | None) -> Fraction:
+    return Fraction(seconds or 0).limit_denominator(1_000_000)
+
+
+def _ends_before(packet: Packet, time: Fraction) -> bool:
+    start = start_of(packet)
+    return start is not None and start + length_of(packet) < time
+
+
+def _skip_to(start: float, packets: Iterator[Packet]) -> Iterator[Packet]:
+    """Leave out, without decoding them, the packets that no frame from `start` on depends on."""
+    held: list[Packet] = []
+    size = 0
+    for packet in packets:
+        time = start_of(packet)
+        arrived = time is None or time > start - 1  # a second's room for reordered frames
+        if packet.is_keyframe and not arrived:
+            held, size = [], 0
+        held.append(packet)
+        size += packet.size
+        if arrived or size > _MAX_HELD_BYTES:
+            break
+    yield from held
+    held.clear()
+    yield from packets

@@ -1,0 +1,149 @@
+"""The video track of an output: its encoder, set up from the source's appearance."""
+
+from fractions import Fraction
+from typing import cast
+
+import av
+from av.codec.context import Flags
+from av.container import OutputContainer
+
+from streamfilt.errors import StreamfiltError, UsageError
+from streamfilt.frame import Frame
+from streamfilt.media.avframe import AvFrame
+from streamfilt.media.files.appearance import Appearance
+from streamfilt.media.files.codecs import Encoding, choose_encoding
+from streamfilt.media.files.containers import Container
+from streamfilt.media.files.fitting import Fitter
+from streamfilt.media.files.input import Packet
+from streamfilt.media.files.quality import Options, encoder_options
+from streamfilt.media.ports import Warn
+from streamfilt.media.settings import OutputSettings
+
+_PROGRESSIVE, _TOP_FIRST, _BOTTOM_FIRST = 1, 2, 3
+_CODES_FIELDS = ("libx264", "mpeg2video", "mpeg4", "prores_aw", "prores_ks", "dnxhd")
+_FRAME_COUNTED = ("mpeg1video", "mpeg2video", "mpeg4", "h263", "dvvideo")
+_NO_PIXEL_ASPECT = ("libvpx", "libvpx-vp9", "libsvtav1", "prores_aw", "prores_ks", "gif")
+"""These leave it to the container, where PyAV can only set it for MP4 and MOV."""
+
+
+class VideoTrack:
+    def __init__(
+        self,
+        output: OutputContainer,
+        container: Container,
+        look: Appearance,
+        settings: OutputSettings,
+        warn: Warn,
+        extra_options: Options | None = None,
+    ) -> None:
+        self.encoding = encoding = choose_encoding(container, look, settings, warn)
+        options = encoder_options(encoding, look, settings, warn) | (extra_options or {})
+        square = encoding.encoder in _NO_PIXEL_ASPECT and container.muxer not in ("mp4", "mov")
+        self._fit = Fitter(
+            look,
+            encoding,
+            warn,
+            upright=not container.rotation,
+            square=square and not encoding.lossless,
+        )
+        self._container, self._rate, self._warn = container, look.rate, warn
+        self._time_base = _time_base(look, encoding, container)
+        self._durations: dict[int, int] = {}
+        self._last: int | None = None
+        self._first_seconds: float | None = None
+        self._retimed = False
+        self.stream = self._add_stream(output)
+        if look.display_matrix and container.rotation:
+            self.stream.set_display_matrix(look.display_matrix)
+        if container.muxer == "avi":
+            options["bf"] = "0"  # AVI cannot say that frames are stored out of order
+        if look.mastering_display and encoding.encoder not in ("libx264", "libx265"):
+            warn("this output has no HDR10 metadata: H.264 and HEVC in .mp4 or .mkv keep it")
+        context = self.stream.codec_context
+        context.time_base = self.stream.time_base = self._time_base
+        if encoding.encoder == "libx265" and container.muxer in ("mp4", "mov"):
+            context.codec_tag = "hvc1"  # Apple's players refuse the other one
+        open_encoder(context, self._fit, look, options, settings.encoder_threads)
+
+    def encode(self, frame: Frame | None) -> list[Packet]:
+        """None ends the stream."""
+        picture = None
+        if frame is not None:
+            picture = self._fit(frame)
+            picture.pts, picture.time_base = self._time_of(frame), self._time_base
+            picture.duration = self._durations[picture.pts] = self._duration_of(frame)
+        packets = self.stream.encode(picture)
+        for packet in packets:  # encoders that reorder frames forget how long each lasts
+            packet.duration = self._durations.pop(packet.pts or 0, packet.duration)
+        return packets
+
+    def _add_stream(self, output: OutputContainer) -> av.VideoStream:
+        try:
+            return cast(av.VideoStream, output.add_stream(self.encoding.encoder, self._rate))
+        except ValueError:
+            raise UsageError(
+                f"{self._container.name} cannot hold {self.encoding.encoder} video: "
+                "leave out --codec, or write .mkv"
+            ) from None
+
+    def _time_of(self, frame: Frame) -> int:
+        if not self._container.timed:
+            self._last = 0 if self._last is None else self._last + 1
+            self._check_steady(frame, self._last)
+            return self._last
+        time = frame.pts
+        if frame.time_base != self._time_base:
+            time = round(frame.pts * frame.time_base / self._time_base)
+        self._last = time if self._last is None else max(time, self._last + 1)
+        return self._last
+
+    def _duration_of(self, frame: Frame) -> int:
+        known = frame.duration if isinstance(frame, AvFrame) and self._container.timed else 0
+        return max(1, round((known * frame.time_base or 1 / self._rate) / self._time_base))
+
+    def _check_steady(self, frame: Frame, count: int) -> None:
+        if self._first_seconds is None:
+            self._first_seconds = frame.seconds
+        drift = frame.seconds - self._first_seconds - count / float(self._rate)
+        if abs(drift) > 0.25 and not self._retimed:
+            self._retimed = True
+            self._warn(
+                f"{self._container.name} has one frame rate, so the frames are spaced evenly "
+                f"at {float(self._rate):.4g} a second: .mkv and .mp4 keep their times"
+            )
+
+
+def open_encoder(
+    context: av.VideoCodecContext,
+    fit: Fitter,
+    look: Appearance,
+    options: Options,
+    threads: int | None,
+) -> None:
+    context.width, context.height = fit.width, fit.height
+    context.pix_fmt = "pal8" if context.name == "gif" else fit.pixel_format
+    fit.tags.apply(context)
+    if fit.pixel_aspect:
+        context.sample_aspect_ratio = fit.pixel_aspect
+    orders = {None: _PROGRESSIVE, "tff": _TOP_FIRST, "bff": _BOTTOM_FIRST}
+    context.field_order = orders[fit.field_order]
+    if fit.field_order and context.name in _CODES_FIELDS:
+        context.flags |= Flags.interlaced_dct | Flags.interlaced_me
+    context.thread_type, context.thread_count = "AUTO", threads or 0
+    if look.format.colour == "yuv" and look.format.chroma_shift == (1, 1):
+        options = {"chroma_sample_location": str(look.chroma_location)} | options
+    context.options = {key: value for key, value in options.items() if value}
+    try:
+        context.open()
+    except av.FFmpegError as error:
+        raise StreamfiltError(
+            f"the {context.name} encoder refuses {fit.width}x{fit.height} {fit.pixel_format} at "
+            f"{float(look.rate):.4g} frames a second ({error.strerror}): "
+            "choose another --codec or format"
+        ) from None
+
+
+def _time_base(look: Appearance, encoding: Encoding, container: Container) -> Fraction:
+    if container.coarse or not container.timed or encoding.encoder in _FRAME_COUNTED:
+        return (1 / look.rate).limit_denominator(65535)
+    return look.time_base

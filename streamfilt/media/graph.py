@@ -1,0 +1,63 @@
+"""Short chains of FFmpeg's filters, for what PyAV has no attribute for."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+import av
+import av.filter
+
+Step = tuple[str, str | None]
+
+
+class Graph:
+    """Takes one picture at a time, and sets itself up anew whenever their format changes."""
+
+    def __init__(self, steps: Sequence[Step]) -> None:
+        self._steps = steps
+        self._input: str | None = None
+
+    def __call__(self, picture: av.VideoFrame) -> av.VideoFrame:
+        result = self.pass_through(picture)
+        assert result is not None
+        return result
+
+    def pass_through(self, picture: av.VideoFrame) -> av.VideoFrame | None:
+        """None if the filters held the picture back."""
+        if not self._steps:
+            return picture
+        tick = picture.time_base or Fraction(1)
+        description = (
+            f"video_size={picture.width}x{picture.height}:pix_fmt={picture.format.name}"
+            f":time_base={tick.numerator}/{tick.denominator}"
+            f":colorspace={picture.colorspace}:range={picture.color_range}"
+        )
+        if description != self._input:
+            self._input = description
+            self._graph = av.filter.Graph()
+            self._graph.threads = 1
+            self._link(self._graph.add("buffer", description))
+            self._graph.configure()
+        self._graph.vpush(picture)
+        try:
+            return self._graph.vpull()
+        except BlockingIOError:
+            return None
+
+    def _link(self, entry: av.filter.context.FilterContext) -> None:
+        nodes = [self._graph.add(name, arguments) for name, arguments in self._steps]
+        self._graph.link_nodes(entry, *nodes, self._graph.add("buffersink"))
+
+
+class PaletteGraph(Graph):
+    """Reduces each picture to its own best 256 colours."""
+
+    def __init__(self) -> None:
+        super().__init__([("split", None), ("palettegen", "stats_mode=single")])
+
+    def _link(self, entry: av.filter.context.FilterContext) -> None:
+        split, choose = (self._graph.add(name, arguments) for name, arguments in self._steps)
+        # Dithering would put noise back.
+        use = self._graph.add("paletteuse", "new=1:dither=none")
+        self._graph.link_nodes(entry, split, use, self._graph.add("buffersink"))
+        split.link_to(choose, 1, 0)
+        choose.link_to(use, 0, 1)
