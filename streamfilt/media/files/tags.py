@@ -1,9 +1,9 @@
 """Tags and chapters, in the spelling that each container reads back."""
 
 from fractions import Fraction
+from typing import Any
 
 from av.container import InputContainer
-from av.container.core import Chapter
 from av.stream import Stream
 
 from streamfilt.media.avframe import fraction
@@ -57,9 +57,9 @@ def track_tags(source: Stream, container: Container, copied: bool) -> dict[str, 
     return tags
 
 
-def chapters_within(source: InputContainer, origin: Fraction, length: float) -> list[Chapter]:
+def chapters_within(source: InputContainer, origin: Fraction, length: float) -> list[Any]:
     """The chapters that the output's timeline reaches, moved onto it."""
-    kept: list[Chapter] = []
+    kept: list[Any] = []
     for chapter in source.chapters():
         tick = fraction(chapter["time_base"])
         offset = round(origin / tick)
