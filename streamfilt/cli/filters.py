@@ -1,0 +1,56 @@
+"""`streamfilt filters`: list the filters, or explain one."""
+
+import shutil
+import textwrap
+from collections.abc import Iterator
+from typing import Annotated
+
+import typer
+
+_NARROWEST, _WIDEST = 50, 100
+
+
+def command(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="Explain this filter and its parameters.")
+    ] = None,
+) -> None:
+    """List the filters and the noise each suits, or explain one."""
+    print("\n".join(_listing() if name is None else _entry(name)))
+
+
+def _listing() -> Iterator[str]:
+    from streamfilt.filters.manual import families
+
+    grouped = families()
+    column = max(len(spec.name) for specs in grouped.values() for spec in specs)
+    for family, specs in grouped.items():
+        yield family
+        yield from (_wrapped(spec.suits, f"  {spec.name:{column}}  ") for spec in specs)
+        yield ""
+    yield "Rule and parameters:  streamfilt filters NAME"
+    yield 'Use:                  streamfilt run IN OUT -f "pind,svmf:theta=3"'
+
+
+def _entry(name: str) -> Iterator[str]:
+    from streamfilt.filters.manual import RGB_NOTE, paragraphs, parameter_rows
+    from streamfilt.filters.registry import catalogue
+    from streamfilt.filters.syntax import look_up
+
+    spec = look_up(name, catalogue())
+    summary, *rest = paragraphs(spec)
+    yield _wrapped(summary, f"{spec.name}: ")
+    yield f"\nFamily: {spec.family}"
+    yield _wrapped(spec.suits, "Suits:  ")
+    yield from (f"\n{_wrapped(paragraph)}" for paragraph in rest + [RGB_NOTE] * spec.needs_rgb)
+    yield "\nParameters, with their defaults:" if spec.params else "\nIt has no parameters."
+    for parameter, default, allowed, meaning in parameter_rows(spec):
+        yield f"  {parameter}={default}"
+        yield _wrapped(f"{meaning} ({allowed})", " " * 6)
+
+
+def _wrapped(text: str, lead: str = "") -> str:
+    width = min(max(shutil.get_terminal_size().columns, _NARROWEST), _WIDEST)
+    return textwrap.fill(
+        text, width, initial_indent=lead, subsequent_indent=" " * len(lead), break_on_hyphens=False
+    )
