@@ -40,8 +40,11 @@ class FrameProgress:
         self._dropped = 0
 
     def __call__(self, timing: "FrameTiming") -> None:
-        self._seen += 1
+        self.advance()
         self._dropped += timing.dropped
+
+    def advance(self) -> None:
+        self._seen += 1
 
     @contextmanager
     def shown(self, total: int | None) -> Iterator[None]:
@@ -54,7 +57,7 @@ class FrameProgress:
 
         console = Console(stderr=True)
         clock = bars.TimeRemainingColumn() if total else bars.TimeElapsedColumn()
-        columns = [bars.BarColumn(), "{task.description}", clock, "left" if total else ""]
+        columns = (bars.BarColumn(), "{task.description}", clock, "left" if total else "")
         bar = bars.Progress(*columns, console=console, speed_estimate_period=5)
         bar.add_task("", total=total)
 

@@ -51,6 +51,7 @@ def command(
     from streamfilt.engine.job import Hooks, run_job
     from streamfilt.engine.pipeline import resolve
     from streamfilt.engine.runner import Interrupted
+    from streamfilt.measure.watch import RunWatch
 
     settings = resolve(
         pipeline,
@@ -75,21 +76,22 @@ def command(
         segment=segment,
         overwrite=overwrite,
     )
+    watch = RunWatch(report, trace, source, [output, timings], overwrite)
     progress, display = FrameProgress(), ExitStack()
 
     def on_start(opened: "Source", chain: "FrameChain") -> None:
-        if opened.description:
-            say(opened.description)
+        watch.start(opened, chain)
         display.enter_context(progress.shown(opened.info.frames))
 
-    hooks = Hooks(warn, say_compiling, on_start, [progress])
+    hooks = Hooks(warn, say_compiling, on_start, [progress, *watch.observers], watch.taps, say)
     interrupted = False
     try:
-        with display:
+        with watch, display:
             result = run_job(source, output, settings, hooks, show=show, timings=timings)
     except Interrupted as interrupt:
         result, interrupted = interrupt.report, True
     for line in str(result).splitlines():
         say(line)
+    watch.write_report(result)
     if interrupted:
         raise KeyboardInterrupt

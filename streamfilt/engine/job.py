@@ -1,6 +1,6 @@
 """One job from start to end: check everything, open everything, compile, run."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,12 +8,15 @@ from threading import Event
 
 from streamfilt.engine.pipeline import Pipeline
 from streamfilt.engine.report import Report
-from streamfilt.engine.runner import Interrupted, run_stream
+from streamfilt.engine.runner import Discard, Interrupted, run_stream
 from streamfilt.engine.sidefiles import TimingsFile, check_side_file
-from streamfilt.engine.timing import Observer
+from streamfilt.engine.timing import FrameTiming, Observer
 from streamfilt.filters.chain import FrameChain
-from streamfilt.media.opening import open_sink, open_source
-from streamfilt.media.ports import Sink, Source, Warn
+from streamfilt.frame import Frame
+from streamfilt.media import opening
+from streamfilt.media.live.window import Window, check_display
+from streamfilt.media.ports import Controls, Sink, Source, Warn
+from streamfilt.media.urls import redact
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,10 @@ class Hooks:
     on_start: Callable[[Source, FrameChain], None] | None = None
     """Called when all is open and compiled, just before the first frame."""
     observers: Sequence[Observer] = ()
+    taps: Sequence[Sink] = ()
+    """More sinks, which get the frames that they keep up with."""
+    tell: Callable[[str], None] = lambda line: None
+    """Takes news that is no warning, such as the mode that a camera gave."""
 
 
 def run_job(
@@ -40,17 +47,24 @@ def run_job(
 ) -> Report:
     """Raises StreamfiltError, or `Interrupted` after Ctrl-C with the outputs closed."""
     chain = FrameChain(pipeline.chain, pipeline.threads)
+    controls = Controls(stop or Event(), strength=chain.strength)
+    steered = _SteeredChain(chain, controls)
+    observers = [steered.count_drops, *hooks.observers]
     if timings:
         check_side_file(timings, [source_name, output_name], pipeline.output.overwrite)
-    observers = list(hooks.observers)
+    if show:
+        check_display()
     with ExitStack() as side_files:
         with ExitStack() as undo:
-            source = open_source(source_name, pipeline.source, hooks.warn)
+            source = _open_source(source_name, output_name, pipeline, hooks, show, controls)
             undo.callback(source.close)
-            sinks: list[Sink] = []
-            if output_name is not None:
-                sinks.append(open_sink(output_name, source, pipeline.output, hooks.warn))
-                undo.callback(sinks[-1].abort)
+            _warn_of_unused_flags(source_name, source, output_name, pipeline, hooks.warn)
+            sinks = []
+            for sink in _sinks(source_name, source, output_name, pipeline, hooks, show, controls):
+                undo.callback(sink.abort)
+                sinks.append(sink)
+            for news in filter(None, [source.description, *(sink.description for sink in sinks)]):
+                hooks.tell(news)
             chain.prepare(source.info.format, hooks.on_compile)
             if timings:
                 observers.append(side_files.enter_context(closing(TimingsFile(timings))))
@@ -58,11 +72,74 @@ def run_job(
                 hooks.on_start(source, chain)
             undo.pop_all()
         try:
-            return _with_findings(run_stream(source, chain, sinks, observers, stop), chain)
+            report = run_stream(source, steered, [*sinks, *hooks.taps], observers, controls.stop)
         except Interrupted as interrupt:
             interrupt.report = _with_findings(interrupt.report, chain)
             raise
+        return _with_findings(report, chain)
+
+
+def _open_source(
+    name: str, output: str | None, pipeline: Pipeline, hooks: Hooks, show: bool, controls: Controls
+) -> Source:
+    """A file plays in real time when someone watches it and nothing stores it."""
+    settings, only_shown = pipeline.source, show and output is None
+    watched = only_shown if output is None else opening.is_watched(output)
+    if watched and "realtime" not in pipeline.flags:
+        settings = replace(settings, realtime=True)
+    return opening.open_source(name, settings, hooks.warn, controls if only_shown else None)
+
+
+def _sinks(
+    name: str,
+    source: Source,
+    output: str | None,
+    pipeline: Pipeline,
+    hooks: Hooks,
+    show: bool,
+    controls: Controls,
+) -> Iterator[Sink]:
+    if output is not None:
+        yield opening.open_sink(output, source, pipeline.output, hooks.warn)
+    if show:
+        yield Window(f"streamfilt: {redact(name)}", opening.appearance_of(source), controls)
+    if output is None and not show:
+        yield Discard()
+
+
+def _warn_of_unused_flags(
+    name: str, source: Source, output: str | None, pipeline: Pipeline, warn: Warn
+) -> None:
+    """A pipeline file's settings pass in silence: one file serves many kinds of job."""
+    for setting, purpose in opening.unused_settings(name, source, output):
+        if setting in pipeline.flags:
+            warn(f"--{setting.replace('_', '-')} is ignored: it is for {purpose}")
 
 
 def _with_findings(report: Report, chain: FrameChain) -> Report:
     return replace(report, chain=chain.text, notes=chain.notes())
+
+
+class _SteeredChain:
+    """Applies a viewer's wishes between frames, in the thread that owns the chain."""
+
+    def __init__(self, chain: FrameChain, controls: Controls) -> None:
+        self._chain, self._controls = chain, controls
+        self._strength, self._bypassed = controls.strength, False
+
+    @property
+    def seconds(self) -> list[float]:
+        return [0.0] * len(self._chain.names) if self._bypassed else self._chain.seconds
+
+    def process(self, frame: Frame) -> Frame:
+        was_bypassed, self._bypassed = self._bypassed, self._controls.bypass
+        if self._bypassed:
+            return frame
+        if was_bypassed:
+            self._chain.reset()
+        if (strength := self._controls.strength) != self._strength and strength is not None:
+            self._chain.strength = self._strength = strength
+        return self._chain.process(frame)
+
+    def count_drops(self, timing: FrameTiming) -> None:
+        self._controls.dropped += timing.dropped

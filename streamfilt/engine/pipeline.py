@@ -17,7 +17,7 @@ VERSION = 1
 MAX_FILE_BYTES = 64 * 1024
 
 
-def _kinds(settings: type) -> dict[str, type]:
+def _kinds(settings: type) -> dict[str, Any]:
     """Each field's type, without the None."""
     return {item.name: (*get_args(item.type), item.type)[0] for item in fields(settings)}
 

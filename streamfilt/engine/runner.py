@@ -23,8 +23,9 @@ from streamfilt.media.urls import redact
 _FILE_DEPTH = 3
 _LIVE_DEPTH = 4
 _RECORDING_DEPTH = 16  # rides out a slow key frame or disk flush
-_GRACE = 1.0
-"""Seconds that a thread which may be stuck on a network gets to end."""
+_GRACE = 5.0
+_HURRIED_GRACE = 1.0
+"""Seconds that an output which may be stuck on a network gets to end: usually, and on Ctrl-C."""
 _TICK = 0.05
 
 
@@ -55,10 +56,12 @@ def run_stream(
     Setting `stop` ends the run early with the outputs whole. A failure in any thread aborts the
     sinks and is raised here as a StreamfiltError.
     """
-    return _Run(source, processor, sinks or [_Discard()], observers).execute(stop or Event())
+    return _Run(source, processor, sinks or [Discard()], observers).execute(stop or Event())
 
 
-class _Discard(Sink):
+class Discard(Sink):
+    """The first sink of a run that has no output."""
+
     def write(self, frame: Frame, original: Frame) -> None:
         pass
 
@@ -109,6 +112,7 @@ class _Run:
         self._ledger = Ledger(observers)
         self._failure: BaseException | None = None
         self._ending, self._sinks_closed = Event(), Event()
+        self._cut_off: set[Sink] = set()
         self._frame_time = float(1 / source.info.rate)
         self._inbox: Queue[_Parcel] = (
             LiveQueue(_LIVE_DEPTH, self._frame_time, self._drop_unfiltered)
@@ -159,14 +163,18 @@ class _Run:
         while not self._ending.is_set() and not self._filterer.done.wait(_TICK):
             if stop.is_set():
                 self._end_early()
-        deadline = perf_counter() + _GRACE
+        grace = _GRACE if self._source.live else math.inf
+        deadline = perf_counter() + (_HURRIED_GRACE if self._ending.is_set() else grace)
         for sink, writer in zip(self._sinks, self._writers, strict=True):
             # A file is worth waiting for, however long its encoder takes to empty.
             writer.wait(deadline if sink.live else math.inf)
-        if not self._source.live:
-            self._filterer.wait()
+            if not writer.done.is_set():
+                self._cut_off.add(sink)
+                sink.cut_off()
         self._sinks_closed.set()
-        self._reader.wait(perf_counter() + _GRACE / 4)
+        deadline = perf_counter() + (0.25 if self._ending.is_set() else _GRACE)
+        for worker in (*self._writers, self._filterer, self._reader):
+            worker.wait(deadline)
 
     def _end_early(self) -> None:
         self._ending.set()
@@ -177,9 +185,9 @@ class _Run:
 
     def _fail(self, stage: str, error: BaseException) -> None:
         if not isinstance(error, StreamfiltError | KeyboardInterrupt):
-            cause = error
-            error = StreamfiltError(redact(f"the {stage} stage failed: {describe(cause)}"))
-            error.__cause__ = cause
+            cause, text = error, " ".join(f"{type(error).__name__}: {error}".split())
+            error = StreamfiltError(redact(f"the {stage} stage failed: {text}"))
+            error.__cause__ = cause if redact(text) == text else None
         self._failure = self._failure or error
         self._end_early()
 
@@ -225,7 +233,8 @@ class _Run:
                 sink.close()
                 return
         except BaseException as error:
-            self._fail("write", error)
+            if sink not in self._cut_off:
+                self._fail("write", error)
         with suppress(Exception):  # the first failure is the one to report
             sink.abort()
 
@@ -236,8 +245,3 @@ class _Run:
     def _drop(self, dropped: _Parcel, following: _Parcel) -> None:
         dropped.timing.dropped = True
         self._ledger.enter(dropped.timing)
-
-
-def describe(error: BaseException) -> str:
-    """An unforeseen exception in one line."""
-    return " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(":")

@@ -1,16 +1,113 @@
 """From the name that a user typed to an open source or sink."""
 
-from streamfilt.media.ports import Sink, Source, Warn
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
+
+from streamfilt.errors import UsageError
+from streamfilt.media.files.appearance import Appearance
+from streamfilt.media.files.containers import container_for
+from streamfilt.media.files.sink import open_file_sink
+from streamfilt.media.files.source import FileSource
+from streamfilt.media.files.staging import check_targets
+from streamfilt.media.live.cameras import open_camera
+from streamfilt.media.live.network import open_stream
+from streamfilt.media.live.paced import PacedSource
+from streamfilt.media.live.publisher import Publisher
+from streamfilt.media.live.recorder import Recorder
+from streamfilt.media.live.source import LiveSource
+from streamfilt.media.live.virtualcam import VirtualCamera
+from streamfilt.media.ports import Controls, Sink, Source, Warn
 from streamfilt.media.settings import OutputSettings, SourceSettings
+from streamfilt.media.urls import Address, scheme_of
 
 
-def open_source(name: str, settings: SourceSettings, warn: Warn) -> Source:
-    from streamfilt.media.files.source import FileSource
-
-    return FileSource(name, settings, warn)
+def open_source(
+    name: str, settings: SourceSettings, warn: Warn, pausable: Controls | None = None
+) -> Source:
+    """`pausable` lets a viewer hold a file that plays in real time."""
+    name = _local(name)
+    if (camera := _camera_in(name)) is not None:
+        return open_camera(camera, settings, warn)
+    if scheme_of(name):
+        address = Address(name, "STREAMFILT_PASSWORD")
+        if stream := open_stream(address, settings, warn):
+            return stream
+        name = address.reveal()
+    file = FileSource(name, settings, warn)
+    return PacedSource(file, pausable) if settings.realtime else file
 
 
 def open_sink(name: str, source: Source, settings: OutputSettings, warn: Warn) -> Sink:
-    from streamfilt.media.files.sink import open_file_sink
+    name = _local(name)
+    if _is_virtual_camera(name):
+        return VirtualCamera(name.partition(":")[2] or None, appearance_of(source))
+    if _camera_in(name) is not None:
+        raise UsageError(f"'{name}' can only be a source: for a camera as output, say virtualcam")
+    if scheme_of(name):
+        if not isinstance(source, LiveSource):
+            raise UsageError("a file can only be published in real time: add --realtime")
+        return Publisher(Address(name, "STREAMFILT_OUTPUT_PASSWORD"), source, settings, warn)
+    if isinstance(source, LiveSource) and _is_recording(name):
+        return Recorder(Path(name), container_for(name), source, settings, warn)
+    if isinstance(source, PacedSource):
+        source = source.file
+    elif isinstance(source, LiveSource) and name != "-":
+        check_targets([Path(name)], source.paths, settings.overwrite)
+    sink = open_file_sink(name, source, settings, warn)
+    sink.live = name == "-"  # the program that reads a pipe may stall
+    return sink
 
-    return open_file_sink(name, source, settings, warn)
+
+def is_watched(output: str) -> bool:
+    """Whether this output needs its frames in real time."""
+    return _is_virtual_camera(output) or scheme_of(_local(output)) is not None
+
+
+def appearance_of(source: Source) -> Appearance:
+    if isinstance(source, FileSource | LiveSource):
+        return source.appearance
+    return Appearance.of_info(source.info)
+
+
+def unused_settings(name: str, source: Source, output: str | None) -> Iterator[tuple[str, str]]:
+    """The settings that do nothing in this job, each with what it is for."""
+    is_camera, is_file = _camera_in(name) is not None, isinstance(source, FileSource | PacedSource)
+    encodes = output is not None and not _is_virtual_camera(output)
+    records = output is not None and source.live and _is_recording(output)
+    rules = [
+        (is_camera, "size input_format backend", "cameras"),
+        (is_camera or is_file, "fps", "cameras and numbered images"),
+        (scheme_of(name) in ("rtsp", "rtsps"), "transport", "RTSP sources"),
+        (is_file, "start stream", "files"),
+        (encodes, "codec crf preset lossless side_by_side encoder_threads", "encoded outputs"),
+        (records, "segment", "recordings of a live source or with --realtime"),
+    ]
+    for applies, settings, purpose in rules:
+        if not applies:
+            yield from ((setting, purpose) for setting in settings.split())
+
+
+def _is_recording(output: str) -> bool:
+    """Whether it is a video file that keeps each frame's time."""
+    return not is_watched(output) and container_for(output).timed
+
+
+def _local(name: str) -> str:
+    if not name:
+        raise UsageError("a file name is empty")
+    return url2pathname(urlsplit(name).path) if scheme_of(name) == "file" else name
+
+
+def _camera_in(name: str) -> str | None:
+    """What follows 'camera:', or a device's path. A file that exists is never a camera."""
+    if match := re.fullmatch(r"camera(?::(.*))?", name, re.DOTALL):
+        return None if os.path.isfile(name) else match[1] or "0"  # noqa: PTH113 (never raises)
+    return name if Path(name).as_posix().startswith(("/dev/video", "/dev/v4l/")) else None
+
+
+def _is_virtual_camera(name: str) -> bool:
+    return name.partition(":")[0] == "virtualcam"

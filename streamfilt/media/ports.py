@@ -33,6 +33,7 @@ class Controls:
     bypass: bool = False
     strength: float | None = None
     """None if no filter of the chain has one."""
+    max_strength: float = 4.0
     dropped: int = 0
 
 
@@ -65,6 +66,8 @@ class Sink(ABC):
 
     live: bool = False
     """Someone is watching: a late frame is worth less than the next one."""
+    description: str = ""
+    """Something that the user has to be told before the run starts."""
 
     @abstractmethod
     def write(self, frame: Frame, original: Frame) -> None:
@@ -77,3 +80,6 @@ class Sink(ABC):
     def abort(self) -> None:
         """End after a failure, leaving nothing that looks finished."""
         self.close()
+
+    def cut_off(self) -> None:  # noqa: B027 (most sinks are never stuck)
+        """Called from another thread when a live sink has not ended in time."""

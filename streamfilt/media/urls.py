@@ -8,7 +8,10 @@ _SCHEME = r"[A-Za-z][A-Za-z0-9+.-]{1,15}://"
 # "host/a@b" and "host:80/a@b" have an @ in the path, and no login.
 _STARTS_WITH_HOST = re.compile(r"(\[[^\]]*\]|[^:/@]*)(:\d{1,5})?[/?]")
 # From the colon after the user to the last @ of the address, whatever lies between.
-_LOGIN = re.compile(rf"({_SCHEME}[^:/\s]*:)(?:(?!{_SCHEME}).)*@", re.DOTALL)
+# A mistyped scheme, which makes the address a file's name, must not give the password away.
+_LOGIN = re.compile(
+    rf"((?:{_SCHEME}|\b(?i:rtsps?|https?)[:/\\]+)[^:/\s]*:)(?:(?![\s'\"(]{_SCHEME}).)*@", re.DOTALL
+)
 _PARAMETER = re.compile(
     r"((?<=[?&/;_])\w{0,12}(?:password|passwd|passphrase|pass|pwd|pas|token|secret|key|auth)=)"
     r"[^&\s'\"]+",
@@ -24,9 +27,8 @@ def scheme_of(name: str) -> str | None:
 
 def redact(text: str) -> str:
     """The text with the password of each URL in it replaced by stars."""
-    if "://" not in text:
-        return text
-    return _PARAMETER.sub(r"\1***", _LOGIN.sub(r"\1***@", text))
+    text = _LOGIN.sub(r"\1***@", text)
+    return _PARAMETER.sub(r"\1***", text) if "://" in text else text
 
 
 class Address:
@@ -37,7 +39,7 @@ class Address:
         self.scheme = scheme.lower()
         self.password_variable = password_variable
         self._shown = redact(url)
-        if "@" in rest and not _STARTS_WITH_HOST.match(rest):
+        if rest.rfind("@") > 0 and not _STARTS_WITH_HOST.match(rest):
             login, _, place = rest.rpartition("@")
             rest = f"{_encode_login(login, os.environ.get(password_variable))}@{place}"
         self._url = f"{self.scheme}://{rest}"

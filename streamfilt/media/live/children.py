@@ -1,0 +1,85 @@
+"""Helper processes, for work that can hang or abort the process that does it."""
+
+import subprocess
+import sys
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from io import FileIO
+from pathlib import Path
+from threading import Thread
+from typing import IO, Self, cast
+
+# Not multiprocessing, which would import the caller's main module, and av with it.
+_LAUNCH = "import sys; sys.path.append(sys.argv[1]); from {} import main; main()"
+
+
+class Child:
+    """Takes bytes on stdin, and ends when that closes, so it never outlives this process."""
+
+    def __init__(self, command: list[str], on_line: Callable[[str], None] | None = None) -> None:
+        """`on_line` gets each line of its stdout; without it, read `output`."""
+        self._process = subprocess.Popen(
+            command,
+            bufsize=0,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            # Ctrl-C is for the parent, which then closes its outputs in order.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        self._input = cast(FileIO, self._process.stdin)
+        self.output = cast(FileIO, self._process.stdout)
+        self._complaints: deque[str] = deque(maxlen=1)
+        self._listeners = [_listen(cast(FileIO, self._process.stderr), self._complaints.append)]
+        if on_line:
+            self._listeners.append(_listen(self.output, on_line))
+
+    @classmethod
+    def python(cls, module: str, on_line: Callable[[str], None]) -> Self:
+        """Run the `main()` of one of this package's modules."""
+        root = str(Path(__file__).parents[3])
+        return cls([sys.executable, "-P", "-c", _LAUNCH.format(module), root], on_line)
+
+    @property
+    def running(self) -> bool:
+        return self._process.poll() is None
+
+    def write(self, data: bytes | memoryview) -> int:
+        """Blocks while the child does not read. Raises OSError once it has ended."""
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        while rest:
+            rest = rest[self._input.write(rest) :]
+        return size
+
+    def kill(self) -> None:
+        """Safe from any thread; a blocked `write` then fails."""
+        self._process.kill()
+
+    def end(self, patience: float) -> str:
+        """Let it finish, or kill it. Returns the last line of its stderr."""
+        with suppress(OSError):
+            self._input.close()
+        try:
+            self._process.wait(patience)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+        for listener in self._listeners:
+            listener.join(1)
+        self.output.close()
+        return "".join(self._complaints)
+
+
+def _listen(pipe: IO[bytes], on_line: Callable[[str], None]) -> Thread:
+    def read() -> None:
+        with pipe, suppress(OSError, ValueError):
+            for line in pipe:
+                if text := line.decode(errors="replace").strip():
+                    on_line(text)
+
+    thread = Thread(target=read, name="streamfilt-listen", daemon=True)
+    thread.start()
+    return thread

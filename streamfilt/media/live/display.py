@@ -1,0 +1,32 @@
+"""Frames as a screen needs them: upright, with square pixels, and of one size."""
+
+import av
+
+from streamfilt.frame import Frame
+from streamfilt.media.avframe import to_av
+from streamfilt.media.files.appearance import Appearance
+from streamfilt.media.graph import Graph, Step
+
+
+class Display:
+    def __init__(self, appearance: Appearance, pixels: str, longest_side: int | None = None):
+        """Pictures come out as `pixels`, such as bgr24, with an even width and height."""
+        transpose, across, down = appearance.turn
+        width = float(appearance.format.width * (appearance.pixel_aspect or 1))
+        height = float(appearance.format.height)
+        if transpose:
+            width, height = height, width
+        shrink = min(1, (longest_side or max(width, height)) / max(width, height))
+        self.width, self.height = (max(2, round(side * shrink) & ~1) for side in (width, height))
+        turns: list[tuple[bool, Step]] = [
+            (transpose, ("transpose", "cclock_flip")),
+            (across, ("hflip", None)),
+            (down, ("vflip", None)),
+        ]
+        # Programs that read a camera's YUV take it for limited-range BT.601.
+        colours = ":out_color_matrix=bt601:out_range=tv" if pixels.startswith("yuv") else ""
+        scale = ("scale", f"{self.width}:{self.height}:flags=bilinear{colours}")
+        self._graph = Graph([*(step for due, step in turns if due), scale, ("format", pixels)])
+
+    def __call__(self, frame: Frame) -> av.VideoFrame:
+        return self._graph(to_av(frame))

@@ -1,0 +1,167 @@
+"""One connection to a camera or stream, read through FFmpeg."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from fractions import Fraction
+from time import perf_counter
+from typing import Any, Protocol
+
+import av
+from av.container import InputContainer
+
+from streamfilt.errors import StreamfiltError
+from streamfilt.media.avframe import fraction
+from streamfilt.media.files.input import MAX_PIXELS, TAG_ERRORS
+
+OPEN_TIMEOUT = 5.0
+READ_TIMEOUT = 4.0
+_PICTURE_TIMEOUT = 20.0  # data flows, but a key frame may be this far off
+_CLOCKLESS = {"mpjpeg", "mjpeg", "jpeg_pipe", "h264", "hevc"}  # FFmpeg invents 25 fps for these
+_UNPACED = {"hls", "dash", "lavfi"}
+
+
+class FeedError(StreamfiltError):
+    """Why a connection failed or ended. It never holds the address, nor chains what does."""
+
+    def __init__(self, cause: str, kind: type[Exception] = Exception) -> None:
+        super().__init__(cause)
+        self.kind = kind
+
+
+@dataclass(slots=True)
+class Capture:
+    content: av.VideoFrame | av.AudioFrame
+    stamp: float | None
+    """In seconds, by the camera's clock."""
+    received: float
+    """When the work of decoding it began."""
+
+
+class Feed(Protocol):
+    """Opened by its constructor. Both that and iterating raise FeedError."""
+
+    coding: str
+    pixel_aspect: Fraction | None
+    channels: int
+    """Of the sound; 0 without any."""
+    needs_pacing: bool
+    """It delivers faster than real time."""
+
+    @property
+    def rate(self) -> Fraction | None: ...
+
+    def __iter__(self) -> Iterator[Capture]: ...
+
+    def close(self) -> None: ...
+
+
+def open_input(target: Any, format: str | None, options: dict[str, str]) -> InputContainer:
+    started = perf_counter()
+    try:
+        container: InputContainer = av.open(
+            target,
+            "r",
+            format=format,
+            container_options=options,
+            timeout=(OPEN_TIMEOUT, READ_TIMEOUT),
+            **TAG_ERRORS,
+        )
+        return container
+    except (av.FFmpegError, OSError) as error:
+        failure = _failure(error, waited=perf_counter() - started >= OPEN_TIMEOUT)
+    raise failure  # outside the handler: the original names the password
+
+
+def _failure(error: av.FFmpegError | OSError, waited: bool) -> FeedError:
+    # A time-out surfaces as whatever error FFmpeg was in the middle of.
+    if waited or isinstance(error, av.error.ExitError | TimeoutError):
+        return FeedError("no answer", TimeoutError)
+    return FeedError(error.strerror or type(error).__name__, type(error))
+
+
+class AvFeed:
+    def __init__(self, container: InputContainer) -> None:
+        self.container = container
+        video = container.streams.best("video")
+        if not isinstance(video, av.VideoStream) or not video.codec_context:
+            container.close()
+            raise FeedError("it has no video that can be decoded", av.InvalidDataError)
+        self._video = video
+        self._sound = next((s for s in container.streams.audio if s.codec_context), None)
+        decoder = video.codec_context
+        decoder.thread_type = "SLICE"  # each frame thread would add a frame of delay
+        decoder.options = {"max_pixels": MAX_PIXELS}
+        raw = decoder.name in ("rawvideo", "wrapped_avframe")
+        self.coding = (decoder.pix_fmt or "raw") if raw else decoder.codec.canonical_name
+        self.channels = (self._sound.codec_context.channels or 2) if self._sound else 0
+        self.pixel_aspect = fraction(video.sample_aspect_ratio) or None
+        self.needs_pacing = container.format.name in _UNPACED
+        self._clockless = container.format.name in _CLOCKLESS
+
+    @property
+    def rate(self) -> Fraction | None:
+        if self._clockless:
+            return None
+        stated = (self._video.average_rate, self._video.codec_context.framerate)
+        return next((rate for rate in map(fraction, stated) if 0 < rate <= 240), None)
+
+    def __iter__(self) -> Iterator[Capture]:
+        try:
+            yield from self._decode()
+            return
+        except (av.FFmpegError, OSError) as error:
+            failure = _failure(error, waited=False)
+        raise failure
+
+    def close(self) -> None:
+        with suppress(av.FFmpegError):
+            self.container.close()
+
+    def _decode(self) -> Iterator[Capture]:
+        backlog = _Backlog()
+        asked = last_picture = perf_counter()
+        for packet in self.container.demux(*filter(None, (self._video, self._sound))):
+            received = perf_counter()
+            is_video = packet.stream.type == "video"
+            skip = backlog.skips(received - asked, received, is_video and packet.is_keyframe)
+            if packet.size and not (is_video and skip and not self.needs_pacing):
+                for content in decoded(packet):
+                    last_picture = received if is_video else last_picture
+                    yield Capture(content, self._stamp(content, packet), received)
+            if received - last_picture > _PICTURE_TIMEOUT:
+                raise FeedError("it sends no picture that can be decoded", av.InvalidDataError)
+            asked = perf_counter()
+
+    def _stamp(self, content: av.VideoFrame | av.AudioFrame, packet: Any) -> float | None:
+        if content.pts is None or self._clockless:
+            return None
+        return float(content.pts * fraction(packet.stream.time_base))
+
+
+def decoded(packet: Any) -> list[av.VideoFrame | av.AudioFrame]:
+    try:
+        return list(packet.decode())
+    except av.FFmpegError:
+        return []  # one damaged packet is no reason to reconnect
+
+
+class _Backlog:
+    """Notices a decoder that cannot keep up, whose delay would otherwise pile up in the socket.
+
+    A reader that keeps up has to wait for data now and then. One that has not for two seconds
+    skips ahead, and takes up decoding again at a key frame.
+    """
+
+    def __init__(self) -> None:
+        self._waited_at = perf_counter()
+        self._skipping = False
+
+    def skips(self, waited: float, now: float, at_key_frame: bool) -> bool:
+        if waited > 0.002:
+            self._waited_at = now
+        busy = now - self._waited_at
+        if busy > 2.5 and at_key_frame:  # the far end is not live after all
+            self._waited_at, busy = now, 0
+        self._skipping = busy > 2 or (self._skipping and not at_key_frame)
+        return self._skipping

@@ -1,0 +1,60 @@
+"""A file played at its own speed, as if it were a camera."""
+
+from collections.abc import Iterator
+from time import perf_counter
+
+import av
+
+from streamfilt.frame import Frame
+from streamfilt.media.files.source import FileSource
+from streamfilt.media.files.timeline import start_of
+from streamfilt.media.live.feed import decoded
+from streamfilt.media.live.source import LiveSource
+from streamfilt.media.ports import Controls
+
+_SOUND_LEAD = 0.1
+_MAX_LATENESS = 0.1
+
+
+class PacedSource(LiveSource):
+    def __init__(self, file: FileSource, pausable: Controls | None = None) -> None:
+        """With `pausable`, the window's pause key holds the playback."""
+        super().__init__()
+        self.file, self._pausable = file, pausable
+        self.info, self.appearance, self.paths = file.info, file.appearance, file.input.paths
+        track = file.input.container.streams.best("audio")
+        tracks = [track] if isinstance(track, av.AudioStream) and track.codec_context else []
+        self.channels = (tracks[0].codec_context.channels or 2) if tracks else 0
+        self._packets = file.carry(track.index for track in tracks)
+
+    def __iter__(self) -> Iterator[Frame]:
+        zero = None
+        asked = perf_counter()
+        for frame in self.file:
+            self._decode_sound(frame.seconds + _SOUND_LEAD)
+            decoding = perf_counter() - asked
+            self._hold_while_paused()
+            # After a pause or a slow decode, play on from here; do not rush to catch up.
+            if zero is None or perf_counter() > zero + frame.seconds + _MAX_LATENESS:
+                zero = perf_counter() - frame.seconds
+            self._wait_until(zero + frame.seconds)
+            if self._interrupted.is_set():
+                return
+            frame.clock.read_start = perf_counter() - decoding
+            yield frame
+            asked = perf_counter()
+
+    def close(self) -> None:
+        self.file.close()
+
+    def _hold_while_paused(self) -> None:
+        while self._pausable and self._pausable.paused and not self._interrupted.wait(0.02):
+            pass
+
+    def _decode_sound(self, until: float) -> None:
+        for packet in self._packets.take(until):
+            time = start_of(packet)
+            for sound in decoded(packet):
+                if time is not None and isinstance(sound, av.AudioFrame):
+                    self.sound.append((float(time), sound))
+                    time += sound.samples / sound.sample_rate

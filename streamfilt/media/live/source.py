@@ -1,0 +1,201 @@
+"""A camera or stream that is reopened whenever it ends, errs or goes silent."""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+from threading import Event, Lock, Thread
+from time import perf_counter
+
+import av
+from av.video.reformatter import VideoReformatter
+
+from streamfilt.frame import Frame
+from streamfilt.media.avframe import AvFrame, from_av
+from streamfilt.media.files.appearance import Appearance
+from streamfilt.media.live.feed import Capture, Feed, FeedError
+from streamfilt.media.live.timeline import Timeline
+from streamfilt.media.ports import Source, VideoInfo, Warn
+from streamfilt.media.settings import SourceSettings
+
+TIME_BASE = Fraction(1, 90_000)
+_FRAMES_TO_MEASURE_RATE = 6
+
+
+def pauses() -> Iterator[float]:
+    """Seconds between attempts to connect. The cap bounds the wait after a server's return."""
+    yield from (0.1, 0.25, 0.5, 1.0)
+    while True:
+        yield 2.0
+
+
+class LiveSource(Source):
+    live = True
+    appearance: Appearance
+    paths: Sequence[Path] = ()
+    """The files that it reads, which no output may replace."""
+    channels = 0
+    """Of the sound; 0 without any."""
+
+    def __init__(self) -> None:
+        self.sound: deque[tuple[float, av.AudioFrame]] = deque(maxlen=1024)
+        """Sound with its time on the frames' timeline, for the output to take."""
+        self._interrupted = Event()
+
+    def interrupt(self) -> None:
+        self._interrupted.set()
+
+    def _wait_until(self, moment: float) -> None:
+        self._interrupted.wait(max(0, moment - perf_counter()))
+
+
+class ReconnectingSource(LiveSource):
+    """Raises FeedError if the first connection gives no picture; later it never gives up.
+
+    Until it is iterated over, a stand-by thread reads and discards frames. No backlog builds
+    up while kernels compile, and the constructor's caller stays free for Ctrl-C.
+    """
+
+    def __init__(
+        self, name: str, connect: Callable[[], Feed], settings: SourceSettings, warn: Warn
+    ) -> None:
+        super().__init__()
+        self._name, self._connect, self._settings, self._warn = name, connect, settings, warn
+        self._timeline = Timeline()
+        self._reformatter = VideoReformatter()
+        self._zero: float | None = None  # on the timeline, the first frame that is handed out
+        self._frames = self._keep_connected()
+        self._turn = Lock()  # held by the one thread that may touch the connection
+        self._ready, self._wanted = Event(), Event()
+        self._failure: Exception | None = None
+        Thread(target=self._stand_by, name="streamfilt-stand-by", daemon=True).start()
+        try:
+            while not self._ready.wait(0.05):
+                pass
+        except KeyboardInterrupt:
+            self.interrupt()
+            raise
+        if self._failure:
+            raise self._failure
+
+    def __iter__(self) -> Iterator[Frame]:
+        self._wanted.set()
+        with self._turn:
+            if self._failure:
+                raise self._failure
+        for index, frame in enumerate(self._frames):
+            if self._zero is None:
+                self._zero = frame.seconds
+            frame.index = index
+            frame.pts -= round(self._zero / TIME_BASE)
+            if self._settings.duration and frame.seconds >= self._settings.duration:
+                return
+            yield frame
+            if index + 1 == self._settings.frames:
+                return
+
+    def close(self) -> None:
+        self.interrupt()
+        # If the stand-by thread is stuck in a read, it closes the connection when that ends.
+        if self._turn.acquire(timeout=0.2):
+            self._frames.close()
+            self._turn.release()
+
+    def _stand_by(self) -> None:
+        with self._turn:
+            try:
+                times: deque[float] = deque(maxlen=_FRAMES_TO_MEASURE_RATE)
+                for frame in self._frames:
+                    if self._wanted.is_set():
+                        return
+                    times.append(frame.seconds)
+                    if not self._ready.is_set() and (
+                        rate := self._feed.rate or _measured_rate(times)
+                    ):
+                        self._describe(frame, rate)
+                        self._ready.set()
+            except Exception as error:
+                self._failure = error
+            finally:
+                self._ready.set()
+
+    def _describe(self, frame: AvFrame, rate: Fraction) -> None:
+        frames, duration = self._settings.frames, self._settings.duration
+        expected = frames or (round(duration * rate) if duration else None)
+        self.info = VideoInfo(frame.format, rate, TIME_BASE, expected)
+        self.appearance = replace(
+            Appearance.of_info(self.info), tags=frame.tags, pixel_aspect=self._feed.pixel_aspect
+        )
+        self.channels = self._feed.channels
+        self.description = (
+            f"{self._name}: {frame.format.width}x{frame.format.height} at {float(rate):.4g} fps, "
+            f"{self._feed.coding}{', with sound' if self.channels else ''}"
+        )
+
+    def _keep_connected(self) -> Generator[AvFrame, None, None]:
+        waits, lost = pauses(), False
+        while not self._interrupted.is_set() and not self._out_of_time():
+            began = perf_counter()
+            try:
+                with closing(self._connect()) as feed:
+                    for frame in self._frames_of(feed):
+                        frame.discontinuous = lost
+                        if lost:
+                            self.reconnects += 1
+                            self._warn(f"{self._name} is back")
+                            lost, waits = False, pauses()
+                        yield frame
+                raise FeedError("it ended", EOFError)
+            except FeedError as error:
+                if not self._ready.is_set():
+                    raise
+                if not lost and not self._interrupted.is_set():
+                    self._warn(f"lost {self._name} ({error}); reconnecting")
+                lost = True
+            # A source that ends after each frame, like a snapshot's URL, is asked once a second.
+            self._wait_until(max(perf_counter() + next(waits), began + 1))
+
+    def _out_of_time(self) -> bool:
+        origin, duration = self._timeline.origin, self._settings.duration
+        if duration is None or origin is None or self._zero is None:
+            return False
+        return perf_counter() > origin + self._zero + duration
+
+    def _frames_of(self, feed: Feed) -> Iterator[AvFrame]:
+        self._feed = feed
+        self._timeline.restart()
+        for capture in self._paced(feed) if feed.needs_pacing else feed:
+            if self._interrupted.is_set():
+                return
+            if isinstance(capture.content, av.AudioFrame):
+                time = self._timeline.place_sound(capture.stamp, capture.received)
+                if time is not None and self._zero is not None:
+                    self.sound.append((time - self._zero, capture.content))
+                continue
+            pts = round(self._timeline.place(capture.stamp, capture.received) / TIME_BASE)
+            frame = from_av(
+                capture.content, pts=pts, time_base=TIME_BASE, reformatter=self._reformatter
+            )
+            frame.duration = 0
+            frame.clock.read_start = capture.received
+            yield frame
+
+    def _paced(self, feed: Feed) -> Iterator[Capture]:
+        offset = None
+        for capture in feed:
+            if capture.stamp is not None and isinstance(capture.content, av.VideoFrame):
+                now = perf_counter()
+                if offset is None or not -1 < capture.stamp + offset - now < 2:
+                    offset = now - capture.stamp
+                self._wait_until(capture.stamp + offset)
+                capture.received += perf_counter() - now
+            yield capture
+
+
+def _measured_rate(times: deque[float]) -> Fraction | None:
+    span = times[-1] - times[0]
+    if len(times) < _FRAMES_TO_MEASURE_RATE and span < 1:
+        return None
+    return Fraction(min(max(round((len(times) - 1) / span), 1), 120))

@@ -1,0 +1,61 @@
+"""Sources, filters and sinks with known behaviour."""
+
+import time
+from fractions import Fraction
+from threading import Event
+
+from streamfilt.frame import Frame, FrameFormat
+from streamfilt.media.ports import Sink, Source, VideoInfo
+
+FORMAT = FrameFormat(8, 8, "grey")
+
+
+def wait_for(condition, timeout=20):
+    deadline = time.monotonic() + timeout
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.01)
+    return result
+
+
+class Counting(Source):
+    """`before(index)` is called ahead of each frame."""
+
+    def __init__(self, count, *, live=False, rate=100, before=lambda index: None):
+        self.info = VideoInfo(FORMAT, Fraction(rate), Fraction(1, rate), count)
+        self.live, self.before = live, before
+        self.given, self.closed = 0, Event()
+
+    def __iter__(self):
+        for index in range(self.info.frames):
+            self.before(index)
+            self.given += 1
+            yield Frame(FORMAT.allocate(), FORMAT, index, index, self.info.time_base)
+
+    def close(self):
+        self.closed.set()
+
+
+class Calling:
+    def __init__(self, action=lambda frame: None):
+        self.action = action
+
+    def process(self, frame):
+        self.action(frame)
+        return frame
+
+
+class Collecting(Sink):
+    def __init__(self, action=lambda frame: None, *, live=False):
+        self.action, self.live = action, live
+        self.indices, self.ending = [], None
+
+    def write(self, frame, original):
+        self.action(frame)
+        self.indices.append(frame.index)
+
+    def close(self):
+        self.ending = "closed"
+
+    def abort(self):
+        self.ending = "aborted"

@@ -1,0 +1,152 @@
+"""Against GStreamer's RTSP server. Time limits here only catch hangs; benchmarks/ has the times."""
+
+import signal
+import traceback
+
+import numpy as np
+import pytest
+
+import streamfilt
+from streamfilt.media.live import feed, publisher
+from streamfilt.media.opening import open_source
+from streamfilt.media.settings import SourceSettings
+from tests.engine.parts import wait_for
+from tests.engine.running import make_clip, rows_of, sound_of, started, times_of, video_of
+from tests.live.background import Job
+from tests.live.servers import PASSWORD, free_port
+
+
+def pitch(samples, rate):
+    return np.abs(np.fft.rfft(samples)).argmax() * rate / len(samples)
+
+
+def published(server):
+    return server.recording.stat().st_size if server.recording.exists() else 0
+
+
+@pytest.mark.parametrize(("transport", "name"), [("tcp", "out.mp4"), ("udp", "out.mkv")])
+def test_a_stream_is_recorded_at_true_speed_with_its_sound(server, tmp_path, transport, name):
+    output = tmp_path / name
+    report = streamfilt.run(server.url(), output, filters="copy", duration=1, transport=transport)
+    times = times_of(output)
+    assert report.frames == len(times)
+    assert report.frames + report.dropped == pytest.approx(25, abs=1)
+    assert np.median(np.diff(times)) == pytest.approx(0.04, abs=0.002)
+    samples, rate = sound_of(output)
+    assert pitch(samples, rate) == pytest.approx(440, abs=3)
+    assert len(samples) / rate == pytest.approx(1, abs=0.3)
+    assert b"127.0.0.1" not in output.read_bytes()
+
+
+def test_the_password_may_come_from_the_environment(server, monkeypatch):
+    monkeypatch.setenv("STREAMFILT_PASSWORD", PASSWORD)
+    source = open_source(server.url(password=None), SourceSettings(), print)
+    source.close()
+    assert source.description.endswith("/cam: 160x120 at 25 fps, h264, with sound")
+
+
+@pytest.mark.parametrize("publishing", [False, True])
+def test_a_wrong_password_path_or_port_is_named_and_no_password_shows(server, tmp_path, publishing):
+    clip, path = make_clip(tmp_path / "in.mkv", 20), "pub" if publishing else "cam"
+    closed = server.url(path).replace(str(server.port), str(free_port()))
+    for url, cause in [
+        (server.url(path, "w/rd-wrong"), "refused the login"),
+        (server.url("nothing"), "no such path"),
+        (closed, "connection refused"),
+    ]:
+        with pytest.raises(streamfilt.StreamfiltError, match=cause) as caught:
+            streamfilt.run(*([clip, url] if publishing else [url]), filters="copy")
+        error = caught.value
+        while error:
+            text = "".join(traceback.format_exception_only(error))
+            assert "w/rd" not in text
+            assert "w%2Frd" not in text
+            error = error.__cause__ or error.__context__
+
+
+def test_a_recording_goes_on_when_the_server_is_killed_and_restarted(server, tmp_path):
+    output = tmp_path / "out.mkv"
+    with Job(server.url(), output) as job:
+        job.wait_for_frames(10)
+        server.kill()
+        job.wait_for(lambda: job.warnings)
+        server.start()
+        job.wait_for_frames(15)
+    times = times_of(output)
+    assert (job.report.reconnects, job.report.frames) == (1, len(times))
+    assert np.diff(times).min() > 0
+    arrivals = [record.clock.arrived for record in job.records]
+    assert times[-1] == pytest.approx(arrivals[-1] - arrivals[0], abs=0.5)
+    samples, rate = sound_of(output)
+    assert len(samples) / rate == pytest.approx(times[-1], abs=0.4)
+    assert sum(original.discontinuous for original, _ in job.pairs) == 1
+    assert [warning.split()[-1] for warning in job.warnings] == ["reconnecting", "back"]
+    assert PASSWORD not in str(job.warnings)
+
+
+def test_a_server_that_goes_silent_is_reopened(server, monkeypatch):
+    monkeypatch.setattr(feed, "READ_TIMEOUT", 0.5)
+    with Job(server.url()) as job:
+        job.wait_for_frames(3)
+        server.freeze()
+        job.wait_for(lambda: job.warnings)
+        server.thaw()
+        job.wait_for_frames(5)
+    assert job.report.reconnects >= 1
+
+
+def test_a_server_that_is_frozen_from_the_start_gives_no_answer(server, monkeypatch):
+    monkeypatch.setattr(feed, "OPEN_TIMEOUT", 0.3)
+    server.freeze()
+    with pytest.raises(streamfilt.StreamfiltError, match="no answer"):
+        streamfilt.run(server.url())
+
+
+def test_a_duration_ends_while_the_server_is_away(server):
+    with Job(server.url(), duration=1) as job:
+        job.wait_for_frames(1)
+        server.kill()
+        assert job.result.result(20).frames >= 1
+
+
+@pytest.mark.parametrize("publishing", [False, True])
+def test_a_signal_ends_a_run_whose_server_is_frozen(server, tmp_path, publishing):
+    output, timings = server.url("pub") if publishing else tmp_path / "out.mp4", tmp_path / "t.csv"
+    with started(server.url(), output, "-f", "copy", "--timings", timings) as process:
+        wait_for(lambda: published(server) if publishing else rows_of(timings))
+        server.freeze()
+        process.send_signal(signal.SIGTERM if publishing else signal.SIGINT)
+        assert process.wait(feed.READ_TIMEOUT) == 130  # sooner than any time-out
+        messages = process.stderr.read()
+    assert "w/rd" not in messages + timings.read_text()
+    assert "admin:***@" in messages
+    if not publishing:
+        assert f"\n{len(video_of(output))} frames in" in messages
+
+
+def test_what_is_published_reaches_the_server(server, tmp_path):
+    clip = make_clip(tmp_path / "in.mkv", 1.2)
+    report = streamfilt.run(clip, server.url("pub"), filters="copy", crf=10)
+    received = video_of(server.recording)
+    assert report.frames - 2 <= len(received) <= report.frames
+    assert {frame.pict_type for frame in received} <= {1, 2}  # B-frames would add delay
+    sent = video_of(clip)[0].to_ndarray().astype(int)
+    assert np.abs(received[0].to_ndarray() - sent).mean() < 4
+
+
+def test_publishing_resumes_when_the_server_returns(server):
+    with Job("camera:testsrc2=s=96x64", server.url("pub"), backend="lavfi") as job:
+        job.wait_for(lambda: published(server))
+        server.kill()
+        job.wait_for(lambda: job.warnings)
+        before = published(server)
+        server.start()
+        job.wait_for(lambda: published(server) > before and len(job.warnings) == 2)
+    assert [warning.split()[-1] for warning in job.warnings] == ["reconnecting", "back"]
+
+
+def test_publishing_to_a_server_that_never_answers_fails(server, monkeypatch):
+    monkeypatch.setattr(publisher, "OPEN_TIMEOUT", 1)
+    server.freeze()
+    with pytest.raises(streamfilt.StreamfiltError, match=r"cannot publish to .* no answer"):
+        streamfilt.run("camera:testsrc2", server.url("pub"), backend="lavfi", filters="copy")

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+
+from streamfilt.media.live.timeline import Timeline
+
+TRUE = np.arange(1500) / 25
+JITTERY = 100 + TRUE + np.random.default_rng(2).uniform(0, 0.03, len(TRUE))
+
+
+def placed(stamps, arrivals=JITTERY):
+    timeline = Timeline()
+    times = np.array([timeline.place(*pair) for pair in zip(stamps, arrivals, strict=True)])
+    assert (np.diff(times) > 0.0015).all()
+    return times
+
+
+def test_good_stamps_smooth_out_the_networks_jitter():
+    assert np.diff(placed([None, *(TRUE[1:] + 7)]))[1:] == pytest.approx(0.04)
+
+
+def test_a_stall_and_its_burst_leave_no_trace():
+    arrivals = np.where((TRUE > 10) & (TRUE < 13), 13 + TRUE / 1000, TRUE)
+    assert placed(TRUE, arrivals) == pytest.approx(TRUE, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "stamps",
+    [
+        [None] * len(TRUE),
+        np.floor(TRUE * 12.5 + 0.01) / 12.5,
+        TRUE + 3600 * (TRUE > 20),
+        TRUE % 17,
+    ],
+    ids=["missing", "repeated", "jumping", "wrapping"],
+)
+def test_faulty_stamps_still_give_true_speed(stamps):
+    assert placed(stamps) == pytest.approx(TRUE, abs=0.07)
+
+
+@pytest.mark.parametrize("speed", [0, 0.4, 0.9, 1.1, 2.5])
+def test_a_clock_at_the_wrong_speed_is_given_up(speed):
+    assert placed(TRUE * speed)[-500:] == pytest.approx(TRUE[-500:], abs=0.04)
+
+
+@pytest.mark.parametrize("speed", [0.995, 1.005])
+def test_slow_drift_is_steered_out(speed):
+    true = np.arange(20_000) / 25
+    times = placed(true * speed, true)
+    assert np.abs(times - true).max() < 0.3
+    assert np.abs(np.diff(times) - 0.04).max() < 0.002
+
+
+def test_an_outage_keeps_its_length_and_sound_stays_in_step():
+    timeline = Timeline()
+    assert timeline.place(500, 10) == 0
+    timeline.restart()
+    assert timeline.place_sound(0, 39) is None
+    assert timeline.place(0.5, 40) == 30
+    assert timeline.place_sound(0.6, 40) == pytest.approx(30.1)
+
+
+def test_sound_on_a_clock_of_its_own_is_placed_by_its_arrival():
+    timeline = Timeline()
+    timeline.place(0, 10)
+    assert timeline.place_sound(900, 10.1) == pytest.approx(0.1)
+    assert timeline.place_sound(900.02, 10.2) == pytest.approx(0.12)
