@@ -1,0 +1,74 @@
+"""`streamfilt noise`: make a noisy copy of a clean clip."""
+
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streamfilt.cli import options as opt
+from streamfilt.cli.console import FrameProgress, say, warn
+from streamfilt.errors import UsageError
+from streamfilt.media.settings import OutputSettings, SourceSettings
+
+if TYPE_CHECKING:
+    from streamfilt.media.ports import Sink, Source, Warn
+
+_NOISE = "Noise"
+_MODEL = (
+    "Models in order, like 'gaussian:sigma=10,saltpepper:p=0.02'. gaussian and speckle take "
+    "sigma; saltpepper, random, biterror and nm1 to nm4 take p; nm5 takes both."
+)
+
+Seed = Annotated[
+    int, opt.option("--seed", "N", _NOISE, "The same seed gives the same noise. Default: 0.")
+]
+
+
+def command(
+    source: Annotated[str, typer.Argument(metavar="IN", help="A clean video or image.")],
+    output: Annotated[str, typer.Argument(metavar="OUT", help="A file, or - for y4m.")],
+    model: Annotated[list[str], opt.option("--model -m", "MODEL", _NOISE, _MODEL)],
+    seed: Seed = 0,
+    start: opt.Start = None,
+    duration: opt.Duration = None,
+    frames: opt.Frames = None,
+    stream: opt.Stream = None,
+    overwrite: opt.Overwrite = False,
+    codec: opt.Codec = None,
+    crf: opt.Crf = None,
+    preset: opt.Preset = None,
+    lossless: opt.Lossless = None,
+) -> None:
+    """Add seeded noise to a video or an image. The output is lossless unless you ask otherwise."""
+    from streamfilt.engine.runner import run_stream
+    from streamfilt.measure.noise import Noise
+    from streamfilt.measure.tables import count_of
+    from streamfilt.media.opening import open_sink, open_source
+
+    noise = Noise(",".join(model), seed)
+    excerpt = SourceSettings(start=start, duration=duration, frames=frames, stream=stream)
+    encoding = OutputSettings(codec, crf, preset, lossless=bool(lossless), overwrite=overwrite)
+    with ExitStack() as undo:
+        opened = open_source(source, excerpt, warn)
+        undo.callback(opened.close)
+        open_output = _open_lossless_if_possible if lossless is None and crf is None else open_sink
+        sink = open_output(output, opened, encoding, warn)
+        undo.pop_all()
+    progress = FrameProgress()
+    with progress.shown(opened.info.frames):
+        report = run_stream(opened, noise, [sink], [progress])
+    say(f"added {noise.text} with seed {seed} to {count_of(report.frames, 'frame')}")
+
+
+def _open_lossless_if_possible(
+    name: str, source: "Source", settings: OutputSettings, warn: "Warn"
+) -> "Sink":
+    from streamfilt.media.opening import open_sink
+
+    try:
+        return open_sink(name, source, replace(settings, lossless=True), warn)
+    except UsageError:
+        sink = open_sink(name, source, settings, warn)
+        warn("this output is lossy, which alters the noise: .mkv or .png would keep it exact")
+        return sink

@@ -1,0 +1,134 @@
+"""`streamfilt profile`: which filter, at what latency, for what quality."""
+
+from contextlib import ExitStack, closing
+from functools import cache
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streamfilt.cli import options as opt
+from streamfilt.cli.console import FrameProgress, say, say_compiling, warn
+from streamfilt.cli.noise import Seed
+from streamfilt.errors import StreamfiltError, UsageError
+
+if TYPE_CHECKING:
+    from streamfilt.measure.profile import Profile
+
+DEFAULT_FRAMES = 150
+
+_CANDIDATES, _QUALITY = "Candidates", "Quality"
+_SOURCE = "A file, an image, camera:0, rtsp://... or anything else that run takes."
+_FILTERS = (
+    "One candidate; repeat it for more. A chain, or a peer like ffmpeg:atadenoise or "
+    "opencv:median. Default: svmf, fnp, pind, dind, fwrom and auto."
+)
+_SIZES = "Scale the source to each of these, like 640x360,720p,1080p."
+_THREADS = "Try each of these thread counts, like 1,2,4. Default: every core."
+_NOISE = "Take the source as clean and add this noise. See: streamfilt noise --help."
+_REFERENCE = "The clean version of a noisy source."
+_FRAMES = f"Stop after this many frames. Default: {DEFAULT_FRAMES}, unless --duration is given."
+_BUDGET = "The time allowed for a frame. Default: the source's frame time."
+_FAIL = "Exit with status 1 if any frame misses the budget."
+
+
+def command(
+    source: Annotated[str, typer.Argument(metavar="SOURCE", help=_SOURCE)],
+    filters: Annotated[
+        list[str] | None, opt.option("--filters -f", "CHAIN", _CANDIDATES, _FILTERS)
+    ] = None,
+    sizes: Annotated[
+        list[str] | None, opt.option("--sizes", "WxH,...", _CANDIDATES, _SIZES)
+    ] = None,
+    threads: Annotated[
+        list[str] | None, opt.option("--threads", "N,...", _CANDIDATES, _THREADS)
+    ] = None,
+    noise: Annotated[str | None, opt.option("--noise", "MODEL", _QUALITY, _NOISE)] = None,
+    seed: Seed = 0,
+    reference: Annotated[
+        str | None, opt.option("--reference", "FILE", _QUALITY, _REFERENCE)
+    ] = None,
+    budget: Annotated[float | None, opt.option("--budget", "MS", opt.MEASURING, _BUDGET)] = None,
+    fail_over_budget: Annotated[
+        bool, opt.option("--fail-over-budget", None, opt.MEASURING, _FAIL)
+    ] = False,
+    as_json: Annotated[bool, opt.option("--json", None, opt.ENCODING, "Print JSON.")] = False,
+    report: opt.ReportFile = None,
+    trace: opt.TraceFile = None,
+    overwrite: opt.Overwrite = False,
+    start: opt.Start = None,
+    duration: opt.Duration = None,
+    frames: Annotated[int | None, opt.option("--frames", "N", opt.EXCERPT, _FRAMES)] = None,
+    stream: opt.Stream = None,
+    size: opt.Size = None,
+    fps: opt.Fps = None,
+    input_format: opt.InputFormat = None,
+    backend: opt.Backend = None,
+    transport: opt.Transport = None,
+) -> None:
+    """Time several filters on the same frames, and score them."""
+    from streamfilt.cli.tables import print_tables
+    from streamfilt.measure import summary
+    from streamfilt.measure.clips import open_clips
+    from streamfilt.measure.output import json_text
+    from streamfilt.measure.page import write_page
+    from streamfilt.measure.profile import Plan, Profile, parse_size
+    from streamfilt.measure.trace import Trace
+    from streamfilt.measure.trial import THREAD
+    from streamfilt.measure.watch import check_outputs
+    from streamfilt.media.settings import SourceSettings
+
+    plan = Plan(
+        chains=filters or Plan.chains,
+        sizes=[parse_size(text) for text in _listed(sizes)],
+        threads=[_thread_count(text) for text in _listed(threads)] or Plan.threads,
+        noise=noise,
+        seed=seed,
+        budget_ms=budget,
+    )
+    settings = SourceSettings(
+        start=start,
+        duration=duration,
+        frames=DEFAULT_FRAMES if frames is None and duration is None else frames,
+        stream=stream,
+        size=size,
+        fps=fps,
+        input_format=input_format,
+        backend=backend,
+        transport=transport,
+    )
+    names = [source] if reference is None else [source, reference]
+    check_outputs(report, trace, names, overwrite)
+    with ExitStack() as stack:
+        clips = open_clips(names, settings, warn, stack)
+        if clips[0].description:
+            say(clips[0].description)
+        profile, progress = Profile(plan, names, clips), FrameProgress()
+        tracer = stack.enter_context(closing(Trace(trace, [THREAD]))) if trace else None
+        stack.enter_context(progress.shown(clips[0].info.frames or settings.frames))
+        profile.measure(warn, cache(say_compiling), progress.advance, tracer)
+    if as_json:
+        print(json_text(summary.as_document(profile)))
+    else:
+        print_tables(summary.conditions(profile), summary.as_tables(profile))
+    if report:
+        write_page(summary.as_page(profile), report)
+    if fail_over_budget:
+        _check_budget(profile)
+
+
+def _listed(values: list[str] | None) -> list[str]:
+    return [item.strip() for value in values or [] for item in value.split(",")]
+
+
+def _thread_count(text: str) -> int:
+    try:
+        return int(text)
+    except ValueError:
+        raise UsageError(f"--threads takes whole numbers like 1,2,4, not {text[:40]!r}") from None
+
+
+def _check_budget(profile: "Profile") -> None:
+    late = [trial for trial in profile.trials if trial.times.over_budget]
+    if late:
+        counts = ", ".join(f"{t.times.over_budget} of {profile.frames} by {t.label}" for t in late)
+        raise StreamfiltError(f"frames over the budget of {profile.budget_ms:.4g} ms: {counts}")

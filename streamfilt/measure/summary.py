@@ -1,0 +1,168 @@
+"""A finished profile as JSON, as tables and as a page."""
+
+from dataclasses import asdict, astuple
+from typing import Any
+
+from streamfilt.measure.machine import describe_machine
+from streamfilt.measure.page import Bar, Gallery, Page, Tradeoff
+from streamfilt.measure.profile import Profile, Scene
+from streamfilt.measure.tables import Table, count_of, milliseconds, number
+from streamfilt.measure.trial import Trial
+from streamfilt.media.convert import pixel_format_name
+
+_QUALITY = {
+    "psnr": ("PSNR dB", ".2f"),
+    "noise_reduction": ("gain dB", "+.2f"),
+    "ssim": ("SSIM", ".4f"),
+    "spoiled": ("spoiled", ".1%"),
+}
+
+
+def as_document(profile: Profile) -> dict[str, Any]:
+    form, noise = profile.info.format, profile.plan.noise
+    return {
+        "source": profile.names[0],
+        "width": form.width,
+        "height": form.height,
+        "pixel_format": pixel_format_name(form),
+        "frame_rate": float(profile.info.rate),
+        "frames": profile.frames,
+        "reference": profile.names[1] if len(profile.names) > 1 else None,
+        "noise": noise,
+        "seed": None if noise is None else profile.plan.seed,
+        "budget_ms": profile.budget_ms,
+        "machine": describe_machine(),
+        "candidates": [
+            _entry(profile, scene, trial) for scene in profile.scenes for trial in scene.trials
+        ],
+    }
+
+
+def _entry(profile: Profile, scene: Scene, trial: Trial) -> dict[str, Any]:
+    times = trial.times.histogram.times()
+    return {
+        "chain": trial.chain,
+        "width": trial.format.width,
+        "height": trial.format.height,
+        "threads": trial.threads,
+        "time_ms": asdict(times),
+        "jitter_ms": trial.times.jitter_ms,
+        "fps": trial.fps,
+        "over_budget": trial.times.over_budget,
+        "delay_frames": trial.delay_frames,
+        "stages_ms": {"decode": profile.decode.times().mean, "filter": times.mean},
+        "filters": [{"name": name, "mean_ms": ms} for name, ms in trial.parts_ms],
+        "compile_ms": trial.compile_ms,
+        "warmup_ms": trial.warmup_ms,
+        "changed": trial.changed,
+        "quality": trial.quality,
+        "input_quality": scene.unfiltered.scores() if scene.unfiltered.samples else None,
+        "notes": trial.notes,
+    }
+
+
+def conditions(profile: Profile) -> str:
+    """What was measured, in one line."""
+    form, plan = profile.info.format, profile.plan
+    count = (
+        f"one picture {profile.frames} times" if profile.is_still else f"{profile.frames} frames"
+    )
+    facts = [count, f"{form.width}x{form.height} {pixel_format_name(form)}"]
+    if len(plan.sizes) == 1:
+        facts.append("scaled to {}x{}".format(*plan.sizes[0]))
+    if len(plan.threads) == 1:
+        facts.append(count_of(plan.threads[0], "thread"))
+    facts.append(f"budget {milliseconds(profile.budget_ms)} ms")
+    if plan.noise is not None:
+        facts.append(f"noise {plan.noise} (seed {plan.seed})")
+    return ", ".join(facts + [f"reference {name}" for name in profile.names[1:]])
+
+
+def as_tables(profile: Profile) -> list[Table]:
+    return [_time_table(profile), _effect_table(profile), _split_table(profile)]
+
+
+def _time_table(profile: Profile) -> Table:
+    def row(trial: Trial) -> list[str]:
+        _, *percentiles = astuple(trial.times.histogram.times())
+        times = map(milliseconds, [*percentiles, trial.times.jitter_ms])
+        return [
+            trial.label,
+            *times,
+            f"{trial.fps:.{int(trial.fps < 100)}f}",
+            str(trial.times.over_budget),
+        ]
+
+    header = ["p50", "p95", "p99", "max", "jitter", "fps", "over budget"]
+    return Table("Time per frame, ms", header, [row(trial) for trial in profile.trials])
+
+
+def _effect_table(profile: Profile) -> Table:
+    columns = _QUALITY if profile.scenes[0].unfiltered.samples else {}
+
+    def row(label: str, changed: float | None, scores: dict[str, float] | None) -> list[str]:
+        quality = (number((scores or {}).get(key), form) for key, (_, form) in columns.items())
+        return [label, number(changed, ".1%"), *quality]
+
+    rows = []
+    for scene in profile.scenes:
+        if columns:
+            rows.append(
+                row("unfiltered" + _size_suffix(profile, scene), None, scene.unfiltered.scores())
+            )
+        rows += [row(trial.label, trial.changed, trial.quality) for trial in scene.trials]
+    notes = [f"{trial.label}: {note}" for trial in profile.trials for note in trial.notes]
+    return Table("Effect", ["changed", *(title for title, _ in columns.values())], rows, notes)
+
+
+def _split_table(profile: Profile) -> Table:
+    rows = []
+    for trial in profile.trials:
+        mean = trial.times.histogram.times().mean
+        times = (profile.decode.times().mean, mean, trial.compile_ms, trial.warmup_ms)
+        rows.append([trial.label, *map(milliseconds, times)])
+        if len(trial.parts_ms) > 1:
+            rows += [[f"  {name}", "", milliseconds(ms), "", ""] for name, ms in trial.parts_ms]
+    return Table("Stages, ms", ["decode", "filter", "compile once", "warm up once"], rows)
+
+
+def as_page(profile: Profile) -> Page:
+    decode = Bar("decode", [("decode", profile.decode.times().mean)])
+    return Page(
+        title=f"Profile of {profile.names[0]}",
+        conditions=conditions(profile),
+        tables=as_tables(profile),
+        quantity="time per frame",
+        position="frame",
+        series=[(trial.label, trial.times) for trial in profile.trials],
+        bars=[decode, *(Bar(t.label, t.parts_ms, index) for index, t in enumerate(profile.trials))],
+        galleries=[_gallery(profile, scene) for scene in profile.scenes],
+        tradeoff=tradeoff(profile),
+    )
+
+
+def tradeoff(profile: Profile) -> Tradeoff | None:
+    points = [
+        (trial.label, trial.times.histogram.percentile(50), (trial.quality or {}).get("psnr"))
+        for trial in profile.trials
+    ]
+    if all(psnr is None for *_, psnr in points):
+        return None
+    unfiltered = [
+        ("unfiltered" + _size_suffix(profile, scene), scene.unfiltered.scores()["psnr"])
+        for scene in profile.scenes
+    ]
+    return Tradeoff(points, unfiltered, profile.budget_ms)
+
+
+def _gallery(profile: Profile, scene: Scene) -> Gallery:
+    assert scene.shown is not None
+    pictures = [("clean", scene.shown.clean), ("before", scene.shown.given)]
+    # The thread count does not change a picture.
+    pictures += {trial.chain: trial.shown for trial in scene.trials}.items()
+    title = f"frame {scene.shown.index}{_size_suffix(profile, scene)}"
+    return Gallery(title, [(name, frame) for name, frame in pictures if frame])
+
+
+def _size_suffix(profile: Profile, scene: Scene) -> str:
+    return f" @ {scene.format.width}x{scene.format.height}" * (len(profile.scenes) > 1)

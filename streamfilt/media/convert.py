@@ -1,0 +1,41 @@
+"""Frames in another size or pixel format, for measurements that need two of a kind."""
+
+from dataclasses import replace
+
+from av.video.reformatter import Colorspace, Interpolation, VideoReformatter
+
+from streamfilt.frame import Frame, FrameFormat
+from streamfilt.media.avframe import FULL, LIMITED, from_av, to_av
+from streamfilt.media.pixels import Layout, planar_name
+
+_MATRICES = {"bt601": Colorspace.ITU601, "bt709": Colorspace.ITU709, "bt2020": Colorspace.BT2020}
+_CAREFUL = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
+
+
+def convert(frame: Frame, target: FrameFormat) -> Frame:
+    """The frame itself if it is in that format already. YUV keeps its matrix."""
+    given = frame.format
+    if given == target:
+        return frame
+    matrix = _MATRICES[given.matrix if given.colour == "yuv" else target.matrix]
+    picture = VideoReformatter().reformat(
+        to_av(frame),
+        target.width,
+        target.height,
+        planar_name(Layout.of(target)),
+        src_colorspace=matrix,
+        dst_colorspace=matrix,
+        interpolation=_CAREFUL,
+        src_color_range=FULL if given.full_range else LIMITED,
+        dst_color_range=FULL if target.full_range else LIMITED,
+        threads=1,
+    )
+    converted = from_av(picture, index=frame.index, pts=frame.pts, time_base=frame.time_base)
+    return replace(converted, format=target, discontinuous=frame.discontinuous)
+
+
+def pixel_format_name(form: FrameFormat) -> str:
+    """FFmpeg's name for the format, with the range where it is not the usual one."""
+    usual = form.full_range == (form.colour != "yuv")
+    remark = "" if usual else f" ({'full' if form.full_range else 'limited'} range)"
+    return planar_name(Layout.of(form)) + remark
