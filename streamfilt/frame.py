@@ -1,16 +1,25 @@
 """A picture as planes of samples, with its format and its clock readings."""
 
+import math
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Plane = NDArray[Any]
 """Two-dimensional, with adjacent samples in a row and any distance between rows."""
 
 Colour = Literal["grey", "yuv", "rgb"]
+
+
+def new_plane(shape: tuple[int, ...], dtype: DTypeLike) -> Plane:
+    """An unfilled array that starts on a cache line, where vector stores are fastest."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(size + 63, np.uint8)
+    start = -memory.__array_interface__["data"][0] % 64
+    return memory[start : start + size].view(dtype).reshape(shape)
 
 
 @dataclass(frozen=True)
@@ -83,7 +92,7 @@ class FrameFormat:
         ]
 
     def allocate(self) -> tuple[Plane, ...]:
-        return tuple(np.empty(shape, self.dtype) for shape in self.shapes)
+        return tuple(new_plane(shape, self.dtype) for shape in self.shapes)
 
 
 @dataclass

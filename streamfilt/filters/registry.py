@@ -28,7 +28,7 @@ class Filter(ABC):
 
     @abstractmethod
     def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
-        """Fill the colour planes `target` from `source`. Neither may be kept after the call."""
+        """Fill the colour planes `target` from `source`. A later call may not read either."""
 
     def reset(self) -> None:  # noqa: B027 (most filters remember nothing)
         """Forget earlier frames."""

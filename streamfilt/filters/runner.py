@@ -21,7 +21,8 @@ class Runner:
         # A leg is one native filter, or all the neighbouring RGB ones, which convert once.
         self._legs: list[tuple[bool, list[int]]] = []
         for detour, group in groupby(range(len(steps)), detoured.__getitem__):
-            self._legs += [(True, list(group))] if detour else [(False, [i]) for i in group]
+            indices = list(group)
+            self._legs += [(True, indices)] if detour else [(False, [i]) for i in indices]
         self._detour = RgbDetour(picture) if any(detoured) else None
         self._spare = picture.allocate() if len(self._legs) > 1 else ()
         self._spare_rgb = rgb.allocate() if sum(detoured) > 1 else ()

@@ -10,6 +10,7 @@ from streamfilt.filters.params import Number, Numbers, Param
 from streamfilt.filters.registry import Filter, register
 from streamfilt.filters.window import Pixel
 from streamfilt.frame import FrameFormat, Plane
+from streamfilt.simd.job import Port, connect
 from streamfilt.simd.lanes import Lanes, parameter, source
 
 Formula = TypeVar("Formula", bound=Callable[..., Any])
@@ -65,10 +66,9 @@ class Stencil(Filter):
         vector: bool,
     ) -> None:
         from streamfilt.simd.kernel import Kernel
+        from streamfilt.simd.pool import Schedule
 
-        self.passes = int(values.get("passes", 1))
-        self.spare = frame_format.allocate() if self.passes > 1 else ()
-        arguments, self.numbers = _split_parameters(params, values, frame_format.level)
+        arguments, numbers = _split_parameters(params, values, frame_format.level)
         wanted = inspect.signature(formula).parameters
         singles = [(plane,) for plane in range(frame_format.channels)]
         self.kernels = []
@@ -81,20 +81,30 @@ class Stencil(Filter):
             outputs = [_as_samples(channel, frame_format.peak) for channel in result]
             self.kernels.append((group, Kernel(*outputs)))
 
-    def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
-        from streamfilt.simd.pool import run
-
+        self._source, self._target = ports(frame_format), ports(frame_format)
+        passes = int(values.get("passes", 1))
+        spare = frame_format.allocate() if passes > 1 else ()
+        read: Sequence[Plane | Port] = self._source
         phases = []
-        for number in range(self.passes):
-            written = target if (self.passes - number) % 2 else self.spare
-            numbers = self.numbers | {"pass_number": number}
+        for number in range(passes):
+            written: Sequence[Plane | Port] = self._target if (passes - number) % 2 else spare
+            numbers["pass_number"] = number
             jobs = []
             for group, kernel in self.kernels:
-                planes = {str(channel): source[plane] for channel, plane in enumerate(group)}
+                planes = {str(channel): read[plane] for channel, plane in enumerate(group)}
                 jobs.append(kernel.bind([written[plane] for plane in group], planes, numbers))
             phases.append(jobs)
-            source = written
-        run(*phases, threads=threads)
+            read = written
+        self._schedule = Schedule(*phases)
+
+    def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
+        connect(self._source, source)
+        connect(self._target, target)
+        self._schedule.run(threads)
+
+
+def ports(frame_format: FrameFormat) -> list[Port]:
+    return [Port(shape, frame_format.dtype) for shape in frame_format.shapes]
 
 
 def _split_parameters(

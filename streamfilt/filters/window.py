@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import accumulate, combinations
 
 from streamfilt.filters.params import Choice
-from streamfilt.simd.lanes import Lanes, Value, maximum, minimum, stage, where
+from streamfilt.simd.lanes import Lanes, Value, maximum, minimum, stage, where, where_rarely
 from streamfilt.simd.maths import difference, sqrt, square, total
 
 NORM = Choice("norm", 2, "how the distance between two colours is measured", (1, 2, "inf"))
@@ -93,7 +94,7 @@ def pairwise(
         dy, dx = y1 - y0, x1 - x0
         if (dy, dx) not in stages:
             # Anchored on the lower pixel, so that each stage keeps as few rows as it can.
-            stages[dy, dx] = stage(measure(pixel.at(-dy, -dx), pixel))
+            stages[dy, dx] = stage(measure(pixel, pixel.at(-dy, -dx)))
         return stages[dy, dx].at(y1, x1)
 
     return between
@@ -101,8 +102,20 @@ def pairwise(
 
 def summed(between: Callable[[int, int], Lanes], size: int = 3) -> list[Lanes]:
     """For each place, the sum of a pairwise measure to all the others: the papers' R."""
-    places = range(size * size)
-    return [total(between(k, j) for j in places if j != k) for k in places]
+    return summed_over(between, combinations(range(size * size), 2))
+
+
+def summed_over(
+    between: Callable[[int, int], Lanes], pairs: Iterable[tuple[int, int]]
+) -> list[Lanes]:
+    """For each place, the sum of a pairwise measure over the pairs that it is part of."""
+    sums: dict[int, Lanes] = {}
+    for pair in pairs:
+        # Added to both its sums at once, a value need not wait in a register.
+        value = between(*pair)
+        for place in pair:
+            sums[place] = sums[place] + value if place in sums else value
+    return [sums[place] for place in sorted(sums)]
 
 
 def choose(mask: Lanes, yes: Pixel, no: Pixel) -> Pixel:
@@ -110,20 +123,44 @@ def choose(mask: Lanes, yes: Pixel, no: Pixel) -> Pixel:
 
 
 def least(
-    scores: Sequence[Lanes], pixel: Pixel, keep_centre: Lanes | None = None, *, most: bool = False
+    scores: Sequence[Lanes],
+    pixel: Pixel,
+    keep_centre: Lanes | None = None,
+    *,
+    most: bool = False,
+    in_doubt: Lanes | None = None,
 ) -> Pixel:
     """The window's pixel with the least score, or the centre where `keep_centre` holds.
 
-    On a tie the centre wins, then the first in raster order.
+    On a tie the centre wins, then the first in raster order. `in_doubt` is a cheap test that
+    fails where the centre is sure to win, so that whole vectors can skip the other scores.
     """
     places = offsets(round(len(scores) ** 0.5))
     packed, unpack = _packed(pixel, scores[0].bits)
-    best, winner = scores[len(scores) // 2], packed
-    for score, place in zip(scores, places, strict=True):
-        if place != (0, 0):
-            winner = choose(score > best if most else score < best, packed.at(*place), winner)
-            best = (maximum if most else minimum)(score, best)
-    return unpack(winner if keep_centre is None else choose(keep_centre, packed, winner))
+    winner, others = packed, [place for place in places if place != (0, 0)]
+    _, *rivals = in_turn = _centre_first(scores)
+    for score, best, place in zip(rivals, _running_best(in_turn, most), others, strict=False):
+        winner = choose(score > best if most else score < best, packed.at(*place), winner)
+    if keep_centre is not None:
+        winner = choose(keep_centre, packed, winner)
+    if in_doubt is not None and len(packed) == 1:
+        winner = Pixel([where_rarely(in_doubt, *winner, *packed)])
+    return unpack(winner)
+
+
+def least_score(scores: Sequence[Lanes]) -> Lanes:
+    """Costs nothing beside `least`, which finds the same value on its way."""
+    *_, best = _running_best(_centre_first(scores), most=False)
+    return best
+
+
+def _centre_first(scores: Sequence[Lanes]) -> list[Lanes]:
+    middle = len(scores) // 2
+    return [scores[middle], *scores[:middle], *scores[middle + 1 :]]
+
+
+def _running_best(scores: Sequence[Lanes], most: bool) -> Iterator[Lanes]:
+    return accumulate(scores, maximum if most else minimum)
 
 
 def greatest(scores: Sequence[Lanes], pixel: Pixel, keep_centre: Lanes | None = None) -> Pixel:
@@ -138,7 +175,9 @@ def _packed(pixel: Pixel, lane_bits: int) -> tuple[Pixel, Callable[[Pixel], Pixe
         return pixel, lambda same: same
     count, top = lane_bits // bits, (1 << lane_bits) - 1
     groups = [pixel.channels[start : start + count] for start in range(0, len(pixel), count)]
-    words = [total(c.within(0, top) << bits * i for i, c in enumerate(group)) for group in groups]
+    words = [
+        total(c.widened(lane_bits) << bits * i for i, c in enumerate(group)) for group in groups
+    ]
 
     def unpack(packed: Pixel) -> Pixel:
         return Pixel(

@@ -43,6 +43,17 @@ def call(builder: ir.IRBuilder, name: str, result: ir.Type, *args: ir.Value) -> 
     return builder.call(function, args)
 
 
+def _needed(node: Lanes) -> tuple[Lanes, ...]:
+    """The operands that are computed whatever the pixels hold."""
+    return node.args[::2] if node.op == "rarely" else node.args
+
+
+def in_written_order(roots: Iterable[Lanes]) -> list[Lanes]:
+    """A formula's operations in its author's order, which decides how many registers it needs."""
+    work = [n for n in walk(roots, _needed) if n.op not in ("load", "stage", "resize")]
+    return sorted(work, key=lambda node: node.serial)
+
+
 class Emitter:
     """Emits each node once. `leaf` supplies loads, stages and parameters."""
 
@@ -53,12 +64,15 @@ class Emitter:
         self.values: dict[bytes, ir.Value] = {}
 
     def emit(self, root: Lanes) -> ir.Value:
-        for node in [] if root.key in self.values else walk([root]):
+        for node in walk([root], lambda node: () if node.key in self.values else _needed(node)):
             if node.key not in self.values:
                 is_leaf = node.op in ("load", "stage", "parameter")
                 make = self.leaf if is_leaf else getattr(self, f"_{node.op}")
                 self.values[node.key] = make(node)
         return self.values[root.key]
+
+    def is_ready(self, node: Lanes) -> bool:
+        return self.is_ready(node.args[0]) if node.op == "resize" else node.key in self.values
 
     def _vector(self, element: ir.Type) -> ir.VectorType:
         return ir.VectorType(element, self.lanes)
@@ -157,6 +171,20 @@ class Emitter:
 
     def _select(self, node: Lanes) -> ir.Value:
         return self.builder.select(*self._operands(node))
+
+    def _rarely(self, node: Lanes) -> ir.Value:
+        builder, (mask, yes, no) = self.builder, node.args
+        usual, before, known = self._sized(no, node.bits), builder.block, dict(self.values)
+        bits = builder.bitcast(self.values[mask.key], ir.IntType(self.lanes))
+        with builder.if_then(builder.icmp_unsigned("!=", bits, bits.type(0))):
+            for part in (*in_written_order([yes]), yes):
+                self.emit(part)
+            repaired, inside = self._select(node), builder.block
+        self.values = known
+        result = builder.phi(usual.type)
+        result.add_incoming(usual, before)
+        result.add_incoming(repaired, inside)
+        return result
 
     def _and(self, node: Lanes) -> ir.Value:
         return self.builder.and_(*self._operands(node))

@@ -1,16 +1,17 @@
 """A formula compiled for this CPU, and bound to planes."""
 
+import ctypes
 from collections.abc import Mapping, Sequence
-
-import numpy as np
 
 from streamfilt.frame import Plane
 from streamfilt.simd import native
+from streamfilt.simd.job import Job, Port, port_for, words
 from streamfilt.simd.lanes import Lanes
 from streamfilt.simd.plan import Plan, channels
 from streamfilt.simd.pool import work_loop
-from streamfilt.simd.routine import Job, Routine, address_of, plane_words
+from streamfilt.simd.routine import Routine
 from streamfilt.simd.rows import lane_count, row_functions
+from streamfilt.simd.tables import FRAME_FIELDS, PLANE_FIELDS
 from streamfilt.simd.target import current
 
 
@@ -30,8 +31,9 @@ class Kernel:
         functions = native.load(
             identity, len(plan.steps), lambda target, names: row_functions(plan, target, names)
         )
-        self._program = plan.program(functions, lane_count(plan.steps[-1], current()))
-        self._scratch_bytes = plan.scratch_bytes
+        lanes = [lane_count(step, current()) for step in plan.steps]
+        self._program = words(plan.program(functions, lanes[-1]))
+        self._cost = sum(len(step.nodes) / n for step, n in zip(plan.steps, lanes, strict=True))
         self._loop = Routine("frame", "filter_band").address
         work_loop()  # now, so that nothing is compiled while frames flow
         self._layouts = [(packed[0].bits // 8, len(packed)) for packed in self._outputs]
@@ -39,39 +41,40 @@ class Kernel:
 
     def bind(
         self,
-        outputs: Sequence[Plane],
-        sources: Mapping[str, Plane],
+        outputs: Sequence[Plane | Port],
+        sources: Mapping[str, Plane | Port],
         parameters: Mapping[str, float] | None = None,
     ) -> Job:
         """Outputs may not overlap sources. A packed plane has the shape (rows, columns, n)."""
-        planes = [*outputs, *(sources[name] for name in self._plan.sources)]
-        values = np.array([(parameters or {})[name] for name in self._plan.parameters], np.float32)
-        words = [address_of(self._program), address_of(values), len(outputs)]
-        shape = outputs[0].shape[:2]
-        for plane, (size, count) in zip(planes, self._layouts, strict=True):
-            _check(plane, shape, size, count)
-            words += plane_words(plane)
-        rows, keep = shape[0] if shape[1] else 0, (self, planes, values)
-        arguments = np.array(words, np.int64)
-        return Job(self._loop, arguments, rows, rows * shape[1], self._scratch_bytes, keep)
+        ports = [port_for(p) for p in (*outputs, *(sources[name] for name in self._plan.sources))]
+        names = self._plan.parameters
+        values = (ctypes.c_float * len(names))()
+        header = [ctypes.addressof(self._program), ctypes.addressof(values), len(outputs)]
+        arguments = words(header + [0] * (PLANE_FIELDS * len(ports)))
+        rows, columns = ports[0].shape[:2]
+        for index, (port, (size, count)) in enumerate(zip(ports, self._layouts, strict=True)):
+            shape = (rows, columns, count) if count > 1 else (rows, columns)
+            if (port.shape, port.itemsize) != (shape, size):
+                given = f"{port.shape} of {port.itemsize}"
+                raise ValueError(f"expected {shape} of {size}-byte samples, not {given}")
+            port.attach(arguments, FRAME_FIELDS + PLANE_FIELDS * index)
+        job = Job(
+            self._loop,
+            arguments,
+            ports,
+            rows if columns else 0,
+            rows * columns * self._cost,
+            self._plan.scratch_bytes,
+            keep=(self._program, values),
+            parameters={
+                name: ctypes.c_float.from_buffer(values, 4 * i) for i, name in enumerate(names)
+            },
+        )
+        job.set(**parameters or {})
+        return job
 
 
 def _stored(value: Lanes) -> Lanes:
     if value.kind == "float":
         return value
     return value.within(0, 1) if value.kind == "mask" else value.within(value.low, value.high)
-
-
-def _check(plane: Plane, shape: tuple[int, ...], size: int, count: int) -> None:
-    """The compiled loop trusts what it is given, so a mistake must stop here."""
-    expected, steps = ((*shape, count), (size * count, size)) if count > 1 else (shape, (size,))
-    if plane.shape != expected or plane.itemsize != size:
-        raise ValueError(
-            f"expected {expected} of {size}-byte samples, not {plane.shape} {plane.dtype}"
-        )
-    if (
-        plane.strides[1:] != steps
-        and plane.size
-        and (shape[1] > 1 or plane.strides[2:] != steps[1:])
-    ):
-        raise ValueError("the samples of a row must be adjacent")

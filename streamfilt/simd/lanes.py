@@ -7,12 +7,14 @@ stay in the narrowest, fastest lanes that hold them.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Callable, Iterable
 from hashlib import blake2b
 from typing import Literal, TypeAlias
 
 Kind = Literal["int", "float", "mask"]
 Value: TypeAlias = "Lanes | float"
+_serials = itertools.count()
 
 
 def bits_for(low: int, high: int) -> int:
@@ -26,7 +28,7 @@ def bits_for(low: int, high: int) -> int:
 class Lanes:
     """One node of a formula. Nodes with equal keys are the same value and are computed once."""
 
-    __slots__ = ("args", "bits", "detail", "high", "key", "kind", "low", "op", "uniform")
+    __slots__ = ("args", "bits", "detail", "high", "key", "kind", "low", "op", "serial", "uniform")
 
     def __init__(
         self,
@@ -40,6 +42,7 @@ class Lanes:
     ) -> None:
         self.op, self.args, self.detail, self.kind = op, args, detail, kind
         self.low, self.high = low, high
+        self.serial = next(_serials)
         self.bits: int = max(bits, bits_for(low, high)) if kind == "int" else 32
         self.uniform: bool = op not in ("load", "stage") and all(arg.uniform for arg in args)
         own = repr((op, detail, kind, low, high, self.bits)).encode()
@@ -80,6 +83,10 @@ class Lanes:
         if self.kind == "float":
             raise TypeError("within() takes whole numbers: use rounded() on a float")
         return Lanes("resize", (self._number(),), (), "int", low, high)
+
+    def widened(self, bits: int) -> Lanes:
+        """The same whole number in lanes of at least `bits`."""
+        return Lanes("resize", (self,), (), "int", self.low, self.high, max(bits, self.bits))
 
     def clip(self, low: Value, high: Value) -> Lanes:
         return minimum(maximum(self, low), high)
@@ -244,6 +251,15 @@ def where(mask: Lanes, yes: Value, no: Value) -> Lanes:
     return Lanes("select", (mask, a, b), (), a.kind, low, high, max(a.bits, b.bits))
 
 
+def where_rarely(mask: Lanes, yes: Value, no: Value) -> Lanes:
+    """`where`, but `yes` is not computed for a vector in which the mask holds nowhere.
+
+    It pays when `yes` takes dozens of operations and most vectors can skip it.
+    """
+    plain = where(mask, yes, no)
+    return Lanes("rarely", plain.args, (), plain.kind, plain.low, plain.high, plain.bits)
+
+
 def source(name: str, low: int, high: int) -> Lanes:
     """The samples of a plane of whole numbers, stored in the narrowest type that holds them."""
     return packed_source(name, low, high, 1)[0]
@@ -277,7 +293,9 @@ def stage(value: Lanes) -> Lanes:
     return Lanes("stage", (value,), (0, 0), value.kind, value.low, value.high)
 
 
-def walk(roots: Iterable[Lanes]) -> list[Lanes]:
+def walk(
+    roots: Iterable[Lanes], operands: Callable[[Lanes], tuple[Lanes, ...]] = lambda node: node.args
+) -> list[Lanes]:
     """Each node once, after its operands. A stage counts as a leaf."""
     order: list[Lanes] = []
     seen: set[bytes] = set()
@@ -290,5 +308,5 @@ def walk(roots: Iterable[Lanes]) -> list[Lanes]:
             seen.add(node.key)
             pending.append((node, True))
             if node.op != "stage":
-                pending.extend((arg, False) for arg in reversed(node.args))
+                pending.extend((arg, False) for arg in reversed(operands(node)))
     return order

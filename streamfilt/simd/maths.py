@@ -12,10 +12,11 @@ from streamfilt.simd.lanes import (
     constant,
     maximum,
     minimum,
+    stage,
 )
 
-# Least-squares fit of 2**x on [-0.5, 0.5], exact at 0.
-_EXP2 = (1.0, 0.693146978, 0.240222421, 0.0555073375, 0.00967151292, 0.00132647231)
+# The minimax fit of 2**x on [-0.5, 0.5] that is exact at 0.
+_EXP2 = (1.0, 0.693124187, 0.240240986, 0.0559064813, 0.00958287326)
 # Adding this leaves a float's nearest whole number in its lowest bits.
 _ROUNDER = 1.5 * 2**23
 
@@ -27,6 +28,24 @@ def total(values: Iterable[Value]) -> Lanes:
         return terms[0] + 0 if terms else constant(0)
     half = len(terms) // 2
     return total(terms[:half]) + total(terms[half:])
+
+
+def staged_total(values: Sequence[Lanes]) -> Lanes:
+    """A sum whose terms are made in a stage of their own, in lanes as narrow as they are."""
+    if len(values) < 4 or any(value.bits > 8 or value.low < 0 for value in values):
+        return total(map(stage, values))
+    # Bytes add up without widening: averages give the sum to within 12, and the sum modulo 256
+    # settles the rest.
+    count = 8 if len(values) >= 8 else 4
+    rough = wrapped = list(values[:count])
+    while len(rough) > 1:
+        rough = [average(*pair) for pair in zip(rough[::2], rough[1::2], strict=True)]
+        pairs = zip(wrapped[::2], wrapped[1::2], strict=True)
+        wrapped = [Lanes("add", pair, (), "int", 0, 255) for pair in pairs]
+    above = stage(rough[0]) * count
+    surplus = Lanes("sub", (above, stage(wrapped[0])), (), "int", 0, 65535) & 255
+    first = gap(above, surplus)
+    return first + staged_total(values[count:]) if values[count:] else first
 
 
 def mean(values: Sequence[Lanes]) -> Lanes:
@@ -113,7 +132,7 @@ def polynomial(x: Lanes, coefficients: Sequence[float]) -> Lanes:
 
 
 def exp2(power: Lanes) -> Lanes:
-    """`2**power` for powers up to 127, to 3 parts in 10**7. It stops at 2**-100, never 0."""
+    """`2**power` for powers up to 127, to 3 parts in a million. It stops at 2**-100, never 0."""
     power = maximum(power.as_float(), -100.0)
     shifted = Lanes("exact_add", (power, constant(_ROUNDER)))
     fraction = power - (shifted - _ROUNDER)

@@ -1,6 +1,6 @@
 """The schedule of a formula: which rows each stage computes, and where it keeps them.
 
-A frame is cut into tiles a few hundred columns wide. Down each tile, every step computes one new
+A frame is cut into tiles up to 2048 columns wide. Down each tile, every step computes one new
 row for each output row and keeps only the rows that later steps still read, in a ring.
 Sources mirror at the frame's edge, and stages simply extend past it.
 """
@@ -9,15 +9,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-from numpy.typing import NDArray
-
 from streamfilt.simd import tables
 from streamfilt.simd.lanes import Lanes, walk
 
-# The rings of one tile should fit the first-level cache; tiles narrower than the last lose more
-# to their edges than they gain.
-_RING_BYTES = 28_000
+# The rings of one tile should fit the second-level cache. Tiles narrow enough for the first
+# measured slower: each row of each step has a fixed cost.
+_RING_BYTES = 330_000
 _TILE_WIDTHS = (2048, 1024, 512)
 
 Identity = bytes | str
@@ -58,6 +55,8 @@ class Step:
     """For each value: its ring, and the byte offset of column 0 in a row of that ring."""
     slots: list[tuple[int, int]] = field(default_factory=list)
     """The rows that the step's function is handed, as (ring, dy)."""
+    prefetches: list[tuple[int, int]] = field(default_factory=list)
+    """The slots of rows that this step asks memory for, so that no step waits for them."""
     nodes: list[Lanes] = field(default_factory=list)
 
     @property
@@ -90,9 +89,11 @@ class Plan:
             self._lay_out_rings()
             if self.ring_bytes <= _RING_BYTES:
                 break
+        self._spread_prefetches()
         for step in self.steps:
             read = [(self.places[identity(node)][0], node.offset[0]) for node in step.reads]
             step.slots = list(dict.fromkeys([(ring, 0) for ring in step.rings] + read))
+            step.slots += step.prefetches
 
     @property
     def ring_bytes(self) -> int:
@@ -108,6 +109,14 @@ class Plan:
                 name, row = identity(read), step.extent.bottom + read.offset[0]
                 makers[name].extent.cover(step.extent, *read.offset)
                 self._oldest[name] = min(row, self._oldest.get(name, row))
+
+    def _spread_prefetches(self) -> None:
+        """Share the planes among the steps by their work, so that memory is never idle."""
+        for owner in (self.steps[-1], *self.fetches.values()):
+            for ring in owner.rings:
+                step = min(self.steps, key=lambda s: (len(s.prefetches) + 0.3) / len(s.nodes))
+                dy = tables.AHEAD + owner.extent.bottom - step.extent.bottom - 1
+                step.prefetches.append((ring, dy))
 
     def _add_row(self, ring: int, extent: Extent, pixel_bytes: int) -> int:
         """Make room for one more buffer in a ring's rows. Returns where its column 0 lies."""
@@ -141,11 +150,11 @@ class Plan:
             size = packed[0].bits // 8 * len(packed)
             self.rings.append(Ring(1, tables.MAX_LANES * size, size))
 
-    def program(self, functions: Sequence[int], last_lanes: int) -> NDArray[np.int64]:
+    def program(self, functions: Sequence[int], last_lanes: int) -> list[int]:
         """The plan as the table of numbers that the frame loop follows."""
         steps = [*self.fetches.values(), *self.steps]
-        if max(ring.depth for ring in self.rings) > tables.HISTORY:
-            raise ValueError(f"a formula may span {tables.HISTORY} rows at most")
+        if max(ring.depth for ring in self.rings) > tables.AHEAD - 2:
+            raise ValueError(f"a formula may span {tables.AHEAD - 2} rows at most")
         ring_table = tables.HEADER_FIELDS + len(steps) * tables.STEP_FIELDS
         slot_table = ring_table + len(self.rings) * tables.RING_FIELDS
         lead = max(step.extent.bottom - step.extent.top for step in steps)
@@ -160,7 +169,7 @@ class Plan:
         for ring in self.rings:
             words += [offset, ring.pitch, ring.depth, ring.pixel_bytes]
             offset += ring.depth * ring.pitch
-        return np.array(words + slots, np.int64)
+        return words + slots
 
     @property
     def _bookkeeping_bytes(self) -> int:

@@ -8,18 +8,19 @@ import os
 import threading
 import time
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from queue import SimpleQueue
 
 import numpy as np
 
 from streamfilt.simd import tables
-from streamfilt.simd.routine import Job, Routine, address_of
+from streamfilt.simd.job import Job, words
+from streamfilt.simd.routine import Routine
 
 # Several bands a thread even out a core that is slow or busy; each band redoes a few rows.
-_BANDS_PER_THREAD = 3
-# Below this many pixels, waking a thread takes longer than the work.
-_SMALLEST_SHARED = 30_000
+_BANDS_PER_THREAD = 4
+# Below this many instructions, waking a thread takes longer than the work.
+_SMALLEST_SHARED = 300_000
 # About 0.2 ms of looking for work before a thread sleeps: a sleeping one wakes too slowly.
 _PATIENCE = 200_000
 _NAP_SECONDS = 5e-5
@@ -32,31 +33,53 @@ def work_loop() -> Callable[[int, int, int, int], None]:
     return ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4)(Routine("tasks", "work").address)
 
 
-class _TaskList:
-    def __init__(self, phases: Sequence[Sequence[Job]], threads: int) -> None:
-        self.phases = phases
-        self.scratch_bytes = max(job.scratch_bytes for phase in phases for job in phase)
-        words: list[int] = []
-        for phase in phases:
-            after = len(words) // tables.TASK_FIELDS
-            size = sum(job.size for job in phase) or 1
+class Schedule:
+    """Jobs to run again and again: those of a phase side by side, the phases one after another."""
+
+    def __init__(self, *phases: Sequence[Job]) -> None:
+        self._phases = phases
+        jobs = [job for phase in phases for job in phase]
+        self._scratch_bytes = max((job.scratch_bytes for job in jobs), default=0)
+        self._cost = sum(job.cost for job in jobs)
+        self._unconnected = [port for job in jobs for port in job.ports]
+        self._tables: dict[int, ctypes.Array[ctypes.c_int64]] = {}
+
+    def run(self, threads: int = 1) -> None:
+        if any(port.plane is None for port in self._unconnected):
+            raise ValueError("a job has a port with no plane connected")
+        self._unconnected = []
+        threads = threads if self._cost >= _SMALLEST_SHARED else 1
+        if threads not in self._tables:
+            self._tables[threads] = self._task_list(threads)
+        # A copy, since a worker that wakes late may still look at the last run's counters.
+        tasks = type(self._tables[threads]).from_buffer_copy(self._tables[threads])
+        try:
+            if threads > 1:
+                _pool(os.getpid()).invite(partial(self._work, tasks, tables.CLAIMED), threads - 1)
+            self._work(tasks, tables.FINISHED)
+        except KeyboardInterrupt:
+            self._work(tasks, tables.FINISHED)  # no worker may outlive the planes
+            raise
+
+    def _task_list(self, threads: int) -> "ctypes.Array[ctypes.c_int64]":
+        tasks: list[int] = []
+        for phase in self._phases:
+            after = len(tasks) // tables.TASK_FIELDS
+            cost = sum(job.cost for job in phase) or 1
             for job in phase:
-                share = round(_BANDS_PER_THREAD * threads * job.size / size)
+                share = round(_BANDS_PER_THREAD * threads * job.cost / cost)
                 bands = min(max(share, 1) if threads > 1 and job.divisible else 1, job.rows)
-                arguments = address_of(job.arguments)
                 for band in range(bands):
                     first, end = job.rows * band // bands, job.rows * (band + 1) // bands
-                    words += (job.routine, arguments, first, end, after)
-        self.count = len(words) // tables.TASK_FIELDS
-        self.table = np.array([0, 0, self.count, *words], np.int64)
-        self.address = address_of(self.table)
+                    tasks += (job.routine, ctypes.addressof(job.arguments), first, end, after)
+        return words([0, 0, len(tasks) // tables.TASK_FIELDS, *tasks])
 
-    def work(self, until: int) -> None:
+    def _work(self, tasks: "ctypes.Array[ctypes.c_int64]", until: int) -> None:
         """Take tasks until all are CLAIMED, or until all are FINISHED."""
-        scratch = _scratch(self.scratch_bytes)
+        scratch = _scratch(self._scratch_bytes)
         while True:
-            work_loop()(self.address, until == tables.FINISHED, _PATIENCE, scratch)
-            if self.table[until] == self.count:
+            work_loop()(ctypes.addressof(tasks), until == tables.FINISHED, _PATIENCE, scratch)
+            if tasks[until] == tasks[tables.TASKS]:
                 return
             time.sleep(_NAP_SECONDS)
 
@@ -65,17 +88,17 @@ def _scratch(size: int) -> int:
     """The address of this thread's row buffers, on a cache line."""
     if getattr(_local, "size", -1) < size:
         _local.memory = np.zeros(size + 64, np.uint8)
-        _local.size, _local.address = size, (address_of(_local.memory) + 63) & -64
+        _local.size, _local.address = size, (_local.memory.ctypes.data + 63) & -64
     return int(_local.address)
 
 
 class _Pool:
     def __init__(self) -> None:
-        self.requests: SimpleQueue[_TaskList] = SimpleQueue()
+        self.requests: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self.lock = threading.Lock()
         self.workers = 0
 
-    def invite(self, tasks: _TaskList, workers: int) -> None:
+    def invite(self, work: Callable[[], None], workers: int) -> None:
         with self.lock:
             while self.workers < workers:
                 self.workers += 1
@@ -83,11 +106,11 @@ class _Pool:
                     target=self._serve, name=f"band-{self.workers}", daemon=True
                 ).start()
         for _ in range(workers):
-            self.requests.put(tasks)
+            self.requests.put(work)
 
     def _serve(self) -> None:
         while True:
-            self.requests.get().work(until=tables.CLAIMED)
+            self.requests.get()()
 
 
 @cache
@@ -97,12 +120,5 @@ def _pool(process: int) -> _Pool:
 
 
 def run(*phases: Sequence[Job], threads: int = 1) -> None:
-    """Run the jobs of each phase side by side, and the phases one after another."""
-    size = sum(job.size for phase in phases for job in phase)
-    if not size:
-        return
-    threads = threads if size >= _SMALLEST_SHARED else 1
-    tasks = _TaskList(phases, threads)
-    if threads > 1:
-        _pool(os.getpid()).invite(tasks, threads - 1)
-    tasks.work(until=tables.FINISHED)
+    """Run jobs once."""
+    Schedule(*phases).run(threads)

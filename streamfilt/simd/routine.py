@@ -1,16 +1,16 @@
 """Loops that formulas cannot express, compiled by numba and cached like any kernel."""
 
+import ctypes
 import struct
 from collections.abc import Sequence
-from dataclasses import dataclass
 from importlib import import_module
 
-import numpy as np
 from llvmlite import binding
-from numpy.typing import NDArray
 
 from streamfilt.frame import Plane
 from streamfilt.simd import native
+from streamfilt.simd.job import Job, Port, port_for, words
+from streamfilt.simd.tables import PLANE_FIELDS
 from streamfilt.simd.target import Target, current
 
 _C_LIBRARY = ("llvm.", "memcpy", "memset", "memmove")
@@ -26,30 +26,6 @@ define void @{symbol}(i64 %a, i64 %b, i64 %c, i64 %d) {{
 """
 
 
-@dataclass(frozen=True)
-class Job:
-    """A routine with its arguments, ready to run on any band of its rows."""
-
-    routine: int
-    arguments: NDArray[np.int64]
-    rows: int
-    size: int
-    """Its share of the work, as a number of pixels."""
-    scratch_bytes: int
-    keep: object
-    """What the arguments point into."""
-    divisible: bool = True
-
-
-def address_of(array: NDArray[np.generic]) -> int:
-    return int(array.__array_interface__["data"][0])
-
-
-def plane_words(plane: Plane) -> list[int]:
-    """A plane as the loops see it: address, stride, height and width."""
-    return [address_of(plane), plane.strides[0], plane.shape[0], plane.shape[1]]
-
-
 class Routine:
     """A function `name(args, first_row, end_row, scratch)` in a module of `simd.loops`."""
 
@@ -61,20 +37,31 @@ class Routine:
 
     def bind(
         self,
-        planes: Sequence[Plane],
+        planes: Sequence[Plane | Port],
         numbers: Sequence[float] = (),
         *,
+        settable: Sequence[str] = (),
         rows: int | None = None,
         scratch_bytes: int = 0,
         divisible: bool = True,
+        cost_per_pixel: float = 4,
     ) -> Job:
-        """`args` holds the planes, then the numbers. The rows are the first plane's by default."""
-        words = [word for plane in planes for word in plane_words(plane)]
-        words += [n if isinstance(n, int) else _float_bits(n) for n in numbers]
-        rows = planes[0].shape[0] if rows is None else rows
-        size = max(plane.size for plane in planes)
-        arguments = np.array(words, np.int64)
-        return Job(self.address, arguments, rows, size, scratch_bytes, planes, divisible)
+        """`args` holds the planes, the numbers, then a float for each name in `settable`.
+
+        The rows are the first plane's unless they are given.
+        """
+        ports = [port_for(plane) for plane in planes]
+        fixed = [n if isinstance(n, int) else _float_bits(n) for n in numbers]
+        arguments = words([0] * (PLANE_FIELDS * len(ports)) + fixed + [0] * len(settable))
+        for index, port in enumerate(ports):
+            port.attach(arguments, PLANE_FIELDS * index)
+        places = enumerate(settable, len(arguments) - len(settable))
+        parameters = {name: ctypes.c_double.from_buffer(arguments, 8 * i) for i, name in places}
+        rows = ports[0].shape[0] if rows is None else rows
+        cost = cost_per_pixel * max(port.shape[0] * port.shape[1] for port in ports)
+        return Job(
+            self.address, arguments, ports, rows, cost, scratch_bytes, divisible, None, parameters
+        )
 
 
 def _float_bits(number: float) -> int:

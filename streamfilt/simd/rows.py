@@ -7,7 +7,15 @@ from collections.abc import Sequence
 
 from llvmlite import binding, ir
 
-from streamfilt.simd.emit import Emitter, broadcast, concatenate, element_type, shuffle
+from streamfilt.simd.emit import (
+    Emitter,
+    broadcast,
+    call,
+    concatenate,
+    element_type,
+    in_written_order,
+    shuffle,
+)
 from streamfilt.simd.lanes import Lanes
 from streamfilt.simd.plan import Plan, Step, channels, identity
 from streamfilt.simd.target import Target
@@ -62,16 +70,38 @@ class _RowFunction:
         builder.cbranch(builder.icmp_signed("<", begin, end), loop, done)
         builder.position_at_end(loop)
         self.x = builder.phi(_WORD)
-        for packed, (ring, offset) in zip(self.step.values, self.step.stores, strict=True):
-            vector = self._interleave([self.emitter.emit(value) for value in packed])
-            size = packed[0].bits // 8 * len(packed)
-            builder.store(vector, self._address((ring, 0), offset, size, vector.type), align=1)
+        self._compute_and_store()
+        self._prefetch()
         following = builder.add(self.x, _WORD(self.lanes))
         self.x.add_incoming(begin, entry)
-        self.x.add_incoming(following, loop)
+        self.x.add_incoming(following, builder.block)
         builder.cbranch(builder.icmp_signed("<", following, end), loop, done)
         builder.position_at_end(done)
         builder.ret_void()
+
+    def _compute_and_store(self) -> None:
+        waiting = list(zip(self.step.values, self.step.stores, strict=True))
+        for node in in_written_order(value for packed in self.step.values for value in packed):
+            self.emitter.emit(node)
+            for packed, place in waiting[:]:
+                if all(self.emitter.is_ready(value) for value in packed):
+                    self._store(packed, *place)
+                    waiting = [entry for entry in waiting if entry[0] is not packed]
+        for packed, place in waiting:
+            self._store(packed, *place)
+
+    def _store(self, packed: tuple[Lanes, ...], ring: int, offset: int) -> None:
+        vector = self._interleave([self.emitter.emit(value) for value in packed])
+        size = packed[0].bits // 8 * len(packed)
+        self.builder.store(vector, self._address((ring, 0), offset, size, vector.type), align=1)
+
+    def _prefetch(self) -> None:
+        read, near, data = (ir.IntType(32)(flag) for flag in (0, 2, 1))
+        for slot in self.step.prefetches:
+            size = self.plan.rings[slot[0]].pixel_bytes
+            for line in range(0, self.lanes * size, 64):
+                address = self._address(slot, line, size, ir.IntType(8))
+                call(self.builder, "llvm.prefetch.p0", ir.VoidType(), address, read, near, data)
 
     def _interleave(self, vectors: list[ir.Value]) -> ir.Value:
         if len(vectors) == 1:

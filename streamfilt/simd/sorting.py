@@ -36,24 +36,49 @@ def median_of_three(a: Lanes, b: Lanes, c: Lanes) -> Lanes:
 
 def ranked_window(samples: Lanes, size: int) -> list[Lanes]:
     """The samples of a square window in rising order."""
+    return window_ranks(samples, size, 0, size * size)
+
+
+def window_ranks(samples: Lanes, size: int, start: int, stop: int) -> list[Lanes]:
+    """`ranked_window(samples, size)[start:stop]`, in fewer operations."""
     if size == 3:
-        return _ranked_nine(samples)
+        return _ranked_nine(samples)[start:stop]
+    most, column = _all_but_one_column(samples, size)
+    # The last column can push a sample up by `size` ranks at most.
+    skipped = max(start - size, 0)
+    return merged(most[skipped:stop], column)[start - skipped : stop - skipped]
+
+
+def middle_of_window(samples: Lanes, size: int, trim: int) -> list[Lanes]:
+    """Values that add up to the window's sum without its `trim` least and `trim` greatest."""
+    if size == 3 or not size <= trim <= size * (size - 1) // 2:
+        return window_ranks(samples, size, trim, size * size - trim)
+    most, column = _all_but_one_column(samples, size)
+    top = size * size - trim - 1
+    # Each sample of the last column either lies in the middle, or pushes one rank into it.
+    pushed = [value.clip(most[trim - 1 - j], most[top - j]) for j, value in enumerate(column)]
+    return most[trim : top - size + 1] + pushed
+
+
+def _all_but_one_column(samples: Lanes, size: int) -> tuple[list[Lanes], list[Lanes]]:
+    """A window's samples without the last column, and that column, each sorted."""
     radius = size // 2
-    # Neighbouring windows share columns, and pairs of columns: each is sorted once.
+    # Neighbouring windows share columns, so each is sorted once. Sharing pairs measured slower.
     column = [stage(rank) for rank in ranked([samples.at(dy - radius, 0) for dy in range(size)])]
-    pair = [stage(rank) for rank in merged(column, [rank.at(0, 1) for rank in column])]
+    *others, last = ([rank.at(0, dx) for rank in column] for dx in range(-radius, radius + 1))
     result: list[Lanes] = []
-    for dx in range(-radius, radius, 2):
-        result = merged(result, [rank.at(0, dx) for rank in pair])
-    return merged(result, [rank.at(0, radius) for rank in column])
+    for left, right in zip(others[::2], others[1::2], strict=True):
+        result = merged(result, merged(left, right))
+    return result, last
 
 
 def _ranked_nine(samples: Lanes) -> list[Lanes]:
     """Sort the rows, then the columns: only the anti-diagonals are then left in doubt."""
-    row = [stage(rank) for rank in ranked([samples.at(0, dx) for dx in (-1, 0, 1)])]
+    # Sorting each row three times measured faster than a stage that shares it.
+    rows = [ranked([samples.at(dy, dx) for dx in (-1, 0, 1)]) for dy in (-1, 0, 1)]
     (a, b, c), (d, e, f), (g, h, i) = (
         [minimum(*three), median_of_three(*three), maximum(*three)]
-        for three in ([rank.at(dy, 0) for dy in (-1, 0, 1)] for rank in row)
+        for three in zip(*rows, strict=True)
     )
     second, low = ordered(b, d)
     high, eighth = ordered(f, h)

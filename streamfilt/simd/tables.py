@@ -3,6 +3,8 @@
 MAX_LANES = 64
 HISTORY = 64
 """Row addresses remembered for each ring: a power of two."""
+AHEAD = HISTORY // 2
+"""A plane's ring also remembers, this far from each row, the address to prefetch."""
 MAX_SLOTS = 256
 
 # A program is a header, its steps (source fetches first), its rings, then (ring, dy) slots.

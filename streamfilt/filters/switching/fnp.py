@@ -9,7 +9,7 @@ from streamfilt.filters.window import (
     NORM,
     Norm,
     Pixel,
-    greatest,
+    least,
     offsets,
     pairwise,
     squared_distance,
@@ -63,7 +63,8 @@ def fnp(centre: Pixel, h: Lanes, kernel: str, norm: Norm, adaptive: bool, c: Lan
         scores = _scores(
             pairwise(floats, lambda a, b: likeness(squared_distance(a, b, norm), scale))
         )
-    return greatest(scores, centre)
+    # Likeness is at most 1, so no other pixel can score more than 5.
+    return least(scores, centre, most=True, in_doubt=scores[4] < 5)
 
 
 def _scores(between: Callable[[int, int], Lanes]) -> list[Lanes]:

@@ -7,8 +7,8 @@ from typing import Any
 from streamfilt.filters.params import Choice, Flag, Number
 from streamfilt.filters.stencil import Levels, stencil
 from streamfilt.simd.lanes import Lanes, maximum, minimum, stage, where
-from streamfilt.simd.maths import difference, exp2, gap, mean, square, total
-from streamfilt.simd.sorting import ranked_window
+from streamfilt.simd.maths import difference, exp2, gap, mean, square, staged_total, total
+from streamfilt.simd.sorting import middle_of_window, ranked_window, window_ranks
 
 _RANKS_BY_SIZE = {3: (5, 3), 5: (11, 13)}
 
@@ -45,14 +45,15 @@ def dind(centre: Lanes, threshold: Lanes, mixed: bool, levels: Levels) -> Lanes:
     Meher, "Development of Some Novel Nonlinear and Adaptive Digital Image Filters for Efficient
     Noise Suppression", eq. 3.15 to 3.17.
     """
-    ranks = [stage(rank) for rank in ranked_window(centre, 5)[7:18]]
-    wide, narrow = total(ranks), total(ranks[4:7])
+    wide = staged_total(middle_of_window(centre, 5, trim=7))
+    middle = [stage(rank) for rank in window_ranks(centre, 5, 11, 14)]
+    narrow = total(middle)
     reference, count = (wide * 3 + narrow * 22, 99) if mixed else (wide, 11)
     # The threshold is rounded up once, so that the test runs on whole numbers.
     limit = (threshold * count + 0.499).rounded(0, count * levels.peak + 1)
     damaged = difference(centre * count, reference) >= limit
     clean = (reference + count // 2) // count if mixed else centre
-    return where(damaged, mean(ranks[4:7]), clean)
+    return where(damaged, mean(middle), clean)
 
 
 def _check_ranks(values: Mapping[str, Any]) -> str | None:
@@ -91,7 +92,7 @@ def fwrom(centre: Lanes, membership: str, size: int, ranks: int | str) -> Lanes:
     """
     count = ranks if isinstance(ranks, int) else _RANKS_BY_SIZE[size][0]
     first = (size * size - count) // 2 - 1
-    low, *middle, high = ranked_window(centre, size)[first : first + count + 2]
+    low, *middle, high = window_ranks(centre, size, first, first + count + 2)
     # Measured from the lower foot, the sums stay small enough to be exact in floats.
     span, heights = stage(gap(high, low)), [stage(gap(rank, low)) for rank in middle]
     if membership == "gaussian":

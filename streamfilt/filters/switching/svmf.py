@@ -9,14 +9,16 @@ from streamfilt.filters.window import (
     choose,
     distance,
     least,
+    least_score,
+    offsets,
     pairwise,
     squared_distance,
     summed,
     window,
     window_sum,
 )
-from streamfilt.simd.lanes import Lanes, minimum, stage
-from streamfilt.simd.maths import gap, total
+from streamfilt.simd.lanes import Lanes, stage
+from streamfilt.simd.maths import gap, staged_total, total
 from streamfilt.simd.sorting import ranked_window
 
 
@@ -50,13 +52,13 @@ def svmf(centre: Pixel, theta: Lanes, variant: str, norm: Norm) -> Pixel:
     if len(centre) == 1:
         # In one channel the vector median is the plain median, and its R follows from the ranks.
         ranks = ranked_window(centre.channels[0], 3)
-        own = total(distance(centre, other) for other in window(centre)[:4] + window(centre)[5:])
-        lowest = total(gap(ranks[8 - k], ranks[k]) for k in range(4))
-        damaged = _is_damaged(centre, stage(own), stage(lowest), theta, variant, 1)
+        own = staged_total([distance(centre, centre.at(*p)) for p in offsets() if p != (0, 0)])
+        lowest = staged_total([gap(ranks[8 - k], ranks[k]) for k in range(4)])
+        damaged = _is_damaged(centre, own, lowest, theta, variant, 1)
         return choose(damaged, Pixel([stage(ranks[4])]), centre)
     measured = centre.as_float() if norm == 2 else centre
     sums = summed(pairwise(measured, lambda a, b: distance(a, b, norm)))
-    damaged = _is_damaged(centre, sums[4], minimum(*sums), theta, variant, norm)
+    damaged = _is_damaged(centre, sums[4], least_score(sums), theta, variant, norm)
     return least(sums, centre, keep_centre=~damaged)
 
 

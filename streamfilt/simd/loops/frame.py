@@ -21,6 +21,12 @@ def _history(ring: int, row: int) -> int:
 
 
 @compiled
+def _ahead(plane: int, row: int, byte: int) -> int:
+    """It may lie outside the plane: a prefetch never faults."""
+    return word(plane, t.ADDRESS) + (row + 3) * word(plane, t.STRIDE) + byte
+
+
+@compiled
 def _fetch(plane: int, row: int, begin: int, end: int, size: int, buffer: int) -> int:
     """The address of columns `begin` to `end` of a row: in place, or mirrored into `buffer`."""
     height, width, stride = word(plane, t.HEIGHT), word(plane, t.WIDTH), word(plane, t.STRIDE)
@@ -82,11 +88,13 @@ def _run_step(
         address = scratch + word(ring, t.OFFSET) + place * word(ring, t.PITCH)
         if index < word(program, t.SOURCES):
             plane = planes + 8 * t.PLANE_FIELDS * (word(args, t.OUTPUTS) + index)
+            put_word(scratch, _history(number, row + t.AHEAD), _ahead(plane, row, x * size))
             address = _fetch(plane, row, x + begin, x + end, size, address) - begin * size
             put_word(scratch, _history(number, row), address)
             return
         if is_last:
             plane = planes + 8 * t.PLANE_FIELDS * (number - word(step, t.FIRST_RING))
+            put_word(scratch, _history(number, row + t.AHEAD), _ahead(plane, row, x * size))
             address = word(plane, t.ADDRESS) + row * word(plane, t.STRIDE) + x * size
         put_word(scratch, _history(number, row), address)
     slots = program + 8 * word(step, t.FIRST_SLOT)

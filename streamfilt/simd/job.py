@@ -1,0 +1,79 @@
+"""Compiled work with its arguments. Binding costs tens of microseconds, so filters do it once."""
+
+import ctypes
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from streamfilt.frame import Plane
+
+
+def words(numbers: Sequence[int]) -> "ctypes.Array[ctypes.c_int64]":
+    return (ctypes.c_int64 * len(numbers))(*numbers)
+
+
+class Port:
+    """Stands in a job for a plane that changes from frame to frame."""
+
+    def __init__(self, shape: tuple[int, ...], dtype: DTypeLike) -> None:
+        self.shape, self.itemsize = shape, np.dtype(dtype).itemsize
+        self._steps = (shape[2] * self.itemsize, self.itemsize) if shape[2:] else (self.itemsize,)
+        self._uses: list[tuple[ctypes.Array[ctypes.c_int64], int]] = []
+        self.plane: Plane | None = None
+
+    def connect(self, plane: Plane) -> None:
+        # The compiled loops trust what they are given, so a mistake must stop here.
+        if plane.shape != self.shape or plane.itemsize != self.itemsize:
+            expected = f"{self.shape} of {self.itemsize}-byte samples"
+            raise ValueError(f"expected {expected}, not {plane.shape} of {plane.dtype}")
+        strides = plane.strides
+        if strides[1:] != self._steps and plane.size and not plane[0].flags.c_contiguous:
+            raise ValueError("the samples of a row must be adjacent")
+        self.plane, address = plane, plane.ctypes.data
+        for arguments, place in self._uses:
+            arguments[place], arguments[place + 1] = address, strides[0]
+
+    def attach(self, arguments: "ctypes.Array[ctypes.c_int64]", place: int) -> None:
+        """Keep four words of `arguments` at the plane's address, stride, height and width."""
+        arguments[place + 2], arguments[place + 3] = self.shape[:2]
+        self._uses.append((arguments, place))
+        if self.plane is not None:
+            self.connect(self.plane)
+
+
+def port_for(plane: Plane | Port) -> Port:
+    if isinstance(plane, Port):
+        return plane
+    port = Port(plane.shape, plane.dtype)
+    port.connect(plane)
+    return port
+
+
+def connect(ports: Sequence[Port], planes: Sequence[Plane]) -> None:
+    for port, plane in zip(ports, planes, strict=True):
+        port.connect(plane)
+
+
+@dataclass(frozen=True)
+class Job:
+    """Ready to run on any band of its rows."""
+
+    routine: int
+    arguments: "ctypes.Array[ctypes.c_int64]"
+    ports: Sequence[Port]
+    rows: int
+    cost: float
+    """Roughly the number of instructions it takes, so that threads get equal shares."""
+    scratch_bytes: int
+    divisible: bool = True
+    keep: object = None
+    """What else the arguments point into."""
+    parameters: Mapping[str, ctypes.c_float | ctypes.c_double] = field(default_factory=dict)
+
+    def set(self, **values: float) -> None:
+        """Change run-time parameters. Those that the formula does not use are ignored."""
+        for name, value in values.items():
+            if name in self.parameters:
+                self.parameters[name].value = value
