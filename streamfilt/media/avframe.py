@@ -17,6 +17,9 @@ from streamfilt.frame import Frame, FrameFormat, Plane
 from streamfilt.media.graph import Graph
 from streamfilt.media.pixels import Layout, layout_of, planar_name
 
+Packet = Any
+"""An av.Packet, whose generic parameter differs between versions of PyAV."""
+
 MAX_SIDE = 8192
 
 # Values of FFmpeg's colour enumerations, which are those of ITU-T H.273 apart from the range.
@@ -80,7 +83,7 @@ class AvFrame(Frame):
     def blank(self) -> Self:
         # Always new memory: a threaded encoder still reads a frame after `encode` returns.
         picture = _allocate(self.format)
-        planes = _planes(picture)
+        planes = planes_of(picture)
         return replace(self, planes=planes, picture=picture, views=planes)
 
 
@@ -118,7 +121,7 @@ def from_av(
     picture = _planar(picture, reformatter)
     if interlaced is None:
         interlaced = picture.interlaced_frame
-    planes = _planes(picture)
+    planes = planes_of(picture)
     return AvFrame(
         planes,
         _format(picture.format.name, picture.width, picture.height, tags, interlaced),
@@ -173,7 +176,7 @@ def with_side_data(frame: Frame, original: Frame) -> Frame:
     picture = Graph([("null", None)])(donor)
     picture.make_writable()
     _fill(picture, frame)
-    planes = _planes(picture)
+    planes = planes_of(picture)
     return replace(original, planes=planes, picture=picture, views=planes)
 
 
@@ -217,11 +220,11 @@ def _allocate(format: FrameFormat) -> av.VideoFrame:
 
 def _fill(picture: av.VideoFrame, frame: Frame) -> None:
     spare_bits = layout_of(picture.format.name).bits - frame.format.bits
-    for target, plane in zip(_planes(picture, shared=True), frame.planes, strict=True):
+    for target, plane in zip(planes_of(picture, shared=True), frame.planes, strict=True):
         target[...] = plane << spare_bits if spare_bits else plane
 
 
-def _planes(picture: av.VideoFrame, shared: bool = False) -> tuple[Plane, ...]:
+def planes_of(picture: av.VideoFrame, shared: bool = False) -> tuple[Plane, ...]:
     """Grey with alpha is copied apart, unless strided views are asked for with `shared`."""
     layout = layout_of(picture.format.name)
     dtype = np.dtype(np.uint8 if layout.bits == 8 else np.uint16)

@@ -1,6 +1,9 @@
 """How a video is meant to be shown: all that an encoder must be told besides the samples."""
 
+import io
+import re
 import struct
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal, Self
@@ -14,8 +17,9 @@ from streamfilt.media.ports import VideoInfo
 
 FieldOrder = Literal["tff", "bff"]
 _PQ, _HLG = 16, 18
-_LEFT, _CENTRE = 1, 2
-_CENTRED_CHROMA = ("mjpeg", "mpeg1video", "theora", "h263", "rawvideo", "webp")
+# Matroska's ChromaSitingHorz and ChromaSitingVert elements, and FFmpeg's number for each pair.
+_SITING = re.compile(rb"\x55\xb7\x81(.)\x55\xb8\x81(.)")
+_CHROMA_LOCATIONS = {b"\1\2": 1, b"\2\2": 2, b"\1\1": 3, b"\2\1": 4}
 # FFmpeg's TT and TB both have the top field first in practice, as its own muxers write them.
 _FIELD_ORDERS: dict[int, FieldOrder] = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}
 
@@ -62,12 +66,7 @@ class Appearance:
             aspect or fraction(stream.codec_context.sample_aspect_ratio) or None,
             _field_order(stream, first) if first.format.interlaced else None,
             display_matrix(attached),
-            # av 18 does not say where the chroma samples lie: take the codec's custom.
-            getattr(
-                stream.codec_context,
-                "chroma_sample_location",
-                _CENTRE if codec in _CENTRED_CHROMA else _LEFT,
-            ),
+            _chroma_location(stream),
             _mastering_display(attached.get("MASTERING_DISPLAY_METADATA")),
             "{},{}".format(*struct.unpack_from("2I", light)) if light else None,
             codec,
@@ -107,6 +106,20 @@ def _field_order(stream: av.VideoStream, first: Frame) -> FieldOrder:
     # PyAV hides the frame's flag, but a filter can test it.
     top_first = Graph([("select", "eq(interlace_type,TOPFIRST)")]).pass_through(picture)
     return "bff" if top_first is None else "tff"
+
+
+def _chroma_location(stream: av.VideoStream) -> int:
+    location: int | None = getattr(stream.codec_context, "chroma_sample_location", None)
+    if location is not None:
+        return location
+    # av 18 has no attribute for it, but copies it into the header of a remuxed stream.
+    header = io.BytesIO()
+    options = {"allow_raw_vfw": "1"}
+    with suppress(av.FFmpegError, ValueError), av.open(header, "w", "matroska", options) as trial:
+        trial.add_stream_from_template(stream, opaque=True)
+        trial.start_encoding()
+    siting = _SITING.search(header.getvalue())
+    return _CHROMA_LOCATIONS.get(siting[1] + siting[2], 0) if siting else 0
 
 
 def _mastering_display(data: bytes | None) -> str | None:

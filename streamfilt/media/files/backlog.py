@@ -5,14 +5,12 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
-from streamfilt.media.avframe import fraction
-from streamfilt.media.files.input import Packet, is_cover
+from streamfilt.media.avframe import Packet, fraction
+from streamfilt.media.files.input import is_cover
 from streamfilt.media.files.timeline import length_of, shift, start_of
 
 _MAX_WAITING = 5000
 """Packets of one track. Beyond this their times are wrong, and are no reason to hold them."""
-_PRIMING = 0.2
-"""Sound from just before time zero is kept: its decoder needs it to start cleanly."""
 
 
 class Backlog:
@@ -21,7 +19,8 @@ class Backlog:
     def __init__(self, tracks: Iterable[int]) -> None:
         self._queues: dict[int, deque[Packet]] = {track: deque() for track in tracks}
         self.origin = Fraction(0)
-        self.excerpt = False
+        self.lead_in = 0.0
+        """Seconds of sound to keep from before time zero, for its decoder to start cleanly."""
 
     def keep_only(self, tracks: Iterable[int]) -> None:
         self._queues = {track: self._queues[track] for track in tracks}
@@ -54,7 +53,7 @@ class Backlog:
         if start is None:
             return True
         if packet.stream.type != "subtitle":
-            return start >= (0 if self.excerpt else -_PRIMING)
+            return start >= -self.lead_in
         if start < 0 or start + length_of(packet) > end:
             first, last = max(start, 0), min(start + length_of(packet), end)
             shift(packet, first - start)

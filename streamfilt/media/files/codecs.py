@@ -27,8 +27,8 @@ _ALIASES = {
 }
 _FOR_PLAYBACK = ("libx264", "libx265", "libsvtav1", "libvpx", "libvpx-vp9", "mpeg2video")
 """Few players take RGB or unusual subsampling in these."""
-_CAN_BE_LOSSLESS = ("libx264", "libx264rgb", "libx265", "libvpx-vp9", "libwebp", "jpeg2000")
-_ANY_SIZE = ("libvpx", "libvpx-vp9", "ffv1", "mjpeg", "wrapped_avframe", "rawvideo", "jpeg2000")
+_CAN_BE_LOSSLESS = ("libx264", "libx264rgb", "libx265", "libvpx-vp9", "libwebp", "jpeg2000", "y4m")
+_ANY_SIZE = ("libvpx", "libvpx-vp9", "ffv1", "mjpeg", "y4m", "rawvideo", "jpeg2000")
 # A master stays a master, unless the user asks for compression.
 _MASTERS = dict.fromkeys(("prores", "dnxhd", "cfhd", "v210"), "prores_aw") | dict.fromkeys(
     ("ffv1", "huffyuv", "ffvhuff", "utvideo", "magicyuv"), "ffv1"
@@ -120,8 +120,7 @@ def _usual_encoder(
     container: Container, look: Appearance, source: Layout, settings: OutputSettings
 ) -> str:
     if source.alpha and container.alpha:
-        stays_vp9 = container.muxer == "matroska" and look.codec in ("vp8", "vp9")
-        return "libvpx-vp9" if stays_vp9 else container.alpha
+        return container.alpha
     master = _MASTERS.get(look.codec or "")
     compress = settings.crf is not None or settings.preset is not None
     if master in container.video and not compress and look.mastering_display is None:
@@ -153,13 +152,15 @@ def _encoding(encoder: str, container: Container, look: Appearance, lossless: bo
 
 
 def _pixel_formats(encoder: str, container: Container) -> list[str]:
-    if encoder == "wrapped_avframe":
+    if encoder == "y4m":
         return _Y4M_FORMATS
     names = [format.name for format in av.Codec(encoder, "w").video_formats or ()]
     if encoder == "libx265" or (encoder.startswith("libvpx") and not container.alpha):
         names = [name for name in names if not layout_of(name).alpha]
     elif encoder.startswith("libvpx"):
         names = [name for name in names if not layout_of(name).alpha or name == "yuva420p"]
+    elif encoder == "ffv1":  # FFmpeg before version 7 cannot read 12-bit YUV with alpha
+        names = [name for name in names if not re.fullmatch("yuva.*12le", name)]
     return [name for name in names if not _FEW_COLOURS.match(name)] or names
 
 
@@ -192,8 +193,7 @@ def _is_exact(encoding: Encoding, look: Appearance) -> bool:
 
 
 def _check_lossless(encoding: Encoding, container: Container, exact: bool, warn: Warn) -> None:
-    codec = av.Codec(encoding.encoder, "w")
-    if not (encoding.encoder in _CAN_BE_LOSSLESS or (codec.lossless and not codec.lossy)):
+    if encoding.encoder not in _CAN_BE_LOSSLESS and av.Codec(encoding.encoder, "w").lossy:
         raise UsageError(f"{encoding.encoder} has no lossless mode: leave out --codec")
     if not exact:
         warn(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from streamfilt.errors import UsageError, suggestion
+from streamfilt.errors import UsageError
 
 
 @dataclass(frozen=True)
@@ -122,14 +122,7 @@ MPG = Container(
     coarse=True,
 )
 WMV = Container("WMV", "asf", ("wmv2",), audio="wmav2", copies_audio=("wma", "mp3"))
-Y4M = Container(
-    "y4m",
-    "yuv4mpegpipe",
-    ("wrapped_avframe",),
-    lossless=("wrapped_avframe",),
-    timed=False,
-    options={"strict": "unofficial"},  # for more than 8 bits
-)
+Y4M = Container("y4m", "yuv4mpegpipe", ("y4m",), lossless=("y4m",), timed=False)
 RAW_H264 = Container("raw H.264", "h264", ("libx264",), lossless=("libx264",), timed=False)
 RAW_HEVC = Container("raw HEVC", "hevc", ("libx265",), lossless=("libx265",), timed=False)
 
@@ -200,7 +193,8 @@ def container_for(name: str) -> Container:
     known = CONTAINERS | IMAGES
     suffix = Path(name).suffix.lower()
     if suffix not in known:
-        usual = "end it in .mp4, .mkv, .mov, .webm, .y4m or .png"
-        remedy = suggestion(suffix, known, usual) if suffix else usual
-        raise UsageError(f"cannot tell from its name what format to write '{name}' in: {remedy}")
+        raise UsageError(
+            f"cannot write '{name}': its extension is not a known format; "
+            "use .mp4, .mkv, .mov, .webm, .y4m or .png"
+        )
     return known[suffix]

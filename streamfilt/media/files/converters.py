@@ -10,8 +10,7 @@ from av.container import OutputContainer
 from av.stream import Stream
 from av.subtitles.codeccontext import SubtitleCodecContext
 
-from streamfilt.media.avframe import fraction
-from streamfilt.media.files.input import Packet
+from streamfilt.media.avframe import Packet, fraction
 
 _BITS_PER_CHANNEL = {"aac": 96_000, "libopus": 80_000, "ac3": 96_000, "wmav2": 96_000}
 _MAX_CHANNELS = {"ac3": 6, "wmav2": 2}
@@ -20,7 +19,10 @@ _USUAL_CUE_SECONDS = 4
 
 
 class AudioConverter:
-    def __init__(self, output: OutputContainer, source: Stream, encoder: str) -> None:
+    def __init__(
+        self, output: OutputContainer, source: Stream, encoder: str, from_zero: bool = False
+    ) -> None:
+        """`from_zero` fills a late start with silence."""
         self._decoder = decoder = cast(av.AudioCodecContext, source.codec_context)
         codec = av.Codec(encoder, "w")
         lossy = encoder in _BITS_PER_CHANNEL
@@ -39,11 +41,16 @@ class AudioConverter:
             formats = codec.audio_formats or []
             deep_enough = [format for format in formats if format.bits >= decoder.format.bits]
             context.format = (deep_enough or formats[::-1])[0]
+        self._tick = Fraction(1, rate)
+        self._next: int | None = 0 if from_zero else None
+        """The time of the next sample for the encoder."""
         self._resampler: av.AudioResampler | None = None
         self._arriving: tuple[str, str, int] | None = None
 
     def convert(self, packet: Packet | None) -> Iterator[Packet]:
         frames: list[av.AudioFrame] = []
+        if self._next is None and packet is not None and packet.pts is not None:
+            self._next = round(packet.pts * fraction(packet.time_base) / self._tick)
         with suppress(av.FFmpegError):  # a damaged packet becomes a gap
             frames = self._decoder.decode(packet)
         for frame in frames:
@@ -51,24 +58,27 @@ class AudioConverter:
                 frame.time_base = packet.time_base
             yield from self._encode(frame)
         if packet is None:
-            yield from self._drain()
+            yield from self._resample(None)
             yield from self.stream.encode(None)
 
     def _encode(self, frame: av.AudioFrame) -> Iterator[Packet]:
         arriving = frame.format.name, frame.layout.name, frame.sample_rate
         if self._resampler is None or arriving != self._arriving:  # stereo adverts in a 5.1 film
-            yield from self._drain()
+            yield from self._resample(None)
             context = self.stream.codec_context
             self._arriving = arriving
             # Gaps are filled with silence, so that the sound stays in step with the picture.
+            options = {"async": "1", "min_hard_comp": "0.04"}
+            if self._next is not None:
+                options["first_pts"] = str(max(0, self._next))
             self._resampler = av.AudioResampler(
-                context.format, context.layout, context.sample_rate, 1024, {"async": "1"}
+                context.format, context.layout, context.sample_rate, 1024, options
             )
-        for resampled in self._resampler.resample(frame):
-            yield from self.stream.encode(resampled)
+        yield from self._resample(frame)
 
-    def _drain(self) -> Iterator[Packet]:
-        for resampled in self._resampler.resample(None) if self._resampler else ():
+    def _resample(self, frame: av.AudioFrame | None) -> Iterator[Packet]:
+        for resampled in self._resampler.resample(frame) if self._resampler else ():
+            self._next = (resampled.pts or 0) + resampled.samples
             yield from self.stream.encode(resampled)
 
 

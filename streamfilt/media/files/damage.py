@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator
 
 import av
 
-from streamfilt.media.files.input import Input, Packet
+from streamfilt.media.avframe import Packet
+from streamfilt.media.files.input import Input
 from streamfilt.media.files.timeline import length_of, start_of
 
 _STATES_ITS_DURATION = ("mov", "matroska", "flv", "asf", "mxf")

@@ -5,9 +5,11 @@ from typing import cast
 
 import av
 
-from streamfilt.media.files.input import MAX_PIXELS, Packet
+from streamfilt.media.avframe import Packet
+from streamfilt.media.files.input import MAX_PIXELS
 
 _MAX_REPLAY_BYTES = 32 << 20
+_REORDER_DEPTH = 3
 # FFmpeg's own VP8 and VP9 decoders ignore the alpha that WebM stores beside the picture.
 _ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}
 
@@ -28,6 +30,8 @@ class Decoder:
         held = pending = 0
         last: int | None = None
         for packet in packets:
+            if not self.context.is_open:
+                self._allow_reordering(packet)
             if packet.is_keyframe or held > _MAX_REPLAY_BYTES:
                 since_key, held = [], 0
             if packet.is_keyframe or since_key:
@@ -42,6 +46,14 @@ class Decoder:
             yield picture
         if pending and since_key and (self.lost or any(p.is_corrupt for p in since_key)):
             yield from self._replay(since_key, last)
+
+    def _allow_reordering(self, first: Packet) -> None:
+        """The H.264 decoder drops a frame each time it finds more reordering than it expected.
+
+        Where frames are timed by their order of decoding, as in AVI, more room would delay them.
+        """
+        if self.context.name == "h264" and (first.pts is not None or first.dts is None):
+            self.context.reorder_depth = max(self.context.reorder_depth, _REORDER_DEPTH)
 
     def _send(self, packet: Packet | None) -> list[av.VideoFrame]:
         try:

@@ -78,9 +78,9 @@ class Fitter:
 
     def _steps(self) -> list[Step]:
         transpose, across, down = self._turn
-        aspect = self.pixel_aspect or Fraction(1)
+        aspect = self.pixel_aspect
         # These encoders read the aspect from each frame.
-        stamps_aspect = self._encoding.encoder in ("ffv1", "png", "mjpeg") and aspect != 1
+        stamps_aspect = self._encoding.encoder in ("ffv1", "png", "mjpeg") and aspect
         steps: list[tuple[object, Step]] = [
             (self.field_order, ("setfield", self.field_order)),
             (transpose, ("transpose", "cclock_flip")),
@@ -152,7 +152,7 @@ def _tags_for(look: Appearance, encoding: Encoding) -> ColourTags:
         return replace(tags, range=FULL if full else LIMITED, matrix=UNSPECIFIED)
     if look.format.colour != "yuv":
         # y4m cannot name its matrix, and FFmpeg reads it as BT.601.
-        high_definition = look.format.height > 576 and encoding.encoder != "wrapped_avframe"
+        high_definition = look.format.height > 576 and encoding.encoder != "y4m"
         return replace(tags, range=LIMITED, matrix=BT709 if high_definition else BT601)
     if tags.range == FULL and encoding.encoder.startswith(_LIMITED_RANGE_ONLY):
         return replace(tags, range=LIMITED)

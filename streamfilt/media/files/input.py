@@ -14,14 +14,12 @@ from av.container import InputContainer
 from av.stream import Disposition
 
 from streamfilt.errors import StreamfiltError, UsageError
-from streamfilt.media.avframe import MAX_SIDE, check_size, fraction
+from streamfilt.media.avframe import MAX_SIDE, Packet, check_size, fraction
 from streamfilt.media.files.containers import IMAGES
 from streamfilt.media.files.patterns import Pattern
+from streamfilt.media.files.timeline import without_empty
 from streamfilt.media.settings import SourceSettings
 from streamfilt.media.urls import redact, scheme_of
-
-Packet = Any
-"""An av.Packet, whose generic parameter differs between versions of PyAV."""
 
 MAX_PIXELS = str((MAX_SIDE + 128) ** 2)  # with room for a decoder's padding
 DEFAULT_RATE = Fraction(25)
@@ -59,7 +57,7 @@ class Input:
             self.container.close()
             raise
         self.kind = self.container.format.name.split(",")[0]
-        self._packets = self._demux()
+        self._packets = without_empty(self._demux())
         if self.images:
             self.rate = asked_rate or DEFAULT_RATE
             self.time_base = 1 / self.rate
@@ -83,7 +81,7 @@ class Input:
         if start > 0 and self.kind in INDEXED and self.container.size:
             with suppress(av.FFmpegError):
                 self.container.seek(int(start / self.time_base), stream=self.video)
-                return self._demux()
+                return without_empty(self._demux())
         return self._packets
 
     def _demux(self) -> Iterator[Packet]:
@@ -92,13 +90,13 @@ class Input:
             try:
                 for packet in self.container.demux():
                     failures_in_a_row = 0
-                    if packet.size:  # an empty one would end the decoder
-                        yield packet
+                    yield packet
                 return
             except av.FFmpegError as error:
                 if isinstance(error, OSError | av.ExitError) and not _is_bad_data(error):
                     raise self._unreadable(error) from None
-                self.failed_reads += not failures_in_a_row
+                # FFmpeg 9 answers Ogg's harmless empty packets with an error.
+                self.failed_reads += not failures_in_a_row and self.kind != "ogg"
                 failures_in_a_row += 1
 
     def explain_no_frames(self) -> StreamfiltError:
@@ -106,7 +104,7 @@ class Input:
             # The limit on pixels hid the size if it was broken: look again, at headers only.
             with self._open({"pattern_type": "none", "skip_frame": "all"}) as container:
                 for stream in container.streams.video:
-                    check_size(stream.width, stream.height)
+                    check_size(*_size(stream))
         return StreamfiltError(
             f"no frame of the {self.video.codec_context.codec.canonical_name} video in "
             f"{self.label} decodes: the file is damaged, or uses a feature that FFmpeg lacks"
@@ -200,7 +198,7 @@ class Input:
                 f"{self.label} is an image stored in tiles, which cannot be read: "
                 "convert it to PNG or JPEG first"
             )
-        check_size(video.width, video.height)
+        check_size(*_size(video))
         return video
 
 
@@ -233,11 +231,15 @@ def _numbered_images(name: str) -> dict[int, Path]:
     return images
 
 
+def _size(stream: av.VideoStream) -> tuple[int, int]:
+    context = stream.codec_context
+    return (0, 0) if context is None else (context.width, context.height)
+
+
 def _preference(stream: av.VideoStream) -> int:
     """The ffmpeg program's rule: the default stream, unless another is far larger."""
-    if stream.codec_context is None:
-        return -1
-    return stream.width * stream.height + 5_000_000 * bool(stream.disposition & Disposition.default)
+    width, height = _size(stream)
+    return width * height + 5_000_000 * bool(stream.disposition & Disposition.default)
 
 
 def _stated_rate(video: av.VideoStream) -> Fraction | None:

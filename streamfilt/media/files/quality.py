@@ -136,7 +136,7 @@ def _other_options(
         _speed(settings.preset)
     unused = [name for name in ("crf", "preset") if getattr(settings, name) is not None]
     if unused and not encoding.lossless:
-        codec = "y4m" if encoder == "wrapped_avframe" else encoder.removesuffix("_aw")
+        codec = encoder.removesuffix("_aw")
         warn(f"{codec} has no use for {' or '.join(unused)}: it is written at its usual quality")
     if encoder in _QUANTISED:
         return {"qmin": "2", "qmax": "2", "b": "200M"}

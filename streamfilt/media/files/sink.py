@@ -7,14 +7,14 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import av
-from av.stream import Disposition
+from av.stream import Disposition, Stream
 
 from streamfilt.errors import UsageError
 from streamfilt.frame import Frame
 from streamfilt.media.avframe import AvFrame, with_side_data
 from streamfilt.media.files.appearance import Appearance
 from streamfilt.media.files.backlog import Backlog
-from streamfilt.media.files.containers import Container, container_for
+from streamfilt.media.files.containers import Y4M, Container, container_for
 from streamfilt.media.files.fitting import SideBySide
 from streamfilt.media.files.images import ImageSink, too_many_frames
 from streamfilt.media.files.input import is_cover
@@ -27,8 +27,9 @@ from streamfilt.media.files.tags import (
     needs_free_form_tags,
     track_tags,
 )
-from streamfilt.media.files.tracks import attach
+from streamfilt.media.files.tracks import attach, warn_left_out
 from streamfilt.media.files.writer import Writer
+from streamfilt.media.files.y4m import Y4mWriter
 from streamfilt.media.ports import Sink, Source, Warn
 from streamfilt.media.settings import OutputSettings
 
@@ -89,7 +90,7 @@ class _VideoSink(Sink):
             raise UsageError("'-' writes raw video to standard output: pipe it to a program")
         self._name, self._file = name, file
         self._staged = None if name == "-" else StagedFile(Path(name), settings.overwrite)
-        self._writer: Writer | None = None
+        self._writer: Writer | Y4mWriter | None = None
         self._backlog = Backlog([])
         self._captions = "A53_CC" in look.attached
         self._last_index: int | None = None
@@ -97,10 +98,15 @@ class _VideoSink(Sink):
         if self._staged and self._staged.direct and container.muxer in ("mp4", "mov"):
             container = container.with_options(movflags="+frag_keyframe+empty_moov")
         with self._writing():
-            url = f"file:{self._staged.path}" if self._staged else "pipe:1"
-            self._writer = writer = Writer(url, container, look, settings, warn)
-            if file:
-                self._backlog = _carry_over(file, writer, container, warn)
+            path = self._staged.path if self._staged else None
+            if container is Y4M:
+                self._writer = Y4mWriter(path, look, settings, warn)
+                for stream in _others(file) if file else ():
+                    warn_left_out(container, stream, warn)
+            else:
+                self._writer = Writer(f"file:{path}", container, look, settings, warn)
+                if file:
+                    self._backlog = _carry_over(file, self._writer, container, warn)
 
     def write(self, frame: Frame, original: Frame) -> None:
         assert self._writer is not None
@@ -108,10 +114,7 @@ class _VideoSink(Sink):
         self._last_index, self._end = frame.index, float((frame.pts + duration) * frame.time_base)
         with self._writing():
             self._writer.write(with_side_data(frame, original) if self._captions else frame)
-            for packet in self._backlog.take(
-                self._end, self._file.length if self._file else math.inf
-            ):
-                self._writer.carry(packet)
+            self._carry(self._end, self._file.length if self._file else math.inf)
 
     def close(self) -> None:
         if self._writer is None or self._last_index is None:
@@ -119,8 +122,7 @@ class _VideoSink(Sink):
         whole = self._file is not None and self._file.final_index == self._last_index
         end = math.inf if whole else self._end
         with self._writing():
-            for packet in self._backlog.take(end, end):
-                self._writer.carry(packet)
+            self._carry(end, end)
             self._writer.close()
             if self._staged:
                 self._staged.commit()
@@ -134,6 +136,11 @@ class _VideoSink(Sink):
             self._staged.discard()
         self._writer = self._staged = None
 
+    def _carry(self, until: float, end: float) -> None:
+        if isinstance(self._writer, Writer):
+            for packet in self._backlog.take(until, end):
+                self._writer.carry(packet)
+
     @contextmanager
     def _writing(self) -> Iterator[None]:
         try:
@@ -146,10 +153,14 @@ class _VideoSink(Sink):
             raise
 
 
+def _others(file: FileSource) -> list[Stream]:
+    return [stream for stream in file.input.container.streams if stream is not file.input.video]
+
+
 def _carry_over(file: FileSource, writer: Writer, container: Container, warn: Warn) -> Backlog:
     """Give the output all else that the source has."""
     source, video, output = file.input.container, file.input.video, writer.output
-    others = [stream for stream in source.streams if stream is not video]
+    others = _others(file)
     attached = [s for s in others if s.type == "attachment" or is_cover(s)]
     writer.add_tracks(stream for stream in others if stream not in attached)
     for stream in attached:
@@ -165,4 +176,5 @@ def _carry_over(file: FileSource, writer: Writer, container: Container, warn: Wa
         output.set_chapters(chapters)
     elif chapters:
         warn(f"the chapters are left out: {container.name} cannot hold them, .mkv can")
-    return file.carry(writer.tracks)
+    # An edit list hides the lead-in; without one it delays the picture, so it must be short.
+    return file.carry(writer.tracks, lead_in=0.5 if container.muxer in ("mp4", "mov") else 0.048)

@@ -13,13 +13,13 @@ from av.video.reformatter import VideoReformatter
 
 from streamfilt.errors import StreamfiltError
 from streamfilt.frame import Frame
-from streamfilt.media.avframe import AvFrame, fraction, from_av
+from streamfilt.media.avframe import AvFrame, Packet, fraction, from_av
 from streamfilt.media.files.appearance import Appearance, declared_interlaced
 from streamfilt.media.files.backlog import Backlog
 from streamfilt.media.files.damage import Completeness
 from streamfilt.media.files.decoding import Decoder
-from streamfilt.media.files.input import INDEXED, Input, Packet, is_cover
-from streamfilt.media.files.timeline import FrameTimes, close_jumps, length_of, start_of
+from streamfilt.media.files.input import INDEXED, Input, is_cover
+from streamfilt.media.files.timeline import FrameTimes, JumpCloser, length_of, start_of
 from streamfilt.media.pixels import is_float
 from streamfilt.media.ports import Source, VideoInfo, Warn
 from streamfilt.media.settings import SourceSettings
@@ -52,7 +52,6 @@ class FileSource(Source):
         self._first = first = next(self._frames, None)
         if first is None:
             raise self._nothing_to_read()
-        self._backlog.excerpt = self._start is not None
         self._backlog.origin = origin = self._origin(first)
         self._origin_ticks = round(origin / input.time_base)
         self.length = self._excerpt_length(first)
@@ -67,9 +66,10 @@ class FileSource(Source):
         """The time in the file that is time zero in the frames given out."""
         return self._backlog.origin
 
-    def carry(self, tracks: Iterable[int]) -> Backlog:
+    def carry(self, tracks: Iterable[int], lead_in: float) -> Backlog:
         """Have the packets of these streams kept. For one sink, before any frame is read."""
         self._backlog.keep_only(tracks)
+        self._backlog.lead_in = lead_in if self._start is None else 0.0
         self._carrying = True
         return self._backlog
 
@@ -106,7 +106,7 @@ class FileSource(Source):
         packets = self.input.packets(begin + self._file_start if begin > 0 else Fraction(0))
         packets = self._completeness.watch(packets)
         if self.input.container.format.flags & cast(int, Flags.ts_discont.value):
-            return close_jumps(packets)
+            return map(JumpCloser(self.input.video.index), packets)
         return packets
 
     def _video_packets(self) -> Iterator[Packet]:

@@ -1,12 +1,13 @@
 """Timestamps: mending those that jump, repeat or are missing."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from fractions import Fraction
+from typing import Any
 
 import av
 
-from streamfilt.media.avframe import fraction
-from streamfilt.media.files.input import Packet
+from streamfilt.media.avframe import Packet, fraction
 
 _MAX_GAP = 10.0
 _MAX_OVERLAP = 0.1
@@ -30,32 +31,61 @@ def shift(packet: Packet, seconds: float | Fraction) -> None:
         packet.dts += ticks
 
 
-def close_jumps(packets: Iterable[Packet]) -> Iterator[Packet]:
+def without_empty(packets: Iterable[Packet]) -> Iterator[Packet]:
+    """Empty packets, which Ogg uses to repeat a frame or as padding, would end a decoder.
+
+    FFmpeg counts those in a Vorbis track as time, so such a track is timed afresh by its samples.
+    """
+    ends: dict[int, int] = {}
+    counters: dict[int, Any] = {}
+    for packet in packets:
+        track, stream = packet.stream_index, packet.stream
+        if packet.size:
+            if track in counters:
+                packet.pts = packet.dts = ends.get(track, stream.start_time or 0)
+                with suppress(av.FFmpegError):
+                    packet.duration = sum(part.samples for part in counters[track].decode(packet))
+            if packet.pts is not None:
+                ends[track] = packet.pts + (packet.duration or 0)
+            yield packet
+        elif track not in counters and getattr(stream.codec_context, "name", "") == "vorbis":
+            counters[track] = av.CodecContext.create("vorbis", "r")
+            counters[track].extradata = stream.codec_context.extradata
+
+
+class JumpCloser:
     """For broadcast formats, whose clock restarts wherever recordings were joined.
 
-    All tracks share one correction, which keeps them in step.
+    Each track takes the video's correction whenever that fits, which keeps them in step.
     """
-    offset = 0.0
-    latest: dict[int, float] = {}
-    own_offset: dict[int, float] = {}
-    resume = 0.0
-    for packet in packets:
-        track, correction = packet.stream_index, offset
-        if packet.dts is not None and packet.stream.type in ("video", "audio"):
+
+    def __init__(self, video: int) -> None:
+        self._video = video
+        self._offsets: dict[int, float] = {}
+        self._latest: dict[int, float] = {}
+        self._newest_offset = self._resume = 0.0
+
+    def __call__(self, packet: Packet) -> Packet:
+        track, offset = packet.stream_index, self._offsets.get(self._video, 0.0)
+        if packet.dts is not None and (track == self._video or packet.stream.type == "audio"):
             time = packet.dts * float(packet.time_base)
-            if track in latest and not _follows(time + offset, latest[track], resume):
-                if _follows(time + own_offset[track], latest[track], resume):
-                    correction = own_offset[track]  # a straggler from before the jump
-                else:
-                    correction = offset = resume - time
-            latest[track], own_offset[track] = time + correction, correction
-            resume = max(resume, (start_of(packet) or time) + correction + length_of(packet))
-        shift(packet, correction)
-        yield packet
+            if track in self._latest:
+                offset = self._choose(track, time, start_of(packet) or time, offset)
+            self._offsets[track], self._latest[track] = offset, time + offset
+            self._resume = max(self._resume, (start_of(packet) or 0) + offset + length_of(packet))
+        shift(packet, offset)
+        return packet
 
-
-def _follows(time: float, previous: float, newest_of_any_track: float) -> bool:
-    return previous - _MAX_OVERLAP <= time <= newest_of_any_track + _MAX_GAP
+    def _choose(self, track: int, time: float, shown: float, of_video: float) -> float:
+        # Its own suits a straggler from before a jump; the newest, a jump first seen elsewhere.
+        for offset in (of_video, self._offsets[track], self._newest_offset):
+            if self._latest[track] - _MAX_OVERLAP <= time + offset <= self._resume + _MAX_GAP:
+                return offset
+        overlaps_slightly = self._latest[track] - 1 < time + of_video < self._resume
+        if track != self._video and overlaps_slightly:
+            return of_video
+        self._newest_offset = self._resume - shown
+        return self._newest_offset
 
 
 class FrameTimes:

@@ -9,9 +9,10 @@ import av
 from av.container import OutputContainer
 from av.stream import AttachmentStream, Disposition, Stream
 
+from streamfilt.media.avframe import Packet
 from streamfilt.media.files.containers import MKV, MP4, Container
 from streamfilt.media.files.converters import AudioConverter, SubtitleConverter
-from streamfilt.media.files.input import Packet, is_cover
+from streamfilt.media.files.input import is_cover
 from streamfilt.media.files.tags import track_tags
 from streamfilt.media.ports import Warn
 
@@ -38,15 +39,18 @@ def add_track(
     output: OutputContainer, container: Container, source: Stream, lossless: bool, warn: Warn
 ) -> Track | None:
     """None if the stream has no place in the output, or needs none."""
-    if _is_rebuilt_by_muxer(source):
-        return None
     track = _new_track(output, container, source, lossless, warn)
     if track is None:
-        warn(f"{_describe(source)} is left out: {_remedy(container, source)}")
+        warn_left_out(container, source, warn)
         return None
     track.stream.metadata.update(track_tags(source, container, copied=isinstance(track, _Copy)))
     track.stream.disposition = Disposition(source.disposition)
     return track
+
+
+def warn_left_out(container: Container, source: Stream, warn: Warn) -> None:
+    if not _is_rebuilt_by_muxer(source):
+        warn(f"{_describe(source)} is left out: {_remedy(container, source)}")
 
 
 def attach(output: OutputContainer, container: Container, source: Stream, cover: bytes) -> bool:
@@ -78,7 +82,7 @@ def _new_track(
             remedy = ": .mkv keeps it as it is" if _can_copy(MKV, source) else ""
             target = f"{encoder.removeprefix('lib')} for {container.name}"
             warn(f"{_describe(source)} is converted to {target}{remedy}")
-            return AudioConverter(output, source, encoder)
+            return AudioConverter(output, source, encoder, from_zero=container.muxer == "avi")
     return None
 
 
@@ -138,8 +142,8 @@ def _codec_name(source: Stream) -> str:
 
 def _describe(source: Stream) -> str:
     kind = "cover art" if is_cover(source) else source.type
-    language = source.metadata.get("language", "und")
-    details = [_codec_name(source), language, source.metadata.get("filename", "und")]
+    name = _codec_name(source) if source.codec_context else _handler(source) or _codec_name(source)
+    details = [name, source.metadata.get("language", "und")]
     return f"{kind} stream {source.index} ({', '.join(d for d in details if d != 'und')})"
 
 

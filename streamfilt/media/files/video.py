@@ -9,12 +9,11 @@ from av.container import OutputContainer
 
 from streamfilt.errors import StreamfiltError, UsageError
 from streamfilt.frame import Frame
-from streamfilt.media.avframe import AvFrame
+from streamfilt.media.avframe import AvFrame, Packet
 from streamfilt.media.files.appearance import Appearance
 from streamfilt.media.files.codecs import Encoding, choose_encoding
 from streamfilt.media.files.containers import Container
 from streamfilt.media.files.fitting import Fitter
-from streamfilt.media.files.input import Packet
 from streamfilt.media.files.quality import Options, encoder_options
 from streamfilt.media.ports import Warn
 from streamfilt.media.settings import OutputSettings
@@ -46,12 +45,11 @@ class VideoTrack:
             upright=not container.rotation,
             square=square and not encoding.lossless,
         )
-        self._container, self._rate, self._warn = container, look.rate, warn
+        self._container, self._rate = container, look.rate
         self._time_base = _time_base(look, encoding, container)
         self._durations: dict[int, int] = {}
         self._last: int | None = None
-        self._first_seconds: float | None = None
-        self._retimed = False
+        self._steady = SteadyRate(container, look.rate, warn)
         self.stream = self._add_stream(output)
         if look.display_matrix and container.rotation:
             self.stream.set_display_matrix(look.display_matrix)
@@ -88,9 +86,7 @@ class VideoTrack:
 
     def _time_of(self, frame: Frame) -> int:
         if not self._container.timed:
-            self._last = 0 if self._last is None else self._last + 1
-            self._check_steady(frame, self._last)
-            return self._last
+            return self._steady.count(frame)
         time = frame.pts
         if frame.time_base != self._time_base:
             time = round(frame.pts * frame.time_base / self._time_base)
@@ -101,16 +97,25 @@ class VideoTrack:
         known = frame.duration if isinstance(frame, AvFrame) and self._container.timed else 0
         return max(1, round((known * frame.time_base or 1 / self._rate) / self._time_base))
 
-    def _check_steady(self, frame: Frame, count: int) -> None:
-        if self._first_seconds is None:
-            self._first_seconds = frame.seconds
-        drift = frame.seconds - self._first_seconds - count / float(self._rate)
-        if abs(drift) > 0.25 and not self._retimed:
-            self._retimed = True
+
+class SteadyRate:
+    """Counts frames for a format that has no timestamps, and warns if that changes their times."""
+
+    def __init__(self, container: Container, rate: Fraction, warn: Warn) -> None:
+        self._name, self._rate, self._warn = container.name, float(rate), warn
+        self._count, self._start, self._warned = -1, 0.0, False
+
+    def count(self, frame: Frame) -> int:
+        self._count += 1
+        if not self._count:
+            self._start = frame.seconds
+        if abs(frame.seconds - self._start - self._count / self._rate) > 0.25 and not self._warned:
+            self._warned = True
             self._warn(
-                f"{self._container.name} has one frame rate, so the frames are spaced evenly "
-                f"at {float(self._rate):.4g} a second: .mkv and .mp4 keep their times"
+                f"{self._name} has one frame rate, so the frames are spaced evenly "
+                f"at {self._rate:.4g} a second: .mkv and .mp4 keep their times"
             )
+        return self._count
 
 
 def open_encoder(

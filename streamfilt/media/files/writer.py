@@ -7,10 +7,10 @@ import av
 from av.stream import Stream
 
 from streamfilt.frame import Frame
-from streamfilt.media.avframe import fraction
+from streamfilt.media.avframe import Packet, fraction
 from streamfilt.media.files.appearance import Appearance
 from streamfilt.media.files.containers import Container
-from streamfilt.media.files.input import TAG_ERRORS, Packet
+from streamfilt.media.files.input import TAG_ERRORS
 from streamfilt.media.files.quality import Options
 from streamfilt.media.files.tracks import Track, add_track
 from streamfilt.media.files.video import VideoTrack

@@ -1,0 +1,71 @@
+"""Writing YUV4MPEG2. FFmpeg's muxer would copy every row, and lose the pixel aspect."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from streamfilt.errors import UsageError
+from streamfilt.frame import Frame
+from streamfilt.media.avframe import FULL, LIMITED, planes_of
+from streamfilt.media.files.appearance import Appearance
+from streamfilt.media.files.codecs import choose_encoding
+from streamfilt.media.files.containers import Y4M
+from streamfilt.media.files.fitting import Fitter
+from streamfilt.media.files.quality import encoder_options
+from streamfilt.media.files.video import SteadyRate
+from streamfilt.media.ports import Warn
+from streamfilt.media.settings import OutputSettings
+
+_SITINGS = {1: "mpeg2", 3: "paldv"}
+_RANGES = {LIMITED: " XCOLORRANGE=LIMITED", FULL: " XCOLORRANGE=FULL"}
+_FIELDS = {None: "p", "tff": "t", "bff": "b"}
+
+
+class Y4mWriter:
+    def __init__(
+        self, path: Path | None, look: Appearance, settings: OutputSettings, warn: Warn
+    ) -> None:
+        """None is standard output."""
+        if settings.codec:
+            raise UsageError("y4m is raw video: leave out --codec, or write .mkv")
+        encoding = choose_encoding(Y4M, look, settings, warn)
+        encoder_options(encoding, look, settings, warn)  # for its checks: there are none to set
+        self._fit = Fitter(look, encoding, warn, upright=True, square=False)
+        self._steady = SteadyRate(Y4M, look.rate, warn)
+        self._pending = _header(self._fit, look).encode()
+        if path is None:
+            self._file = open(1, "wb", closefd=False)  # noqa: SIM115
+        else:
+            self._file = path.open("wb")
+
+    def write(self, frame: Frame) -> None:
+        self._steady.count(frame)
+        self._file.write(self._pending + b"FRAME\n")
+        self._pending = b""
+        for plane in planes_of(self._fit(frame)):
+            self._file.write(np.ascontiguousarray(plane).data)
+        self._file.flush()  # whoever reads a pipe should not wait for the next frame
+
+    def close(self) -> None:
+        self._file.close()
+
+    def abandon(self) -> None:
+        with suppress(OSError):
+            self._file.close()
+
+
+def _header(fit: Fitter, look: Appearance) -> str:
+    name = fit.pixel_format.removesuffix("le")
+    if name == "yuv420p":
+        colour = f"420{_SITINGS.get(look.chroma_location, 'jpeg')}"
+    elif name == "yuva444p":
+        colour = "444alpha"
+    else:
+        colour = name.replace("gray", "mono").removeprefix("yuv").removesuffix("p")
+    aspect = fit.pixel_aspect.as_integer_ratio() if fit.pixel_aspect else (0, 0)
+    return (
+        f"YUV4MPEG2 W{fit.width} H{fit.height} F{look.rate.numerator}:{look.rate.denominator} "
+        f"I{_FIELDS[fit.field_order]} A{aspect[0]}:{aspect[1]} C{colour}"
+        f"{_RANGES.get(fit.tags.range, '')}\n"
+    )
