@@ -118,10 +118,14 @@ class _OpenCv(Candidate):
         self._seconds = [0.0] * len(steps)
         self.names = [step.name for step in steps]
 
+    def prepare(self, form: FrameFormat, on_compile: OnCompile) -> None:
+        self._between = [Frame(form.allocate(), form) for _ in self._filters[1:]]
+
     def push(self, frame: Frame) -> list[Frame]:
-        for index, peer in enumerate(self._filters):
+        for index, result in enumerate([*self._between, frame.blank()]):
             start = perf_counter()
-            frame = peer.process(frame)
+            self._filters[index].write(frame, result)
+            frame = result
             self._seconds[index] = perf_counter() - start
         return [frame]
 

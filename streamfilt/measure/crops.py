@@ -34,10 +34,11 @@ def telling_regions(frame: Frame) -> list[Region]:
     detail = sum(np.abs(np.diff(cells, axis=axis)).mean((1, 3)) for axis in (1, 3))
     # Black borders and burnt-out skies are smooth too, but show nothing.
     is_clipped = np.abs(cells.mean((1, 3)) / form.peak - 0.5) > 0.38
-    tiles = (np.argmax(detail), np.argmin(detail + form.peak * is_clipped))
+    detailed = np.argmax(detail)
+    smooth = next(t for t in np.argsort(detail + form.peak * is_clipped, None) if t != detailed)
     return [
         (slice(y * _HEIGHT, (y + 1) * _HEIGHT), slice(x * _WIDTH, (x + 1) * _WIDTH))
-        for y, x in (divmod(int(tile), across) for tile in tiles)
+        for y, x in (divmod(int(tile), across) for tile in (detailed, smooth))
     ]
 
 

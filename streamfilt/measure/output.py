@@ -31,7 +31,11 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise StreamfiltError(f"cannot write '{path}': {error.strerror}") from None
+        raise unwritable(path, error) from None
+
+
+def unwritable(path: Path, error: OSError) -> StreamfiltError:
+    return StreamfiltError(f"cannot write '{path}': {error.strerror}")
 
 
 def write_text(path: Path, text: str) -> None:

@@ -1,9 +1,10 @@
 """The HTML report: what goes into one, and the writing of it. It needs the extra `report`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from importlib import import_module
 from importlib.resources import files
-from importlib.util import find_spec
 from pathlib import Path
 
 from streamfilt.errors import StreamfiltError
@@ -16,10 +17,11 @@ from streamfilt.measure.tables import Table
 
 @dataclass(frozen=True)
 class Bar:
-    """A stage, with the mean milliseconds of each of its parts."""
+    """A stage's mean milliseconds, and those of the filters that take most of them."""
 
     label: str
-    parts: list[tuple[str, float]]
+    ms: float
+    parts: Sequence[tuple[str, float]] = ()
     colour: int | None = None
     """The place among the page's series of the one that shows the same thing."""
 
@@ -61,11 +63,14 @@ def is_shown(index: int) -> bool:
 
 
 def check_report_extra() -> None:
-    missing = [package for package in ("matplotlib", "jinja2") if find_spec(package) is None]
-    if missing:
+    """Loads it too, which then does not delay the end of a run after Ctrl-C."""
+    try:
+        for module in ("jinja2", "matplotlib.figure"):
+            import_module(module)
+    except ImportError:
         raise StreamfiltError(
-            f'--report needs {" and ".join(missing)}: run pip install "streamfilt[report]"'
-        )
+            '--report needs matplotlib and jinja2: run pip install "streamfilt[report]"'
+        ) from None
 
 
 def write_page(page: Page, path: Path) -> None:

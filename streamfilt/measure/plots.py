@@ -137,12 +137,14 @@ def _draw_distribution(axes: Axes, page: Page) -> None:
 
 def _draw_stages(axes: Axes, bars: list[Bar]) -> None:
     for row, bar in enumerate(bars):
-        times = [ms for _, ms in bar.parts]
         colour = _FAINT if bar.colour is None else COLOURS[bar.colour % len(COLOURS)]
-        axes.barh(row, times, 0.66, np.cumsum([0, *times[:-1]]), color=colour, edgecolor="white")
-        parts = " + ".join(f"{name} {milliseconds(ms)}" for name, ms in bar.parts)
-        text = milliseconds(sum(times)) + f" = {_short(parts)}" * (len(times) > 1)
-        axes.annotate(text, (sum(times), row), (5, 0), textcoords=_OFFSET, va="center")
+        axes.barh(row, bar.ms, 0.66, color=colour)
+        text = milliseconds(bar.ms)
+        if len(bar.parts) > 1:
+            axes.vlines(np.cumsum([ms for _, ms in bar.parts]), row - 0.33, row + 0.33, "white")
+            parts = ", ".join(f"{name} {milliseconds(ms)}" for name, ms in bar.parts)
+            text += f" ({_short(parts)})"
+        axes.annotate(text, (bar.ms, row), (5, 0), textcoords=_OFFSET, va="center")
     axes.set_yticks(range(len(bars)), [_short(bar.label) for bar in bars])
     axes.invert_yaxis()
     axes.grid(axis="y", visible=False)
@@ -210,3 +212,6 @@ def _place_labels(axes: Axes, labels: list[tuple[str, tuple[float, float], str]]
             if not box.count_overlaps(taken) and axes.bbox.count_contains(box.corners()) == 4:
                 break
         taken.append(box)
+        if abs(rise) > 10:
+            leader = {"arrowstyle": "-", "color": colour, "linewidth": 0.6}
+            axes.annotate("", place, (7 * side, rise), textcoords=_OFFSET, arrowprops=leader)

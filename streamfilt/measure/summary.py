@@ -118,8 +118,7 @@ def _effect_table(profile: Profile) -> Table:
 def _split_table(profile: Profile) -> Table:
     rows = []
     for trial in profile.trials:
-        mean = trial.times.histogram.times().mean
-        times = (profile.decode.times().mean, mean, trial.compile_ms, trial.warmup_ms)
+        times = (profile.decode.times().mean, trial.mean_ms, trial.compile_ms, trial.warmup_ms)
         rows.append([trial.label, *map(milliseconds, times)])
         if len(trial.parts_ms) > 1:
             rows += [[f"  {name}", "", milliseconds(ms), "", ""] for name, ms in trial.parts_ms]
@@ -127,7 +126,7 @@ def _split_table(profile: Profile) -> Table:
 
 
 def as_page(profile: Profile) -> Page:
-    decode = Bar("decode", [("decode", profile.decode.times().mean)])
+    bars = [Bar(t.label, t.mean_ms, t.parts_ms, index) for index, t in enumerate(profile.trials)]
     return Page(
         title=f"Profile of {profile.names[0]}",
         conditions=conditions(profile),
@@ -135,13 +134,13 @@ def as_page(profile: Profile) -> Page:
         quantity="time per frame",
         position="frame",
         series=[(trial.label, trial.times) for trial in profile.trials],
-        bars=[decode, *(Bar(t.label, t.parts_ms, index) for index, t in enumerate(profile.trials))],
+        bars=[Bar("decode", profile.decode.times().mean), *bars],
         galleries=[_gallery(profile, scene) for scene in profile.scenes],
-        tradeoff=tradeoff(profile),
+        tradeoff=_tradeoff(profile),
     )
 
 
-def tradeoff(profile: Profile) -> Tradeoff | None:
+def _tradeoff(profile: Profile) -> Tradeoff | None:
     points = [
         (trial.label, trial.times.histogram.percentile(50), (trial.quality or {}).get("psnr"))
         for trial in profile.trials

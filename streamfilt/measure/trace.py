@@ -6,7 +6,7 @@ from functools import lru_cache
 from pathlib import Path
 from time import perf_counter
 
-from streamfilt.measure.output import writing
+from streamfilt.measure.output import unwritable, writing
 
 _quoted = lru_cache(maxsize=256)(json.dumps)
 
@@ -50,8 +50,10 @@ class Trace:
         )
 
     def _write(self, text: str) -> None:
-        with writing(self._path):
+        try:  # Not `writing`, which takes longer than the write.
             self._file.write(text)
+        except OSError as error:
+            raise unwritable(self._path, error) from None
 
 
 def _naming(kind: str, track: int, name: str) -> str:

@@ -51,8 +51,12 @@ class Trial:
         self._in_step = True
 
     @property
+    def mean_ms(self) -> float:
+        return self.times.histogram.times().mean
+
+    @property
     def fps(self) -> float:
-        return 1000 / self.times.histogram.times().mean
+        return 1000 / self.mean_ms
 
     @property
     def parts_ms(self) -> list[tuple[str, float]]:
@@ -80,6 +84,7 @@ class Trial:
 
     def run(self, exercise: Exercise, trace: Trace | None) -> None:
         self._waiting.append(exercise)
+        _map_spare_memory(exercise.given)
         start = perf_counter()
         answers = self._candidate.push(exercise.given)
         end = perf_counter()
@@ -132,7 +137,18 @@ class Trial:
         if exercise.clean:
             self._tally += tally(exercise.clean, answer, exercise.given, ncd=False)
         if is_shown(exercise.index):
-            self.shown = answer
+            # A copy, or the candidate would pay for the memory that replaces this frame's.
+            self.shown = Frame(tuple(plane.copy() for plane in answer.planes), answer.format)
 
     def _not_one_for_one(self) -> UsageError:
         return UsageError(f"{self.chain} does not give one frame for each it takes: leave it out")
+
+
+def _map_spare_memory(frame: Frame) -> None:
+    """Leave the allocator a free frame whose pages are mapped, as a steady run does.
+
+    Our own allocations can use that up, and the candidate that came next would be charged for
+    the page faults: 3 ms at 1080p.
+    """
+    for plane in frame.blank().planes:
+        plane[:, ::1024] = 0

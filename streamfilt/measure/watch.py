@@ -142,8 +142,9 @@ class _History:
             f"budget {milliseconds(self._latency.budget_ms)} ms",
         ]
         means = [seconds * 1000 / max(report.frames, 1) for seconds in self._part_seconds]
-        bars = {name: Bar(name, [(name, times.mean)]) for name, times in stages.items()}
-        bars["filter"] = Bar("filter", list(zip(chain.names, means, strict=True)), colour=1)
+        bars = {name: Bar(name, times.mean) for name, times in stages.items()}
+        parts = list(zip(chain.names, means, strict=True))
+        bars["filter"] = Bar("filter", stages["filter"].mean, parts, colour=1)
         return Page(
             title=f"Run of {source_name}",
             conditions=", ".join(facts),

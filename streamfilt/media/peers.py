@@ -107,10 +107,10 @@ class OpenCvFilter:
         self._cv2, self._name, self._threads = cv2, name, threads
         self._apply = _opencv_call(cv2, name, values)
 
-    def process(self, frame: Frame) -> Frame:
+    def write(self, frame: Frame, result: Frame) -> None:
         if self._cv2.getNumThreads() != self._threads:  # one setting for the whole process
             self._cv2.setNumThreads(self._threads)
-        form, result = frame.format, frame.blank()
+        form = frame.format
         try:
             for index, (plane, target) in enumerate(zip(frame.planes, result.planes, strict=True)):
                 filtered = self._apply(plane, target) if index < form.channels else plane
@@ -121,7 +121,6 @@ class OpenCvFilter:
                 f"opencv:{self._name} cannot take {form.bits}-bit samples with these settings: "
                 "use an 8-bit source"
             ) from None
-        return result
 
 
 def _opencv_call(cv2: Any, name: str, values: dict[str, Any]) -> Callable[[Plane, Plane], Plane]:

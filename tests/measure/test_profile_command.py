@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from streamfilt.measure import page
 from streamfilt.measure.candidates import make_candidate
 from tests.measure.frames import grey, rgb, waves, wavy_clip, yuv
 from tests.measure.outputs import ParsedPage, read_tracks
@@ -76,7 +75,9 @@ def test_a_peer_that_looks_ahead_is_scored_against_the_right_frames(cli, clean):
 def test_peers_really_filter(text, form):
     frame = waves(form)
     frame.planes[0][::7, ::5] = 0
-    (result,) = make_candidate(text, 1).push(frame)
+    candidate = make_candidate(text, 1)
+    candidate.prepare(form, None)
+    (result,) = candidate.push(frame)
     assert result.format == form
     for before, after in zip(frame.planes, result.planes, strict=True):
         assert np.array_equal(after, ndimage.median_filter(before, 3, mode="nearest"))
@@ -111,7 +112,7 @@ def test_the_page_is_whole_and_keeps_users_text_as_text(cli, tmp_path):
 
 @pytest.mark.parametrize("command", ["profile", "run"])
 def test_a_missing_extra_is_named_before_the_source_is_opened(cli, tmp_path, monkeypatch, command):
-    monkeypatch.setattr(page, "find_spec", lambda package: None)
+    monkeypatch.setitem(sys.modules, "jinja2", None)
     failed = cli(command, "gone.mkv", "-f", "copy", "--report", tmp_path / "r.html", status=1)
     assert 'pip install "streamfilt[report]"' in failed.err
 
