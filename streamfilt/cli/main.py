@@ -7,10 +7,11 @@ import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
-from importlib.util import find_spec
-from typing import Annotated, NoReturn
+from io import TextIOWrapper
+from typing import Any, NoReturn
 
 import typer
+from typer.core import TyperCommand
 
 from streamfilt import __version__
 from streamfilt.cli.console import say
@@ -18,6 +19,7 @@ from streamfilt.errors import StreamfiltError, UsageError
 
 COMMANDS = ("run", "batch", "profile", "compare", "noise", "train", "filters", "devices")
 FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
+_HELP = ("--help", "-h")
 
 
 def main() -> NoReturn:
@@ -25,10 +27,10 @@ def main() -> NoReturn:
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) == signal.SIG_DFL:  # nohup stays nohup
             signal.signal(number, signal.default_int_handler)
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot spell
     status = invoke(sys.argv[1:])
-    if any(
-        thread.daemon and thread.name.startswith("streamfilt") for thread in threading.enumerate()
-    ):
+    if any(thread.name.startswith("streamfilt-") for thread in threading.enumerate()):
         # Python's shutdown can crash or hang beside a thread that is still inside FFmpeg.
         with suppress(OSError):
             sys.stdout.flush()
@@ -38,20 +40,39 @@ def main() -> NoReturn:
 
 def invoke(arguments: Sequence[str]) -> int:
     """Carry out one command line and return its exit status."""
+    first, *rest = arguments or ["--help"]
+    if first == "--version":
+        print(f"streamfilt {__version__}")
+        return 0
     try:
-        status = _application()(arguments or ["--help"], "streamfilt", standalone_mode=False)
+        application = _application([first] if first in COMMANDS else COMMANDS)
+        if [first, *rest][-1] in _HELP and len(rest) == (first in COMMANDS):
+            return _print_help(typer.main.get_command(application), first)
+        status = application([first, *rest], "streamfilt", standalone_mode=False)
         return status if isinstance(status, int) else 0
     except typer.TyperException as error:
-        topic = f"{arguments[0]} " if arguments[0] in COMMANDS else ""
+        topic = f"{first} " if first in COMMANDS else ""
         say(f"error: {error.format_message()} (see: streamfilt {topic}--help)")
         return WRONG_USAGE
     except StreamfiltError as error:
         return _failed(str(error), WRONG_USAGE if isinstance(error, UsageError) else FAILED)
     except KeyboardInterrupt:
         return INTERRUPTED
+    except BrokenPipeError:  # as after `| head`: nobody is left to tell
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
     except Exception as error:
         advice = "set STREAMFILT_DEBUG=1 for a traceback"
         return _failed(f"{type(error).__name__}: {error} ({advice})", FAILED)
+
+
+def _print_help(program: Any, topic: str) -> int:
+    """Without parsing, for which Typer would first load pydantic and double the wait."""
+    context = typer.Context(program, info_name="streamfilt", **program.context_settings)
+    if topic in COMMANDS:
+        context = typer.Context(program.commands[topic], context, topic)
+    print(context.get_help())
+    return 0
 
 
 def _failed(message: str, status: int) -> int:
@@ -64,28 +85,32 @@ def _failed(message: str, status: int) -> int:
     return status
 
 
-def _application() -> typer.Typer:
-    app = typer.Typer(
+def _application(commands: Sequence[str]) -> typer.Typer:
+    application = typer.Typer(
+        help="A real-time video denoiser. Try: streamfilt run noisy.mp4 clean.mp4",
+        epilog="streamfilt COMMAND --help explains a command; --version prints the version.",
+        callback=lambda: None,  # or a lone command would lose its name
         add_completion=False,
         pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["--help", "-h"]},
+        rich_markup_mode=None,  # boxed help takes three times as long to appear
+        context_settings={"help_option_names": _HELP, "max_content_width": 100},
     )
-    app.callback()(_program)
-    for name in COMMANDS:
-        if find_spec(f"streamfilt.cli.{name}"):
-            app.command(name)(import_module(f"streamfilt.cli.{name}").command)
-    return app
+    for name in commands:
+        application.command(name, cls=_Command)(import_module(f"streamfilt.cli.{name}").command)
+    return application
 
 
-def _print_version(asked: bool) -> None:
-    if asked:
-        print(f"streamfilt {__version__}")
-        raise typer.Exit
+class _Command(TyperCommand):
+    """Plain help that still groups the options under headings."""
 
-
-def _program(
-    version: Annotated[
-        bool, typer.Option("--version", help="Print the version.", callback=_print_version)
-    ] = False,
-) -> None:
-    """A real-time video denoiser. Try: streamfilt run noisy.mp4 clean.mp4"""
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            heading = getattr(parameter, "rich_help_panel", None)
+            if record := parameter.get_help_record(ctx):
+                name = record[0].partition(" / ")[0].partition(" <")[0]
+                kind = f"{parameter.param_type_name.title()}s"
+                sections.setdefault(heading or kind, []).append((name, record[1]))
+        for heading, records in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(records)

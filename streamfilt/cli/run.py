@@ -18,7 +18,7 @@ _OUTPUT = "A file, - (y4m), virtualcam, rtsp://, srt:// or udp://. None: only sh
 
 def command(
     source: Annotated[str, typer.Argument(metavar="SOURCE", help=_SOURCE)],
-    output: Annotated[str | None, typer.Argument(metavar="[OUTPUT]", help=_OUTPUT)] = None,
+    output: Annotated[str | None, typer.Argument(metavar="OUTPUT", help=_OUTPUT)] = None,
     filters: opt.Filters = None,
     pipeline: opt.PipelineName = None,
     threads: opt.Threads = None,

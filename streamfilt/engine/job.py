@@ -1,5 +1,6 @@
 """One job from start to end: check everything, open everything, compile, run."""
 
+import gc
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
@@ -54,7 +55,7 @@ def run_job(
         check_side_file(timings, [source_name, output_name], pipeline.output.overwrite)
     if show:
         check_display()
-    with ExitStack() as side_files:
+    with ExitStack() as cleanup:
         with ExitStack() as undo:
             source = _open_source(source_name, output_name, pipeline, hooks, show, controls)
             undo.callback(source.close)
@@ -67,10 +68,14 @@ def run_job(
                 hooks.tell(news)
             chain.prepare(source.info.format, hooks.on_compile)
             if timings:
-                observers.append(side_files.enter_context(closing(TimingsFile(timings))))
+                observers.append(cleanup.enter_context(closing(TimingsFile(timings))))
             if hooks.on_start:
                 hooks.on_start(source, chain)
             undo.pop_all()
+        if source.live:
+            # A full collection would stop every thread for longer than a frame.
+            gc.freeze()
+            cleanup.callback(gc.unfreeze)
         try:
             report = run_stream(source, steered, [*sinks, *hooks.taps], observers, controls.stop)
         except Interrupted as interrupt:

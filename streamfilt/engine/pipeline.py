@@ -3,6 +3,7 @@
 import codecs
 import json
 import os
+import re
 import textwrap
 import tomllib
 from dataclasses import dataclass, field, fields, replace
@@ -130,12 +131,15 @@ def _parse(content: bytes) -> dict[str, Any]:
         raise UsageError(f"larger than the limit of {MAX_FILE_BYTES // 1024} KB: is it a pipeline?")
     try:
         text = content.decode(_encoding(content)).lstrip("\ufeff")
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise UsageError(f"line {line} is not UTF-8 or UTF-16: save the file as UTF-8") from None
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except (ValueError, RecursionError) as error:
-        raise UsageError(f"not valid TOML: {error}") from None
+        pasted = re.search("[\u00a0\u2018\u2019\u201c\u201d]", text)
+        hint = "; retype its curly quotes and no-break spaces as plain ones" if pasted else ""
+        raise UsageError(f"not valid TOML: {error}{hint}") from None
 
 
 def _encoding(content: bytes) -> str:

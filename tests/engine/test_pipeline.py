@@ -72,6 +72,7 @@ def test_a_file_reads_the_same_however_it_was_saved(saved, encoding, mark, newli
         (f"version = 1\n[output]\ncrf = {'9' * 400}", "crf must be from 0 to 63"),
         ('version = 1\n[source]\ntransport = "upd"', "did you mean 'udp'?"),
         ("version = 1\nfilters = copy", "not valid TOML: Invalid value (at line 2"),
+        ("version =\u00a01", "retype its curly quotes and no-break spaces"),
         ("x = " + "[" * 5000, "not valid TOML"),
         ('version = 1\ndescription = "Café"'.encode("cp1252"), "line 2 is not UTF-8"),
         ("#" * (MAX_FILE_BYTES + 1), "larger than the limit of 64 KB"),

@@ -67,8 +67,9 @@ def test_bad_input_gets_one_line_and_touches_nothing(folder, capfd, arguments, s
 
 def test_help_loads_nothing_heavy():
     script = (
-        "import sys; from streamfilt.cli.main import invoke; invoke(['run', '--help']);"
-        "sys.exit(' '.join({'av', 'numpy', 'numba', 'cv2'} & set(sys.modules)) or 0)"
+        "import sys; from streamfilt.cli.main import invoke; "
+        "invoke(['--help']); invoke(['run', '--help']);"
+        "sys.exit(' '.join({'av', 'numpy', 'rich', 'pydantic'} & set(sys.modules)) or 0)"
     )
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (result.returncode, result.stderr) == (0, "")

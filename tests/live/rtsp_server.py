@@ -3,7 +3,7 @@
     rtsp_server.py SETTINGS_JSON
 
 It prints its port, and ends when its stdin closes. /cam plays the settings' `launch` pipeline.
-H.264 that is published to /pub is appended to the file `recording`.
+H.264 that is published to /pub, or with AAC to /pub-with-sound, is appended to `file`.
 """
 
 import json
@@ -43,13 +43,14 @@ def main():
     Gst.init(None)
     server = GstRtspServer.RTSPServer(address="127.0.0.1", service=str(settings["port"]))
     server.set_auth(login(settings["user"], settings["password"]))
-    receiver = factory(
-        "rtph264depay name=depay0 ! video/x-h264,stream-format=byte-stream ! filesink "
-        f'async=false append=true buffer-mode=unbuffered location="{settings["recording"]}"'
-    )
-    receiver.set_transport_mode(GstRtspServer.RTSPTransportMode.RECORD)
-    receiver.set_latency(0)
-    server.get_mount_points().add_factory("/pub", receiver)
+    keep = f'filesink async=false append=true buffer-mode=unbuffered location="{settings["file"]}"'
+    video = f"rtph264depay name=depay0 ! video/x-h264,stream-format=byte-stream ! {keep}"
+    sound = " rtpmp4gdepay name=depay1 ! fakesink async=false"
+    for path, description in {"/pub": video, "/pub-with-sound": video + sound}.items():
+        receiver = factory(description)
+        receiver.set_transport_mode(GstRtspServer.RTSPTransportMode.RECORD)
+        receiver.set_latency(0)
+        server.get_mount_points().add_factory(path, receiver)
     server.get_mount_points().add_factory("/cam", factory(settings["launch"]))
     if not server.attach(None):
         sys.exit("the port is taken")

@@ -64,7 +64,7 @@ class RtspServer:
 
     def start(self):
         settings = {"port": self.port, "user": USER, "password": PASSWORD}
-        settings |= {"launch": self._launch, "recording": str(self.recording)}
+        settings |= {"launch": self._launch, "file": str(self.recording)}
         script = Path(__file__).with_name("rtsp_server.py")
         self._process = subprocess.Popen(
             [SYSTEM_PYTHON, script, json.dumps(settings)],

@@ -111,7 +111,8 @@ def test_a_duration_ends_while_the_server_is_away(server):
 
 @pytest.mark.parametrize("publishing", [False, True])
 def test_a_signal_ends_a_run_whose_server_is_frozen(server, tmp_path, publishing):
-    output, timings = server.url("pub") if publishing else tmp_path / "out.mp4", tmp_path / "t.csv"
+    output = server.url("pub-with-sound") if publishing else tmp_path / "out.mp4"
+    timings = tmp_path / "t.csv"
     with started(server.url(), output, "-f", "copy", "--timings", timings) as process:
         wait_for(lambda: published(server) if publishing else rows_of(timings))
         server.freeze()

@@ -1,5 +1,6 @@
 """Encoding live video and its sound so that nothing is held back."""
 
+import gc
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -10,10 +11,10 @@ import av
 from av.container import OutputContainer
 
 from streamfilt.frame import Frame
+from streamfilt.media.avframe import Packet
 from streamfilt.media.files.codecs import choose_encoding
 from streamfilt.media.files.containers import Container
 from streamfilt.media.files.fitting import SideBySide
-from streamfilt.media.files.input import Packet
 from streamfilt.media.files.video import VideoTrack
 from streamfilt.media.live.source import LiveSource
 from streamfilt.media.ports import Warn
@@ -80,6 +81,7 @@ class LiveWriter:
     """One file or connection, whose time starts at its first frame. Errors are FFmpeg's."""
 
     def __init__(self, target: Any, encoding: LiveEncoding, options: dict[str, str]) -> None:
+        gc.collect()  # PyAV's filter graphs are cycles, and an earlier writer's hold threads
         container, source = encoding.container, encoding.source
         options = {"flush_packets": "1"} | options
         self._encoding = encoding

@@ -25,7 +25,7 @@ class PacedSource(LiveSource):
         track = file.input.container.streams.best("audio")
         tracks = [track] if isinstance(track, av.AudioStream) and track.codec_context else []
         self.channels = (tracks[0].codec_context.channels or 2) if tracks else 0
-        self._packets = file.carry(track.index for track in tracks)
+        self._packets = file.carry([track.index for track in tracks], lead_in=0)
 
     def __iter__(self) -> Iterator[Frame]:
         zero = None

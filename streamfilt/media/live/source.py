@@ -1,5 +1,6 @@
 """A camera or stream that is reopened whenever it ends, errs or goes silent."""
 
+import gc
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
@@ -154,6 +155,7 @@ class ReconnectingSource(LiveSource):
                 if not lost and not self._interrupted.is_set():
                     self._warn(f"lost {self._name} ({error}); reconnecting")
                 lost = True
+            gc.collect()  # an error's traceback is a cycle, which holds the decoder's threads
             # A source that ends after each frame, like a snapshot's URL, is asked once a second.
             self._wait_until(max(perf_counter() + next(waits), began + 1))
 

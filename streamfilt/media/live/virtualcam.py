@@ -8,6 +8,7 @@ from streamfilt.media.files.appearance import Appearance
 from streamfilt.media.live.display import Display
 from streamfilt.media.ports import Sink
 
+SYSTEM = sys.platform
 HOW_TO_GET_ONE = {
     "linux": "install v4l2loopback (Debian, Ubuntu: v4l2loopback-dkms), then run: "
     "sudo modprobe v4l2loopback exclusive_caps=1 card_label=streamfilt",
@@ -21,7 +22,7 @@ class VirtualCamera(Sink):
     live = True
 
     def __init__(self, device: str | None, appearance: Appearance) -> None:
-        how = HOW_TO_GET_ONE.get(sys.platform, HOW_TO_GET_ONE["linux"])
+        how = HOW_TO_GET_ONE.get(SYSTEM, HOW_TO_GET_ONE["linux"])
         try:
             import pyvirtualcam
         except ImportError:

@@ -16,6 +16,7 @@ from streamfilt.media.live.children import Child
 from streamfilt.media.live.display import Display
 from streamfilt.media.ports import Controls, Sink
 
+NEEDS_DISPLAY = sys.platform not in ("win32", "darwin")
 _LONGEST_SIDE = 1920
 _START_TIMEOUT = 30.0
 _WITHOUT = "or run without --show"
@@ -23,7 +24,7 @@ _WITHOUT = "or run without --show"
 
 def check_display() -> None:
     has_display = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
-    if sys.platform not in ("win32", "darwin") and not has_display:
+    if NEEDS_DISPLAY and not has_display:
         raise StreamfiltError(f"--show needs a display, and DISPLAY is not set: set it, {_WITHOUT}")
 
 

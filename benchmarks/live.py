@@ -1,0 +1,99 @@
+"""Live runs from a real RTSP server on the same machine: drops, latency and the time to stop.
+
+python benchmarks/live.py [CLIP] [--only speed|slow|stop] [--filters CHAIN]
+"""
+
+import argparse
+import signal
+import sys
+import tempfile
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+from footage import SAMPLE, read_clip, with_noise
+from whole_run import FFMPEG, seconds, write_clip
+
+import streamfilt
+from streamfilt.engine.runner import run_stream
+from streamfilt.media.opening import open_source
+from streamfilt.media.settings import SourceSettings
+
+sys.path.append(str(Path(__file__).parents[1]))
+from tests.engine.running import started
+from tests.live.servers import RtspServer
+
+FRAME_TIME = 1 / 30
+CAMERAS = {"720p30": ((1280, 720), "4M"), "1080p30": ((1920, 1080), "8M")}
+
+
+def camera(clip, name, folder):
+    """Serves noisy footage as an IP camera would. It is encoded beforehand, to cost no time."""
+    size, bits = CAMERAS[name]
+    coding = ["-vf", "setpts=N/30/TB", "-r", "30", "-preset", "veryfast", "-bf", "0", "-b:v", bits]
+    piece = write_clip(with_noise(read_clip(clip, 30, size)), folder / "piece.mp4", 1, *coding)
+    stream = folder / f"{name}.mp4"
+    seconds([*FFMPEG, "-stream_loop", "119", "-i", piece, "-c", "copy", stream])
+    return RtspServer(folder, f'filesrc location="{stream}" ! qtdemux ! rtph264pay name=pay0')
+
+
+def speed(arguments, folder):
+    for name in CAMERAS:
+        with camera(arguments.clip, name, folder) as server:
+            for output in (None, folder / "out.mkv"):
+                settings = {"filters": arguments.filters, "duration": arguments.seconds}
+                report = streamfilt.run(server.url(), output, overwrite=True, **settings)
+                stages = ", ".join(f"{k} {times.mean:.1f}" for k, times in report.stages.items())
+                print(
+                    f"{name} {'recorded' if output else 'no output'}: {report.dropped} of "
+                    f"{report.frames + report.dropped} dropped, latency p50 "
+                    f"{report.latency.p50:.1f} ms, p99 {report.latency.p99:.1f} ms ({stages})",
+                    flush=True,
+                )
+
+
+def slow_chain(arguments, folder):
+    records, filter_time = [], 3 * FRAME_TIME
+    chain = SimpleNamespace(process=lambda frame: time.sleep(filter_time) or frame)
+    with camera(arguments.clip, "720p30", folder) as server:
+        source = open_source(server.url(), SourceSettings(duration=arguments.seconds), print)
+        report = run_stream(source, chain, observers=[records.append])
+    latencies = [record.latency_ms for record in records if not record.dropped]
+    half = len(latencies) // 2
+    print(
+        f"a chain three times too slow: longest latency {max(latencies[:half]):.0f} ms in the first"
+        f" half, {max(latencies[half:]):.0f} ms in the second (two filter times and a frame:"
+        f" {1000 * (2 * filter_time + FRAME_TIME):.0f} ms), {report.dropped} of {len(records)} dropped"
+    )
+
+
+def stopping(arguments, folder):
+    for name, number in [("recording", signal.SIGINT), ("publishing", signal.SIGTERM)]:
+        with camera(arguments.clip, "1080p30", folder) as server:
+            output = server.url("pub") if name == "publishing" else folder / "out.mp4"
+            with started(server.url(), output, "-f", arguments.filters, "-y") as run:
+                time.sleep(8)
+                server.freeze()
+                time.sleep(1)
+                start = time.perf_counter()
+                run.send_signal(number)
+                status = run.wait()
+        taken = time.perf_counter() - start
+        print(f"{number.name} while {name}, server frozen: status {status} after {taken:.2f} s")
+
+
+def main():
+    parts = {"speed": speed, "slow": slow_chain, "stop": stopping}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("clip", nargs="?", type=Path, default=SAMPLE)
+    parser.add_argument("--only", choices=parts)
+    parser.add_argument("--filters", default="auto")
+    parser.add_argument("--seconds", type=float, default=15)
+    arguments = parser.parse_args()
+    for name in [arguments.only] if arguments.only else parts:
+        with tempfile.TemporaryDirectory() as folder:
+            parts[name](arguments, Path(folder))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,100 @@
+"""HTTP, UDP and SRT on loopback."""
+
+import shutil
+import socket
+import subprocess
+import time
+from contextlib import contextmanager, suppress
+from functools import partial
+from http.server import BaseHTTPRequestHandler, SimpleHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
+
+import av
+import numpy as np
+import pytest
+
+import streamfilt
+from streamfilt.media.live.feed import _Backlog
+from tests.engine.running import make_clip, times_of
+from tests.live.background import Job
+from tests.live.servers import free_port
+
+CAMERA = "camera:testsrc2=s=96x64:r=25[out0];sine=440[out1]"
+
+
+@contextmanager
+def serving(handler):
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
+
+
+class MjpegCamera(BaseHTTPRequestHandler):
+    """Ten frames a second, where FFmpeg assumes 25. Every seventh is damaged."""
+
+    def do_GET(self):
+        self.send_response(200)
+        self.send_header("Content-Type", "multipart/x-mixed-replace; boundary=frame")
+        self.end_headers()
+        encoder = av.CodecContext.create("mjpeg", "w")
+        encoder.width, encoder.height, encoder.pix_fmt = 64, 48, "yuvj422p"
+        picture = av.VideoFrame.from_ndarray(np.full((48, 64, 3), 90, np.uint8))
+        jpeg = bytes(encoder.encode(picture)[0])
+        with suppress(OSError):
+            for number in range(1, 1000):
+                data = jpeg if number % 7 else bytes(50)
+                header = b"--frame\r\nContent-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n"
+                self.wfile.write(header % len(data) + data + b"\r\n")
+                time.sleep(0.1)
+
+
+def test_mjpeg_over_http_is_timed_by_its_arrival(tmp_path):
+    with serving(MjpegCamera) as url:
+        report = streamfilt.run(url, tmp_path / "out.mkv", filters="copy", frames=8)
+    assert report.reconnects == 0
+    assert np.median(np.diff(times_of(tmp_path / "out.mkv"))) == pytest.approx(0.1, abs=0.03)
+
+
+def test_a_file_on_a_web_server_is_read_whole_and_once(tmp_path):
+    make_clip(tmp_path / "in.mkv", 8)
+    with serving(partial(SimpleHTTPRequestHandler, directory=tmp_path)) as url:
+        report = streamfilt.run(f"{url}/in.mkv", filters="copy")
+        assert (report.frames, report.dropped) == (200, 0)
+        with pytest.raises(streamfilt.StreamfiltError, match="it is a video stream"):
+            streamfilt.run(f"{url}/")
+
+
+@pytest.mark.parametrize(("scheme", "query"), [("udp", ""), ("srt", "?mode=listener")])
+def test_one_run_receives_what_another_publishes(scheme, query, tmp_path):
+    if scheme == "srt" and not _ffmpeg_has_srt():
+        pytest.skip("needs an ffmpeg program with SRT")
+    url = f"{scheme}://127.0.0.1:{free_port(socket.SOCK_DGRAM)}"
+    # A UDP receiver may join at any time; an SRT caller keeps trying for three seconds.
+    with (
+        Job(CAMERA, url, backend="lavfi"),
+        Job(url + query, tmp_path / "out.mkv") as receiver,
+    ):
+        receiver.wait_for_frames(15)
+    assert receiver.pairs[0][0].format.width == 96
+    assert np.median(np.diff(times_of(tmp_path / "out.mkv"))) == pytest.approx(0.04, abs=0.003)
+    with av.open(tmp_path / "out.mkv") as container:
+        assert len(container.streams.audio) == 1
+
+
+def _ffmpeg_has_srt():
+    program = shutil.which("ffmpeg")
+    listing = program and subprocess.run([program, "-protocols"], capture_output=True).stdout
+    return bool(listing) and b"srt" in listing.split()
+
+
+def test_an_address_that_takes_no_stream_is_refused(tmp_path):
+    with pytest.raises(streamfilt.UsageError, match="use rtsp://, srt://, udp://"):
+        streamfilt.run(make_clip(tmp_path / "in.mkv"), "ftp://127.0.0.1/out.mp4")
+
+
+def test_a_decoder_that_never_gets_to_wait_skips_to_a_later_key_frame():
+    backlog, start = _Backlog(), time.perf_counter()
+    steps = [(0, 1, False), (0, 2.1, False), (0.03, 2.2, False), (0.03, 2.3, True), (0, 2.4, False)]
+    skipped = [backlog.skips(waited, start + now, key) for waited, now, key in steps]
+    assert skipped == [False, True, True, False, False]
