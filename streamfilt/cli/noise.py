@@ -14,21 +14,21 @@ from streamfilt.media.settings import OutputSettings, SourceSettings
 if TYPE_CHECKING:
     from streamfilt.media.ports import Sink, Source, Warn
 
-_NOISE = "Noise"
+NOISE_PANEL = "Noise"
 _MODEL = (
     "Models in order, like 'gaussian:sigma=10,saltpepper:p=0.02'. gaussian and speckle take "
     "sigma; saltpepper, random, biterror and nm1 to nm4 take p; nm5 takes both."
 )
 
 Seed = Annotated[
-    int, opt.option("--seed", "N", _NOISE, "The same seed gives the same noise. Default: 0.")
+    int, opt.option("--seed", "N", NOISE_PANEL, "The same seed gives the same noise. Default: 0.")
 ]
 
 
 def command(
     source: Annotated[str, typer.Argument(metavar="IN", help="A clean video or image.")],
     output: Annotated[str, typer.Argument(metavar="OUT", help="A file, or - for y4m.")],
-    model: Annotated[list[str], opt.option("--model -m", "MODEL", _NOISE, _MODEL)],
+    model: Annotated[list[str], opt.option("--model -m", "MODEL", NOISE_PANEL, _MODEL)],
     seed: Seed = 0,
     start: opt.Start = None,
     duration: opt.Duration = None,

@@ -8,7 +8,7 @@ import typer
 
 from streamfilt.cli import options as opt
 from streamfilt.cli.console import FrameProgress, say, say_compiling, warn
-from streamfilt.cli.noise import Seed
+from streamfilt.cli.noise import NOISE_PANEL, Seed
 from streamfilt.errors import StreamfiltError, UsageError
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 DEFAULT_FRAMES = 150
 
-_CANDIDATES, _QUALITY = "Candidates", "Quality"
+_CANDIDATES = "Candidates"
 _SOURCE = "A file, an image, camera:0, rtsp://... or anything else that run takes."
 _FILTERS = (
     "One candidate; repeat it for more. A chain, or a peer like ffmpeg:atadenoise or "
@@ -42,10 +42,10 @@ def command(
     threads: Annotated[
         list[str] | None, opt.option("--threads", "N,...", _CANDIDATES, _THREADS)
     ] = None,
-    noise: Annotated[str | None, opt.option("--noise", "MODEL", _QUALITY, _NOISE)] = None,
+    noise: Annotated[str | None, opt.option("--noise", "MODEL", NOISE_PANEL, _NOISE)] = None,
     seed: Seed = 0,
     reference: Annotated[
-        str | None, opt.option("--reference", "FILE", _QUALITY, _REFERENCE)
+        str | None, opt.option("--reference", "FILE", opt.MEASURING, _REFERENCE)
     ] = None,
     budget: Annotated[float | None, opt.option("--budget", "MS", opt.MEASURING, _BUDGET)] = None,
     fail_over_budget: Annotated[

@@ -129,7 +129,7 @@ class Profile:
         self.budget_ms = plan.budget_ms or float(1000 / self.info.rate)
         self.frames = 0
         self.is_still = False
-        self.decode = Histogram()
+        self._decode = Histogram()
         form = self.info.format
         self.scenes = [
             Scene(plan, replace(form, width=width, height=height), self.budget_ms)
@@ -140,6 +140,11 @@ class Profile:
     @property
     def trials(self) -> list[Trial]:
         return [trial for scene in self.scenes for trial in scene.trials]
+
+    @property
+    def decode_ms(self) -> float:
+        """The mean, or NaN for a single picture."""
+        return self._decode.times().mean if self._decode.count else math.nan
 
     def measure(
         self,
@@ -170,7 +175,8 @@ class Profile:
         asked = perf_counter()
         for index, frame in enumerate(source):
             start, end = max(asked, frame.clock.read_start), perf_counter()
-            self.decode.add((end - start) * 1000)
+            if index:  # the first frame is decoded when the source is opened
+                self._decode.add((end - start) * 1000)
             if trace:
                 trace.span(THREAD, "decode", index, start, end)
             yield frame

@@ -50,7 +50,7 @@ def _entry(profile: Profile, scene: Scene, trial: Trial) -> dict[str, Any]:
         "fps": trial.fps,
         "over_budget": trial.times.over_budget,
         "delay_frames": trial.delay_frames,
-        "stages_ms": {"decode": profile.decode.times().mean, "filter": times.mean},
+        "stages_ms": {"decode": profile.decode_ms, "filter": times.mean},
         "filters": [{"name": name, "mean_ms": ms} for name, ms in trial.parts_ms],
         "compile_ms": trial.compile_ms,
         "warmup_ms": trial.warmup_ms,
@@ -118,7 +118,7 @@ def _effect_table(profile: Profile) -> Table:
 def _split_table(profile: Profile) -> Table:
     rows = []
     for trial in profile.trials:
-        times = (profile.decode.times().mean, trial.mean_ms, trial.compile_ms, trial.warmup_ms)
+        times = (profile.decode_ms, trial.mean_ms, trial.compile_ms, trial.warmup_ms)
         rows.append([trial.label, *map(milliseconds, times)])
         if len(trial.parts_ms) > 1:
             rows += [[f"  {name}", "", milliseconds(ms), "", ""] for name, ms in trial.parts_ms]
@@ -127,6 +127,8 @@ def _split_table(profile: Profile) -> Table:
 
 def as_page(profile: Profile) -> Page:
     bars = [Bar(t.label, t.mean_ms, t.parts_ms, index) for index, t in enumerate(profile.trials)]
+    if not profile.is_still:
+        bars.insert(0, Bar("decode", profile.decode_ms))
     return Page(
         title=f"Profile of {profile.names[0]}",
         conditions=conditions(profile),
@@ -134,7 +136,7 @@ def as_page(profile: Profile) -> Page:
         quantity="time per frame",
         position="frame",
         series=[(trial.label, trial.times) for trial in profile.trials],
-        bars=[Bar("decode", profile.decode.times().mean), *bars],
+        bars=bars,
         galleries=[_gallery(profile, scene) for scene in profile.scenes],
         tradeoff=_tradeoff(profile),
     )

@@ -16,7 +16,7 @@ class Table:
 
 def milliseconds(value: float) -> str:
     """About three significant digits, and never an exponent."""
-    return f"{value:.{sum(value < limit for limit in (1, 10, 100))}f}"
+    return number(value, f".{sum(value < limit for limit in (1, 10, 100))}f")
 
 
 def number(value: float | None, form: str) -> str:

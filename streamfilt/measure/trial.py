@@ -116,7 +116,9 @@ class Trial:
             lost = count_of(len(self._waiting), "frame")
             self.notes.append(f"loses {lost}, so its output is not scored")
         elif self.delay_frames:
-            self.notes.append(f"looks ahead: add {count_of(self.delay_frames, 'frame')} of latency")
+            self.notes.append(
+                f"looks {count_of(self.delay_frames, 'frame')} ahead, which adds latency"
+            )
 
     def _receive(self, answers: list[Frame], seconds: float) -> None:
         """A candidate that looks ahead answers late; its time goes to the frames that come out."""

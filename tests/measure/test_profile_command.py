@@ -89,6 +89,13 @@ def test_opencvs_denoisers_reduce_grain(cli, clean, name):
     assert cli(*command, "--json").json["candidates"][0]["quality"]["noise_reduction"] > 3
 
 
+def test_a_single_small_picture_gets_a_page(cli, tmp_path):
+    picture = wavy_clip(tmp_path / "in.png", 1, rgb(7, 5))
+    result = cli("profile", picture, "-f", "copy", "--json", "--report", tmp_path / "r.html")
+    assert result.json["candidates"][0]["stages_ms"]["decode"] is None
+    assert ParsedPage(tmp_path / "r.html").tags["img"] == 2
+
+
 def test_the_trace_nests_filters_in_their_candidate(cli, clean, tmp_path):
     cli("profile", clean, "-f", "opencv:median,gaussian", "--trace", tmp_path / "t.json")
     (events,) = read_tracks(tmp_path / "t.json").values()
