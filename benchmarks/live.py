@@ -12,7 +12,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 from footage import SAMPLE, read_clip, with_noise
-from whole_run import FFMPEG, seconds, write_clip
+from whole_run import FFMPEG, at_rate, seconds, write_clip
 
 import streamfilt
 from streamfilt.engine.runner import run_stream
@@ -24,13 +24,13 @@ from tests.engine.running import started
 from tests.live.servers import RtspServer
 
 FRAME_TIME = 1 / 30
-CAMERAS = {"720p30": ((1280, 720), "4M"), "1080p30": ((1920, 1080), "8M")}
+CAMERAS = {"720p30": ((1280, 720), 4), "1080p30": ((1920, 1080), 8)}
 
 
 def camera(clip, name, folder):
     """Serves noisy footage as an IP camera would. It is encoded beforehand, to cost no time."""
-    size, bits = CAMERAS[name]
-    coding = ["-vf", "setpts=N/30/TB", "-r", "30", "-preset", "veryfast", "-bf", "0", "-b:v", bits]
+    size, megabits = CAMERAS[name]
+    coding = ["-vf", "setpts=N/30/TB", "-r", "30", "-bf", "0", *at_rate(megabits)]
     piece = write_clip(with_noise(read_clip(clip, 30, size)), folder / "piece.mp4", 1, *coding)
     stream = folder / f"{name}.mp4"
     seconds([*FFMPEG, "-stream_loop", "119", "-i", piece, "-c", "copy", stream])
@@ -59,11 +59,11 @@ def slow_chain(arguments, folder):
         source = open_source(server.url(), SourceSettings(duration=arguments.seconds), print)
         report = run_stream(source, chain, observers=[records.append])
     latencies = [record.latency_ms for record in records if not record.dropped]
-    half = len(latencies) // 2
+    half, bound = len(latencies) // 2, 1000 * (2 * filter_time + FRAME_TIME)
     print(
         f"a chain three times too slow: longest latency {max(latencies[:half]):.0f} ms in the first"
         f" half, {max(latencies[half:]):.0f} ms in the second (two filter times and a frame:"
-        f" {1000 * (2 * filter_time + FRAME_TIME):.0f} ms), {report.dropped} of {len(records)} dropped"
+        f" {bound:.0f} ms), {report.dropped} of {len(records)} dropped"
     )
 
 

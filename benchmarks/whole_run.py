@@ -34,9 +34,15 @@ def write_clip(frames, path, length, *options):
     return path
 
 
+def at_rate(megabits):
+    """x264's options for a rate that holds from the first frame on, as a camera's does."""
+    rate = f"{megabits}M"
+    return ["-preset", "veryfast", "-b:v", rate, "-maxrate", rate, "-bufsize", f"{megabits / 4}M"]
+
+
 def noisy_mp4(frames, folder):
     """20 s with sound. Two seconds are encoded and then repeated, which saves a minute."""
-    piece = write_clip(frames, folder / "piece.mp4", 2, "-preset", "veryfast", "-b:v", "20M")
+    piece = write_clip(frames, folder / "piece.mp4", 2, *at_rate(20))
     inputs = ["-stream_loop", "9", "-i", piece, "-f", "lavfi", "-i", "sine=d=20"]
     seconds([*FFMPEG, *inputs, "-c:v", "copy", folder / "noisy.mp4"])
     return folder / "noisy.mp4"
@@ -73,7 +79,7 @@ def start_up(frames, folder, arguments):
     for words in (["--help"], ["run", "--help"]):
         taken = statistics.median(seconds([*STREAMFILT, *words]) for _ in range(9))
         print(f"{' '.join(words)}: {taken:.2f} s")
-    clip = write_clip(frames, folder / "short.mp4", 0.4, "-preset", "veryfast", "-b:v", "20M")
+    clip = write_clip(frames, folder / "short.mp4", 0.4, *at_rate(20))
     cold = [first_frame(clip, arguments.filters, folder / f"cache{n}") for n in range(3)]
     warm = [first_frame(clip, arguments.filters, folder / "cache0") for _ in range(5)]
     print(

@@ -23,6 +23,8 @@ _HELP = ("--help", "-h")
 
 
 def main() -> NoReturn:
+    # Also where a script's `&` has made it ignored: `kill -INT` must still end a recording.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) == signal.SIG_DFL:  # nohup stays nohup

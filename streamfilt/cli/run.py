@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from streamfilt.media.ports import Source
 
 _SOURCE = "A file, an image, frame%04d.png, - (a pipe), camera:0, rtsp://... or another URL."
-_OUTPUT = "A file, - (y4m), virtualcam, rtsp://, srt:// or udp://. None: only show or time."
+_OUTPUT = "A file, - (y4m), virtualcam, rtsp://, srt:// or udp://. Omit it to show or time."
 
 
 def command(

@@ -154,7 +154,8 @@ class _Run:
         report = self._ledger.close(perf_counter() - started)
         if self._failure:
             raise self._failure
-        report = replace(report, reconnects=self._source.reconnects)
+        dropped = report.dropped + self._source.skipped
+        report = replace(report, dropped=dropped, reconnects=self._source.reconnects)
         if interrupted:
             raise Interrupted(report)
         return report

@@ -2,10 +2,11 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from pathlib import Path
+from threading import Thread
 from urllib.parse import urlsplit
-from urllib.request import url2pathname
 
 from streamfilt.errors import UsageError
 from streamfilt.media.files.appearance import Appearance
@@ -37,7 +38,7 @@ def open_source(
         if stream := open_stream(address, settings, warn):
             return stream
         name = address.reveal()
-    file = FileSource(name, settings, warn)
+    file = _interruptibly(lambda: FileSource(name, settings, warn))
     return PacedSource(file, pausable) if settings.realtime else file
 
 
@@ -91,6 +92,22 @@ def unused_settings(name: str, source: Source, output: str | None) -> Iterator[t
             yield from ((setting, purpose) for setting in settings.split())
 
 
+def _interruptibly(open_file: Callable[[], FileSource]) -> FileSource:
+    """In a thread, since Ctrl-C cannot reach one that waits for a silent pipe inside FFmpeg."""
+    opened: Future[FileSource] = Future()
+
+    def work() -> None:
+        try:
+            opened.set_result(open_file())
+        except BaseException as error:
+            opened.set_exception(error)
+
+    Thread(target=work, name="streamfilt-open", daemon=True).start()
+    while not wait([opened], 0.05).done:
+        pass
+    return opened.result()
+
+
 def _is_recording(output: str) -> bool:
     """Whether it is a video file that keeps each frame's time."""
     return not is_watched(output) and container_for(output).timed
@@ -99,7 +116,11 @@ def _is_recording(output: str) -> bool:
 def _local(name: str) -> str:
     if not name:
         raise UsageError("a file name is empty")
-    return url2pathname(urlsplit(name).path) if scheme_of(name) == "file" else name
+    if scheme_of(name) != "file":
+        return name
+    from urllib.request import url2pathname  # slow to import
+
+    return url2pathname(urlsplit(name).path)
 
 
 def _camera_in(name: str) -> str | None:

@@ -49,6 +49,8 @@ class Source(ABC):
     description: str = ""
     """The mode obtained from a camera or stream, to be told to the user."""
     reconnects: int = 0
+    skipped: int = 0
+    """Frames of a live source that there was no time even to decode."""
 
     @abstractmethod
     def __iter__(self) -> Iterator[Frame]:

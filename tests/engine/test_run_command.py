@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+from functools import partial
 
 import pytest
 
@@ -35,7 +36,7 @@ def test_a_run_ends_with_a_summary_on_stderr(folder, capsys):
         ("missing.mp4 old.mp4 -y", 1, "missing.mp4"),
         ("empty.mp4 old.mp4 -y", 1, "empty"),
         ("notes.txt old.mp4 -y", 1, "notes.txt"),
-        ("in.mkv old.mp4 -y -f svfm", 2, "did you mean 'svmf'"),
+        ("in.mkv old.mp4 -y -f svmff", 2, "did you mean 'svmf'"),
         ("in.mkv old.mp4 -y -f svmf:theta=-1", 2, "theta"),
         ("in.mkv old.mp4 -y -p ofline", 2, "did you mean 'offline'"),
         ("in.mkv old.mp4 -y --crf 99", 2, "from 0 to 63"),
@@ -87,7 +88,10 @@ def stalled_y4m(process, frames):
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
 def test_an_interrupted_run_leaves_a_playable_file(tmp_path, name):
     output = tmp_path / "out.mp4"
-    with started("-", output, "-f", "copy", stdin=subprocess.PIPE) as process:
+    in_the_background = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)
+    with started(
+        "-", output, "-f", "copy", stdin=subprocess.PIPE, preexec_fn=in_the_background
+    ) as process:
         stalled_y4m(process, 100)  # more than the pipe and the queues hold
         process.send_signal(getattr(signal, name))
         assert process.wait(20) == 130
@@ -95,6 +99,15 @@ def test_an_interrupted_run_leaves_a_playable_file(tmp_path, name):
     frames = len(video_of(output))
     assert frames > 50
     assert summary.startswith(f"{frames} frames in")
+
+
+@posix
+def test_a_pipe_that_never_starts_does_not_hold_up_ctrl_c(tmp_path):
+    os.mkfifo(tmp_path / "in.y4m")
+    # Opening the pipe returns once the run has opened its other end.
+    with started(tmp_path / "in.y4m", "-f", "copy") as process, (tmp_path / "in.y4m").open("wb"):
+        process.send_signal(signal.SIGTERM)
+        assert process.wait(20) == 130
 
 
 @posix

@@ -1,6 +1,7 @@
 """Against GStreamer's RTSP server. Time limits here only catch hangs; benchmarks/ has the times."""
 
 import signal
+import time
 import traceback
 
 import numpy as np
@@ -100,6 +101,18 @@ def test_a_server_that_is_frozen_from_the_start_gives_no_answer(server, monkeypa
     server.freeze()
     with pytest.raises(streamfilt.StreamfiltError, match="no answer"):
         streamfilt.run(server.url())
+
+
+def test_a_decoder_that_is_too_slow_skips_ahead_and_says_so(server, monkeypatch):
+    def slowly(packet, decoded=feed.decoded):
+        time.sleep(0.08 * (packet.stream.type == "video"))
+        return decoded(packet)
+
+    monkeypatch.setattr(feed, "decoded", slowly)
+    with Job(server.url()) as job:
+        job.wait_for(lambda: job.warnings)
+    assert job.warnings[0].startswith("decoding cannot keep up")
+    assert job.report.dropped >= 20
 
 
 def test_a_duration_ends_while_the_server_is_away(server):

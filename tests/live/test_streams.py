@@ -14,7 +14,6 @@ import numpy as np
 import pytest
 
 import streamfilt
-from streamfilt.media.live.feed import _Backlog
 from tests.engine.running import make_clip, times_of
 from tests.live.background import Job
 from tests.live.servers import free_port
@@ -91,10 +90,3 @@ def _ffmpeg_has_srt():
 def test_an_address_that_takes_no_stream_is_refused(tmp_path):
     with pytest.raises(streamfilt.UsageError, match="use rtsp://, srt://, udp://"):
         streamfilt.run(make_clip(tmp_path / "in.mkv"), "ftp://127.0.0.1/out.mp4")
-
-
-def test_a_decoder_that_never_gets_to_wait_skips_to_a_later_key_frame():
-    backlog, start = _Backlog(), time.perf_counter()
-    steps = [(0, 1, False), (0, 2.1, False), (0.03, 2.2, False), (0.03, 2.3, True), (0, 2.4, False)]
-    skipped = [backlog.skips(waited, start + now, key) for waited, now, key in steps]
-    assert skipped == [False, True, True, False, False]

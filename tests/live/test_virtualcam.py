@@ -49,7 +49,7 @@ def test_a_file_plays_into_the_camera_in_real_time(made, tmp_path):
 def test_any_format_and_an_odd_size_become_limited_range_i420(made, pixels):
     white = f"camera:color=white:s=64x48,format={pixels},scale=33:21,setsar=1"
     streamfilt.run(white, "virtualcam", backend="lavfi", filters="copy", frames=1)
-    luma, chroma = np.split(made[0].frames[0], [32 * 20])
+    luma, chroma = np.split(made[0].frames[0].astype(int), [32 * 20])
     assert luma == pytest.approx([235] * 640, abs=1)  # the scaler dithers
     assert chroma == pytest.approx([128] * 320, abs=1)
 

@@ -97,6 +97,16 @@ def test_pause_holds_a_file_and_the_strength_keys_reach_the_chain(screen, tmp_pa
     assert job.report.frames + job.report.dropped < 750
 
 
+def test_an_image_stays_up_until_the_user_quits(screen, tmp_path):
+    streamfilt.run(SPECKLED, tmp_path / "in.png", backend="lavfi", filters="copy", frames=1)
+    with Job(tmp_path / "in.png", show=True, filters="pind") as job:
+        screen.focus()
+        job.wait_for_frames(5)
+        wait_for(lambda: screen.speckled_share() == 0.5)
+        screen.do("key", "Escape")
+        job.result.result(20)
+
+
 def test_a_frozen_display_stalls_neither_the_recording_nor_the_end(screen, tmp_path):
     with Job(SPECKLED, tmp_path / "out.mkv", show=True, backend="lavfi") as job:
         job.wait_for_frames(2)

@@ -125,7 +125,8 @@ class _SoundTrack:
 
     def __init__(self, output: OutputContainer, encoder: str, channels: int) -> None:
         self._layout = "mono" if channels == 1 else "stereo"
-        stream = output.add_stream(encoder, _SAMPLE_RATE, layout=self._layout)
+        options = {"aac_coder": "fast"} if encoder == "aac" else {}
+        stream = output.add_stream(encoder, _SAMPLE_RATE, options, layout=self._layout)
         self.stream = cast(av.AudioStream, stream)
         self.stream.bit_rate = 64_000 * min(channels, 2)
         self._position = 0

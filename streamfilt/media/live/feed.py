@@ -36,6 +36,8 @@ class Capture:
     """In seconds, by the camera's clock."""
     received: float
     """When the work of decoding it began."""
+    skipped: int = 0
+    """Frames before this one that there was no time to decode."""
 
 
 class Feed(Protocol):
@@ -119,16 +121,19 @@ class AvFeed:
             self.container.close()
 
     def _decode(self) -> Iterator[Capture]:
-        backlog = _Backlog()
+        backlog, skipped = _Backlog(), 0
         asked = last_picture = perf_counter()
         for packet in self.container.demux(*filter(None, (self._video, self._sound))):
             received = perf_counter()
             is_video = packet.stream.type == "video"
             skip = backlog.skips(received - asked, received, is_video and packet.is_keyframe)
-            if packet.size and not (is_video and skip and not self.needs_pacing):
+            if is_video and skip and not self.needs_pacing:
+                skipped += 1
+            elif packet.size:
                 for content in decoded(packet):
                     last_picture = received if is_video else last_picture
-                    yield Capture(content, self._stamp(content, packet), received)
+                    yield Capture(content, self._stamp(content, packet), received, skipped)
+                    skipped = 0
             if received - last_picture > _PICTURE_TIMEOUT:
                 raise FeedError("it sends no picture that can be decoded", av.InvalidDataError)
             asked = perf_counter()

@@ -46,7 +46,7 @@ def open_stream(
 def explain(failure: FeedError, address: Address) -> str:
     """The cause and the remedy."""
     errors = av.error
-    login = f"check the user and password (it can also be given in {address.password_variable})"
+    login = f"give user:password@ in the URL, or user@ and set {address.password_variable}"
     remedies: dict[type[Exception], str] = {
         errors.HTTPUnauthorizedError: f"the server refused the login (401): {login}",
         errors.HTTPForbiddenError: f"the server refused access (403): {login}",

@@ -1,6 +1,8 @@
 """A file played at its own speed, as if it were a camera."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 from time import perf_counter
 
 import av
@@ -25,12 +27,15 @@ class PacedSource(LiveSource):
         track = file.input.container.streams.best("audio")
         tracks = [track] if isinstance(track, av.AudioStream) and track.codec_context else []
         self.channels = (tracks[0].codec_context.channels or 2) if tracks else 0
+        self._repeats = bool(pausable) and file.input.still and math.isinf(file.length)
+        if self._repeats:
+            self.info = replace(self.info, frames=None)
         self._packets = file.carry([track.index for track in tracks], lead_in=0)
 
     def __iter__(self) -> Iterator[Frame]:
         zero = None
         asked = perf_counter()
-        for frame in self.file:
+        for frame in self._frames():
             self._decode_sound(frame.seconds + _SOUND_LEAD)
             decoding = perf_counter() - asked
             self._hold_while_paused()
@@ -46,6 +51,15 @@ class PacedSource(LiveSource):
 
     def close(self) -> None:
         self.file.close()
+
+    def _frames(self) -> Iterator[Frame]:
+        """An image that is only shown repeats, so that it stays up and follows the keys."""
+        for frame in self.file:
+            yield frame
+        while self._repeats:
+            step = round(1 / (self.info.rate * frame.time_base))
+            frame = replace(frame, index=frame.index + 1, pts=frame.pts + step, discontinuous=True)
+            yield frame
 
     def _hold_while_paused(self) -> None:
         while self._pausable and self._pausable.paused and not self._interrupted.wait(0.02):

@@ -171,6 +171,10 @@ class ReconnectingSource(LiveSource):
         for capture in self._paced(feed) if feed.needs_pacing else feed:
             if self._interrupted.is_set():
                 return
+            if capture.skipped and self._zero is not None:
+                if not self.skipped:
+                    self._warn(f"decoding cannot keep up with {self._name}: lower its size or rate")
+                self.skipped += capture.skipped
             if isinstance(capture.content, av.AudioFrame):
                 time = self._timeline.place_sound(capture.stamp, capture.received)
                 if time is not None and self._zero is not None:
