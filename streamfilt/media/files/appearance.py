@@ -34,9 +34,10 @@ class Appearance:
     field_order: FieldOrder | None = None
     display_matrix: tuple[int, ...] | None = None
     chroma_location: int = 0
-    mastering_display: str | None = None
-    """In the text form that x264 and x265 take."""
-    light_level: str | None = None
+    mastering_display: tuple[float, ...] | None = None
+    """x and y of red, green, blue and white, then the least and the most luminance."""
+    light_level: tuple[int, ...] | None = None
+    """MaxCLL and MaxFALL."""
     codec: str | None = None
     """The source's codec, and its profile."""
     profile: str | None = None
@@ -68,7 +69,7 @@ class Appearance:
             display_matrix(attached),
             _chroma_location(stream),
             _mastering_display(attached.get("MASTERING_DISPLAY_METADATA")),
-            "{},{}".format(*struct.unpack_from("2I", light)) if light else None,
+            struct.unpack_from("2I", light) if light else None,
             codec,
             stream.profile,
             transparent=codec != "gif" or bool(first.planes[-1].min() < first.format.peak),
@@ -122,13 +123,10 @@ def _chroma_location(stream: av.VideoStream) -> int:
     return _CHROMA_LOCATIONS.get(siting[1] + siting[2], 0) if siting else 0
 
 
-def _mastering_display(data: bytes | None) -> str | None:
+def _mastering_display(data: bytes | None) -> tuple[float, ...] | None:
     if data is None:
         return None
     *pairs, has_primaries, has_luminance = struct.unpack_from("22i", data)
     if not (has_primaries and has_luminance) or 0 in pairs[1::2]:
         return None
-    values = [top / bottom for top, bottom in zip(pairs[::2], pairs[1::2], strict=True)]
-    rx, ry, gx, gy, bx, by, wx, wy = (round(value * 50_000) for value in values[:8])
-    darkest, brightest = (round(value * 10_000) for value in values[8:])
-    return f"G({gx},{gy})B({bx},{by})R({rx},{ry})WP({wx},{wy})L({brightest},{darkest})"
+    return tuple(top / bottom for top, bottom in zip(pairs[::2], pairs[1::2], strict=True))

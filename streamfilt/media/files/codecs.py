@@ -69,7 +69,7 @@ def choose_encoding(
 ) -> Encoding:
     source = _needed(look)
     if settings.codec:
-        candidates = [_named_encoder(settings.codec)]
+        candidates = [named_encoder(settings.codec)]
         if settings.lossless and candidates == ["libx264"]:
             candidates.append("libx264rgb")
     elif settings.lossless:
@@ -96,7 +96,7 @@ def _needed(look: Appearance) -> Layout:
     return layout._replace(alpha=layout.alpha and look.transparent)
 
 
-def _named_encoder(name: str) -> str:
+def named_encoder(name: str) -> str:
     try:
         codec = av.Codec(_ALIASES.get(name.lower(), name.lower()), "w")
         if codec.type == "video":
@@ -111,9 +111,13 @@ def _named_encoder(name: str) -> str:
 def _lossless_encoders(container: Container, look: Appearance) -> list[str]:
     if not container.lossless:
         raise UsageError(f"{container.name} cannot be lossless: write .mkv or .png")
-    # Only the H.26x encoders can be given HDR10 metadata.
-    keeps_hdr = look.mastering_display is not None and "libx265" in container.video
-    return ["libx265"] * keeps_hdr + list(container.lossless)
+    return ["libx265"] * _needs_hevc(container, look) + list(container.lossless)
+
+
+def _needs_hevc(container: Container, look: Appearance) -> bool:
+    """Outside Matroska, HDR10 metadata can only be given to the encoder."""
+    stated = look.mastering_display is not None
+    return stated and not container.is_matroska and "libx265" in container.video
 
 
 def _usual_encoder(
@@ -123,12 +127,14 @@ def _usual_encoder(
         return container.alpha
     master = _MASTERS.get(look.codec or "")
     compress = settings.crf is not None or settings.preset is not None
-    if master in container.video and not compress and look.mastering_display is None:
+    if master in container.video and not compress and not _needs_hevc(container, look):
         return master
     deep = source.bits > 10 or (source.bits > 8 and look.codec == "hevc")
     fits = min(look.format.width, look.format.height) >= _SMALLEST_FOR_HEVC
     if (look.hdr or deep) and fits and not look.field_order and "libx265" in container.video:
         return "libx265"
+    if source.bits > 8 and fits and "libsvtav1" in container.video:
+        return "libsvtav1"  # PyAV's VP9 encoder is built for 8 bits only
     return container.video[0]
 
 

@@ -32,6 +32,14 @@ class Container:
     """Whether times are counted in frames."""
     options: dict[str, str] = field(default_factory=dict)
 
+    @property
+    def is_matroska(self) -> bool:
+        return self.muxer in ("matroska", "webm")
+
+    @property
+    def is_quicktime(self) -> bool:
+        return self.muxer in ("mp4", "mov", "3gp")
+
     def with_options(self, **options: str) -> "Container":
         return replace(self, options=options)
 
@@ -82,7 +90,7 @@ MKV = Container(
 WEBM = Container(
     "WebM",
     "webm",
-    ("libvpx-vp9",),
+    ("libvpx-vp9", "libsvtav1"),
     lossless=("libvpx-vp9",),
     alpha="libvpx-vp9",
     audio="libopus",
@@ -141,11 +149,10 @@ CONTAINERS = {
     ".vob": MPG,
     ".wmv": WMV,
     ".asf": WMV,
-    ".3gp": replace(MP4, name="3GP", muxer="3gp", copies_audio=("aac", "amr_nb", "amr_wb")),
-    ".flv": Container("FLV", "flv", ("libx264",), audio="aac", copies_audio=("aac", "mp3")),
-    ".ogv": Container(
-        "Ogg", "ogg", ("libvpx",), audio="libopus", copies_audio=("vorbis", "opus", "flac")
+    ".3gp": replace(
+        MP4, name="3GP", muxer="3gp", video=("libx264",), copies_audio=("aac", "amr_nb", "amr_wb")
     ),
+    ".flv": Container("FLV", "flv", ("libx264",), audio="aac", copies_audio=("aac", "mp3")),
     ".nut": Container(
         "NUT", "nut", ("ffv1",), lossless=("ffv1",), alpha="ffv1", audio="flac", chapters=True
     ),

@@ -41,16 +41,15 @@ class AudioConverter:
             formats = codec.audio_formats or []
             deep_enough = [format for format in formats if format.bits >= decoder.format.bits]
             context.format = (deep_enough or formats[::-1])[0]
-        self._tick = Fraction(1, rate)
-        self._next: int | None = 0 if from_zero else None
-        """The time of the next sample for the encoder."""
+        self._next: Fraction | None = Fraction(0) if from_zero else None
+        """The time of the encoder's next sample, in seconds."""
         self._resampler: av.AudioResampler | None = None
         self._arriving: tuple[str, str, int] | None = None
 
     def convert(self, packet: Packet | None) -> Iterator[Packet]:
         frames: list[av.AudioFrame] = []
         if self._next is None and packet is not None and packet.pts is not None:
-            self._next = round(packet.pts * fraction(packet.time_base) / self._tick)
+            self._next = packet.pts * fraction(packet.time_base)
         with suppress(av.FFmpegError):  # a damaged packet becomes a gap
             frames = self._decoder.decode(packet)
         for frame in frames:
@@ -70,7 +69,7 @@ class AudioConverter:
             # Gaps are filled with silence, so that the sound stays in step with the picture.
             options = {"async": "1", "min_hard_comp": "0.04"}
             if self._next is not None:
-                options["first_pts"] = str(max(0, self._next))
+                options["first_pts"] = str(max(0, round(self._next * frame.sample_rate)))
             self._resampler = av.AudioResampler(
                 context.format, context.layout, context.sample_rate, 1024, options
             )
@@ -78,7 +77,7 @@ class AudioConverter:
 
     def _resample(self, frame: av.AudioFrame | None) -> Iterator[Packet]:
         for resampled in self._resampler.resample(frame) if self._resampler else ():
-            self._next = (resampled.pts or 0) + resampled.samples
+            self._next = Fraction((resampled.pts or 0) + resampled.samples, resampled.sample_rate)
             yield from self.stream.encode(resampled)
 
 

@@ -38,10 +38,8 @@ _SWS_MATRICES = {BT709: Colorspace.ITU709, 5: Colorspace.ITU601, BT601: Colorspa
 class Fitter:
     """`width`, `height`, `tags` and `pixel_aspect` describe the pictures that come out."""
 
-    def __init__(
-        self, look: Appearance, encoding: Encoding, warn: Warn, *, upright: bool, square: bool
-    ) -> None:
-        """`upright` turns the picture itself, and `square` resamples it to square pixels."""
+    def __init__(self, look: Appearance, encoding: Encoding, warn: Warn, *, upright: bool) -> None:
+        """`upright` turns the picture itself, for an output that cannot say how to turn it."""
         self._look, self._encoding, self._warn = look, encoding, warn
         self._turn = look.turn if upright else (False, False, False)
         self.pixel_format = encoding.pixel_format
@@ -56,9 +54,9 @@ class Fitter:
                 f"{encoding.encoder} needs an even size, so an edge is repeated to make it "
                 f"{width}x{height}: .webm, or --lossless to .mkv, keeps the size"
             )
-        if square and aspect and abs(aspect - 1) > 0.01:
+        if encoding.encoder == "gif" and aspect and abs(aspect - 1) > 0.01:
             width, aspect = 2 * round(width * aspect / 2), Fraction(1)
-            warn(f"this output has only square pixels, so the video is scaled to {width}x{height}")
+            warn(f"GIF has only square pixels, so the video is scaled to {width}x{height}")
         if self._turn[0]:
             width, height, aspect = height, width, aspect and 1 / aspect
         self.width, self.height, self.pixel_aspect = width, height, aspect

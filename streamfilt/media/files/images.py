@@ -18,7 +18,7 @@ from streamfilt.media.files.embedding import EMBEDDERS, Extras
 from streamfilt.media.files.fitting import Fitter
 from streamfilt.media.files.patterns import Pattern
 from streamfilt.media.files.quality import encoder_options
-from streamfilt.media.files.staging import StagedFile, unwritable
+from streamfilt.media.files.staging import BeforeRename, StagedFile, remove_leftovers, unwritable
 from streamfilt.media.files.video import open_encoder
 from streamfilt.media.ports import Sink, Warn
 from streamfilt.media.settings import OutputSettings
@@ -37,6 +37,7 @@ class ImageSink(Sink):
         look: Appearance,
         settings: OutputSettings,
         warn: Warn,
+        before_rename: BeforeRename | None = None,
     ) -> None:
         """`numbers` are those of the source's images, if it is a sequence."""
         if settings.codec:
@@ -44,6 +45,7 @@ class ImageSink(Sink):
         self._target, self._numbers, self._container = target, numbers, container
         self._look, self._settings = look, replace(settings, codec=None)
         self._warn = cache(warn)  # each line once
+        self._before_rename = before_rename
         self._staged: list[StagedFile] = []
         self._encoder = _ImageEncoder(container, look, self._settings, self._warn)
         StagedFile(self._path(0, 0), settings.overwrite).discard()
@@ -71,7 +73,8 @@ class ImageSink(Sink):
     def close(self) -> None:
         try:
             for staged in self._staged:
-                staged.commit()
+                staged.commit(self._before_rename)
+            remove_leftovers(self._path(0, 0))
         except OSError as error:
             raise unwritable(f"'{self._path(0, 0)}'", error) from None
 
@@ -103,7 +106,7 @@ class _ImageEncoder:
         # A photograph keeps its orientation tag; a frame of video is turned, as any viewer expects.
         self._tagged = encoding.encoder in EMBEDDERS and look.codec in _PHOTOGRAPHS
         look = replace(look, field_order=None)
-        self._fit = Fitter(look, encoding, warn, upright=not self._tagged, square=False)
+        self._fit = Fitter(look, encoding, warn, upright=not self._tagged)
 
     def encode(self, frame: Frame, attached: dict[str, bytes]) -> bytes:
         encoder, fit = self._encoding.encoder, self._fit

@@ -180,17 +180,17 @@ class Input:
         return StreamfiltError(f"cannot read {self.label}: {reason}")
 
     def _choose_video(self, index: int | None) -> av.VideoStream:
-        videos = [stream for stream in self.container.streams.video if not is_cover(stream)]
+        videos = videos_of(self.container)
         if not videos or self.container.format.name in _TEXT_FORMATS:
             only = ", only sound" if self.container.streams.audio else ""
             raise StreamfiltError(f"{self.label} has no video{only}: give a video or an image")
         if index is None:
             video = max(videos, key=_preference)
-        elif chosen := [stream for stream in videos if stream.index == index]:
-            video = chosen[0]
+        elif index < len(videos):
+            video = videos[index]
         else:
-            known = ", ".join(str(stream.index) for stream in videos)
-            raise UsageError(f"{self.label} has no video stream {index}: choose from {known}")
+            known = " or ".join(map(str, range(len(videos))))
+            raise UsageError(f"{self.label} has no video stream {index}: give --stream {known}")
         if video.codec_context is None:
             raise StreamfiltError(f"FFmpeg has no decoder for the video in {self.label}")
         if index is None and any(s.disposition & Disposition.dependent for s in videos):
@@ -200,6 +200,11 @@ class Input:
             )
         check_size(*_size(video))
         return video
+
+
+def videos_of(container: InputContainer) -> list[av.VideoStream]:
+    """In the order that --stream counts them."""
+    return [stream for stream in container.streams.video if not is_cover(stream)]
 
 
 def is_cover(stream: av.stream.Stream) -> bool:

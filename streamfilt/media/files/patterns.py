@@ -7,8 +7,8 @@ from typing import Self
 
 from streamfilt.media.files.containers import IMAGES
 
-# Zero padding is required, so that "my%20dog.png" is a plain name.
-_NUMBER = re.compile(r"%(0[1-9]\d?)?d")
+# Narrower than printf, so that "my%20dog.png" and "100%done.png" are plain names.
+_NUMBER = re.compile(r"%(0[1-9]\d?)d|%d(?![A-Za-z])")
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from streamfilt.errors import UsageError, suggestion
 from streamfilt.media.files.appearance import Appearance
-from streamfilt.media.files.codecs import Encoding
+from streamfilt.media.files.codecs import Encoding, named_encoder
 from streamfilt.media.ports import Warn
 from streamfilt.media.settings import OutputSettings
 
@@ -25,6 +25,7 @@ PRESETS = (
     "placebo",
 )
 _DEFAULT_PRESET = "fast"
+_HARDWARE = ("_nvenc", "_qsv", "_amf", "_videotoolbox", "_v4l2m2m")
 _PRORES_PROFILES = {"Proxy": 0, "LT": 1, "Standard": 2, "HQ": 3, "4444": 4, "XQ": 5}
 _QUANTISED = ("mjpeg", "mpeg1video", "mpeg2video", "mpeg4", "wmv1", "wmv2", "flv", "h263", "h263p")
 _FIXED: dict[str, Options] = {
@@ -65,6 +66,13 @@ def encoder_options(
     return build(_Request(encoding, look, crf, _speed(preset), settings.encoder_threads))
 
 
+def check_names(settings: OutputSettings) -> None:
+    """What can be refused without knowing the source."""
+    encoder = named_encoder(settings.codec) if settings.codec else ""
+    if settings.preset and not encoder.endswith(_HARDWARE) and encoder != "libsvtav1":
+        _speed(settings.preset)
+
+
 def _speed(preset: str) -> int:
     if preset not in PRESETS:
         remedy = suggestion(preset, PRESETS, f"choose from {', '.join(PRESETS)}")
@@ -73,17 +81,17 @@ def _speed(preset: str) -> int:
 
 
 def _x264(request: _Request) -> Options:
-    look = request.look
     rate = {"qp": "0"} if request.encoding.lossless else {"crf": f"{request.crf:g}"}
-    hdr = {"mastering-display": look.mastering_display, "cll": look.light_level}
+    hdr = dict(zip(("mastering-display", "cll"), _hdr10(request.look), strict=True))
     return rate | {"preset": PRESETS[request.speed], "x264-params": _parameters(hdr)}
 
 
 def _x265(request: _Request) -> Options:
+    display, light = _hdr10(request.look)
     parameters = {
         "log-level": "none",
-        "master-display": request.look.mastering_display,
-        "max-cll": request.look.light_level,
+        "master-display": display,
+        "max-cll": light,
         "lossless": 1 if request.encoding.lossless else None,
         "pools": request.threads,
     }
@@ -92,6 +100,16 @@ def _x265(request: _Request) -> Options:
         "preset": PRESETS[request.speed],
         "x265-params": _parameters(parameters),
     }
+
+
+def _hdr10(look: Appearance) -> tuple[str | None, str | None]:
+    """The mastering display and the light levels, as x264 and x265 spell them."""
+    light = ",".join(map(str, look.light_level)) if look.light_level else None
+    if look.mastering_display is None:
+        return None, light
+    rx, ry, gx, gy, bx, by, wx, wy = (round(v * 50_000) for v in look.mastering_display[:8])
+    least, most = (round(value * 10_000) for value in look.mastering_display[8:])
+    return f"G({gx},{gy})B({bx},{by})R({rx},{ry})WP({wx},{wy})L({most},{least})", light
 
 
 def _vpx(request: _Request) -> Options:
@@ -130,10 +148,9 @@ def _other_options(
     encoding: Encoding, look: Appearance, settings: OutputSettings, warn: Warn
 ) -> Options:
     encoder = encoding.encoder
-    if encoder.endswith(("_nvenc", "_qsv", "_amf", "_videotoolbox", "_v4l2m2m")):
+    if encoder.endswith(_HARDWARE):
         return _hardware(encoder, settings)
-    if settings.preset and not settings.preset.isdecimal():
-        _speed(settings.preset)
+    check_names(settings)
     unused = [name for name in ("crf", "preset") if getattr(settings, name) is not None]
     if unused and not encoding.lossless:
         codec = encoder.removesuffix("_aw")

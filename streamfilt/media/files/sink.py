@@ -18,9 +18,16 @@ from streamfilt.media.files.containers import Y4M, Container, container_for
 from streamfilt.media.files.fitting import SideBySide
 from streamfilt.media.files.images import ImageSink, too_many_frames
 from streamfilt.media.files.input import is_cover
+from streamfilt.media.files.matroska import TITLE_PADDING, amend_header
 from streamfilt.media.files.patterns import Pattern
 from streamfilt.media.files.source import FileSource
-from streamfilt.media.files.staging import StagedFile, check_targets, remove_leftovers, unwritable
+from streamfilt.media.files.staging import (
+    BeforeRename,
+    StagedFile,
+    check_targets,
+    remove_leftovers,
+    unwritable,
+)
 from streamfilt.media.files.tags import (
     chapters_within,
     file_tags,
@@ -34,10 +41,21 @@ from streamfilt.media.ports import Sink, Source, Warn
 from streamfilt.media.settings import OutputSettings
 
 
-def open_file_sink(name: str, source: Source, settings: OutputSettings, warn: Warn) -> Sink:
-    """From a `FileSource`, the output also gets its other tracks, tags and chapters."""
+def open_file_sink(
+    name: str,
+    source: Source,
+    settings: OutputSettings,
+    warn: Warn,
+    *,
+    literal: bool = False,
+    before_rename: BeforeRename | None = None,
+) -> Sink:
+    """From a `FileSource`, the output also gets its other tracks, tags and chapters.
+
+    With `literal`, the name is never read as a pattern for numbered images.
+    """
     file = source if isinstance(source, FileSource) else None
-    container, pattern = container_for(name), Pattern.parse(name)
+    container, pattern = container_for(name), None if literal else Pattern.parse(name)
     if name != "-":
         targets = _existing(pattern) if pattern else [Path(name)]
         check_targets(targets, file.input.paths if file else [], settings.overwrite)
@@ -46,12 +64,14 @@ def open_file_sink(name: str, source: Source, settings: OutputSettings, warn: Wa
     look = pair.look if pair else look
     sink: Sink
     if container.muxer != "image2":
-        sink = _VideoSink(name, file, container, look, settings, warn)
+        sink = _VideoSink(name, file, container, look, settings, warn, before_rename)
     elif pattern is None and (source.info.frames or 1) > 1:
         raise too_many_frames(Path(name))
     else:
         numbers = list(file.input.images)[round(file.origin * look.rate) :] if file else []
-        sink = ImageSink(pattern or Path(name), numbers, container, look, settings, warn)
+        sink = ImageSink(
+            pattern or Path(name), numbers, container, look, settings, warn, before_rename
+        )
     return _Paired(sink, pair) if pair else sink
 
 
@@ -85,17 +105,19 @@ class _VideoSink(Sink):
         look: Appearance,
         settings: OutputSettings,
         warn: Warn,
+        before_rename: BeforeRename | None,
     ) -> None:
         if name == "-" and sys.stdout is not None and sys.stdout.isatty():
             raise UsageError("'-' writes raw video to standard output: pipe it to a program")
-        self._name, self._file = name, file
+        self._name, self._file, self._before_rename = name, file, before_rename
         self._staged = None if name == "-" else StagedFile(Path(name), settings.overwrite)
         self._writer: Writer | Y4mWriter | None = None
         self._backlog = Backlog([])
+        self._to_amend: Appearance | None = None
         self._captions = "A53_CC" in look.attached
         self._last_index: int | None = None
         self._end = 0.0
-        if self._staged and self._staged.direct and container.muxer in ("mp4", "mov"):
+        if self._staged and self._staged.direct and container.is_quicktime:
             container = container.with_options(movflags="+frag_keyframe+empty_moov")
         with self._writing():
             path = self._staged.path if self._staged else None
@@ -107,6 +129,10 @@ class _VideoSink(Sink):
                 self._writer = Writer(f"file:{path}", container, look, settings, warn)
                 if file:
                     self._backlog = _carry_over(file, self._writer, container, warn)
+                if container.is_matroska and self._staged and not self._staged.direct:
+                    self._to_amend = look
+                    tags = self._writer.video.stream.metadata
+                    tags["title"] = tags.get("title", "") + TITLE_PADDING
 
     def write(self, frame: Frame, original: Frame) -> None:
         assert self._writer is not None
@@ -125,7 +151,9 @@ class _VideoSink(Sink):
             self._carry(end, end)
             self._writer.close()
             if self._staged:
-                self._staged.commit()
+                if self._to_amend:
+                    amend_header(self._staged.path, self._to_amend)
+                self._staged.commit(self._before_rename)
                 remove_leftovers(Path(self._name))
         self._writer = self._staged = None
 
@@ -177,4 +205,4 @@ def _carry_over(file: FileSource, writer: Writer, container: Container, warn: Wa
     elif chapters:
         warn(f"the chapters are left out: {container.name} cannot hold them, .mkv can")
     # An edit list hides the lead-in; without one it delays the picture, so it must be short.
-    return file.carry(writer.tracks, lead_in=0.5 if container.muxer in ("mp4", "mov") else 0.048)
+    return file.carry(writer.tracks, lead_in=0.5 if container.is_quicktime else 0.048)

@@ -6,11 +6,14 @@ import hashlib
 import os
 import secrets
 import shutil
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from streamfilt.errors import StreamfiltError, UsageError
+
+BeforeRename = Callable[[Path], None]
+"""Is shown a finished file under its temporary name."""
 
 _REMEDIES = {
     errno.ENOSPC: "free some space or choose another disk",
@@ -77,7 +80,7 @@ class StagedFile:
             raise unwritable(f"'{self._shown}'", error) from None
         return path
 
-    def commit(self) -> None:
+    def commit(self, before_rename: BeforeRename | None = None) -> None:
         if self.direct:
             return
         if self._target.exists():
@@ -89,6 +92,8 @@ class StagedFile:
                 os.fsync(file.fileno())
             with suppress(OSError):
                 shutil.copymode(self._target, self.path)
+        if before_rename:
+            before_rename(self.path)
         self.path.replace(self._target)
 
     def discard(self) -> None:

@@ -6,13 +6,13 @@ from contextlib import suppress
 from typing import Any, Protocol, cast
 
 import av
-from av.container import OutputContainer
+from av.container import InputContainer, OutputContainer
 from av.stream import AttachmentStream, Disposition, Stream
 
 from streamfilt.media.avframe import Packet
 from streamfilt.media.files.containers import MKV, MP4, Container
 from streamfilt.media.files.converters import AudioConverter, SubtitleConverter
-from streamfilt.media.files.input import is_cover
+from streamfilt.media.files.input import is_cover, videos_of
 from streamfilt.media.files.tags import track_tags
 from streamfilt.media.ports import Warn
 
@@ -97,7 +97,7 @@ def _can_copy(container: Container, source: Stream) -> bool:
     elif source.type == "subtitle":
         allowed = container.copies_subtitles is None or name in container.copies_subtitles
     elif source.type == "data":
-        allowed = container.muxer in ("mp4", "mov") and "GoPro MET" in _handler(source)
+        allowed = container.is_quicktime and "GoPro MET" in _handler(source)
     else:
         allowed = is_cover(source) and container.muxer == "mp4" and name in _PICTURES
     return allowed and _holds(container, lambda trial: _trial_copy(trial, source))
@@ -149,7 +149,9 @@ def _describe(source: Stream) -> str:
 
 def _remedy(container: Container, source: Stream) -> str:
     if source.type == "video" and not is_cover(source):
-        return f"a run cleans one video, and --stream {source.index} picks this one"
+        videos = videos_of(cast(InputContainer, source.container))
+        number = [video.index for video in videos].index(source.index)
+        return f"a run cleans one video, and --stream {number} picks this one"
     if source.type == "data":
         kept = _can_copy(MP4, source)
     elif source.type == "audio":

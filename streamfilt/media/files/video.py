@@ -21,8 +21,6 @@ from streamfilt.media.settings import OutputSettings
 _PROGRESSIVE, _TOP_FIRST, _BOTTOM_FIRST = 1, 2, 3
 _CODES_FIELDS = ("libx264", "mpeg2video", "mpeg4", "prores_aw", "prores_ks", "dnxhd")
 _FRAME_COUNTED = ("mpeg1video", "mpeg2video", "mpeg4", "h263", "dvvideo")
-_NO_PIXEL_ASPECT = ("libvpx", "libvpx-vp9", "libsvtav1", "prores_aw", "prores_ks", "gif")
-"""These leave it to the container, where PyAV can only set it for MP4 and MOV."""
 
 
 class VideoTrack:
@@ -37,14 +35,7 @@ class VideoTrack:
     ) -> None:
         self.encoding = encoding = choose_encoding(container, look, settings, warn)
         options = encoder_options(encoding, look, settings, warn) | (extra_options or {})
-        square = encoding.encoder in _NO_PIXEL_ASPECT and container.muxer not in ("mp4", "mov")
-        self._fit = Fitter(
-            look,
-            encoding,
-            warn,
-            upright=not container.rotation,
-            square=square and not encoding.lossless,
-        )
+        self._fit = Fitter(look, encoding, warn, upright=not container.rotation)
         self._container, self._rate = container, look.rate
         self._time_base = _time_base(look, encoding, container)
         self._durations: dict[int, int] = {}
@@ -55,11 +46,14 @@ class VideoTrack:
             self.stream.set_display_matrix(look.display_matrix)
         if container.muxer == "avi":
             options["bf"] = "0"  # AVI cannot say that frames are stored out of order
-        if look.mastering_display and encoding.encoder not in ("libx264", "libx265"):
-            warn("this output has no HDR10 metadata: H.264 and HEVC in .mp4 or .mkv keep it")
+        keeps_hdr = container.is_matroska or encoding.encoder in ("libx264", "libx265")
+        if look.mastering_display and not keeps_hdr:
+            warn("this output has no HDR10 metadata: .mkv keeps it, and so does --codec hevc")
+        if look.field_order and encoding.encoder not in (*_CODES_FIELDS, "ffv1"):
+            warn(f"{encoding.encoder} cannot say that the video is interlaced: H.264 and FFV1 can")
         context = self.stream.codec_context
         context.time_base = self.stream.time_base = self._time_base
-        if encoding.encoder == "libx265" and container.muxer in ("mp4", "mov"):
+        if encoding.encoder == "libx265" and container.is_quicktime:
             context.codec_tag = "hvc1"  # Apple's players refuse the other one
         open_encoder(context, self._fit, look, options, settings.encoder_threads)
 

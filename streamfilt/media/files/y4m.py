@@ -31,7 +31,7 @@ class Y4mWriter:
             raise UsageError("y4m is raw video: leave out --codec, or write .mkv")
         encoding = choose_encoding(Y4M, look, settings, warn)
         encoder_options(encoding, look, settings, warn)  # for its checks: there are none to set
-        self._fit = Fitter(look, encoding, warn, upright=True, square=False)
+        self._fit = Fitter(look, encoding, warn, upright=True)
         self._steady = SteadyRate(Y4M, look.rate, warn)
         self._pending = _header(self._fit, look).encode()
         if path is None:

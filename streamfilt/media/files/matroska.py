@@ -1,0 +1,99 @@
+"""Adding to a finished Matroska header what PyAV cannot hand to the muxer.
+
+That is the pixel aspect and the HDR10 metadata, which FFV1, VP9 and others leave to the
+container. Room is reserved by padding the video track's title, so nothing else in the file moves.
+"""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from streamfilt.media.files.appearance import Appearance
+
+TITLE_PADDING = " " * 240
+
+_SEGMENT, _TRACKS, _TRACK, _CHECKSUM, _VOID = 0x18538067, 0x1654AE6B, 0xAE, 0xBF, 0xEC
+_NAME, _VIDEO, _WIDTH, _HEIGHT = 0x536E, 0xE0, 0xB0, 0xBA
+_DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT = 0x54B0, 0x54BA, 0x54B2
+_COLOUR, _MAX_CLL, _MAX_FALL, _MASTERING, _RED_X = 0x55B0, 0x55BC, 0x55BD, 0x55D0, 0x55D1
+_PIXELS, _RATIO = 0, 3
+_HEADER_BYTES = 1 << 22
+
+
+def amend_header(path: Path, look: Appearance) -> None:
+    """The first track must be the video, with `TITLE_PADDING` at the end of its title."""
+    with path.open("r+b") as file:
+        head = file.read(_HEADER_BYTES)
+        segment, _ = _find(head, _SEGMENT, 0)
+        start, end = _find(head, _TRACKS, segment)
+        tracks = bytearray(head[start:end])
+        first, last = _find(head[start:end], _TRACK, 0)
+        track = _amended_track(bytes(tracks[first:last]), look)
+        tracks[first:last] = track + _element(_VOID, bytes(last - first - len(track) - 5))
+        if tracks[0] == _CHECKSUM:
+            tracks[2:6] = struct.pack("<I", zlib.crc32(tracks[6:]))
+        file.seek(start)
+        file.write(tracks)
+
+
+def _amended_track(track: bytes, look: Appearance) -> bytes:
+    amended = b""
+    previous_end = 0
+    for name, start, end in _children(track, 0):
+        if name == _NAME:
+            title = track[start : end - len(TITLE_PADDING)]
+            amended += _element(_NAME, title) if title else b""
+        elif name == _VIDEO:
+            amended += _element(_VIDEO, _amended_video(track[start:end], look))
+        else:
+            amended += track[previous_end:end]
+        previous_end = end
+    return amended
+
+
+def _amended_video(video: bytes, look: Appearance) -> bytes:
+    fields = {name: video[start:end] for name, start, end in _children(video, 0)}
+    if look.pixel_aspect:
+        width, height = (int.from_bytes(fields[name]) for name in (_WIDTH, _HEIGHT))
+        shown = width * look.pixel_aspect
+        # In pixels where that is exact, as WebM players expect; otherwise as a ratio.
+        ratio = (shown / height).limit_denominator(1 << 16).as_integer_ratio()
+        across, down = (int(shown), height) if shown.denominator == 1 else ratio
+        fields[_DISPLAY_WIDTH], fields[_DISPLAY_HEIGHT] = across.to_bytes(4), down.to_bytes(4)
+        fields[_DISPLAY_UNIT] = (_PIXELS if shown.denominator == 1 else _RATIO).to_bytes(1)
+    colour = fields.get(_COLOUR, b"")
+    for name, level in zip((_MAX_CLL, _MAX_FALL), look.light_level or (), strict=False):
+        colour += _element(name, level.to_bytes(4))
+    if look.mastering_display:
+        *points, darkest, brightest = look.mastering_display
+        values = enumerate((*points, brightest, darkest), _RED_X)
+        colour += _element(_MASTERING, b"".join(_float(name, value) for name, value in values))
+    if colour:
+        fields[_COLOUR] = colour
+    return b"".join(_element(name, body) for name, body in fields.items())
+
+
+def _float(name: int, value: float) -> bytes:
+    return _element(name, struct.pack(">d", value))
+
+
+def _element(name: int, body: bytes) -> bytes:
+    short = len(body) < 127 and name != _VOID
+    size = (0x80 | len(body)).to_bytes(1) if short else (0x10 << 24 | len(body)).to_bytes(4)
+    return name.to_bytes((name.bit_length() + 7) // 8) + size + body
+
+
+def _children(data: bytes, position: int) -> Iterator[tuple[int, int, int]]:
+    """Each element's name, and where its body starts and ends."""
+    while position < len(data):
+        size_at = position + 9 - data[position].bit_length()
+        width = 9 - data[size_at].bit_length()
+        start = size_at + width
+        end = start + int.from_bytes(data[size_at:start]) - (1 << 7 * width)
+        yield int.from_bytes(data[position:size_at]), start, end
+        position = end
+
+
+def _find(data: bytes, wanted: int, position: int) -> tuple[int, int]:
+    return next((start, end) for name, start, end in _children(data, position) if name == wanted)
