@@ -1,0 +1,167 @@
+"""`streamfilt batch`: clean every video and image in a folder tree."""
+
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from time import monotonic
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streamfilt.cli import options as opt
+from streamfilt.cli.console import say, warn
+from streamfilt.errors import UsageError
+
+if TYPE_CHECKING:
+    from streamfilt.engine.batch.local import Updates
+    from streamfilt.engine.batch.plan import Plan
+    from streamfilt.engine.batch.task import Outcome
+
+_WORKERS = "Where it runs"
+_Workers = Annotated[
+    int | None,
+    opt.option("--workers", "N", _WORKERS, "Files at a time on this machine. Default: 1."),
+]
+_Scheduler = Annotated[
+    str | None,
+    opt.option("--scheduler", "ADDRESS", _WORKERS, "A Dask cluster that sees both folders."),
+]
+_Extension = Annotated[
+    str | None,
+    opt.option("--extension", "EXT", opt.ENCODING, "Like mkv or mp4. Default: each video's own."),
+]
+
+
+def command(
+    in_dir: Annotated[Path, typer.Argument(metavar="IN_DIR", help="The folder to clean.")],
+    out_dir: Annotated[Path, typer.Argument(metavar="OUT_DIR", help="Gets the same tree.")],
+    filters: opt.Filters = None,
+    pipeline: opt.PipelineName = None,
+    threads: opt.Threads = None,
+    workers: _Workers = None,
+    scheduler: _Scheduler = None,
+    start: opt.Start = None,
+    duration: opt.Duration = None,
+    frames: opt.Frames = None,
+    stream: opt.Stream = None,
+    overwrite: opt.Overwrite = False,
+    extension: _Extension = None,
+    codec: opt.Codec = None,
+    crf: opt.Crf = None,
+    preset: opt.Preset = None,
+    lossless: opt.Lossless = None,
+    side_by_side: opt.SideBySide = None,
+    encoder_threads: opt.EncoderThreads = None,
+) -> int:
+    """Clean every video and image in a folder tree; run it again to go on."""
+    from streamfilt.engine.batch.cluster import run_on_cluster
+    from streamfilt.engine.batch.local import run_locally
+    from streamfilt.engine.batch.plan import make_plan
+    from streamfilt.engine.pipeline import resolve
+    from streamfilt.media.settings import MAX_THREADS, check_range
+
+    check_range("workers", workers, 1, MAX_THREADS)
+    if workers and scheduler:
+        raise UsageError("give --workers or --scheduler, not both: a cluster has its own workers")
+    settings = resolve(
+        pipeline,
+        filters=filters,
+        threads=threads,
+        start=start,
+        duration=duration,
+        frames=frames,
+        stream=stream,
+        codec=codec,
+        crf=crf,
+        preset=preset,
+        lossless=lossless,
+        side_by_side=side_by_side,
+        encoder_threads=encoder_threads,
+        overwrite=overwrite,
+    )
+    started = monotonic()
+    plan = make_plan(in_dir, out_dir, settings, extension)
+    if scheduler:
+        updates = run_on_cluster(plan.tasks, scheduler, warn)
+    else:
+        updates = run_locally(plan.tasks, workers or 1)
+    outcomes = list(plan.settled)
+    try:
+        _follow(plan, updates, outcomes)
+    finally:
+        if outcomes:
+            _print_table(plan, outcomes, monotonic() - started)
+    return int(any(outcome.status == "failed" for outcome in outcomes))
+
+
+def _follow(plan: "Plan", updates: "Updates", outcomes: list["Outcome"]) -> None:
+    for outcome in plan.settled:
+        _tell_trouble(outcome)
+    sizes = {task.name: task.size + 1 for task in plan.tasks}
+    files = size = 0
+    with closing(updates), _progress_bar(sum(sizes.values())) as show:
+        for update in updates:
+            in_hand = 0.0
+            if isinstance(update, dict):
+                in_hand = sum(sizes[name] * share for name, share in update.items())
+            else:
+                outcomes.append(update)
+                files, size = files + 1, size + sizes[update.name]
+                _tell_trouble(update)
+                if not sys.stderr.isatty():
+                    say(f"[{files}/{len(sizes)}] {update.name}: {update.status}")
+            show(size + in_hand, f"{files}/{len(sizes)} files,")
+
+
+def _tell_trouble(outcome: "Outcome") -> None:
+    for line in outcome.warnings:
+        warn(f"{outcome.name}: {line}")
+    if outcome.error:
+        say(f"error: {outcome.name}: {outcome.error}")
+
+
+@contextmanager
+def _progress_bar(total: int) -> Iterator[Callable[[float, str], None]]:
+    """Measured in bytes of input, and drawn on a terminal only."""
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (bars.BarColumn(), bars.TaskProgressColumn(), "{task.description}")
+    with bars.Progress(
+        *columns,
+        bars.TimeRemainingColumn(),
+        "left",
+        console=Console(stderr=True),
+        speed_estimate_period=60,
+        transient=True,
+        redirect_stdout=False,
+        disable=not sys.stderr.isatty(),
+    ) as bar:
+        task = bar.add_task("", total=total)
+
+        def show(done: float, text: str) -> None:
+            bar.update(task, completed=max(done, bar.tasks[0].completed), description=text)
+
+        yield show
+
+
+def _print_table(plan: "Plan", outcomes: list["Outcome"], seconds: float) -> None:
+    from streamfilt.cli.tables import print_tables
+    from streamfilt.measure.tables import Table
+
+    counts: Counter[str] = Counter(outcome.status for outcome in outcomes)
+    counts["not reached"] = len(plan.tasks) + len(plan.settled) - len(outcomes)
+    counts["ignored (not video or image)"] = plan.ignored
+    summary = ", ".join(f"{count} {status}" for status, count in sorted(counts.items()) if count)
+    rows = [_row(outcome) for outcome in sorted(outcomes, key=lambda outcome: outcome.name)]
+    header = ["result", "frames", "seconds", "warnings"]
+    print_tables(f"{summary}; {seconds:.1f} s", [Table("file", header, rows)])
+
+
+def _row(outcome: "Outcome") -> list[str]:
+    if outcome.status != "done":
+        return [outcome.name, outcome.status, "", "", ""]
+    figures = str(outcome.frames), f"{outcome.seconds:.1f}", str(len(outcome.warnings) or "")
+    return [outcome.name, outcome.status, *figures]

@@ -1,0 +1,126 @@
+"""Running a batch's tasks in worker processes on this machine."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Generator
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import replace
+from queue import Empty, SimpleQueue
+from time import sleep
+from typing import Any
+
+from streamfilt.engine.batch.task import Cancelled, Outcome, Task
+from streamfilt.filters.chain import default_threads
+from streamfilt.media.files.staging import remove_leftovers
+
+Updates = Generator[Outcome | dict[str, float], None, None]
+"""Outcomes as they come, and between them the share done of each file in hand.
+
+Closing the generator gives up those files.
+"""
+
+TICK = 0.1
+_SPAWN = multiprocessing.get_context("spawn")
+_ORPHAN_GRACE = 2.0
+
+
+def run_locally(tasks: list[Task], workers: int) -> Updates:
+    workers = min(workers, len(tasks))
+    stop = _SPAWN.RawValue("b")
+    crew = [_Worker(stop) for _ in range(workers)]
+    idle: SimpleQueue[_Worker] = SimpleQueue()
+    for worker in crew:
+        idle.put(worker)
+    outcomes: SimpleQueue[Future[Outcome]] = SimpleQueue()
+
+    def run(task: Task) -> Outcome:
+        worker = idle.get()
+        try:
+            return worker.run(_sharing_cores(task, workers))
+        finally:
+            idle.put(worker)
+
+    threads = ThreadPoolExecutor(max(1, workers))
+    try:
+        for task in tasks:
+            threads.submit(run, task).add_done_callback(outcomes.put)
+        for _ in tasks:
+            while True:
+                try:
+                    yield outcomes.get(timeout=TICK).result()
+                    break
+                except Empty:
+                    yield {worker.name: worker.share.value for worker in crew if worker.name}
+    finally:
+        stop.value = True
+        threads.shutdown(cancel_futures=True)
+        with ThreadPoolExecutor(max(1, workers)) as closers:
+            closers.map(_Worker.close, crew)
+
+
+def _sharing_cores(task: Task, workers: int) -> Task:
+    """Each worker's filters keep to its share of the cores, unless the user gave a number."""
+    pipeline, share = task.pipeline, max(1, default_threads() // workers)
+    return replace(task, pipeline=replace(pipeline, threads=pipeline.threads or share))
+
+
+class _Worker:
+    """A pool of one process, since a crash breaks a whole pool and must fail only its own file."""
+
+    def __init__(self, stop: Any) -> None:
+        self.name: str | None = None
+        self.share = _SPAWN.RawValue("d")
+        self._stop = stop
+        self._pool: ProcessPoolExecutor | None = None
+
+    def run(self, task: Task) -> Outcome:
+        if self._pool is None:
+            self._pool = ProcessPoolExecutor(1, _SPAWN, _set_up, (self.share, self._stop))
+            if sys.platform != "win32":  # inherited, so Ctrl-C cannot hit a worker as it starts
+                signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        self.share.value, self.name = 0.0, task.name
+        try:
+            return self._pool.submit(_run_in_worker, task).result()
+        except BrokenProcessPool:
+            self.close()
+            remove_leftovers(task.target)
+            error = "its worker crashed or was killed: run the batch again to retry"
+            return Outcome(task.name, "failed", error=error)
+        finally:
+            self.name = None
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown()
+            self._pool = None
+
+
+_shared: dict[str, Any] = {}
+
+
+def _set_up(share: Any, stop: Any) -> None:
+    _shared.update(share=share, stop=stop)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    _shared["stop"].value = True
+    sleep(_ORPHAN_GRACE)  # for the file in hand to be given up and its remains deleted
+    os._exit(1)
+
+
+def _run_in_worker(task: Task) -> Outcome:
+    def tell(share: float) -> None:
+        _shared["share"].value = share
+        if _shared["stop"].value:
+            raise Cancelled("the batch was stopped")
+
+    return task.run(tell)

@@ -1,0 +1,73 @@
+"""Against a real Dask scheduler and two worker processes, all on loopback."""
+
+import json
+import socket
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+from tests.batch.folders import batch, frames_by_name, wait_for, write_clip, writer_of
+
+pytest.importorskip("distributed", reason="the 'cluster' extra is not installed")
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    def dask(*arguments):
+        command = [sys.executable, "-m", "dask", *arguments, "--no-dashboard"]
+        command += ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
+        quiet = subprocess.DEVNULL
+        return psutil.Popen(command, stdout=quiet, stderr=quiet, cwd=tmp_path)
+
+    file = tmp_path / "scheduler.json"
+    processes = [dask("scheduler", "--port", "0", "--scheduler-file", file)]
+    try:
+        worker = ("worker", "--scheduler-file", file, "--nthreads", "1", "--no-nanny")
+        processes += [dask(*worker), dask(*worker)]
+        text = wait_for(
+            lambda: file.exists() and file.read_text().endswith("}") and file.read_text()
+        )
+        yield json.loads(text)["address"], processes[1:]
+    finally:
+        for process in processes:
+            if process.poll() is None:
+                process.kill()
+            process.wait()
+
+
+def test_every_file_is_written_whole_though_a_worker_is_killed(tmp_path, cluster, capsys):
+    address, workers = cluster
+    source, target = tmp_path / "in", tmp_path / "out"
+    expected = {f"{number}.mp4": 40 + number for number in range(4)}
+    for name, frames in expected.items():
+        write_clip(source / name, frames, (320, 240))
+    command = [sys.executable, "-m", "streamfilt", "batch", source, target, "-f", "copy"]
+    with subprocess.Popen([*command, "--scheduler", address], stdout=subprocess.PIPE) as client:
+        wait_for(lambda: writer_of(target, workers)).kill()
+        table = client.communicate(timeout=120)[0].decode()
+    assert client.returncode == 0
+    assert table.startswith("4 done")
+    assert frames_by_name(target) == expected
+    assert not list(target.glob(".*.part"))
+
+    (source / "bad.mp4").write_text("no video")
+    status, results, _ = batch(capsys, source, target, "--scheduler", address)
+    assert (status, results) == (1, dict.fromkeys(expected, "skipped") | {"bad.mp4": "failed"})
+
+
+def test_no_scheduler_is_one_line(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("streamfilt.engine.batch.cluster._CONNECT_SECONDS", 0.3)
+    write_clip(tmp_path / "in" / "a.mp4")
+    with socket.socket() as taken:  # ours, and never listening
+        taken.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{taken.getsockname()[1]}"
+        status, _, messages = batch(
+            capsys, tmp_path / "in", tmp_path / "out", "--scheduler", address
+        )
+    assert status == 1
+    assert (
+        messages
+        == f"error: no Dask scheduler answers at {address}: start one with 'dask scheduler'\n"
+    )
