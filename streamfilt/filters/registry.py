@@ -16,6 +16,18 @@ _MODULES = (
     "switching.svmf",
     "switching.fnp",
     "switching.ranks",
+    "scalar.order",
+    "scalar.sodmf",
+    "trained",
+    "vector.median",
+    "vector.directional",
+    "vector.fuzzy",
+    "vector.similarity",
+    "vector.anpf",
+    "vector.parzen",
+    "smoothing.diffusion",
+    "smoothing.paths",
+    "smoothing.bilateral",
     "identity",
 )
 

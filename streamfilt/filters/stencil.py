@@ -68,7 +68,7 @@ class Stencil(Filter):
         from streamfilt.simd.kernel import Kernel
         from streamfilt.simd.pool import Schedule
 
-        arguments, numbers = _split_parameters(params, values, frame_format.level)
+        arguments, numbers = split_parameters(params, values, frame_format.level)
         wanted = inspect.signature(formula).parameters
         singles = [(plane,) for plane in range(frame_format.channels)]
         self.kernels = []
@@ -107,7 +107,7 @@ def ports(frame_format: FrameFormat) -> list[Port]:
     return [Port(shape, frame_format.dtype) for shape in frame_format.shapes]
 
 
-def _split_parameters(
+def split_parameters(
     params: Sequence[Param], values: Mapping[str, Any], level: float
 ) -> tuple[dict[str, Any], dict[str, float]]:
     """What the formula is traced with, and the numbers that its kernel gets at run time."""

@@ -141,6 +141,9 @@ class Emitter:
     def _sqrt(self, node: Lanes) -> ir.Value:
         return self._intrinsic("sqrt", *self._operands(node))
 
+    def _bits(self, node: Lanes) -> ir.Value:
+        return self.builder.bitcast(*self._operands(node), self._vector(ir.IntType(32)))
+
     def _raise_exponent(self, node: Lanes) -> ir.Value:
         whole = self._vector(ir.IntType(32))
         value, power = (self.builder.bitcast(operand, whole) for operand in self._operands(node))

@@ -34,7 +34,9 @@ def test_an_entry_shows_defaults_that_can_be_typed_back(capsys):
             assert param.parse(spelled, spec.name) == param.default
 
 
-@pytest.mark.parametrize(("name", "remedy"), [("svfm", "svmf"), ("", "streamfilt filters")])
+@pytest.mark.parametrize(
+    ("name", "remedy"), [("medain", "median"), ("", "`streamfilt filters` lists")]
+)
 def test_an_unknown_name_is_one_line_with_a_remedy(name, remedy, capsys):
     assert invoke(["filters", name]) == 2
     out, err = capsys.readouterr()

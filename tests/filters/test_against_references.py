@@ -32,9 +32,11 @@ def check(text, width, height, colour, bits=8, threads=1):
         frame_format = FrameFormat(width, height, "yuv", bits, (1, 1), full_range=False)
     planes = random_planes(frame_format, seed=width + height + bits)
     result = filtered(text, frame_format, planes, threads)
+    within = REFERENCES[text.partition(":")[0]].within
+    allowed = 0.5 + within * frame_format.peak if within else 0
     for group, accepted in expected(text, frame_format, planes):
         ours = np.stack([result[plane] for plane in group], -1)
-        wrong = ~(accepted == ours).all(-1).any(0)
+        wrong = ~(abs(accepted - ours) <= allowed).all(-1).any(0)
         assert not wrong.any(), f"{frame_format}, planes {group}: wrong at {np.argwhere(wrong)[:5]}"
 
 

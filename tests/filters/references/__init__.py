@@ -28,13 +28,18 @@ class Reference:
     function: object
     vector: bool
     settings: tuple
+    within: float
 
 
-def reference(name, *settings, vector=False):
-    """`settings` are the parameter texts to test besides the defaults."""
+def reference(name, *settings, vector=False, within=0.0):
+    """`settings` are the parameter texts to test besides the defaults.
+
+    With `within`, a share of full scale, the results are not rounded: a sample passes if it is the
+    rounding of a value that near.
+    """
 
     def add(function):
-        REFERENCES[name] = Reference(function, vector, settings)
+        REFERENCES[name] = Reference(function, vector, settings, within)
         return function
 
     return add

@@ -1,0 +1,1 @@
+"""The catalogue's filters that take each plane alone."""
