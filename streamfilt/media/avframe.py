@@ -121,10 +121,15 @@ def from_av(
     picture = _planar(picture, reformatter)
     if interlaced is None:
         interlaced = picture.interlaced_frame
+    format = _format(picture.format.name, picture.width, picture.height, tags, interlaced)
     planes = planes_of(picture)
+    if 8 < format.bits < 16 and any(plane.max() > format.peak for plane in planes):
+        # Damage can leave samples beyond the bit depth, on which x264 aborts the process.
+        picture.make_writable()
+        planes = tuple(np.minimum(plane, format.peak, out=plane) for plane in planes_of(picture))
     return AvFrame(
         planes,
-        _format(picture.format.name, picture.width, picture.height, tags, interlaced),
+        format,
         index,
         pts if pts is not None else picture.pts or 0,
         time_base or fraction(picture.time_base) or Fraction(1, 25),

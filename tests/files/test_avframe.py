@@ -98,6 +98,12 @@ def test_a_palette_becomes_its_colours(transparent):
         assert np.array_equal(plane, argb[indices, channel])
 
 
+def test_samples_beyond_the_bit_depth_are_clipped():
+    frame = random_frame(FrameFormat(8, 8, "yuv", 10, (1, 1)))
+    frame.planes[1][0, 0] = 0x8080
+    assert from_av(to_av(frame)).planes[1][0, 0] == 1023
+
+
 def test_a_frame_beyond_8k_is_refused():
     with pytest.raises(StreamfiltError, match="8192"):
         from_av(av.VideoFrame(8200, 2, "gray"))

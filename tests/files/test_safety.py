@@ -140,6 +140,18 @@ def test_reading_goes_on_past_damage(tmp_path, name):
     assert f"is damaged: {len(probe.frames)} frames decoded" in warnings
 
 
+@pytest.mark.parametrize("suffix", ["mp4", "mkv"])
+def test_damaged_broadcast_sound_does_not_end_the_run(tmp_path, suffix):
+    source = make(tmp_path / "in.ts", f"{VIDEO} {SOUND} -c:v libx264 -c:a aac")
+    data = bytearray(source.read_bytes())
+    data[data.index(b"\xff\xf1\x4c")] = 0  # the first sync word
+    source.write_bytes(data)
+    run(source, output := tmp_path / f"out.{suffix}")
+    with av.open(output) as container:
+        assert sum(bool(packet.size) for packet in container.demux(audio=0)) > 40
+    assert frames_in(output) == 25
+
+
 @posix_only
 @pytest.mark.parametrize("name", ["out.mp4", "out.y4m", "out%d.png"])
 def test_a_full_disk_leaves_the_old_file_and_nothing_else(tmp_path, name):

@@ -1,3 +1,4 @@
+import av
 import pytest
 
 from tests.files.clips import (
@@ -70,6 +71,19 @@ def test_joined_recordings_play_on_in_step(tmp_path):
     assert len(times) == 75
     assert times[-1] - times[0] == pytest.approx(2.96, abs=0.1)
     assert sound_lead(output) == pytest.approx(0, abs=0.03)
+
+
+@pytest.mark.parametrize("kind", ["video", "audio"])
+def test_one_wild_timestamp_moves_nothing_else(tmp_path, kind):
+    source = make(tmp_path / "in.flv", f"{FLASH} {BEEP} -c:a adpcm_swf -ar 44100")
+    with av.open(source) as container:
+        tag = list(container.demux(**{kind: 0}))[5].pos
+    data = bytearray(source.read_bytes())
+    data[tag + 4] = 0x40  # over an hour later
+    source.write_bytes(data)
+    run(source, output := tmp_path / "out.mp4")
+    assert Probe(output).times[-1] == pytest.approx(0.96)
+    assert sound_lead(output) == pytest.approx(0, abs=0.025)
 
 
 def test_no_frame_is_lost_when_reordering_begins_midway(tmp_path):

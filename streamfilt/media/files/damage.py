@@ -2,13 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 
-import av
-
 from streamfilt.media.avframe import Packet
 from streamfilt.media.files.input import Input
 from streamfilt.media.files.timeline import length_of, start_of
-
-_STATES_ITS_DURATION = ("mov", "matroska", "flv", "asf", "mxf")
 
 
 class Completeness:
@@ -41,5 +37,4 @@ class Completeness:
         slack = max(0.25, 3 / float(input.rate))
         if input.kind == "avi":
             return self._video_end + slack < input.video.frames * input.time_base
-        stated = (input.container.duration or 0) / av.time_base
-        return input.kind in _STATES_ITS_DURATION and self._end + slack < stated
+        return self._end + slack < (input.stated_duration or 0)

@@ -60,8 +60,14 @@ class Fitter:
         if self._turn[0]:
             width, height, aspect = height, width, aspect and 1 / aspect
         self.width, self.height, self.pixel_aspect = width, height, aspect
+        # The scaler converts field by field, but refuses fields with unequal chroma rows.
+        uneven = look.format.shapes[1 % look.format.channels][0] % 2
+        self._order_in_scaler = "prog" if uneven or not self.field_order else self.field_order
         self._prepare = Graph(self._steps())
-        self._finish = PaletteGraph() if encoding.encoder == "gif" else Graph([])
+        restore: list[Step] = (
+            [("setfield", self.field_order)] if uneven and self.field_order else []
+        )
+        self._finish = PaletteGraph() if encoding.encoder == "gif" else Graph(restore)
         self._letterbox = Graph([("pad", f"{width}:{height}:-1:-1")])
         self._reformatter = VideoReformatter()
         self._resized = False
@@ -80,7 +86,7 @@ class Fitter:
         # These encoders read the aspect from each frame.
         stamps_aspect = self._encoding.encoder in ("ffv1", "png", "mjpeg") and aspect
         steps: list[tuple[object, Step]] = [
-            (self.field_order, ("setfield", self.field_order)),
+            (self._look.format.interlaced, ("setfield", self._order_in_scaler)),
             (transpose, ("transpose", "cclock_flip")),
             (across, ("hflip", None)),
             (down, ("vflip", None)),

@@ -62,7 +62,7 @@ class Input:
             self.rate = asked_rate or DEFAULT_RATE
             self.time_base = 1 / self.rate
         else:
-            self.rate = _stated_rate(self.video) or self._measured_rate()
+            self.rate = _stated_rate(self.video) or self._measured_rate() or DEFAULT_RATE
             self.time_base = fraction(self.video.time_base) or 1 / self.rate
 
     @property
@@ -73,6 +73,12 @@ class Input:
         named_image = any(path.suffix.lower() in IMAGES for path in self.paths)
         one_image = self.kind == "image2" or (self.kind.endswith("_pipe") and named_image)
         return one_image or self.video.frames == 1
+
+    @property
+    def stated_duration(self) -> float | None:
+        """In seconds, if it comes from the header and is no guess of FFmpeg's."""
+        stated = self.kind in (*INDEXED, "flv", "asf", "mxf") and self.container.duration
+        return stated / av.time_base if stated else None
 
     def packets(self, start: Fraction = Fraction(0)) -> Iterator[Packet]:
         """Every packet with data in it, from `start` seconds or any time before."""
@@ -121,7 +127,11 @@ class Input:
             return next((rate for rate in stated if 0 < rate <= 240), DEFAULT_RATE)
         rate = (len(times) - 1) / ((times[-1] - times[0]) * fraction(self.video.time_base))
         usual = min(_USUAL_RATES, key=lambda usual: abs(usual - rate))
-        return usual if abs(usual - rate) < rate / 50 else rate.limit_denominator(1000) or rate
+        return (
+            usual
+            if abs(usual - rate) < rate / 50
+            else min(rate, Fraction(1000)).limit_denominator(1000)
+        )
 
     def _image_packets(self, first: int) -> Iterator[Packet]:
         for position, path in enumerate(self.paths[first:], first):

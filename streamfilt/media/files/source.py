@@ -19,13 +19,21 @@ from streamfilt.media.files.backlog import Backlog
 from streamfilt.media.files.damage import Completeness
 from streamfilt.media.files.decoding import Decoder
 from streamfilt.media.files.input import INDEXED, Input, is_cover
-from streamfilt.media.files.timeline import FrameTimes, JumpCloser, length_of, start_of
+from streamfilt.media.files.timeline import (
+    FrameTimes,
+    JumpCloser,
+    length_of,
+    start_of,
+    without_outliers,
+)
 from streamfilt.media.pixels import is_float
 from streamfilt.media.ports import Source, VideoInfo, Warn
 from streamfilt.media.settings import SourceSettings
 
 _INTERLEAVE = 10
 """Seconds by which a packet may lie before or after the frames that it goes with."""
+_LATEST_START = 600
+"""A later start is the reading of a clock, as in a piece of a live stream."""
 _MAX_HELD_BYTES = 64 << 20
 
 
@@ -104,6 +112,9 @@ class FileSource(Source):
     def _read(self) -> Iterator[Packet]:
         begin = _exact(self._settings.start) - _INTERLEAVE
         packets = self.input.packets(begin + self._file_start if begin > 0 else Fraction(0))
+        if self.input.kind != "mov":  # whose times are running sums, and cannot leap back
+            end = float(self._file_start) + (self.input.stated_duration or math.inf)
+            packets = without_outliers(packets, end, ordered=self.input.kind != "matroska")
         packets = self._completeness.watch(packets)
         if self.input.container.format.flags & cast(int, Flags.ts_discont.value):
             return map(JumpCloser(self.input.video.index), packets)
@@ -157,7 +168,7 @@ class FileSource(Source):
         if self._start is not None:
             near = first_time - self._start < 2 / self.input.rate
             return first_time if near or not self.input.container.streams.audio else self._start
-        if self.input.kind in INDEXED:
+        if self.input.kind in INDEXED and self._file_start < _LATEST_START:
             return min(Fraction(0), first_time)
         if not self.input.container.streams.audio:
             return first_time

@@ -1,5 +1,6 @@
 """Timestamps: mending those that jump, repeat or are missing."""
 
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from fractions import Fraction
@@ -9,6 +10,7 @@ import av
 
 from streamfilt.media.avframe import Packet, fraction
 
+_LEAP = 2.0
 _MAX_GAP = 10.0
 _MAX_OVERLAP = 0.1
 
@@ -51,6 +53,40 @@ def without_empty(packets: Iterable[Packet]) -> Iterator[Packet]:
         elif track not in counters and getattr(stream.codec_context, "name", "") == "vorbis":
             counters[track] = av.CodecContext.create("vorbis", "r")
             counters[track].extradata = stream.codec_context.extradata
+
+
+def without_outliers(packets: Iterable[Packet], end: float, ordered: bool) -> Iterator[Packet]:
+    """Put back in line a packet whose time leaps beyond the `end`.
+
+    If the format stores decoding times (`ordered`), also one that leaps ahead of the next packet.
+    """
+    expected: dict[int, float] = {}
+    suspects: dict[int, Packet] = {}
+
+    def time_of(packet: Packet) -> float | None:
+        known = ordered and packet.dts is not None
+        return packet.dts * float(packet.time_base) if known else start_of(packet)
+
+    def judged(suspect: Packet, following: float | None) -> Packet:
+        track, time = suspect.stream_index, time_of(suspect) or 0
+        limit = min(end, following) if ordered and following is not None else end
+        if time > limit + _LEAP / 2:
+            shift(suspect, expected[track] - time)
+        expected[track] = (time_of(suspect) or 0) + length_of(suspect)
+        return suspect
+
+    for packet in packets:
+        track, time = packet.stream_index, time_of(packet)
+        if track in suspects:
+            yield judged(suspects.pop(track), time)
+        if time is not None and packet.stream.type in ("video", "audio"):
+            if time > expected.get(track, math.inf) + _LEAP:
+                suspects[track] = packet
+                continue
+            expected[track] = time + length_of(packet)
+        yield packet
+    for suspect in suspects.values():
+        yield judged(suspect, None)
 
 
 class JumpCloser:

@@ -29,9 +29,11 @@ class Track(Protocol):
 class _Copy:
     def __init__(self, output: OutputContainer, source: Stream) -> None:
         self.stream = output.add_stream_from_template(source, opaque=True)
+        self._framed = _codec_name(source) == "aac" and not source.codec_context.extradata
 
     def convert(self, packet: Packet | None) -> Iterator[Packet]:
-        if packet is not None:
+        # A muxer that meets broadcast AAC without its sync word refuses all that follows.
+        if packet is not None and not (self._framed and bytes(packet)[:2] < b"\xff\xf0"):
             yield packet
 
 

@@ -39,7 +39,6 @@ class Writer:
         self.tracks: dict[int, Track] = {}
         """By the index of the source's stream."""
         self._last_dts: dict[int, int] = {}
-        self._started = False
 
     def add_tracks(self, streams: Iterable[Stream]) -> None:
         """Before `start`. Each is copied, converted, or left out with a warning."""
@@ -49,8 +48,7 @@ class Writer:
 
     def start(self) -> None:
         """Open the address and write the header."""
-        self.output.start_encoding()
-        self._started = True
+        self.output.start_encoding()  # does nothing the second time
 
     def write(self, frame: Frame) -> None:
         for packet in self.video.encode(frame):
@@ -76,12 +74,16 @@ class Writer:
             self.output.close()
 
     def _mux(self, packet: Packet, stream: Stream) -> None:
-        if not self._started:
-            self.start()
+        self.start()
         if stream is not self.video.stream and not self._put_in_order(packet, stream):
             return
         packet.stream = stream
-        self.output.mux_one(packet)
+        try:
+            self.output.mux_one(packet)
+        except (av.InvalidDataError, av.error.PatchWelcomeError):
+            # The muxer has dropped a damaged packet of a copied track, maybe an earlier one.
+            if not self.tracks:
+                raise
 
     def _put_in_order(self, packet: Packet, stream: Stream) -> bool:
         """Muxers fail on a time that repeats or goes back, as real files' sound and cues do."""
