@@ -49,23 +49,14 @@ def run_job(
     """Raises StreamfiltError, or `Interrupted` after Ctrl-C with the outputs closed."""
     chain = FrameChain(pipeline.chain, pipeline.threads)
     controls = Controls(stop or Event(), strength=chain.strength)
+    ends = _Ends(source_name, output_name, show, pipeline, hooks, controls)
     steered = _SteeredChain(chain, controls)
     observers = [steered.count_drops, *hooks.observers]
     if timings:
         check_side_file(timings, [source_name, output_name], pipeline.output.overwrite)
-    if show:
-        check_display()
     with ExitStack() as cleanup:
         with ExitStack() as undo:
-            source = _open_source(source_name, output_name, pipeline, hooks, show, controls)
-            undo.callback(source.close)
-            _warn_of_unused_flags(source_name, source, output_name, pipeline, hooks.warn)
-            sinks = []
-            for sink in _sinks(source_name, source, output_name, pipeline, hooks, show, controls):
-                undo.callback(sink.abort)
-                sinks.append(sink)
-            for news in filter(None, [source.description, *(sink.description for sink in sinks)]):
-                hooks.tell(news)
+            source, sinks = ends.open(undo)
             chain.prepare(source.info.format, hooks.on_compile)
             if timings:
                 observers.append(cleanup.enter_context(closing(TimingsFile(timings))))
@@ -73,8 +64,7 @@ def run_job(
                 hooks.on_start(source, chain)
             undo.pop_all()
         if source.live:
-            # A full collection would stop every thread for longer than a frame.
-            gc.freeze()
+            gc.freeze()  # or a full collection would stop every thread for longer than a frame
             cleanup.callback(gc.unfreeze)
         try:
             report = run_stream(source, steered, [*sinks, *hooks.taps], observers, controls.stop)
@@ -84,41 +74,49 @@ def run_job(
         return _with_findings(report, chain)
 
 
-def _open_source(
-    name: str, output: str | None, pipeline: Pipeline, hooks: Hooks, show: bool, controls: Controls
-) -> Source:
-    """A file plays in real time when someone watches it and nothing stores it."""
-    settings, only_shown = pipeline.source, show and output is None
-    watched = only_shown if output is None else opening.is_watched(output)
-    if watched and "realtime" not in pipeline.flags:
-        settings = replace(settings, realtime=True)
-    return opening.open_source(name, settings, hooks.warn, controls if only_shown else None)
+@dataclass(frozen=True)
+class _Ends:
+    """Where a job's frames come from and go to."""
 
+    source: str
+    output: str | None
+    show: bool
+    pipeline: Pipeline
+    hooks: Hooks
+    controls: Controls
 
-def _sinks(
-    name: str,
-    source: Source,
-    output: str | None,
-    pipeline: Pipeline,
-    hooks: Hooks,
-    show: bool,
-    controls: Controls,
-) -> Iterator[Sink]:
-    if output is not None:
-        yield opening.open_sink(output, source, pipeline.output, hooks.warn)
-    if show:
-        yield Window(f"streamfilt: {redact(name)}", opening.appearance_of(source), controls)
-    if output is None and not show:
-        yield Discard()
+    def open(self, undo: ExitStack) -> tuple[Source, list[Sink]]:
+        if self.show:
+            check_display()
+        source = self._open_source()
+        undo.callback(source.close)
+        # A pipeline file's settings pass in silence: one file serves many kinds of job.
+        for setting, purpose in opening.unused_settings(self.source, source, self.output):
+            if setting in self.pipeline.flags:
+                self.hooks.warn(f"--{setting.replace('_', '-')} is ignored: it is for {purpose}")
+        sinks = []
+        for sink in self._open_sinks(source):
+            undo.callback(sink.abort)
+            sinks.append(sink)
+        for news in filter(None, [source.description, *(sink.description for sink in sinks)]):
+            self.hooks.tell(news)
+        return source, sinks or [Discard()]
 
+    def _open_source(self) -> Source:
+        """A file plays in real time when someone watches it and nothing stores it."""
+        settings, only_shown = self.pipeline.source, self.show and self.output is None
+        watched = only_shown if self.output is None else opening.is_watched(self.output)
+        if watched and "realtime" not in self.pipeline.flags:
+            settings = replace(settings, realtime=True)
+        pausable = self.controls if only_shown else None
+        return opening.open_source(self.source, settings, self.hooks.warn, pausable)
 
-def _warn_of_unused_flags(
-    name: str, source: Source, output: str | None, pipeline: Pipeline, warn: Warn
-) -> None:
-    """A pipeline file's settings pass in silence: one file serves many kinds of job."""
-    for setting, purpose in opening.unused_settings(name, source, output):
-        if setting in pipeline.flags:
-            warn(f"--{setting.replace('_', '-')} is ignored: it is for {purpose}")
+    def _open_sinks(self, source: Source) -> Iterator[Sink]:
+        if self.output is not None:
+            yield opening.open_sink(self.output, source, self.pipeline.output, self.hooks.warn)
+        if self.show:
+            title = f"streamfilt: {redact(self.source)}"
+            yield Window(title, opening.appearance_of(source), self.controls)
 
 
 def _with_findings(report: Report, chain: FrameChain) -> Report:

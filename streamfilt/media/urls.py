@@ -12,11 +12,9 @@ _STARTS_WITH_HOST = re.compile(r"(\[[^\]]*\]|[^:/@]*)(:\d{1,5})?[/?]")
 _LOGIN = re.compile(
     rf"((?:{_SCHEME}|\b(?i:rtsps?|https?)[:/\\]+)[^:/\s]*:)(?:(?![\s'\"(]{_SCHEME}).)*@", re.DOTALL
 )
-_PARAMETER = re.compile(
-    r"((?<=[?&/;_])\w{0,12}(?:password|passwd|passphrase|pass|pwd|pas|token|secret|key|auth)=)"
-    r"[^&\s'\"]+",
-    re.IGNORECASE,
-)
+_NAME = r"(?i)((?<=[?&/;_])\w{0,12}(?:password|passwd|passphrase|pass?|pwd|token|secret|key|auth)=)"
+_PARAMETER_IN_TEXT = re.compile(_NAME + r"[^&\s]+?(?=['\"):;,]*(?:[&\s]|$))")
+_PARAMETER_IN_URL = re.compile(_NAME + r"[^&]+")
 
 
 def scheme_of(name: str) -> str | None:
@@ -28,7 +26,7 @@ def scheme_of(name: str) -> str | None:
 def redact(text: str) -> str:
     """The text with the password of each URL in it replaced by stars."""
     text = _LOGIN.sub(r"\1***@", text)
-    return _PARAMETER.sub(r"\1***", text) if "://" in text else text
+    return _PARAMETER_IN_TEXT.sub(r"\1***", text) if "://" in text else text
 
 
 class Address:
@@ -38,7 +36,7 @@ class Address:
         scheme, _, rest = url.partition("://")
         self.scheme = scheme.lower()
         self.password_variable = password_variable
-        self._shown = redact(url)
+        self._shown = _PARAMETER_IN_URL.sub(r"\1***", redact(url))
         if rest.rfind("@") > 0 and not _STARTS_WITH_HOST.match(rest):
             login, _, place = rest.rpartition("@")
             rest = f"{_encode_login(login, os.environ.get(password_variable))}@{place}"

@@ -15,7 +15,8 @@ def make_clip(path, seconds=1.0, size="96x64", sound=False):
     graph += f";sine=440:d={seconds}[out1]" * sound
     with av.open(graph, format="lavfi") as source, av.open(str(path), "w") as output:
         streams = [output.add_stream("ffv1", 25)]
-        streams[0].width, streams[0].height = map(int, size.split("x"))
+        encoder = streams[0].codec_context
+        encoder.width, encoder.height = map(int, size.split("x"))
         streams += [output.add_stream("pcm_s16le", 44100, layout="mono")] if sound else []
         for frame in source.decode():
             output.mux(streams[isinstance(frame, av.AudioFrame)].encode(frame))

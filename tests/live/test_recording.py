@@ -2,7 +2,6 @@ import gc
 import re
 import time
 
-import av
 import numpy as np
 import pytest
 
@@ -93,8 +92,7 @@ def test_dropped_frames_leave_the_recording_at_true_speed(tmp_path, monkeypatch)
 
 def test_before_and_after_side_by_side(tmp_path):
     streamfilt.run(CAMERA, tmp_path / "out.mp4", frames=2, side_by_side=True, **SETTINGS)
-    with av.open(tmp_path / "out.mp4") as container:
-        assert container.streams.video[0].width == 192
+    assert video_of(tmp_path / "out.mp4")[0].width == 192
 
 
 def test_a_full_disk_ends_the_recording_with_its_cause(tmp_path):

@@ -139,13 +139,14 @@ def test_a_signal_ends_a_run_whose_server_is_frozen(server, tmp_path, publishing
 
 
 def test_what_is_published_reaches_the_server(server, tmp_path):
-    clip = make_clip(tmp_path / "in.mkv", 1.2)
-    report = streamfilt.run(clip, server.url("pub"), filters="copy", crf=10)
-    received = video_of(server.recording)
-    assert report.frames - 2 <= len(received) <= report.frames
+    clip = make_clip(tmp_path / "in.mkv", 20)
+    with Job(clip, server.url("pub"), crf=10) as job:
+        job.wait_for(lambda: published(server) > 100_000)
+    received, originals = video_of(server.recording)[:10], video_of(clip)
+    sent = [originals[record.index] for record in job.records if not record.dropped][:10]
+    for theirs, ours in zip(received, sent, strict=True):
+        assert np.abs(theirs.to_ndarray().astype(int) - ours.to_ndarray()).mean() < 4
     assert {frame.pict_type for frame in received} <= {1, 2}  # B-frames would add delay
-    sent = video_of(clip)[0].to_ndarray().astype(int)
-    assert np.abs(received[0].to_ndarray() - sent).mean() < 4
 
 
 def test_publishing_resumes_when_the_server_returns(server):

@@ -23,6 +23,12 @@ def test_a_stall_and_its_burst_leave_no_trace():
     assert placed(TRUE, arrivals) == pytest.approx(TRUE, abs=0.02)
 
 
+def test_a_servers_opening_burst_does_not_cost_the_stamps_their_trust():
+    times = placed(TRUE, np.maximum(JITTERY, 104 + TRUE / 1000))
+    assert np.diff(times[130:]) == pytest.approx(0.04)
+    assert times[-1] == pytest.approx(TRUE[-1] - 4, abs=0.2)
+
+
 @pytest.mark.parametrize(
     "stamps",
     [

@@ -50,10 +50,17 @@ def test_what_ffmpeg_is_given(monkeypatch, typed, sent):
         "http://cam/video?loginuse=admin&loginpas=hunter2",
         "rtsp://cam/user=admin_password=hunter2_channel=1",
         "srt://host:9000?passphrase=hunter2",
+        "srt://host:9000?passphrase=it's:hunter2",
     ],
 )
 def test_passwords_are_hidden_wherever_cameras_put_them(url):
     assert "hunter2" not in f"{redact(url)} {Address(url, 'UNSET')} {[Address(url, 'UNSET')]}"
+
+
+def test_a_parameter_is_hidden_whole_and_the_message_around_it_is_kept():
+    address = Address("srt://host:9000?passphrase=two words&mode=caller", "UNSET")
+    assert str(address) == "srt://host:9000?passphrase=***&mode=caller"
+    assert redact("'srt://host?passphrase=abc': failed") == "'srt://host?passphrase=***': failed"
 
 
 def test_other_text_is_left_alone():

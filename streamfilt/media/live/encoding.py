@@ -128,7 +128,7 @@ class _SoundTrack:
         options = {"aac_coder": "fast"} if encoder == "aac" else {}
         stream = output.add_stream(encoder, _SAMPLE_RATE, options, layout=self._layout)
         self.stream = cast(av.AudioStream, stream)
-        self.stream.bit_rate = 64_000 * min(channels, 2)
+        self.stream.codec_context.bit_rate = 64_000 * min(channels, 2)
         self._position = 0
         self._arriving: tuple[str, str, int] | None = None
 

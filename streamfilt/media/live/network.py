@@ -56,6 +56,8 @@ def explain(failure: FeedError, address: Address) -> str:
         TimeoutError: f"no answer in {OPEN_TIMEOUT:g} s: check the address, and that it is sending",
     }
     known = (text for kind, text in remedies.items() if issubclass(failure.kind, kind))
+    if address.scheme == "srt":  # its library gives the same error for every cause
+        return "no connection: check the address, the passphrase, and that one end is a listener"
     return next(known, f"{failure}: check the address, and that it is a video stream")
 
 

@@ -52,6 +52,7 @@ class Publisher(Sink):
         self._address, self._warn = address, warn
         self._encoding = LiveEncoding(source, _TO_RELAY, settings, warn)
         self._link: _Link | None = _Link(address, self._encoding)
+        self._link.ready.wait(OPEN_TIMEOUT)  # or the first frames would queue up behind it
         self._ever_connected = self._lost = self._cut = False
         self._pauses, self._retry_at = pauses(), 0.0
 
@@ -106,7 +107,7 @@ class _Link:
     """One connection, with an encoder of its own so that it starts on a key frame."""
 
     def __init__(self, address: Address, encoding: LiveEncoding) -> None:
-        self.connected, self._ended = Event(), Event()
+        self.ready, self.connected, self._ended = Event(), Event(), Event()
         self._bytes = _Bytes()
         self._writer = LiveWriter(self._bytes, encoding, _AT_ONCE)
         self._connect_by = self._sent_by = math.inf
@@ -115,6 +116,8 @@ class _Link:
         Thread(target=self._watch, name="streamfilt-watch", daemon=True).start()
 
     def send(self, frame: Frame, original: Frame) -> bool:
+        if not self.ready.is_set():
+            return self.child.running
         if not self.used:
             self.used, self._connect_by = True, perf_counter() + OPEN_TIMEOUT
         self._writer.write(frame, original)
@@ -152,8 +155,12 @@ class _Link:
             flags = [word for key, value in options.items() for word in (f"-{key}", value)]
             read = ["-progress", "pipe:1", "-probesize", "32", "-f", "nut", "-i", "pipe:0"]
             command = ffmpeg_command(*read, "-c", "copy", "-f", format, *flags, address.reveal())
-            return Child(command, lambda _: self.connected.set())
+            self.ready.set()
+            return Child(command, self._hear)
         # On stdin, the password stays out of the list of processes.
         target = {"url": address.reveal(), "format": format, "options": options}
         self._bytes.write(json.dumps(target).encode() + b"\n")
-        return Child.python("streamfilt.media.live.relay", lambda _: self.connected.set())
+        return Child.python("streamfilt.media.live.relay", self._hear)
+
+    def _hear(self, line: str) -> None:
+        (self.ready if line == "ready" else self.connected).set()

@@ -3,7 +3,7 @@
 PyAV holds the interpreter's lock while it connects and disconnects, and has no time-out for
 writing, so in the main process a frozen server would stop every thread, and Ctrl-C too.
 
-Its stdin carries a line of JSON and then a NUT stream. It prints a line once it is connected.
+Its stdin carries a line of JSON and then a NUT stream. It prints "ready", and later "connected".
 """
 
 import json
@@ -14,6 +14,7 @@ import av
 
 
 def main() -> None:
+    print("ready", flush=True)
     stdin = FileIO(0)
     target = json.loads(stdin.readline())
     try:

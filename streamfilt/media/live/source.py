@@ -112,9 +112,9 @@ class ReconnectingSource(LiveSource):
                     if self._wanted.is_set():
                         return
                     times.append(frame.seconds)
-                    if not self._ready.is_set() and (
-                        rate := self._feed.rate or _measured_rate(times)
-                    ):
+                    if self._ready.is_set():
+                        continue
+                    if rate := self._feed.rate or _measured_rate(times):
                         self._describe(frame, rate)
                         self._ready.set()
             except Exception as error:
@@ -156,7 +156,7 @@ class ReconnectingSource(LiveSource):
                     self._warn(f"lost {self._name} ({error}); reconnecting")
                 lost = True
             gc.collect()  # an error's traceback is a cycle, which holds the decoder's threads
-            # A source that ends after each frame, like a snapshot's URL, is asked once a second.
+            # A source that keeps ending at once is asked no more than once a second.
             self._wait_until(max(perf_counter() + next(waits), began + 1))
 
     def _out_of_time(self) -> bool:
@@ -181,6 +181,8 @@ class ReconnectingSource(LiveSource):
                     self.sound.append((time - self._zero, capture.content))
                 continue
             pts = round(self._timeline.place(capture.stamp, capture.received) / TIME_BASE)
+            if self._timeline.catching_up:
+                continue
             frame = from_av(
                 capture.content, pts=pts, time_base=TIME_BASE, reformatter=self._reformatter
             )

@@ -5,6 +5,7 @@ _MIN_STEP = 0.002  # stays distinct in Matroska's milliseconds
 _JUMP = 1.0
 _JITTER = 0.25
 _SLEW = 0.02
+_OPENING = 1.0
 _LOST = 1.0
 _PATIENCE = 1.5
 _SOUND_LAG, _SOUND_LEAD = 0.8, 2.0
@@ -30,15 +31,17 @@ class Timeline:
         """The next stamps come from a new connection."""
         self._offset: float | None = None
         self._last_stamp: float | None = None
-        self._agreed = self._sound_offset = 0.0
+        self._connected = self._agreed = self._sound_offset = 0.0
         self._trusted = True
+        self.catching_up = False
+        """The last frame was one of the old ones with which some servers open, all at once."""
 
     def place(self, stamp: float | None, arrival: float) -> float:
         """The time of a frame that the camera stamped `stamp`, and that arrived at `arrival`."""
         if self.origin is None:
             self.origin = arrival
         wall = arrival - self.origin
-        time = wall
+        time, self.catching_up = wall, False
         if stamp is not None and self._trusted:
             time = stamp + self._follow(stamp, wall)
             if stamp == self._last_stamp:
@@ -64,10 +67,15 @@ class Timeline:
         """What to add to the camera's stamps from now on."""
         elapsed = wall - self._last_wall
         step = stamp - (self._last_stamp or 0.0)
+        if self._offset is None:
+            self._connected = wall
         if self._offset is None or not -_JITTER < step < elapsed + _JUMP:
             self._offset, self._agreed = wall - stamp, wall
         error = wall - (stamp + self._offset)
-        if abs(error) > _JITTER:
+        self.catching_up = error < -_JITTER / 2 and wall - self._connected < _OPENING
+        if self.catching_up:
+            self._offset += error + _JITTER / 2
+        elif abs(error) > _JITTER:
             self._offset += _SLEW * min(elapsed, _JITTER) * (1 if error > 0 else -1)
         if abs(error) < _LOST or elapsed > _LOST:
             self._agreed = wall
