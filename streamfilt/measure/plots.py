@@ -205,7 +205,7 @@ def _place_labels(axes: Axes, labels: list[tuple[str, tuple[float, float], str]]
     taken += [text.get_window_extent() for text in axes.texts]
     for text, place, colour in labels:
         note = axes.annotate(text, place, (0, 0), textcoords=_OFFSET, va="center")
-        note.set(color=colour, in_layout=False)
+        note.set(color=colour, in_layout=False, bbox={"color": "white", "pad": 0})
         for rise, side in product((0, 10, -10, 21, -21, 32, -32, 0), (1, -1)):
             note.set(position=(7 * side, rise), ha="left" if side > 0 else "right")
             box = note.get_window_extent()
