@@ -71,3 +71,10 @@ def test_no_scheduler_is_one_line(tmp_path, capsys, monkeypatch):
         messages
         == f"error: no Dask scheduler answers at {address}: start one with 'dask scheduler'\n"
     )
+
+
+def test_a_malformed_address_is_refused(tmp_path, capsys):
+    write_clip(tmp_path / "in" / "a.mp4")
+    status, _, messages = batch(capsys, tmp_path / "in", tmp_path / "out", "--scheduler", "a://b")
+    assert status == 2
+    assert "not a scheduler's address" in messages

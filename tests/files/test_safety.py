@@ -127,9 +127,10 @@ def test_a_truncated_file_gives_what_decodes_and_a_count(tmp_path, name):
     assert f"is truncated: {count} frames decoded" in warnings
 
 
-@pytest.mark.parametrize("name", ["in.mp4", "in.mkv", "in.ts"])
+@pytest.mark.parametrize("name", ["libx264.mp4", "libx264.ts", "rawvideo.mkv"])
 def test_reading_goes_on_past_damage(tmp_path, name):
-    source = make(tmp_path / name, f"{GRAINY} -c:v libx264 -g 5 -cluster_time_limit 200")
+    options = f"-c:v {name.split('.')[0]} -pix_fmt yuv420p -g 5 -cluster_time_limit 200"
+    source = make(tmp_path / name, f"{GRAINY} {options}")
     data = bytearray(source.read_bytes())
     data[len(data) // 3 : len(data) // 2] = bytes(len(data) // 2 - len(data) // 3)
     source.write_bytes(data)

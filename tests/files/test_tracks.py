@@ -128,3 +128,22 @@ def test_timecode_and_creation_time_are_kept(tmp_path):
     probe = Probe(tmp_path / "out.mov")
     assert probe.video["tags"]["timecode"] == "01:02:03:04"
     assert probe.tags["creation_time"].startswith("2020-05-06T07:08:09")
+
+
+def test_closed_captions_stay_in_the_video(tmp_path):
+    source = make(tmp_path / "in.m2v", VIDEO)
+    caption = b"\0\0\1\xb2GA94\3\x41\xff\xfc\xc8\xe9\xff"
+    first_slice = b"\0\0\1\1"
+    source.write_bytes(source.read_bytes().replace(first_slice, caption + first_slice))
+    run(source, output := tmp_path / "out.mp4", "-f", "pind")
+    assert output.read_bytes().count(caption[4:-1].replace(b"\xff", b"\0")) == 25
+
+
+def test_mov_keeps_a_language_under_the_code_that_it_knows(tmp_path):
+    codes = {"deu": "ger", "cze": "ces", "swe": "sve", "zho": "chi", "ron": "ron"}
+    tracks = " ".join(f"-map 1 -metadata:s:a:{n} language={code}" for n, code in enumerate(codes))
+    run(
+        make(tmp_path / "in.mkv", f"{VIDEO} {SOUND} -map 0 {tracks} -c:a ac3"), tmp_path / "out.mov"
+    )
+    audio = Probe(tmp_path / "out.mov").of_type("audio")
+    assert [stream["tags"]["language"] for stream in audio] == list(codes.values())

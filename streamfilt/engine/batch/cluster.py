@@ -38,6 +38,8 @@ def run_on_cluster(tasks: list[Task], address: str, warn: Warn) -> Updates:
             while pending:
                 try:
                     task, future = pending.pop(finished.get(timeout=TICK).key)
+                    if future.cancelled():
+                        raise _lost(address)
                     yield _outcome(task, future)
                 except Empty:
                     if client.status != "running":
@@ -53,20 +55,24 @@ def run_on_cluster(tasks: list[Task], address: str, warn: Warn) -> Updates:
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise StreamfiltError(
             "--scheduler needs Dask: install streamfilt with its 'cluster' extra"
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its failures are raised too
+    for name in ("distributed", "distributed.client"):  # they log what they also raise
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    try:
+        get_address_host_port(address)
+    except (ValueError, RuntimeError):
+        raise UsageError(
+            f"'{address}' is not a scheduler's address: give one like tcp://host:8786"
+        ) from None
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except OSError:
         raise StreamfiltError(
             f"no Dask scheduler answers at {address}: start one with 'dask scheduler'"
-        ) from None
-    except (ValueError, RuntimeError):
-        raise UsageError(
-            f"'{address}' is not a scheduler's address: give one like tcp://host:8786"
         ) from None
 
 

@@ -63,9 +63,15 @@ def run_locally(tasks: list[Task], workers: int) -> Updates:
 
 
 def _sharing_cores(task: Task, workers: int) -> Task:
-    """Each worker's filters keep to its share of the cores, unless the user gave a number."""
-    pipeline, share = task.pipeline, max(1, default_threads() // workers)
-    return replace(task, pipeline=replace(pipeline, threads=pipeline.threads or share))
+    """Each worker keeps to its share of the cores, unless the user gave a number of threads."""
+    if workers == 1:
+        return task
+    pipeline, share = task.pipeline, max(1, (os.cpu_count() or 1) // workers)
+    output = replace(pipeline.output, encoder_threads=pipeline.output.encoder_threads or share)
+    shared = replace(
+        pipeline, threads=pipeline.threads or min(share, default_threads()), output=output
+    )
+    return replace(task, pipeline=shared)
 
 
 class _Worker:

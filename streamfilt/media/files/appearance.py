@@ -72,7 +72,7 @@ class Appearance:
             struct.unpack_from("2I", light) if light else None,
             codec,
             stream.profile,
-            transparent=codec != "gif" or bool(first.planes[-1].min() < first.format.peak),
+            transparent=codec not in ("gif", "mjpeg") or first.planes[-1].min() < first.format.peak,
             attached=frozenset(attached),
         )
 

@@ -15,10 +15,9 @@ _ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}
 
 
 class Decoder:
-    def __init__(self, stream: av.VideoStream, threads: int | None = None) -> None:
+    def __init__(self, stream: av.VideoStream) -> None:
         self.context = _context_for(stream)
         self.context.options = {"max_pixels": MAX_PIXELS}
-        self.context.thread_count = threads or 0
         self.context.thread_type = "AUTO"
         self.lost = 0
         """Packets that gave no frame because of an error."""

@@ -52,7 +52,7 @@ class ImageSink(Sink):
 
     def write(self, frame: Frame, original: Frame) -> None:
         if self._staged and isinstance(self._target, Path):
-            raise too_many_frames(self._target)
+            raise _too_many_frames(self._target)
         attached = side_data(original)
         look = replace(
             self._look,
@@ -88,7 +88,7 @@ class ImageSink(Sink):
         return self._target.path(self._numbers[position] if self._numbers else count + 1)
 
 
-def too_many_frames(target: Path) -> UsageError:
+def _too_many_frames(target: Path) -> UsageError:
     numbered = target.with_name(f"{target.stem}%04d{target.suffix}")
     return UsageError(
         f"'{target}' holds one image, but the source has more: write '{numbered}', "
@@ -119,9 +119,10 @@ class _ImageEncoder:
         )
         data = b"".join(bytes(packet) for packet in context.encode(picture) + context.encode(None))
         profile = attached.get("ICC_PROFILE")
-        same_channels = (frame.format.colour == "grey") == (self._encoding.layout.colour == "grey")
-        if profile and not (encoder in EMBEDDERS and same_channels):
-            self._warn(f"this {self._name} output has no colour profile: .png and .tif keep it")
+        channels = b"GRAY" if self._encoding.layout.colour == "grey" else b"RGB "
+        if profile and not (encoder in EMBEDDERS and profile[16:20] == channels):
+            remedy = "CMYK is read as RGB" if profile[16:20] == b"CMYK" else ".png and .tif keep it"
+            self._warn(f"this {self._name} output has no colour profile: {remedy}")
             profile = None
         if encoder not in EMBEDDERS:
             return data

@@ -203,7 +203,8 @@ class Input:
             raise UsageError(f"{self.label} has no video stream {index}: give --stream {known}")
         if video.codec_context is None:
             raise StreamfiltError(f"FFmpeg has no decoder for the video in {self.label}")
-        if index is None and any(s.disposition & Disposition.dependent for s in videos):
+        heif = "mif1" in self.container.metadata.get("compatible_brands", "")
+        if heif and any(stream.disposition & Disposition.dependent for stream in videos):
             raise StreamfiltError(
                 f"{self.label} is an image stored in tiles, which cannot be read: "
                 "convert it to PNG or JPEG first"

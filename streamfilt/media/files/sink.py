@@ -16,7 +16,7 @@ from streamfilt.media.files.appearance import Appearance
 from streamfilt.media.files.backlog import Backlog
 from streamfilt.media.files.containers import Y4M, Container, container_for
 from streamfilt.media.files.fitting import SideBySide
-from streamfilt.media.files.images import ImageSink, too_many_frames
+from streamfilt.media.files.images import ImageSink
 from streamfilt.media.files.input import is_cover
 from streamfilt.media.files.matroska import TITLE_PADDING, amend_header
 from streamfilt.media.files.patterns import Pattern
@@ -31,14 +31,20 @@ from streamfilt.media.files.staging import (
 from streamfilt.media.files.tags import (
     chapters_within,
     file_tags,
-    needs_free_form_tags,
     track_tags,
+    unusual_keys,
 )
 from streamfilt.media.files.tracks import attach, warn_left_out
 from streamfilt.media.files.writer import Writer
 from streamfilt.media.files.y4m import Y4mWriter
 from streamfilt.media.ports import Sink, Source, Warn
 from streamfilt.media.settings import OutputSettings
+
+_NOT_CARRIED = {
+    "DOVI_METADATA": "Dolby Vision",
+    "DYNAMIC_HDR_PLUS": "HDR10+",
+    "SPHERICAL": "360-degree",
+}
 
 
 def open_file_sink(
@@ -65,8 +71,6 @@ def open_file_sink(
     sink: Sink
     if container.muxer != "image2":
         sink = _VideoSink(name, file, container, look, settings, warn, before_rename)
-    elif pattern is None and (source.info.frames or 1) > 1:
-        raise too_many_frames(Path(name))
     else:
         numbers = list(file.input.images)[round(file.origin * look.rate) :] if file else []
         sink = ImageSink(
@@ -197,8 +201,15 @@ def _carry_over(file: FileSource, writer: Writer, container: Container, warn: Wa
     writer.video.stream.metadata.update(track_tags(video, container, copied=False))
     writer.video.stream.disposition = Disposition(video.disposition)
     output.metadata.update(file_tags(source))
-    if needs_free_form_tags(output.metadata, container):
-        output.container_options["movflags"] += "+use_metadata_tags"
+    if unusual := unusual_keys(output.metadata, container):
+        if any(is_cover(track.stream) for track in writer.tracks.values()):
+            warn(f"MP4 with cover art loses the tags {', '.join(unusual)}: .mkv keeps them")
+        else:
+            output.container_options["movflags"] += "+use_metadata_tags"
+    for kind in sorted(file.appearance.attached & _NOT_CARRIED.keys()):
+        warn(f"the video's {_NOT_CARRIED[kind]} metadata is left out: no output can be given it")
+    # Packets come nearly in order, so a sparse subtitle track need not hold back many frames.
+    output.container_options["max_interleave_delta"] = "3000000"
     chapters = chapters_within(source, file.origin, file.length)
     if container.chapters:
         output.set_chapters(chapters)

@@ -207,8 +207,9 @@ class FileSource(Source):
 
     def _report_damage(self, count: int) -> None:
         lost, blemished = self._decoder.lost + self.input.failed_reads, self._decoder.blemished
+        holes = self._completeness.holes
         cut_short = self.final_index is not None and self._completeness.is_cut_short()
-        if not (lost or blemished or cut_short):
+        if not (lost or blemished or holes or cut_short):
             return
         counts = [f"{count} frame{'s' * (count != 1)} decoded"]
         if cut_short and (self.info.frames or 0) > count:
@@ -217,6 +218,8 @@ class FileSource(Source):
             counts.append(f"{blemished} of them with errors")
         if lost:
             counts.append(f"{lost} unreadable")
+        if holes:
+            counts.append(f"{holes} gap{'s' * (holes != 1)} in the data")
         state = "truncated" if cut_short else "damaged"
         self._warn(f"{self.input.label} is {state}: {', '.join(counts)}")
 

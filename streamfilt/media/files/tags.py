@@ -23,18 +23,12 @@ _STANDARD_KEYS = {
     | {"compilation", "track", "disc"},
 }
 # MOV stores one of Apple's language numbers, and FFmpeg knows each under one code only.
-_MOV_LANGUAGES = {
-    "deu": "ger",
-    "fre": "fra",
-    "nld": "dut",
-    "ell": "gre",
-    "isl": "ice",
-    "zho": "chi",
-    "ron": "rum",
-    "slk": "slo",
-    "fas": "per",
-    "ces": "cze",
-}
+_MOV_LANGUAGES = (
+    {"bod": "tib", "cym": "wel", "cze": "ces", "deu": "ger", "ell": "gre", "eus": "baq"}
+    | {"fas": "per", "fre": "fra", "hrv": "hr ", "hye": "arm", "isl": "ice", "kat": "geo"}
+    | {"mkd": "mac", "msa": "may", "mya": "bur", "nld": "dut", "nob": "nor", "rum": "ron"}
+    | {"slo": "slk", "sqi": "alb", "srp": "sr ", "swe": "sve", "zho": "chi"}
+)
 
 
 def file_tags(source: InputContainer) -> dict[str, str]:
@@ -42,9 +36,9 @@ def file_tags(source: InputContainer) -> dict[str, str]:
     return {key: value for key, value in tags.items() if key not in _OF_THE_OLD_FILE}
 
 
-def needs_free_form_tags(tags: dict[str, str], container: Container) -> bool:
+def unusual_keys(tags: dict[str, str], container: Container) -> list[str]:
     """MP4 and MOV drop keys outside a fixed list, unless all go in a form that fewer tools read."""
-    return not tags.keys() <= _STANDARD_KEYS.get(container.muxer, tags.keys())
+    return sorted(tags.keys() - _STANDARD_KEYS.get(container.muxer, tags.keys()))
 
 
 def track_tags(source: Stream, container: Container, copied: bool) -> dict[str, str]:
