@@ -1,3 +1,6 @@
+import shlex
+import zlib
+
 import pytest
 
 from tests.files.clips import SOUND, VIDEO, Probe, make, program, refusal, run
@@ -147,3 +150,22 @@ def test_mov_keeps_a_language_under_the_code_that_it_knows(tmp_path):
     )
     audio = Probe(tmp_path / "out.mov").of_type("audio")
     assert [stream["tags"]["language"] for stream in audio] == list(codes.values())
+
+
+def test_a_dvd_track_that_starts_late_is_found(tmp_path):
+    options = f"-f lavfi -i testsrc2=s=64x48:d=12 -itsoffset 10 {SOUND} -c:a ac3"
+    run(make(tmp_path / "in.vob", options), output := tmp_path / "out.mkv", "--preset", "ultrafast")
+    query = "-select_streams a -show_entries packet=pts_time -of default=nw=1:nk=1"
+    times = program("ffprobe", *shlex.split(query), output).split()
+    assert float(times[0]) == pytest.approx(10, abs=0.05)
+
+
+@pytest.mark.parametrize("title", [None, "Ångle two"])
+def test_amending_a_matroska_header_keeps_the_title_and_the_checksum(tmp_path, title):
+    tag = ["-metadata:s:v", f"title={title}"] if title else []
+    run(make(tmp_path / "in.mkv", f"{VIDEO} {SOUND}", *tag), output := tmp_path / "out.mkv")
+    assert Probe(output).video["tags"].get("title") == title
+    data = output.read_bytes()
+    start = data.rindex(b"\x16\x54\xae\x6b") + 6  # the Tracks element, past a two-byte size
+    tracks = data[start : start + int.from_bytes(data[start - 2 : start]) - 0x4000]
+    assert tracks[:6] == b"\xbf\x84" + zlib.crc32(tracks[6:]).to_bytes(4, "little")

@@ -47,6 +47,8 @@ class Input:
         self.failed_reads = 0
         self._url = self._checked_url(name)
         self._options = {"fflags": "-genpts", "pattern_type": "none", "max_pixels": MAX_PIXELS}
+        if name.lower().endswith(".vob"):  # no header lists its tracks, and subtitles start late
+            self._options |= {"probesize": "150M", "analyzeduration": "180M"}
         asked_rate = Fraction(settings.fps or 0).limit_denominator(1001)
         if asked_rate:
             self._options["framerate"] = str(asked_rate)
