@@ -1,21 +1,24 @@
 """The bilateral filter, its robust forms, and their extension across channels."""
 
 import math
+from operator import mul
 
-from streamfilt.filters.common import SIZE, blend, passes
+from streamfilt.filters.common import SIZE, blend, passes, weighted_sum
 from streamfilt.filters.params import Choice, Number
 from streamfilt.filters.stencil import Levels, stencil
 from streamfilt.filters.vector.ranking import marginal_median, vector_median
 from streamfilt.filters.window import NORM, Norm, Pixel, distance, offsets, pairwise, window
-from streamfilt.simd.lanes import Lanes, Value
-from streamfilt.simd.maths import exp2, square
+from streamfilt.simd.lanes import Lanes, constant, maximum, minimum, stage
+from streamfilt.simd.maths import exp, exp2, square, total
 
 FAMILY = "Bilateral"
 
-_ALPHA = Number("alpha", 0.035, "how fast a weight falls with the difference in colour", 0, 1)
-_SIGMA = Number("sigma", 1.5, "the width of the spatial weight, in pixels", 0.3, 100)
+_ALPHA = Number("alpha", 0.035, "how fast a weight falls with the difference in colour", 0, 0.25)
+_SIGMA = Number("sigma", 1.5, "the width of the spatial weight, in pixels", 0.5, 100)
 _NORM = Choice("norm", 2, "the distance by which the Frechet median is found", NORM.choices)
 _LOG2_E = math.log2(math.e)
+# With alpha's upper limit, this floor on the other factors keeps every product a normal float.
+_LEAST_POWER = -25.0
 
 
 def _reference(default: str) -> Choice:
@@ -26,14 +29,33 @@ def _reference(default: str) -> Choice:
 def _anchor(centre: Pixel, reference: str, norm: Norm) -> Pixel:
     if reference == "centre":
         return centre.as_float()
-    return (
-        marginal_median(centre) if reference == "median" else vector_median(centre, norm)
-    ).as_float()
+    median = marginal_median(centre) if reference == "median" else vector_median(centre, norm)
+    return median.as_float()
 
 
-def _spatial(place: tuple[int, int], sigma: Lanes) -> Lanes:
-    """The spatial weight's logarithm."""
-    return (place[0] ** 2 + place[1] ** 2) * -0.5 * _LOG2_E / square(sigma)
+def _nearness(size: int, sigma: Lanes) -> list[Lanes]:
+    """The spatial weight of each place."""
+    rate = -0.5 * _LOG2_E / square(sigma)
+    return [exp2(maximum(rate * (dy * dy + dx * dx), _LEAST_POWER)) for dy, dx in offsets(size)]
+
+
+def _likeness(anchor: Pixel, pixel: Pixel, size: int, alpha: Lanes, levels: Levels) -> list[Lanes]:
+    """exp(-alpha * d) for each pixel of the window, d being its distance from the anchor."""
+    rate = alpha * (_LOG2_E / levels.step)
+    if len(pixel) == 1:
+        # This is the lesser of exp(a) / exp(b) and its inverse: one exp a pixel, not one a pair.
+        a, b = (stage(exp2((x - levels.peak / 2) * rate)) for x in (*anchor, *pixel))
+        over_a, over_b = stage(1 / a), stage(1 / b)
+        return [minimum(a * over_b.at(*p), b.at(*p) * over_a) for p in offsets(size)]
+
+    def weight(first: Pixel, second: Pixel) -> Lanes:
+        return exp2(distance(first, second) * -rate)
+
+    if anchor.channels[0].key != pixel.channels[0].key:
+        return [weight(anchor, other) for other in window(pixel, size)]
+    # From the centre, two pixels weigh each other alike, and each weight serves twice.
+    between, middle = pairwise(pixel, weight, size), size * size // 2
+    return [constant(1.0) if k == middle else between(k, middle) for k in range(size * size)]
 
 
 @stencil(
@@ -54,26 +76,9 @@ def bilateral(
 
     Labunets, Komarov, Artemov and Ostheimer, "Many Factor MIMO-Filters", eq. 31 to 40.
     """
-    floats, places = centre.as_float(), offsets(size)
-    rate = alpha * (-_LOG2_E / levels.step)
-    weights: list[Value]
-    if reference == "centre":
-        # Two pixels weigh each other alike, so half the weights come from the neighbours.
-        middle = len(places) // 2
-
-        def weight(k: int) -> Lanes:
-            near = _spatial(places[k], sigma)
-            return pairwise(floats, lambda a, b: exp2(distance(a, b) * rate + near), size)(
-                k, middle
-            )
-
-        weights = [1.0 if k == middle else weight(k) for k in range(len(places))]
-    else:
-        anchor = _anchor(centre, reference, norm)
-        weights = [
-            exp2(distance(anchor, floats.at(*p)) * rate + _spatial(p, sigma)) for p in places
-        ]
-    return blend(weights, window(floats, size))
+    floats = centre.as_float()
+    likeness = _likeness(_anchor(centre, reference, norm), floats, size, alpha, levels)
+    return blend(list(map(mul, likeness, _nearness(size, sigma))), window(floats, size))
 
 
 @stencil(
@@ -109,18 +114,20 @@ def mimo(
 
     Labunets, Komarov, Artemov and Ostheimer, "Many Factor MIMO-Filters", eq. 41 to 43.
     """
-    anchor, pixels = _anchor(centre, reference, norm), window(centre.as_float())
-    rate = alpha * (-_LOG2_E / levels.step)
-    shared = [_spatial(place, sigma) for place in offsets()]
+    anchor, floats = _anchor(centre, reference, norm), centre.as_float()
+    shared = _nearness(3, sigma)
     if factors == 4:
-        shared = [log + distance(anchor, x) * rate for log, x in zip(shared, pixels, strict=True)]
+        whole = _likeness(anchor, floats, 3, alpha, levels)
+        shared = [maximum(weight, 2**_LEAST_POWER) for weight in map(mul, whole, shared)]
 
     def channel(a: int, wanted: Lanes) -> Lanes:
-        terms = [
-            (exp2(log + gamma * (-_LOG2_E * abs(a - b)) + abs(wanted - x) * rate), Pixel([x]))
-            for log, pixel in zip(shared, pixels, strict=True)
-            for b, x in enumerate(pixel)
-        ]
-        return blend(*zip(*terms, strict=True)).channels[0]
+        sums, totals = [], []
+        for x in floats:
+            likeness = _likeness(Pixel([wanted]), Pixel([x]), 3, alpha, levels)
+            weights = list(map(mul, likeness, shared))
+            sums.append(weighted_sum(weights, [x.at(*place) for place in offsets()]))
+            totals.append(total(weights))
+        mixing = [exp(gamma * -abs(a - b)) for b in range(len(floats))]
+        return weighted_sum(mixing, sums) / weighted_sum(mixing, totals)
 
     return Pixel(channel(a, wanted) for a, wanted in enumerate(anchor))

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from streamfilt.filters.common import CENTRE, NEIGHBOURS, Constant, blend, passes, weighted_sum
 from streamfilt.filters.params import Choice, Flag, Number
 from streamfilt.filters.smoothing.iteration import iterated
-from streamfilt.filters.window import Pixel, pairwise, squared_distance, window
+from streamfilt.filters.window import Pixel, offsets, pairwise, squared_distance
 from streamfilt.simd.functions import power
 from streamfilt.simd.lanes import Lanes, maximum
 from streamfilt.simd.maths import exp2, sqrt, square
@@ -40,7 +40,7 @@ def _conductances(pixel: Pixel, conductivity: Callable[[Lanes], Lanes]) -> list[
 
 
 def _neighbours(pixel: Pixel) -> list[Pixel]:
-    return [window(pixel)[place] for place in NEIGHBOURS]
+    return [pixel.at(*place) for place in offsets() if place != (0, 0)]
 
 
 def _flow(pixel: Pixel, conductances: list[Lanes]) -> Pixel:

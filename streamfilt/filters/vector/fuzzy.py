@@ -12,6 +12,7 @@ from streamfilt.simd.lanes import Lanes, maximum, minimum, stage
 from streamfilt.simd.maths import exp, exp2, square
 
 FAMILY = "Fuzzy and kernel averages"
+_LOG2_E = math.log2(math.e)
 
 
 @stencil(
@@ -77,14 +78,15 @@ def anmf(centre: Pixel, c: Lanes, kernel: str, reference: str, norm: Norm) -> Pi
     """
     floats = centre.as_float()
     averaged = floats if reference == "centre" else vector_median(centre, norm).as_float()
+    # In powers of two, so that exp2 takes it as it is. Constant factors cancel in the mean.
+    scale = (math.sqrt(_LOG2_E / 2) if kernel == "gaussian" else _LOG2_E) / c
     weights = []
     for own, other in zip(summed(distances(centre, norm)), window(floats), strict=True):
         # R is 0 only in a flat window, and otherwise at least 1.
-        narrowness = 1 / maximum(stage(own), 1)
-        u = distance(averaged, other, norm) * narrowness
-        if kernel == "gaussian":
-            likeness = exp2(square(u) * (-0.5 * math.log2(math.e) / square(c)))
-        else:
-            likeness = exp2(u * (-math.log2(math.e) / c))
-        weights.append(math.prod([narrowness] * len(centre), start=likeness))
+        inverse = scale / stage(maximum(own, 1))
+        weight = math.prod([inverse] * (len(centre) - 1), start=inverse)
+        if other.channels[0].key != averaged.channels[0].key:
+            u = distance(averaged, other, norm) * inverse
+            weight *= exp2(-square(u) if kernel == "gaussian" else -u)
+        weights.append(stage(weight))
     return blend(weights, window(averaged))

@@ -59,7 +59,14 @@ def parzen(
     c = c or _FACTORS.get(bandwidth, 0)
     if bandwidth != "fixed" and scope == "picture":
         return _OverPicture(frame_format, bandwidth, c, norm, passes)
-    values = {"h": h, "bandwidth": bandwidth, "c": c, "norm": norm, "passes": passes}
+    values = {
+        "h": h,
+        "bandwidth": bandwidth,
+        "scope": scope,
+        "c": c,
+        "norm": norm,
+        "passes": passes,
+    }
     formula = _fixed if bandwidth == "fixed" else _over_window
     return Stencil(formula, frame_format, _PARAMS, values, vector=True)
 

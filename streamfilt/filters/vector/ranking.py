@@ -29,13 +29,10 @@ KAPPA = Constant("kappa", 0.5, "the angles' share: 0 ranks by distance alone, 1 
 _CHORD_ERROR = 1e-13
 
 
-def measured(pixel: Pixel, norm: Norm) -> Pixel:
-    """In the numbers that suit a norm: floats only where it takes a square root."""
-    return pixel.as_float() if norm == 2 and len(pixel) > 1 else pixel
-
-
 def distances(pixel: Pixel, norm: Norm) -> Between:
-    return pairwise(measured(pixel, norm), lambda a, b: distance(a, b, norm))
+    """In floats only where the norm takes a square root."""
+    measured = pixel.as_float() if norm == 2 and len(pixel) > 1 else pixel
+    return pairwise(measured, lambda a, b: distance(a, b, norm))
 
 
 def squared_length(pixel: Pixel) -> Lanes:
@@ -91,9 +88,9 @@ def _weighted_sums(between: Between, weights: Sequence[Lanes]) -> list[Lanes]:
 
 
 def vector_median(pixel: Pixel, norm: Norm) -> Pixel:
-    return (
-        marginal_median(pixel) if len(pixel) == 1 else least(summed(distances(pixel, norm)), pixel)
-    )
+    if len(pixel) == 1:
+        return marginal_median(pixel)
+    return least(summed(distances(pixel, norm)), pixel)
 
 
 def marginal_median(pixel: Pixel) -> Pixel:
@@ -120,7 +117,7 @@ def lowest(scores: Sequence[Lanes], count: int) -> list[Lanes]:
 
 def mean_of(chosen: Sequence[Lanes], count: int, pixel: Pixel) -> Pixel:
     """The mean of the `count` chosen pixels of the window."""
-    bits = chosen[0].args[0].bits
+    bits = chosen[0].args[0].bits  # a mask selects fastest in the lanes that it was made in
     wide = pixel.map(lambda channel: channel.widened(bits))
     sums = (
         total(where(mask, x, 0) for mask, x in zip(chosen, channel, strict=True))

@@ -98,7 +98,7 @@ def closeness(size, sigma):
 @reference(
     "bilateral",
     "alpha=0.02:sigma=3:size=5",
-    "reference=median:alpha=0.1",
+    "reference=median:alpha=0.25",
     "reference=frechet:norm=inf",
     vector=True,
     within=FLOATS,
