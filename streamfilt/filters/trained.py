@@ -24,7 +24,7 @@ OSLMS_RANKS = (9, 1, 3, 5, 7)
     [
         Numbers(
             "weights",
-            (0.1345, 0.3614, 0.0685, 0.1004, 0.184, 0.1512),
+            (0.4801, -0.6168, -0.0542, 0.3272, 0.3539, 0.5098),
             "of the centre, the mean, the median, and the means of the middle 3, 5 and 7 ranks",
             -100,
             100,
@@ -55,7 +55,7 @@ def oslms(centre: Lanes, weights: Sequence[Lanes]) -> Lanes:
     [
         Numbers(
             "weights",
-            (0.12, 0.52, 0.14, 0.21, 1, 0.25, 0.15, 0.49, 0.18),
+            (0.34, 0.43, 0.52, 0.94, 1, 0.93, 0.52, 0.42, 0.34),
             "a weight for each place in raster order",
             0,
             100,
