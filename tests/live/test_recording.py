@@ -90,6 +90,16 @@ def test_dropped_frames_leave_the_recording_at_true_speed(tmp_path, monkeypatch)
     assert times_of(tmp_path / "out.mp4")[-1] == pytest.approx(0.96, abs=0.2)
 
 
+@pytest.mark.parametrize(
+    ("size", "flags", "rate_control"),
+    [("96x64", {}, b"crf=23"), ("1280x720", {}, b"qp=23"), ("1280x720", {"crf": 30}, b"crf=30")],
+)
+def test_the_encoder_holds_no_frame_back(tmp_path, size, flags, rate_control):
+    streamfilt.run(f"camera:color=s={size}", tmp_path / "out.mkv", frames=1, **flags, **SETTINGS)
+    x264_settings = (tmp_path / "out.mkv").read_bytes()
+    assert all(word in x264_settings for word in (rate_control, b"bframes=0", b"mbtree=0"))
+
+
 def test_before_and_after_side_by_side(tmp_path):
     streamfilt.run(CAMERA, tmp_path / "out.mp4", frames=2, side_by_side=True, **SETTINGS)
     assert video_of(tmp_path / "out.mp4")[0].width == 192

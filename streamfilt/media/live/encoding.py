@@ -30,6 +30,7 @@ _WITHOUT_DELAY = {
     "libvpx-vp9": _VPX,
     "libsvtav1": {"svtav1-params": "pred-struct=1"},
 }
+_USUAL_QUALITY = 23
 _SAMPLE_RATE = 48_000
 _SOUND_JITTER = 0.15
 _LONGEST_SILENCE = 10
@@ -55,6 +56,10 @@ class LiveEncoding:
         if self._options:
             self._options = self._options | {"g": str(max(1, round(look.rate)))}
             settings = replace(settings, preset=settings.preset or self._preset())
+        if encoder == "libx264" and settings.crf is None and not settings.lossless:
+            settings = replace(settings, crf=_USUAL_QUALITY)
+            if settings.preset == "ultrafast":  # a fixed quantiser saves a fifth of its time
+                self._options |= {"crf": "", "qp": str(_USUAL_QUALITY)}
         self._settings = settings
 
     def _preset(self) -> str:

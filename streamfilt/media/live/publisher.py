@@ -34,7 +34,6 @@ _FORMATS: dict[str, tuple[str, dict[str, str]]] = {
 }
 # NUT, unlike MPEG-TS, marks where a frame ends, so the relay need not wait for the next.
 _TO_RELAY = replace(TS, name="a stream", muxer="nut")
-_USUAL_CRF = 23
 
 
 class Publisher(Sink):
@@ -47,8 +46,6 @@ class Publisher(Sink):
     ) -> None:
         if address.scheme not in _FORMATS:
             raise UsageError(f"cannot publish to {address}: use rtsp://, srt://, udp:// or rtmp://")
-        if settings.crf is None and not (settings.lossless or settings.codec):
-            settings = replace(settings, crf=_USUAL_CRF)
         self._address, self._warn = address, warn
         self._encoding = LiveEncoding(source, _TO_RELAY, settings, warn)
         self._link: _Link | None = _Link(address, self._encoding)
