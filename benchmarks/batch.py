@@ -7,10 +7,11 @@ import argparse
 import resource
 import shutil
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from footage import SAMPLE, read_clip, with_noise
-from whole_run import STREAMFILT, seconds, write_clip
+from whole_run import FFMPEG, STREAMFILT, seconds, write_clip
 
 
 def timed(command):
@@ -21,12 +22,22 @@ def timed(command):
     return wall, (after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime) / wall
 
 
+def floor(clip, preset):
+    """The same ratio for the ffmpeg program: 0.5 only if the cores share nothing."""
+    command = [*FFMPEG, "-threads", 1, "-i", clip, "-c:v", "libx264", "-preset", preset]
+    command += ["-crf", 18, "-threads", 1, "-f", "null", "-"]
+    alone = seconds(command)
+    with ThreadPoolExecutor(2) as pool:
+        together = max(pool.map(seconds, [command, command]))
+    return together / (2 * alone)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("clip", nargs="?", type=Path, default=SAMPLE)
     parser.add_argument("--filters", default="auto")
     parser.add_argument("--preset", default="fast", help="x264's")
-    parser.add_argument("--files", type=int, default=4)
+    parser.add_argument("--files", type=int, default=2)
     parser.add_argument("--seconds", type=float, default=4, help="the length of each file")
     arguments = parser.parse_args()
     frames = with_noise(read_clip(arguments.clip, 50, (1280, 720)))
@@ -46,7 +57,8 @@ def main():
             command = [*STREAMFILT, "batch", source, folder / f"out{workers}", "--workers", workers]
             taken[workers], cores = timed([*command, *options])
             print(f"--workers {workers}: {taken[workers]:.1f} s, {cores:.2f} cores busy")
-    print(f"ratio {taken[2] / taken[1]:.2f}")
+        peer = floor(first, arguments.preset)
+    print(f"ratio {taken[2] / taken[1]:.2f}; two ffmpeg processes against one: {peer:.2f}")
 
 
 if __name__ == "__main__":
