@@ -45,7 +45,9 @@ def test_every_file_is_written_whole_though_a_worker_is_killed(tmp_path, cluster
         write_clip(source / name, frames, (320, 240))
     command = [sys.executable, "-m", "streamfilt", "batch", source, target, "-f", "copy"]
     with subprocess.Popen([*command, "--scheduler", address], stdout=subprocess.PIPE) as client:
-        wait_for(lambda: writer_of(target, workers)).kill()
+        victim = wait_for(lambda: client.poll() is not None or writer_of(target, workers))
+        assert victim in workers, "the batch ended before any worker was seen writing"
+        victim.kill()
         table = client.communicate(timeout=120)[0].decode()
     assert client.returncode == 0
     assert table.startswith("4 done")
