@@ -14,5 +14,7 @@ class UsageError(StreamfiltError, ValueError):
 
 def suggestion(word: str, known: Iterable[str], otherwise: str) -> str:
     """The remedy for a misspelt word: the nearest known one, or `otherwise`."""
-    nearest = get_close_matches(word.lower(), list(known), n=1)
+    word, known = word.lower(), list(known)
+    swapped = [other for other in known if sorted(other) == sorted(word)]
+    nearest = get_close_matches(word, swapped or known, n=1, cutoff=0 if swapped else 0.6)
     return f"did you mean '{nearest[0]}'?" if nearest else otherwise

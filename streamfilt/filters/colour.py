@@ -45,7 +45,7 @@ class RgbDetour:
         # Padded to whole chroma cells. The padding stays zero, so it adds no change.
         padded = (rows * self.down, columns * self.across)
         self._padded = np.zeros((2, 3, *padded), native.dtype)
-        self._chroma = np.full((2, rows, padded[1]), (peak + 1) // 2, native.dtype)
+        self._chroma = np.zeros((2, rows, padded[1]), native.dtype)
         self.before, self.after = (
             list(planes[:, : native.height, : native.width]) for planes in self._padded
         )
@@ -81,6 +81,10 @@ class RgbDetour:
         if self.native.channels == 3:
             cells = [self._in_cells(plane[: len(planes[1])]) for plane in self._chroma]
             widen = [self._widen.bind(cells, {"u": planes[1], "v": planes[2]})]
+            if len(planes[1]) < self._chroma.shape[1]:
+                # A field can be a chroma row short; its last one then serves twice.
+                cells = [self._in_cells(plane[-1:]) for plane in self._chroma]
+                widen.append(self._widen.bind(cells, {"u": planes[1][-1:], "v": planes[2][-1:]}))
         convert = []
         for row in range(self.down):
             luma = planes[0][row :: self.down]

@@ -1,10 +1,10 @@
 """Turns a formula over a window into a registered filter."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import wraps
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from streamfilt.filters.params import Number, Numbers, Param
 from streamfilt.filters.registry import Filter, register
@@ -12,6 +12,10 @@ from streamfilt.filters.window import Pixel
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.job import Port, connect
 from streamfilt.simd.lanes import Lanes, parameter, source
+from streamfilt.simd.memo import once
+
+if TYPE_CHECKING:
+    from streamfilt.simd.kernel import Kernel
 
 Formula = TypeVar("Formula", bound=Callable[..., Any])
 
@@ -65,22 +69,16 @@ class Stencil(Filter):
         *,
         vector: bool,
     ) -> None:
-        from streamfilt.simd.kernel import Kernel
         from streamfilt.simd.pool import Schedule
 
-        arguments, numbers = split_parameters(params, values, frame_format.level)
-        wanted = inspect.signature(formula).parameters
+        _, numbers = split_parameters(params, values, frame_format.level)
+        shaping = tuple((param.name, _shaping(param, values[param.name])) for param in params)
         singles = [(plane,) for plane in range(frame_format.channels)]
-        self.kernels = []
+        kernels = {}
         for group in frame_format.groups if vector else singles:
-            centre = Pixel(source(str(c), 0, frame_format.peak) for c in range(len(group)))
             levels = Levels(frame_format.peak, frame_format.level, *frame_format.limits(group[0]))
-            offered = arguments | {"levels": levels, "pass_number": parameter("pass_number")}
-            given = {key: value for key, value in offered.items() if key in wanted}
-            result = formula(centre, **given) if vector else [formula(*centre, **given)]
-            outputs = [_as_samples(channel, frame_format.peak) for channel in result]
-            self.kernels.append((group, Kernel(*outputs)))
-
+            channels = len(group) if vector else None
+            kernels[group] = _kernel(formula, tuple(params), shaping, levels, channels)
         self._source, self._target = ports(frame_format), ports(frame_format)
         passes = int(values.get("passes", 1))
         spare = frame_format.allocate() if passes > 1 else ()
@@ -90,7 +88,7 @@ class Stencil(Filter):
             written: Sequence[Plane | Port] = self._target if (passes - number) % 2 else spare
             numbers["pass_number"] = number
             jobs = []
-            for group, kernel in self.kernels:
+            for group, kernel in kernels.items():
                 planes = {str(channel): read[plane] for channel, plane in enumerate(group)}
                 jobs.append(kernel.bind([written[plane] for plane in group], planes, numbers))
             phases.append(jobs)
@@ -101,6 +99,32 @@ class Stencil(Filter):
         connect(self._source, source)
         connect(self._target, target)
         self._schedule.run(threads)
+
+
+def _shaping(param: Param, value: Any) -> Any:
+    """As much of a value as shapes the code."""
+    if isinstance(param, Numbers):
+        return (0,) * len(value)
+    return 0 if isinstance(param, Number) else value
+
+
+@once
+def _kernel(
+    formula: Callable[..., Any],
+    params: Sequence[Param],
+    shaping: Iterable[tuple[str, Any]],
+    levels: Levels,
+    channels: int | None,
+) -> "Kernel":
+    from streamfilt.simd.kernel import Kernel
+
+    arguments, _ = split_parameters(params, dict(shaping), levels.step)
+    offered = arguments | {"levels": levels, "pass_number": parameter("pass_number")}
+    wanted = inspect.signature(formula).parameters
+    given = {key: value for key, value in offered.items() if key in wanted}
+    centre = Pixel(source(str(c), 0, levels.peak) for c in range(channels or 1))
+    result = formula(centre, **given) if channels else [formula(*centre, **given)]
+    return Kernel(*(_as_samples(channel, levels.peak) for channel in result))
 
 
 def ports(frame_format: FrameFormat) -> list[Port]:

@@ -43,6 +43,12 @@ def call(builder: ir.IRBuilder, name: str, result: ir.Type, *args: ir.Value) -> 
     return builder.call(function, args)
 
 
+def prefetch(builder: ir.IRBuilder, address: ir.Value) -> None:
+    """Start to bring a line into the cache. No address can make it fault."""
+    read, nearest, data = (ir.IntType(32)(flag) for flag in (0, 3, 1))
+    call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, nearest, data)
+
+
 def _needed(node: Lanes) -> tuple[Lanes, ...]:
     """The operands that are computed whatever the pixels hold."""
     return node.args[::2] if node.op == "rarely" else node.args
@@ -112,6 +118,15 @@ class Emitter:
 
     def _truncate(self, node: Lanes) -> ir.Value:
         return self.builder.fptosi(*self._operands(node), self._vector(element_type(node)))
+
+    def _nearest(self, node: Lanes) -> ir.Value:
+        operands = self._operands(node)
+        # Adding 1.5 * 2**23 leaves the rounded number in a float's low bits.
+        rounder = ir.Constant(operands[0].type, [1.5 * 2**23] * self.lanes)
+        bits = self.builder.bitcast(
+            self.builder.fadd(*operands, rounder), self._vector(ir.IntType(32))
+        )
+        return self.builder.sub(bits, self._splat(32, 0x4B400000))
 
     def _add(self, node: Lanes) -> ir.Value:
         if node.kind == "float":

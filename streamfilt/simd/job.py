@@ -14,6 +14,11 @@ def words(numbers: Sequence[int]) -> "ctypes.Array[ctypes.c_int64]":
     return (ctypes.c_int64 * len(numbers))(*numbers)
 
 
+def _address(plane: Plane) -> int:
+    """`plane.ctypes.data`, ten times as fast: in NumPy's C ABI it follows the object's header."""
+    return ctypes.c_size_t.from_address(id(plane) + object.__basicsize__).value
+
+
 class Port:
     """Stands in a job for a plane that changes from frame to frame."""
 
@@ -21,19 +26,34 @@ class Port:
         self.shape, self.itemsize = shape, np.dtype(dtype).itemsize
         self._steps = (shape[2] * self.itemsize, self.itemsize) if shape[2:] else (self.itemsize,)
         self._uses: list[tuple[ctypes.Array[ctypes.c_int64], int]] = []
+        self._pairs: dict[int, Port] = {}
         self.plane: Plane | None = None
 
     def connect(self, plane: Plane) -> None:
         # The compiled loops trust what they are given, so a mistake must stop here.
+        if not isinstance(plane, np.ndarray):
+            raise TypeError(f"a plane is a NumPy array, not {type(plane).__name__}")
         if plane.shape != self.shape or plane.itemsize != self.itemsize:
             expected = f"{self.shape} of {self.itemsize}-byte samples"
             raise ValueError(f"expected {expected}, not {plane.shape} of {plane.dtype}")
         strides = plane.strides
         if strides[1:] != self._steps and plane.size and not plane[0].flags.c_contiguous:
             raise ValueError("the samples of a row must be adjacent")
-        self.plane, address = plane, plane.ctypes.data
+        self._point(plane, _address(plane), strides[0])
+
+    def _point(self, plane: Plane, address: int, stride: int) -> None:
+        self.plane = plane
         for arguments, place in self._uses:
-            arguments[place], arguments[place + 1] = address, strides[0]
+            arguments[place], arguments[place + 1] = address, stride
+        for row, port in self._pairs.items():
+            port._point(plane, address + row * stride, 2 * stride)
+
+    def pairs(self, row: int) -> "Port":
+        """The even (0) or odd (1) rows of a plane of even size, as packed pairs of samples."""
+        if self.plane is not None or self.shape[0] % 2 or self.shape[1] % 2:
+            raise ValueError("only a port of even size that is not yet connected has pairs")
+        shape = (self.shape[0] // 2, self.shape[1] // 2, 2)
+        return self._pairs.setdefault(row, Port(shape, f"u{self.itemsize}"))
 
     def attach(self, arguments: "ctypes.Array[ctypes.c_int64]", place: int) -> None:
         """Keep four words of `arguments` at the plane's address, stride, height and width."""

@@ -14,6 +14,8 @@ from streamfilt.simd.rows import lane_count, row_functions
 from streamfilt.simd.tables import FRAME_FIELDS, PLANE_FIELDS
 from streamfilt.simd.target import current
 
+_LOOPS = ("filter_band", "make_row", "fetch_row", "finish_tail")
+
 
 class Kernel:
     """Computes output planes, all of one size. A sequence of values makes a packed plane.
@@ -32,9 +34,9 @@ class Kernel:
             identity, len(plan.steps), lambda target, names: row_functions(plan, target, names)
         )
         lanes = [lane_count(step, current()) for step in plan.steps]
-        self._program = words(plan.program(functions, lanes[-1]))
+        self._loop, *loops = (Routine("frame", name).address for name in _LOOPS)
+        self._program = words(plan.program(functions, lanes[-1], loops))
         self._cost = sum(len(step.nodes) / n for step, n in zip(plan.steps, lanes, strict=True))
-        self._loop = Routine("frame", "filter_band").address
         work_loop()  # now, so that nothing is compiled while frames flow
         self._layouts = [(packed[0].bits // 8, len(packed)) for packed in self._outputs]
         self._layouts += [(read.bits // 8, channels(read)[1]) for read in plan.sources.values()]
@@ -44,16 +46,22 @@ class Kernel:
         outputs: Sequence[Plane | Port],
         sources: Mapping[str, Plane | Port],
         parameters: Mapping[str, float] | None = None,
+        every: int = 1,
     ) -> Job:
-        """Outputs may not overlap sources. A packed plane has the shape (rows, columns, n)."""
+        """Outputs may not overlap sources. A packed plane has the shape (rows, columns, n).
+
+        With `every`, output row k is the formula at row `k * every` of the sources.
+        """
         ports = [port_for(p) for p in (*outputs, *(sources[name] for name in self._plan.sources))]
         names = self._plan.parameters
         values = (ctypes.c_float * len(names))()
-        header = [ctypes.addressof(self._program), ctypes.addressof(values), len(outputs)]
-        arguments = words(header + [0] * (PLANE_FIELDS * len(ports)))
         rows, columns = ports[0].shape[:2]
+        tile = self._plan.tile_for(columns)
+        header = [ctypes.addressof(self._program), ctypes.addressof(values), tile, every]
+        arguments = words(header + [0] * (PLANE_FIELDS * len(ports)))
         for index, (port, (size, count)) in enumerate(zip(ports, self._layouts, strict=True)):
-            shape = (rows, columns, count) if count > 1 else (rows, columns)
+            height = port.shape[0] if every > 1 and index >= len(outputs) else rows
+            shape = (height, columns, count) if count > 1 else (height, columns)
             if (port.shape, port.itemsize) != (shape, size):
                 given = f"{port.shape} of {port.itemsize}"
                 raise ValueError(f"expected {shape} of {size}-byte samples, not {given}")

@@ -99,6 +99,10 @@ class Lanes:
         whole = Lanes("truncate", (raised,), (), "int", 0, high - low, 32)
         return (whole + low).within(low, high)
 
+    def nearest(self) -> Lanes:
+        """A float below 2**22 as the nearest whole number, unchecked. Halves go to the even one."""
+        return Lanes("nearest", (self,), (), "int", -(2**22), 2**22)
+
     def _number(self) -> Lanes:
         """A mask counts as 0 or 1."""
         return where(self, 1, 0) if self.kind == "mask" else self

@@ -123,7 +123,7 @@ def sqrt(value: Lanes) -> Lanes:
     return Lanes("sqrt", (value.as_float(),))
 
 
-def polynomial(x: Lanes, coefficients: Sequence[float]) -> Lanes:
+def polynomial(x: Lanes, coefficients: Sequence[Value]) -> Lanes:
     """Coefficients from the constant term up."""
     result = constant(coefficients[-1])
     for coefficient in reversed(coefficients[:-1]):

@@ -1,5 +1,6 @@
 """From LLVM IR to functions in this process, through the disk cache."""
 
+import gc
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -31,11 +32,18 @@ def announcing_compilation(listener: Callable[[], None] | None) -> Iterator[None
         _listeners.reset(token)
 
 
+def _name(identity: bytes) -> str:
+    made_with = repr((current(), llvmlite.__version__)).encode() + disk.layer_digest()
+    return "k" + sha256(made_with + identity).hexdigest()[:32]
+
+
+def is_compiled(identity: bytes) -> bool:
+    return _name(identity) in _addresses or disk.read(_name(identity)) is not None
+
+
 def load(identity: bytes, count: int, generate: Generator) -> list[int]:
     """The addresses of `count` functions. `identity` must cover all that shapes their code."""
-    target = current()
-    made_with = repr((target, llvmlite.__version__)).encode() + disk.layer_digest()
-    name = "k" + sha256(made_with + identity).hexdigest()[:32]
+    target, name = current(), _name(identity)
     symbols = [f"{name}_{index}" for index in range(count)]
     with _lock:
         if name not in _addresses:
@@ -43,12 +51,25 @@ def load(identity: bytes, count: int, generate: Generator) -> list[int]:
             if code is None:
                 if listeners := _listeners.get():
                     listeners.pop()()
-                code = machine_code(generate(target, symbols), target)
+                with _collector_paused():
+                    code = machine_code(generate(target, symbols), target)
                 disk.write(name, code)
             _engine().add_object_file(binding.ObjectFileRef.from_data(code))
             _engine().finalize_object()
             _addresses[name] = [_engine().get_function_address(symbol) for symbol in symbols]
         return _addresses[name]
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Compiling makes many objects that live on, and sweeping them takes a fifth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def machine_code(module: binding.ModuleRef, target: Target) -> bytes:

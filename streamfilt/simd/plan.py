@@ -42,6 +42,8 @@ class Ring:
     depth: int = 1
     pitch: int = 0
     pixel_bytes: int = 0
+    plane: int = -1
+    """Its place among a job's planes: the outputs, then the sources."""
 
 
 @dataclass
@@ -99,6 +101,11 @@ class Plan:
     def ring_bytes(self) -> int:
         return sum(ring.depth * ring.pitch for ring in self.rings)
 
+    def tile_for(self, width: int) -> int:
+        """The width that cuts a row into equal tiles of whole vectors."""
+        tiles = max(-(-width // self.tile), 1)
+        return -(-width // (tiles * tables.MAX_LANES)) * tables.MAX_LANES
+
     def _trace_extents(self) -> None:
         makers: dict[Identity, Step] = dict(self.fetches.items())
         makers |= {value.key: step for step in self.steps[:-1] for (value,) in step.values}
@@ -127,11 +134,12 @@ class Plan:
         return start - extent.left * pixel_bytes
 
     def _lay_out_rings(self) -> None:
-        self.rings = []
+        self.rings, outputs = [], len(self.steps[-1].values)
         for name, step in self.fetches.items():
             size = self.sources[name].bits // 8 * channels(self.sources[name])[1]
             step.rings = range(len(self.rings), len(self.rings) + 1)
-            self.rings.append(Ring(step.extent.bottom - self._oldest[name] + 1, 0, size))
+            depth, plane = step.extent.bottom - self._oldest[name] + 1, outputs + len(self.rings)
+            self.rings.append(Ring(depth, 0, size, plane))
             self._add_row(step.rings[0], step.extent, size)
             self.places[name] = (step.rings[0], 0)
         for step in self.steps[:-1]:
@@ -146,11 +154,11 @@ class Plan:
         last = self.steps[-1]
         last.rings = range(len(self.rings), len(self.rings) + len(last.values))
         last.stores = [(ring, 0) for ring in last.rings]
-        for packed in last.values:
+        for plane, packed in enumerate(last.values):
             size = packed[0].bits // 8 * len(packed)
-            self.rings.append(Ring(1, tables.MAX_LANES * size, size))
+            self.rings.append(Ring(1, tables.MAX_LANES * size, size, plane))
 
-    def program(self, functions: Sequence[int], last_lanes: int) -> list[int]:
+    def program(self, functions: Sequence[int], last_lanes: int, loops: Sequence[int]) -> list[int]:
         """The plan as the table of numbers that the frame loop follows."""
         steps = [*self.fetches.values(), *self.steps]
         if max(ring.depth for ring in self.rings) > tables.AHEAD - 2:
@@ -158,7 +166,7 @@ class Plan:
         ring_table = tables.HEADER_FIELDS + len(steps) * tables.STEP_FIELDS
         slot_table = ring_table + len(self.rings) * tables.RING_FIELDS
         lead = max(step.extent.bottom - step.extent.top for step in steps)
-        words = [len(self.fetches), len(steps), ring_table, self.tile, lead, last_lanes]
+        words = [len(self.fetches), len(steps), ring_table, lead, last_lanes, *loops]
         slots: list[int] = []
         for step, function in zip(steps, [0] * len(self.fetches) + list(functions), strict=True):
             extent, first_slot = step.extent, slot_table + len(slots)
@@ -167,7 +175,7 @@ class Plan:
             slots += [number for slot in step.slots for number in slot]
         offset = self._bookkeeping_bytes
         for ring in self.rings:
-            words += [offset, ring.pitch, ring.depth, ring.pixel_bytes]
+            words += [offset, ring.pitch, ring.depth, ring.pixel_bytes, ring.plane]
             offset += ring.depth * ring.pitch
         return words + slots
 
@@ -175,7 +183,7 @@ class Plan:
     def _bookkeeping_bytes(self) -> int:
         if max(len(step.slots) for step in self.steps) > tables.MAX_SLOTS:
             raise ValueError(f"a stage may read {tables.MAX_SLOTS} rows at most")
-        return 8 * (tables.MAX_SLOTS + tables.HISTORY * len(self.rings))
+        return 8 * (tables.HISTORIES + tables.HISTORY * len(self.rings))
 
     @property
     def scratch_bytes(self) -> int:

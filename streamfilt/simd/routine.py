@@ -2,8 +2,13 @@
 
 import ctypes
 import struct
-from collections.abc import Sequence
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from importlib import import_module
+from pathlib import Path
+from subprocess import DEVNULL
 
 from llvmlite import binding
 
@@ -33,7 +38,7 @@ class Routine:
         def generate(target: Target, symbols: Sequence[str]) -> binding.ModuleRef:
             return _standalone(module, name, symbols[0])
 
-        (self.address,) = native.load(f"{module}.{name}".encode(), 1, generate)
+        (self.address,) = native.load(_identity(module, name), 1, generate)
 
     def bind(
         self,
@@ -62,6 +67,32 @@ class Routine:
         return Job(
             self.address, arguments, ports, rows, cost, scratch_bytes, divisible, None, parameters
         )
+
+
+def _identity(module: str, name: str) -> bytes:
+    return f"{module}.{name}".encode()
+
+
+@contextmanager
+def compiling_aside(module: str, *names: str) -> Iterator[None]:
+    """Let a second process put routines in the disk cache, while this one compiles other things.
+
+    If it fails nothing is lost: whatever is still missing is compiled when it is needed.
+    """
+    child = None
+    is_python = Path(sys.executable or "").name.lower().startswith("python")
+    if is_python and not native.is_compiled(_identity(module, names[0])):
+        command = [sys.executable, "-P", "-m", __name__, module, *names]
+        with suppress(OSError):
+            child = subprocess.Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL)
+    try:
+        yield
+        if child:
+            child.wait()
+    finally:
+        if child:
+            child.kill()
+            child.wait()
 
 
 def _float_bits(number: float) -> int:
@@ -93,3 +124,8 @@ def _standalone(module_name: str, name: str, symbol: str) -> binding.ModuleRef:
     if foreign:
         raise TypeError(f"{module_name}.{name} must stand alone, but uses {foreign}")
     return module
+
+
+if __name__ == "__main__":
+    for routine in sys.argv[2:]:
+        Routine(sys.argv[1], routine)

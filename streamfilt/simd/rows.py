@@ -10,10 +10,10 @@ from llvmlite import binding, ir
 from streamfilt.simd.emit import (
     Emitter,
     broadcast,
-    call,
     concatenate,
     element_type,
     in_written_order,
+    prefetch,
     shuffle,
 )
 from streamfilt.simd.lanes import Lanes
@@ -96,12 +96,10 @@ class _RowFunction:
         self.builder.store(vector, self._address((ring, 0), offset, size, vector.type), align=1)
 
     def _prefetch(self) -> None:
-        read, near, data = (ir.IntType(32)(flag) for flag in (0, 2, 1))
         for slot in self.step.prefetches:
             size = self.plan.rings[slot[0]].pixel_bytes
             for line in range(0, self.lanes * size, 64):
-                address = self._address(slot, line, size, ir.IntType(8))
-                call(self.builder, "llvm.prefetch.p0", ir.VoidType(), address, read, near, data)
+                prefetch(self.builder, self._address(slot, line, size, ir.IntType(8)))
 
     def _interleave(self, vectors: list[ir.Value]) -> ir.Value:
         if len(vectors) == 1:

@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 from llvmlite import binding
 
@@ -16,7 +16,7 @@ class Target:
     def has(self, feature: str) -> bool:
         return f"+{feature}" in self.features.split(",")
 
-    @property
+    @cached_property
     def register_bytes(self) -> int:
         return 64 if self.has("avx512bw") else 32 if self.has("avx2") else 16
 
@@ -52,4 +52,9 @@ def current() -> Target:
     """This CPU, unless numba's NUMBA_CPU_NAME and NUMBA_CPU_FEATURES name another."""
     cpu = os.environ.get("NUMBA_CPU_NAME")
     features = os.environ.get("NUMBA_CPU_FEATURES", "" if cpu else host().features)
+    return _named(cpu, features)
+
+
+@cache
+def _named(cpu: str | None, features: str) -> Target:
     return Target(host().triple, cpu or host().cpu, features)

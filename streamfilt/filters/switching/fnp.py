@@ -37,7 +37,7 @@ KERNELS: dict[str, Callable[[Lanes, Lanes], Lanes]] = {
         Choice("kernel", "gaussian", "how likeness falls with distance", tuple(KERNELS)),
         NORM,
         Flag("adaptive", False, "take h from each window's own deviation"),
-        Number("c", 2, "with adaptive: the factor from deviation to h", 0.1, 100),
+        Number("c", 1.3, "with adaptive: the factor from deviation to h", 0.1, 100),
     ],
     vector=True,
 )

@@ -22,8 +22,8 @@ def pind(centre: Lanes, levels: Levels) -> Lanes:
     Meher, "Development of Some Novel Nonlinear and Adaptive Digital Image Filters for Efficient
     Noise Suppression", eq. 3.10.
     """
-    extreme = (centre <= levels.black) | (centre >= levels.white)
-    return where(extreme, ranked_window(centre, 3)[4], centre)
+    sound = centre.clip(levels.black + 1, levels.white - 1) == centre
+    return where(sound, centre, ranked_window(centre, 3)[4])
 
 
 @stencil(

@@ -5,7 +5,10 @@ from typing import Any, TypeVar, cast
 
 from llvmlite import ir
 from numba import njit, types
-from numba.extending import intrinsic
+from numba.core.typing.templates import ConcreteTemplate, infer_global
+from numba.extending import lower_builtin
+
+from streamfilt.simd import emit, tables
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _WORD = ir.IntType(64)
@@ -19,24 +22,23 @@ def compiled(function: Function) -> Function:
 
 
 def primitive(result: Any, count: int) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Make `emit(builder, *words)` callable from loops, with `count` int64 arguments."""
+    """Make `build(builder, *words)` callable from loops, with `count` int64 arguments."""
 
-    def define(emit: Callable[..., Any]) -> Callable[..., Any]:
+    def define(build: Callable[..., Any]) -> Callable[..., Any]:
+        def name(*args: int) -> Any:
+            raise TypeError("a primitive runs only inside a compiled loop")
+
+        # One fixed signature, which numba resolves far faster than an @intrinsic.
+        words = [types.int64] * count
+        template = type("Primitive", (ConcreteTemplate,), {"key": name, "cases": [result(*words)]})
+        infer_global(name, types.Function(template))
+
+        @lower_builtin(name, *words)
         def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
-            given = signature.args[0]
-            words = [
-                context.cast(
-                    builder, builder.extract_value(args[0], index), given[index], types.int64
-                )
-                for index in range(count)
-            ]
-            value = emit(builder, *words)
+            value = build(builder, *args)
             return context.get_dummy_value() if result == types.void else value
 
-        def typed(typing_context: Any, *args: Any) -> Any:
-            return result(types.StarArgTuple(args)), generate
-
-        return cast(Callable[..., Any], intrinsic(typed))
+        return name
 
     return define
 
@@ -53,11 +55,11 @@ def _accessors(bits: int, signed: bool) -> tuple[Callable[..., int], Callable[..
     kind = ir.IntType(bits)
 
     def get(builder: ir.IRBuilder, address: ir.Value, index: ir.Value) -> ir.Value:
-        value = builder.load(_element(builder, address, index, kind))
+        value = builder.load(_element(builder, address, index, kind), align=1)
         return (builder.sext if signed else builder.zext)(value, _WORD)
 
     def put(builder: ir.IRBuilder, address: ir.Value, index: ir.Value, value: ir.Value) -> None:
-        builder.store(builder.trunc(value, kind), _element(builder, address, index, kind))
+        builder.store(builder.trunc(value, kind), _element(builder, address, index, kind), align=1)
 
     return primitive(types.int64, 2)(get), primitive(types.void, 3)(put)
 
@@ -81,6 +83,11 @@ def copy_bytes(builder: ir.IRBuilder, target: ir.Value, origin: ir.Value, count:
     ends = [pointer(builder, address, _BYTE) for address in (target, origin)]
     memcpy = builder.module.declare_intrinsic("llvm.memcpy", [ends[0].type, ends[1].type, _WORD])
     builder.call(memcpy, [*ends, count, ir.IntType(1)(0)])
+
+
+@primitive(types.void, 1)
+def prefetch(builder: ir.IRBuilder, address: ir.Value) -> None:
+    emit.prefetch(builder, pointer(builder, address, _BYTE))
 
 
 @primitive(types.void, 5)
@@ -116,9 +123,22 @@ def remainder(builder: ir.IRBuilder, number: ir.Value, divisor: ir.Value) -> ir.
     )
 
 
+@primitive(types.int64, 3)
+def clamp(builder: ir.IRBuilder, number: ir.Value, low: ir.Value, high: ir.Value) -> ir.Value:
+    raised = builder.select(builder.icmp_signed("<", number, low), low, number)
+    return builder.select(builder.icmp_signed(">", raised, high), high, raised)
+
+
+@primitive(types.int64, 2)
+def history(builder: ir.IRBuilder, ring: ir.Value, row: ir.Value) -> ir.Value:
+    """Where among the scratch words the address of a ring's row is remembered."""
+    start = builder.add(builder.mul(ring, _WORD(tables.HISTORY)), _WORD(tables.HISTORIES))
+    return builder.add(start, builder.and_(row, _WORD(tables.HISTORY - 1)))
+
+
 @compiled
 def mirror(index: int, size: int) -> int:
     """Reflect an index into a row or column without repeating its edge."""
-    while size > 1 and not 0 <= index < size:
+    while (size > 1) & ((index < 0) | (index >= size)):
         index = -index if index < 0 else 2 * (size - 1) - index
-    return index if size > 1 else 0
+    return clamp(index, 0, size - 1)

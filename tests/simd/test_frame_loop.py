@@ -1,0 +1,126 @@
+import mmap
+import sys
+import threading
+from ctypes import CDLL, c_void_p
+
+import numpy as np
+import pytest
+
+from streamfilt.simd import native, rows
+from streamfilt.simd.job import Port
+from streamfilt.simd.kernel import Kernel
+from streamfilt.simd.lanes import packed_source, parameter, source, stage
+from streamfilt.simd.maths import exp, scaled
+from streamfilt.simd.plan import Plan
+from streamfilt.simd.pool import Schedule, run
+from streamfilt.simd.target import Target
+
+
+def three_stages():
+    picture = source("a", 0, 255)
+    first = stage(picture.at(-1, 2) + picture.at(2, -1) * 2)
+    second = stage(first.at(1, 1) - first.at(-2, 0))
+    return Kernel(second.at(0, -3) + second.at(3, 0) + first)
+
+
+def three_stages_in_numpy(plane):
+    def at(array, dy, dx):
+        return np.roll(array, (-dy, -dx), (0, 1))
+
+    picture = np.pad(plane.astype(int), 10, mode="reflect")
+    first = at(picture, -1, 2) + at(picture, 2, -1) * 2
+    second = at(first, 1, 1) - at(first, -2, 0)
+    return (at(second, 0, -3) + at(second, 3, 0) + first)[10:-10, 10:-10]
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (2, 3), (9, 63), (40, 64), (7, 2049), (90, 4200)])
+@pytest.mark.parametrize("threads", [1, 3])
+def test_stages_borders_tiles_and_bands(shape, threads):
+    plane = np.random.default_rng(0).integers(0, 256, shape, np.uint8)[::-1]
+    result = np.empty(shape, np.int16)
+    run([three_stages().bind([result], {"a": plane})], threads=threads)
+    assert (result == three_stages_in_numpy(plane)).all()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs mprotect")
+@pytest.mark.parametrize("width", [1, 31, 64, 100])
+def test_nothing_is_read_beyond_a_plane(width):
+    page = mmap.PAGESIZE
+    memory = np.frombuffer(mmap.mmap(-1, 3 * page), np.uint8)
+    for fence in (0, 2 * page):
+        assert CDLL(None).mprotect(c_void_p(memory.ctypes.data + fence), page, 0) == 0
+    for start in (page, 2 * page - 5 * width):
+        plane = memory[start : start + 5 * width].reshape(5, width)
+        plane[:] = 7
+        for kernel, expected in ((three_stages(), 21), (Kernel(source("a", 0, 255) - 1), 6)):
+            for view in (plane, plane[::-1]):
+                result = np.empty(plane.shape, np.int16)
+                run([kernel.bind([result], {"a": view})])
+                assert (result == expected).all()
+
+
+def test_packed_pixels_and_sampled_rows():
+    image = np.random.default_rng(0).integers(0, 256, (20, 45, 3), np.uint8)
+    red, green, blue = packed_source("image", 0, 255, 3)
+    result = np.empty((3, 45, 3), np.uint8)
+    run([Kernel([blue.at(1, 0), green, red]).bind([result], {"image": image}, every=7)])
+    assert (result == np.dstack([image[1::7, :, 2], image[::7, :, 1], image[::7, :, 0]])).all()
+
+
+def test_a_schedule_takes_new_planes_and_parameters():
+    port, result = Port((2, 3), np.uint8), np.empty((2, 3), np.float32)
+    job = Kernel(source("a", 0, 255) * parameter("gain")).bind([result], {"a": port})
+    schedule = Schedule([job])
+    with pytest.raises(ValueError, match="no plane connected"):
+        schedule.run()
+    for value, gain in ((3, 2.0), (5, 0.5)):
+        port.connect(np.full((2, 3), value, np.uint8))
+        job.set(gain=gain)
+        schedule.run()
+        assert (result == value * gain).all()
+
+
+@pytest.mark.parametrize(
+    "plane",
+    [np.zeros((2, 4), np.uint8), np.zeros((2, 3), np.uint16), np.zeros((2, 6), np.uint8)[:, ::2]],
+)
+def test_a_wrong_plane_never_reaches_compiled_code(plane):
+    with pytest.raises(ValueError, match=r"expected|adjacent"):
+        Kernel(source("a", 0, 255)).bind([np.empty((2, 3), np.uint8)], {"a": plane})
+
+
+def test_many_callers_share_the_pool_and_phases_keep_their_order():
+    kernel, results = Kernel((source("a", 0, 255).at(1, 0) + 1).rounded(0, 255)), []
+
+    def count_to_200():
+        a, b = np.zeros((2, 300, 700), np.uint8)
+        schedule = Schedule([kernel.bind([b], {"a": a})], [kernel.bind([a], {"a": b})])
+        for _ in range(100):
+            schedule.run(threads=3)
+        results.append(np.unique(a).tolist())
+
+    callers = [threading.Thread(target=count_to_200) for _ in range(3)]
+    for caller in callers:
+        caller.start()
+    for caller in callers:
+        caller.join()
+    assert results == [[200]] * 3
+
+
+@pytest.mark.parametrize(
+    "target",
+    [
+        Target("x86_64-unknown-linux-gnu", "skylake-avx512", "+avx2,+ssse3,+avx512bw"),
+        Target("aarch64-unknown-linux-gnu", "generic", "+neon"),
+    ],
+)
+def test_code_is_generated_for_other_processors(target):
+    from llvmlite import binding
+
+    binding.initialize_all_targets()
+    binding.initialize_all_asmprinters()
+    picture = source("a", 0, 255)
+    value = exp(-stage(scaled(picture * 64, picture.at(1, 1) * 100)).at(0, 1).as_float())
+    plan = Plan([(value.rounded(0, 255),)])
+    code = native.machine_code(rows.row_functions(plan, target, ["first", "second"]), target)
+    assert code.startswith(b"\x7fELF") and b"second" in code
