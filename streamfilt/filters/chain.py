@@ -14,7 +14,7 @@ from streamfilt.frame import Frame, FrameFormat, Plane
 if TYPE_CHECKING:
     from streamfilt.filters.runner import Runner
 
-DEFAULT_CHAIN = "svmf"
+DEFAULT_CHAIN = "auto"
 MAX_THREADS = 64
 
 
@@ -52,7 +52,7 @@ class FrameChain:
         self, frame_format: FrameFormat, on_compile: Callable[[], None] | None = None
     ) -> None:
         """Load the kernels for a format. `on_compile` is told if any must first be compiled."""
-        if frame_format == self._format:
+        if frame_format is self._format or frame_format == self._format:
             return
         from streamfilt.filters.runner import Runner
         from streamfilt.simd.native import announcing_compilation

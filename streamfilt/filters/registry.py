@@ -13,6 +13,7 @@ from streamfilt.frame import Plane
 
 # The modules that register filters, in the order users see them.
 _MODULES = (
+    "auto.filters",
     "switching.svmf",
     "switching.fnp",
     "switching.ranks",

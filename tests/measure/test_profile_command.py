@@ -163,3 +163,9 @@ def test_a_reference_of_another_length_is_an_error(cli, clean, tmp_path):
 def test_opencv_says_what_it_cannot_take(cli, tmp_path):
     deep = wavy_clip(tmp_path / "deep.mkv", 2, yuv(bits=10))
     assert "10-bit" in cli("profile", deep, "-f", "opencv:bilateral", status=2).err
+
+
+def test_without_candidates_the_real_time_filters_and_auto_are_tried(cli, tmp_path):
+    entries = cli("profile", wavy_clip(tmp_path / "in.mkv", 3), "--json").json["candidates"]
+    assert [e["chain"] for e in entries] == ["svmf", "fnp", "pind", "dind", "fwrom", "auto"]
+    assert all(e["quality"] is None and e["time_ms"]["p50"] > 0 for e in entries)

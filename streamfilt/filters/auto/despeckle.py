@@ -1,0 +1,163 @@
+"""Repairing impulses, with the warped previous estimate and the previous input as evidence.
+
+Everything stays in lanes as narrow as the samples: averages and saturating sums, no products.
+"""
+
+import math
+
+from streamfilt.filters.auto import fine
+from streamfilt.filters.auto.impulses import Impulses
+from streamfilt.filters.auto.warp import Field, extend, with_margin
+from streamfilt.frame import Plane
+from streamfilt.simd.job import Job, Port
+from streamfilt.simd.kernel import Kernel
+from streamfilt.simd.lanes import Lanes, maximum, minimum, parameter, source, stage, where
+from streamfilt.simd.maths import average, capped_sum, difference, excess
+from streamfilt.simd.memo import once
+from streamfilt.simd.sorting import ranked, ranked_window
+
+_CROSS = ((0, -1), (0, 1), (-1, 0), (1, 0))
+_CORNERS = ((-1, -1), (1, 1), (-1, 1), (1, -1))
+
+
+def _mean_of(values: Lanes, places: tuple[tuple[int, int], ...]) -> Lanes:
+    a, b, c, d = (values.at(*place) for place in places)
+    return average(average(a, b), average(c, d))
+
+
+def beyond(sample: Lanes, low: Lanes, high: Lanes) -> Lanes:
+    """How far a sample lies outside an interval."""
+    return excess(low, sample) | excess(sample, high)
+
+
+def _predict(rough: Lanes, old: Lanes) -> tuple[Lanes, Lanes]:
+    """What each sample should be, judged without it, and the typical error of that judgement.
+
+    One guess is the neighbours' mean. The other adds the detail that the previous estimate had
+    here, and is trusted in full if it fits the neighbours better.
+    """
+    plain, old_plain = _mean_of(rough, _CROSS), _mean_of(old, _CROSS)
+    detailed = excess(capped_sum(plain, excess(old, old_plain)), excess(old_plain, old))
+    plain_error, detailed_error = (
+        average(_mean_of(error, _CROSS), _mean_of(error, _CORNERS))
+        for error in (stage(difference(rough, guess)) for guess in (plain, detailed))
+    )
+    guess = where(detailed_error <= plain_error, stage(detailed), stage(average(plain, detailed)))
+    return guess, minimum(plain_error, detailed_error)
+
+
+class _Evidence:
+    """The parts that both detectors are built from."""
+
+    def __init__(self, bits: int) -> None:
+        self.peak = (1 << bits) - 1
+        sample, witness = (source(name, 0, self.peak) for name in ("current", "witness"))
+        old = stage(fine.to_samples(fine.fine_source("warped"), bits))
+        cross, corners = (ranked([sample.at(*p) for p in places]) for places in (_CROSS, _CORNERS))
+        low, high = minimum(cross[1], corners[1]), maximum(cross[2], corners[2])
+        self.sample, self.old, self.spread = sample, old, excess(high, low)
+        self.stand_in = old.clip(low, high)
+        # How far the sample lies beyond the past and all its neighbours, or all but one.
+        self.alone = beyond(
+            sample, minimum(cross[0], corners[0], old), maximum(cross[3], corners[3], old)
+        )
+        self.nearly_alone = beyond(
+            sample,
+            minimum(low, maximum(cross[0], corners[0]), old),
+            maximum(high, minimum(cross[3], corners[3]), old),
+        )
+        # A witness is an input sample whose lowest bit says that the frame before agreed with it.
+        self.agrees = difference(sample, witness) <= self.level("steady")
+        self.agreed_before = (witness & 1) > 0
+        self.witness = where(self.agrees, sample | 1, sample & (self.peak - 1)).within(0, self.peak)
+
+    def level(self, name: str) -> Lanes:
+        return parameter(name).rounded(0, self.peak)
+
+
+def _repair_extremes(seen: _Evidence, thorough: bool) -> Lanes:
+    """PIND's rule: only black and white are suspects."""
+    sample, guess = seen.sample, seen.stand_in
+    suspect = (sample <= seen.level("black")) | (sample >= seen.level("white"))
+    if thorough:
+        guess, _ = _predict(stage(where(suspect, guess, sample)), seen.old)
+    return where(suspect & ~(seen.agrees & seen.agreed_before), guess, sample)
+
+
+def _repair_any(seen: _Evidence, thorough: bool) -> Lanes:
+    sample, alone, repaired = seen.sample, seen.alone, seen.stand_in
+    oddness, usual = average(seen.nearly_alone, alone), average(seen.spread, 0)
+    if thorough:
+        # First a rough repair, so that one impulse does not hide its neighbour.
+        rough = stage(where(seen.nearly_alone <= seen.level("rough"), sample, seen.stand_in))
+        (guess, error), alone = _predict(rough, seen.old), stage(alone)
+        off, novelty = difference(sample, guess), difference(sample, seen.old)
+        oddness = average(off, average(minimum(off, alone), minimum(off, novelty)))
+        usual = capped_sum(error, error)
+        # Where it is a close call, going half way costs least.
+        close = oddness <= capped_sum(capped_sum(usual, error), seen.level("floor"))
+        repaired = where(close, average(sample, guess), guess)
+    # The previous estimate alone would erase a thin line for good: it never gets to hold one.
+    # So what the previous input also showed is real, if it has company or showed twice.
+    lasting = seen.agrees & (seen.agreed_before | (alone <= seen.level("steady")))
+    return where((oddness <= capped_sum(usual, seen.level("floor"))) | lasting, sample, repaired)
+
+
+@once
+def _kernel(bits: int, by_extremes: bool, thorough: bool) -> Kernel:
+    seen = _Evidence(bits)
+    repair = _repair_extremes if by_extremes else _repair_any
+    return Kernel(repair(seen, thorough).rounded(0, seen.peak), seen.witness)
+
+
+@once
+def _stand_in_kernels(bits: int) -> tuple[Kernel, Kernel]:
+    """A picture with no past is judged against its own median. An estimate can be a witness."""
+    median = ranked_window(source("current", 0, (1 << bits) - 1), 3)[4]
+    witness = fine.to_samples(fine.fine_source("warped"), bits) & ((1 << bits) - 2)
+    return Kernel(fine.to_fine(median, bits).within(0, fine.PEAK)), Kernel(witness)
+
+
+class Despeckler:
+    """For one plane. `warped` is the previous estimate in fine samples."""
+
+    def __init__(
+        self, current: Port, warped: Plane, field: Field, bits: int, thorough: bool
+    ) -> None:
+        dtype = f"u{current.itemsize}"
+        self.repaired, kept, witness = (with_margin(current.shape, dtype) for _ in range(3))
+        self._step = 1 << (bits - 8)
+        planes: dict[str, Plane | Port] = {"current": current, "warped": warped}
+        # In a hurry the witness stays where it is, and vouches only for what stands still.
+        turns = [(witness, kept)] * 2 if thorough else [(witness, kept), (kept, witness)]
+        self._jobs = [
+            [
+                _kernel(bits, extremes, thorough).bind(
+                    [self.repaired, new], planes | {"witness": old}
+                )
+                for extremes in (False, True)
+            ]
+            for old, new in turns
+        ]
+        self.extensions = [extend(kept)] if thorough else []
+        self.warps = [field.warp(kept, witness)] if thorough else []
+        for_past, for_witness = _stand_in_kernels(bits)
+        self.without_past = for_past.bind([warped], planes)
+        self.without_witness = [for_witness.bind([plane], planes) for plane in (witness, kept)]
+
+    def job(
+        self, impulses: Impulses, sigma: float, strength: float, is_chroma: bool, frame: int
+    ) -> Job:
+        job = self._jobs[frame % 2][impulses.extremes is not None]
+        if impulses.extremes:
+            job.set(black=impulses.extremes[0], white=impulses.extremes[1], steady=1)
+            return job
+        # The rarer impulses are, the likelier an odd sample is real.
+        rarity = math.log(0.05 / min(impulses.share, 0.05))
+        floor = ((0.1 if is_chroma else 0.9) + 1.2 * rarity + 0.55 * sigma) / strength
+        job.set(
+            floor=floor * self._step,
+            rough=(1.5 * floor + 0.8 * sigma) * self._step,
+            steady=(2 + 1.5 * sigma) * self._step,
+        )
+        return job

@@ -1,0 +1,110 @@
+"""Specks a few pixels wide that last one frame, as on scanned film. They are sought in luma."""
+
+import numpy as np
+
+from streamfilt.filters.auto import fine
+from streamfilt.filters.auto.despeckle import beyond
+from streamfilt.frame import Plane, new_plane
+from streamfilt.simd.job import Job, Port
+from streamfilt.simd.kernel import Kernel
+from streamfilt.simd.lanes import Lanes, maximum, minimum, parameter, source, stage, where
+from streamfilt.simd.maths import average, capped_sum, difference, excess, gap
+from streamfilt.simd.memo import once
+
+_RING = ((-4, 0), (-3, 3), (0, 4), (3, 3), (4, 0), (3, -3), (0, -4), (-3, -3))
+_SAMPLED_PIXELS = 120_000
+_RUN = 32
+# Runs with a speck in them, as a share of the sampled ones, from which a film counts as dusty.
+_DUSTY = 7e-4
+
+
+def _spread(marks: Lanes, reach: int, step: int = 1) -> Lanes:
+    taps = range(-reach, reach + 1, step)
+    row = stage(maximum(*(marks.at(0, dx) for dx in taps)))
+    return maximum(*(row.at(dy, 0) for dy in taps))
+
+
+def _detector(bits: int, wary: bool) -> tuple[Lanes, Lanes, Lanes]:
+    """The sample, what it would be without a speck, and 1 where it is the core of one.
+
+    A `wary` detector also asks for plain surroundings.
+    """
+    peak = (1 << bits) - 1
+    sample = source("current", 0, peak)
+    old = stage(fine.to_samples(fine.fine_source("warped"), bits))
+    ring = [sample.at(*place) for place in _RING]
+    low, high = minimum(*ring), maximum(*ring)
+    change = difference(sample, old)
+    nearby = [old, *(old.at(int(dy / 2), int(dx / 2)) for dy, dx in _RING)]
+    unrest = maximum(
+        *(change.at(*place) for place in _RING),
+        average(gap(high, low), 0) if wary else 0,
+        # A mark that the past had close by has only moved.
+        excess(maximum(*nearby), high) | excess(low, minimum(*nearby)),
+    )
+    # It stands out from a ring round it and from the past, while the ring is as it was.
+    contrast = minimum(beyond(sample, low, high), change)
+    stands_out = contrast > capped_sum(unrest, parameter("floor").rounded(0, peak))
+    return sample, old.clip(low, high), where(stands_out, 1, 0)
+
+
+@once
+def _census_kernel(bits: int) -> Kernel:
+    _, _, core = _detector(bits, wary=True)
+    core = stage(core)
+    # Single samples are the business of the despeckler.
+    return Kernel(core & core.at(0, 1))
+
+
+@once
+def _repair_kernel(bits: int) -> Kernel:
+    sample, without, core = _detector(bits, wary=False)
+    # What was a speck close by a frame ago is a small thing that moves.
+    marks = stage(_spread(stage(core), 1))
+    travelling = _spread(source("marks", 0, 1), 6, step=3)
+    return Kernel(
+        where(marks > travelling, stage(without), sample).rounded(0, (1 << bits) - 1), marks
+    )
+
+
+class Duster:
+    def __init__(self, current: Plane | Port, warped: Plane, bits: int) -> None:
+        rows, columns = warped.shape
+        spacing = max(rows * columns // _SAMPLED_PIXELS, 2) | 1
+        self._found = np.zeros((-(-rows // spacing), -(-columns // _RUN) * _RUN), np.uint8)
+        planes = {"current": current, "warped": warped}
+        self._census = _census_kernel(bits).bind([self._found[:, :columns]], planes, every=spacing)
+        self.repaired = new_plane(warped.shape, f"u{current.itemsize}")
+        self._marks = np.zeros((2, rows, columns), np.uint8)
+        self._repairs = [
+            _repair_kernel(bits).bind([self.repaired, new], planes | {"marks": old})
+            for old, new in (self._marks, self._marks[::-1])
+        ]
+        self._step = 1 << (bits - 8)
+        self.reset()
+
+    def reset(self) -> None:
+        self.active, self._share = False, 0.0
+
+    def _floor(self, sigma: float, strength: float) -> float:
+        return (6 / strength + 2.5 * sigma) * self._step
+
+    def census(self, sigma: float) -> Job:
+        self._census.set(floor=self._floor(sigma, 1))
+        return self._census
+
+    def update(self, strength: float) -> None:
+        """Take in the census. It takes many specks, so that a bird or a ball is never one."""
+        runs = self._found.view(np.uint64).reshape(-1, _RUN // 8).any(axis=1)
+        self._share += 0.3 * (max(int(runs.sum()) - 1, 0) / runs.size - self._share)
+        was_active, self.active = (
+            self.active,
+            self._share * strength * (1 + 4 * self.active) > _DUSTY,
+        )
+        if self.active and not was_active:
+            self._marks[:] = 0
+
+    def job(self, sigma: float, strength: float, frame: int) -> Job:
+        job = self._repairs[frame % 2]
+        job.set(floor=self._floor(sigma, strength))
+        return job

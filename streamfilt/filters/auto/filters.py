@@ -1,0 +1,77 @@
+"""`auto`, and each of its stages as a filter of its own."""
+
+from streamfilt.filters.auto.padding import in_whole_cells
+from streamfilt.filters.params import Choice, Number
+from streamfilt.filters.registry import Filter, register
+from streamfilt.frame import FrameFormat
+
+_FAMILY = "Automatic"
+_STRENGTH = Number("strength", 1, "scales the noise that was found; 0 changes nothing", 0, 4)
+_EFFORT = Choice("effort", "normal", "fast takes about half the time", ("fast", "normal"))
+
+
+def _denoiser(picture: FrameFormat, stages: list[str], strength: float, effort: str) -> Filter:
+    from streamfilt.filters.auto.denoiser import Denoiser
+
+    return in_whole_cells(
+        picture, lambda even: Denoiser(even, stages, strength, effort == "normal")
+    )
+
+
+@register("auto", _FAMILY, "anything: grain, impulses, dust or all at once", (_STRENGTH, _EFFORT))
+def auto(picture: FrameFormat, strength: float, effort: str) -> Filter:
+    """Measure the noise and remove it, with nothing to tune.
+
+    Runs despeckle, temporal and spatial on shared estimates of the noise and the motion, and
+    skips a stage that has nothing to do. It uses past frames only, so it adds no delay.
+    """
+    return _denoiser(picture, ["despeckle", "temporal", "spatial"], strength, effort)
+
+
+@register("despeckle", _FAMILY, "impulses and dust, with the grain left", (_STRENGTH, _EFFORT))
+def despeckle(picture: FrameFormat, strength: float, effort: str) -> Filter:
+    """Repair the samples that neither their neighbours nor the previous frame can explain.
+
+    The previous frame is motion-compensated. Where the impulses are black and white, only such
+    samples are suspects, as in pind. Every other sample is left as it is.
+    """
+    return _denoiser(picture, ["despeckle"], strength, effort)
+
+
+@register("temporal", _FAMILY, "grain in video, with no spatial smoothing", (_STRENGTH, _EFFORT))
+def temporal(picture: FrameFormat, strength: float, effort: str) -> Filter:
+    """Blend each frame with the motion-compensated previous estimate.
+
+    A Kalman gain follows the estimate's tracked variance, and rises where the frame differs from
+    the estimate by more than its noise can explain. A scene cut starts afresh.
+    """
+    return _denoiser(picture, ["temporal"], strength, effort)
+
+
+@register("spatial", _FAMILY, "grain in single pictures", (_STRENGTH, _EFFORT))
+def spatial(picture: FrameFormat, strength: float, effort: str) -> Filter:
+    """Shrink Haar wavelets over three scales, by the noise measured in the picture itself.
+
+    It looks at no other frame. Within auto it removes only the noise that temporal left.
+    """
+    return _denoiser(picture, ["spatial"], strength, effort)
+
+
+@register("estimate", _FAMILY, "finding out what noise a video has", (_EFFORT,))
+def estimate(picture: FrameFormat, effort: str) -> Filter:
+    """Change nothing, and report in the summary the noise that auto would find."""
+    from streamfilt.filters.auto.probes import NoiseProbe
+
+    return NoiseProbe(picture, auto(picture, 1, effort))
+
+
+@register("motion", _FAMILY, "checking how well motion is followed", (_EFFORT,))
+def motion(picture: FrameFormat, effort: str) -> Filter:
+    """Show the previous frame, moved block by block onto the current one.
+
+    Field are matched from coarse to fine, then refined to a 32nd of a pixel; motion that the
+    noise could explain counts as none. The first frame of a scene passes unchanged.
+    """
+    from streamfilt.filters.auto.probes import MotionProbe
+
+    return in_whole_cells(picture, lambda even: MotionProbe(even, effort == "normal"))

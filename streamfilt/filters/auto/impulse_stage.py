@@ -1,0 +1,75 @@
+"""Counting and repairing impulses in all the planes of a picture."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from streamfilt.filters.auto.despeckle import Despeckler
+from streamfilt.filters.auto.impulses import ImpulseMeter, Impulses
+from streamfilt.filters.auto.warp import Field
+from streamfilt.frame import FrameFormat, Plane
+from streamfilt.simd.job import Job, Port
+
+_WORTH_REPAIRING = 4e-4
+
+
+class ImpulseStage:
+    def __init__(
+        self,
+        picture: FrameFormat,
+        source: Sequence[Port],
+        past: Sequence[Plane],
+        fields: Sequence[Field],
+        thorough: bool,
+    ) -> None:
+        """`past` is the warped previous estimate, in the picture's own colours."""
+        self.meters = [
+            ImpulseMeter(current, picture.bits, old, picture.limits(index))
+            for index, (current, old) in enumerate(zip(source, past, strict=True))
+        ]
+        self._planes = [
+            Despeckler(*plane, picture.bits, thorough)
+            for plane in zip(source, past, fields, strict=True)
+        ]
+        self._has_chroma = picture.colour == "yuv"
+        self.repaired = [plane.repaired for plane in self._planes]
+        self.reset()
+
+    def reset(self) -> None:
+        self.active = False
+        for meter in self.meters:
+            meter.reset()
+
+    @property
+    def worst(self) -> Impulses:
+        return max((meter.impulses for meter in self.meters), key=lambda found: found.share)
+
+    @property
+    def extensions(self) -> list[Job]:
+        return [job for plane in self._planes if self.active for job in plane.extensions]
+
+    @property
+    def warps(self) -> list[Job]:
+        return [job for plane in self._planes if self.active for job in plane.warps]
+
+    def decide(self, has_past: bool) -> list[list[Job]]:
+        """Switch on or off. Returns the phases that stand in for what the past did not leave."""
+        has_witnesses = self.active and has_past
+        # The lower bar for carrying on keeps the stage from switching to and fro.
+        self.active = self.worst.share * (1 + self.active) > _WORTH_REPAIRING
+        if has_witnesses or not self.active:
+            return []
+        estimates = [] if has_past else [plane.without_past for plane in self._planes]
+        return [estimates, [job for plane in self._planes for job in plane.without_witness]]
+
+    def repairs(self, sigmas: Sequence[float] | None, strength: float, frame: int) -> list[Job]:
+        """`sigmas` is each plane's grain, if it is known."""
+        sigmas = sigmas or [meter.sigma * 1.3 for meter in self.meters]
+        # Subsampling hides a sparkle's colour from the census, though not from the eye.
+        least = self.worst.share / 3
+        jobs = []
+        for index, plane in enumerate(self._planes if self.active else []):
+            found = self.meters[index].impulses
+            found = replace(found, share=least) if found.share < least else found
+            is_chroma = index > 0 and self._has_chroma
+            jobs.append(plane.job(found, sigmas[index], strength, is_chroma, frame))
+        return jobs

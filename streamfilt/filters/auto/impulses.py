@@ -1,0 +1,97 @@
+"""Counting impulses on sampled rows, where the picture is calm enough to be sure of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamfilt.filters.auto import fine
+from streamfilt.filters.window import offsets
+from streamfilt.frame import Plane
+from streamfilt.simd.job import Job, Port
+from streamfilt.simd.kernel import Kernel
+from streamfilt.simd.lanes import maximum, minimum, parameter, source, where
+from streamfilt.simd.maths import difference, excess, gap
+from streamfilt.simd.memo import once
+from streamfilt.simd.sorting import ranked
+
+_SAMPLED_PIXELS = 60_000
+_BUSY, _CALM, _IMPULSE, _LEGAL_EXTREME, _EXTREME = range(5)
+
+
+@dataclass(frozen=True)
+class Impulses:
+    share: float = 0.0
+    extremes: tuple[int, int] | None = None
+    """Black and white, if nearly all impulses lie at or beyond them."""
+
+
+@once
+def _census(bits: int) -> Kernel:
+    """Each pixel's class, and the spread of its neighbours, in 8-bit steps."""
+    samples = source("current", 0, (1 << bits) - 1)
+    centre = (samples >> (bits - 8)).within(0, 255)
+    ring = ranked([centre.at(*place) for place in offsets() if any(place)])
+    spread = gap(ring[6], ring[1])
+    margin, calm = (parameter(name).rounded(0, 255) for name in ("margin", "calm"))
+    black, white = (parameter(name).rounded(0, 255) for name in ("black", "white"))
+    outlying = maximum(excess(centre, ring[6]), excess(ring[1], centre)) > margin
+    # A line has neighbours like itself.
+    alone = minimum(*(difference(centre, other) for other in (ring[0], ring[7]))) > margin >> 1
+    before = (fine.fine_source("warped") >> (fine.BITS - 8)).within(0, 255)
+    is_new = difference(centre, before) >= parameter("novelty").rounded(0, 255)
+    extreme = where((centre == 0) | (centre == 255), _EXTREME, _LEGAL_EXTREME)
+    kind = where((centre <= black) | (centre >= white), extreme, _IMPULSE)
+    return Kernel(
+        where(spread > calm, _BUSY, where(outlying & alone & is_new, kind, _CALM)), spread
+    )
+
+
+class ImpulseMeter:
+    def __init__(self, current: Port, bits: int, warped: Plane, limits: tuple[int, int]) -> None:
+        rows, columns = warped.shape
+        spacing = max(rows * columns // _SAMPLED_PIXELS, 1) | 1
+        self._classes, self._spreads = np.zeros((2, -(-rows // spacing), columns), np.uint8)
+        black, white = (limit >> (bits - 8) for limit in limits)
+        self.job = _census(bits).bind(
+            [self._classes, self._spreads],
+            {"current": current, "warped": warped},
+            {"black": black, "white": white},
+            every=spacing,
+        )
+        self._limits, self._peak = limits, (1 << bits) - 1
+        self._lowest_white = 255 << (bits - 8)
+        self.reset()
+
+    def reset(self) -> None:
+        self.impulses, self.sigma = Impulses(), 0.0
+        self._rates, self._frames = np.zeros(3), 0
+
+    def census(self, has_past: bool) -> Job:
+        margin = 16 + 3.5 * self.sigma
+        self.job.set(margin=margin, calm=6 + 2.5 * self.sigma, novelty=margin if has_past else 0)
+        return self.job
+
+    def measure_spread(self) -> None:
+        """A rough sigma that impulses cannot inflate, from the ranks of each pixel's neighbours."""
+        spreads = self._spreads.ravel()
+        counts = np.bincount(spreads[:: len(spreads) // 2000 | 1], minlength=2).cumsum()
+        flat, quartile = counts[0] > 0.7 * counts[-1], (3 * counts[0] + counts[-1]) / 4
+        self.sigma = 0.0 if flat else float(counts.searchsorted(quartile)) / 1.25
+
+    def update(self) -> None:
+        self.measure_spread()
+        at_least = [np.count_nonzero(self._classes >= kind) for kind in range(_CALM, _EXTREME + 1)]
+        self._frames += 1
+        # A stray point or two in a small picture is no reason to start repairing.
+        measured = np.array(at_least[1:]) / (at_least[0] + 1) * (at_least[1] > 2)
+        rate = max(1 / self._frames, 0.7 if measured[0] > 2 * self._rates[0] else 0.3)
+        self._rates += rate * (measured - self._rates)
+        share, legal, full = self._rates
+        extremes = None
+        if legal > 0.93 * share:
+            extremes = (
+                (self._peak - self._lowest_white, self._lowest_white)
+                if full > 0.93 * share
+                else self._limits
+            )
+        self.impulses = Impulses(float(share), extremes)

@@ -1,0 +1,98 @@
+"""Motion estimation: block matching from coarse to fine, then a step below a pixel."""
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from streamfilt.filters.auto import fine
+from streamfilt.filters.auto.brightness import Brightness
+from streamfilt.filters.auto.subpixel import SUMS, gradient_sums, refining_kernel
+from streamfilt.filters.auto.warp import FRACTION_BITS, extend
+from streamfilt.frame import Plane
+from streamfilt.simd.blocks import block, block_function
+from streamfilt.simd.job import Job
+from streamfilt.simd.memo import once
+from streamfilt.simd.routine import Routine
+
+_SMALL = 500_000
+"""Pictures with fewer pixels get blocks of 8 and not 16, which gains them 0.1 dB."""
+_COARSEST_RADIUS = 3
+_SEARCH_SCRATCH = 1024
+
+
+def _grid(shape: tuple[int, ...], side: int, words: int = 4, dtype: DTypeLike = np.int16) -> Plane:
+    return np.zeros((-(-shape[0] // side), -(-shape[1] // side), words), dtype)
+
+
+@once
+def _distance(side: int) -> int:
+    pairs = [(block(0, 255).at(y, 0), block(1, 255).at(y, 0)) for y in range(side)]
+    return block_function(side, distances=pairs)
+
+
+class Motion:
+    """`phases` find `vectors`: for each block of a frame, where it lay in the previous estimate.
+
+    With `thorough` the finest search is among pixels, and otherwise among cells.
+    """
+
+    def __init__(self, brightness: Brightness, estimate: Plane, thorough: bool) -> None:
+        self._step, self._scale = 8 if estimate.size < _SMALL else 16, 1 if thorough else 2
+        # Small blocks of pixels are matched with a rim, or noise would often decide.
+        self._window = 16 if thorough else self._step
+        self.side = self._step * self._scale
+        self.vectors = _grid(estimate.shape, self.side)
+        current, shrinking = brightness.pyramid()
+        previous, shrinking_previous = Brightness([estimate], fine.BITS, thorough).pyramid()
+        self.phases = [list(jobs) for jobs in zip(shrinking, shrinking_previous, strict=True)]
+        self.phases.append([extend(plane) for plane in (*current, *previous)])
+        self._searches: list[tuple[Job, float]] = []
+        whole = _grid((1, 1), 1)
+        for level in reversed(range(len(current))):
+            whole = self._add_search(current[level], previous[level], whole, level)
+        self._costs = whole.view(np.int32)[..., 1]
+        self._refining = self._add_refinement(current[0], previous[0], whole)
+        self._cost = 0.0
+
+    def _add_search(self, current: Plane, previous: Plane, coarser: Plane, level: int) -> Plane:
+        found, step = _grid(current.shape, self._step), self._step
+        window, walks = (step, 3) if level else (self._window, 1)
+        radius = 0 if self._searches else _COARSEST_RADIUS
+        # Only the finest level has the last frame's vectors to guess from.
+        earlier = _grid((1, 1), 1) if level else self.vectors
+        lead, earlier_bits = (window - step) // 2, FRACTION_BITS + self._scale
+        job = Routine("motion", "search").bind(
+            [found, current, previous, coarser, earlier],
+            [_distance(window), step, lead, earlier_bits, radius, walks],
+            settable=["penalty"],
+            scratch_bytes=_SEARCH_SCRATCH,
+        )
+        # Each halving averages some noise away.
+        self._searches.append((job, window * 0.7 ** (level + self._scale - 1)))
+        self.phases.append([job])
+        return found
+
+    def _add_refinement(self, current: Plane, previous: Plane, whole: Plane) -> Job:
+        sums, function = _grid(current.shape, self._step, SUMS, np.int32), gradient_sums(self._step)
+        summing = Routine("motion", "visit").bind(
+            [whole, previous, current, sums, sums],
+            [function, function, self._step, self._step, 1, 0, 0, 0, sums.strides[1], 0],
+            scratch_bytes=64,
+        )
+        refining = refining_kernel(self._scale).bind([self.vectors], {"start": whole, "sums": sums})
+        self.phases += [[summing], [refining]]
+        return refining
+
+    def expect(self, sigma: float) -> None:
+        """Say how noisy the luma is, in 8-bit steps: the noisier, the more a vector must prove."""
+        for job, weight in self._searches:
+            job.set(penalty=weight * (0.5 + 0.2 * sigma))
+        self._refining.set(variance=(sigma / self._scale) ** 2 + 1)
+
+    def lost_track(self) -> bool:
+        """Whether the blocks match much worse than they did a frame ago. Ask once a frame."""
+        last, self._cost = self._cost, float(self._costs.sum()) / self._costs.size / self._window**2
+        return self._cost > 1.2 * last + 0.5
+
+    def reset(self) -> None:
+        self._cost = 0.0
+        self.vectors[:] = 0

@@ -1,0 +1,31 @@
+"""RGB as brightness and two colour differences (YCoCg), where noise is easier to pick out."""
+
+from collections.abc import Sequence
+
+from streamfilt.filters.auto import fine
+from streamfilt.frame import Plane
+from streamfilt.simd.job import Job, Port
+from streamfilt.simd.kernel import Kernel
+from streamfilt.simd.lanes import source
+from streamfilt.simd.maths import average
+
+
+def to_opponent(rgb: Sequence[Plane | Port], bits: int, opponent: Sequence[Plane]) -> Job:
+    """The result is in fine samples."""
+    red, green, blue = (fine.to_fine(source(name, 0, (1 << bits) - 1), bits) for name in "rgb")
+    purple = average(red, blue)
+    planes = [
+        average(green, purple),
+        average(red, fine.PEAK - blue),
+        average(green, fine.PEAK - purple),
+    ]
+    kernel = Kernel(*(plane.within(0, fine.PEAK) for plane in planes))
+    return kernel.bind(opponent, dict(zip("rgb", rgb, strict=True)))
+
+
+def to_rgb(opponent: Sequence[Plane], bits: int, rgb: Sequence[Plane | Port]) -> Job:
+    luma, orange, green = (fine.fine_source(name) for name in "yog")
+    orange, green = (plane - (fine.PEAK + 1) // 2 for plane in (orange, green))
+    planes = [luma - green + orange, luma + green, luma - green - orange]
+    kernel = Kernel(*(fine.to_samples(plane.clip(0, fine.PEAK), bits) for plane in planes))
+    return kernel.bind(rgb, dict(zip("yog", opponent, strict=True)))

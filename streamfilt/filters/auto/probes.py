@@ -1,0 +1,45 @@
+"""Filters that show what `auto` measures."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamfilt.filters.auto import fine
+from streamfilt.filters.auto.denoiser import Denoiser
+from streamfilt.filters.registry import Filter
+from streamfilt.frame import FrameFormat, Plane
+from streamfilt.simd.kernel import Kernel
+from streamfilt.simd.pool import run
+
+
+class NoiseProbe(Filter):
+    """The readings depend on the denoised past, so the denoiser runs and its result is dropped."""
+
+    def __init__(self, picture: FrameFormat, denoiser: Filter) -> None:
+        self._denoiser, self._dropped = denoiser, picture.allocate()
+
+    def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
+        self._denoiser.apply(source, self._dropped, threads)
+        for old, new in zip(source, target, strict=True):
+            np.copyto(new, old)
+
+    def reset(self) -> None:
+        self._denoiser.reset()
+
+    def notes(self) -> list[str]:
+        return self._denoiser.notes()
+
+
+class MotionProbe(Filter):
+    def __init__(self, picture: FrameFormat, thorough: bool) -> None:
+        self._denoiser = Denoiser(picture, stages=(), strength=1, thorough=thorough)
+        self._show = Kernel(fine.to_samples(fine.fine_source("past"), picture.bits))
+
+    def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
+        self._denoiser.apply(source, target, threads)
+        if past := self._denoiser.past:
+            pairs = zip(past, target, strict=True)
+            run([self._show.bind([new], {"past": old}) for old, new in pairs], threads=threads)
+
+    def reset(self) -> None:
+        self._denoiser.reset()

@@ -1,0 +1,71 @@
+"""Whole-pixel vectors refined by one gradient step.
+
+Lucas and Kanade, "An Iterative Image Registration Technique with an Application to Stereo Vision".
+"""
+
+from collections.abc import Sequence
+
+from streamfilt.filters.auto.warp import FRACTION_BITS
+from streamfilt.filters.window import offsets
+from streamfilt.simd.blocks import block, block_function
+from streamfilt.simd.kernel import Kernel
+from streamfilt.simd.lanes import Lanes, packed_source, parameter, stage, where
+from streamfilt.simd.maths import square, total
+from streamfilt.simd.memo import once
+
+SUMS = 5
+# Clipping the residual leaves an impulse or an occlusion little say.
+_LARGEST_RESIDUAL = 48
+# Central differences are twice the gradient, but miss some of it in fine detail.
+_STEP = 1.72
+
+
+@once
+def gradient_sums(side: int) -> int:
+    """Over a block: gx*gx, gx*gy, gy*gy, gx*r and gy*r, for gradients g and residual r."""
+    old, new = block(0, 255), block(1, 255)
+    rows = []
+    for y in range(side):
+        gx, gy = old.at(y, 1) - old.at(y, -1), old.at(y + 1, 0) - old.at(y - 1, 0)
+        residual = (new.at(y, 0) - old.at(y, 0)).clip(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
+        rows.append([(gx, gx), (gx, gy), (gy, gy), (gx, residual), (gy, residual)])
+    return block_function(side, products=list(zip(*rows, strict=True)))
+
+
+def _solve(system: Sequence[Lanes], prior: Sequence[Lanes], trust: Lanes) -> list[Lanes]:
+    """The vector that fits the normal equations, drawn towards `prior` and within a pixel of it."""
+    xx, xy, yy, pull_x, pull_y = system
+    rest_x = pull_x - xx * prior[0] - xy * prior[1]
+    rest_y = pull_y - xy * prior[0] - yy * prior[1]
+    trust = trust + (xx + yy) * 1e-3 + 1
+    xx, yy = xx + trust, yy + trust
+    scale = 1 / (xx * yy - xy * xy)
+    steps = ((yy * rest_x - xy * rest_y) * scale, (xx * rest_y - xy * rest_x) * scale)
+    return [origin + step.clip(-1, 1) for origin, step in zip(prior, steps, strict=True)]
+
+
+@once
+def refining_kernel(scale: int) -> Kernel:
+    """Each block's least-squares vector, with a say for the neighbours that move alike.
+
+    The vectors were found in a plane `scale` times smaller than the frame.
+    """
+    start = [c.as_float() for c in packed_source("start", -32767, 32767, 4)[:2]]
+    sums = [c.as_float() for c in packed_source("sums", -(2**31), 2**31 - 1, SUMS)]
+    noise = parameter("variance") * 4
+    xx, xy, yy = (stage(value) for value in sums[:3])
+    pull_x = stage(xx * start[0] + xy * start[1] + sums[3] * _STEP)
+    pull_y = stage(xy * start[0] + yy * start[1] + sums[4] * _STEP)
+    system = [xx, xy, yy, pull_x, pull_y]
+    own = [stage(c) for c in _solve(system, start, noise * 10)]
+    pooled = system
+    for place in filter(any, offsets()):
+        apart = total(square(c.at(*place) - c) for c in own)
+        say = 0.5 / (1 + square(apart * 0.6))
+        pooled = [sum_ + term.at(*place) * say for sum_, term in zip(pooled, system, strict=True)]
+    x, y = _solve(pooled, own, noise * 3)
+    # Motion that the noise alone could explain is none: standing still needs no interpolation.
+    evidence = pooled[0] * x * x + 2 * pooled[1] * x * y + pooled[2] * y * y
+    moves = (evidence > noise * 10) | (x * x + y * y > 1)
+    vector = [where(moves, c * (scale << FRACTION_BITS), 0).rounded(-32000, 32000) for c in (x, y)]
+    return Kernel(vector * 2)  # twice, to fill a grid's word

@@ -1,0 +1,115 @@
+"""Moving planes block by block along a field of vectors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from streamfilt.filters.auto import fine
+from streamfilt.frame import Plane, new_plane
+from streamfilt.simd.blocks import block, block_function, weight
+from streamfilt.simd.job import Job
+from streamfilt.simd.lanes import Lanes
+from streamfilt.simd.maths import scaled
+from streamfilt.simd.memo import once
+from streamfilt.simd.routine import Routine
+from streamfilt.simd.tables import MARGIN
+
+FRACTION_BITS = 5
+"""Vectors count in 32nds of a pixel."""
+# A wider block costs no more than 8 samples, and what it spills is overwritten by the next.
+_NARROWEST = 8
+_WIDEST = 16
+
+
+def with_margin(shape: tuple[int, ...], dtype: DTypeLike) -> Plane:
+    """A zeroed plane with room on every side for blocks to reach into."""
+    rows, columns = shape
+    # Rows start on cache lines, an odd number apart so that a block spreads over the cache's sets.
+    stride = ((columns + 128 + 63) // 64 | 1) * 64
+    whole = new_plane((rows + 2 * MARGIN, stride), dtype)
+    whole[:] = 0
+    return whole[MARGIN:-MARGIN, 64 : 64 + columns]
+
+
+def extend(plane: Plane) -> Job:
+    """Fill the margin with the nearest edge samples."""
+    return Routine("motion", "extend").bind([plane], [plane.itemsize], cost_per_pixel=0.05)
+
+
+@cache
+def _phases(taps: int) -> Plane:
+    """Weights for each fraction, in 32768ths, less 1 at the sample that the vector lands on.
+
+    They are a least-squares fit over the low frequencies. Lanczos weights amplify some frequencies
+    a little, which grows from frame to frame in a recursive filter and costs a whole decibel.
+    """
+    places = np.arange(taps) - (taps // 2 - 1)
+    fractions = np.arange(1 << FRACTION_BITS) / (1 << FRACTION_BITS)
+    band = np.linspace(0.01, 1, 40)[:, None] * np.pi * (0.5 if taps > 4 else 0.3)
+    given, wanted = (np.exp(1j * band * shifts) / band for shifts in (places, fractions))
+    system = [np.vstack([side.real, side.imag]) for side in (given, wanted)]
+    weights = np.linalg.lstsq(system[0], system[1])[0].T
+    whole = np.rint(weights * 32768).astype(np.int64)
+    whole[:, places == 0] -= whole.sum(1, keepdims=True)
+    return whole.astype(np.int16, order="C")
+
+
+def _interpolated(samples: Sequence[Lanes], axis: int) -> Lanes:
+    result = samples[len(samples) // 2 - 1]
+    for index, sample in enumerate(samples):
+        result = (result + scaled(sample, weight(axis, index))).within(-32767, 32767)
+    return result
+
+
+@once
+def _interpolator(width: int, height: int, taps: int) -> int:
+    samples, span = block(0, fine.PEAK), range(1 - taps // 2, taps // 2 + 1)
+    across = {
+        dy: _interpolated([samples.at(dy, dx) for dx in span], 0)
+        for dy in range(span[0], height + span[-1])
+    }
+    rows = [_interpolated([across[y + dy] for dy in span], 1) for y in range(height)]
+    return block_function(width, rows=[row.rounded(0, fine.PEAK) for row in rows])
+
+
+@once
+def _copier(width: int, height: int, itemsize: int) -> int:
+    return block_function(width * itemsize, rows=[block(0, 255).at(y, 0) for y in range(height)])
+
+
+@dataclass(frozen=True)
+class Field:
+    """A field of vectors, as seen from planes that are subsampled by `shift`."""
+
+    vectors: Plane
+    side: int
+    """In luma pixels."""
+    shift: tuple[int, int]
+
+    @property
+    def of_cells(self) -> "Field":
+        return replace(self, shift=(self.shift[0] + 1, self.shift[1] + 1))
+
+    def warp(self, old: Plane, new: Plane, taps: int = 1) -> Job:
+        """Fetch each block of `new` from where its vector points in `old`. Both have margins.
+
+        One tap takes the nearest sample of any plane; more interpolate a plane of fine samples.
+        """
+        width, height = (self.side >> axis for axis in self.shift)
+        spread = int(max(width, height) > _WIDEST)
+        width, height = width >> spread, height >> spread
+        function = still = _copier(max(width, _NARROWEST), height, old.itemsize)
+        fraction_bits = FRACTION_BITS if taps > 1 else 0
+        if taps > 1:
+            function = _interpolator(max(width, _NARROWEST), height, taps)
+        shifts = [axis + FRACTION_BITS - fraction_bits for axis in self.shift]
+        return Routine("motion", "visit").bind(
+            [self.vectors, old, new, _phases(max(taps, 2)), self.vectors],
+            [function, still, width, height, old.itemsize, *shifts, fraction_bits, 0, spread],
+            rows=-(-len(new) // height),
+            scratch_bytes=64,
+            cost_per_pixel=0.4 * taps,
+        )

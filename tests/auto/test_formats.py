@@ -1,0 +1,99 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from streamfilt.filters.chain import FrameChain
+from streamfilt.frame import Frame, FrameFormat
+from tests.auto.scenes import landscape, psnr
+from tests.filters.pictures import filtered, random_planes
+
+
+def clip(picture, frames=5, sigma=8):
+    """Pairs of clean and noisy planes. The clean ones are in 8-bit steps."""
+    rng, step = np.random.default_rng(0), 1 << (picture.bits - 8)
+    for k in range(frames):
+        clean = [landscape(0, (0, k * w / picture.width), (h, w)) for h, w in picture.shapes]
+        noisy = [c + rng.normal(0, sigma, c.shape) for c in clean]
+        noisy = [np.where(rng.random(n.shape) < 0.01, 250, n) for n in noisy]
+        yield clean, [np.rint(n * step).clip(0, picture.peak).astype(picture.dtype) for n in noisy]
+
+
+@pytest.mark.parametrize(
+    "picture",
+    [
+        FrameFormat(192, 144, "yuv", 8, (1, 1), full_range=False),
+        FrameFormat(191, 143, "yuv", 10, (1, 1)),
+        FrameFormat(190, 146, "yuv", 8, (2, 0), interlaced=True),
+        FrameFormat(192, 144, "yuv", 12, (1, 0)),
+        FrameFormat(160, 120, "rgb", 8),
+        FrameFormat(161, 121, "rgb", 16),
+        FrameFormat(160, 120, "grey", 16),
+    ],
+    ids=lambda p: f"{p.colour}{p.bits}-{p.width}",
+)
+def test_every_kind_of_plane_is_cleaned(picture):
+    chain, step = FrameChain("auto"), 1 << (picture.bits - 8)
+    for clean, noisy in clip(picture):  # noqa: B007 (the last frame is judged)
+        result = filtered(chain, picture, noisy)
+    for truth, before, after in zip(clean, noisy, result, strict=True):
+        assert psnr(after / step, truth) > psnr(before / step, truth) + 8
+
+
+@pytest.mark.parametrize("text", ["auto:strength=4", "auto:effort=fast"])
+@pytest.mark.parametrize("size", [(1, 1), (2, 3), (7, 40), (40, 7), (17, 17), (130, 33)])
+@pytest.mark.filterwarnings("error")
+def test_tiny_and_wild_pictures(text, size):
+    picture, chain = FrameFormat(*size, "yuv", 8, (1, 1)), FrameChain(text)
+    for seed in range(5):
+        planes = random_planes(picture, seed)
+        for before, after in zip(planes, filtered(chain, picture, planes), strict=True):
+            assert abs(after.mean() - before.mean()) < 60
+
+
+@pytest.mark.parametrize("text", ["auto", "auto:effort=fast"])
+def test_threads_give_the_same_bytes(text, monkeypatch):
+    monkeypatch.setattr("streamfilt.simd.pool._SMALLEST_SHARED", 0)
+    picture = FrameFormat(1100, 480, "yuv", 8, (1, 1))
+    one, three = FrameChain(text, 1), FrameChain(text, 3)
+    for clean, noisy in clip(picture, frames=4):  # noqa: B007 (the last frame is judged)
+        result = filtered(one, picture, noisy)
+        assert all(map(np.array_equal, result, filtered(three, picture, noisy)))
+    assert psnr(result[0], clean[0]) > 35
+
+
+def test_other_instruction_sets_agree(other_cpu, monkeypatch):
+    picture = FrameFormat(96, 64, "grey")
+
+    def last():
+        chain = FrameChain("auto")
+        return [filtered(chain, picture, noisy)[0] for _, noisy in clip(picture)][-1]
+
+    lesser = last()
+    monkeypatch.undo()
+    assert psnr(lesser, last()) > 55
+
+
+def test_a_reconnect_starts_afresh():
+    picture, chain = FrameFormat(96, 64, "grey"), FrameChain("auto")
+    frames = [Frame(tuple(noisy), picture) for _, noisy in clip(picture)]
+    frames[-1].discontinuous = True
+    last = [chain.process(frame) for frame in frames][-1]
+    assert np.array_equal(last.planes, FrameChain("auto").process(frames[-1]).planes)
+
+
+def test_no_plane_is_allocated_for_a_frame_and_the_summary_says_what_was_found():
+    picture, chain = FrameFormat(1280, 720, "grey"), FrameChain("auto")
+    ((clean, _),), rng, target = clip(picture, 1), np.random.default_rng(0), picture.allocate()
+    frames = [(clean[0] + rng.normal(0, 6, clean[0].shape)).astype(np.uint8) for _ in range(8)]
+    for frame in frames[:4]:
+        chain.fill(picture, [frame], target)
+    tracemalloc.start()
+    for frame in frames[4:]:
+        chain.fill(picture, [frame], target)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < target[0].nbytes / 2
+    (note,) = chain.notes()
+    assert note.startswith(("found grain of sigma grey 5.", "found grain of sigma grey 6."))
+    assert note.endswith("no impulses")
