@@ -91,4 +91,5 @@ def test_motion_is_recovered(shift, thorough):
 
 def test_noise_alone_is_not_motion():
     rig = Rig().after(grainy([np.full((HEIGHT, WIDTH), 100)] * 6, 10))
-    assert np.mean(rig.denoiser.motion.vectors.any(-1)) < 0.25
+    lengths = np.abs(rig.denoiser.motion.vectors).max(-1) / 32
+    assert np.median(lengths) == 0 and np.mean(lengths > 1) < 0.15

@@ -85,7 +85,7 @@ class Motion:
     def expect(self, sigma: float) -> None:
         """Say how noisy the luma is, in 8-bit steps: the noisier, the more a vector must prove."""
         for job, weight in self._searches:
-            job.set(penalty=weight * (0.5 + 0.2 * sigma))
+            job.set(penalty=weight * (0.5 + 0.4 * sigma))
         self._refining.set(variance=(sigma / self._scale) ** 2 + 1)
 
     def lost_track(self) -> bool:

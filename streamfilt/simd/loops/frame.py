@@ -63,7 +63,7 @@ def make_row(args: int, y: int, first_row: int, scratch: int) -> None:
         if turn < 0:
             continue
         begin, end = word(step, t.LEFT), columns + word(step, t.RIGHT)
-        first_ring = number = word(step, t.FIRST_RING)
+        number = word(step, t.FIRST_RING)
         while number < word(step, t.END_RING):
             ring = rings + 8 * t.RING_FIELDS * number
             size, place = word(ring, t.PIXEL_BYTES), remainder(turn, word(ring, t.DEPTH))

@@ -1,0 +1,117 @@
+"""PSNR of auto beside FFmpeg's denoisers, on a folder of clean clips with noise added.
+
+    python benchmarks/quality.py FOLDER [--frames 30]
+
+A peer's figure is the best of its settings for that clip and noise, picked with the clean clip
+in hand. auto is told nothing. Needs the ffmpeg program.
+"""
+
+import argparse
+import statistics
+import subprocess
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from footage import raw_bytes, raw_input, read_clip, with_noise
+
+from streamfilt.filters.chain import FrameChain
+from streamfilt.frame import Frame
+from streamfilt.measure.metrics import psnr
+
+JPEG = ["-c:v", "mjpeg", "-q:v", "4", "-strict", "-1", "-color_range", "tv", "-f", "nut"]
+H264 = ["-c:v", "libx264", "-crf", "25", "-bf", "0", "-threads", "1", "-f", "nut"]
+# name: (noise model, codec afterwards, sigma of the grain, whether there are impulses)
+NOISES = {
+    "grain, sigma 5": ("gaussian:sigma=5", None, 5, False),
+    "grain, sigma 10": ("gaussian:sigma=10", None, 10, False),
+    "grain, sigma 20": ("gaussian:sigma=20", None, 20, False),
+    "grain 8, then JPEG": ("gaussian:sigma=8", JPEG, 8, False),
+    "grain 8, then H.264": ("gaussian:sigma=8", H264, 6, False),
+    "salt and pepper 5%": ("saltpepper:p=0.05", None, 3, True),
+    "random impulses 5%": ("random:p=0.05", None, 3, True),
+    "sparkles 3%": ("nm4:p=0.03", None, 3, True),
+    "grain 10, impulses 2%": ("gaussian:sigma=10,random:p=0.02", None, 10, True),
+    "none": (None, None, 0, False),
+}
+OURS = ("auto:effort=fast", "auto")
+
+
+def peers(sigma: float, impulses: bool) -> tuple[list[str], list[str]]:
+    """Settings round the best for a noise: those fast enough for live 1080p, and the others."""
+    before = [f"removegrain={m}:{m}:{m}," for m in (1, 2, 3)] if impulses else [""]
+    live = [
+        f"{first}hqdn3d={s * sigma}:{s * sigma}:{t * sigma}:{t * sigma}"
+        for first in before
+        for s, t in (
+            [(0.3, 1), (1, 2.5)] if impulses else [(0.2, 3), (1, 1.5), (1, 3), (2, 3), (3, 4)]
+        )
+    ]
+    slow = [
+        f"{first}fftdnoiz=sigma={k * sigma}:prev=1:next=1"
+        for first in before[:2]
+        for k in (2, 3, 4.5)
+    ]
+    if impulses:
+        return live, slow
+    live.append("atadenoise=" + ":".join(f"{p}a={sigma / 70}:{p}b={sigma / 28}" for p in "012"))
+    return live, [*slow, f"nlmeans=s={0.8 * sigma}"]
+
+
+def ffmpeg(arguments: Sequence[str], data: bytes) -> bytes:
+    command = ["ffmpeg", "-v", "error", "-filter_threads", "1", *arguments, "-"]
+    return subprocess.run(command, input=data, stdout=subprocess.PIPE, check=True).stdout
+
+
+def through_ffmpeg(frames: list[Frame], graph: str, codec: list[str] | None = None) -> list[Frame]:
+    source, data = [*raw_input(frames[0].format), "-i", "-"], raw_bytes(frames)
+    if codec:
+        source, data = ["-i", "-"], ffmpeg([*source, *codec], data)
+    raw = ffmpeg([*source, "-vf", graph, "-fps_mode", "passthrough", "-f", "rawvideo"], data)
+    shapes = frames[0].format.shapes
+    ends = np.cumsum([rows * columns for rows, columns in shapes])
+    return [
+        replace(frame, planes=tuple(map(np.reshape, np.split(samples, ends[:-1]), shapes)))
+        for frame, samples in zip(
+            frames, np.frombuffer(raw, np.uint8).reshape(-1, ends[-1]), strict=True
+        )
+    ]
+
+
+def scores(noise: str, clean: list[Frame]) -> list[float]:
+    model, codec, sigma, impulses = NOISES[noise]
+    noisy = with_noise(clean, model) if model else clean
+    noisy = through_ffmpeg(noisy, "null", codec) if codec else noisy
+
+    def score(frames: list[Frame]) -> float:
+        return min(psnr(clean, frames), 60)
+
+    best = [
+        max(score(through_ffmpeg(noisy, graph)) for graph in graphs) if model else 60
+        for graphs in peers(sigma, impulses)
+    ]
+    ours = [score(list(map(FrameChain(chain, 1).process, noisy))) for chain in OURS]
+    return [score(noisy), best[0], max(best), *ours]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--frames", type=int, default=30)
+    args = parser.parse_args()
+    clips = [read_clip(path, args.frames) for path in sorted(args.folder.iterdir())]
+    print("| Noise | Noisy | FFmpeg, live | FFmpeg, any speed | `effort=fast` | `auto` |")
+    print("|---" * 6 + "|")
+    with ThreadPoolExecutor(2) as pool:
+        for noise, (model, *_) in NOISES.items():
+            columns = zip(*pool.map(partial(scores, noise), clips), strict=True)
+            means = [f"{statistics.mean(column):.1f}" for column in columns]
+            shown = means if model else ["", "", "", *means[3:]]
+            print(f"| {noise} | {' | '.join(shown)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
