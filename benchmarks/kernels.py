@@ -8,6 +8,7 @@ Needs the ffmpeg program, since PyAV's wheel lacks hqdn3d.
 import argparse
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from statistics import median
 
 import cv2
 from footage import SAMPLE, ffmpeg_ms, median_ms, read_clip, with_noise
@@ -36,7 +37,7 @@ def opencv_median(size: int, frames: Sequence[Frame]) -> Callable[[Frame], objec
 
 def real_time_chains() -> list[str]:
     names = [name for name, spec in catalogue().items() if spec.family == "Switching"]
-    return [*names, "auto:effort=fast", "auto"] if "auto" in catalogue() else names
+    return [*names, "auto:effort=fast", "auto"]
 
 
 def main() -> None:
@@ -44,7 +45,8 @@ def main() -> None:
     parser.add_argument("clip", type=Path, nargs="?", default=SAMPLE)
     parser.add_argument("-f", "--filters", action="append", help="default: the real-time ones")
     parser.add_argument("--size", default="1920x1080")
-    parser.add_argument("--frames", type=int, default=24)
+    parser.add_argument("--frames", type=int, default=16)
+    parser.add_argument("--rounds", type=int, default=9)
     args = parser.parse_args()
     width, height = map(int, args.size.split("x"))
     cv2.setNumThreads(1)
@@ -53,23 +55,29 @@ def main() -> None:
         return with_noise(read_clip(args.clip, args.frames, (width, height), colour))
 
     clips = {"yuv": footage("yuv")}
-    peer = ffmpeg_ms("hqdn3d", clips["yuv"])
+    chains, frames = args.filters or real_time_chains(), clips["yuv"]
+    candidates = {(chain, n): ours(chain, frames, n) for chain in chains for n in (1, 2)}
+    # There and back, so that a filter with a memory never meets a cut.
+    frames = frames + frames[-2:0:-1]
+    rounds = [
+        (ffmpeg_ms("hqdn3d", frames[:12], rounds=1), median_ms(candidates, frames, rounds=1))
+        for _ in range(args.rounds)
+    ]
+    peer = median(taken for taken, _ in rounds)
     print(f"{args.size} yuv420p; hqdn3d takes {peer:.2f} ms a frame\n")
     print("| Filter | ms, one thread | x hqdn3d | Two threads, x one |\n|---|---|---|---|")
-    chains = args.filters or real_time_chains()
     for chain in chains:
-        candidates = {str(count): ours(chain, clips["yuv"], count) for count in (1, 2)}
-        one, two = median_ms(candidates, clips["yuv"]).values()
-        print(f"| `{chain}` | {one:.2f} | {one / peer:.2f} | {two / one:.2f} |", flush=True)
+        one = median(times[chain, 1] for _, times in rounds)
+        two = median(times[chain, 2] / times[chain, 1] for _, times in rounds)
+        print(f"| `{chain}` | {one:.2f} | {one / peer:.2f} | {two:.2f} |", flush=True)
 
     print("\n| Filter | Planes | ms | `cv2.medianBlur` | ms | Ratio |\n|---|---|---|---|---|---|")
     for chain, colour, size in (row for row in BESIDE_OPENCV if row[0] in chains):
         frames = clips[colour] = clips.get(colour) or footage(colour)
         candidates = {"ours": ours(chain, frames), "peer": opencv_median(size, frames)}
-        own, other = median_ms(candidates, frames).values()
-        print(
-            f"| `{chain}` | {colour} | {own:.2f} | {size}x{size} | {other:.2f} | {own / other:.2f} |"
-        )
+        own, other = median_ms(candidates, frames, args.rounds).values()
+        cells = [f"`{chain}`", colour, f"{own:.2f}", f"{size}x{size}", f"{other:.2f}"]
+        print(f"| {' | '.join(cells)} | {own / other:.2f} |")
 
 
 if __name__ == "__main__":

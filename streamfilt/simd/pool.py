@@ -4,10 +4,11 @@ numba's own `parallel=True` can abort the process when two threads use it at onc
 """
 
 import ctypes
+import math
 import os
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from queue import SimpleQueue
 
@@ -17,8 +18,8 @@ from streamfilt.simd import tables
 from streamfilt.simd.job import Job, words
 from streamfilt.simd.routine import Routine
 
-# Several bands a thread even out a core that is slow or busy; each band redoes a few rows.
-_BANDS_PER_THREAD = 4
+# Each band redoes a few rows, so none is smaller than this part of a thread's share.
+_SMALLEST_BAND = 0.08
 # Below this many instructions, waking a thread takes longer than the work.
 _SMALLEST_SHARED = 300_000
 # About 0.2 ms of looking for work before a thread sleeps: a sleeping one wakes too slowly.
@@ -65,13 +66,8 @@ class Schedule:
         tasks: list[int] = []
         for phase in self._phases:
             after = len(tasks) // tables.TASK_FIELDS
-            cost = sum(job.cost for job in phase) or 1
-            for job in phase:
-                share = round(_BANDS_PER_THREAD * threads * job.cost / cost)
-                bands = min(max(share, 1) if threads > 1 and job.divisible else 1, job.rows)
-                for band in range(bands):
-                    first, end = job.rows * band // bands, job.rows * (band + 1) // bands
-                    tasks += (job.routine, ctypes.addressof(job.arguments), first, end, after)
+            for job, first, end in _bands(phase, threads):
+                tasks += (job.routine, ctypes.addressof(job.arguments), first, end, after)
         return words([0, 0, len(tasks) // tables.TASK_FIELDS, *tasks])
 
     def _work(self, tasks: "ctypes.Array[ctypes.c_int64]", until: int) -> None:
@@ -82,6 +78,21 @@ class Schedule:
             if tasks[until] == tasks[tables.TASKS]:
                 return
             time.sleep(_NAP_SECONDS)
+
+
+def _bands(phase: Sequence[Job], threads: int) -> Iterator[tuple[Job, int, int]]:
+    """Large bands first and small ones last, so that the threads finish together."""
+    whole = left = sum(job.cost for job in phase)
+    for job in sorted(phase, key=lambda job: -job.cost):
+        first = 0
+        while first < job.rows:
+            rows = job.rows - first
+            if threads > 1 and job.divisible and job.cost:
+                share = max(0.7 * left, _SMALLEST_BAND * whole) / threads
+                wanted = math.ceil(job.rows * share / job.cost)
+                rows = wanted if wanted < 0.75 * rows else rows
+            yield job, first, first + rows
+            first, left = first + rows, left - job.cost * rows / job.rows
 
 
 def _scratch(size: int) -> int:

@@ -36,6 +36,8 @@ def lane_count(step: Step, target: Target) -> int:
         return sum(-(-lanes * size // target.register_bytes) for size in sizes) / lanes
 
     options = [target.register_bytes // size for size in (4, 2, 1)]
+    if len(sizes) < 8:  # too little to spill, and the loop itself counts
+        return options[-1]
     return next(lanes for lanes in options if cost(lanes) <= 1.2 * cost(options[-1]))
 
 

@@ -9,7 +9,7 @@ from streamfilt.filters.auto.warp import with_margin
 from streamfilt.frame import Plane
 from streamfilt.simd.job import Job, Port
 from streamfilt.simd.kernel import Kernel
-from streamfilt.simd.lanes import Lanes, packed_source
+from streamfilt.simd.lanes import Lanes, packed_source, source
 from streamfilt.simd.maths import average
 from streamfilt.simd.memo import once
 
@@ -43,6 +43,10 @@ class Brightness:
             sources |= as_cells(name, plane)
         outputs = [self.cells, *(rows for plane in self._pixels for rows in cell_rows(plane))]
         self.job = _kernel(len(planes), bits, of_pixels).bind(outputs, sources)
+
+    def taking(self, other: "Brightness") -> Job:
+        """Instead of `job`: copy another's cells."""
+        return Kernel(source("cells", 0, 255)).bind([self.cells], {"cells": other.cells})
 
     def pyramid(self) -> tuple[list[Plane], list[Job]]:
         """Ever smaller planes with margins, and the jobs that make them, to be run in order."""

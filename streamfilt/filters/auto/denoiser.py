@@ -20,6 +20,7 @@ from streamfilt.simd.routine import compiling_aside
 # At first every plane is measured on every frame. Then they take turns, and some frames rest.
 _SETTLING_FRAMES = 3
 _TURNS = ((0,), (1,), (), (0,), (2,), ())
+_HURRIED_TURNS = ((0,), (), (1,), (), (), (0,), (), (2,), (), ())
 _REPEAT_ROWS = 30
 
 
@@ -54,6 +55,7 @@ class Denoiser(Filter):
                 field.warp(plane.estimate, plane.warped, taps),
                 field.of_cells.warp(plane.doubt, plane.warped_doubt),
             ]
+        self._turns = _TURNS if thorough else _HURRIED_TURNS
         self._last_rows = b""
         self._sigmas: list[float] = []
         self._schedules: dict[tuple[tuple[int, ...], ...], Schedule] = {}
@@ -121,7 +123,9 @@ class Denoiser(Filter):
     @property
     def _measured(self) -> list[int]:
         """The planes whose noise is measured on this frame."""
-        turn = range(3) if self._age < _SETTLING_FRAMES else _TURNS[self._age % len(_TURNS)]
+        turn = (
+            range(3) if self._age < _SETTLING_FRAMES else self._turns[self._age % len(self._turns)]
+        )
         return [plane for plane in turn if plane < self._picture.channels]
 
     @property

@@ -50,9 +50,9 @@ def temporal(picture: FrameFormat, strength: float, effort: str) -> Filter:
 
 @register("spatial", _FAMILY, "grain in single pictures", (_STRENGTH, _EFFORT))
 def spatial(picture: FrameFormat, strength: float, effort: str) -> Filter:
-    """Shrink Haar wavelets over three scales, by the noise measured in the picture itself.
+    """Shrink Haar wavelets by the noise measured in the picture itself.
 
-    It looks at no other frame. Within auto it removes only the noise that temporal left.
+    It works over three scales, or one with effort=fast, and looks at no other frame. Within auto it removes only the noise that temporal left.
     """
     return _denoiser(picture, ["spatial"], strength, effort)
 

@@ -41,9 +41,13 @@ class Motion:
         self._window = 16 if thorough else self._step
         self.side = self._step * self._scale
         self.vectors = _grid(estimate.shape, self.side)
+        # In a hurry the last frame's noisy cells stand in for the estimate, being far less to read.
+        past = Brightness([estimate], fine.BITS, thorough)
+        first = [] if thorough else [past.taking(brightness)]
         current, shrinking = brightness.pyramid()
-        previous, shrinking_previous = Brightness([estimate], fine.BITS, thorough).pyramid()
-        self.phases = [list(jobs) for jobs in zip(shrinking, shrinking_previous, strict=True)]
+        previous, shrinking_previous = past.pyramid()
+        self.phases = [first, shrinking[:1] + shrinking_previous[:thorough]]
+        self.phases += map(list, zip(shrinking[1:], shrinking_previous[1:], strict=True))
         self.phases.append([extend(plane) for plane in (*current, *previous)])
         self._searches: list[tuple[Job, float]] = []
         whole = _grid((1, 1), 1)

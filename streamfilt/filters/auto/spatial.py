@@ -75,7 +75,7 @@ def _block_noise(
 def _coarse_noise(
     pictures: Sequence[Lanes], doubt: Lanes, level: int, thorough: bool
 ) -> Sequence[Lanes | None]:
-    if level == (3 if thorough else 2):
+    if level == (3 if thorough else 1):
         return [None] * len(pictures)
     places = [(y << level - 1, x << level - 1) for y, x in PLACES]
     blocks = [[picture.at(*place) for place in places] for picture in pictures]
