@@ -11,8 +11,8 @@ import time
 from pathlib import Path
 from types import SimpleNamespace
 
-from footage import SAMPLE, read_clip, with_noise
-from whole_run import FFMPEG, at_rate, seconds, write_clip
+from footage import SAMPLE
+from whole_run import FFMPEG, at_rate, noisy_loop, seconds, write_clip
 
 import streamfilt
 from streamfilt.engine.runner import run_stream
@@ -31,9 +31,9 @@ def camera(clip, name, folder):
     """Serves noisy footage as an IP camera would. It is encoded beforehand, to cost no time."""
     size, megabits = CAMERAS[name]
     coding = ["-vf", "setpts=N/30/TB", "-r", "30", "-bf", "0", *at_rate(megabits)]
-    piece = write_clip(with_noise(read_clip(clip, 30, size)), folder / "piece.mp4", 1, *coding)
+    piece = write_clip(noisy_loop(clip, 30, size), folder / "piece.mp4", 2, *coding)
     stream = folder / f"{name}.mp4"
-    seconds([*FFMPEG, "-stream_loop", "119", "-i", piece, "-c", "copy", stream])
+    seconds([*FFMPEG, "-stream_loop", "59", "-i", piece, "-c", "copy", stream])
     return RtspServer(folder, f'filesrc location="{stream}" ! qtdemux ! rtph264pay name=pay0')
 
 

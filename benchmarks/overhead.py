@@ -18,7 +18,7 @@ from streamfilt.engine.timing import FrameTiming, Ledger
 from streamfilt.filters.chain import FrameChain
 from streamfilt.frame import Clock
 
-FRAMES_AN_HOUR = 30 * 3600
+FRAMES_A_MINUTE = 30 * 60
 
 
 def timing_ms(frame, observers, count=100_000):
@@ -38,10 +38,12 @@ def timing_ms(frame, observers, count=100_000):
 def memory_through_a_day():
     """Megabytes after each hour of frames whose stages take from microseconds to seconds."""
     ledger, rng = Ledger(), np.random.default_rng(0)
-    for hour in range(24):
-        for index, readings in enumerate(rng.lognormal(-6, 2, (FRAMES_AN_HOUR, 6)).cumsum(axis=1)):
-            ledger.enter(FrameTiming(hour * FRAMES_AN_HOUR + index, 0, Clock(*readings.tolist())))
-        yield psutil.Process().memory_info().rss / 1e6
+    for minute in range(24 * 60):
+        clocks = rng.lognormal(-6, 2, (FRAMES_A_MINUTE, 6)).cumsum(axis=1).tolist()
+        for index, readings in enumerate(clocks, minute * FRAMES_A_MINUTE):
+            ledger.enter(FrameTiming(index, 0, Clock(*readings)))
+        if minute % 60 == 59:
+            yield psutil.Process().memory_info().rss / 1e6
 
 
 def main():

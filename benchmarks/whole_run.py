@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 from footage import SAMPLE, raw_bytes, raw_input, read_clip, with_noise
@@ -22,6 +23,12 @@ def seconds(command, **more):
     start = time.perf_counter()
     subprocess.run(list(map(str, command)), check=True, capture_output=True, **more)
     return time.perf_counter() - start
+
+
+def noisy_loop(clip, count, size):
+    """`count` frames forwards and then backwards, so that they repeat without a scene cut."""
+    frames = read_clip(clip, count, size)
+    return with_noise([replace(f, index=i) for i, f in enumerate(frames + frames[::-1])])
 
 
 def write_clip(frames, path, length, *options):
@@ -40,23 +47,23 @@ def at_rate(megabits):
     return ["-preset", "veryfast", "-b:v", rate, "-maxrate", rate, "-bufsize", f"{megabits / 4}M"]
 
 
-def noisy_mp4(frames, folder):
-    """20 s with sound. Two seconds are encoded and then repeated, which saves a minute."""
+def noisy_mp4(frames, folder, length):
+    """With sound. Two seconds are encoded and then repeated, which saves a minute."""
     piece = write_clip(frames, folder / "piece.mp4", 2, *at_rate(20))
-    inputs = ["-stream_loop", "9", "-i", piece, "-f", "lavfi", "-i", "sine=d=20"]
-    seconds([*FFMPEG, *inputs, "-c:v", "copy", folder / "noisy.mp4"])
+    inputs = ["-stream_loop", "-1", "-i", piece, "-f", "lavfi", "-i", "sine"]
+    seconds([*FFMPEG, *inputs, "-t", length, "-c:v", "copy", folder / "noisy.mp4"])
     return folder / "noisy.mp4"
 
 
 def whole_file(frames, folder, arguments):
-    clip, output = noisy_mp4(frames, folder), folder / "out.mp4"
+    clip, output = noisy_mp4(frames, folder, arguments.seconds), folder / "out.mp4"
     ours = [*STREAMFILT, "run", clip, output, "-y", "-f", arguments.filters]
     theirs = [*FFMPEG, "-i", clip, "-vf", "hqdn3d", "-c:a", "copy", "-crf", 18]
     seconds([*ours, "--frames", 1])
     for preset in arguments.preset or ["ultrafast", "veryfast"]:
         peer = seconds([*theirs, "-preset", preset, output])
         own = seconds([*ours, "--crf", 18, "--preset", preset])
-        print(f"20 s MP4, x264 {preset}: {own:.1f} s, ffmpeg {peer:.1f} s, ratio {own / peer:.2f}")
+        print(f"x264 {preset}: {own:.1f} s, ffmpeg {peer:.1f} s, ratio {own / peer:.2f}")
 
 
 def first_frame(clip, filters, cache):
@@ -112,9 +119,10 @@ def main():
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--filters", default="auto")
     parser.add_argument("--preset", action="append", help="x264's, for both programs")
+    parser.add_argument("--seconds", type=int, default=20, help="the length of the MP4")
     arguments = parser.parse_args()
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
-    frames = with_noise(read_clip(arguments.clip, 25, (1920, 1080)))
+    frames = noisy_loop(arguments.clip, 25, (1920, 1080))
     print(f"1080p, -f {arguments.filters}")
     for name in [arguments.only] if arguments.only else parts:
         with tempfile.TemporaryDirectory() as folder:

@@ -1,9 +1,11 @@
 """A camera or stream that is reopened whenever it ends, errs or goes silent."""
 
+import ctypes
 import gc
+import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -155,7 +157,7 @@ class ReconnectingSource(LiveSource):
                 if not lost and not self._interrupted.is_set():
                     self._warn(f"lost {self._name} ({error}); reconnecting")
                 lost = True
-            gc.collect()  # an error's traceback is a cycle, which holds the decoder's threads
+            _release_memory()
             # A source that keeps ending at once is asked no more than once a second.
             self._wait_until(max(perf_counter() + next(waits), began + 1))
 
@@ -200,6 +202,13 @@ class ReconnectingSource(LiveSource):
                 self._wait_until(capture.stamp + offset)
                 capture.received += perf_counter() - now
             yield capture
+
+
+def _release_memory() -> None:
+    gc.collect()  # an error's traceback is a cycle, which holds the decoder's threads
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # only glibc, whose heap creeps up with each connection
+            ctypes.CDLL(None).malloc_trim(0)
 
 
 def _measured_rate(times: deque[float]) -> Fraction | None:
