@@ -123,3 +123,9 @@ def test_estimate_only_reports_and_motion_shows_the_past():
     assert np.array_equal(through("estimate", noisy), noisy)
     moved = through("motion", noisy)[-1]
     assert psnr(moved[8:-8, 8:-8], np.roll(noisy[-2], (2, -3), (0, 1))[8:-8, 8:-8]) > 36
+
+
+def test_dense_salt_and_pepper_comes_out_no_worse_than_from_pind():
+    truth = pan(6, speed=(0, 0))
+    noisy = struck(truth, 0.15, [0, 255])
+    assert psnr(through("auto", noisy)[-1], truth[-1]) > psnr(through("pind", noisy)[-1], truth[-1])

@@ -18,6 +18,8 @@ from streamfilt.simd.sorting import ranked, ranked_window
 
 _CROSS = ((0, -1), (0, 1), (-1, 0), (1, 0))
 _CORNERS = ((-1, -1), (1, 1), (-1, 1), (1, -1))
+# Above this share, chance too often strikes one sample with one value three frames running.
+_CROWDED = 0.055
 
 
 def _mean_of(values: Lanes, places: tuple[tuple[int, int], ...]) -> Lanes:
@@ -68,7 +70,7 @@ class _Evidence:
         )
         # A witness is an input sample whose lowest bit says that the frame before agreed with it.
         self.agrees = difference(sample, witness) <= self.level("steady")
-        self.agreed_before = (witness & 1) > 0
+        self.agreed_before = (witness & 1) > self.level("crowded")
         self.witness = where(self.agrees, sample | 1, sample & (self.peak - 1)).within(0, self.peak)
 
     def level(self, name: str) -> Lanes:
@@ -150,7 +152,8 @@ class Despeckler:
     ) -> Job:
         job = self._jobs[frame % 2][impulses.extremes is not None]
         if impulses.extremes:
-            job.set(black=impulses.extremes[0], white=impulses.extremes[1], steady=1)
+            black, white = impulses.extremes
+            job.set(black=black, white=white, steady=1, crowded=impulses.share > _CROWDED)
             return job
         # The rarer impulses are, the likelier an odd sample is real.
         rarity = math.log(0.05 / min(impulses.share, 0.05))

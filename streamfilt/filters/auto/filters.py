@@ -52,7 +52,8 @@ def temporal(picture: FrameFormat, strength: float, effort: str) -> Filter:
 def spatial(picture: FrameFormat, strength: float, effort: str) -> Filter:
     """Shrink Haar wavelets by the noise measured in the picture itself.
 
-    It works over three scales, or one with effort=fast, and looks at no other frame. Within auto it removes only the noise that temporal left.
+    It works over three scales, or one with effort=fast, and looks at no other frame. Within auto
+    it removes only the noise that temporal left.
     """
     return _denoiser(picture, ["spatial"], strength, effort)
 
