@@ -82,8 +82,10 @@ def test_pause_holds_a_file_and_the_strength_keys_reach_the_chain(screen, tmp_pa
     with Job(clip, show=True, filters="auto:effort=fast") as job:
         screen.focus()
         job.wait_for_frames(2)
-        screen.do("key", "--delay", 60, "plus", "plus", "plus", "minus")
-        job.wait_for(lambda: job.chain.strength == 1.2)
+        # One at a time: OpenCV keeps only the last of the keys pressed during one redraw.
+        for key, strength in [("plus", 1.1), ("plus", 1.2), ("minus", 1.1)]:
+            screen.do("key", key)
+            job.wait_for(lambda strength=strength: job.chain.strength == strength)
         screen.do("key", "space")
 
         def at_rest():
