@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from PIL import Image, ImageDraw
 
 import streamfilt
 from tests.auto.scenes import HEIGHT, WIDTH, grainy, landscape, pan, psnr, quantised, struck
@@ -129,3 +130,13 @@ def test_dense_salt_and_pepper_comes_out_no_worse_than_from_pind():
     truth = pan(6, speed=(0, 0))
     noisy = struck(truth, 0.15, [0, 255])
     assert psnr(through("auto", noisy)[-1], truth[-1]) > psnr(through("pind", noisy)[-1], truth[-1])
+
+
+@both_efforts
+@pytest.mark.parametrize(("paper", "ink"), [(255, 0), (24, 220)])
+def test_small_print_is_neither_grain_nor_impulses(auto, paper, ink):
+    page = Image.new("L", (480, 270), paper)
+    line = "Architecture: it is, in brief, a list of things. Mind the i, the j; finish in time!"
+    ImageDraw.Draw(page).multiline_text((6, 4), "\n".join([line] * 16), ink, font_size=13)
+    pages = [np.asarray(page)] * 2
+    assert psnr(through(auto, pages), pages) > 48

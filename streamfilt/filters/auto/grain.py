@@ -38,8 +38,10 @@ class Grain:
 NO_GRAIN = Grain(np.zeros(4), np.array([1.0, 0, 0]))
 
 
-def in_one_picture(own: Floats) -> Floats:
-    bands = _plausible(_calmest(own))
+def in_one_picture(own: Floats, sameness: Floats) -> Floats:
+    # Under grain of sigma s about 0.3 / s of the samples repeat. In print and drawings far more do.
+    most = (0.6 / np.maximum(sameness - 0.1, 1e-3)) ** 2
+    bands = _plausible(_calmest(own * np.minimum(most / (SHARES @ own + 1e-3), 1)))
     # Coarse noise and fine texture look alike here, and the benefit goes to the picture.
     return bands / float(min(max(_tilt(bands), 1), 2) ** 0.3)
 

@@ -70,7 +70,10 @@ class GrainMeter:
             curve = brightness_curve(energy, brightness)
         factor = (curve[0] + brightness * (curve[1] + brightness * curve[2])).clip(*CURVE_LIMITS)
         own, change = own / factor**2, change / factor**2
-        bands = over_time(own, change, blocks.structure) if has_past else in_one_picture(own)
+        if has_past:
+            bands = over_time(own, change, blocks.structure)
+        else:
+            bands = in_one_picture(own, blocks.sameness)
         self._follow(Grain(bands, curve))
 
     def _usable(self, blocks: Blocks, brightness: Floats) -> NDArray[np.bool_]:

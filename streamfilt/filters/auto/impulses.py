@@ -15,6 +15,7 @@ from streamfilt.simd.memo import once
 from streamfilt.simd.sorting import ranked
 
 _SAMPLED_PIXELS = 60_000
+_AROUND = [(2 * dy, 2 * dx) for dy, dx in offsets() if dy or dx] + [(3, 0), (0, -3), (0, 3)]
 _BUSY, _CALM, _IMPULSE, _LEGAL_EXTREME, _EXTREME = range(5)
 
 
@@ -37,12 +38,16 @@ def _census(bits: int) -> Kernel:
     outlying = maximum(excess(centre, ring[6]), excess(ring[1], centre)) > margin
     # A line has neighbours like itself.
     alone = minimum(*(difference(centre, other) for other in (ring[0], ring[7]))) > margin >> 1
+    # The dots of small print have letters close by.
+    around = [centre.at(*place) for place in _AROUND]
+    crowded = maximum(excess(maximum(*around), ring[6]), excess(ring[1], minimum(*around))) > margin
     before = (fine.fine_source("warped") >> (fine.BITS - 8)).within(0, 255)
     is_new = difference(centre, before) >= parameter("novelty").rounded(0, 255)
     extreme = where((centre == 0) | (centre == 255), _EXTREME, _LEGAL_EXTREME)
     kind = where((centre <= black) | (centre >= white), extreme, _IMPULSE)
     return Kernel(
-        where(spread > calm, _BUSY, where(outlying & alone & is_new, kind, _CALM)), spread
+        where((spread > calm) | crowded, _BUSY, where(outlying & alone & is_new, kind, _CALM)),
+        spread,
     )
 
 

@@ -10,7 +10,7 @@ from streamfilt.frame import Plane
 from streamfilt.simd.job import Port
 from streamfilt.simd.kernel import Kernel
 from streamfilt.simd.lanes import Lanes, source, stage
-from streamfilt.simd.maths import square, total
+from streamfilt.simd.maths import difference, square, total
 from streamfilt.simd.memo import once
 
 Floats = NDArray[np.float64]
@@ -18,7 +18,7 @@ Floats = NDArray[np.float64]
 ROWS, COLUMNS = 8, 16
 """The size of a block. Blocks lie side by side in strips."""
 _SAMPLED_COLUMNS = 16_000
-_OUTPUTS = 11
+_OUTPUTS = 12
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,11 @@ class Blocks:
         """The two coarse band energies of the previous estimate, added."""
         return self.table[10, :]
 
+    @property
+    def sameness(self) -> Floats:
+        """The share of samples that equal the one two columns on."""
+        return self.table[11, :]
+
 
 def _block_mean(value: Lanes) -> Lanes:
     four = stage(total(stage(value).at(0, dx) for dx in range(4)))
@@ -78,7 +83,9 @@ def _kernel(bits: int) -> Kernel:
     warped = fine.fine_source("warped")
     (own, mean), (change, mean_change) = _energies(current), _energies(current - warped)
     structure = total(_energies(warped)[0][2:])
-    return Kernel(*map(_block_mean, (*own, *change, mean, mean_change, structure)))
+    same = stage(difference(current, current.at(0, 2)) < fine.LEVEL // 2)
+    sameness = total(same.at(dy, 0) for dy in range(ROWS)) * (1 / ROWS)
+    return Kernel(*map(_block_mean, (*own, *change, mean, mean_change, structure, sameness)))
 
 
 class Strips:
