@@ -21,6 +21,7 @@ from footage import raw_bytes, raw_input, read_clip, with_noise
 from streamfilt.filters.chain import FrameChain
 from streamfilt.frame import Frame
 from streamfilt.measure.metrics import psnr
+from streamfilt.media.peers import FFmpegGraph
 
 JPEG = ["-c:v", "mjpeg", "-q:v", "4", "-strict", "-1", "-color_range", "tv", "-f", "nut"]
 H264 = ["-c:v", "libx264", "-crf", "25", "-bf", "0", "-threads", "1", "-f", "nut"]
@@ -40,25 +41,29 @@ NOISES = {
 OURS = ("auto:effort=fast", "auto")
 
 
-def peers(sigma: float, impulses: bool) -> tuple[list[str], list[str]]:
-    """Settings round the best for a noise: those fast enough for live 1080p, and the others."""
-    before = [f"removegrain={m}:{m}:{m}," for m in (1, 2, 3)] if impulses else [""]
+def peers(sigma: float, impulses: bool) -> tuple[list[str], list[tuple[int, str]]]:
+    """Settings round the best for a noise: those fast enough for live 1080p, and the others.
+
+    Each starts with a mode of removegrain, of which 0 does nothing.
+    """
     live = [
-        f"{first}hqdn3d={s * sigma}:{s * sigma}:{t * sigma}:{t * sigma}"
-        for first in before
-        for s, t in (
-            [(0.3, 1), (1, 2.5)] if impulses else [(0.2, 3), (1, 1.5), (1, 3), (2, 3), (3, 4)]
-        )
+        f"{removegrain(mode)},hqdn3d={s * sigma}:{s * sigma}:{t * sigma}:{t * sigma}"
+        for mode in ((1, 2, 3) if impulses else (0, 1, 3))
+        for s, t in ((0.1, 0.2), (0.6, 1.4), (1.5, 2.5))
     ]
-    slow = [
-        f"{first}fftdnoiz=sigma={k * sigma}:prev=1:next=1"
-        for first in before[:2]
-        for k in (2, 3, 4.5)
-    ]
-    if impulses:
-        return live, slow
-    live.append("atadenoise=" + ":".join(f"{p}a={sigma / 70}:{p}b={sigma / 28}" for p in "012"))
-    return live, [*slow, f"nlmeans=s={0.8 * sigma}"]
+    modes = [(1, 3), (2, 1.4), (2, 3)] if impulses else [(0, 2), (1, 1.2), (1, 3)]
+    slow = [(mode, f"fftdnoiz=sigma={k * sigma}:prev=1:next=1") for mode, k in modes]
+    return live, slow if impulses else [*slow, (0, f"nlmeans=s={0.8 * sigma}")]
+
+
+def removegrain(mode: int) -> str:
+    return f"removegrain={mode}:{mode}:{mode}"
+
+
+def through_pyav(frames: list[Frame], text: str) -> list[Frame]:
+    """PyAV's fftdnoiz is newer than Debian's, and five times as fast."""
+    graph = FFmpegGraph(text, threads=1)
+    return [ready for frame in frames for ready in graph.push(frame)] + graph.flush()
 
 
 def ffmpeg(arguments: Sequence[str], data: bytes) -> bytes:
@@ -89,10 +94,9 @@ def scores(noise: str, clean: list[Frame]) -> list[float]:
     def score(frames: list[Frame]) -> float:
         return min(psnr(clean, frames), 60)
 
-    best = [
-        max(score(through_ffmpeg(noisy, graph)) for graph in graphs) if model else 60
-        for graphs in peers(sigma, impulses)
-    ]
+    live, slow = peers(sigma, impulses) if model else (["null"], [])
+    best = [max(score(through_ffmpeg(noisy, graph)) for graph in live)]
+    best += [score(through_pyav(through_ffmpeg(noisy, removegrain(m)), text)) for m, text in slow]
     ours = [score(list(map(FrameChain(chain, 1).process, noisy))) for chain in OURS]
     return [score(noisy), best[0], max(best), *ours]
 

@@ -67,7 +67,7 @@ def command(
         raise UsageError("give --workers or --scheduler, not both: a cluster has its own workers")
     settings = resolve(
         pipeline,
-        filters=filters,
+        filters=",".join(filters) if filters else None,
         threads=threads,
         start=start,
         duration=duration,

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
 from io import TextIOWrapper
+from pathlib import Path
 from typing import Any, NoReturn
 
 import typer
@@ -53,8 +54,7 @@ def invoke(arguments: Sequence[str]) -> int:
         status = application([first, *rest], "streamfilt", standalone_mode=False)
         return status if isinstance(status, int) else 0
     except typer.TyperException as error:
-        topic = f"{first} " if first in COMMANDS else ""
-        say(f"error: {error.format_message()} (see: streamfilt {topic}--help)")
+        say(f"error: {_usage_advice(error, first)}")
         return WRONG_USAGE
     except StreamfiltError as error:
         return _failed(str(error), WRONG_USAGE if isinstance(error, UsageError) else FAILED)
@@ -66,6 +66,18 @@ def invoke(arguments: Sequence[str]) -> int:
     except Exception as error:
         advice = "set STREAMFILT_DEBUG=1 for a traceback"
         return _failed(f"{type(error).__name__}: {error} ({advice})", FAILED)
+
+
+def _usage_advice(error: typer.TyperException, first: str) -> str:
+    wrong = getattr(error, "option_name", None)
+    if wrong in ("--strength", "--effort"):
+        return f"{wrong[2:]} belongs to the filter: write -f auto:{wrong[2:]}=VALUE"
+    if first == "run" and wrong in ("-i", "-o", "--input", "--output"):
+        return f"there is no {wrong}: write streamfilt run SOURCE OUTPUT"
+    if first not in COMMANDS and Path(first).suffix:
+        return "a command comes first: write streamfilt run SOURCE OUTPUT"
+    topic = f"{first} " if first in COMMANDS else ""
+    return f"{error.format_message()} (see: streamfilt {topic}--help)"
 
 
 def _print_help(program: Any, topic: str) -> int:

@@ -35,12 +35,13 @@ def _time(name: str, panel: str, text: str) -> Any:
 
 
 Filters = Annotated[
-    str | None,
+    list[str] | None,
     option(
         "--filters -f",
         "CHAIN",
         FILTERING,
-        "Filters in order, like 'pind,svmf:theta=3'. See: streamfilt filters.",
+        "Filters in order, like 'pind,svmf:theta=3'. Several -f are joined. "
+        "See: streamfilt filters.",
     ),
 ]
 PipelineName = Annotated[

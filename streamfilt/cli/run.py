@@ -55,7 +55,7 @@ def command(
 
     settings = resolve(
         pipeline,
-        filters=filters,
+        filters=",".join(filters) if filters else None,
         threads=threads,
         start=start,
         duration=duration,

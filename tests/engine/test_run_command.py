@@ -133,3 +133,17 @@ def test_a_terminal_gets_a_bar_with_the_rate_and_the_time_left(tmp_path):
     os.close(terminal)
     assert all(word in shown for word in (b"/25 frames", b"fps", b"left"))
     assert len(rows_of(timings)) == 25
+
+
+@pytest.mark.parametrize(
+    ("arguments", "advice"),
+    [
+        ("run in.mkv -f nosuch -f pind", "unknown filter 'nosuch'"),
+        ("run in.mkv --strength 2", "-f auto:strength=VALUE"),
+        ("run in.mkv -o out.mp4", "streamfilt run SOURCE OUTPUT"),
+        ("in.mkv out.mp4", "streamfilt run SOURCE OUTPUT"),
+    ],
+)
+def test_habits_from_other_tools_get_advice(folder, capsys, arguments, advice):
+    assert invoke(arguments.split()) == 2
+    assert advice in capsys.readouterr().err

@@ -113,6 +113,11 @@ class Input:
             with self._open({"pattern_type": "none", "skip_frame": "all"}) as container:
                 for stream in container.streams.video:
                     check_size(*_size(stream))
+        if not self.paths and self.container.format.name.startswith("mov"):
+            return StreamfiltError(
+                f"the MP4 or MOV in {self.label} gives no frames; if its index is at the end, it "
+                "cannot be piped: give the file's name"
+            )
         return StreamfiltError(
             f"no frame of the {self.video.codec_context.codec.canonical_name} video in "
             f"{self.label} decodes: the file is damaged, or uses a feature that FFmpeg lacks"
