@@ -6,9 +6,11 @@ numba's own `parallel=True` can abort the process when two threads use it at onc
 import ctypes
 import math
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import cache, partial
 from queue import SimpleQueue
 
@@ -107,21 +109,36 @@ class _Pool:
     def __init__(self) -> None:
         self.requests: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self.lock = threading.Lock()
-        self.workers = 0
+        self.workers: list[threading.Thread] = []
+        self.avoided = -1
 
     def invite(self, work: Callable[[], None], workers: int) -> None:
         with self.lock:
-            while self.workers < workers:
-                self.workers += 1
-                threading.Thread(
-                    target=self._serve, name=f"band-{self.workers}", daemon=True
-                ).start()
+            while len(self.workers) < workers:
+                worker = threading.Thread(target=self._serve, name="band", daemon=True)
+                worker.start()
+                self.workers.append(worker)
+                self.avoided = -1
+            self._keep_off_this_core()
         for _ in range(workers):
             self.requests.put(work)
+
+    def _keep_off_this_core(self) -> None:
+        """In a virtual machine, Linux can wake a worker on its caller's core for minutes on end."""
+        if sys.platform == "linux" and (core := _c_library().sched_getcpu()) != self.avoided:
+            self.avoided, allowed = core, os.sched_getaffinity(0)
+            with suppress(OSError):
+                for worker in self.workers:
+                    os.sched_setaffinity(worker.native_id or 0, allowed - {core} or allowed)
 
     def _serve(self) -> None:
         while True:
             self.requests.get()()
+
+
+@cache
+def _c_library() -> ctypes.PyDLL:
+    return ctypes.PyDLL(None)
 
 
 @cache

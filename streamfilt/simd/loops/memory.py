@@ -141,4 +141,4 @@ def mirror(index: int, size: int) -> int:
     """Reflect an index into a row or column without repeating its edge."""
     while (size > 1) & ((index < 0) | (index >= size)):
         index = -index if index < 0 else 2 * (size - 1) - index
-    return clamp(index, 0, size - 1)
+    return index if size > 1 else 0
