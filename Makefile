@@ -7,8 +7,10 @@ demo: .venv/installed
 	$(BIN)/streamfilt run samples/noisy.mp4 clean.mp4 -y
 	@echo "Compare samples/noisy.mp4 with clean.mp4"
 
+# Live streams run in real time, so their tests get the machine to themselves.
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q tests/live
+	$(BIN)/pytest -q -n 2 --dist loadfile --ignore tests/live
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check . .ci/install-check

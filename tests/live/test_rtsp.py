@@ -31,7 +31,9 @@ def test_a_stream_is_recorded_at_true_speed_with_its_sound(server, tmp_path, tra
     report = streamfilt.run(server.url(), output, filters="copy", duration=1, transport=transport)
     times = times_of(output)
     assert report.frames == len(times)
-    assert report.frames + report.dropped == pytest.approx(25, abs=1)
+    # The first frame has no stamp, so only from the second on does the camera set the pace.
+    assert times[-1] == pytest.approx(0.98, abs=0.06)
+    assert report.frames + report.dropped - 2 == pytest.approx((times[-1] - times[1]) * 25, abs=1)
     assert np.median(np.diff(times)) == pytest.approx(0.04, abs=0.002)
     samples, rate = sound_of(output)
     assert pitch(samples, rate) == pytest.approx(440, abs=3)
