@@ -68,6 +68,11 @@ def excess(first: Value, second: Value) -> Lanes:
     return Lanes("excess", (a, b), (), "int", 0, max(a.high - b.low, 0), max(a.bits, b.bits))
 
 
+def beyond(sample: Lanes, low: Lanes, high: Lanes) -> Lanes:
+    """How far a whole number from 0 up lies outside an interval, without widening the lanes."""
+    return excess(low, sample) | excess(sample, high)
+
+
 def capped_sum(first: Value, second: Value) -> Lanes:
     """`first + second` for whole numbers from 0 up, stopping at the top of their lanes."""
     a, b = _naturals(first, second)

@@ -12,7 +12,7 @@ from streamfilt.frame import Plane
 from streamfilt.simd.job import Job, Port
 from streamfilt.simd.kernel import Kernel
 from streamfilt.simd.lanes import Lanes, maximum, minimum, parameter, source, stage, where
-from streamfilt.simd.maths import average, capped_sum, difference, excess
+from streamfilt.simd.maths import average, beyond, capped_sum, difference, excess
 from streamfilt.simd.memo import once
 from streamfilt.simd.sorting import ranked, ranked_window
 
@@ -25,11 +25,6 @@ _CROWDED = 0.055
 def _mean_of(values: Lanes, places: tuple[tuple[int, int], ...]) -> Lanes:
     a, b, c, d = (values.at(*place) for place in places)
     return average(average(a, b), average(c, d))
-
-
-def beyond(sample: Lanes, low: Lanes, high: Lanes) -> Lanes:
-    """How far a sample lies outside an interval."""
-    return excess(low, sample) | excess(sample, high)
 
 
 def _predict(rough: Lanes, old: Lanes) -> tuple[Lanes, Lanes]:

@@ -3,12 +3,11 @@
 import numpy as np
 
 from streamfilt.filters.auto import fine
-from streamfilt.filters.auto.despeckle import beyond
 from streamfilt.frame import Plane, new_plane
 from streamfilt.simd.job import Job, Port
 from streamfilt.simd.kernel import Kernel
 from streamfilt.simd.lanes import Lanes, maximum, minimum, parameter, source, stage, where
-from streamfilt.simd.maths import average, capped_sum, difference, excess, gap
+from streamfilt.simd.maths import average, beyond, capped_sum, difference, excess, gap
 from streamfilt.simd.memo import once
 
 _RING = ((-4, 0), (-3, 3), (0, 4), (3, 3), (4, 0), (3, -3), (0, -4), (-3, -3))

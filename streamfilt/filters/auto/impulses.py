@@ -10,7 +10,7 @@ from streamfilt.frame import Plane
 from streamfilt.simd.job import Job, Port
 from streamfilt.simd.kernel import Kernel
 from streamfilt.simd.lanes import maximum, minimum, parameter, source, where
-from streamfilt.simd.maths import difference, excess, gap
+from streamfilt.simd.maths import beyond, difference, excess, gap
 from streamfilt.simd.memo import once
 from streamfilt.simd.sorting import ranked
 
@@ -35,7 +35,7 @@ def _census(bits: int) -> Kernel:
     spread = gap(ring[6], ring[1])
     margin, calm = (parameter(name).rounded(0, 255) for name in ("margin", "calm"))
     black, white = (parameter(name).rounded(0, 255) for name in ("black", "white"))
-    outlying = maximum(excess(centre, ring[6]), excess(ring[1], centre)) > margin
+    outlying = beyond(centre, ring[1], ring[6]) > margin
     # A line has neighbours like itself.
     alone = minimum(*(difference(centre, other) for other in (ring[0], ring[7]))) > margin >> 1
     # The dots of small print have letters close by.
