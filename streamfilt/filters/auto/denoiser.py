@@ -4,12 +4,13 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from streamfilt.filters.auto.brightness import Brightness
 from streamfilt.filters.auto.findings import Findings
-from streamfilt.filters.auto.grain_stage import GrainStage
-from streamfilt.filters.auto.impulse_stage import ImpulseStage
-from streamfilt.filters.auto.motion import Motion
-from streamfilt.filters.auto.warp import Field, extend
+from streamfilt.filters.auto.grain.stage import GrainStage
+from streamfilt.filters.auto.impulses.stage import ImpulseStage
+from streamfilt.filters.auto.motion.compensation import Field
+from streamfilt.filters.auto.motion.search import Motion
+from streamfilt.filters.auto.planes.brightness import Brightness
+from streamfilt.filters.auto.planes.margins import extend
 from streamfilt.filters.registry import Filter
 from streamfilt.filters.stencil import ports
 from streamfilt.frame import FrameFormat, Plane

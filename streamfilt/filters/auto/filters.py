@@ -1,6 +1,6 @@
 """`auto`, and each of its stages as a filter of its own."""
 
-from streamfilt.filters.auto.padding import in_whole_cells
+from streamfilt.filters.auto.planes.padding import in_whole_cells
 from streamfilt.filters.params import Choice, Number
 from streamfilt.filters.registry import Filter, register
 from streamfilt.frame import FrameFormat

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from streamfilt.filters.auto.grain import Grain
-from streamfilt.filters.auto.impulses import Impulses
+from streamfilt.filters.auto.grain.estimation import Grain
+from streamfilt.filters.auto.impulses.detection import Impulses
 from streamfilt.frame import Colour
 
 _NAMES = {"grey": ["grey"], "yuv": ["Y", "Cb", "Cr"], "rgb": ["Y", "Co", "Cg"]}

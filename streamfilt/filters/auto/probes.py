@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamfilt.filters.auto import fine
 from streamfilt.filters.auto.denoiser import Denoiser
+from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.registry import Filter
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.kernel import Kernel
@@ -33,7 +33,7 @@ class NoiseProbe(Filter):
 class MotionProbe(Filter):
     def __init__(self, picture: FrameFormat, thorough: bool) -> None:
         self._denoiser = Denoiser(picture, stages=(), strength=1, thorough=thorough)
-        self._show = Kernel(fine.to_samples(fine.fine_source("past"), picture.bits))
+        self._show = Kernel(q14.to_samples(q14.fine_source("past"), picture.bits))
 
     def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
         self._denoiser.apply(source, target, threads)

@@ -5,7 +5,7 @@ Lucas and Kanade, "An Iterative Image Registration Technique with an Application
 
 from collections.abc import Sequence
 
-from streamfilt.filters.auto.warp import FRACTION_BITS
+from streamfilt.filters.auto.motion.compensation import FRACTION_BITS
 from streamfilt.filters.window import offsets
 from streamfilt.simd.blocks import block, block_function
 from streamfilt.simd.kernel import Kernel

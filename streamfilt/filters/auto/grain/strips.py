@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from streamfilt.filters.auto import fine
+from streamfilt.filters.auto.planes import q14
 from streamfilt.frame import Plane
 from streamfilt.simd.job import Port
 from streamfilt.simd.kernel import Kernel
@@ -63,7 +63,7 @@ def _block_mean(value: Lanes) -> Lanes:
 
 def _energies(samples: Lanes) -> tuple[list[Lanes], Lanes]:
     """Mean squares of orthonormal Haar coefficients down a strip, and the strip's mean."""
-    steps = stage(samples * (1 / fine.LEVEL))
+    steps = stage(samples * (1 / q14.LEVEL))
     rows, energies = [steps.at(dy, 0) for dy in range(ROWS)], []
     for step in (1, 2, 4):
         pairs = list(zip(rows[::2], rows[1::2], strict=True))
@@ -79,11 +79,11 @@ def _energies(samples: Lanes) -> tuple[list[Lanes], Lanes]:
 
 @once
 def _kernel(bits: int) -> Kernel:
-    current = fine.to_fine(source("current", 0, (1 << bits) - 1), bits)
-    warped = fine.fine_source("warped")
+    current = q14.to_fine(source("current", 0, (1 << bits) - 1), bits)
+    warped = q14.fine_source("warped")
     (own, mean), (change, mean_change) = _energies(current), _energies(current - warped)
     structure = total(_energies(warped)[0][2:])
-    same = stage(difference(current, current.at(0, 2)) < fine.LEVEL // 2)
+    same = stage(difference(current, current.at(0, 2)) < q14.LEVEL // 2)
     sameness = total(same.at(dy, 0) for dy in range(ROWS)) * (1 / ROWS)
     return Kernel(*map(_block_mean, (*own, *change, mean, mean_change, structure, sameness)))
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamfilt.filters.auto import fine
+from streamfilt.filters.auto.planes import q14
 from streamfilt.frame import Plane, new_plane
 from streamfilt.simd.job import Job, Port
 from streamfilt.simd.kernel import Kernel
@@ -30,7 +30,7 @@ def _detector(bits: int, wary: bool) -> tuple[Lanes, Lanes, Lanes]:
     """
     peak = (1 << bits) - 1
     sample = source("current", 0, peak)
-    old = stage(fine.to_samples(fine.fine_source("warped"), bits))
+    old = stage(q14.to_samples(q14.fine_source("warped"), bits))
     ring = [sample.at(*place) for place in _RING]
     low, high = minimum(*ring), maximum(*ring)
     change = difference(sample, old)

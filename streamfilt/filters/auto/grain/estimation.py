@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from streamfilt.filters.auto.strips import Floats
+from streamfilt.filters.auto.grain.strips import Floats
 
 SHARES = np.array([1 / 4, 1 / 2, 3 / 16, 1 / 16])
 """Each band's part in a sample's variance."""

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from streamfilt.filters.auto import fine
-from streamfilt.filters.auto.cells import as_cells, cell_outputs, cell_rows
-from streamfilt.filters.auto.grain import Grain
-from streamfilt.filters.auto.spatial import shrink_parameters, shrunk
-from streamfilt.filters.auto.temporal import blend_parameters, blended
-from streamfilt.filters.auto.warp import with_margin
+from streamfilt.filters.auto.grain.blend import blend_parameters, blended
+from streamfilt.filters.auto.grain.estimation import Grain
+from streamfilt.filters.auto.grain.shrinkage import shrink_parameters, shrunk
+from streamfilt.filters.auto.planes import q14
+from streamfilt.filters.auto.planes.cells import as_cells, cell_outputs, cell_rows
+from streamfilt.filters.auto.planes.margins import with_margin
 from streamfilt.frame import Plane
 from streamfilt.simd.job import Job, Port
 from streamfilt.simd.kernel import Kernel
@@ -24,7 +24,7 @@ def _denoising_kernel(bits: int, shrinks: bool, thorough: bool) -> Kernel:
     return Kernel(
         *cell_outputs(estimate),
         doubt,
-        *cell_outputs([fine.to_samples(sample, bits) for sample in result]),
+        *cell_outputs([q14.to_samples(sample, bits) for sample in result]),
     )
 
 
@@ -48,7 +48,7 @@ class Degrainer:
             | {"doubt": self.warped_doubt, "guide": guide},
         )
         samples = source("current", 0, (1 << bits) - 1)
-        self._pass_on = Kernel(samples, fine.to_fine(samples, bits).within(0, fine.PEAK)).bind(
+        self._pass_on = Kernel(samples, q14.to_fine(samples, bits).within(0, q14.PEAK)).bind(
             [result, self.estimate], {"current": current}
         )
         self._expected: tuple[Grain, float, bool] | None = None
@@ -62,6 +62,6 @@ class Degrainer:
             if self._active:
                 self._denoise.set(**blend_parameters(grain, blends), **shrink_parameters(grain))
         if not self._active:
-            self.doubt[:] = fine.DOUBT_UNIT
+            self.doubt[:] = q14.DOUBT_UNIT
             return self._pass_on
         return self._denoise

@@ -5,38 +5,21 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from numpy.typing import DTypeLike
 
-from streamfilt.filters.auto import fine
-from streamfilt.frame import Plane, new_plane
+from streamfilt.filters.auto.planes import q14
+from streamfilt.frame import Plane
 from streamfilt.simd.blocks import block, block_function, weight
 from streamfilt.simd.job import Job
 from streamfilt.simd.lanes import Lanes
 from streamfilt.simd.maths import scaled
 from streamfilt.simd.memo import once
 from streamfilt.simd.routine import Routine
-from streamfilt.simd.tables import MARGIN
 
 FRACTION_BITS = 5
 """Vectors count in 32nds of a pixel."""
 # A wider block costs no more than 8 samples, and what it spills is overwritten by the next.
 _NARROWEST = 8
 _WIDEST = 16
-
-
-def with_margin(shape: tuple[int, ...], dtype: DTypeLike) -> Plane:
-    """A zeroed plane with room on every side for blocks to reach into."""
-    rows, columns = shape
-    # Rows start on cache lines, an odd number apart so that a block spreads over the cache's sets.
-    stride = ((columns + 128 + 63) // 64 | 1) * 64
-    whole = new_plane((rows + 2 * MARGIN, stride), dtype)
-    whole[:] = 0
-    return whole[MARGIN:-MARGIN, 64 : 64 + columns]
-
-
-def extend(plane: Plane) -> Job:
-    """Fill the margin with the nearest edge samples."""
-    return Routine("motion", "extend").bind([plane], [plane.itemsize], cost_per_pixel=0.05)
 
 
 @cache
@@ -66,13 +49,13 @@ def _interpolated(samples: Sequence[Lanes], axis: int) -> Lanes:
 
 @once
 def _interpolator(width: int, height: int, taps: int) -> int:
-    samples, span = block(0, fine.PEAK), range(1 - taps // 2, taps // 2 + 1)
+    samples, span = block(0, q14.PEAK), range(1 - taps // 2, taps // 2 + 1)
     across = {
         dy: _interpolated([samples.at(dy, dx) for dx in span], 0)
         for dy in range(span[0], height + span[-1])
     }
     rows = [_interpolated([across[y + dy] for dy in span], 1) for y in range(height)]
-    return block_function(width, rows=[row.rounded(0, fine.PEAK) for row in rows])
+    return block_function(width, rows=[row.rounded(0, q14.PEAK) for row in rows])
 
 
 @once

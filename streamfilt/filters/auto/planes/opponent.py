@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from streamfilt.filters.auto import fine
+from streamfilt.filters.auto.planes import q14
 from streamfilt.frame import Plane
 from streamfilt.simd.job import Job, Port
 from streamfilt.simd.kernel import Kernel
@@ -12,20 +12,20 @@ from streamfilt.simd.maths import average
 
 def to_opponent(rgb: Sequence[Plane | Port], bits: int, opponent: Sequence[Plane]) -> Job:
     """The result is in fine samples."""
-    red, green, blue = (fine.to_fine(source(name, 0, (1 << bits) - 1), bits) for name in "rgb")
+    red, green, blue = (q14.to_fine(source(name, 0, (1 << bits) - 1), bits) for name in "rgb")
     purple = average(red, blue)
     planes = [
         average(green, purple),
-        average(red, fine.PEAK - blue),
-        average(green, fine.PEAK - purple),
+        average(red, q14.PEAK - blue),
+        average(green, q14.PEAK - purple),
     ]
-    kernel = Kernel(*(plane.within(0, fine.PEAK) for plane in planes))
+    kernel = Kernel(*(plane.within(0, q14.PEAK) for plane in planes))
     return kernel.bind(opponent, dict(zip("rgb", rgb, strict=True)))
 
 
 def to_rgb(opponent: Sequence[Plane], bits: int, rgb: Sequence[Plane | Port]) -> Job:
-    luma, orange, green = (fine.fine_source(name) for name in "yog")
-    orange, green = (plane - (fine.PEAK + 1) // 2 for plane in (orange, green))
+    luma, orange, green = (q14.fine_source(name) for name in "yog")
+    orange, green = (plane - (q14.PEAK + 1) // 2 for plane in (orange, green))
     planes = [luma - green + orange, luma + green, luma - green - orange]
-    kernel = Kernel(*(fine.to_samples(plane.clip(0, fine.PEAK), bits) for plane in planes))
+    kernel = Kernel(*(q14.to_samples(plane.clip(0, q14.PEAK), bits) for plane in planes))
     return kernel.bind(rgb, dict(zip("yog", opponent, strict=True)))

@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
-from streamfilt.filters.auto import fine
-from streamfilt.filters.auto.brightness import Brightness
-from streamfilt.filters.auto.subpixel import SUMS, gradient_sums, refining_kernel
-from streamfilt.filters.auto.warp import FRACTION_BITS, extend
+from streamfilt.filters.auto.motion.compensation import FRACTION_BITS
+from streamfilt.filters.auto.motion.subpixel import SUMS, gradient_sums, refining_kernel
+from streamfilt.filters.auto.planes import q14
+from streamfilt.filters.auto.planes.brightness import Brightness
+from streamfilt.filters.auto.planes.margins import extend
 from streamfilt.frame import Plane
 from streamfilt.simd.blocks import block, block_function
 from streamfilt.simd.job import Job
@@ -42,7 +43,7 @@ class Motion:
         self.side = self._step * self._scale
         self.vectors = _grid(estimate.shape, self.side)
         # In a hurry the last frame's noisy cells stand in for the estimate, being far less to read.
-        past = Brightness([estimate], fine.BITS, thorough)
+        past = Brightness([estimate], q14.BITS, thorough)
         first = [] if thorough else [past.taking(brightness)]
         current, shrinking = brightness.pyramid()
         previous, shrinking_previous = past.pyramid()

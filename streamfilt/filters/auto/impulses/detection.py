@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamfilt.filters.auto import fine
+from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.window import offsets
 from streamfilt.frame import Plane
 from streamfilt.simd.job import Job, Port
@@ -41,7 +41,7 @@ def _census(bits: int) -> Kernel:
     # The dots of small print have letters close by.
     around = [centre.at(*place) for place in _AROUND]
     crowded = maximum(excess(maximum(*around), ring[6]), excess(ring[1], minimum(*around))) > margin
-    before = (fine.fine_source("warped") >> (fine.BITS - 8)).within(0, 255)
+    before = (q14.fine_source("warped") >> (q14.BITS - 8)).within(0, 255)
     is_new = difference(centre, before) >= parameter("novelty").rounded(0, 255)
     extreme = where((centre == 0) | (centre == 255), _EXTREME, _LEGAL_EXTREME)
     kind = where((centre <= black) | (centre >= white), extreme, _IMPULSE)

@@ -5,9 +5,10 @@ Everything stays in lanes as narrow as the samples: averages and saturating sums
 
 import math
 
-from streamfilt.filters.auto import fine
-from streamfilt.filters.auto.impulses import Impulses
-from streamfilt.filters.auto.warp import Field, extend, with_margin
+from streamfilt.filters.auto.impulses.detection import Impulses
+from streamfilt.filters.auto.motion.compensation import Field
+from streamfilt.filters.auto.planes import q14
+from streamfilt.filters.auto.planes.margins import extend, with_margin
 from streamfilt.frame import Plane
 from streamfilt.simd.job import Job, Port
 from streamfilt.simd.kernel import Kernel
@@ -49,7 +50,7 @@ class _Evidence:
     def __init__(self, bits: int) -> None:
         self.peak = (1 << bits) - 1
         sample, witness = (source(name, 0, self.peak) for name in ("current", "witness"))
-        old = stage(fine.to_samples(fine.fine_source("warped"), bits))
+        old = stage(q14.to_samples(q14.fine_source("warped"), bits))
         cross, corners = (ranked([sample.at(*p) for p in places]) for places in (_CROSS, _CORNERS))
         low, high = minimum(cross[1], corners[1]), maximum(cross[2], corners[2])
         self.sample, self.old, self.spread = sample, old, excess(high, low)
@@ -111,8 +112,8 @@ def _kernel(bits: int, by_extremes: bool, thorough: bool) -> Kernel:
 def _stand_in_kernels(bits: int) -> tuple[Kernel, Kernel]:
     """A picture with no past is judged against its own median. An estimate can be a witness."""
     median = ranked_window(source("current", 0, (1 << bits) - 1), 3)[4]
-    witness = fine.to_samples(fine.fine_source("warped"), bits) & ((1 << bits) - 2)
-    return Kernel(fine.to_fine(median, bits).within(0, fine.PEAK)), Kernel(witness)
+    witness = q14.to_samples(q14.fine_source("warped"), bits) & ((1 << bits) - 2)
+    return Kernel(q14.to_fine(median, bits).within(0, q14.PEAK)), Kernel(witness)
 
 
 class Despeckler:

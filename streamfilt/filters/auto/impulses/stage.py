@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from streamfilt.filters.auto.despeckle import Despeckler
-from streamfilt.filters.auto.impulses import ImpulseMeter, Impulses
-from streamfilt.filters.auto.warp import Field
+from streamfilt.filters.auto.impulses.detection import ImpulseMeter, Impulses
+from streamfilt.filters.auto.impulses.repair import Despeckler
+from streamfilt.filters.auto.motion.compensation import Field
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.job import Job, Port
 

@@ -4,8 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamfilt.filters.auto.cells import as_cells, cell_mean, cell_outputs, cell_rows, cell_source
-from streamfilt.filters.auto.warp import with_margin
+from streamfilt.filters.auto.planes.cells import (
+    as_cells,
+    cell_mean,
+    cell_outputs,
+    cell_rows,
+    cell_source,
+)
+from streamfilt.filters.auto.planes.margins import with_margin
 from streamfilt.frame import Plane
 from streamfilt.simd.job import Job, Port
 from streamfilt.simd.kernel import Kernel

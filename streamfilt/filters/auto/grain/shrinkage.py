@@ -8,9 +8,9 @@ The kernel rebuilds the noise and subtracts it, so rounding inside it never touc
 
 from collections.abc import Sequence
 
-from streamfilt.filters.auto import fine
-from streamfilt.filters.auto.cells import PLACES, cell_mean, pixel_at
-from streamfilt.filters.auto.grain import Grain
+from streamfilt.filters.auto.grain.estimation import Grain
+from streamfilt.filters.auto.planes import q14
+from streamfilt.filters.auto.planes.cells import PLACES, cell_mean, pixel_at
 from streamfilt.simd.lanes import Lanes, parameter, stage
 from streamfilt.simd.maths import average, excess, high_product, total
 
@@ -67,7 +67,7 @@ def _block_noise(
         share = None if mean is None else mean >> halvings
         corners = _synthesis(share, *(band >> halvings + 1 for band in removed))
         # The noise is a difference of samples, whatever its parts could add up to.
-        bound = fine.PEAK >> halvings
+        bound = q14.PEAK >> halvings
         result.append([corner.within(-bound, bound) for corner in corners])
     return result
 
@@ -101,7 +101,7 @@ def shrunk(cell: Sequence[Lanes], doubt: Lanes, thorough: bool) -> list[Lanes]:
 def shrink_parameters(grain: Grain) -> dict[str, float]:
     """For each band, the activity at which its threshold reaches 0."""
     diagonal, *axial = (variance**0.5 for variance in grain.bands)
-    scale = 4 * fine.LEVEL * 256 / fine.DOUBT_UNIT
+    scale = 4 * q14.LEVEL * 256 / q14.DOUBT_UNIT
     ceilings = (1.75, 1.6, 1.8)
     parameters = {f"axial{i}": scale * ceilings[i] * sigma / 2**i for i, sigma in enumerate(axial)}
     parameters |= {f"diagonal{i}": parameters[f"axial{i}"] * 0.95 for i in (1, 2)}

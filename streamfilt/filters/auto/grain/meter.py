@@ -5,8 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from streamfilt.filters.auto import fine
-from streamfilt.filters.auto.grain import (
+from streamfilt.filters.auto.grain.estimation import (
     CURVE_LIMITS,
     NO_GRAIN,
     SHARES,
@@ -15,7 +14,8 @@ from streamfilt.filters.auto.grain import (
     in_one_picture,
     over_time,
 )
-from streamfilt.filters.auto.strips import ROWS, Blocks, Floats, Strips
+from streamfilt.filters.auto.grain.strips import ROWS, Blocks, Floats, Strips
+from streamfilt.filters.auto.planes import q14
 from streamfilt.frame import Plane
 from streamfilt.simd.job import Port
 
@@ -61,7 +61,7 @@ class GrainMeter:
             return
         blocks, brightness = Blocks(blocks.table[:, usable]), brightness[usable] / 127.5 - 1
         # The previous estimate has noise of its own, which adds to the change.
-        doubt = self._strips.sample(self._doubt)[usable] / fine.DOUBT_UNIT
+        doubt = self._strips.sample(self._doubt)[usable] / q14.DOUBT_UNIT
         own, change = blocks.own, blocks.change / (1 + _NOISE_IN_DOUBT * doubt**2)
         curve = self.grain.curve
         # The curve changes slowly, and costs as much as all the rest.

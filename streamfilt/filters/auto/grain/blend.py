@@ -7,10 +7,10 @@ plane's noise.
 import math
 from collections.abc import Sequence
 
-from streamfilt.filters.auto import fine
-from streamfilt.filters.auto.cells import cell_source
-from streamfilt.filters.auto.fine import DOUBT_UNIT
-from streamfilt.filters.auto.grain import CURVE_LIMITS, Grain
+from streamfilt.filters.auto.grain.estimation import CURVE_LIMITS, Grain
+from streamfilt.filters.auto.planes import q14
+from streamfilt.filters.auto.planes.cells import cell_source
+from streamfilt.filters.auto.planes.q14 import DOUBT_UNIT
 from streamfilt.filters.window import window_sum
 from streamfilt.simd.lanes import Lanes, maximum, parameter, source, stage
 from streamfilt.simd.maths import polynomial, scaled, sqrt, square
@@ -40,8 +40,8 @@ def _window_mean(cell: Sequence[Lanes]) -> Lanes:
 
 def blended(bits: int, thorough: bool) -> tuple[list[Lanes], Lanes]:
     """A cell of the new estimate, and its doubt. Variances count in units of the plane's."""
-    new = [fine.to_fine(sample, bits) for sample in cell_source("current", (1 << bits) - 1)]
-    changes = [a - b for a, b in zip(new, cell_source("warped", fine.PEAK), strict=True)]
+    new = [q14.to_fine(sample, bits) for sample in cell_source("current", (1 << bits) - 1)]
+    changes = [a - b for a, b in zip(new, cell_source("warped", q14.PEAK), strict=True)]
     size, drift = _window_mean([abs(change) for change in changes]), _window_mean(changes)
     noise = square(_noise_deviation())
     doubt = square(source("doubt", 0, 255) * (1 / DOUBT_UNIT))
@@ -54,16 +54,16 @@ def blended(bits: int, thorough: bool) -> tuple[list[Lanes], Lanes]:
         shift = maximum(square(drift) * parameter("drift_scale") - noise * 0.9, 0)
         prior += shift * 0.02
         # A change of level, such as flicker, is followed at once while detail is still averaged.
-        followed = _whole(drift * shift / (shift + noise * 10), -fine.PEAK, fine.PEAK)
+        followed = _whole(drift * shift / (shift + noise * 10), -q14.PEAK, q14.PEAK)
         changes = [change - followed for change in changes]
     kept = noise / (prior + noise)
     share = _whole(kept * 32767, 0, 32767)
     estimate = [
-        sample - scaled(change, share).within(-fine.PEAK, fine.PEAK)
+        sample - scaled(change, share).within(-q14.PEAK, q14.PEAK)
         for sample, change in zip(new, changes, strict=True)
     ]
     left = _whole(sqrt(prior * kept) * DOUBT_UNIT, 0, 255)
-    return [sample.rounded(0, fine.PEAK) for sample in estimate], left
+    return [sample.rounded(0, q14.PEAK) for sample in estimate], left
 
 
 def blend_parameters(grain: Grain, blends: bool) -> dict[str, float]:
@@ -72,8 +72,8 @@ def blend_parameters(grain: Grain, blends: bool) -> dict[str, float]:
     coarse = grain.bands[3] + 0.05 * grain.sigma**2
     return {
         "ageing": _AGEING if blends else 1e12,
-        "scale": blends / (grain.sigma * fine.LEVEL) ** 2,
-        "drift_scale": blends * WINDOW_PIXELS / (coarse * fine.LEVEL**2),
+        "scale": blends / (grain.sigma * q14.LEVEL) ** 2,
+        "drift_scale": blends * WINDOW_PIXELS / (coarse * q14.LEVEL**2),
         # The same curve as a polynomial in 8-bit brightness.
         "curve0": level - slope + bend,
         "curve1": (slope - 2 * bend) / 127.5,

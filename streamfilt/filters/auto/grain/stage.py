@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamfilt.filters.auto import fine
-from streamfilt.filters.auto.brightness import subsampled
-from streamfilt.filters.auto.degrain import Degrainer
-from streamfilt.filters.auto.dust import Duster
-from streamfilt.filters.auto.grain_meter import GrainMeter
-from streamfilt.filters.auto.opponent import to_opponent, to_rgb
+from streamfilt.filters.auto.grain.degrain import Degrainer
+from streamfilt.filters.auto.grain.meter import GrainMeter
+from streamfilt.filters.auto.impulses.dust import Duster
+from streamfilt.filters.auto.planes import q14
+from streamfilt.filters.auto.planes.brightness import subsampled
+from streamfilt.filters.auto.planes.opponent import to_opponent, to_rgb
 from streamfilt.filters.stencil import ports
 from streamfilt.frame import FrameFormat, Plane, new_plane
 from streamfilt.simd.job import Job, Port, connect
@@ -38,7 +38,7 @@ class GrainStage:
             results = denoised = _fine_planes(picture)
             self.enter = [to_opponent(self._input, bits, self._opponent)]
             self.leave = [to_rgb(denoised, bits, target)]
-            bits = fine.BITS
+            bits = q14.BITS
         guides = [brightness] * picture.channels
         self.subsampling: list[Job] = []
         if picture.chroma_shift != (0, 0):
@@ -60,7 +60,7 @@ class GrainStage:
         self.past_to_rgb: list[Job] = []
         if self._opponent:
             warped, self.past = self.past, _fine_planes(picture)
-            self.past_to_rgb = [to_rgb(warped, fine.BITS, self.past)]
+            self.past_to_rgb = [to_rgb(warped, q14.BITS, self.past)]
 
     def reset(self) -> None:
         self.duster.reset()

@@ -1,0 +1,1 @@
+"""Removing grain: a recursive blend over time, then wavelet shrinkage."""

@@ -1,0 +1,1 @@
+"""How `auto` holds a picture: fixed point, cells, margins, padding and colour."""

@@ -1,0 +1,23 @@
+"""Planes with room round them, which block loops may reach into."""
+
+from numpy.typing import DTypeLike
+
+from streamfilt.frame import Plane, new_plane
+from streamfilt.simd.job import Job
+from streamfilt.simd.routine import Routine
+from streamfilt.simd.tables import MARGIN
+
+
+def with_margin(shape: tuple[int, ...], dtype: DTypeLike) -> Plane:
+    """A zeroed plane with room on every side for blocks to reach into."""
+    rows, columns = shape
+    # Rows start on cache lines, an odd number apart so that a block spreads over the cache's sets.
+    stride = ((columns + 128 + 63) // 64 | 1) * 64
+    whole = new_plane((rows + 2 * MARGIN, stride), dtype)
+    whole[:] = 0
+    return whole[MARGIN:-MARGIN, 64 : 64 + columns]
+
+
+def extend(plane: Plane) -> Job:
+    """Fill the margin with the nearest edge samples."""
+    return Routine("motion", "extend").bind([plane], [plane.itemsize], cost_per_pixel=0.05)
