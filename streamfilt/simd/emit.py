@@ -213,10 +213,10 @@ class Emitter:
     def _not(self, node: Lanes) -> ir.Value:
         return self.builder.not_(*self._operands(node))
 
-    def _excess(self, node: Lanes) -> ir.Value:
+    def _sub_sat(self, node: Lanes) -> ir.Value:
         return self._intrinsic("usub.sat", *self._operands(node))
 
-    def _capped_sum(self, node: Lanes) -> ir.Value:
+    def _add_sat(self, node: Lanes) -> ir.Value:
         return self._intrinsic("uadd.sat", *self._operands(node))
 
     def _shifted_back(self, node: Lanes, wide: ir.Value, count: int, half: int = 0) -> ir.Value:
@@ -239,7 +239,7 @@ class Emitter:
         signed = any(arg.low < 0 for arg in node.args)
         return self._shifted_back(node, self.builder.mul(*self._widened(node, signed)), 16)
 
-    def _scaled(self, node: Lanes) -> ir.Value:
+    def _mul_q15(self, node: Lanes) -> ir.Value:
         # LLVM does not find pmulhrsw by itself.
         for feature, width, name in (
             ("avx512bw", 32, "avx512.pmul.hr.sw.512"),

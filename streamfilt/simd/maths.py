@@ -62,22 +62,22 @@ def average(first: Value, second: Value) -> Lanes:
     return Lanes("average", (a, b), (), "int", low, high, max(a.bits, b.bits))
 
 
-def excess(first: Value, second: Value) -> Lanes:
+def sub_sat(first: Value, second: Value) -> Lanes:
     """`max(first - second, 0)` for whole numbers from 0 up, without widening the lanes."""
     a, b = _naturals(first, second)
-    return Lanes("excess", (a, b), (), "int", 0, max(a.high - b.low, 0), max(a.bits, b.bits))
+    return Lanes("sub_sat", (a, b), (), "int", 0, max(a.high - b.low, 0), max(a.bits, b.bits))
 
 
 def beyond(sample: Lanes, low: Lanes, high: Lanes) -> Lanes:
     """How far a whole number from 0 up lies outside an interval, without widening the lanes."""
-    return excess(low, sample) | excess(sample, high)
+    return sub_sat(low, sample) | sub_sat(sample, high)
 
 
-def capped_sum(first: Value, second: Value) -> Lanes:
+def add_sat(first: Value, second: Value) -> Lanes:
     """`first + second` for whole numbers from 0 up, stopping at the top of their lanes."""
     a, b = _naturals(first, second)
     bits = max(a.bits, b.bits)
-    return Lanes("capped_sum", (a, b), (), "int", 0, min(a.high + b.high, (1 << bits) - 1), bits)
+    return Lanes("add_sat", (a, b), (), "int", 0, min(a.high + b.high, (1 << bits) - 1), bits)
 
 
 def difference(first: Value, second: Value) -> Lanes:
@@ -104,13 +104,13 @@ def high_product(first: Value, second: Value) -> Lanes:
     return Lanes("high_product", (a, b), (), "int", product.low, product.high, 16)
 
 
-def scaled(value: Value, fraction: Value) -> Lanes:
+def mul_q15(value: Value, fraction: Value) -> Lanes:
     """`value * fraction / 32768` rounded, in signed 16-bit lanes: one instruction."""
     a, b = alike(value, fraction)
     product = (a * b + 16384) >> 15
     if any(bits_for(min(x.low, -1), x.high) > 16 for x in (a, b, product)):
-        raise TypeError("scaled() takes signed 16-bit numbers")
-    return Lanes("scaled", (a, b), (), "int", product.low, product.high, 16)
+        raise TypeError("mul_q15() takes signed 16-bit numbers")
+    return Lanes("mul_q15", (a, b), (), "int", product.low, product.high, 16)
 
 
 def _naturals(first: Value, second: Value) -> tuple[Lanes, Lanes]:

@@ -53,8 +53,8 @@ def psnr(result, truth):
 class Rig:
     """A denoiser for grey pictures, with its meters in reach."""
 
-    def __init__(self, thorough=True, shape=(HEIGHT, WIDTH)):
-        self.denoiser = Denoiser(FrameFormat(shape[1], shape[0], "grey"), STAGES, 1, thorough)
+    def __init__(self, effort="normal", shape=(HEIGHT, WIDTH)):
+        self.denoiser = Denoiser(FrameFormat(shape[1], shape[0], "grey"), STAGES, 1, effort)
 
     def __call__(self, picture):
         result = np.empty_like(picture)

@@ -79,14 +79,14 @@ def test_impulses_are_counted_and_their_kind_told(values, extremes):
     assert rig.grain.sigma == pytest.approx(3, rel=0.2)
 
 
-@pytest.mark.parametrize("thorough", [True, False])
+@pytest.mark.parametrize("effort", ["normal", "fast"])
 @pytest.mark.parametrize("shift", [(0.25, -0.5), (-3.4, 2.7), (11, -17.3)])
-def test_motion_is_recovered(shift, thorough):
+def test_motion_is_recovered(shift, effort):
     # Motion can be seen only where there is texture.
     frames = [landscape(shift=moved, everywhere=True) for moved in ((0, 0), shift)]
-    rig = Rig(thorough).after(grainy(frames, 3))
+    rig = Rig(effort).after(grainy(frames, 3))
     inner = rig.denoiser.motion.vectors[3:-3, 3:-3, 1::-1] / 32
-    assert np.median(np.abs(inner + shift).max(-1)) < (0.15 if thorough else 0.25)
+    assert np.median(np.abs(inner + shift).max(-1)) < (0.15 if effort == "normal" else 0.25)
 
 
 def test_noise_alone_is_not_motion():

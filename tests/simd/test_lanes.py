@@ -56,7 +56,7 @@ OPERATIONS = [
     (lambda a, b: abs(a) // 11 + (a > b), lambda a, b: abs(a) // 11 + (a > b)),
     (lambda a, b: stage(a).clip(-5, 200), lambda a, b: a.clip(-5, 200)),
     (naturals(maths.average), naturals(lambda a, b: (a + b + 1) >> 1)),
-    (naturals(maths.excess), naturals(lambda a, b: np.maximum(a - b, 0))),
+    (naturals(maths.sub_sat), naturals(lambda a, b: np.maximum(a - b, 0))),
     (naturals(lambda a, b: (a & b) | 4), naturals(lambda a, b: (a & b) | 4)),
 ]
 
@@ -81,7 +81,7 @@ def test_fixed_point_products(other_cpu):
     x, y = (samples(rng, -32767, 32767) for _ in range(2))
     a, b = (source(name, -32767, 32767) for name in "ab")
     planes = {"a": x.astype(np.int16), "b": y.astype(np.int16)}
-    assert (evaluate(maths.scaled(a, b), planes) == (x * y + 16384) >> 15).all()
+    assert (evaluate(maths.mul_q15(a, b), planes) == (x * y + 16384) >> 15).all()
     assert (evaluate(maths.high_product(a, b), planes) == (x * y) >> 16).all()
 
 

@@ -4,10 +4,11 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.findings import Findings
 from streamfilt.filters.auto.grain.stage import GrainStage
 from streamfilt.filters.auto.impulses.stage import ImpulseStage
-from streamfilt.filters.auto.motion.compensation import Field
+from streamfilt.filters.auto.motion.compensation import MotionField
 from streamfilt.filters.auto.motion.search import Motion
 from streamfilt.filters.auto.planes.brightness import Brightness
 from streamfilt.filters.auto.planes.margins import extend
@@ -21,7 +22,7 @@ from streamfilt.simd.routine import compiling_aside
 # At first every plane is measured on every frame. Then they take turns, and some frames rest.
 _SETTLING_FRAMES = 3
 _TURNS = ((0,), (1,), (), (0,), (2,), ())
-_HURRIED_TURNS = ((0,), (), (1,), (), (), (0,), (), (2,), (), ())
+_FAST_TURNS = ((0,), (), (1,), (), (), (0,), (), (2,), (), ())
 _REPEAT_ROWS = 30
 
 
@@ -31,37 +32,37 @@ class Denoiser(Filter):
     strength: float
 
     def __init__(
-        self, picture: FrameFormat, stages: Collection[str], strength: float, thorough: bool
+        self, picture: FrameFormat, stages: Collection[str], strength: float, effort: Effort
     ) -> None:
         self.strength, self._stages, self._picture = strength, set(stages), picture
         self._source, self._target = ports(picture), ports(picture)
         luma = self._source if picture.colour == "rgb" else self._source[:1]
         with compiling_aside("motion", "search", "visit", "extend"):
-            self._brightness = Brightness(luma, picture.bits, of_pixels=thorough)
+            self._brightness = Brightness(luma, picture.bits, of_pixels=effort != "fast")
             self._grain = GrainStage(
-                picture, self._target, self._brightness.cells, "spatial" in stages, thorough
+                picture, self._target, self._brightness.cells, "spatial" in stages, effort
             )
-        self.motion = Motion(self._brightness, self._grain.planes[0].estimate, thorough)
+        self.motion = Motion(self._brightness, self._grain.planes[0].estimate, effort)
         shifts = [(0, 0), picture.chroma_shift, picture.chroma_shift][: picture.channels]
-        fields = [Field(self.motion.vectors, self.motion.side, shift) for shift in shifts]
-        self._impulses = ImpulseStage(picture, self._source, self._grain.past, fields, thorough)
+        fields = [MotionField(self.motion.vectors, self.motion.side, shift) for shift in shifts]
+        self._impulses = ImpulseStage(picture, self._source, self._grain.past, fields, effort)
         self._extensions: list[Job] = []
         self._warps: list[Job] = []
         # More taps for chroma gain under 0.02 dB; for luma, six gain 0.15 dB over four.
         for plane, field, taps in zip(
-            self._grain.planes, fields, (4 + 2 * thorough, 2, 2), strict=False
+            self._grain.planes, fields, (4 if effort == "fast" else 6, 2, 2), strict=False
         ):
-            self._extensions += [extend(plane.estimate), extend(plane.doubt)]
+            self._extensions += [extend(plane.estimate), extend(plane.error_std)]
             self._warps += [
                 field.warp(plane.estimate, plane.warped, taps),
-                field.of_cells.warp(plane.doubt, plane.warped_doubt),
+                field.of_cells.warp(plane.error_std, plane.warped_error_std),
             ]
-        self._turns = _TURNS if thorough else _HURRIED_TURNS
+        self._turns = _TURNS if effort != "fast" else _FAST_TURNS
         self._last_rows = b""
         self._sigmas: list[float] = []
         self._schedules: dict[tuple[tuple[int, ...], ...], Schedule] = {}
         self._findings = Findings(picture.colour)
-        self._threads, self._seeks_dust = 1, thorough and "despeckle" in stages
+        self._threads, self._seeks_dust = 1, effort != "fast" and "despeckle" in stages
         self.reset()
 
     def reset(self) -> None:
@@ -75,7 +76,7 @@ class Denoiser(Filter):
 
     @property
     def past(self) -> Sequence[Plane] | None:
-        """The previous estimate, warped onto the latest frame, in fine samples."""
+        """The previous estimate, warped onto the latest frame, in Q14 samples."""
         return self._grain.past if self._has_past else None
 
     def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
@@ -145,15 +146,15 @@ class Denoiser(Filter):
                 [*solving, *self._grain.subsampling, *self._extensions, *self._impulses.extensions],
                 [*self._warps, *self._impulses.warps],
                 self._grain.past_to_rgb,
-                [meter.census(has_past=True) for meter in meters],
+                [meter.classify(has_past=True) for meter in meters],
             )
         else:
-            # The first census only learns how far clean samples stray.
-            census = [meter.census(has_past=False) for meter in meters]
-            self._run([self._brightness.job, *census], self._grain.subsampling)
+            # The first pass only learns how far clean samples stray.
+            classifying = [meter.classify(has_past=False) for meter in meters]
+            self._run([self._brightness.job, *classifying], self._grain.subsampling)
             for meter in meters:
                 meter.measure_spread()
-            self._run([meter.census(has_past=False) for meter in meters])
+            self._run([meter.classify(has_past=False) for meter in meters])
         for meter in meters:
             meter.update()
         if "despeckle" in self._stages and (stand_ins := self._impulses.decide(self._has_past)):
@@ -167,7 +168,7 @@ class Denoiser(Filter):
         self._grain.connect(self._impulses.repaired if self._impulses.active else source)
         sampling = [self._grain.meters[plane].job for plane in sampled]
         if sampled and self._counts_dust:
-            sampling.append(self._grain.duster.census(self._sigmas[0]))
+            sampling.append(self._grain.duster.classify(self._sigmas[0]))
         repairs = self._impulses.repairs(self._sigmas if known else None, self.strength, self._age)
         self._run(repairs, self._grain.enter, sampling)
 

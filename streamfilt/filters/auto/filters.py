@@ -1,5 +1,6 @@
 """`auto`, and each of its stages as a filter of its own."""
 
+from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.planes.padding import in_whole_cells
 from streamfilt.filters.params import Choice, Number
 from streamfilt.filters.registry import Filter, register
@@ -10,16 +11,14 @@ _STRENGTH = Number("strength", 1, "scales the noise that was found; 0 changes no
 _EFFORT = Choice("effort", "normal", "fast takes about half the time", ("fast", "normal"))
 
 
-def _denoiser(picture: FrameFormat, stages: list[str], strength: float, effort: str) -> Filter:
+def _denoiser(picture: FrameFormat, stages: list[str], strength: float, effort: Effort) -> Filter:
     from streamfilt.filters.auto.denoiser import Denoiser
 
-    return in_whole_cells(
-        picture, lambda even: Denoiser(even, stages, strength, effort == "normal")
-    )
+    return in_whole_cells(picture, lambda even: Denoiser(even, stages, strength, effort))
 
 
 @register("auto", _FAMILY, "anything: grain, impulses, dust or all at once", (_STRENGTH, _EFFORT))
-def auto(picture: FrameFormat, strength: float, effort: str) -> Filter:
+def auto(picture: FrameFormat, strength: float, effort: Effort) -> Filter:
     """Measure the noise and remove it, with nothing to tune.
 
     Runs despeckle, temporal and spatial on shared estimates of the noise and the motion, and
@@ -29,7 +28,7 @@ def auto(picture: FrameFormat, strength: float, effort: str) -> Filter:
 
 
 @register("despeckle", _FAMILY, "impulses and dust, with the grain left", (_STRENGTH, _EFFORT))
-def despeckle(picture: FrameFormat, strength: float, effort: str) -> Filter:
+def despeckle(picture: FrameFormat, strength: float, effort: Effort) -> Filter:
     """Repair the samples that neither their neighbours nor the previous frame can explain.
 
     The previous frame is motion-compensated. Where the impulses are black and white, only such
@@ -39,7 +38,7 @@ def despeckle(picture: FrameFormat, strength: float, effort: str) -> Filter:
 
 
 @register("temporal", _FAMILY, "grain in video, with no spatial smoothing", (_STRENGTH, _EFFORT))
-def temporal(picture: FrameFormat, strength: float, effort: str) -> Filter:
+def temporal(picture: FrameFormat, strength: float, effort: Effort) -> Filter:
     """Blend each frame with the motion-compensated previous estimate.
 
     A Kalman gain follows the estimate's tracked variance, and rises where the frame differs from
@@ -49,7 +48,7 @@ def temporal(picture: FrameFormat, strength: float, effort: str) -> Filter:
 
 
 @register("spatial", _FAMILY, "grain in single pictures", (_STRENGTH, _EFFORT))
-def spatial(picture: FrameFormat, strength: float, effort: str) -> Filter:
+def spatial(picture: FrameFormat, strength: float, effort: Effort) -> Filter:
     """Shrink Haar wavelets by the noise measured in the picture itself.
 
     It works over three scales, or one with effort=fast, and looks at no other frame. Within auto
@@ -59,7 +58,7 @@ def spatial(picture: FrameFormat, strength: float, effort: str) -> Filter:
 
 
 @register("estimate", _FAMILY, "finding out what noise a video has", (_EFFORT,))
-def estimate(picture: FrameFormat, effort: str) -> Filter:
+def estimate(picture: FrameFormat, effort: Effort) -> Filter:
     """Change nothing, and report in the summary the noise that auto would find."""
     from streamfilt.filters.auto.probes import NoiseProbe
 
@@ -67,12 +66,12 @@ def estimate(picture: FrameFormat, effort: str) -> Filter:
 
 
 @register("motion", _FAMILY, "checking how well motion is followed", (_EFFORT,))
-def motion(picture: FrameFormat, effort: str) -> Filter:
+def motion(picture: FrameFormat, effort: Effort) -> Filter:
     """Show the previous frame, moved block by block onto the current one.
 
-    Field are matched from coarse to fine, then refined to a 32nd of a pixel; motion that the
+    Blocks are matched from coarse to fine, then refined to a 32nd of a pixel; motion that the
     noise could explain counts as none. The first frame of a scene passes unchanged.
     """
     from streamfilt.filters.auto.probes import MotionProbe
 
-    return in_whole_cells(picture, lambda even: MotionProbe(even, effort == "normal"))
+    return in_whole_cells(picture, lambda even: MotionProbe(even, effort))

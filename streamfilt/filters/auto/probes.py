@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamfilt.filters.auto.denoiser import Denoiser
+from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.registry import Filter
 from streamfilt.frame import FrameFormat, Plane
@@ -31,9 +32,9 @@ class NoiseProbe(Filter):
 
 
 class MotionProbe(Filter):
-    def __init__(self, picture: FrameFormat, thorough: bool) -> None:
-        self._denoiser = Denoiser(picture, stages=(), strength=1, thorough=thorough)
-        self._show = Kernel(q14.to_samples(q14.fine_source("past"), picture.bits))
+    def __init__(self, picture: FrameFormat, effort: Effort) -> None:
+        self._denoiser = Denoiser(picture, stages=(), strength=1, effort=effort)
+        self._show = Kernel(q14.to_samples(q14.q14_source("past"), picture.bits))
 
     def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
         self._denoiser.apply(source, target, threads)

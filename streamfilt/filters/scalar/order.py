@@ -10,7 +10,7 @@ from streamfilt.filters.params import Integer, Numbers
 from streamfilt.filters.stencil import Levels, stencil
 from streamfilt.filters.window import offsets, window_sum
 from streamfilt.simd.lanes import Lanes, maximum, stage, where
-from streamfilt.simd.maths import average, excess, staged_total, total
+from streamfilt.simd.maths import average, staged_total, sub_sat, total
 from streamfilt.simd.sorting import middle_of_window, ranked, ranked_window, window_ranks
 
 FAMILY = "Order statistics"
@@ -218,6 +218,6 @@ def sdrom(centre: Lanes, thresholds: Sequence[Lanes], levels: Levels) -> Lanes:
     ranks = ranked([centre.at(*place) for place in offsets() if place != (0, 0)])
     # Thresholds are rounded down once, so that the test runs on whole numbers.
     limits = [(limit * levels.step - 0.499).rounded(0, levels.peak) for limit in thresholds]
-    beyond = [maximum(excess(ranks[k], centre), excess(centre, ranks[7 - k])) for k in range(4)]
-    damaged = maximum(*map(excess, beyond, limits)) > 0
+    beyond = [maximum(sub_sat(ranks[k], centre), sub_sat(centre, ranks[7 - k])) for k in range(4)]
+    damaged = maximum(*map(sub_sat, beyond, limits)) > 0
     return where(damaged, average(ranks[3], ranks[4]), centre)

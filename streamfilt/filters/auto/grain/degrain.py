@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.grain.blend import blend_parameters, blended
 from streamfilt.filters.auto.grain.estimation import Grain
 from streamfilt.filters.auto.grain.shrinkage import shrink_parameters, shrunk
@@ -16,14 +17,14 @@ from streamfilt.simd.memo import once
 
 
 @once
-def _denoising_kernel(bits: int, shrinks: bool, thorough: bool) -> Kernel:
-    """Blending and shrinking in one pass: the estimate, its doubt and the result."""
-    estimate, doubt = blended(bits, thorough)
+def _denoising_kernel(bits: int, shrinks: bool, effort: Effort) -> Kernel:
+    """Blending and shrinking in one pass: the estimate, its error_std and the result."""
+    estimate, error_std = blended(bits, effort)
     estimate = [stage(sample) for sample in estimate] if shrinks else estimate
-    result = shrunk(estimate, doubt, thorough) if shrinks else estimate
+    result = shrunk(estimate, error_std, effort) if shrinks else estimate
     return Kernel(
         *cell_outputs(estimate),
-        doubt,
+        error_std,
         *cell_outputs([q14.to_samples(sample, bits) for sample in result]),
     )
 
@@ -36,19 +37,21 @@ class Degrainer:
         guide: Plane,
         bits: int,
         shrinks: bool,
-        thorough: bool,
+        effort: Effort,
     ) -> None:
         """`guide` is the 8-bit brightness of each cell of `current`."""
         self.estimate, self.warped = (with_margin(current.shape, np.uint16) for _ in range(2))
-        self.doubt, self.warped_doubt = (with_margin(guide.shape, np.uint8) for _ in range(2))
-        self._denoise = _denoising_kernel(bits, shrinks, thorough).bind(
-            [*cell_rows(self.estimate), self.doubt, *cell_rows(result)],
+        self.error_std, self.warped_error_std = (
+            with_margin(guide.shape, np.uint8) for _ in range(2)
+        )
+        self._denoise = _denoising_kernel(bits, shrinks, effort).bind(
+            [*cell_rows(self.estimate), self.error_std, *cell_rows(result)],
             as_cells("current", current)
             | as_cells("warped", self.warped)
-            | {"doubt": self.warped_doubt, "guide": guide},
+            | {"error_std": self.warped_error_std, "guide": guide},
         )
         samples = source("current", 0, (1 << bits) - 1)
-        self._pass_on = Kernel(samples, q14.to_fine(samples, bits).within(0, q14.PEAK)).bind(
+        self._pass_on = Kernel(samples, q14.to_q14(samples, bits).within(0, q14.PEAK)).bind(
             [result, self.estimate], {"current": current}
         )
         self._expected: tuple[Grain, float, bool] | None = None
@@ -62,6 +65,6 @@ class Degrainer:
             if self._active:
                 self._denoise.set(**blend_parameters(grain, blends), **shrink_parameters(grain))
         if not self._active:
-            self.doubt[:] = q14.DOUBT_UNIT
+            self.error_std[:] = q14.ERROR_STD_UNIT
             return self._pass_on
         return self._denoise

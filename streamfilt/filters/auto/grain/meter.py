@@ -19,8 +19,8 @@ from streamfilt.filters.auto.planes import q14
 from streamfilt.frame import Plane
 from streamfilt.simd.job import Port
 
-# Interpolation smooths the previous estimate, and its doubt covers more than noise.
-_NOISE_IN_DOUBT = 0.75
+# Interpolation smooths the previous estimate, and its error_std covers more than noise.
+_NOISE_IN_ERROR_STD = 0.75
 
 
 class GrainMeter:
@@ -29,14 +29,14 @@ class GrainMeter:
         current: Port | Plane,
         bits: int,
         warped: Plane,
-        doubt: Plane,
+        error_std: Plane,
         brightness: Plane,
         limits: tuple[int, int],
     ) -> None:
-        """`doubt` and `brightness` are of cells. `limits` are black and white in 8 bits."""
+        """`error_std` and `brightness` are of cells. `limits` are black and white in 8 bits."""
         self._strips = Strips(current, warped, bits)
         self.job = self._strips.job
-        self._doubt, self._brightness, self._limits = doubt, brightness, limits
+        self._error_std, self._brightness, self._limits = error_std, brightness, limits
         self._measurable = min(warped.shape) >= ROWS
         self.reset()
 
@@ -61,8 +61,8 @@ class GrainMeter:
             return
         blocks, brightness = Blocks(blocks.table[:, usable]), brightness[usable] / 127.5 - 1
         # The previous estimate has noise of its own, which adds to the change.
-        doubt = self._strips.sample(self._doubt)[usable] / q14.DOUBT_UNIT
-        own, change = blocks.own, blocks.change / (1 + _NOISE_IN_DOUBT * doubt**2)
+        error_std = self._strips.sample(self._error_std)[usable] / q14.ERROR_STD_UNIT
+        own, change = blocks.own, blocks.change / (1 + _NOISE_IN_ERROR_STD * error_std**2)
         curve = self.grain.curve
         # The curve changes slowly, and costs as much as all the rest.
         if self._readings < 4 or self._readings % 4 == 0:

@@ -8,11 +8,12 @@ The kernel rebuilds the noise and subtracts it, so rounding inside it never touc
 
 from collections.abc import Sequence
 
+from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.grain.estimation import Grain
 from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.planes.cells import PLACES, cell_mean, pixel_at
 from streamfilt.simd.lanes import Lanes, parameter, stage
-from streamfilt.simd.maths import average, excess, high_product, total
+from streamfilt.simd.maths import average, high_product, sub_sat, total
 
 Bands = list[Lanes]
 """A block's change down, across and diagonally: each twice its share of a pixel."""
@@ -34,29 +35,30 @@ def _synthesis(mean: Lanes | None, down: Lanes, across: Lanes, diagonal: Lanes) 
     return [upper + plus, upper - plus, lower + minus, lower - minus]
 
 
-def _threshold(coefficients: Sequence[Lanes], name: str, doubt: Lanes) -> Lanes:
+def _threshold(coefficients: Sequence[Lanes], name: str, error_std: Lanes) -> Lanes:
     """High where a band holds noise alone, and 0 where it holds clearly more."""
     magnitude = stage(cell_mean([abs(coefficient) for coefficient in coefficients]))
     row = stage(average(average(magnitude.at(0, -1), magnitude.at(0, 1)), magnitude))
     activity = row.at(-1, 0) + row.at(1, 0) + 2 * row
-    ceiling = high_product(doubt << 8, parameter(name).rounded(0, _HIGHEST))
-    return high_product(excess(ceiling, activity), _SLOPE)
+    ceiling = high_product(error_std << 8, parameter(name).rounded(0, _HIGHEST))
+    return high_product(sub_sat(ceiling, activity), _SLOPE)
 
 
 def _block_noise(
-    blocks: Sequence[Sequence[Lanes]], doubt: Lanes, level: int, thorough: bool
+    blocks: Sequence[Sequence[Lanes]], error_std: Lanes, level: int, effort: Effort
 ) -> list[list[Lanes]]:
     """The noise at each corner of each set of blocks, as its share of the pixel there."""
     means, shifts = zip(*(_analysis(*block) for block in blocks), strict=True)
     down, across, diagonal = zip(*shifts, strict=True)
-    if thorough:
+    if effort != "fast":
         names = (f"axial{level}", f"axial{level}", f"diagonal{level}")
         limits = [
-            _threshold(*band, doubt) for band in zip((down, across, diagonal), names, strict=True)
+            _threshold(*band, error_std)
+            for band in zip((down, across, diagonal), names, strict=True)
         ]
     else:
-        limits = [_threshold(down + across, f"axial{level}", doubt)] * 3
-    coarser = _coarse_noise([stage(mean) for mean in means], doubt, level + 1, thorough)
+        limits = [_threshold(down + across, f"axial{level}", error_std)] * 3
+    coarser = _coarse_noise([stage(mean) for mean in means], error_std, level + 1, effort)
     # A pixel lies in two blocks of the finest scale, and in four of each other one.
     halvings = 2 if level else 1
     result = []
@@ -73,23 +75,23 @@ def _block_noise(
 
 
 def _coarse_noise(
-    pictures: Sequence[Lanes], doubt: Lanes, level: int, thorough: bool
+    pictures: Sequence[Lanes], error_std: Lanes, level: int, effort: Effort
 ) -> Sequence[Lanes | None]:
-    if level == (3 if thorough else 1):
+    if level == (3 if effort != "fast" else 1):
         return [None] * len(pictures)
     places = [(y << level - 1, x << level - 1) for y, x in PLACES]
     blocks = [[picture.at(*place) for place in places] for picture in pictures]
     return [
         total(stage(corner).at(-y, -x) for corner, (y, x) in zip(corners, places, strict=True))
-        for corners in _block_noise(blocks, doubt, level, thorough)
+        for corners in _block_noise(blocks, error_std, level, effort)
     ]
 
 
-def shrunk(cell: Sequence[Lanes], doubt: Lanes, thorough: bool) -> list[Lanes]:
-    """A cell of fine samples without its noise. The result may overshoot black and white."""
+def shrunk(cell: Sequence[Lanes], error_std: Lanes, effort: Effort) -> list[Lanes]:
+    """A cell of Q14 samples without its noise. The result may overshoot black and white."""
     cell = [stage(sample) for sample in cell]
     between = [pixel_at(cell, y + 1, x + 1) for y, x in PLACES]
-    own, shifted = _block_noise([cell, between], doubt, 0, thorough)
+    own, shifted = _block_noise([cell, between], error_std, 0, effort)
     shifted = [stage(corner) for corner in shifted]
     result = [
         stage(sample - noise) - pixel_at(shifted, y - 1, x - 1)
@@ -101,7 +103,7 @@ def shrunk(cell: Sequence[Lanes], doubt: Lanes, thorough: bool) -> list[Lanes]:
 def shrink_parameters(grain: Grain) -> dict[str, float]:
     """For each band, the activity at which its threshold reaches 0."""
     diagonal, *axial = (variance**0.5 for variance in grain.bands)
-    scale = 4 * q14.LEVEL * 256 / q14.DOUBT_UNIT
+    scale = 4 * q14.LEVEL * 256 / q14.ERROR_STD_UNIT
     ceilings = (1.75, 1.6, 1.8)
     parameters = {f"axial{i}": scale * ceilings[i] * sigma / 2**i for i, sigma in enumerate(axial)}
     parameters |= {f"diagonal{i}": parameters[f"axial{i}"] * 0.95 for i in (1, 2)}

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.grain.degrain import Degrainer
 from streamfilt.filters.auto.grain.meter import GrainMeter
 from streamfilt.filters.auto.impulses.dust import Duster
@@ -24,7 +25,7 @@ class GrainStage:
         target: Sequence[Port],
         brightness: Plane,
         shrinks: bool,
-        thorough: bool,
+        effort: Effort,
     ) -> None:
         self._input = ports(picture)
         self._opponent: list[Plane] = []
@@ -34,8 +35,8 @@ class GrainStage:
         results: Sequence[Plane | Port] = target
         bits = picture.bits
         if picture.colour == "rgb":
-            inputs = self._opponent = _fine_planes(picture)
-            results = denoised = _fine_planes(picture)
+            inputs = self._opponent = _q14_planes(picture)
+            results = denoised = _q14_planes(picture)
             self.enter = [to_opponent(self._input, bits, self._opponent)]
             self.leave = [to_rgb(denoised, bits, target)]
             bits = q14.BITS
@@ -46,12 +47,12 @@ class GrainStage:
             guides[1:], self.subsampling = [guide, guide], [job]
         self._dusted = Port(picture.shapes[0], f"u{inputs[0].itemsize}")
         self.planes = [
-            Degrainer(*plane, bits, shrinks, thorough)
+            Degrainer(*plane, bits, shrinks, effort)
             for plane in zip([self._dusted, *inputs[1:]], results, guides, strict=True)
         ]
         black, white = (limit >> (picture.bits - 8) for limit in picture.limits(0))
         self.meters = [
-            GrainMeter(current, bits, plane.warped, plane.warped_doubt, guide, (black, white))
+            GrainMeter(current, bits, plane.warped, plane.warped_error_std, guide, (black, white))
             for current, plane, guide in zip(inputs, self.planes, guides, strict=True)
         ]
         self.duster = Duster(inputs[0], self.planes[0].warped, bits)
@@ -59,7 +60,7 @@ class GrainStage:
         """The warped previous estimate in the picture's own colours, once `past_to_rgb` has run."""
         self.past_to_rgb: list[Job] = []
         if self._opponent:
-            warped, self.past = self.past, _fine_planes(picture)
+            warped, self.past = self.past, _q14_planes(picture)
             self.past_to_rgb = [to_rgb(warped, q14.BITS, self.past)]
 
     def reset(self) -> None:
@@ -84,5 +85,5 @@ class GrainStage:
         return [plane.job(meter.grain, strength, blends) for plane, meter in pairs]
 
 
-def _fine_planes(picture: FrameFormat) -> list[Plane]:
+def _q14_planes(picture: FrameFormat) -> list[Plane]:
     return [new_plane(shape, np.uint16) for shape in picture.shapes]

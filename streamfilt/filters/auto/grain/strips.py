@@ -79,8 +79,8 @@ def _energies(samples: Lanes) -> tuple[list[Lanes], Lanes]:
 
 @once
 def _kernel(bits: int) -> Kernel:
-    current = q14.to_fine(source("current", 0, (1 << bits) - 1), bits)
-    warped = q14.fine_source("warped")
+    current = q14.to_q14(source("current", 0, (1 << bits) - 1), bits)
+    warped = q14.q14_source("warped")
     (own, mean), (change, mean_change) = _energies(current), _energies(current - warped)
     structure = total(_energies(warped)[0][2:])
     same = stage(difference(current, current.at(0, 2)) < q14.LEVEL // 2)

@@ -10,7 +10,7 @@ from streamfilt.frame import Plane
 from streamfilt.simd.job import Job, Port
 from streamfilt.simd.kernel import Kernel
 from streamfilt.simd.lanes import maximum, minimum, parameter, source, where
-from streamfilt.simd.maths import beyond, difference, excess, gap
+from streamfilt.simd.maths import beyond, difference, gap, sub_sat
 from streamfilt.simd.memo import once
 from streamfilt.simd.sorting import ranked
 
@@ -27,7 +27,7 @@ class Impulses:
 
 
 @once
-def _census(bits: int) -> Kernel:
+def _classifying_kernel(bits: int) -> Kernel:
     """Each pixel's class, and the spread of its neighbours, in 8-bit steps."""
     samples = source("current", 0, (1 << bits) - 1)
     centre = (samples >> (bits - 8)).within(0, 255)
@@ -40,8 +40,10 @@ def _census(bits: int) -> Kernel:
     alone = minimum(*(difference(centre, other) for other in (ring[0], ring[7]))) > margin >> 1
     # The dots of small print have letters close by.
     around = [centre.at(*place) for place in _AROUND]
-    crowded = maximum(excess(maximum(*around), ring[6]), excess(ring[1], minimum(*around))) > margin
-    before = (q14.fine_source("warped") >> (q14.BITS - 8)).within(0, 255)
+    crowded = (
+        maximum(sub_sat(maximum(*around), ring[6]), sub_sat(ring[1], minimum(*around))) > margin
+    )
+    before = (q14.q14_source("warped") >> (q14.BITS - 8)).within(0, 255)
     is_new = difference(centre, before) >= parameter("novelty").rounded(0, 255)
     extreme = where((centre == 0) | (centre == 255), _EXTREME, _LEGAL_EXTREME)
     kind = where((centre <= black) | (centre >= white), extreme, _IMPULSE)
@@ -57,7 +59,7 @@ class ImpulseMeter:
         spacing = max(rows * columns // _SAMPLED_PIXELS, 1) | 1
         self._classes, self._spreads = np.zeros((2, -(-rows // spacing), columns), np.uint8)
         black, white = (limit >> (bits - 8) for limit in limits)
-        self.job = _census(bits).bind(
+        self.job = _classifying_kernel(bits).bind(
             [self._classes, self._spreads],
             {"current": current, "warped": warped},
             {"black": black, "white": white},
@@ -71,7 +73,7 @@ class ImpulseMeter:
         self.impulses, self.sigma = Impulses(), 0.0
         self._rates, self._frames = np.zeros(3), 0
 
-    def census(self, has_past: bool) -> Job:
+    def classify(self, has_past: bool) -> Job:
         margin = 16 + 3.5 * self.sigma
         self.job.set(margin=margin, calm=6 + 2.5 * self.sigma, novelty=margin if has_past else 0)
         return self.job

@@ -7,7 +7,7 @@ from streamfilt.frame import Plane, new_plane
 from streamfilt.simd.job import Job, Port
 from streamfilt.simd.kernel import Kernel
 from streamfilt.simd.lanes import Lanes, maximum, minimum, parameter, source, stage, where
-from streamfilt.simd.maths import average, beyond, capped_sum, difference, excess, gap
+from streamfilt.simd.maths import add_sat, average, beyond, difference, gap, sub_sat
 from streamfilt.simd.memo import once
 
 _RING = ((-4, 0), (-3, 3), (0, 4), (3, 3), (4, 0), (3, -3), (0, -4), (-3, -3))
@@ -30,7 +30,7 @@ def _detector(bits: int, wary: bool) -> tuple[Lanes, Lanes, Lanes]:
     """
     peak = (1 << bits) - 1
     sample = source("current", 0, peak)
-    old = stage(q14.to_samples(q14.fine_source("warped"), bits))
+    old = stage(q14.to_samples(q14.q14_source("warped"), bits))
     ring = [sample.at(*place) for place in _RING]
     low, high = minimum(*ring), maximum(*ring)
     change = difference(sample, old)
@@ -39,16 +39,16 @@ def _detector(bits: int, wary: bool) -> tuple[Lanes, Lanes, Lanes]:
         *(change.at(*place) for place in _RING),
         average(gap(high, low), 0) if wary else 0,
         # A mark that the past had close by has only moved.
-        excess(maximum(*nearby), high) | excess(low, minimum(*nearby)),
+        sub_sat(maximum(*nearby), high) | sub_sat(low, minimum(*nearby)),
     )
     # It stands out from a ring round it and from the past, while the ring is as it was.
     contrast = minimum(beyond(sample, low, high), change)
-    stands_out = contrast > capped_sum(unrest, parameter("floor").rounded(0, peak))
+    stands_out = contrast > add_sat(unrest, parameter("floor").rounded(0, peak))
     return sample, old.clip(low, high), where(stands_out, 1, 0)
 
 
 @once
-def _census_kernel(bits: int) -> Kernel:
+def _classifying_kernel(bits: int) -> Kernel:
     _, _, core = _detector(bits, wary=True)
     core = stage(core)
     # Single samples are the business of the despeckler.
@@ -72,7 +72,9 @@ class Duster:
         spacing = max(rows * columns // _SAMPLED_PIXELS, 2) | 1
         self._found = np.zeros((-(-rows // spacing), -(-columns // _RUN) * _RUN), np.uint8)
         planes = {"current": current, "warped": warped}
-        self._census = _census_kernel(bits).bind([self._found[:, :columns]], planes, every=spacing)
+        self._classifying = _classifying_kernel(bits).bind(
+            [self._found[:, :columns]], planes, every=spacing
+        )
         self.repaired = new_plane(warped.shape, f"u{current.itemsize}")
         self._marks = np.zeros((2, rows, columns), np.uint8)
         self._repairs = [
@@ -88,12 +90,12 @@ class Duster:
     def _floor(self, sigma: float, strength: float) -> float:
         return (6 / strength + 2.5 * sigma) * self._step
 
-    def census(self, sigma: float) -> Job:
-        self._census.set(floor=self._floor(sigma, 1))
-        return self._census
+    def classify(self, sigma: float) -> Job:
+        self._classifying.set(floor=self._floor(sigma, 1))
+        return self._classifying
 
     def update(self, strength: float) -> None:
-        """Take in the census. It takes many specks, so that a bird or a ball is never one."""
+        """Take in what `classify` found. It takes many specks: a lone bird or ball is not dust."""
         runs = self._found.view(np.uint64).reshape(-1, _RUN // 8).any(axis=1)
         self._share += 0.3 * (max(int(runs.sum()) - 1, 0) / runs.size - self._share)
         was_active, self.active = (

@@ -5,15 +5,16 @@ Everything stays in lanes as narrow as the samples: averages and saturating sums
 
 import math
 
+from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.impulses.detection import Impulses
-from streamfilt.filters.auto.motion.compensation import Field
+from streamfilt.filters.auto.motion.compensation import MotionField
 from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.planes.margins import extend, with_margin
 from streamfilt.frame import Plane
 from streamfilt.simd.job import Job, Port
 from streamfilt.simd.kernel import Kernel
 from streamfilt.simd.lanes import Lanes, maximum, minimum, parameter, source, stage, where
-from streamfilt.simd.maths import average, beyond, capped_sum, difference, excess
+from streamfilt.simd.maths import add_sat, average, beyond, difference, sub_sat
 from streamfilt.simd.memo import once
 from streamfilt.simd.sorting import ranked, ranked_window
 
@@ -35,7 +36,7 @@ def _predict(rough: Lanes, old: Lanes) -> tuple[Lanes, Lanes]:
     here, and is trusted in full if it fits the neighbours better.
     """
     plain, old_plain = _mean_of(rough, _CROSS), _mean_of(old, _CROSS)
-    detailed = excess(capped_sum(plain, excess(old, old_plain)), excess(old_plain, old))
+    detailed = sub_sat(add_sat(plain, sub_sat(old, old_plain)), sub_sat(old_plain, old))
     plain_error, detailed_error = (
         average(_mean_of(error, _CROSS), _mean_of(error, _CORNERS))
         for error in (stage(difference(rough, guess)) for guess in (plain, detailed))
@@ -49,11 +50,13 @@ class _Evidence:
 
     def __init__(self, bits: int) -> None:
         self.peak = (1 << bits) - 1
-        sample, witness = (source(name, 0, self.peak) for name in ("current", "witness"))
-        old = stage(q14.to_samples(q14.fine_source("warped"), bits))
+        sample, previous_input = (
+            source(name, 0, self.peak) for name in ("current", "previous_input")
+        )
+        old = stage(q14.to_samples(q14.q14_source("warped"), bits))
         cross, corners = (ranked([sample.at(*p) for p in places]) for places in (_CROSS, _CORNERS))
         low, high = minimum(cross[1], corners[1]), maximum(cross[2], corners[2])
-        self.sample, self.old, self.spread = sample, old, excess(high, low)
+        self.sample, self.old, self.spread = sample, old, sub_sat(high, low)
         self.stand_in = old.clip(low, high)
         # How far the sample lies beyond the past and all its neighbours, or all but one.
         self.alone = beyond(
@@ -64,84 +67,94 @@ class _Evidence:
             minimum(low, maximum(cross[0], corners[0]), old),
             maximum(high, minimum(cross[3], corners[3]), old),
         )
-        # A witness is an input sample whose lowest bit says that the frame before agreed with it.
-        self.agrees = difference(sample, witness) <= self.level("steady")
-        self.agreed_before = (witness & 1) > self.level("crowded")
-        self.witness = where(self.agrees, sample | 1, sample & (self.peak - 1)).within(0, self.peak)
+        # The lowest bit of the stored input says whether the frame before it agreed with it.
+        self.agrees = difference(sample, previous_input) <= self.level("steady")
+        self.agreed_before = (previous_input & 1) > self.level("crowded")
+        self.previous_input = where(self.agrees, sample | 1, sample & (self.peak - 1)).within(
+            0, self.peak
+        )
 
     def level(self, name: str) -> Lanes:
         return parameter(name).rounded(0, self.peak)
 
 
-def _repair_extremes(seen: _Evidence, thorough: bool) -> Lanes:
+def _repair_extremes(seen: _Evidence, effort: Effort) -> Lanes:
     """PIND's rule: only black and white are suspects."""
     sample, guess = seen.sample, seen.stand_in
     suspect = (sample <= seen.level("black")) | (sample >= seen.level("white"))
-    if thorough:
+    if effort != "fast":
         guess, _ = _predict(stage(where(suspect, guess, sample)), seen.old)
     return where(suspect & ~(seen.agrees & seen.agreed_before), guess, sample)
 
 
-def _repair_any(seen: _Evidence, thorough: bool) -> Lanes:
+def _repair_any(seen: _Evidence, effort: Effort) -> Lanes:
     sample, alone, repaired = seen.sample, seen.alone, seen.stand_in
     oddness, usual = average(seen.nearly_alone, alone), average(seen.spread, 0)
-    if thorough:
+    if effort != "fast":
         # First a rough repair, so that one impulse does not hide its neighbour.
         rough = stage(where(seen.nearly_alone <= seen.level("rough"), sample, seen.stand_in))
         (guess, error), alone = _predict(rough, seen.old), stage(alone)
         off, novelty = difference(sample, guess), difference(sample, seen.old)
         oddness = average(off, average(minimum(off, alone), minimum(off, novelty)))
-        usual = capped_sum(error, error)
+        usual = add_sat(error, error)
         # Where it is a close call, going half way costs least.
-        close = oddness <= capped_sum(capped_sum(usual, error), seen.level("floor"))
+        close = oddness <= add_sat(add_sat(usual, error), seen.level("floor"))
         repaired = where(close, average(sample, guess), guess)
     # The previous estimate alone would erase a thin line for good: it never gets to hold one.
     # So what the previous input also showed is real, if it has company or showed twice.
     lasting = seen.agrees & (seen.agreed_before | (alone <= seen.level("steady")))
-    return where((oddness <= capped_sum(usual, seen.level("floor"))) | lasting, sample, repaired)
+    return where((oddness <= add_sat(usual, seen.level("floor"))) | lasting, sample, repaired)
 
 
 @once
-def _kernel(bits: int, by_extremes: bool, thorough: bool) -> Kernel:
+def _kernel(bits: int, by_extremes: bool, effort: Effort) -> Kernel:
     seen = _Evidence(bits)
     repair = _repair_extremes if by_extremes else _repair_any
-    return Kernel(repair(seen, thorough).rounded(0, seen.peak), seen.witness)
+    return Kernel(repair(seen, effort).rounded(0, seen.peak), seen.previous_input)
 
 
 @once
 def _stand_in_kernels(bits: int) -> tuple[Kernel, Kernel]:
-    """A picture with no past is judged against its own median. An estimate can be a witness."""
+    """A picture with no past is judged against its own median. An estimate can stand in for
+    the previous input.
+    """
     median = ranked_window(source("current", 0, (1 << bits) - 1), 3)[4]
-    witness = q14.to_samples(q14.fine_source("warped"), bits) & ((1 << bits) - 2)
-    return Kernel(q14.to_fine(median, bits).within(0, q14.PEAK)), Kernel(witness)
+    previous_input = q14.to_samples(q14.q14_source("warped"), bits) & ((1 << bits) - 2)
+    return Kernel(q14.to_q14(median, bits).within(0, q14.PEAK)), Kernel(previous_input)
 
 
 class Despeckler:
-    """For one plane. `warped` is the previous estimate in fine samples."""
+    """For one plane. `warped` is the previous estimate in Q14 samples."""
 
     def __init__(
-        self, current: Port, warped: Plane, field: Field, bits: int, thorough: bool
+        self, current: Port, warped: Plane, field: MotionField, bits: int, effort: Effort
     ) -> None:
         dtype = f"u{current.itemsize}"
-        self.repaired, kept, witness = (with_margin(current.shape, dtype) for _ in range(3))
+        self.repaired, kept, previous_input = (with_margin(current.shape, dtype) for _ in range(3))
         self._step = 1 << (bits - 8)
         planes: dict[str, Plane | Port] = {"current": current, "warped": warped}
-        # In a hurry the witness stays where it is, and vouches only for what stands still.
-        turns = [(witness, kept)] * 2 if thorough else [(witness, kept), (kept, witness)]
+        # At low effort the previous input is not warped, so it protects only what stands still.
+        turns = (
+            [(previous_input, kept)] * 2
+            if effort != "fast"
+            else [(previous_input, kept), (kept, previous_input)]
+        )
         self._jobs = [
             [
-                _kernel(bits, extremes, thorough).bind(
-                    [self.repaired, new], planes | {"witness": old}
+                _kernel(bits, extremes, effort).bind(
+                    [self.repaired, new], planes | {"previous_input": old}
                 )
                 for extremes in (False, True)
             ]
             for old, new in turns
         ]
-        self.extensions = [extend(kept)] if thorough else []
-        self.warps = [field.warp(kept, witness)] if thorough else []
-        for_past, for_witness = _stand_in_kernels(bits)
+        self.extensions = [extend(kept)] if effort != "fast" else []
+        self.warps = [field.warp(kept, previous_input)] if effort != "fast" else []
+        for_past, for_previous_input = _stand_in_kernels(bits)
         self.without_past = for_past.bind([warped], planes)
-        self.without_witness = [for_witness.bind([plane], planes) for plane in (witness, kept)]
+        self.without_previous_input = [
+            for_previous_input.bind([plane], planes) for plane in (previous_input, kept)
+        ]
 
     def job(
         self, impulses: Impulses, sigma: float, strength: float, is_chroma: bool, frame: int

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.impulses.detection import ImpulseMeter, Impulses
 from streamfilt.filters.auto.impulses.repair import Despeckler
-from streamfilt.filters.auto.motion.compensation import Field
+from streamfilt.filters.auto.motion.compensation import MotionField
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.job import Job, Port
 
@@ -18,8 +19,8 @@ class ImpulseStage:
         picture: FrameFormat,
         source: Sequence[Port],
         past: Sequence[Plane],
-        fields: Sequence[Field],
-        thorough: bool,
+        fields: Sequence[MotionField],
+        effort: Effort,
     ) -> None:
         """`past` is the warped previous estimate, in the picture's own colours."""
         self.meters = [
@@ -27,7 +28,7 @@ class ImpulseStage:
             for index, (current, old) in enumerate(zip(source, past, strict=True))
         ]
         self._planes = [
-            Despeckler(*plane, picture.bits, thorough)
+            Despeckler(*plane, picture.bits, effort)
             for plane in zip(source, past, fields, strict=True)
         ]
         self._has_chroma = picture.colour == "yuv"
@@ -53,18 +54,18 @@ class ImpulseStage:
 
     def decide(self, has_past: bool) -> list[list[Job]]:
         """Switch on or off. Returns the phases that stand in for what the past did not leave."""
-        has_witnesses = self.active and has_past
+        has_previous_input = self.active and has_past
         # The lower bar for carrying on keeps the stage from switching to and fro.
         self.active = self.worst.share * (1 + self.active) > _WORTH_REPAIRING
-        if has_witnesses or not self.active:
+        if has_previous_input or not self.active:
             return []
         estimates = [] if has_past else [plane.without_past for plane in self._planes]
-        return [estimates, [job for plane in self._planes for job in plane.without_witness]]
+        return [estimates, [job for plane in self._planes for job in plane.without_previous_input]]
 
     def repairs(self, sigmas: Sequence[float] | None, strength: float, frame: int) -> list[Job]:
         """`sigmas` is each plane's grain, if it is known."""
         sigmas = sigmas or [meter.sigma * 1.3 for meter in self.meters]
-        # Subsampling hides a sparkle's colour from the census, though not from the eye.
+        # Subsampling hides a sparkle's colour from the detector, though not from the eye.
         least = self.worst.share / 3
         jobs = []
         for index, plane in enumerate(self._planes if self.active else []):

@@ -11,7 +11,7 @@ from streamfilt.frame import Plane
 from streamfilt.simd.blocks import block, block_function, weight
 from streamfilt.simd.job import Job
 from streamfilt.simd.lanes import Lanes
-from streamfilt.simd.maths import scaled
+from streamfilt.simd.maths import mul_q15
 from streamfilt.simd.memo import once
 from streamfilt.simd.routine import Routine
 
@@ -43,7 +43,7 @@ def _phases(taps: int) -> Plane:
 def _interpolated(samples: Sequence[Lanes], axis: int) -> Lanes:
     result = samples[len(samples) // 2 - 1]
     for index, sample in enumerate(samples):
-        result = (result + scaled(sample, weight(axis, index))).within(-32767, 32767)
+        result = (result + mul_q15(sample, weight(axis, index))).within(-32767, 32767)
     return result
 
 
@@ -64,7 +64,7 @@ def _copier(width: int, height: int, itemsize: int) -> int:
 
 
 @dataclass(frozen=True)
-class Field:
+class MotionField:
     """A field of vectors, as seen from planes that are subsampled by `shift`."""
 
     vectors: Plane
@@ -73,13 +73,13 @@ class Field:
     shift: tuple[int, int]
 
     @property
-    def of_cells(self) -> "Field":
+    def of_cells(self) -> "MotionField":
         return replace(self, shift=(self.shift[0] + 1, self.shift[1] + 1))
 
     def warp(self, old: Plane, new: Plane, taps: int = 1) -> Job:
         """Fetch each block of `new` from where its vector points in `old`. Both have margins.
 
-        One tap takes the nearest sample of any plane; more interpolate a plane of fine samples.
+        One tap takes the nearest sample of any plane; more interpolate a plane of Q14 samples.
         """
         width, height = (self.side >> axis for axis in self.shift)
         spread = int(max(width, height) > _WIDEST)

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
+from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.motion.compensation import FRACTION_BITS
 from streamfilt.filters.auto.motion.subpixel import SUMS, gradient_sums, refining_kernel
 from streamfilt.filters.auto.planes import q14
@@ -33,21 +34,21 @@ def _distance(side: int) -> int:
 class Motion:
     """`phases` find `vectors`: for each block of a frame, where it lay in the previous estimate.
 
-    With `thorough` the finest search is among pixels, and otherwise among cells.
+    The finest search is among pixels, or among cells at low effort.
     """
 
-    def __init__(self, brightness: Brightness, estimate: Plane, thorough: bool) -> None:
-        self._step, self._scale = 8 if estimate.size < _SMALL else 16, 1 if thorough else 2
+    def __init__(self, brightness: Brightness, estimate: Plane, effort: Effort) -> None:
+        self._step, self._scale = 8 if estimate.size < _SMALL else 16, 1 if effort != "fast" else 2
         # Small blocks of pixels are matched with a rim, or noise would often decide.
-        self._window = 16 if thorough else self._step
+        self._window = 16 if effort != "fast" else self._step
         self.side = self._step * self._scale
         self.vectors = _grid(estimate.shape, self.side)
-        # In a hurry the last frame's noisy cells stand in for the estimate, being far less to read.
-        past = Brightness([estimate], q14.BITS, thorough)
-        first = [] if thorough else [past.taking(brightness)]
+        # At low effort the last frame's noisy cells stand in for the estimate: far less to read.
+        past = Brightness([estimate], q14.BITS, of_pixels=effort != "fast")
+        first = [] if effort != "fast" else [past.taking(brightness)]
         current, shrinking = brightness.pyramid()
         previous, shrinking_previous = past.pyramid()
-        self.phases = [first, shrinking[:1] + shrinking_previous[:thorough]]
+        self.phases = [first, shrinking[:1] + ([] if first else shrinking_previous[:1])]
         self.phases += map(list, zip(shrinking[1:], shrinking_previous[1:], strict=True))
         self.phases.append([extend(plane) for plane in (*current, *previous)])
         self._searches: list[tuple[Job, float]] = []

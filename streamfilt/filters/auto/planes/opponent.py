@@ -11,8 +11,8 @@ from streamfilt.simd.maths import average
 
 
 def to_opponent(rgb: Sequence[Plane | Port], bits: int, opponent: Sequence[Plane]) -> Job:
-    """The result is in fine samples."""
-    red, green, blue = (q14.to_fine(source(name, 0, (1 << bits) - 1), bits) for name in "rgb")
+    """The result is in Q14 samples."""
+    red, green, blue = (q14.to_q14(source(name, 0, (1 << bits) - 1), bits) for name in "rgb")
     purple = average(red, blue)
     planes = [
         average(green, purple),
@@ -24,7 +24,7 @@ def to_opponent(rgb: Sequence[Plane | Port], bits: int, opponent: Sequence[Plane
 
 
 def to_rgb(opponent: Sequence[Plane], bits: int, rgb: Sequence[Plane | Port]) -> Job:
-    luma, orange, green = (q14.fine_source(name) for name in "yog")
+    luma, orange, green = (q14.q14_source(name) for name in "yog")
     orange, green = (plane - (q14.PEAK + 1) // 2 for plane in (orange, green))
     planes = [luma - green + orange, luma + green, luma - green - orange]
     kernel = Kernel(*(q14.to_samples(plane.clip(0, q14.PEAK), bits) for plane in planes))

@@ -6,21 +6,21 @@ BITS = 14
 """Sums and differences of two such samples still fit signed 16-bit lanes."""
 PEAK = (1 << BITS) - 1
 LEVEL = 1 << (BITS - 8)
-"""Fine units to one 8-bit step."""
-DOUBT_UNIT = 170
+"""Q14 units to one 8-bit step."""
+ERROR_STD_UNIT = 170
 """The byte that stands for an error as large as the plane's noise."""
 
 
-def fine_source(name: str) -> Lanes:
+def q14_source(name: str) -> Lanes:
     return source(name, 0, PEAK)
 
 
-def to_fine(samples: Lanes, bits: int) -> Lanes:
+def to_q14(samples: Lanes, bits: int) -> Lanes:
     return samples << (BITS - bits) if bits <= BITS else samples >> (bits - BITS)
 
 
-def to_samples(fine: Lanes, bits: int) -> Lanes:
+def to_samples(value: Lanes, bits: int) -> Lanes:
     """Rounded and clipped."""
     if bits < BITS:
-        return ((fine + (1 << (BITS - bits - 1))) >> (BITS - bits)).rounded(0, (1 << bits) - 1)
-    return (fine.rounded(0, PEAK) << (bits - BITS)).within(0, (1 << bits) - 1)
+        return ((value + (1 << (BITS - bits - 1))) >> (BITS - bits)).rounded(0, (1 << bits) - 1)
+    return (value.rounded(0, PEAK) << (bits - BITS)).within(0, (1 << bits) - 1)
