@@ -141,6 +141,19 @@ def test_reading_goes_on_past_damage(tmp_path, name):
     assert f"is damaged: {len(probe.frames)} frames decoded" in warnings
 
 
+@pytest.mark.parametrize("filling", [b"\0", b""], ids=["zeroed", "cut out"])
+@pytest.mark.parametrize("codec", ["libx264", "mpeg2video"])
+def test_a_hole_between_whole_frames_is_reported(tmp_path, codec, filling):
+    source = make(tmp_path / "in.ts", f"{GRAINY} -c:v {codec} -g 5 -bf 0 -sc_threshold 0")
+    assert not run(source, tmp_path / "whole.mkv", "--preset", "ultrafast")
+    with av.open(source) as container:
+        keys = [packet.pos for packet in container.demux(video=0) if packet.is_keyframe]
+    data = source.read_bytes()
+    source.write_bytes(data[: keys[3]] + filling * (keys[5] - keys[3]) + data[keys[5] :])
+    warnings = run(source, tmp_path / "out.mkv", "--preset", "ultrafast")
+    assert "is damaged: 40 frames decoded, 1 gap in the data" in warnings
+
+
 @pytest.mark.parametrize("suffix", ["mp4", "mkv"])
 def test_damaged_broadcast_sound_does_not_end_the_run(tmp_path, suffix):
     source = make(tmp_path / "in.ts", f"{VIDEO} {SOUND} -c:v libx264 -c:a aac")

@@ -4,10 +4,13 @@ from collections.abc import Iterable, Iterator
 
 from streamfilt.media.avframe import Packet
 from streamfilt.media.files.input import Input
-from streamfilt.media.files.timeline import length_of, start_of
+from streamfilt.media.files.timeline import MAX_GAP, length_of, start_of
 
 _FRAMING = 1024
 """More bytes than lie between two blocks of an undamaged file."""
+_BROADCAST = ("mpegts", "mpeg")
+_UNEVEN_SHARE = 0.1
+"""With more of its steps too long than this, a video has a variable rate and not holes."""
 
 
 class Completeness:
@@ -20,25 +23,45 @@ class Completeness:
         self._cut_packet = False
         self._block: int | None = None
         self._block_end = 0
-        self.holes = 0
+        self._skips = 0
+        self._next_time: float | None = None
+        self._steps = self._long_steps = self._broken_packets = 0
+
+    @property
+    def holes(self) -> int:
+        long_steps = self._long_steps if self._long_steps <= 1 + _UNEVEN_SHARE * self._steps else 0
+        return self._skips + max(long_steps, self._broken_packets)
 
     def watch(self, packets: Iterable[Packet]) -> Iterator[Packet]:
         video = self._input.video.index
         for packet in packets:
             end = (start_of(packet) or 0) + length_of(packet)
             self._end = max(self._end, end)
+            self._broken_packets += self._cut_packet and self._input.kind in _BROADCAST
             self._cut_packet = packet.is_corrupt
             if packet.stream_index == video:
                 self._video_end = max(self._video_end, end)
                 self._last_byte = (packet.pos or 0) + packet.size
+                if self._input.kind in _BROADCAST:
+                    self._look_for_lost_time(packet)
             if self._input.kind == "matroska" and packet.pos is not None:
                 self._look_for_hole(packet)
             yield packet
 
+    def _look_for_lost_time(self, packet: Packet) -> None:
+        """These demuxers pass over damage to the next packet, and often say nothing."""
+        time = None if packet.dts is None else packet.dts * float(packet.time_base)
+        # With pulldown, a frame lasts up to one and a half periods.
+        period = max(length_of(packet), 1 / float(self._input.rate))
+        if time is not None and self._next_time is not None:
+            self._steps += 1
+            self._long_steps += 0.75 * period < time - self._next_time <= MAX_GAP
+        self._next_time = None if time is None else time + period
+
     def _look_for_hole(self, packet: Packet) -> None:
         """Past damage, the Matroska demuxer skips to the next cluster."""
         if packet.pos != self._block:  # packets laced into one block share its position
-            self.holes += self._block is not None and packet.pos > self._block_end + _FRAMING
+            self._skips += self._block is not None and packet.pos > self._block_end + _FRAMING
             self._block = self._block_end = packet.pos
         self._block_end += packet.size + sum(side.data_size for side in packet.iter_sidedata())
 

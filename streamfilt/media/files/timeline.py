@@ -11,7 +11,8 @@ import av
 from streamfilt.media.avframe import Packet, fraction
 
 _LEAP = 2.0
-_MAX_GAP = 10.0
+MAX_GAP = 10.0
+"""Seconds. A longer jump in a broadcast's clock is a join between recordings."""
 _MAX_OVERLAP = 0.1
 
 
@@ -115,7 +116,7 @@ class JumpCloser:
     def _choose(self, track: int, time: float, shown: float, of_video: float) -> float:
         # Its own suits a straggler from before a jump; the newest, a jump first seen elsewhere.
         for offset in (of_video, self._offsets[track], self._newest_offset):
-            if self._latest[track] - _MAX_OVERLAP <= time + offset <= self._resume + _MAX_GAP:
+            if self._latest[track] - _MAX_OVERLAP <= time + offset <= self._resume + MAX_GAP:
                 return offset
         overlaps_slightly = self._latest[track] - 1 < time + of_video < self._resume
         if track != self._video and overlaps_slightly:
