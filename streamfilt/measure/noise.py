@@ -6,6 +6,7 @@ Images". A sample that a model does not strike keeps its value exactly, and so d
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -23,6 +24,7 @@ from streamfilt.measure.colour import (
     to_unit_rgb,
     zero_level,
 )
+from streamfilt.measure.sensor import camera_noise
 
 _NEAR_THE_END = 0.04
 """NM3's impulses lie in "a small range, very close to the upper or lower bound": this one."""
@@ -33,6 +35,8 @@ class Model:
     params: tuple[Param, ...]
     apply: Callable[..., list[Plane]]
     """Takes the frame, a generator and the parameters. Gives planes not yet rounded or clipped."""
+    remembers: bool = False
+    """Whether it also takes `held`, a dictionary that is its own from frame to frame."""
 
 
 MODELS: dict[str, Model] = {}
@@ -46,13 +50,15 @@ class Noise:
             raise UsageError(f"the seed must be 0 or more, not {seed}")
         self._steps = parse_chain(text, MODELS, "noise model")
         self._random = np.random.default_rng(seed)
+        self._held: list[dict[Any, Any]] = [{} for _ in self._steps]
         self.text = ",".join(step.text for step in self._steps)
 
     def process(self, frame: Frame) -> Frame:
         """A noisy copy of `frame`."""
         form = frame.format
-        for step in self._steps:
-            planes = step.entry.apply(frame, self._random, **step.values)
+        for step, held in zip(self._steps, self._held, strict=True):
+            memory = {"held": held} if step.entry.remembers else {}
+            planes = step.entry.apply(frame, self._random, **step.values, **memory)
             noisy = frame.blank()
             alpha = frame.planes[form.channels :]
             for target, plane in zip(noisy.planes, [*planes, *alpha], strict=True):
@@ -108,6 +114,18 @@ _PER_PIXEL = _probability("a pixel is struck")
 @_on_samples("gaussian", _SIGMA)
 def _gaussian(plane: Plane, form: FrameFormat, _: int, random: Generator, sigma: float) -> Plane:
     return plane + _normal(plane.shape, random, sigma * form.level)
+
+
+MODELS["camera"] = Model(
+    (
+        Number("sigma", 6, "the standard deviation in luma at mid grey, in 8-bit units", 0, 255),
+        Number("chroma", 0.6, "the noise in colour, as a share of that in luma", 0, 4),
+        Number("size", 0.7, "the blur of the grain, in pixels; colour's is three times that", 0, 8),
+        Number("memory", 0.3, "the correlation of one frame's noise with the next's", 0, 1),
+    ),
+    camera_noise,
+    remembers=True,
+)
 
 
 @_on_samples("saltpepper", _PER_SAMPLE)

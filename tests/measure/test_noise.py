@@ -152,3 +152,20 @@ def test_hsv_agrees_with_the_standard_library():
 def test_mistakes_are_named(text, seed, message):
     with pytest.raises(UsageError, match=message):
         Noise(text, seed)
+
+
+def test_camera_noise_is_coarse_slow_and_strongest_in_the_shadows():
+    form, model = yuv(400, 400, full_range=True), Noise("camera:sigma=8:chroma=0.5:memory=0.6")
+    clean = flat(form, 128, 128)
+    first, second = ([p - 128.0 for p in model.process(clean).planes] for _ in range(2))
+
+    def correlation(a, b):
+        return np.corrcoef(a.ravel(), b.ravel())[0, 1]
+
+    assert [plane.std() for plane in first] == pytest.approx([8, 4, 4], rel=0.05)
+    assert correlation(first[0], second[0]) == pytest.approx(0.6, abs=0.03)
+    # White noise under a Gaussian blur of 0.7.
+    expected = np.exp(-1 / (4 * 0.7**2))
+    assert correlation(first[0][1:], first[0][:-1]) == pytest.approx(expected, abs=0.03)
+    dark, bright = (noisy("camera", flat(form, level, 128)).planes[0].std() for level in (60, 220))
+    assert dark > 1.5 * bright
