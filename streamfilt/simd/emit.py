@@ -7,8 +7,6 @@ from llvmlite import ir
 from streamfilt.simd.lanes import Lanes, common_bits, walk
 from streamfilt.simd.target import Target
 
-_FUSABLE = ("contract",)
-
 
 def element_type(node: Lanes) -> ir.Type:
     return ir.FloatType() if node.kind == "float" else ir.IntType(node.bits)
@@ -49,6 +47,30 @@ def prefetch(builder: ir.IRBuilder, address: ir.Value) -> None:
     call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, nearest, data)
 
 
+def counted_loop(
+    builder: ir.IRBuilder,
+    end: ir.Value,
+    step: int,
+    state: list[ir.Value],
+    body: Callable[[ir.Value, list[ir.Value]], list[ir.Value]],
+) -> list[ir.Value]:
+    """`state = body(index, state)` for each index from 0, at least once."""
+    entry, loop = builder.block, builder.append_basic_block()
+    builder.branch(loop)
+    builder.position_at_end(loop)
+    starts = [end.type(0), *state]
+    index, *carried = phis = [builder.phi(value.type) for value in starts]
+    state = body(index, carried)
+    following = builder.add(index, end.type(step))
+    for phi, start, value in zip(phis, starts, [following, *state], strict=True):
+        phi.add_incoming(start, entry)
+        phi.add_incoming(value, builder.block)
+    done = builder.append_basic_block()
+    builder.cbranch(builder.icmp_signed("<", following, end), loop, done)
+    builder.position_at_end(done)
+    return state
+
+
 def _needed(node: Lanes) -> tuple[Lanes, ...]:
     """The operands that are computed whatever the pixels hold."""
     return node.args[::2] if node.op == "rarely" else node.args
@@ -64,9 +86,15 @@ class Emitter:
     """Emits each node once. `leaf` supplies loads, stages and parameters."""
 
     def __init__(
-        self, builder: ir.IRBuilder, target: Target, lanes: int, leaf: Callable[[Lanes], ir.Value]
+        self,
+        builder: ir.IRBuilder,
+        target: Target,
+        lanes: int,
+        leaf: Callable[[Lanes], ir.Value],
+        fused: bool = True,
     ) -> None:
         self.builder, self.target, self.lanes, self.leaf = builder, target, lanes, leaf
+        self.flags = ("contract",) if fused else ()
         self.values: dict[bytes, ir.Value] = {}
 
     def emit(self, root: Lanes) -> ir.Value:
@@ -130,7 +158,7 @@ class Emitter:
 
     def _add(self, node: Lanes) -> ir.Value:
         if node.kind == "float":
-            return getattr(self.builder, f"f{node.op}")(*self._operands(node), flags=_FUSABLE)
+            return getattr(self.builder, f"f{node.op}")(*self._operands(node), flags=self.flags)
         return getattr(self.builder, node.op)(*self._operands(node))
 
     _sub = _mul = _add
@@ -189,6 +217,15 @@ class Emitter:
 
     def _select(self, node: Lanes) -> ir.Value:
         return self.builder.select(*self._operands(node))
+
+    def _permute(self, node: Lanes) -> ir.Value:
+        size = len(node.detail)
+        picks = [
+            pick % size + pick // size * self.lanes for pick in map(int, map(str, node.detail))
+        ]
+        lanes = (start + pick for start in range(0, self.lanes, size) for pick in picks)
+        first, second = self._operands(node)
+        return shuffle(self.builder, first, second, lanes)
 
     def _rarely(self, node: Lanes) -> ir.Value:
         builder, (mask, yes, no) = self.builder, node.args

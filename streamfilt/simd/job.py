@@ -27,6 +27,7 @@ class Port:
         self._steps = (shape[2] * self.itemsize, self.itemsize) if shape[2:] else (self.itemsize,)
         self._uses: list[tuple[ctypes.Array[ctypes.c_int64], int]] = []
         self._pairs: dict[int, Port] = {}
+        self._place: tuple[int, int] | None = None
         self.plane: Plane | None = None
 
     def connect(self, plane: Plane) -> None:
@@ -43,6 +44,9 @@ class Port:
 
     def _point(self, plane: Plane, address: int, stride: int) -> None:
         self.plane = plane
+        if self._place == (address, stride):
+            return
+        self._place = (address, stride)
         for arguments, place in self._uses:
             arguments[place], arguments[place + 1] = address, stride
         for row, port in self._pairs.items():
@@ -59,8 +63,8 @@ class Port:
         """Keep four words of `arguments` at the plane's address, stride, height and width."""
         arguments[place + 2], arguments[place + 3] = self.shape[:2]
         self._uses.append((arguments, place))
-        if self.plane is not None:
-            self.connect(self.plane)
+        if self._place:
+            arguments[place], arguments[place + 1] = self._place
 
 
 def port_for(plane: Plane | Port) -> Port:

@@ -2,19 +2,21 @@
 
 import ctypes
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 from streamfilt.frame import Plane
 from streamfilt.simd import native
 from streamfilt.simd.job import Job, Port, port_for, words
 from streamfilt.simd.lanes import Lanes
-from streamfilt.simd.plan import Plan, channels
+from streamfilt.simd.plan import Plan, Policy, block_side, channels
 from streamfilt.simd.pool import work_loop
 from streamfilt.simd.routine import Routine
 from streamfilt.simd.rows import lane_count, row_functions
-from streamfilt.simd.tables import FRAME_FIELDS, PLANE_FIELDS
+from streamfilt.simd.tables import BLOCK_MARGINS, FRAME_FIELDS, MARGIN, PLANE_FIELDS
 from streamfilt.simd.target import current
 
 _LOOPS = ("filter_band", "make_row", "fetch_row", "finish_tail")
+_PLAIN = Policy()
 
 
 class Kernel:
@@ -23,23 +25,24 @@ class Kernel:
     An output is stored as float32, or in the narrowest integers that hold its interval.
     """
 
-    def __init__(self, *outputs: Lanes | Sequence[Lanes]) -> None:
+    def __init__(self, *outputs: Lanes | Sequence[Lanes], policy: Policy = _PLAIN) -> None:
         self._outputs = [
             tuple(map(_stored, [output] if isinstance(output, Lanes) else output))
             for output in outputs
         ]
-        plan = self._plan = Plan(self._outputs)
+        plan = self._plan = Plan(self._outputs, current(), policy)
         identity = b"|".join(b"".join(value.key for value in packed) for packed in self._outputs)
-        functions = native.load(
-            identity, len(plan.steps), lambda target, names: row_functions(plan, target, names)
-        )
+        generate = partial(row_functions, plan)
+        functions = native.load(identity + repr(policy).encode(), len(plan.steps), generate)
         lanes = [lane_count(step, current()) for step in plan.steps]
         self._loop, *loops = (Routine("frame", name).address for name in _LOOPS)
         self._program = words(plan.program(functions, lanes[-1], loops))
         self._cost = sum(len(step.nodes) / n for step, n in zip(plan.steps, lanes, strict=True))
         work_loop()  # now, so that nothing is compiled while frames flow
-        self._layouts = [(packed[0].bits // 8, len(packed)) for packed in self._outputs]
-        self._layouts += [(read.bits // 8, channels(read)[1]) for read in plan.sources.values()]
+        self._layouts = [(packed[0].bits // 8, len(packed), 1) for packed in self._outputs]
+        self._layouts += [
+            (read.bits // 8, channels(read)[1], block_side(read)) for read in plan.sources.values()
+        ]
 
     def bind(
         self,
@@ -50,21 +53,28 @@ class Kernel:
     ) -> Job:
         """Outputs may not overlap sources. A packed plane has the shape (rows, columns, n).
 
-        With `every`, output row k is the formula at row `k * every` of the sources.
+        With `every`, output row k is the formula at row `k * every` of the sources, and they may
+        have any size.
         """
         ports = [port_for(p) for p in (*outputs, *(sources[name] for name in self._plan.sources))]
+        if not all(_has_margins(sources[name]) for name in self._plan.policy.margined):
+            raise ValueError("a source lacks the margins that the kernel writes into")
         names = self._plan.parameters
         values = (ctypes.c_float * len(names))()
         rows, columns = ports[0].shape[:2]
         tile = self._plan.tile_for(columns)
         header = [ctypes.addressof(self._program), ctypes.addressof(values), tile, every]
         arguments = words(header + [0] * (PLANE_FIELDS * len(ports)))
-        for index, (port, (size, count)) in enumerate(zip(ports, self._layouts, strict=True)):
-            height = port.shape[0] if every > 1 and index >= len(outputs) else rows
-            shape = (height, columns, count) if count > 1 else (height, columns)
+        for index, (port, (size, count, side)) in enumerate(zip(ports, self._layouts, strict=True)):
+            shape = port.shape[:2] if every > 1 and index >= len(outputs) else (rows, columns)
+            if side > 1:
+                shape = (-(-rows // side), -(-columns // side) * side + sum(BLOCK_MARGINS))
+            shape += (count,) * (count > 1)
             if (port.shape, port.itemsize) != (shape, size):
                 given = f"{port.shape} of {port.itemsize}"
                 raise ValueError(f"expected {shape} of {size}-byte samples, not {given}")
+            if index in self._plan.policy.streamed and not _is_aligned(port.plane):
+                raise ValueError("a streamed output needs a plane whose rows start on cache lines")
             port.attach(arguments, FRAME_FIELDS + PLANE_FIELDS * index)
         job = Job(
             self._loop,
@@ -80,6 +90,19 @@ class Kernel:
         )
         job.set(**parameters or {})
         return job
+
+
+def _is_aligned(plane: Plane | None) -> bool:
+    return plane is not None and plane.ctypes.data % 64 == plane.strides[0] % 64 == 0
+
+
+def _has_margins(plane: Plane | Port) -> bool:
+    if isinstance(plane, Port) or plane.base is None:
+        return False
+    room, start = MARGIN * plane.itemsize, plane.ctypes.data - plane.base.ctypes.data
+    after = plane.base.nbytes - start - (len(plane) - 1) * plane.strides[0] - plane[0].nbytes
+    between = plane.strides[0] - plane[0].nbytes if len(plane) > 1 else 2 * room
+    return bool(min(start, after, between // 2) >= room)
 
 
 def _stored(value: Lanes) -> Lanes:

@@ -57,6 +57,8 @@ class Lanes:
             args, detail = node.args, node.detail
             if node.op in ("load", "stage"):
                 detail = (node.offset[0] + dy, node.offset[1] + dx, *detail[2:])
+            elif node.op == "permute" and dx % len(detail):
+                raise ValueError("a group of columns moves only by whole groups: stage() it")
             else:
                 args = tuple(moved[arg.key] for arg in args)
             moved[node.key] = Lanes(

@@ -7,18 +7,32 @@ Sources mirror at the frame's edge, and stages simply extend past it.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from streamfilt.simd import tables
 from streamfilt.simd.lanes import Lanes, walk
+from streamfilt.simd.target import Target
 
-# The rings of one tile should fit the second-level cache. Tiles narrow enough for the first
-# measured slower: each row of each step has a fixed cost.
-_RING_BYTES = 330_000
-_TILE_WIDTHS = (2048, 1024, 512)
+_TILE_WIDTHS = (2048, 1024, 512, 256)
 
 Identity = bytes | str
 """A stage's key, or a source's name."""
+
+
+@dataclass(frozen=True)
+class Policy:
+    """How a formula is compiled."""
+
+    fused: bool = True
+    """Whether a multiplication and an addition may round once. If not, every CPU agrees."""
+    sampled: bool = False
+    """It will run on rows that lie apart, and so must prefetch every row that it reads."""
+    streamed: tuple[int, ...] = ()
+    """Outputs that are not read again soon. They pass the cache by, which saves reading their
+    lines first. Their rows must start on cache lines."""
+    margined: tuple[str, ...] = ()
+    """Sources with `tables.MARGIN` spare samples on both sides of a row. The mirrored border is
+    written there, which saves copying the row."""
 
 
 @dataclass
@@ -44,6 +58,10 @@ class Ring:
     pixel_bytes: int = 0
     plane: int = -1
     """Its place among a job's planes: the outputs, then the sources."""
+    block_shift: int = 0
+    has_margins: bool = False
+    offset: int = 0
+    """Where in the scratch memory it starts."""
 
 
 @dataclass
@@ -56,14 +74,21 @@ class Step:
     stores: list[tuple[int, int]] = field(default_factory=list)
     """For each value: its ring, and the byte offset of column 0 in a row of that ring."""
     slots: list[tuple[int, int]] = field(default_factory=list)
-    """The rows that the step's function is handed, as (ring, dy)."""
+    """The rows that the step's function uses, as (ring, dy)."""
     prefetches: list[tuple[int, int]] = field(default_factory=list)
     """The slots of rows that this step asks memory for, so that no step waits for them."""
     nodes: list[Lanes] = field(default_factory=list)
+    begin: int = 0
+    """Its first column. What it computes left of its extent is never used."""
 
     @property
     def reads(self) -> list[Lanes]:
         return [node for node in self.nodes if node.op in ("load", "stage")]
+
+    @property
+    def group(self) -> int:
+        """The columns that the step must take together."""
+        return max((len(node.detail) for node in self.nodes if node.op == "permute"), default=1)
 
 
 def identity(read: Lanes) -> Identity:
@@ -72,13 +97,21 @@ def identity(read: Lanes) -> Identity:
 
 def channels(read: Lanes) -> tuple[int, int]:
     """Which sample of a pixel is read, and how many a pixel has."""
-    channel, count = read.detail[3:] if read.op == "load" else (0, 1)
+    channel, count = read.detail[3:5] if read.op == "load" else (0, 1)
     assert isinstance(channel, int) and isinstance(count, int)
     return channel, count
 
 
+def block_side(read: Lanes) -> int:
+    """1, unless the source is a plane of blocks."""
+    return int(str(read.detail[5])) if read.detail[5:] else 1
+
+
 class Plan:
-    def __init__(self, outputs: Sequence[tuple[Lanes, ...]]) -> None:
+    def __init__(
+        self, outputs: Sequence[tuple[Lanes, ...]], target: Target, policy: Policy
+    ) -> None:
+        self.policy = policy
         self.steps = _steps_by_depth(outputs)
         nodes = [node for step in self.steps for node in step.nodes]
         self.parameters = sorted({str(n.detail[0]) for n in nodes if n.op == "parameter"})
@@ -87,11 +120,18 @@ class Plan:
         self.rings: list[Ring] = []
         self.places: dict[Identity, tuple[int, int]] = {}
         self._trace_extents()
+        self._align()
         for self.tile in _TILE_WIDTHS:
             self._lay_out_rings()
-            if self.ring_bytes <= _RING_BYTES:
+            # The rings should fit the second-level cache. Tiles narrow enough for the first are
+            # slower: each row of each step has a fixed cost.
+            if self.ring_bytes <= 0.65 * target.cache_bytes:
                 break
-        self._spread_prefetches()
+        self._place_rings()
+        if policy.sampled:
+            self._prefetch_all()
+        else:
+            self._spread_prefetches()
         for step in self.steps:
             read = [(self.places[identity(node)][0], node.offset[0]) for node in step.reads]
             step.slots = list(dict.fromkeys([(ring, 0) for ring in step.rings] + read))
@@ -117,21 +157,43 @@ class Plan:
                 makers[name].extent.cover(step.extent, *read.offset)
                 self._oldest[name] = min(row, self._oldest.get(name, row))
 
+    def _align(self) -> None:
+        """Stages start at one column, that of a whole group, so most loads keep to a cache line."""
+        stages = self.steps[:-1]
+        group = max(step.group for step in self.steps)
+        self._begin = min([0, *(step.extent.left for step in stages)]) & -group
+        for step in stages:
+            step.begin = self._begin
+            for read in (read for read in step.reads if read.op == "load"):
+                self.fetches[str(identity(read))].extent.cover(
+                    replace(step.extent, left=step.begin), *read.offset
+                )
+        for step in self.fetches.values():
+            step.begin = step.extent.left
+
     def _spread_prefetches(self) -> None:
         """Share the planes among the steps by their work, so that memory is never idle."""
         for owner in (self.steps[-1], *self.fetches.values()):
             for ring in owner.rings:
+                if self.rings[ring].plane in self.policy.streamed:
+                    continue
                 step = min(self.steps, key=lambda s: (len(s.prefetches) + 0.3) / len(s.nodes))
                 dy = tables.AHEAD + owner.extent.bottom - step.extent.bottom - 1
                 step.prefetches.append((ring, dy))
 
+    def _prefetch_all(self) -> None:
+        for step in self.steps:
+            loads = (read for read in step.reads if read.op == "load")
+            rows = {(self.places[identity(read)][0], read.offset[0]) for read in loads}
+            step.prefetches = [(ring, dy + tables.AHEAD) for ring, dy in sorted(rows)]
+
     def _add_row(self, ring: int, extent: Extent, pixel_bytes: int) -> int:
         """Make room for one more buffer in a ring's rows. Returns where its column 0 lies."""
-        columns = self.tile + extent.right - extent.left + tables.MAX_LANES
+        columns = self.tile + extent.right - min(extent.left, self._begin) + tables.MAX_LANES
         start = self.rings[ring].pitch
         # An odd number of cache lines keeps the rows from falling into the same cache sets.
-        self.rings[ring].pitch += (-(-columns * pixel_bytes // 64) | 1) * 64
-        return start - extent.left * pixel_bytes
+        self.rings[ring].pitch += (1 - (-columns * pixel_bytes // 64) | 1) * 64
+        return start - self._begin * pixel_bytes
 
     def _lay_out_rings(self) -> None:
         self.rings, outputs = [], len(self.steps[-1].values)
@@ -139,8 +201,20 @@ class Plan:
             size = self.sources[name].bits // 8 * channels(self.sources[name])[1]
             step.rings = range(len(self.rings), len(self.rings) + 1)
             depth, plane = step.extent.bottom - self._oldest[name] + 1, outputs + len(self.rings)
-            self.rings.append(Ring(depth, 0, size, plane))
-            self._add_row(step.rings[0], step.extent, size)
+            shift = block_side(self.sources[name]).bit_length() - 1
+            self.rings.append(Ring(depth, 0, size, plane, shift, name in self.policy.margined))
+            reach = max(-step.extent.left, step.extent.right)
+            if (
+                name in self.policy.margined
+                and reach * channels(self.sources[name])[1] > tables.MARGIN
+            ):
+                raise ValueError(f"the formula reaches beyond the margins of {name}")
+            if not shift and name not in self.policy.margined:
+                self._add_row(step.rings[0], step.extent, size)
+                # This puts its columns in line with the stages'.
+                self.rings[-1].offset = (step.begin - self._begin) * size % 64
+            elif shift and reach > tables.BLOCK_MARGINS[0]:
+                raise ValueError(f"the formula reaches beyond the margins of {name}")
             self.places[name] = (step.rings[0], 0)
         for step in self.steps[:-1]:
             depths = [step.extent.bottom - self._oldest[v.key] + 1 for (v,) in step.values]
@@ -158,36 +232,31 @@ class Plan:
             size = packed[0].bits // 8 * len(packed)
             self.rings.append(Ring(1, tables.MAX_LANES * size, size, plane))
 
+    def _place_rings(self) -> None:
+        if len(self.steps[-1].values) > tables.MAX_OUTPUTS:
+            raise ValueError(f"a formula may have {tables.MAX_OUTPUTS} outputs at most")
+        if max(ring.depth for ring in self.rings) > tables.AHEAD - 2:
+            raise ValueError(f"a formula may span {tables.AHEAD - 2} rows at most")
+        planes = sum(ring.plane >= 0 for ring in self.rings)
+        # One more line is room for the first ring to be read from the left.
+        self.scratch_bytes = 8 * (tables.HISTORIES + tables.HISTORY * planes) + 64
+        for ring in self.rings:
+            ring.offset += self.scratch_bytes
+            self.scratch_bytes += ring.depth * ring.pitch
+
     def program(self, functions: Sequence[int], last_lanes: int, loops: Sequence[int]) -> list[int]:
         """The plan as the table of numbers that the frame loop follows."""
         steps = [*self.fetches.values(), *self.steps]
-        if max(ring.depth for ring in self.rings) > tables.AHEAD - 2:
-            raise ValueError(f"a formula may span {tables.AHEAD - 2} rows at most")
         ring_table = tables.HEADER_FIELDS + len(steps) * tables.STEP_FIELDS
-        slot_table = ring_table + len(self.rings) * tables.RING_FIELDS
         lead = max(step.extent.bottom - step.extent.top for step in steps)
-        words = [len(self.fetches), len(steps), ring_table, lead, last_lanes, *loops]
-        slots: list[int] = []
+        words = [len(self.fetches), len(steps), len(self.steps[-1].values), ring_table]
+        words += [lead, last_lanes, *loops]
         for step, function in zip(steps, [0] * len(self.fetches) + list(functions), strict=True):
-            extent, first_slot = step.extent, slot_table + len(slots)
-            words += [function, extent.top, extent.bottom, extent.left, extent.right]
-            words += [step.rings.start, step.rings.stop, first_slot, len(step.slots)]
-            slots += [number for slot in step.slots for number in slot]
-        offset = self._bookkeeping_bytes
-        for ring in self.rings:
-            words += [offset, ring.pitch, ring.depth, ring.pixel_bytes, ring.plane]
-            offset += ring.depth * ring.pitch
-        return words + slots
-
-    @property
-    def _bookkeeping_bytes(self) -> int:
-        if max(len(step.slots) for step in self.steps) > tables.MAX_SLOTS:
-            raise ValueError(f"a stage may read {tables.MAX_SLOTS} rows at most")
-        return 8 * (tables.HISTORIES + tables.HISTORY * len(self.rings))
-
-    @property
-    def scratch_bytes(self) -> int:
-        return self._bookkeeping_bytes + self.ring_bytes
+            words += [function, step.extent.top, step.extent.bottom, step.begin, step.extent.right]
+        for ring in sorted((r for r in self.rings if r.plane >= 0), key=lambda r: r.plane):
+            words += [ring.offset, ring.pitch, ring.depth, ring.pixel_bytes, ring.block_shift]
+            words.append(ring.has_margins)
+        return words
 
 
 def _steps_by_depth(outputs: Sequence[tuple[Lanes, ...]]) -> list[Step]:

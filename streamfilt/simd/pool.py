@@ -82,6 +82,20 @@ class Schedule:
             time.sleep(_NAP_SECONDS)
 
 
+class Schedules:
+    """Runs phases of jobs, and keeps the schedule of each combination for the next time."""
+
+    def __init__(self) -> None:
+        self.threads = 1
+        self._known: dict[tuple[tuple[int, ...], ...], Schedule] = {}
+
+    def __call__(self, *phases: Sequence[Job]) -> None:
+        key = tuple(tuple(map(id, phase)) for phase in phases)
+        if key not in self._known:
+            self._known[key] = Schedule(*phases)
+        self._known[key].run(self.threads)
+
+
 def _bands(phase: Sequence[Job], threads: int) -> Iterator[tuple[Job, int, int]]:
     """Large bands first and small ones last, so that the threads finish together."""
     whole = left = sum(job.cost for job in phase)

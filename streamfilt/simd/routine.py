@@ -74,15 +74,16 @@ def _identity(module: str, name: str) -> bytes:
 
 
 @contextmanager
-def compiling_aside(module: str, *names: str) -> Iterator[None]:
+def compiling_aside(*names: str) -> Iterator[None]:
     """Let a second process put routines in the disk cache, while this one compiles other things.
 
-    If it fails nothing is lost: whatever is still missing is compiled when it is needed.
+    Each is named as `module.function`. If it fails nothing is lost: whatever is still missing is
+    compiled when it is needed.
     """
     child = None
     is_python = Path(sys.executable or "").name.lower().startswith("python")
-    if is_python and not native.is_compiled(_identity(module, names[0])):
-        command = [sys.executable, "-P", "-m", __name__, module, *names]
+    if is_python and not native.is_compiled(_identity(*names[-1].split("."))):
+        command = [sys.executable, "-P", "-m", __name__, *names]
         with suppress(OSError):
             child = subprocess.Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL)
     try:
@@ -127,5 +128,5 @@ def _standalone(module_name: str, name: str, symbol: str) -> binding.ModuleRef:
 
 
 if __name__ == "__main__":
-    for routine in sys.argv[2:]:
-        Routine(sys.argv[1], routine)
+    for routine in sys.argv[1:]:
+        Routine(*routine.split("."))

@@ -1,12 +1,14 @@
-"""The function that computes one row of one step: `row(rows, parameters, begin, end)`.
+"""The function that computes one row of one step: `row(scratch, parameters, begin, end)`.
 
 It works in whole vectors, so it may run past `end`; the frame loop leaves room for that.
 """
 
+import math
 from collections.abc import Sequence
 
 from llvmlite import binding, ir
 
+from streamfilt.simd import tables
 from streamfilt.simd.emit import (
     Emitter,
     broadcast,
@@ -20,11 +22,11 @@ from streamfilt.simd.lanes import Lanes
 from streamfilt.simd.plan import Plan, Step, channels, identity
 from streamfilt.simd.target import Target
 
-_WORD = ir.IntType(64)
+# Keeps the rows above a picture from being negative, and their place in a history as it is.
+_ROW_BIAS = 2 * tables.HISTORY
+_WORD, _INT32 = ir.IntType(64), ir.IntType(32)
 _BYTES = ir.IntType(8).as_pointer()
-_ROW = ir.FunctionType(
-    ir.VoidType(), [_BYTES.as_pointer(), ir.FloatType().as_pointer(), _WORD, _WORD]
-)
+_ROW = ir.FunctionType(ir.VoidType(), [_BYTES, ir.FloatType().as_pointer(), _WORD, _WORD])
 
 
 def lane_count(step: Step, target: Target) -> int:
@@ -36,6 +38,7 @@ def lane_count(step: Step, target: Target) -> int:
         return sum(-(-lanes * size // target.register_bytes) for size in sizes) / lanes
 
     options = [target.register_bytes // size for size in (4, 2, 1)]
+    options = [lanes for lanes in options if lanes >= step.group]
     if len(sizes) < 8:  # too little to spill, and the loop itself counts
         return options[-1]
     return next(lanes for lanes in options if cost(lanes) <= 1.2 * cost(options[-1]))
@@ -53,11 +56,25 @@ class _RowFunction:
         self.function, self.plan, self.step = function, plan, step
         self.lanes = lane_count(step, target)
         self.builder = ir.IRBuilder(function.append_basic_block())
-        self.emitter = Emitter(self.builder, target, self.lanes, self._leaf)
-        self.rows = {
-            slot: self.builder.load(self.builder.gep(function.args[0], [_WORD(index)]))
-            for index, slot in enumerate(step.slots)
-        }
+        self.emitter = Emitter(self.builder, target, self.lanes, self._leaf, plan.policy.fused)
+        self.rows = {slot: self._row_address(*slot) for slot in step.slots}
+
+    def _scratch_word(self, index: ir.Value) -> ir.Value:
+        words = self.builder.bitcast(self.function.args[0], _WORD.as_pointer())
+        return self.builder.load(self.builder.gep(words, [index]))
+
+    def _row_address(self, number: int, dy: int) -> ir.Value:
+        builder, ring = self.builder, self.plan.rings[number]
+        row = builder.add(self._scratch_word(_WORD(tables.ROW)), _WORD(dy + _ROW_BIAS))
+        if ring.plane < 0:
+            turn = builder.urem(builder.trunc(row, _INT32), _INT32(ring.depth))
+            place = builder.mul(builder.zext(turn, _WORD), _WORD(ring.pitch))
+            return builder.gep(self.function.args[0], [builder.add(place, _WORD(ring.offset))])
+        index = _WORD(ring.plane)
+        if (number, dy) in self.step.prefetches or number not in self.step.rings:
+            first = _WORD(tables.HISTORIES + tables.HISTORY * ring.plane)
+            index = builder.add(first, builder.and_(row, _WORD(tables.HISTORY - 1)))
+        return builder.inttoptr(self._scratch_word(index), _BYTES)
 
     def build(self) -> None:
         builder, (_, _, begin, end) = self.builder, self.function.args
@@ -95,7 +112,10 @@ class _RowFunction:
     def _store(self, packed: tuple[Lanes, ...], ring: int, offset: int) -> None:
         vector = self._interleave([self.emitter.emit(value) for value in packed])
         size = packed[0].bits // 8 * len(packed)
-        self.builder.store(vector, self._address((ring, 0), offset, size, vector.type), align=1)
+        store = self.builder.store(vector, self._address((ring, 0), offset, size, vector.type), 1)
+        if self.plan.rings[ring].plane in self.plan.policy.streamed:
+            store.align = math.gcd(size * self.lanes, 64)
+            store.set_metadata("nontemporal", self.builder.module.add_metadata([ir.IntType(32)(1)]))
 
     def _prefetch(self) -> None:
         for slot in self.step.prefetches:

@@ -2,26 +2,26 @@
 
 MAX_LANES = 64
 HISTORY = 64
-"""Row addresses remembered for each ring: a power of two."""
+"""Row addresses remembered for each plane: a power of two."""
 AHEAD = HISTORY // 2
-"""A plane's ring also remembers, this far from each row, the address to prefetch."""
+"""A plane's history also remembers, this far from each row, the address to prefetch."""
 PREFETCH_ROWS = 2
 
-# The frame loop's scratch words: a row function's slots, the tile in hand, then the histories.
-MAX_SLOTS = 256
-TILE_START, TILE_COLUMNS, OUTPUT_ROW = range(MAX_SLOTS, MAX_SLOTS + 3)
-HISTORIES = MAX_SLOTS + 8
+# The frame loop's scratch words: the outputs' rows, the tile and row in hand, then the histories.
+MAX_OUTPUTS = 56
+TILE_START, TILE_COLUMNS, OUTPUT_ROW, ROW = range(MAX_OUTPUTS, MAX_OUTPUTS + 4)
+HISTORIES = MAX_OUTPUTS + 8
 
 MARGIN = 40
-"""The samples round each plane that block loops visit: room for REACH, a block and its taps."""
+"""The samples round each plane that block loops visit: room for a block and its taps."""
 REACH = 16
-"""How far outside its plane a vector may put a block."""
+"""How far outside its plane the search may put a block."""
 
-# A program is a header, its steps (source fetches first), its rings, then (ring, dy) slots.
-SOURCES, STEPS, RING_TABLE, LEAD, LAST_LANES = range(5)
-MAKE_ROW, FETCH_ROW, FINISH_TAIL, HEADER_FIELDS = range(5, 9)
-FUNCTION, TOP, BOTTOM, LEFT, RIGHT, FIRST_RING, END_RING, FIRST_SLOT, SLOTS, STEP_FIELDS = range(10)
-OFFSET, PITCH, DEPTH, PIXEL_BYTES, PLANE, RING_FIELDS = range(6)
+# A program is a header, its steps (source fetches first), then the rings of its planes.
+SOURCES, STEPS, OUTPUTS, RING_TABLE, LEAD, LAST_LANES = range(6)
+MAKE_ROW, FETCH_ROW, FINISH_TAIL, HEADER_FIELDS = range(6, 10)
+FUNCTION, TOP, BOTTOM, LEFT, RIGHT, STEP_FIELDS = range(6)
+OFFSET, PITCH, DEPTH, PIXEL_BYTES, BLOCK_SHIFT, HAS_MARGINS, RING_FIELDS = range(7)
 
 # A plane among a routine's arguments.
 ADDRESS, STRIDE, HEIGHT, WIDTH, PLANE_FIELDS = range(5)
@@ -32,3 +32,18 @@ PROGRAM, PARAMETERS, TILE, EVERY, FRAME_FIELDS = range(5)
 # A task list is a header, then its tasks in the order they must start.
 CLAIMED, FINISHED, TASKS, LIST_FIELDS = range(4)
 ROUTINE, ARGUMENTS, FIRST_ROW, END_ROW, AFTER, TASK_FIELDS = range(6)
+
+BLOCK_MARGINS = (16, 16 + MAX_LANES)
+"""The columns left and right of a plane of blocks, which formulas read in place."""
+
+# A network's layer is a header, then its terms. Zooms are stored plus 1.
+LAYER_FUNCTION, LAYER_WEIGHTS, LAYER_BIAS, LAYER_LOW, LAYER_HIGH = range(5)
+LAYER_ADDRESS, LAYER_STRIDE, LAYER_STEP, LAYER_COLUMNS, LAYER_EDGE = range(5, 10)
+LAYER_OUTPUTS, LAYER_PITCH, LAYER_TERMS, LAYER_FIELDS = range(10, 14)
+TERM_ADDRESS, TERM_STRIDE, TERM_STEP, TERM_ROWS, TERM_DY = range(5)
+TERM_ZOOM_Y, TERM_ZOOM_X, TERM_FOURS, TERM_FIELDS = range(5, 9)
+POOLED_CHANNELS, POOLED_HEADS = 32, 8
+
+# Jobs that take turns in strips: a header, then for each its routine, arguments and these two.
+STRIP_JOBS, STRIPS, STRIPS_FIELDS = range(3)
+STRIP_ROWS, JOB_ROWS, STRIP_JOB_FIELDS = range(2, 5)

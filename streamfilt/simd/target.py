@@ -20,6 +20,11 @@ class Target:
     def register_bytes(self) -> int:
         return 64 if self.has("avx512bw") else 32 if self.has("avx2") else 16
 
+    @property
+    def cache_bytes(self) -> int:
+        """The second-level cache of a core, as it usually is with such registers."""
+        return 1 << 20 if self.register_bytes == 64 else 1 << 19
+
     def machine(self) -> binding.TargetMachine:
         _initialise()
         target = binding.Target.from_triple(self.triple)

@@ -1,12 +1,14 @@
 """Small generated scenes whose truth is known."""
 
+from fractions import Fraction
+
+import av
 import numpy as np
 
-from streamfilt.filters.auto.denoiser import Denoiser
+from streamfilt.filters.auto.denoiser import STAGES, Denoiser
 from streamfilt.frame import FrameFormat
 
 HEIGHT, WIDTH = 144, 192
-STAGES = ("despeckle", "temporal", "spatial")
 
 
 def landscape(seed=0, shift=(0.0, 0.0), shape=(HEIGHT, WIDTH), everywhere=False):
@@ -46,6 +48,23 @@ def struck(pictures, share, values=256, seed=2):
     ]
 
 
+def coded(pictures, codec="libx264", **options):
+    """Grey pictures after a real encoder."""
+    encoder = av.CodecContext.create(codec, "w")
+    decoder = av.CodecContext.create(encoder.codec.canonical_name, "r")
+    (encoder.height, encoder.width), encoder.pix_fmt = pictures[0].shape, "yuv420p"
+    encoder.time_base = Fraction(1, 25)
+    encoder.options = {"threads": "1", **{name: str(value) for name, value in options.items()}}
+    packets = []
+    for number, picture in enumerate(pictures):
+        samples = np.vstack([picture, np.full_like(picture[::2], 128)])
+        frame = av.VideoFrame.from_ndarray(samples, "yuv420p")
+        frame.pts = number
+        packets += encoder.encode(frame)
+    packets += [*encoder.encode(None), None]
+    return [f.to_ndarray()[: f.height].copy() for packet in packets for f in decoder.decode(packet)]
+
+
 def psnr(result, truth):
     return 10 * np.log10(255**2 / max(np.mean((np.asarray(result, float) - truth) ** 2), 1e-9))
 
@@ -67,9 +86,9 @@ class Rig:
         return self
 
     @property
-    def grain(self):
-        return self.denoiser._grain.meters[0].grain
+    def sigma(self):
+        return self.denoiser.sigmas[0]
 
     @property
     def impulses(self):
-        return self.denoiser._impulses.worst
+        return self.denoiser.front_end.impulses.worst

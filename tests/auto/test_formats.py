@@ -5,7 +5,7 @@ import pytest
 
 from streamfilt.filters.chain import FrameChain
 from streamfilt.frame import Frame, FrameFormat
-from tests.auto.scenes import landscape, psnr
+from tests.auto.scenes import landscape, psnr, quantised
 from tests.filters.pictures import filtered, random_planes
 
 
@@ -62,16 +62,47 @@ def test_threads_give_the_same_bytes(text, monkeypatch):
     assert psnr(result[0], clean[0]) > 35
 
 
-def test_other_instruction_sets_agree(other_cpu, monkeypatch):
-    picture = FrameFormat(96, 64, "grey")
+@pytest.mark.parametrize("text", ["auto", "auto:effort=fast"])
+def test_other_instruction_sets_give_the_same_bytes(text, other_cpu, monkeypatch):
+    picture = FrameFormat(200, 120, "yuv", 8, (1, 1))
 
     def last():
-        chain = FrameChain("auto")
-        return [filtered(chain, picture, noisy)[0] for _, noisy in clip(picture)][-1]
+        chain = FrameChain(text)
+        return [filtered(chain, picture, noisy) for _, noisy in clip(picture, 8)][-1]
 
     lesser = last()
     monkeypatch.undo()
-    assert psnr(lesser, last()) > 55
+    assert all(map(np.array_equal, lesser, last()))
+
+
+@pytest.mark.parametrize("text", ["auto", "auto:effort=fast"])
+def test_the_ways_of_large_pictures_give_the_same_bytes(text, monkeypatch):
+    picture = FrameFormat(200, 120, "yuv", 8, (1, 1))
+    usual, streaming = FrameChain(text), FrameChain(text)
+    usual.prepare(picture)
+    monkeypatch.setattr("streamfilt.filters.auto.planes.history._UNCACHED_PIXELS", 0)
+    for _, noisy in clip(picture):
+        results = (filtered(chain, picture, noisy) for chain in (usual, streaming))
+        assert all(map(np.array_equal, *results))
+
+
+def test_chroma_has_a_strength_of_its_own():
+    picture, rng = FrameFormat(192, 144, "yuv", 8, (1, 1)), np.random.default_rng(0)
+    frames = [[quantised(p + rng.normal(0, 5, p.shape)) for p in c] for c, _ in clip(picture)]
+    chains = [FrameChain(f"auto:chroma={chroma}") for chroma in (0, 0.5, 1, 3)]
+    for noisy in frames:
+        results = [filtered(chain, picture, noisy) for chain in chains]
+    removed = np.array(
+        [[np.std(a.astype(int) - b) for a, b in zip(r, noisy, strict=True)] for r in results]
+    )
+    assert (removed[0, 1:] == 0).all() and (np.diff(removed[:, 1:], axis=0) > 0).all()
+    assert removed[:, 0] == pytest.approx(removed[2, 0], rel=0.05)
+
+
+def test_the_lowest_bits_of_deep_samples_pass_through():
+    picture = FrameFormat(64, 48, "grey", 16)
+    flat = [np.full((48, 64), 30003, np.uint16)]
+    assert np.array_equal(filtered("auto", picture, flat), flat)
 
 
 def test_a_reconnect_starts_afresh():
@@ -94,6 +125,7 @@ def test_no_plane_is_allocated_for_a_frame_and_the_summary_says_what_was_found()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < target[0].nbytes / 2
-    (note,) = chain.notes()
+    note, removed = chain.notes()
     assert note.startswith(("found grain of sigma grey 5.", "found grain of sigma grey 6."))
     assert note.endswith("no impulses")
+    assert removed.startswith(("removed noise of sigma grey 5.", "removed noise of sigma grey 6."))

@@ -11,7 +11,7 @@ from streamfilt.simd.job import Port
 from streamfilt.simd.kernel import Kernel
 from streamfilt.simd.lanes import packed_source, parameter, source, stage
 from streamfilt.simd.maths import exp, mul_q15
-from streamfilt.simd.plan import Plan
+from streamfilt.simd.plan import Plan, Policy
 from streamfilt.simd.pool import Schedule, run
 from streamfilt.simd.target import Target
 
@@ -121,6 +121,6 @@ def test_code_is_generated_for_other_processors(target):
     binding.initialize_all_asmprinters()
     picture = source("a", 0, 255)
     value = exp(-stage(mul_q15(picture * 64, picture.at(1, 1) * 100)).at(0, 1).as_float())
-    plan = Plan([(value.rounded(0, 255),)])
+    plan = Plan([(value.rounded(0, 255),)], target, Policy())
     code = native.machine_code(rows.row_functions(plan, target, ["first", "second"]), target)
     assert code.startswith(b"\x7fELF") and b"second" in code

@@ -7,24 +7,28 @@ from streamfilt.filters.registry import Filter, register
 from streamfilt.frame import FrameFormat
 
 _FAMILY = "Automatic"
-_STRENGTH = Number("strength", 1, "scales the noise that was found; 0 changes nothing", 0, 4)
+_STRENGTH = Number("strength", 1, "more removes more; 0 changes nothing", 0, 4)
+_CHROMA = Number("chroma", 1, "multiplies the strength for colour grain; 0 leaves it", 0, 4)
 _EFFORT = Choice("effort", "normal", "fast takes about half the time", ("fast", "normal"))
+_GRAIN = (_STRENGTH, _EFFORT, _CHROMA)
 
 
-def _denoiser(picture: FrameFormat, stages: list[str], strength: float, effort: Effort) -> Filter:
+def _denoiser(
+    picture: FrameFormat, stages: list[str], strength: float, effort: Effort, chroma: float = 1
+) -> Filter:
     from streamfilt.filters.auto.denoiser import Denoiser
 
-    return in_whole_cells(picture, lambda even: Denoiser(even, stages, strength, effort))
+    return in_whole_cells(picture, lambda even: Denoiser(even, stages, strength, effort, chroma))
 
 
-@register("auto", _FAMILY, "anything: grain, impulses, dust or all at once", (_STRENGTH, _EFFORT))
-def auto(picture: FrameFormat, strength: float, effort: Effort) -> Filter:
+@register("auto", _FAMILY, "anything: grain, impulses, dust or all at once", _GRAIN)
+def auto(picture: FrameFormat, strength: float, effort: Effort, chroma: float) -> Filter:
     """Measure the noise and remove it, with nothing to tune.
 
-    Runs despeckle, temporal and spatial on shared estimates of the noise and the motion, and
-    skips a stage that has nothing to do. It uses past frames only, so it adds no delay.
+    Runs despeckle, temporal and spatial together. A small trained network sets their gains and
+    thresholds for each block. It uses past frames only, so it adds no delay.
     """
-    return _denoiser(picture, ["despeckle", "temporal", "spatial"], strength, effort)
+    return _denoiser(picture, ["despeckle", "temporal", "spatial"], strength, effort, chroma)
 
 
 @register("despeckle", _FAMILY, "impulses and dust, with the grain left", (_STRENGTH, _EFFORT))
@@ -37,24 +41,24 @@ def despeckle(picture: FrameFormat, strength: float, effort: Effort) -> Filter:
     return _denoiser(picture, ["despeckle"], strength, effort)
 
 
-@register("temporal", _FAMILY, "grain in video, with no spatial smoothing", (_STRENGTH, _EFFORT))
-def temporal(picture: FrameFormat, strength: float, effort: Effort) -> Filter:
+@register("temporal", _FAMILY, "grain in video, with no spatial smoothing", _GRAIN)
+def temporal(picture: FrameFormat, strength: float, effort: Effort, chroma: float) -> Filter:
     """Blend each frame with the motion-compensated previous estimate.
 
-    A Kalman gain follows the estimate's tracked variance, and rises where the frame differs from
-    the estimate by more than its noise can explain. A scene cut starts afresh.
+    The gain is set for each block, and rises where the frame differs from the estimate by more
+    than its noise can explain. A scene cut starts afresh.
     """
-    return _denoiser(picture, ["temporal"], strength, effort)
+    return _denoiser(picture, ["temporal"], strength, effort, chroma)
 
 
-@register("spatial", _FAMILY, "grain in single pictures", (_STRENGTH, _EFFORT))
-def spatial(picture: FrameFormat, strength: float, effort: Effort) -> Filter:
+@register("spatial", _FAMILY, "grain in single pictures", _GRAIN)
+def spatial(picture: FrameFormat, strength: float, effort: Effort, chroma: float) -> Filter:
     """Shrink Haar wavelets by the noise measured in the picture itself.
 
-    It works over three scales, or one with effort=fast, and looks at no other frame. Within auto
+    It works over three scales, or two with effort=fast, and looks at no other frame. Within auto
     it removes only the noise that temporal left.
     """
-    return _denoiser(picture, ["spatial"], strength, effort)
+    return _denoiser(picture, ["spatial"], strength, effort, chroma)
 
 
 @register("estimate", _FAMILY, "finding out what noise a video has", (_EFFORT,))
@@ -62,7 +66,7 @@ def estimate(picture: FrameFormat, effort: Effort) -> Filter:
     """Change nothing, and report in the summary the noise that auto would find."""
     from streamfilt.filters.auto.probes import NoiseProbe
 
-    return NoiseProbe(picture, auto(picture, 1, effort))
+    return NoiseProbe(picture, auto(picture, 1, effort, 1))
 
 
 @register("motion", _FAMILY, "checking how well motion is followed", (_EFFORT,))

@@ -1,27 +1,51 @@
-"""What the meters read over a run, for the closing summary."""
+"""What was found and removed over a run, for the closing summary."""
 
+import math
 from collections.abc import Sequence
 
-from streamfilt.filters.auto.grain.estimation import Grain
+import numpy as np
+
 from streamfilt.filters.auto.impulses.detection import Impulses
-from streamfilt.frame import Colour
+from streamfilt.frame import FrameFormat, Plane
 
 _NAMES = {"grey": ["grey"], "yuv": ["Y", "Cb", "Cr"], "rgb": ["Y", "Co", "Cg"]}
+# What was removed is measured on about this many samples of each plane, on every few frames.
+# A prime number of frames meets each kind of frame of a codec.
+_SAMPLES, _FRAMES_APART = 12_000, 7
 
 
 class Findings:
-    def __init__(self, colour: Colour) -> None:
-        self._sigmas = dict.fromkeys(_NAMES[colour], 0.0)
-        self._frames = self._with_extremes = self._dusty = self.cuts = 0
+    def __init__(self, picture: FrameFormat) -> None:
+        self._sigmas = dict.fromkeys(_NAMES[picture.colour], 0.0)
+        self._removed = dict.fromkeys("RGB" if picture.colour == "rgb" else self._sigmas, 0.0)
+        self._step = 1 << picture.bits - 8
+        self._frames = self._compared = self._with_extremes = self.dusty = self.cuts = 0
         self._share = 0.0
 
-    def add(self, grain: Sequence[Grain], impulses: Impulses, dusty: bool) -> None:
+    def add(
+        self,
+        sigmas: Sequence[float],
+        impulses: Impulses,
+        dusty: bool,
+        source: Sequence[Plane],
+        result: Sequence[Plane],
+    ) -> None:
         self._frames += 1
-        for name, plane in zip(self._sigmas, grain, strict=True):
-            self._sigmas[name] += plane.sigma
+        for name, sigma in zip(self._sigmas, sigmas, strict=True):
+            self._sigmas[name] += sigma
+        if self._frames % _FRAMES_APART == 1:
+            self._compare(source, result)
         self._share += impulses.share
         self._with_extremes += impulses.extremes is not None
-        self._dusty += dusty
+        self.dusty += dusty
+
+    def _compare(self, source: Sequence[Plane], result: Sequence[Plane]) -> None:
+        for name, before, after in zip(self._removed, source, result, strict=True):
+            every = min(before.size // _SAMPLES, len(before) - 1) | 1
+            rows = slice((every // 2 + self._compared) % every, None, every)
+            change = np.subtract(before[rows], after[rows], dtype=np.float32)
+            self._removed[name] += float(np.square(change).mean())
+        self._compared += 1
 
     def lines(self) -> list[str]:
         if not self._frames:
@@ -35,8 +59,12 @@ class Findings:
             f"grain of sigma {grain}",
             f"{share:.2%} {kind}" if share >= 5e-5 else "no impulses",
         ]
-        if self._dusty:
-            parts.append(f"dust in {self._dusty} of {self._frames} frames")
+        if self.dusty:
+            parts.append(f"dust in {self.dusty} of {self._frames} frames")
         if self.cuts:
             parts.append(f"{self.cuts} scene cut{'s' * (self.cuts > 1)}")
-        return ["found " + "; ".join(parts)]
+        removed = ", ".join(
+            f"{name} {math.sqrt(sum_ / self._compared) / self._step:.1f}"
+            for name, sum_ in self._removed.items()
+        )
+        return ["found " + "; ".join(parts), f"removed noise of sigma {removed}"]

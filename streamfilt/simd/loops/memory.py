@@ -130,9 +130,9 @@ def clamp(builder: ir.IRBuilder, number: ir.Value, low: ir.Value, high: ir.Value
 
 
 @primitive(types.int64, 2)
-def history(builder: ir.IRBuilder, ring: ir.Value, row: ir.Value) -> ir.Value:
-    """Where among the scratch words the address of a ring's row is remembered."""
-    start = builder.add(builder.mul(ring, _WORD(tables.HISTORY)), _WORD(tables.HISTORIES))
+def history(builder: ir.IRBuilder, plane: ir.Value, row: ir.Value) -> ir.Value:
+    """Where among the scratch words the address of a plane's row is remembered."""
+    start = builder.add(builder.mul(plane, _WORD(tables.HISTORY)), _WORD(tables.HISTORIES))
     return builder.add(start, builder.and_(row, _WORD(tables.HISTORY - 1)))
 
 

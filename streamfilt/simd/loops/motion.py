@@ -25,6 +25,7 @@ from streamfilt.simd.loops.memory import (
 _PLANE = 8 * t.PLANE_FIELDS
 # Scratch memory: a block function's table and result, the guesses, and those already tried.
 _RESULT, _GUESSES, _TRIED, _TRIED_SLOTS = 32, 64, 512, 64
+_EXTEND_AHEAD = 8
 
 
 @compiled
@@ -114,26 +115,28 @@ def visit(args: int, first_row: int, end_row: int, scratch: int) -> None:
     """Call a block function on each block of `fixed`, and on `moving` where its vector points.
 
     The function's weights are the rows of `phases` for the vector's fractions. `still` is called
-    instead where both are zero. A vector serves 2**spread blocks each way.
+    instead where both are zero. A vector serves 2**spread blocks across, and 2**spread_down
+    down.
     """
     vectors, moving, fixed = args, args + _PLANE, args + 2 * _PLANE
     phases, results, numbers = args + 3 * _PLANE, args + 4 * _PLANE, args + 5 * _PLANE
     function, still = word(numbers, 0), word(numbers, 1)
     width, height, size = word(numbers, 2), word(numbers, 3), word(numbers, 4)
     shift_x, shift_y, fraction_bits = word(numbers, 5), word(numbers, 6), word(numbers, 7)
-    result_size, spread = word(numbers, 8), word(numbers, 9)
+    result_size, spread, spread_down = word(numbers, 8), word(numbers, 9), word(numbers, 10)
     stride, fraction = word(moving, t.STRIDE), (1 << fraction_bits) - 1
     put_word(scratch, 0, stride)
     put_word(scratch, 1, word(fixed, t.STRIDE))
     for row in range(first_row, end_row):
-        vector = word(vectors, t.ADDRESS) + (row >> spread) * word(vectors, t.STRIDE)
+        vector = word(vectors, t.ADDRESS) + (row >> spread_down) * word(vectors, t.STRIDE)
         result = word(results, t.ADDRESS) + row * word(results, t.STRIDE)
         block = word(fixed, t.ADDRESS) + row * height * word(fixed, t.STRIDE)
         for column in range((word(fixed, t.WIDTH) + width - 1) // width):
             vx = get_i16(vector, column >> spread << 2) + (1 << shift_x >> 1) >> shift_x
             vy = get_i16(vector, column >> spread << 2 | 1) + (1 << shift_y >> 1) >> shift_y
-            x = clamp(column * width + (vx >> fraction_bits), -t.REACH, word(moving, t.WIDTH))
-            y = clamp(row * height + (vy >> fraction_bits), -t.REACH, word(moving, t.HEIGHT))
+            # Further out than this, a block and its taps see nothing but the repeated edge.
+            x = clamp(column * width + (vx >> fraction_bits), -width - 3, word(moving, t.WIDTH) + 2)
+            y = clamp(row * height + (vy >> fraction_bits), -height - 3, word(moving, t.HEIGHT) + 2)
             _fetch_ahead(moving, y + height + 3, column, width * height * size)
             _fetch_ahead(fixed, (row + 1) * height, column, width * height * size)
             put_word(scratch, 2, word(phases, t.ADDRESS) + (vx & fraction) * word(phases, t.STRIDE))
@@ -152,6 +155,10 @@ def extend(args: int, first_row: int, end_row: int, scratch: int) -> None:
     spread, mask = (0x0101010101010101, 0xFF) if size == 1 else (0x0001000100010001, 0xFFFF)
     for row in range(first_row, end_row):
         start = word(args, t.ADDRESS) + row * stride
+        prefetch(start + _EXTEND_AHEAD * stride - margin)
+        prefetch(start + _EXTEND_AHEAD * stride)
+        prefetch(start + _EXTEND_AHEAD * stride + width)
+        prefetch(start + _EXTEND_AHEAD * stride + width + margin)
         first = (get_u16(start, 0) & mask) * spread
         last = (get_u16(start + width - size, 0) & mask) * spread
         for index in range(margin // 8):

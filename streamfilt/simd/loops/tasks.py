@@ -22,3 +22,14 @@ def work(tasks: int, to_the_end: int, patience: int, scratch: int) -> None:
             call(word(task, t.ROUTINE), word(task, t.ARGUMENTS), first, end, scratch)
             count_up(tasks, t.FINISHED)
             looks = 0
+
+
+@compiled
+def strips(table: int, first_strip: int, end_strip: int, scratch: int) -> None:
+    for strip in range(first_strip, end_strip):
+        for index in range(word(table, t.STRIP_JOBS)):
+            job = table + 8 * (t.STRIPS_FIELDS + index * t.STRIP_JOB_FIELDS)
+            first = strip * word(job, t.STRIP_ROWS)
+            is_last = strip == word(table, t.STRIPS) - 1
+            end = word(job, t.JOB_ROWS) if is_last else first + word(job, t.STRIP_ROWS)
+            call(word(job, t.ROUTINE), word(job, t.ARGUMENTS), first, end, scratch)

@@ -1,82 +1,66 @@
-"""The recursive blend with the warped previous estimate: a Kalman filter.
+"""The recursive blend with the warped previous estimate.
 
-Beside the estimate goes each cell's `error_std`: the deviation of its error, in units of the
-plane's noise.
+The change since the last frame is split into three scales, each with a gain of its own. As in a
+Kalman filter, each cell's variance is tracked, and a noisy past counts for less. Where a cell
+changes by more than the controller expects, the new frame takes over. At low effort there are two
+scales, and the variance is left to the controller's memory.
 """
 
-import math
 from collections.abc import Sequence
 
 from streamfilt.filters.auto.effort import Effort
-from streamfilt.filters.auto.grain.estimation import CURVE_LIMITS, Grain
+from streamfilt.filters.auto.grain.controls import ONE, Controls
+from streamfilt.filters.auto.grain.design import LEAST_FRESH
 from streamfilt.filters.auto.planes import q14
-from streamfilt.filters.auto.planes.cells import cell_source
-from streamfilt.filters.auto.planes.q14 import ERROR_STD_UNIT
-from streamfilt.filters.window import window_sum
-from streamfilt.simd.lanes import Lanes, maximum, parameter, source, stage
-from streamfilt.simd.maths import mul_q15, polynomial, sqrt, square
+from streamfilt.filters.auto.planes.cells import cell_mean, smoothed
+from streamfilt.simd.lanes import Lanes, minimum, stage
+from streamfilt.simd.maths import high_product, mul_q15, sub_sat
 
-WINDOW_PIXELS = 36
-"""The residual is judged over 3x3 cells."""
-# What the error_std grows by each frame, which limits the average to about 15 frames.
-_AGEING = 0.005
+_Q11 = 2047
 
 
-def _noise_deviation() -> Lanes:
-    """At this cell's brightness, in units of the plane's."""
-    curve = [parameter(f"curve{power}") for power in range(3)]
-    return polynomial(source("guide", 0, 255).as_float(), curve).clip(*CURVE_LIMITS)
+def _unbiased_mean(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
+    """Rounds down, then up. A bias would add up from frame to frame."""
+    return (((a + b) >> 1) + ((c + d) >> 1) + 1) >> 1
 
 
-def _whole(value: Lanes, low: int, high: int) -> Lanes:
-    """For a float that is known to lie in the interval."""
-    return stage(value.nearest().within(low, high))
+def _unbiased_smoothing(value: Lanes) -> Lanes:
+    row = stage((((value.at(0, -1) + value.at(0, 1)) >> 1) + value + 1) >> 1)
+    return (((row.at(-1, 0) + row.at(1, 0) + 1) >> 1) + row) >> 1
 
 
-def _window_mean(cell: Sequence[Lanes]) -> Lanes:
-    a, b, c, d = cell
-    share = 32768 // WINDOW_PIXELS
-    return window_sum(stage(mul_q15(a + b, share) + mul_q15(c + d, share))).as_float()
+def _rise(change: Lanes, threshold: Lanes, slope: Lanes) -> Lanes:
+    """In Q11. It stops growing 32 steps above the threshold."""
+    return high_product(minimum(sub_sat(change, threshold), _Q11) << 5, slope)
 
 
-def blended(bits: int, effort: Effort) -> tuple[list[Lanes], Lanes]:
-    """A cell of the new estimate, and its error_std. Variances count in units of the plane's."""
-    new = [q14.to_q14(sample, bits) for sample in cell_source("current", (1 << bits) - 1)]
-    changes = [a - b for a, b in zip(new, cell_source("warped", q14.PEAK), strict=True)]
-    size, drift = _window_mean([abs(change) for change in changes]), _window_mean(changes)
-    noise = square(_noise_deviation())
-    error_std = square(source("error_std", 0, 255) * (1 / ERROR_STD_UNIT))
-    # Whatever noise cannot explain is a change in the picture: in its detail, or in its level.
-    energy = square(size) * (parameter("scale") * (math.pi / 2))
-    mismatch = maximum(energy - (noise + error_std) * 0.9, 0)
-    prior = error_std + parameter("ageing") + mismatch * (0.34 + mismatch * 0.075)
-    changes = [stage(change) for change in changes]
+def blended(
+    new: Sequence[Lanes], old: Sequence[Lanes], variance: Lanes, controls: Controls, effort: Effort
+) -> tuple[list[Lanes], Lanes]:
+    """A cell of the new estimate, and its variance."""
+    changes = [a - b for a, b in zip(new, old, strict=True)]
+    middle, size = stage(_unbiased_mean(*changes)), smoothed(cell_mean([abs(d) for d in changes]))
+    rise = _rise(size, controls["area_threshold"] >> 3, controls["area_slope"])
+    rise += _rise(abs(middle), controls["point_threshold"] >> 2, controls["point_slope"])
+    rise = minimum(rise, _Q11) << 4
+    room = mul_q15(ONE - mul_q15(controls["kalman"], variance), round(ONE * (1 - LEAST_FRESH)))
+
+    def kept(scale: str, rise: Lanes) -> Lanes:
+        # Smoothing the shares keeps the edges of blocks from showing.
+        return mul_q15(mul_q15(room, ONE - rise), ONE - smoothed(controls[f"fresh_{scale}"]))
+
+    kept_fine, kept_middle = kept("fine", rise), kept("middle", rise)
+    common = mul_q15(middle, kept_middle - kept_fine)
     if effort != "fast":
-        shift = maximum(square(drift) * parameter("drift_scale") - noise * 0.9, 0)
-        prior += shift * 0.02
-        # A change of level, such as flicker, is followed at once while detail is still averaged.
-        followed = _whole(drift * shift / (shift + noise * 10), -q14.PEAK, q14.PEAK)
-        changes = [change - followed for change in changes]
-    kept = noise / (prior + noise)
-    share = _whole(kept * 32767, 0, 32767)
+        kept_coarse = kept("coarse", mul_q15(rise, controls["coarse_response"]))
+        common += mul_q15(_unbiased_smoothing(middle), kept_coarse - kept_middle)
+        common = common.clip(-q14.PEAK, q14.PEAK)
     estimate = [
-        sample - mul_q15(change, share).within(-q14.PEAK, q14.PEAK)
+        ((sample - mul_q15(change, kept_fine)).within(0, q14.PEAK) - common).rounded(0, q14.PEAK)
         for sample, change in zip(new, changes, strict=True)
     ]
-    left = _whole(sqrt(prior * kept) * ERROR_STD_UNIT, 0, 255)
-    return [sample.rounded(0, q14.PEAK) for sample in estimate], left
-
-
-def blend_parameters(grain: Grain, blends: bool) -> dict[str, float]:
-    """Unless it `blends`, the estimate becomes the frame, and its error_std the frame's noise."""
-    level, slope, bend = grain.curve
-    coarse = grain.bands[3] + 0.05 * grain.sigma**2
-    return {
-        "ageing": _AGEING if blends else 1e12,
-        "scale": blends / (grain.sigma * q14.LEVEL) ** 2,
-        "drift_scale": blends * WINDOW_PIXELS / (coarse * q14.LEVEL**2),
-        # The same curve as a polynomial in 8-bit brightness.
-        "curve0": level - slope + bend,
-        "curve1": (slope - 2 * bend) / 127.5,
-        "curve2": bend / 127.5**2,
-    }
+    if effort == "fast":
+        return estimate, variance
+    past = cell_mean([kept_fine, kept_middle])
+    left = mul_q15(mul_q15(past, past), variance) + mul_q15(ONE - past, ONE - past)
+    return estimate, left.within(0, ONE)

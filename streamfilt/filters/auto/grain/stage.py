@@ -1,89 +1,95 @@
-"""Measuring and removing grain in all the planes of a picture, and dust in its luma."""
+"""Measuring and removing grain in all the planes of a picture."""
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from streamfilt.filters.auto.effort import Effort
-from streamfilt.filters.auto.grain.degrain import Degrainer
-from streamfilt.filters.auto.grain.meter import GrainMeter
-from streamfilt.filters.auto.impulses.dust import Duster
-from streamfilt.filters.auto.planes import q14
-from streamfilt.filters.auto.planes.brightness import subsampled
-from streamfilt.filters.auto.planes.opponent import to_opponent, to_rgb
-from streamfilt.filters.stencil import ports
-from streamfilt.frame import FrameFormat, Plane, new_plane
-from streamfilt.simd.job import Job, Port, connect
+from streamfilt.filters.auto.grain.controller import Controller
+from streamfilt.filters.auto.grain.design import BLOCK_CELLS
+from streamfilt.filters.auto.grain.meter import Meter
+from streamfilt.filters.auto.grain.plane import PlaneDenoiser
+from streamfilt.filters.auto.grain.weights import shipped
+from streamfilt.filters.auto.planes.history import FULL_VARIANCE, History, outlasts_cache
+from streamfilt.frame import FrameFormat, Plane
+from streamfilt.simd.job import Job, Port
+from streamfilt.simd.strips import in_strips
+
+Phases = list[list[Job]]
+# The rows of a strip: whole regions, and few enough to stay in the second-level cache.
+_STRIP_SAMPLES = 64
 
 
 class GrainStage:
-    """RGB is filtered as YCoCg: `enter` and `leave` convert it, and are empty for other colours."""
+    """A frame takes `prepare`, then the phases `measuring` and `denoising`."""
 
     def __init__(
         self,
+        current: Sequence[Plane | Port],
+        results: Sequence[Plane | Port],
+        history: Sequence[History],
+        bits: int,
         picture: FrameFormat,
-        target: Sequence[Port],
-        brightness: Plane,
-        shrinks: bool,
         effort: Effort,
+        shrinks: bool,
     ) -> None:
-        self._input = ports(picture)
-        self._opponent: list[Plane] = []
-        self.enter: list[Job] = []
-        self.leave: list[Job] = []
-        inputs: Sequence[Plane | Port] = self._input
-        results: Sequence[Plane | Port] = target
-        bits = picture.bits
-        if picture.colour == "rgb":
-            inputs = self._opponent = _q14_planes(picture)
-            results = denoised = _q14_planes(picture)
-            self.enter = [to_opponent(self._input, bits, self._opponent)]
-            self.leave = [to_rgb(denoised, bits, target)]
-            bits = q14.BITS
-        guides = [brightness] * picture.channels
-        self.subsampling: list[Job] = []
-        if picture.chroma_shift != (0, 0):
-            guide, job = subsampled(brightness, picture.chroma_shift)
-            guides[1:], self.subsampling = [guide, guide], [job]
-        self._dusted = Port(picture.shapes[0], f"u{inputs[0].itemsize}")
+        self._history = history
         self.planes = [
-            Degrainer(*plane, bits, shrinks, effort)
-            for plane in zip([self._dusted, *inputs[1:]], results, guides, strict=True)
+            PlaneDenoiser(*plane, bits, effort, outlasts_cache(picture), shrinks)
+            for plane in zip(current, results, history, strict=True)
         ]
-        black, white = (limit >> (picture.bits - 8) for limit in picture.limits(0))
-        self.meters = [
-            GrainMeter(current, bits, plane.warped, plane.warped_error_std, guide, (black, white))
-            for current, plane, guide in zip(inputs, self.planes, guides, strict=True)
+        self.controller = Controller(self.planes, shipped(effort), picture.chroma_shift)
+        self.meters = [Meter(plane.features.grids) for plane in self.planes]
+        self._age, self._block_side = 0, 2 * BLOCK_CELLS[effort]
+        self._measuring: dict[tuple[int, ...], Phases] = {}
+        self.measuring([])  # now, so that nothing is compiled while frames flow
+
+    def prepare(self, age: int, strengths: tuple[float, float], blends: bool) -> None:
+        """`age` counts frames from the last cut. `strengths` are of luma and of chroma."""
+        self._age = age
+        self.controller.prepare(age == 0, strengths, blends)
+        for plane in self._history if age == 0 else ():
+            plane.warped_variance[:] = FULL_VARIANCE
+
+    def measuring(self, repairs: Sequence[Job]) -> Phases:
+        """`repairs` make the current planes, one each, if anything does and there is a past."""
+        key = (min(self._age, 1), self._age % 2, *map(id, repairs))
+        if key not in self._measuring:
+            self._measuring[key] = self._phases(repairs)
+        return self._measuring[key]
+
+    def _phases(self, repairs: Sequence[Job]) -> Phases:
+        parity, samples = self._age % 2, _STRIP_SAMPLES
+        jobs, blocks = self.controller.jobs[parity], samples // self._block_side
+
+        def layers(role: str, names: str, rows: int) -> list[tuple[Job, int]]:
+            return [(job, rows) for name in names.split() for job in jobs[f"{role}.{name}"]]
+
+        def of_each(name: str) -> list[Job]:
+            return [job for role in roles for job in jobs[f"{role}.{name}"]]
+
+        roles = {"luma": [0], "chroma": [1, 2]} if self.planes[1:] else {"luma": [0]}
+        reading, mixing, deciding = [], [], []
+        for role, planes in roles.items():
+            first: list[tuple[Job, int]] = []
+            for index in planes:
+                first += [(repairs[index], samples)] if repairs else []
+                first += [(self.planes[index].starting[parity], samples // 2)] * (self._age == 0)
+                first += [(self.planes[index].measuring[parity], blocks)]
+            first += layers(role, "embed", blocks) + layers(role, "down heads", blocks // 2)
+            reading.append(in_strips(first))
+            mixing.append(in_strips(layers(role, "mix context", 1)))
+            deciding.append(in_strips(layers(role, "head controls memory", 1)))
+        # Each of these has one row, so one strip runs them all in their order.
+        names = "gather summary summary_memory mix.bias head.bias"
+        summing_up = in_strips([pair for role in roles for pair in layers(role, names, 1)])
+        return [
+            of_each("embed.bias"),
+            reading,
+            of_each("pooled") + [meter.job for meter in self.meters],
+            [summing_up],
+            mixing,
+            deciding,
         ]
-        self.duster = Duster(inputs[0], self.planes[0].warped, bits)
-        self.past = [plane.warped for plane in self.planes]
-        """The warped previous estimate in the picture's own colours, once `past_to_rgb` has run."""
-        self.past_to_rgb: list[Job] = []
-        if self._opponent:
-            warped, self.past = self.past, _q14_planes(picture)
-            self.past_to_rgb = [to_rgb(warped, q14.BITS, self.past)]
 
-    def reset(self) -> None:
-        self.duster.reset()
-        for meter in self.meters:
-            meter.reset()
-
-    def connect(self, planes: Sequence[Plane]) -> None:
-        connect(self._input, planes)
-        self._luma = (self._opponent or planes)[0]
-
-    def dusting(self, strength: float, frame: int) -> list[Job]:
-        """To be run before `denoising`."""
-        if not self.duster.active:
-            self._dusted.connect(self._luma)
-            return []
-        self._dusted.connect(self.duster.repaired)
-        return [self.duster.job(self.meters[0].grain.sigma, strength, frame)]
-
-    def denoising(self, strength: float, blends: bool) -> list[Job]:
-        pairs = zip(self.planes, self.meters, strict=True)
-        return [plane.job(meter.grain, strength, blends) for plane, meter in pairs]
-
-
-def _q14_planes(picture: FrameFormat) -> list[Plane]:
-    return [new_plane(shape, np.uint16) for shape in picture.shapes]
+    @property
+    def denoising(self) -> list[Job]:
+        return [plane.denoising[self._age % 2] for plane in self.planes]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamfilt.filters.auto.planes import q14
+from streamfilt.filters.auto.tuning import IMPULSES
 from streamfilt.filters.window import offsets
 from streamfilt.frame import Plane
 from streamfilt.simd.job import Job, Port
@@ -15,6 +16,10 @@ from streamfilt.simd.memo import once
 from streamfilt.simd.sorting import ranked
 
 _SAMPLED_PIXELS = 60_000
+# Of random impulses 14% are beyond video's black or white, and of salt and pepper all.
+_NEARLY_ALL = 0.93
+# The lower quartile of the spread of eight neighbours, without the outer two, under grain.
+_SPREAD_PER_SIGMA = 1.25
 _AROUND = [(2 * dy, 2 * dx) for dy, dx in offsets() if dy or dx] + [(3, 0), (0, -3), (0, 3)]
 _BUSY, _CALM, _IMPULSE, _LEGAL_EXTREME, _EXTREME = range(5)
 
@@ -74,8 +79,9 @@ class ImpulseMeter:
         self._rates, self._frames = np.zeros(3), 0
 
     def classify(self, has_past: bool) -> Job:
-        margin = 16 + 3.5 * self.sigma
-        self.job.set(margin=margin, calm=6 + 2.5 * self.sigma, novelty=margin if has_past else 0)
+        margin = IMPULSES.margin + IMPULSES.margin_sigmas * self.sigma
+        calm = IMPULSES.calm + IMPULSES.calm_sigmas * self.sigma
+        self.job.set(margin=margin, calm=calm, novelty=margin if has_past else 0)
         return self.job
 
     def measure_spread(self) -> None:
@@ -83,7 +89,7 @@ class ImpulseMeter:
         spreads = self._spreads.ravel()
         counts = np.bincount(spreads[:: len(spreads) // 2000 | 1], minlength=2).cumsum()
         flat, quartile = counts[0] > 0.7 * counts[-1], (3 * counts[0] + counts[-1]) / 4
-        self.sigma = 0.0 if flat else float(counts.searchsorted(quartile)) / 1.25
+        self.sigma = 0.0 if flat else float(counts.searchsorted(quartile)) / _SPREAD_PER_SIGMA
 
     def update(self) -> None:
         self.measure_spread()
@@ -95,10 +101,10 @@ class ImpulseMeter:
         self._rates += rate * (measured - self._rates)
         share, legal, full = self._rates
         extremes = None
-        if legal > 0.93 * share:
+        if legal > _NEARLY_ALL * share:
             extremes = (
                 (self._peak - self._lowest_white, self._lowest_white)
-                if full > 0.93 * share
+                if full > _NEARLY_ALL * share
                 else self._limits
             )
         self.impulses = Impulses(float(share), extremes)

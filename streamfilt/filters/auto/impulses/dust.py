@@ -1,8 +1,13 @@
 """Specks a few pixels wide that last one frame, as on scanned film. They are sought in luma."""
 
+from collections import deque
+from collections.abc import Iterable
+
 import numpy as np
 
+from streamfilt.filters.auto.impulses.specks import RADIUS, find_spots, patches
 from streamfilt.filters.auto.planes import q14
+from streamfilt.filters.auto.tuning import DUST
 from streamfilt.frame import Plane, new_plane
 from streamfilt.simd.job import Job, Port
 from streamfilt.simd.kernel import Kernel
@@ -13,8 +18,9 @@ from streamfilt.simd.memo import once
 _RING = ((-4, 0), (-3, 3), (0, 4), (3, 3), (4, 0), (3, -3), (0, -4), (-3, -3))
 _SAMPLED_PIXELS = 120_000
 _RUN = 32
-# Runs with a speck in them, as a share of the sampled ones, from which a film counts as dusty.
-_DUSTY = 7e-4
+_CLOSE_LOOKS, _REMEMBERED_SPECKS = 32, 64
+# Specks are averaged over about three readings. Removal goes on until they are five times rarer.
+_RATE, _HYSTERESIS = 0.3, 5
 
 
 def _spread(marks: Lanes, reach: int, step: int = 1) -> Lanes:
@@ -66,6 +72,10 @@ def _repair_kernel(bits: int) -> Kernel:
     )
 
 
+def _is_near(place: complex, others: Iterable[complex]) -> bool:
+    return any(abs(place - other) <= RADIUS / 2 for other in others)
+
+
 class Duster:
     def __init__(self, current: Plane | Port, warped: Plane, bits: int) -> None:
         rows, columns = warped.shape
@@ -81,29 +91,53 @@ class Duster:
             _repair_kernel(bits).bind([self.repaired, new], planes | {"marks": old})
             for old, new in (self._marks, self._marks[::-1])
         ]
-        self._step = 1 << (bits - 8)
+        self._step, self._spacing, self._warped = 1 << (bits - 8), spacing, warped
         self.reset()
 
     def reset(self) -> None:
-        self.active, self._share = False, 0.0
+        self.active, self._shares = False, np.zeros(2)
+        """Of the sampled runs, with a speck and with a candidate."""
+        self._recent: deque[complex] = deque(maxlen=_REMEMBERED_SPECKS)
 
     def _floor(self, sigma: float, strength: float) -> float:
-        return (6 / strength + 2.5 * sigma) * self._step
+        return (DUST.floor / strength + DUST.floor_sigmas * sigma) * self._step
 
     def classify(self, sigma: float) -> Job:
         self._classifying.set(floor=self._floor(sigma, 1))
         return self._classifying
 
-    def update(self, strength: float) -> None:
+    def update(self, current: Plane, strength: float) -> None:
         """Take in what `classify` found. It takes many specks: a lone bird or ball is not dust."""
-        runs = self._found.view(np.uint64).reshape(-1, _RUN // 8).any(axis=1)
-        self._share += 0.3 * (max(int(runs.sum()) - 1, 0) / runs.size - self._share)
-        was_active, self.active = (
-            self.active,
-            self._share * strength * (1 + 4 * self.active) > _DUSTY,
-        )
+        runs = self._found.reshape(-1, _RUN)
+        candidates = np.flatnonzero(np.bitwise_or.reduce(runs.view(np.uint64).T))
+        specks = self._confirmed(current, runs, candidates) if len(candidates) > 1 else 0
+        measured = np.array([specks - (specks > 0), len(candidates)]) / len(runs)
+        self._shares += _RATE * (measured - self._shares)
+        share = self._shares[0] * strength * (_HYSTERESIS if self.active else 1)
+        was_active = self.active
+        self.active = share > max(DUST.least_share, DUST.least_confirmed * self._shares[1])
         if self.active and not was_active:
             self._marks[:] = 0
+
+    def _confirmed(self, current: Plane, runs: Plane, candidates: Plane) -> float:
+        """How many of the runs that hold a candidate hold a speck, less those that twinkle."""
+        chosen = candidates[:: -(-len(candidates) // _CLOSE_LOOKS)]
+        rows, columns = np.divmod(chosen * _RUN + runs[chosen].argmax(1), self._found.shape[1])
+        rows *= self._spacing
+        new = patches(current, rows, columns) * (q14.LEVEL / self._step)
+        is_spot, is_new = find_spots(new, patches(self._warped, rows, columns))
+        # Dust does not fall on one place twice, as a star twinkles or a light blinks.
+        places = (rows + 1j * columns)[is_spot].tolist()
+        seen: list[complex] = []
+        count = 0.0
+        for place, is_fresh in zip(places, is_new[is_spot], strict=True):
+            if not _is_near(place, seen):  # a speck can cross two sampled rows
+                count += (
+                    1 if is_fresh and not _is_near(place, self._recent) else -DUST.twinkle_weight
+                )
+                seen.append(place)
+        self._recent.extend(seen)
+        return count * len(candidates) / len(chosen)
 
     def job(self, sigma: float, strength: float, frame: int) -> Job:
         job = self._repairs[frame % 2]

@@ -10,18 +10,20 @@ from streamfilt.filters.auto.impulses.detection import Impulses
 from streamfilt.filters.auto.motion.compensation import MotionField
 from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.planes.margins import extend, with_margin
+from streamfilt.filters.auto.tuning import IMPULSES
 from streamfilt.frame import Plane
 from streamfilt.simd.job import Job, Port
 from streamfilt.simd.kernel import Kernel
 from streamfilt.simd.lanes import Lanes, maximum, minimum, parameter, source, stage, where
 from streamfilt.simd.maths import add_sat, average, beyond, difference, sub_sat
 from streamfilt.simd.memo import once
+from streamfilt.simd.plan import Policy
 from streamfilt.simd.sorting import ranked, ranked_window
 
 _CROSS = ((0, -1), (0, 1), (-1, 0), (1, 0))
 _CORNERS = ((-1, -1), (1, 1), (-1, 1), (1, -1))
-# Above this share, chance too often strikes one sample with one value three frames running.
-_CROWDED = 0.055
+# From this share up, the floor for repair is at its lowest.
+_COMMON = 0.05
 
 
 def _mean_of(values: Lanes, places: tuple[tuple[int, int], ...]) -> Lanes:
@@ -101,16 +103,21 @@ def _repair_any(seen: _Evidence, effort: Effort) -> Lanes:
         close = oddness <= add_sat(add_sat(usual, error), seen.level("floor"))
         repaired = where(close, average(sample, guess), guess)
     # The previous estimate alone would erase a thin line for good: it never gets to hold one.
-    # So what the previous input also showed is real, if it has company or showed twice.
+    # So keep a sample that the previous input also showed, if a neighbour or the past is like it,
+    # or if the input before that showed it too.
     lasting = seen.agrees & (seen.agreed_before | (alone <= seen.level("steady")))
     return where((oddness <= add_sat(usual, seen.level("floor"))) | lasting, sample, repaired)
 
 
 @once
-def _kernel(bits: int, by_extremes: bool, effort: Effort) -> Kernel:
+def _kernel(bits: int, by_extremes: bool, effort: Effort, streams: bool) -> Kernel:
     seen = _Evidence(bits)
     repair = _repair_extremes if by_extremes else _repair_any
-    return Kernel(repair(seen, effort).rounded(0, seen.peak), seen.previous_input)
+    return Kernel(
+        repair(seen, effort).rounded(0, seen.peak),
+        seen.previous_input,
+        policy=Policy(streamed=(1,) * streams, margined=("warped", "previous_input")),
+    )
 
 
 @once
@@ -127,7 +134,13 @@ class Despeckler:
     """For one plane. `warped` is the previous estimate in Q14 samples."""
 
     def __init__(
-        self, current: Port, warped: Plane, field: MotionField, bits: int, effort: Effort
+        self,
+        current: Port,
+        warped: Plane,
+        field: MotionField,
+        bits: int,
+        effort: Effort,
+        streams: bool,
     ) -> None:
         dtype = f"u{current.itemsize}"
         self.repaired, kept, previous_input = (with_margin(current.shape, dtype) for _ in range(3))
@@ -141,7 +154,7 @@ class Despeckler:
         )
         self._jobs = [
             [
-                _kernel(bits, extremes, effort).bind(
+                _kernel(bits, extremes, effort, streams).bind(
                     [self.repaired, new], planes | {"previous_input": old}
                 )
                 for extremes in (False, True)
@@ -162,14 +175,17 @@ class Despeckler:
         job = self._jobs[frame % 2][impulses.extremes is not None]
         if impulses.extremes:
             black, white = impulses.extremes
-            job.set(black=black, white=white, steady=1, crowded=impulses.share > _CROWDED)
+            job.set(
+                black=black, white=white, steady=1, crowded=impulses.share > IMPULSES.crowded_share
+            )
             return job
         # The rarer impulses are, the likelier an odd sample is real.
-        rarity = math.log(0.05 / min(impulses.share, 0.05))
-        floor = ((0.1 if is_chroma else 0.9) + 1.2 * rarity + 0.55 * sigma) / strength
+        rarity = math.log(_COMMON / min(impulses.share, _COMMON))
+        floor = IMPULSES.chroma_floor if is_chroma else IMPULSES.luma_floor
+        floor = (floor + IMPULSES.floor_rarity * rarity + IMPULSES.floor_sigmas * sigma) / strength
         job.set(
             floor=floor * self._step,
-            rough=(1.5 * floor + 0.8 * sigma) * self._step,
-            steady=(2 + 1.5 * sigma) * self._step,
+            rough=(IMPULSES.rough_floors * floor + IMPULSES.rough_sigmas * sigma) * self._step,
+            steady=(IMPULSES.steady + IMPULSES.steady_sigmas * sigma) * self._step,
         )
         return job

@@ -7,10 +7,10 @@ from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.impulses.detection import ImpulseMeter, Impulses
 from streamfilt.filters.auto.impulses.repair import Despeckler
 from streamfilt.filters.auto.motion.compensation import MotionField
+from streamfilt.filters.auto.planes.history import outlasts_cache
+from streamfilt.filters.auto.tuning import IMPULSES
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.job import Job, Port
-
-_WORTH_REPAIRING = 4e-4
 
 
 class ImpulseStage:
@@ -28,7 +28,7 @@ class ImpulseStage:
             for index, (current, old) in enumerate(zip(source, past, strict=True))
         ]
         self._planes = [
-            Despeckler(*plane, picture.bits, effort)
+            Despeckler(*plane, picture.bits, effort, outlasts_cache(picture))
             for plane in zip(source, past, fields, strict=True)
         ]
         self._has_chroma = picture.colour == "yuv"
@@ -56,7 +56,7 @@ class ImpulseStage:
         """Switch on or off. Returns the phases that stand in for what the past did not leave."""
         has_previous_input = self.active and has_past
         # The lower bar for carrying on keeps the stage from switching to and fro.
-        self.active = self.worst.share * (1 + self.active) > _WORTH_REPAIRING
+        self.active = self.worst.share * (1 + self.active) > IMPULSES.least_share
         if has_previous_input or not self.active:
             return []
         estimates = [] if has_past else [plane.without_past for plane in self._planes]
@@ -64,7 +64,7 @@ class ImpulseStage:
 
     def repairs(self, sigmas: Sequence[float] | None, strength: float, frame: int) -> list[Job]:
         """`sigmas` is each plane's grain, if it is known."""
-        sigmas = sigmas or [meter.sigma * 1.3 for meter in self.meters]
+        sigmas = sigmas or [meter.sigma * IMPULSES.first_frame_sigmas for meter in self.meters]
         # Subsampling hides a sparkle's colour from the detector, though not from the eye.
         least = self.worst.share / 3
         jobs = []

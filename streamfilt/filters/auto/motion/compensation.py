@@ -14,16 +14,17 @@ from streamfilt.simd.lanes import Lanes
 from streamfilt.simd.maths import mul_q15
 from streamfilt.simd.memo import once
 from streamfilt.simd.routine import Routine
+from streamfilt.simd.target import current
 
 FRACTION_BITS = 5
 """Vectors count in 32nds of a pixel."""
 # A wider block costs no more than 8 samples, and what it spills is overwritten by the next.
 _NARROWEST = 8
-_WIDEST = 16
+_TALLEST = 16
 
 
 @cache
-def _phases(taps: int) -> Plane:
+def phases(taps: int) -> Plane:
     """Weights for each fraction, in 32768ths, less 1 at the sample that the vector lands on.
 
     They are a least-squares fit over the low frequencies. Lanczos weights amplify some frequencies
@@ -82,16 +83,17 @@ class MotionField:
         One tap takes the nearest sample of any plane; more interpolate a plane of Q14 samples.
         """
         width, height = (self.side >> axis for axis in self.shift)
-        spread = int(max(width, height) > _WIDEST)
-        width, height = width >> spread, height >> spread
+        # A row of a block should fit one register.
+        across, down = int(width > max(current().register_bytes // 2, 16)), int(height > _TALLEST)
+        width, height = width >> across, height >> down
         function = still = _copier(max(width, _NARROWEST), height, old.itemsize)
         fraction_bits = FRACTION_BITS if taps > 1 else 0
         if taps > 1:
             function = _interpolator(max(width, _NARROWEST), height, taps)
         shifts = [axis + FRACTION_BITS - fraction_bits for axis in self.shift]
         return Routine("motion", "visit").bind(
-            [self.vectors, old, new, _phases(max(taps, 2)), self.vectors],
-            [function, still, width, height, old.itemsize, *shifts, fraction_bits, 0, spread],
+            [self.vectors, old, new, phases(max(taps, 2)), self.vectors],
+            [function, still, width, height, old.itemsize, *shifts, fraction_bits, 0, across, down],
             rows=-(-len(new) // height),
             scratch_bytes=64,
             cost_per_pixel=0.4 * taps,

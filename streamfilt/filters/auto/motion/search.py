@@ -5,10 +5,11 @@ from numpy.typing import DTypeLike
 
 from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.motion.compensation import FRACTION_BITS
-from streamfilt.filters.auto.motion.subpixel import SUMS, gradient_sums, refining_kernel
+from streamfilt.filters.auto.motion.subpixel import SUMS, TUNED, gradient_sums, refining_kernel
 from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.planes.brightness import Brightness
 from streamfilt.filters.auto.planes.margins import extend
+from streamfilt.filters.auto.tuning import MOTION
 from streamfilt.frame import Plane
 from streamfilt.simd.blocks import block, block_function
 from streamfilt.simd.job import Job
@@ -55,9 +56,7 @@ class Motion:
         whole = _grid((1, 1), 1)
         for level in reversed(range(len(current))):
             whole = self._add_search(current[level], previous[level], whole, level)
-        self._costs = whole.view(np.int32)[..., 1]
         self._refining = self._add_refinement(current[0], previous[0], whole)
-        self._cost = 0.0
 
     def _add_search(self, current: Plane, previous: Plane, coarser: Plane, level: int) -> Plane:
         found, step = _grid(current.shape, self._step), self._step
@@ -72,8 +71,7 @@ class Motion:
             settable=["penalty"],
             scratch_bytes=_SEARCH_SCRATCH,
         )
-        # Each halving averages some noise away.
-        self._searches.append((job, window * 0.7 ** (level + self._scale - 1)))
+        self._searches.append((job, window * MOTION.penalty_halving ** (level + self._scale - 1)))
         self.phases.append([job])
         return found
 
@@ -81,24 +79,22 @@ class Motion:
         sums, function = _grid(current.shape, self._step, SUMS, np.int32), gradient_sums(self._step)
         summing = Routine("motion", "visit").bind(
             [whole, previous, current, sums, sums],
-            [function, function, self._step, self._step, 1, 0, 0, 0, sums.strides[1], 0],
+            [function, function, self._step, self._step, 1, 0, 0, 0, sums.strides[1], 0, 0],
             scratch_bytes=64,
         )
-        refining = refining_kernel(self._scale).bind([self.vectors], {"start": whole, "sums": sums})
+        refining = refining_kernel(self._scale).bind(
+            [self.vectors],
+            {"start": whole, "sums": sums},
+            {name: getattr(MOTION, name) for name in TUNED},
+        )
         self.phases += [[summing], [refining]]
         return refining
 
     def expect(self, sigma: float) -> None:
         """Say how noisy the luma is, in 8-bit steps: the noisier, the more a vector must prove."""
         for job, weight in self._searches:
-            job.set(penalty=weight * (0.5 + 0.4 * sigma))
+            job.set(penalty=weight * (MOTION.penalty + MOTION.penalty_sigmas * sigma))
         self._refining.set(variance=(sigma / self._scale) ** 2 + 1)
 
-    def lost_track(self) -> bool:
-        """Whether the blocks match much worse than they did a frame ago. Ask once a frame."""
-        last, self._cost = self._cost, float(self._costs.sum()) / self._costs.size / self._window**2
-        return self._cost > 1.2 * last + 0.5
-
     def reset(self) -> None:
-        self._cost = 0.0
         self.vectors[:] = 0

@@ -12,12 +12,20 @@ from streamfilt.simd.kernel import Kernel
 from streamfilt.simd.lanes import Lanes, packed_source, parameter, stage, where
 from streamfilt.simd.maths import square, total
 from streamfilt.simd.memo import once
+from streamfilt.simd.plan import Policy
 
 SUMS = 5
-# Clipping the residual leaves an impulse or an occlusion little say.
+# Clipping the residual limits the pull of an impulse or an occlusion.
 _LARGEST_RESIDUAL = 48
-# Central differences are twice the gradient, but miss some of it in fine detail.
-_STEP = 1.72
+TUNED = (
+    "step_gain",
+    "own_damping",
+    "pooled_damping",
+    "neighbour_weight",
+    "neighbour_falloff",
+    "least_evidence",
+)
+"""The refining kernel's parameters that `tuning.MOTION` holds."""
 
 
 @once
@@ -46,26 +54,27 @@ def _solve(system: Sequence[Lanes], prior: Sequence[Lanes], trust: Lanes) -> lis
 
 @once
 def refining_kernel(scale: int) -> Kernel:
-    """Each block's least-squares vector, with a say for the neighbours that move alike.
+    """Each block's least-squares vector, pooled with those of the neighbours that move alike.
 
     The vectors were found in a plane `scale` times smaller than the frame.
     """
     start = [c.as_float() for c in packed_source("start", -32767, 32767, 4)[:2]]
     sums = [c.as_float() for c in packed_source("sums", -(2**31), 2**31 - 1, SUMS)]
-    noise = parameter("variance") * 4
+    noise = parameter("variance")
+    gain, own_damping, pooled_damping, weight, falloff, least_evidence = map(parameter, TUNED)
     xx, xy, yy = (stage(value) for value in sums[:3])
-    pull_x = stage(xx * start[0] + xy * start[1] + sums[3] * _STEP)
-    pull_y = stage(xy * start[0] + yy * start[1] + sums[4] * _STEP)
+    pull_x = stage(xx * start[0] + xy * start[1] + sums[3] * gain)
+    pull_y = stage(xy * start[0] + yy * start[1] + sums[4] * gain)
     system = [xx, xy, yy, pull_x, pull_y]
-    own = [stage(c) for c in _solve(system, start, noise * 10)]
+    own = [stage(c) for c in _solve(system, start, noise * own_damping)]
     pooled = system
     for place in filter(any, offsets()):
         apart = total(square(c.at(*place) - c) for c in own)
-        say = 0.5 / (1 + square(apart * 0.6))
-        pooled = [sum_ + term.at(*place) * say for sum_, term in zip(pooled, system, strict=True)]
-    x, y = _solve(pooled, own, noise * 3)
+        share = weight / (1 + square(apart * falloff))
+        pooled = [sum_ + term.at(*place) * share for sum_, term in zip(pooled, system, strict=True)]
+    x, y = _solve(pooled, own, noise * pooled_damping)
     # Motion that the noise alone could explain is none: standing still needs no interpolation.
     evidence = pooled[0] * x * x + 2 * pooled[1] * x * y + pooled[2] * y * y
-    moves = (evidence > noise * 10) | (x * x + y * y > 1)
+    moves = (evidence > noise * least_evidence) | (x * x + y * y > 1)
     vector = [where(moves, c * (scale << FRACTION_BITS), 0).rounded(-32000, 32000) for c in (x, y)]
-    return Kernel(vector * 2)  # twice, to fill a grid's word
+    return Kernel(vector * 2, policy=Policy(fused=False))  # twice, to fill a grid's word

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from streamfilt.frame import Plane
 from streamfilt.simd.job import Port
-from streamfilt.simd.lanes import Lanes, packed_source
+from streamfilt.simd.lanes import Lanes, packed_source, stage
 from streamfilt.simd.maths import average
 
 PLACES = ((0, 0), (0, 1), (1, 0), (1, 1))
@@ -26,6 +26,13 @@ def pixel_at(cell: Sequence[Lanes], y: int, x: int) -> Lanes:
 
 def cell_mean(cell: Sequence[Lanes]) -> Lanes:
     return cell[0] if len(cell) == 1 else average(*(cell_mean(cell[k::2]) for k in (0, 1)))
+
+
+def smoothed(value: Lanes) -> Lanes:
+    """The binomial mean of a whole number from 0 up, over 3x3 cells."""
+    value = stage(value)
+    row = stage(average(average(value.at(0, -1), value.at(0, 1)), value))
+    return average(average(row.at(-1, 0), row.at(1, 0)), row)
 
 
 def cell_outputs(cell: Sequence[Lanes]) -> list[Sequence[Lanes]]:

@@ -2,12 +2,19 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from streamfilt.filters.auto.planes import q14
-from streamfilt.frame import Plane
+from streamfilt.filters.auto.planes.margins import with_margin
+from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.job import Job, Port
 from streamfilt.simd.kernel import Kernel
 from streamfilt.simd.lanes import source
 from streamfilt.simd.maths import average
+
+
+def q14_planes(picture: FrameFormat) -> list[Plane]:
+    return [with_margin(shape, np.uint16) for shape in picture.shapes]
 
 
 def to_opponent(rgb: Sequence[Plane | Port], bits: int, opponent: Sequence[Plane]) -> Job:

@@ -1,0 +1,47 @@
+"""Noticing a scene cut, from the features of the blocks of luma.
+
+A cut changes both the layout of the picture and its detail. A pan changes only the layout, since
+the past is warped; a key frame changes only the detail; and a flash changes neither, since both
+are judged by correlation.
+"""
+
+import numpy as np
+
+from streamfilt.filters.auto.grain.design import ENERGY_FLOOR
+from streamfilt.filters.auto.grain.features import BRIGHTNESS, COARSE_DETAIL
+from streamfilt.filters.auto.tuning import CUTS
+from streamfilt.frame import Plane
+from streamfilt.simd.dense import VALUE_BITS
+
+_SAMPLED_BLOCKS = 1000
+
+
+class CutDetector:
+    def __init__(self, features: Plane) -> None:
+        """`features` are as `BlockPlanes.grids`."""
+        _, rows, columns, self._side = features.shape
+        every = max(round((rows * columns / _SAMPLED_BLOCKS) ** 0.5), 1)
+        self._features = features[:, ::every, ::every]
+        self._slopes: Plane | None = None
+
+    def _energy(self, feature: int) -> Plane:
+        """In 8-bit steps."""
+        stored = self._features[feature // self._side, ..., feature % self._side]
+        return np.asarray(np.exp2(stored * (2 / (1 << VALUE_BITS)) + 1) - ENERGY_FLOOR)
+
+    def is_cut(self, sigma: float | None) -> bool:
+        """Ask once for each frame. `sigma` is the last frame's noise, if there was one."""
+        levels = self._energy(BRIGHTNESS)
+        new = np.concatenate([levels[1:] - levels[:-1], levels[:, 1:] - levels[:, :-1]], axis=None)
+        old, self._slopes = self._slopes, new
+        if sigma is None or old is None or not len(new):
+            return False
+        # Noise is added to both sides, so that two flat pictures count as alike.
+        floor = len(new) * (CUTS.floor + CUTS.floor_sigmas * sigma) ** 2
+        layout = (new @ old + floor) / np.sqrt((new @ new + floor) * (old @ old + floor))
+        return bool(layout < CUTS.layout and self._detail() < CUTS.detail)
+
+    def _detail(self) -> float:
+        """The correlation of the frame's bands with the warped past's, by the law of cosines."""
+        new, old, change = (float(np.square(self._energy(k)).sum()) + 1e-3 for k in COARSE_DETAIL)
+        return (new + old - change) / (2 * float(np.sqrt(new * old)))

@@ -1,0 +1,102 @@
+"""What comes before grain is removed: following the motion, and repairing impulses."""
+
+from collections.abc import Sequence
+
+from streamfilt.filters.auto.effort import Effort
+from streamfilt.filters.auto.impulses.stage import ImpulseStage
+from streamfilt.filters.auto.motion.compensation import MotionField
+from streamfilt.filters.auto.motion.search import Motion
+from streamfilt.filters.auto.planes import q14
+from streamfilt.filters.auto.planes.brightness import Brightness
+from streamfilt.filters.auto.planes.history import History
+from streamfilt.filters.auto.planes.margins import extend
+from streamfilt.filters.auto.planes.opponent import q14_planes, to_rgb
+from streamfilt.filters.stencil import ports
+from streamfilt.frame import FrameFormat, Plane
+from streamfilt.simd.job import Job, connect
+from streamfilt.simd.pool import Schedules
+
+# At first impulses are counted in every plane of every frame. Then the planes take turns.
+_SETTLING_FRAMES = 3
+_TURNS = {
+    "normal": ((0,), (1,), (), (0,), (2,), ()),
+    "fast": ((0,), (), (1,), (), (), (0,), (), (2,), (), ()),
+}
+# More taps for chroma gain under 0.02 dB; for luma, six gain 0.15 dB over four.
+TAPS = {"normal": (6, 2, 2), "fast": (4, 2, 2)}
+
+
+class FrontEnd:
+    """Reads each history's estimate and variance, and writes their warped copies."""
+
+    def __init__(
+        self, picture: FrameFormat, history: Sequence[History], effort: Effort, run: Schedules
+    ) -> None:
+        self._picture, self._turns, self._run = picture, _TURNS[effort], run
+        self._source = ports(picture)
+        luma = self._source if picture.colour == "rgb" else self._source[:1]
+        self._brightness = Brightness(luma, picture.bits, of_pixels=effort != "fast")
+        self.motion = Motion(self._brightness, history[0].estimate, effort)
+        self.past = [plane.warped for plane in history]
+        """The warped previous estimate in the picture's own colours, in Q14 samples."""
+        self._past_to_rgb: list[Job] = []
+        if picture.colour == "rgb":
+            opponent, self.past = self.past, q14_planes(picture)
+            self._past_to_rgb = [to_rgb(opponent, q14.BITS, self.past)]
+        shifts = [(0, 0), picture.chroma_shift, picture.chroma_shift][: picture.channels]
+        fields = [MotionField(self.motion.vectors, self.motion.side, shift) for shift in shifts]
+        self.impulses = ImpulseStage(picture, self._source, self.past, fields, effort)
+        self._extensions: list[Job] = []
+        self._warps: list[Job] = []
+        for plane, field, taps in zip(history, fields, TAPS[effort], strict=False):
+            self._extensions.append(extend(plane.estimate))
+            self._warps.append(field.warp(plane.estimate, plane.warped, taps))
+            if effort != "fast":
+                self._extensions.append(extend(plane.variance))
+                self._warps.append(field.of_cells.warp(plane.variance, plane.warped_variance))
+
+    def reset(self) -> None:
+        self.motion.reset()
+        self.impulses.reset()
+
+    def connect(self, source: Sequence[Plane]) -> None:
+        connect(self._source, source)
+        self._planes = source
+
+    def measured(self, age: int) -> list[int]:
+        """The planes in which impulses are counted on the frame `age` frames after a cut."""
+        turn = range(3) if age < _SETTLING_FRAMES else self._turns[age % len(self._turns)]
+        return [plane for plane in turn if plane < self._picture.channels]
+
+    def analyse(self, age: int, sigma: float | None, despeckles: bool) -> None:
+        """`sigma` is the grain in luma, in 8-bit steps. Without it the past is not used."""
+        meters = [self.impulses.meters[plane] for plane in self.measured(age)]
+        if sigma is not None:
+            self.motion.expect(sigma)
+            *searching, solving = self.motion.phases
+            self._run(
+                *searching,
+                [*solving, *self._extensions, *self.impulses.extensions],
+                [*self._warps, *self.impulses.warps],
+                self._past_to_rgb,
+                [meter.classify(has_past=True) for meter in meters],
+            )
+        else:
+            # The first pass only learns how far clean samples stray.
+            self._run([self._brightness.job, *(m.classify(has_past=False) for m in meters)])
+            for meter in meters:
+                meter.measure_spread()
+            self._run([meter.classify(has_past=False) for meter in meters])
+        for meter in meters:
+            meter.update()
+        if despeckles and (stand_ins := self.impulses.decide(sigma is not None)):
+            self._run(*stand_ins)
+
+    def repairs(self, age: int, sigmas: Sequence[float] | None, strength: float) -> list[Job]:
+        """The jobs that make `repaired`."""
+        known = None if self._picture.colour == "rgb" else sigmas
+        return self.impulses.repairs(known, strength, age)
+
+    @property
+    def repaired(self) -> Sequence[Plane]:
+        return self.impulses.repaired if self.impulses.active else self._planes

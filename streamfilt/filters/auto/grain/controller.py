@@ -1,0 +1,149 @@
+"""The controller's networks, as jobs on the SIMD layer."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from streamfilt.filters.auto.grain import design
+from streamfilt.filters.auto.grain.design import CONTROLS, Input, Layer, Role
+from streamfilt.filters.auto.grain.plane import PlaneDenoiser
+from streamfilt.filters.auto.grain.pooling import pooling, some_rows
+from streamfilt.filters.auto.grain.weights import bias_of
+from streamfilt.frame import Plane, new_plane
+from streamfilt.simd import dense
+from streamfilt.simd.dense import SUM_BITS, VALUE_BITS, WEIGHT_BITS, Term, new_grid
+from streamfilt.simd.job import Job
+
+# The means over the picture need no more regions than this.
+_POOLED_REGIONS = 2500
+# The shrinkage reads controls this many blocks beyond the picture's edge.
+_CONTROL_EDGE = 2
+# Added to a sigmoid's argument, this gives 1 whatever the network says.
+_SATURATING = 100
+# The power of the strength that each kind of control is multiplied by.
+_STRENGTH_POWERS = {"fresh": -2, "down": 1, "across": 1, "diagonal": 1, "threshold": 1}
+
+
+def _offset(control: str, strength: float, blends: bool) -> float:
+    """What is added to a control's argument. Where a sigmoid is small, that multiplies it."""
+    if control.startswith("fresh") and not (blends and strength):
+        return _SATURATING
+    if control.startswith("share") and not strength:
+        return -_SATURATING
+    power = next((power for kind, power in _STRENGTH_POWERS.items() if kind in control), 0)
+    return power * math.log(strength) if strength else 0
+
+
+class Controller:
+    """Reads the features of a picture's planes and writes their controls.
+
+    `jobs` come in two, for even and odd frames: each reads the memory that the other left. They
+    are named as their layers are. `LAYER.bias` goes before a layer that reads the whole picture's
+    state, and `ROLE.pooled` after the heads.
+    """
+
+    def __init__(
+        self,
+        planes: Sequence[PlaneDenoiser],
+        weights: Mapping[str, Plane],
+        chroma_shift: tuple[int, int],
+    ) -> None:
+        self._planes: dict[Role, Sequence[PlaneDenoiser]] = {"luma": planes[:1]}
+        if planes[1:]:
+            self._planes["chroma"] = planes[1:]
+        self._weights, self._chroma_shift = weights, chroma_shift
+        self._first = new_grid(1, 1, 4)
+        self.grids = {f"{role}.pooled": new_grid(1, 1, 64) for role in design.PLANES}
+        self._scales: dict[str, design.Scale] = {}
+        self._memories: dict[str, list[Plane]] = {}
+        self._control_biases = {
+            role: bias_of(self._weights[f"{role}.controls"]) for role in self._planes
+        }
+        self._settings: object = None
+        self.jobs: tuple[dict[str, list[Job]], dict[str, list[Job]]] = ({}, {})
+        layers = design.in_order(list(self._planes))
+        for role, layer in layers:
+            self._allocate(role, layer)
+        for role, layer in layers:
+            even = self._jobs(role, layer, 0)
+            remembers = any(f"{role}.{part.name}" in self._memories for part in layer.inputs)
+            self.jobs[0].update(even)
+            self.jobs[1].update(self._jobs(role, layer, 1) if remembers else even)
+
+    def _allocate(self, role: Role, layer: Layer) -> None:
+        name, (rows, columns) = f"{role}.{layer.name}", self._planes[role][0].blocks
+        shapes = {"block": (rows, columns), "region": (-(-rows // 2), -(-columns // 2))}
+        shape = (*shapes.get(layer.scale, (1, 1)), layer.outputs)
+        self._scales[name] = layer.scale
+        if layer.decay:
+            self._memories[name] = [new_grid(*shape), new_grid(*shape)]
+        elif layer.name != "controls":
+            self.grids[name] = new_grid(*shape)
+
+    def _terms(
+        self, role: Role, reader: Layer, part: Input, parity: int
+    ) -> tuple[list[Term], bool]:
+        """And whether they hold for the whole picture."""
+        if part.name == "features":
+            return [Term(g) for plane in self._planes[role] for g in plane.features.grids], False
+        if part.name == "first":
+            return [Term(self._first)], True
+        name = part.name if "." in part.name else f"{role}.{part.name}"
+        grid = self._memories[name][1 - parity] if name in self._memories else self.grids[name]
+        grid = grid[..., part.first : part.first + part.channels]
+        if (scale := self._scales.get(name, "picture")) == "picture":
+            return [Term(grid)], True
+        across, down = (0, 0) if name.startswith(role) else self._chroma_shift
+        zoom = (reader.scale == "region") - (scale == "region")
+        return [Term(grid, part.offset, (zoom + down, zoom + across))], False
+
+    def _jobs(self, role: Role, layer: Layer, parity: int) -> dict[str, list[Job]]:
+        name = f"{role}.{layer.name}"
+        weights, bias = self._weights[name][:-1].copy(), bias_of(self._weights[name])
+        for channel, decay in enumerate(layer.decay):
+            weights[channel - layer.outputs, channel] += round(decay * (1 << WEIGHT_BITS))
+        # What holds for the whole picture is summed once, and becomes the bias of every block.
+        own: list[Term] = []
+        common: list[Term] = []
+        is_common: list[bool] = []
+        for part in layer.inputs:
+            terms, is_global = self._terms(role, layer, part, parity)
+            is_common += [is_global and layer.scale != "picture"] * part.channels
+            (common if is_common[-1] else own).extend(terms)
+        jobs = {}
+        if common:
+            sums = new_plane((1, dense.MOST_COLUMNS, layer.outputs), np.int32)[:, :1]
+            jobs[f"{name}.bias"] = [dense.layer([sums], common, weights[is_common], bias, "sum", 0)]
+            bias, weights = sums, weights[np.logical_not(is_common)]
+        if layer.name == "controls":
+            return {name: self._controlling(role, own, weights)}
+        output = self._memories[name][parity] if layer.decay else self.grids[name]
+        jobs[name] = [dense.layer([output], own, weights, bias, layer.activation)]
+        if layer.name == "heads":
+            jobs[f"{role}.pooled"] = [self._pooling(role)]
+        return jobs
+
+    def _controlling(self, role: Role, terms: list[Term], weights: Plane) -> list[Job]:
+        planes = self._planes[role]
+        parts = np.hsplit(weights, len(planes)), np.split(self._control_biases[role], len(planes))
+        return [
+            dense.layer(list(plane.controls.grids), terms, own, bias, "sigmoid", _CONTROL_EDGE)
+            for plane, own, bias in zip(planes, *parts, strict=True)
+        ]
+
+    def _pooling(self, role: Role) -> Job:
+        pooled, values, heads = (self.grids[f"{role}.{n}"] for n in ("pooled", "down", "heads"))
+        return pooling(pooled, *(some_rows(grid, _POOLED_REGIONS) for grid in (values, heads)))
+
+    def prepare(self, is_first: bool, strengths: tuple[float, float], blends: bool) -> None:
+        """`is_first` forgets the past. `strengths` are of luma and of chroma."""
+        for even, odd in self._memories.values() if is_first else ():
+            even[:] = odd[:] = 0
+        if self._settings == (settings := (is_first, strengths, blends)):
+            return
+        self._settings, self._first[..., 0] = settings, is_first << VALUE_BITS
+        for (role, bias), strength in zip(self._control_biases.items(), strengths, strict=False):
+            offsets = [_offset(c, strength, blends and not is_first) for c in CONTROLS]
+            whole = np.rint(np.tile(offsets, design.PLANES[role]) * (1 << SUM_BITS))
+            bias[:] = bias_of(self._weights[f"{role}.controls"]) + whole

@@ -1,0 +1,33 @@
+"""The controller's outputs, as the blend and the shrinkage read them."""
+
+import numpy as np
+
+from streamfilt.filters.auto.grain.design import CONTROLS
+from streamfilt.frame import Plane, new_plane
+from streamfilt.simd.groups import block_source
+from streamfilt.simd.lanes import Lanes
+from streamfilt.simd.tables import BLOCK_MARGINS
+
+ONE = 32767
+"""In Q15. A control at its largest value is stored as this."""
+
+Controls = dict[str, Lanes]
+
+
+def control_sources(side: int) -> Controls:
+    planes = (block_source(f"controls{k}", 0, ONE, side) for k in range(len(CONTROLS) // side))
+    return dict(zip(CONTROLS, (control for plane in planes for control in plane), strict=True))
+
+
+class BlockPlanes:
+    """Values of each block, `side` of them to a plane."""
+
+    def __init__(self, channels: int, blocks: tuple[int, int], side: int) -> None:
+        rows, columns = blocks
+        self.planes = new_plane(
+            (channels // side, rows, columns * side + sum(BLOCK_MARGINS)), np.int16
+        )
+        self.planes[:] = 0
+        self.inside: Plane = self.planes[..., BLOCK_MARGINS[0] : -BLOCK_MARGINS[1]]
+        self.grids: Plane = self.inside.reshape(-1, rows, columns, side)
+        """As (plane, row, column, channel)."""

@@ -1,0 +1,147 @@
+"""The controller's design, which the kernels and the training model both follow.
+
+The controller is two small networks, one for luma and one for both planes of chroma. Each reads
+band energies of square blocks, and sets the gains of the blend and the thresholds of the
+shrinkage for each block. It makes no pixels.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from streamfilt.filters.auto.effort import Effort
+
+Role = Literal["luma", "chroma"]
+PLANES: dict[Role, int] = {"luma": 1, "chroma": 2}
+
+BLOCK_CELLS: dict[Effort, int] = {"normal": 4, "fast": 8}
+"""The side of a block, in cells of 2x2 samples."""
+FEATURE_ROWS = 4
+"""The rows of cells, in the middle of a block, from which its features come."""
+FEATURES = 24
+ENERGY_FLOOR = 1 / 8
+"""Added to each energy before its logarithm, in 8-bit steps: about the error of rounding."""
+
+CONTROLS = {
+    # The share of the new frame in the blend: within cells, between cells, and over 3x3 cells.
+    "fresh_fine": 1,
+    "fresh_middle": 1,
+    "fresh_coarse": 1,
+    "kalman": 1,  # what the past's variance adds to each share
+    # The shares rise by a slope for each 8-bit step that the change exceeds a threshold by.
+    "area_threshold": 64,
+    "area_slope": 0.5,
+    "point_threshold": 128,
+    "point_slope": 0.5,
+    # For each scale: the activity at which each band's threshold reaches 0, and its slope.
+    **{
+        f"{name}{level}": 8 if name == "slope" else 128
+        for level in range(3)
+        for name in ("down", "across", "diagonal", "slope")
+    },
+    **{f"share{level}": 1 for level in range(3)},  # of a small coefficient, that is noise
+    "coarse_response": 1,  # how far the coarse share follows those rises
+}
+"""Each control's largest value. A control is that times a sigmoid."""
+LEAST_FRESH = 1 / 64
+"""With less, rounding would stop the estimate more than half an 8-bit step from a still scene."""
+
+MEMORY, SUMMARY_MEMORY = 8, 16
+MEMORY_DECAY = (0.7,) * MEMORY
+SUMMARY_DECAY = (0.6,) * 8 + (0.9,) * 8
+HEADS = 8
+"""Weighted means over the picture. Each has weights of its own, and four channels."""
+HEAD_FLOOR = 1 / 256
+"""Added to a head's mean weight, so that a head that selects nothing reads 0."""
+VARIANCE_FLOOR = 0.25
+"""The meter reads log2 of the noise. This is added to the variance, so that no noise has one."""
+
+LARGEST_WEIGHT, LARGEST_ACTIVATION = 7.99, 31.99
+"""What the kernels' fixed point holds."""
+
+Scale = Literal["block", "region", "picture"]
+"""A region is 2x2 blocks."""
+
+
+@dataclass(frozen=True)
+class Input:
+    """Channels of an earlier layer's output, at an offset in that layer's own grid.
+
+    From a finer grid the offset counts from the first block of a region. Edges repeat.
+    """
+
+    name: str
+    channels: int
+    first: int = 0
+    offset: tuple[int, int] = (0, 0)
+
+
+@dataclass(frozen=True)
+class Layer:
+    name: str
+    scale: Scale
+    inputs: tuple[Input, ...]
+    outputs: int
+    activation: Literal["relu", "sigmoid", "clip", "linear"] = "relu"
+    decay: tuple[float, ...] = ()
+    """For a memory: how much of its last output is added in. Its last input is that output."""
+
+    @property
+    def width(self) -> int:
+        return sum(part.channels for part in self.inputs)
+
+
+def layers(role: Role) -> list[Layer]:
+    """Beside each other's outputs they read `features`, `first` (1 on a scene's first frame) and
+    `pooled` (the means of `down`, then its means weighted by `heads`). A grey picture's
+    `chroma.pooled` is 0. A memory is read as the last frame left it.
+    """
+    planes, is_chroma = PLANES[role], role == "chroma"
+    memory, first = Input("memory", MEMORY), Input("first", 4)
+    summary_memory, summary = Input("summary_memory", SUMMARY_MEMORY), Input("summary", 32)
+    corners = [Input("embed", 16, 0, (dy, dx)) for dy in (0, 1) for dx in (0, 1)]
+    around = [(dy, dx) for dy in (-1, 0, 1) for dx in (-1, 0, 1) if dy or dx]
+    regions = [Input("down", 32), *(Input("down", 16, 0, place) for place in around)]
+    sides = [Input("embed", 4, 28, place) for place in around if not all(place)]
+    # Grain comes with noise in the colour, and texture mostly without.
+    other = Input("luma.summary", 32) if is_chroma else Input("chroma.pooled", 64)
+    pooled = (Input("pooled", 64), other, summary_memory, first)
+    context = [Input("context", 16), *[Input("luma.context", 16)] * is_chroma]
+    head = Input("head", 32)
+    return [
+        Layer("embed", "block", (Input("features", FEATURES * planes), memory, first), 32),
+        Layer("down", "region", tuple(corners), 32),
+        Layer("heads", "region", (Input("down", 32),), HEADS, "sigmoid"),
+        Layer("gather", "picture", pooled, 32),
+        Layer("summary", "picture", (Input("gather", 32), summary_memory), 32),
+        Layer("mix", "region", (*regions, summary), 32),
+        Layer("context", "region", (Input("mix", 32),), 16),
+        Layer("head", "block", (Input("embed", 32), *sides, *context, summary), 32),
+        Layer("controls", "block", (head,), len(CONTROLS) * planes, "sigmoid"),
+        Layer("memory", "block", (head, memory), MEMORY, "clip", MEMORY_DECAY),
+        Layer(
+            "summary_memory",
+            "picture",
+            (summary, summary_memory),
+            SUMMARY_MEMORY,
+            "clip",
+            SUMMARY_DECAY,
+        ),
+    ]
+
+
+def in_order(roles: Sequence[Role]) -> list[tuple[Role, Layer]]:
+    """Both networks as far as their pooling, then the rest of each."""
+    every = [(role, layer) for role in roles for layer in layers(role)]
+    return sorted(every, key=lambda pair: pair[1].name not in ("embed", "down", "heads"))
+
+
+METER = (
+    Layer("embed", "block", (Input("features", FEATURES),), 32),
+    Layer("values", "block", (Input("embed", 32),), 32),
+    Layer("heads", "block", (Input("values", 32),), HEADS, "sigmoid"),
+    Layer("gather", "picture", (Input("pooled", 64),), 32),
+    Layer("summary", "picture", (Input("gather", 32),), 32),
+    Layer("reading", "picture", (Input("summary", 32),), 4, "linear"),  # the first of a vector
+)
+"""The noise meter, which serves every plane and effort."""

@@ -1,0 +1,98 @@
+"""What the controller sees of each block: logarithms of mean magnitudes.
+
+In logarithms, weak and strong noise of one kind differ only by an offset.
+"""
+
+from collections.abc import Sequence
+
+from streamfilt.filters.auto.effort import Effort
+from streamfilt.filters.auto.grain.design import BLOCK_CELLS, ENERGY_FLOOR, FEATURE_ROWS
+from streamfilt.filters.auto.grain.haar import analysis
+from streamfilt.filters.auto.planes import q14
+from streamfilt.filters.auto.planes.cells import cell_source
+from streamfilt.filters.auto.planes.history import variance_source
+from streamfilt.simd.dense import VALUE_BITS
+from streamfilt.simd.functions import float_bits
+from streamfilt.simd.groups import folded, partner
+from streamfilt.simd.kernel import Kernel
+from streamfilt.simd.lanes import Lanes, maximum
+from streamfilt.simd.maths import average, difference, high_product
+from streamfilt.simd.memo import once
+from streamfilt.simd.plan import Policy
+
+# Places among the features: the block's mean, and the third scale of the frame, of the past and
+# of their difference.
+BRIGHTNESS, COARSE_DETAIL = 7, (6, 18, 14)
+
+
+def _mean(values: Sequence[Lanes]) -> Lanes:
+    """Of a power of two of values. Of three, the last counts double."""
+    half = (len(values) + 1) // 2
+    return values[0] if len(values) == 1 else average(_mean(values[:half]), _mean(values[half:]))
+
+
+class _Scales:
+    """Three scales of Haar bands in some rows of cells."""
+
+    def __init__(self, cell: Sequence[Lanes], rows: range) -> None:
+        blocks = [[sample.at(dy, 0) for sample in cell] for dy in rows]
+        self.bands: list[Sequence[Lanes]] = []
+        """Nine, from the finest. Each has a coefficient for each of its rows."""
+        levels = []
+        for distance in (1, 2, 0):
+            means, bands = zip(*(analysis(*block) for block in blocks), strict=True)
+            levels.append(means)
+            self.bands += zip(*bands, strict=True)
+            pairs = zip(means[::2], means[1::2], strict=False)
+            blocks = [[a, partner(a, distance), b, partner(b, distance)] for a, b in pairs]
+        self.cell_means, (self.level,) = levels[0], levels[-1]
+        self.sizes = [_mean([abs(value) for value in band]) for band in self.bands]
+
+
+def _distance(first: Sequence[Lanes], second: Sequence[Lanes]) -> Lanes:
+    return _mean([abs(a - b) for a, b in zip(first, second, strict=True)])
+
+
+def _all_directions(sizes: Sequence[Lanes]) -> Lanes:
+    return _mean(sizes[::-1])
+
+
+def _logarithm(energy: Lanes) -> Lanes:
+    """`(log2(energy + floor) - 1) / 2` of 8-bit steps, read from a float's exponent."""
+    bits = float_bits(energy + int(ENERGY_FLOOR * q14.LEVEL))
+    # 9 bits of the fraction, so that halving the logarithm takes no shift.
+    rough = ((bits >> 24 - VALUE_BITS) - (127 + 7 << VALUE_BITS - 1)).within(-4096, 8191)
+    fraction = ((rough + 4096) & (1 << VALUE_BITS - 1) - 1) << 17 - VALUE_BITS
+    # log2(1 + f) is f + 0.346 f (1 - f), to within 0.005.
+    return rough + high_product(high_product(fraction, 65535 - fraction), 177)
+
+
+@once
+def features_kernel(bits: int, effort: Effort) -> Kernel:
+    """Planes of blocks, to be bound with a block's side as `every`."""
+    side = BLOCK_CELLS[effort]
+    rows = range((side - FEATURE_ROWS) // 2, (side + FEATURE_ROWS) // 2)
+    samples = [q14.to_q14(sample, bits) for sample in cell_source("current", (1 << bits) - 1)]
+    new, old = _Scales(samples, rows), _Scales(cell_source("warped", q14.PEAK), rows)
+    change = [_distance(a, b) for a, b in zip(new.bands, old.bands, strict=True)]
+    last = [q14.q14_source("last_means").at(dy, 0) for dy in rows]
+    variance = _mean([variance_source(effort).at(dy, 0) for dy in rows])
+    energies = [
+        *new.sizes[:6],
+        _all_directions(new.sizes[6:]),
+        new.level,
+        *change[:6],
+        _all_directions(change[6:]),
+        difference(new.level, old.level),
+        *(_all_directions(old.sizes[k : k + 3]) for k in (0, 3, 6)),
+        q14.PEAK - new.level,
+        # A block that a codec skipped equals the last input, and holds nothing new.
+        _distance(new.cell_means, last),
+        _distance(old.cell_means, last),
+        maximum(*map(difference, new.cell_means, old.cell_means)),
+        variance >> 4,
+    ]
+    groups = (energies[first : first + side] for first in range(0, len(energies), side))
+    return Kernel(
+        *(_logarithm(folded(group, average)) for group in groups), policy=Policy(sampled=True)
+    )

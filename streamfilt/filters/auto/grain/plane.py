@@ -1,0 +1,108 @@
+"""The jobs that measure one plane's blocks and take its grain out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamfilt.filters.auto.effort import Effort
+from streamfilt.filters.auto.grain.blend import blended
+from streamfilt.filters.auto.grain.controls import BlockPlanes, control_sources
+from streamfilt.filters.auto.grain.design import BLOCK_CELLS, CONTROLS, FEATURES
+from streamfilt.filters.auto.grain.features import features_kernel
+from streamfilt.filters.auto.grain.shrinkage import shrunk
+from streamfilt.filters.auto.planes import q14
+from streamfilt.filters.auto.planes.cells import (
+    as_cells,
+    cell_mean,
+    cell_outputs,
+    cell_rows,
+    cell_source,
+)
+from streamfilt.filters.auto.planes.history import History, variance_source
+from streamfilt.filters.auto.planes.margins import with_margin
+from streamfilt.frame import Plane
+from streamfilt.simd.job import Port
+from streamfilt.simd.kernel import Kernel
+from streamfilt.simd.lanes import Lanes, stage
+from streamfilt.simd.memo import once
+from streamfilt.simd.plan import Policy
+
+
+def _samples(bits: int) -> tuple[list[Lanes], list[Lanes]]:
+    """A cell of the current frame, as it is and in Q14."""
+    cell = cell_source("current", (1 << bits) - 1)
+    return cell, [q14.to_q14(sample, bits).within(0, q14.PEAK) for sample in cell]
+
+
+def denoised(
+    bits: int, effort: Effort, shrinks: bool = True
+) -> tuple[list[Lanes], Lanes, list[Lanes]]:
+    """A cell of the new estimate, its variance, and a cell of the result in Q14."""
+    controls, old = control_sources(BLOCK_CELLS[effort]), cell_source("warped", q14.PEAK)
+    estimate, variance = blended(_samples(bits)[1], old, variance_source(effort), controls, effort)
+    estimate = [stage(sample) for sample in estimate]
+    result = shrunk(estimate, variance, controls, effort) if shrinks else estimate
+    return estimate, stage(variance), result
+
+
+@once
+def _denoising_kernel(bits: int, effort: Effort, streams: bool, shrinks: bool) -> Kernel:
+    (estimate, variance, result), (cell, new) = denoised(bits, effort, shrinks), _samples(bits)
+    result = [q14.to_samples(sample, bits) for sample in result]
+    if bits > q14.BITS:  # the lowest bits pass by
+        low_bits = (1 << bits - q14.BITS) - 1
+        result = [high | sample & low_bits for high, sample in zip(result, cell, strict=True)]
+    means = stage(cell_mean(new))
+    state: list[Lanes | Sequence[Lanes]]
+    state = [*cell_outputs(estimate), means, *[variance] * (effort != "fast")]
+    margined = ("warped0", "warped1", *["variance"] * (effort != "fast"))
+    policy = Policy(streamed=tuple(range(len(state) * streams)), margined=margined)
+    return Kernel(*state, *cell_outputs(result), policy=policy)
+
+
+@once
+def _starting_kernel(bits: int) -> Kernel:
+    _, new = _samples(bits)
+    return Kernel(*cell_outputs(new), cell_mean(new))
+
+
+class PlaneDenoiser:
+    """Jobs come in twos, for even and odd frames: each reads the cell means that the other left."""
+
+    def __init__(
+        self,
+        current: Plane | Port,
+        result: Plane | Port,
+        history: History,
+        bits: int,
+        effort: Effort,
+        streams: bool = False,
+        shrinks: bool = True,
+    ) -> None:
+        side, cells = BLOCK_CELLS[effort], history.variance.shape
+        self.blocks = (-(-cells[0] // side), -(-cells[1] // side))
+        self.features = BlockPlanes(FEATURES, self.blocks, side)
+        self.controls = BlockPlanes(len(CONTROLS), self.blocks, side)
+        self.means = [with_margin(cells, np.uint16) for _ in range(2)]
+        self.sources = as_cells("current", current) | as_cells("warped", history.warped)
+        self.sources["variance"] = history.warped_variance
+        self.sources |= {f"controls{k}": plane for k, plane in enumerate(self.controls.planes)}
+        self.starting = [
+            _starting_kernel(bits).bind([*cell_rows(history.warped), last], self.sources)
+            for last in self.means[::-1]
+        ]
+        """Lets the frame stand in for a past that it lacks."""
+        self.measuring = [
+            features_kernel(bits, effort).bind(
+                list(self.features.inside), self.sources | {"last_means": last}, every=side
+            )
+            for last in self.means[::-1]
+        ]
+        variance = [history.variance] * (effort != "fast")
+        self.denoising = [
+            _denoising_kernel(bits, effort, streams, shrinks).bind(
+                [*cell_rows(history.estimate), means, *variance, *cell_rows(result)],
+                self.sources,
+            )
+            for means in self.means
+        ]

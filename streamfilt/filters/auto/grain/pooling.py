@@ -1,0 +1,17 @@
+"""Means over a whole picture: the only way in which distant blocks inform each other."""
+
+from streamfilt.filters.auto.grain.controls import ONE
+from streamfilt.filters.auto.grain.design import HEAD_FLOOR
+from streamfilt.frame import Plane
+from streamfilt.simd.job import Job
+from streamfilt.simd.routine import Routine
+
+
+def some_rows(grid: Plane, cells: int) -> Plane:
+    """Evenly spaced rows with about that many cells in all."""
+    every = -(-grid.shape[0] * grid.shape[1] // cells) | 1
+    return grid[min(every, len(grid)) // 2 :: every]
+
+
+def pooling(pooled: Plane, values: Plane, heads: Plane) -> Job:
+    return Routine("network", "pool").bind([pooled, values, heads], [round(HEAD_FLOOR * ONE)])

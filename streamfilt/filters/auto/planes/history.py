@@ -1,0 +1,31 @@
+"""What one plane carries from frame to frame."""
+
+import numpy as np
+
+from streamfilt.filters.auto.effort import Effort
+from streamfilt.filters.auto.planes.margins import with_margin
+from streamfilt.frame import FrameFormat
+from streamfilt.simd.lanes import Lanes, constant, source
+
+FULL_VARIANCE = 32767
+"""The variance of an estimate that is as noisy as one frame."""
+# From this many pixels, what a frame leaves has gone from the cache before the next one reads it.
+_UNCACHED_PIXELS = 1_500_000
+
+
+def variance_source(effort: Effort) -> Lanes:
+    """At low effort it is not tracked."""
+    return constant(FULL_VARIANCE) if effort == "fast" else source("variance", 0, FULL_VARIANCE)
+
+
+def outlasts_cache(picture: FrameFormat) -> bool:
+    return picture.width * picture.height >= _UNCACHED_PIXELS
+
+
+class History:
+    """The estimate in Q14 samples and each cell's variance, as left and as warped onto a frame."""
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        cells = (shape[0] // 2, shape[1] // 2)
+        self.estimate, self.warped = (with_margin(shape, np.uint16) for _ in range(2))
+        self.variance, self.warped_variance = (with_margin(cells, np.uint16) for _ in range(2))

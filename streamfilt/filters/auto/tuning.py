@@ -1,0 +1,87 @@
+"""The numbers in `auto` that are neither trained nor derived.
+
+`python -m training.tune` fits them on generated footage and rewrites their values here. "Steps"
+are 8-bit steps, and "sigmas" are multiples of the grain that was found.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass
+class MotionTuning:
+    penalty: float = 0.5
+    """Steps for each row of a block, by which a vector must beat standing still."""
+    penalty_sigmas: float = 0.4
+    penalty_halving: float = 0.7
+    """The factor on that penalty at each coarser level, where noise has averaged away."""
+    step_gain: float = 1.72
+    """Central differences are twice the gradient, but miss some of it in fine detail."""
+    own_damping: float = 40
+    """Variances that hold a block's sub-pixel step back, when it is judged alone."""
+    pooled_damping: float = 12
+    """The same, when it is judged with its neighbours."""
+    neighbour_weight: float = 0.5
+    """Of a neighbour that moves alike."""
+    neighbour_falloff: float = 0.6
+    """For each squared pixel by which a neighbour's vector differs."""
+    least_evidence: float = 40
+    """Variances that a vector under a pixel must explain, or it counts as none."""
+
+
+@dataclass
+class ImpulseTuning:
+    margin: float = 16
+    """Steps by which a sample must lie beyond its neighbours to be counted."""
+    margin_sigmas: float = 3.5
+    calm: float = 6
+    """Steps of spread among the neighbours, up to which a sample is looked at."""
+    calm_sigmas: float = 2.5
+    least_share: float = 0.0004
+    """Of the samples, from which repair starts."""
+    luma_floor: float = 0.9
+    """Steps by which a sample must be odder than its neighbours to be repaired."""
+    chroma_floor: float = 0.1
+    floor_rarity: float = 1.2
+    """Steps added to the floor each time that impulses get e times rarer."""
+    floor_sigmas: float = 0.55
+    rough_floors: float = 1.5
+    """The threshold of the first, rough repair, in floors."""
+    rough_sigmas: float = 0.8
+    steady: float = 2
+    """Steps within which a sample agrees with the previous input."""
+    steady_sigmas: float = 1.5
+    crowded_share: float = 0.055
+    """Above it, chance too often strikes one sample with one value three frames running."""
+    first_frame_sigmas: float = 1.3
+    """The grain, in units of the detector's own rough reading, until the controller has one."""
+
+
+@dataclass
+class DustTuning:
+    floor: float = 6
+    """Steps by which a speck must stand out."""
+    floor_sigmas: float = 2.5
+    clearance: float = 2.5
+    """A speck's contrast, in units of the largest change on a closed ring round it."""
+    elongation: float = 2
+    """The most that a speck may be longer than wide. Rain and meteors are streaks."""
+    twinkle_weight: float = 2
+    """The specks that one spot cancels, if it was there before."""
+    least_confirmed: float = 0.2
+    """The share of candidates that must prove to be specks. In rain or noise few do."""
+    least_share: float = 0.0003
+    """Of the sampled runs of pixels, that must hold a speck for removal to start."""
+
+
+@dataclass
+class CutTuning:
+    layout: float = 0.5
+    """The correlation of the slopes between blocks with the last frame's, that a cut is below."""
+    detail: float = 0.7
+    """The same for the detail within blocks, against the warped past. Both must be low."""
+    floor: float = 1
+    """Steps of slope between blocks that tell nothing."""
+    floor_sigmas: float = 0.4
+
+
+MOTION, IMPULSES, DUST, CUTS = MotionTuning(), ImpulseTuning(), DustTuning(), CutTuning()
