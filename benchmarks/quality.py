@@ -25,8 +25,17 @@ from streamfilt.media.peers import FFmpegGraph
 
 JPEG = ["-c:v", "mjpeg", "-q:v", "4", "-strict", "-1", "-color_range", "tv", "-f", "nut"]
 H264 = ["-c:v", "libx264", "-crf", "25", "-bf", "0", "-threads", "1", "-f", "nut"]
+HEVC = ["-c:v", "libx265", "-crf", "22", "-x265-params", "log-level=0:pools=none", "-f", "nut"]
+VP9 = ["-c:v", "libvpx-vp9", "-crf", "30", "-b:v", "0", "-cpu-used", "4", "-f", "nut"]
+THEORA = ["-c:v", "libtheora", "-q:v", "7", "-f", "nut"]
 # name: (noise model, codec afterwards, sigma of the grain, whether there are impulses)
 NOISES = {
+    "camera": ("camera", None, 6, False),
+    "camera, then JPEG": ("camera", JPEG, 6, False),
+    "camera, then H.264": ("camera", H264, 6, False),
+    "camera, then HEVC": ("camera", HEVC, 6, False),
+    "camera, then VP9": ("camera", VP9, 6, False),
+    "camera, then Theora": ("camera", THEORA, 6, False),
     "grain, sigma 5": ("gaussian:sigma=5", None, 5, False),
     "grain, sigma 10": ("gaussian:sigma=10", None, 10, False),
     "grain, sigma 20": ("gaussian:sigma=20", None, 20, False),
@@ -48,8 +57,8 @@ def peers(sigma: float, impulses: bool) -> tuple[list[str], list[tuple[int, str]
     """
     live = [
         f"{removegrain(mode)},hqdn3d={s * sigma}:{s * sigma}:{t * sigma}:{t * sigma}"
-        for mode in ((1, 2, 3) if impulses else (0, 1, 3))
-        for s, t in ((0.1, 0.2), (0.6, 1.4), (1.5, 2.5))
+        for mode in ((1, 2, 3) if impulses else (0, 1))
+        for s, t in ((0.1, 0.2), (0.6, 1.4), (1.5, 2.5), *[(0.2, 2.5), (1.2, 4)] * (not impulses))
     ]
     modes = [(1, 3), (2, 1.4), (2, 3)] if impulses else [(0, 2), (1, 1.2), (1, 3)]
     slow = [(mode, f"fftdnoiz=sigma={k * sigma}:prev=1:next=1") for mode, k in modes]

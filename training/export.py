@@ -1,0 +1,30 @@
+"""Trained parameters as the whole numbers that the package ships."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from streamfilt.filters.auto.grain.weights import Group
+from streamfilt.frame import Plane
+from streamfilt.simd.dense import WEIGHT_BITS
+
+_DROPPED_BITS = 2
+"""Rounding these away changes no result that can be measured, and the file packs smaller."""
+
+
+def quantised(parameters: Mapping[str, Plane]) -> dict[str, Plane]:
+    scale = 1 << WEIGHT_BITS - _DROPPED_BITS
+    return {
+        name: np.rint(matrix * scale).astype(np.int16) << _DROPPED_BITS
+        for name, matrix in parameters.items()
+    }
+
+
+def write(path: Path, trained: Mapping[Group, Mapping[str, Plane]]) -> None:
+    matrices = {
+        f"{group}/{name}": matrix
+        for group, parameters in trained.items()
+        for name, matrix in quantised(parameters).items()
+    }
+    np.savez_compressed(path, allow_pickle=False, **matrices)
