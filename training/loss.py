@@ -21,7 +21,7 @@ ESTIMATE_WEIGHT = 0.375
 """The last estimate of a batch is judged too, in place of the later frames that it will serve.
 This is its weight for each frame of the batch."""
 # A blend that is shut off has no gradient to open it again. So these logits are held below a limit.
-_LOGIT_LIMITS = {"fresh_fine": 3, "fresh_middle": 3, "fresh_coarse": 3}
+_LOGIT_LIMITS: dict[str, float] = {"fresh_fine": 3, "fresh_middle": 3, "fresh_coarse": 3}
 _LOGIT_LIMITS |= {"kalman": 0.5, "area_slope": 0, "point_slope": 0}
 _SATURATION_WEIGHT = 0.003
 

@@ -20,7 +20,7 @@ from training.network import Tensors
 from training.unrolled import Unrolled
 
 _CROPS, _FRAMES, _BATCH, _RATE = 16, 4, 48, 0.004
-_STEPS_FOR_A_BATCH, _WHITE_SHARE = 12, 0.35
+_STEPS_FOR_A_BATCH, _WHITE_SHARE, _LETTERBOX_SHARE = 12, 0.35, 0.1
 Examples = tuple[Plane, Plane]
 """Features as (example, rows, columns, channels), and the reading that each should give."""
 
@@ -41,18 +41,29 @@ def _with_white_noise(batch: Batch, sigmas: Plane, chance: Chance) -> None:
             planes[:, 0, :, crop] = np.rint(noisy).clip(0, 255)
 
 
+def _with_bars(batch: Batch, shares: Plane) -> None:
+    """A letterbox, which covers a share of each crop from above and as much from below."""
+    for crop in np.flatnonzero(shares):
+        for planes, level in zip(batch.planes, (16 * (crop % 2), 128, 128), strict=True):
+            rows = round(planes.shape[2] * shares[crop])
+            planes[:, :, :rows, crop] = planes[:, :, -rows:, crop] = level
+
+
 def _recorded(
     effort: Effort, controller: Parameters, paths: list[Path], count: int, chance: Chance
 ) -> list[Examples]:
     """Of luma, and of a plane of chroma, from the first frame of each batch."""
-    model, sigmas = Unrolled(SIDE, _CROPS, _FRAMES, effort), np.zeros(_CROPS, np.float32)
+    model = Unrolled(SIDE, _CROPS, _FRAMES, effort)
+    sigmas, bars = np.zeros((2, _CROPS), np.float32)
     batches = Batches(paths, SIDE, _CROPS, _FRAMES, chance)
     found: list[list[Examples]] = [[], []]
     for _ in range(count):
         batch = batches.take()
         for crop in np.flatnonzero(batch.starting):
             sigmas[crop] = chance.between(1, 25) * chance.happens(_WHITE_SHARE)
+            bars[crop] = chance.uniform(0.05, 0.3) * chance.happens(_LETTERBOX_SHARE)
         _with_white_noise(batch, sigmas, chance)
+        _with_bars(batch, bars)
         model.forward(jax.device_put(controller), batch)
         for own, planes, samples in zip(found, model.first_features, batch.planes, strict=False):
             grids = np.concatenate(planes, -1).reshape(planes.shape[1], _CROPS, -1, design.FEATURES)

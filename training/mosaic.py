@@ -11,7 +11,7 @@ from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.front_end import TAPS
 from streamfilt.filters.auto.grain.controls import control_sources
 from streamfilt.filters.auto.grain.design import BLOCK_CELLS
-from streamfilt.filters.auto.grain.plane import PlaneDenoiser, denoised
+from streamfilt.filters.auto.grain.plane import NO_LIMIT, PlaneDenoiser, denoised
 from streamfilt.filters.auto.motion.compensation import FRACTION_BITS, MotionField, phases
 from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.planes.cells import as_cells, cell_outputs, cell_rows, cell_source
@@ -123,6 +123,7 @@ class Mosaic:
         adjoint = _adjoint_kernel(self._effort).bind(
             [*cell_rows(self._d_warped), self._d_warped_variance, *self._d_controls],
             {**kept, **seeds, "d_variance": self._d_variance},
+            NO_LIMIT,
         )
         error = np.zeros((self._side, crops, self._side), np.int16)
         return Record(kept, Schedule([adjoint]), self._vectors.copy(), error)

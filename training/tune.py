@@ -87,6 +87,7 @@ def _with_marks(library: sources.Library, chance: Chance) -> Trial:
 # For each group of numbers: what it is tried on, and how many times.
 _GROUPS: dict[str, tuple[Callable[[sources.Library, Chance], Trial], int]] = {
     "MOTION": (_ordinary, 60),
+    "GRAIN": (_with_marks, 60),
     "IMPULSES": (_with_impulses, 60),
     "DUST": (_with_marks, 120),
     "CUTS": (_ordinary, 240),

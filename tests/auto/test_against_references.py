@@ -99,3 +99,16 @@ def test_the_features():
         own = found[[*range(first, first + 6), first + 7]]
         assert np.abs(own - references.band_features(samples))[:6].max() < 0.04
         assert np.abs(own - references.band_features(samples)).mean() < 0.01
+
+
+@pytest.mark.parametrize("effort", ["normal", "fast"])
+def test_no_control_can_move_a_sample_beyond_the_limit(effort):
+    plane, current, result, history = a_plane_with_a_past((40, 70), effort)
+    greediest = [
+        32767 * (not name.startswith(("fresh", "kalman", "area", "point"))) for name in CONTROLS
+    ]
+    plane.controls.grids[:] = np.reshape(greediest, (-1, 1, 1, BLOCK_CELLS[effort]))
+    plane.denoising[0].set(largest_change=100)
+    run([plane.denoising[0]])
+    for before, after in ((current, history.estimate), (history.estimate, result)):
+        assert np.abs(after.astype(int) - before).max() == 100

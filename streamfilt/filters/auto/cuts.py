@@ -36,8 +36,10 @@ class CutDetector:
         old, self._slopes = self._slopes, new
         if sigma is None or old is None or not len(new):
             return False
-        # Noise is added to both sides, so that two flat pictures count as alike.
-        floor = len(new) * (CUTS.floor + CUTS.floor_sigmas * sigma) ** 2
+        # With a floor, two flat pictures are alike. With a ceiling, a few edges cannot decide.
+        unit = CUTS.floor + CUTS.floor_sigmas * sigma
+        new, old = ((slopes / unit).clip(-CUTS.ceiling, CUTS.ceiling) for slopes in (new, old))
+        floor = len(new)
         layout = (new @ old + floor) / np.sqrt((new @ new + floor) * (old @ old + floor))
         return bool(layout < CUTS.layout and self._detail() < CUTS.detail)
 

@@ -117,12 +117,12 @@ class Denoiser(Filter):
             self.reset()
             self._advance()
             self._measure()
-        self._run(self.grain.denoising, self._leave)
+        for meter in self.grain.meters if is_new else ():
+            meter.update(self._age)
+        self._run(self.grain.denoising(), self._leave)
         if is_new:
             if self._counts_dust:
                 self._duster.update(self._luma, self.strength)
-            for meter in self.grain.meters:
-                meter.update(self._age)
             impulses = self.front_end.impulses.worst
             self.findings.add(self.sigmas, impulses, self._dusts, source, target)
 

@@ -29,6 +29,13 @@ class MotionTuning:
 
 
 @dataclass
+class GrainTuning:
+    largest_change: float = 4
+    """Steps by which the blend, and the shrinkage, may each move a sample."""
+    largest_change_sigmas: float = 3.5
+
+
+@dataclass
 class ImpulseTuning:
     margin: float = 16
     """Steps by which a sample must lie beyond its neighbours to be counted."""
@@ -82,6 +89,9 @@ class CutTuning:
     floor: float = 1
     """Steps of slope between blocks that tell nothing."""
     floor_sigmas: float = 0.4
+    ceiling: float = 3
+    """The most that one slope counts, in floors."""
 
 
-MOTION, IMPULSES, DUST, CUTS = MotionTuning(), ImpulseTuning(), DustTuning(), CutTuning()
+MOTION, GRAIN = MotionTuning(), GrainTuning()
+IMPULSES, DUST, CUTS = ImpulseTuning(), DustTuning(), CutTuning()

@@ -9,7 +9,7 @@ scales, and the variance is left to the controller's memory.
 from collections.abc import Sequence
 
 from streamfilt.filters.auto.effort import Effort
-from streamfilt.filters.auto.grain.controls import ONE, Controls
+from streamfilt.filters.auto.grain.controls import ONE, Controls, limited
 from streamfilt.filters.auto.grain.design import LEAST_FRESH
 from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.planes.cells import cell_mean, smoothed
@@ -56,7 +56,7 @@ def blended(
         common += mul_q15(_unbiased_smoothing(middle), kept_coarse - kept_middle)
         common = common.clip(-q14.PEAK, q14.PEAK)
     estimate = [
-        ((sample - mul_q15(change, kept_fine)).within(0, q14.PEAK) - common).rounded(0, q14.PEAK)
+        (sample - limited(mul_q15(change, kept_fine) + common)).rounded(0, q14.PEAK)
         for sample, change in zip(new, changes, strict=True)
     ]
     if effort == "fast":

@@ -3,9 +3,10 @@
 import numpy as np
 
 from streamfilt.filters.auto.grain.design import CONTROLS
+from streamfilt.filters.auto.planes import q14
 from streamfilt.frame import Plane, new_plane
 from streamfilt.simd.groups import block_source
-from streamfilt.simd.lanes import Lanes
+from streamfilt.simd.lanes import Lanes, parameter
 from streamfilt.simd.tables import BLOCK_MARGINS
 
 ONE = 32767
@@ -17,6 +18,12 @@ Controls = dict[str, Lanes]
 def control_sources(side: int) -> Controls:
     planes = (block_source(f"controls{k}", 0, ONE, side) for k in range(len(CONTROLS) // side))
     return dict(zip(CONTROLS, (control for plane in planes for control in plane), strict=True))
+
+
+def limited(removed: Lanes, halvings: int = 0) -> Lanes:
+    """Whatever the controller says, neither stage moves a sample further than `largest_change`."""
+    limit = parameter("largest_change").rounded(0, q14.PEAK) >> halvings
+    return removed.clip(-limit, limit).within(-q14.PEAK >> halvings, q14.PEAK >> halvings)
 
 
 class BlockPlanes:

@@ -1,6 +1,7 @@
 """The noise meter: a third, smaller network, which reads the features of some of a plane's blocks.
 
-The controller does not need it. It scales the thresholds of motion, impulses, dust and cuts.
+The controller does not need it. It scales the thresholds of motion, impulses, dust and cuts, and
+bounds what the controller may remove.
 """
 
 import math
@@ -26,7 +27,8 @@ class Meter:
         grids["pooled"] = [new_grid(1, 1, 64)]
         for layer in design.METER:
             terms, matrix = list(map(Term, grids[layer.inputs[0].name])), weights[layer.name]
-            output = grids[layer.name] = [new_grid(*terms[0].grid.shape[:2], layer.outputs)]
+            rows, columns, _ = terms[0].grid.shape
+            output = grids[layer.name] = [new_grid(rows, columns, layer.outputs)]
             jobs.append(dense.layer(output, terms, matrix[:-1], bias_of(matrix), layer.activation))
             if layer.name == "heads":
                 jobs.append(pooling(*grids["pooled"], *grids["values"], *output))

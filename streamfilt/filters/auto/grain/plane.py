@@ -27,6 +27,8 @@ from streamfilt.simd.lanes import Lanes, stage
 from streamfilt.simd.memo import once
 from streamfilt.simd.plan import Policy
 
+NO_LIMIT = {"largest_change": q14.PEAK}
+
 
 def _samples(bits: int) -> tuple[list[Lanes], list[Lanes]]:
     """A cell of the current frame, as it is and in Q14."""
@@ -103,6 +105,7 @@ class PlaneDenoiser:
             _denoising_kernel(bits, effort, streams, shrinks).bind(
                 [*cell_rows(history.estimate), means, *variance, *cell_rows(result)],
                 self.sources,
+                NO_LIMIT,
             )
             for means in self.means
         ]

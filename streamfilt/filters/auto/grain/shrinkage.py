@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from streamfilt.filters.auto.effort import Effort
-from streamfilt.filters.auto.grain.controls import ONE, Controls
+from streamfilt.filters.auto.grain.controls import ONE, Controls, limited
 from streamfilt.filters.auto.grain.haar import analysis, synthesis
 from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.planes.cells import PLACES, cell_mean, pixel_at, smoothed
@@ -81,9 +81,9 @@ def shrunk(
     error_std = sub_sat(16383, mul_q15(mul_q15(ONE - variance, ONE - variance), 12288))
     blocks = [cell, [pixel_at(cell, y + 1, x + 1) for y, x in PLACES]][: 1 + (effort != "fast")]
     own, *others = _Shrinker(controls, stage(error_std), effort).block_noise(blocks, 0)
-    result = [sample - noise for sample, noise in zip(cell, own, strict=True)]
+    result = [sample - limited(noise, len(others)) for sample, noise in zip(cell, own, strict=True)]
     for between in others:
-        between = [stage(corner) for corner in between]
+        between = [stage(limited(corner, 1)) for corner in between]
         result = [
             stage(sample) - pixel_at(between, y - 1, x - 1)
             for sample, (y, x) in zip(result, PLACES, strict=True)

@@ -8,7 +8,9 @@ from streamfilt.filters.auto.grain.design import BLOCK_CELLS
 from streamfilt.filters.auto.grain.meter import Meter
 from streamfilt.filters.auto.grain.plane import PlaneDenoiser
 from streamfilt.filters.auto.grain.weights import shipped
+from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.planes.history import FULL_VARIANCE, History, outlasts_cache
+from streamfilt.filters.auto.tuning import GRAIN
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.job import Job, Port
 from streamfilt.simd.strips import in_strips
@@ -44,7 +46,7 @@ class GrainStage:
 
     def prepare(self, age: int, strengths: tuple[float, float], blends: bool) -> None:
         """`age` counts frames from the last cut. `strengths` are of luma and of chroma."""
-        self._age = age
+        self._age, self._strength = age, max(*strengths, 1)
         self.controller.prepare(age == 0, strengths, blends)
         for plane in self._history if age == 0 else ():
             plane.warped_variance[:] = FULL_VARIANCE
@@ -90,6 +92,9 @@ class GrainStage:
             deciding,
         ]
 
-    @property
     def denoising(self) -> list[Job]:
-        return [plane.denoising[self._age % 2] for plane in self.planes]
+        jobs = [plane.denoising[self._age % 2] for plane in self.planes]
+        for job, meter in zip(jobs, self.meters, strict=True):
+            steps = GRAIN.largest_change + GRAIN.largest_change_sigmas * meter.sigma
+            job.set(largest_change=steps * self._strength * q14.LEVEL)
+        return jobs
