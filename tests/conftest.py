@@ -16,7 +16,7 @@ def pytest_runtest_makereport(item, call):
 @pytest.fixture(params=["avx2", "baseline"])
 def other_cpu(request, monkeypatch):
     """Generate code for a lesser CPU than this one."""
-    from streamfilt.simd.target import host
+    from streamfilt.simd.codegen.target import host
 
     if request.param == "avx2" and not host().has("avx2"):
         pytest.skip("this CPU lacks AVX2")

@@ -7,7 +7,7 @@ counts as exact. The gradient near a plane's border is that of its mirrored exte
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from streamfilt.simd.lanes import Lanes, constant, stage, walk, where
+from streamfilt.simd.lang.lanes import Lanes, constant, stage, walk, where
 
 Gradient = tuple[float, Lanes]
 """A factor and a value. Keeping them apart lets a stencil's taps share one stage."""

@@ -11,7 +11,7 @@ from streamfilt.filters.auto.front_end import FrontEnd
 from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.planes.history import History
 from streamfilt.frame import FrameFormat, Plane
-from streamfilt.simd.pool import Schedules
+from streamfilt.simd.runtime.pool import Schedules
 from training import cameras
 from training.cameras import Video
 from training.chance import Chance

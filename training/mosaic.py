@@ -18,11 +18,11 @@ from streamfilt.filters.auto.planes.cells import as_cells, cell_outputs, cell_ro
 from streamfilt.filters.auto.planes.history import FULL_VARIANCE, History
 from streamfilt.filters.auto.planes.margins import extend
 from streamfilt.frame import Plane
-from streamfilt.simd.groups import folded
-from streamfilt.simd.kernel import Kernel
-from streamfilt.simd.lanes import Lanes, float_source, source
-from streamfilt.simd.memo import once
-from streamfilt.simd.pool import Schedule, run
+from streamfilt.simd.lang.groups import folded
+from streamfilt.simd.lang.lanes import Lanes, float_source, source
+from streamfilt.simd.lang.memo import once
+from streamfilt.simd.runtime.kernel import Kernel
+from streamfilt.simd.runtime.pool import Schedule, run
 from training.adjoint import gradients
 from training.dataset import VECTOR_SIDE
 

@@ -85,8 +85,8 @@ class _Packing:
     """Splits packed pixels into planes and joins them again."""
 
     def __init__(self, frame_format: FrameFormat) -> None:
-        from streamfilt.simd.kernel import Kernel
-        from streamfilt.simd.lanes import packed_source, source
+        from streamfilt.simd.lang.lanes import packed_source, source
+        from streamfilt.simd.runtime.kernel import Kernel
 
         self.format = frame_format
         self._before, self._after = frame_format.allocate(), frame_format.allocate()
@@ -95,7 +95,7 @@ class _Packing:
         self._join = Kernel([source(name, 0, frame_format.peak) for name in self._names])
 
     def filter(self, chain: FrameChain, image: Plane, result: Plane) -> None:
-        from streamfilt.simd.pool import run
+        from streamfilt.simd.runtime.pool import run
 
         run([self._split.bind(self._before, {"image": image})], threads=chain.threads)
         chain.fill(self.format, self._before, self._after)

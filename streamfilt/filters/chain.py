@@ -55,7 +55,7 @@ class FrameChain:
         if frame_format is self._format or frame_format == self._format:
             return
         from streamfilt.filters.runner import Runner
-        from streamfilt.simd.native import announcing_compilation
+        from streamfilt.simd.codegen.native import announcing_compilation
 
         self._format, self._runners = None, []
         with announcing_compilation(on_compile):

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamfilt.frame import FrameFormat, Plane
-from streamfilt.simd.job import Job
-from streamfilt.simd.kernel import Kernel
-from streamfilt.simd.lanes import Lanes, packed_source, source, stage
-from streamfilt.simd.maths import total
-from streamfilt.simd.pool import run
+from streamfilt.simd.lang.lanes import Lanes, packed_source, source, stage
+from streamfilt.simd.lang.maths import total
+from streamfilt.simd.runtime.job import Job
+from streamfilt.simd.runtime.kernel import Kernel
+from streamfilt.simd.runtime.pool import run
 
 _RED_AND_BLUE = {"bt601": (0.299, 0.114), "bt709": (0.2126, 0.0722), "bt2020": (0.2627, 0.0593)}
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from streamfilt.filters.params import Choice, Integer, Number, Param
 from streamfilt.filters.window import Pixel
-from streamfilt.simd.lanes import Lanes, Value
-from streamfilt.simd.maths import total
+from streamfilt.simd.lang.lanes import Lanes, Value
+from streamfilt.simd.lang.maths import total
 
 CENTRE = 4
 NEIGHBOURS = (0, 1, 2, 3, 5, 6, 7, 8)

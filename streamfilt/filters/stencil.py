@@ -10,12 +10,12 @@ from streamfilt.filters.params import Number, Numbers, Param
 from streamfilt.filters.registry import Filter, register
 from streamfilt.filters.window import Pixel
 from streamfilt.frame import FrameFormat, Plane
-from streamfilt.simd.job import Port, connect
-from streamfilt.simd.lanes import Lanes, parameter, source
-from streamfilt.simd.memo import once
+from streamfilt.simd.lang.lanes import Lanes, parameter, source
+from streamfilt.simd.lang.memo import once
+from streamfilt.simd.runtime.job import Port, connect
 
 if TYPE_CHECKING:
-    from streamfilt.simd.kernel import Kernel
+    from streamfilt.simd.runtime.kernel import Kernel
 
 Formula = TypeVar("Formula", bound=Callable[..., Any])
 
@@ -69,7 +69,7 @@ class Stencil(Filter):
         *,
         vector: bool,
     ) -> None:
-        from streamfilt.simd.pool import Schedule
+        from streamfilt.simd.runtime.pool import Schedule
 
         _, numbers = split_parameters(params, values, frame_format.level)
         shaping = tuple((param.name, _shaping(param, values[param.name])) for param in params)
@@ -116,7 +116,7 @@ def _kernel(
     levels: Levels,
     channels: int | None,
 ) -> "Kernel":
-    from streamfilt.simd.kernel import Kernel
+    from streamfilt.simd.runtime.kernel import Kernel
 
     arguments, _ = split_parameters(params, dict(shaping), levels.step)
     offered = arguments | {"levels": levels, "pass_number": parameter("pass_number")}

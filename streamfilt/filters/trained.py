@@ -7,9 +7,9 @@ from streamfilt.filters.params import Numbers
 from streamfilt.filters.stencil import stencil
 from streamfilt.filters.vector.ranking import KAPPA, scores
 from streamfilt.filters.window import Pixel, least
-from streamfilt.simd.lanes import Lanes, stage
-from streamfilt.simd.maths import total
-from streamfilt.simd.sorting import ranked_window
+from streamfilt.simd.lang.lanes import Lanes, stage
+from streamfilt.simd.lang.maths import total
+from streamfilt.simd.lang.sorting import ranked_window
 
 FAMILY = "Trained"
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import accumulate, combinations
 
 from streamfilt.filters.params import Choice
-from streamfilt.simd.lanes import Lanes, Value, maximum, minimum, stage, where, where_rarely
-from streamfilt.simd.maths import difference, sqrt, square, total
+from streamfilt.simd.lang.lanes import Lanes, Value, maximum, minimum, stage, where, where_rarely
+from streamfilt.simd.lang.maths import difference, sqrt, square, total
 
 NORM = Choice("norm", 2, "how the distance between two colours is measured", (1, 2, "inf"))
 Norm = int | str

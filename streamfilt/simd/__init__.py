@@ -1,5 +1,4 @@
-"""Formulas traced into vector code, and the loop that runs them over frames.
+"""Formulas traced into vector code, and the loops that run them over frames.
 
-Formulas need only `lanes`, `maths` and `sorting`, which are pure Python. `kernel`, `routine` and
-`pool` load LLVM, so filters import those when they are built.
+Formulas need only `lang`. The rest loads LLVM, so filters import it when they are built.
 """

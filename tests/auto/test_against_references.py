@@ -6,8 +6,8 @@ from streamfilt.filters.auto.grain.plane import PlaneDenoiser
 from streamfilt.filters.auto.motion.compensation import MotionField, phases
 from streamfilt.filters.auto.planes.history import History
 from streamfilt.filters.auto.planes.margins import extend, with_margin
-from streamfilt.simd.pool import run
-from streamfilt.simd.tables import BLOCK_MARGINS
+from streamfilt.simd.codegen.tables import BLOCK_MARGINS
+from streamfilt.simd.runtime.pool import run
 from tests.auto import references
 from tests.auto.references import PAD
 from tests.auto.scenes import landscape

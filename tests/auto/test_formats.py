@@ -53,7 +53,7 @@ def test_tiny_and_wild_pictures(text, size):
 
 @pytest.mark.parametrize("text", ["auto", "auto:effort=fast"])
 def test_threads_give_the_same_bytes(text, monkeypatch):
-    monkeypatch.setattr("streamfilt.simd.pool._SMALLEST_SHARED", 0)
+    monkeypatch.setattr("streamfilt.simd.runtime.pool._SMALLEST_SHARED", 0)
     picture = FrameFormat(1100, 480, "yuv", 8, (1, 1))
     one, three = FrameChain(text, 1), FrameChain(text, 3)
     for clean, noisy in clip(picture, frames=4):  # noqa: B007 (the last frame is judged)

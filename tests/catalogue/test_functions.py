@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from streamfilt.simd import functions
-from streamfilt.simd.kernel import Kernel
-from streamfilt.simd.lanes import float_source
-from streamfilt.simd.pool import run
+from streamfilt.simd.lang import functions
+from streamfilt.simd.lang.lanes import float_source
+from streamfilt.simd.runtime.kernel import Kernel
+from streamfilt.simd.runtime.pool import run
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,7 @@ def test_parameters(text):
 
 @pytest.mark.parametrize("name", REFERENCES)
 def test_three_threads_and_several_tiles(name, monkeypatch):
-    monkeypatch.setattr("streamfilt.simd.pool._SMALLEST_SHARED", 0)
+    monkeypatch.setattr("streamfilt.simd.runtime.pool._SMALLEST_SHARED", 0)
     check(name, 2101, 11, "yuv", threads=3)
 
 

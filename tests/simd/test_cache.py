@@ -1,14 +1,17 @@
+import shutil
 import subprocess
 import sys
 import uuid
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from streamfilt.simd import cache, native
-from streamfilt.simd.kernel import Kernel
-from streamfilt.simd.lanes import source
-from streamfilt.simd.pool import run
+import streamfilt
+from streamfilt.simd.codegen import cache, native
+from streamfilt.simd.lang.lanes import source
+from streamfilt.simd.runtime.kernel import Kernel
+from streamfilt.simd.runtime.pool import run
 
 
 @pytest.fixture
@@ -69,3 +72,17 @@ def test_a_warm_start_does_not_import_numba():
     for _ in range(2):
         printed = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert printed.strip() == "False"
+
+
+@pytest.mark.parametrize("edited", ["lang/maths.py", "codegen/emit.py", "runtime/loops/frame.py"])
+def test_an_edit_anywhere_in_the_layer_changes_its_digest(edited, tmp_path):
+    shutil.copytree(Path(streamfilt.__file__).parent, tmp_path / "streamfilt")
+    script = "from streamfilt.simd.codegen import cache; print(cache.layer_digest().hex())"
+
+    def digest():
+        return subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+
+    assert digest().strip() == cache.layer_digest().hex()
+    with (tmp_path / "streamfilt" / "simd" / edited).open("a") as file:
+        file.write("# edited\n")
+    assert digest().strip() != cache.layer_digest().hex()

@@ -6,14 +6,14 @@ from ctypes import CDLL, c_void_p
 import numpy as np
 import pytest
 
-from streamfilt.simd import native, rows
-from streamfilt.simd.job import Port
-from streamfilt.simd.kernel import Kernel
-from streamfilt.simd.lanes import packed_source, parameter, source, stage
-from streamfilt.simd.maths import exp, mul_q15
-from streamfilt.simd.plan import Plan, Policy
-from streamfilt.simd.pool import Schedule, run
-from streamfilt.simd.target import Target
+from streamfilt.simd.codegen import native, rows
+from streamfilt.simd.codegen.plan import Plan, Policy
+from streamfilt.simd.codegen.target import Target
+from streamfilt.simd.lang.lanes import packed_source, parameter, source, stage
+from streamfilt.simd.lang.maths import exp, mul_q15
+from streamfilt.simd.runtime.job import Port
+from streamfilt.simd.runtime.kernel import Kernel
+from streamfilt.simd.runtime.pool import Schedule, run
 
 
 def three_stages():

@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 
-from streamfilt.simd import maths
-from streamfilt.simd.kernel import Kernel
-from streamfilt.simd.lanes import (
+from streamfilt.simd.lang import maths
+from streamfilt.simd.lang.lanes import (
     bits_for,
     float_source,
     maximum,
@@ -16,8 +15,9 @@ from streamfilt.simd.lanes import (
     where,
     where_rarely,
 )
-from streamfilt.simd.pool import run
-from streamfilt.simd.sorting import middle_of_window, ranked, ranked_window, window_ranks
+from streamfilt.simd.lang.sorting import middle_of_window, ranked, ranked_window, window_ranks
+from streamfilt.simd.runtime.kernel import Kernel
+from streamfilt.simd.runtime.pool import run
 
 SHAPE = (5, 77)
 

@@ -5,33 +5,34 @@ import operator
 import numpy as np
 import pytest
 
-from streamfilt.simd import dense, native
-from streamfilt.simd.groups import folded, partner
-from streamfilt.simd.kernel import Kernel
-from streamfilt.simd.lanes import source
-from streamfilt.simd.plan import Policy
-from streamfilt.simd.pool import run
-from streamfilt.simd.strips import in_strips
-from streamfilt.simd.target import Target
+from streamfilt.simd.codegen import dense, native
+from streamfilt.simd.codegen.plan import Policy
+from streamfilt.simd.codegen.target import Target
+from streamfilt.simd.lang.groups import folded, partner
+from streamfilt.simd.lang.lanes import source
+from streamfilt.simd.runtime import layers
+from streamfilt.simd.runtime.kernel import Kernel
+from streamfilt.simd.runtime.pool import run
+from streamfilt.simd.runtime.strips import in_strips
 
 
 def a_layer(activation, count, rng):
     """Its first layer's output is the grid that the second reads, so edges have been repeated."""
     grids, first_jobs = {}, []
     for zoom, shape in {-1: (3, 4), 0: (5, 7), 1: (9, 13)}.items():
-        inputs, grids[zoom] = dense.new_grid(*shape, 8), dense.new_grid(*shape, 8)
+        inputs, grids[zoom] = layers.new_grid(*shape, 8), layers.new_grid(*shape, 8)
         inputs[:] = rng.integers(-3000, 3000, inputs.shape)
         same, zero = 4096 * np.eye(8, dtype=np.int16), np.zeros(8, np.int32)
-        first_jobs.append(dense.layer([grids[zoom]], [dense.Term(inputs)], same, zero, "linear"))
+        first_jobs.append(layers.layer([grids[zoom]], [layers.Term(inputs)], same, zero, "linear"))
     terms = [
-        dense.Term(grids[0], (-1, 1)),
-        dense.Term(grids[0][..., 4:], (1, -1)),
-        dense.Term(grids[1], (1, 1), (1, 1)),
-        dense.Term(grids[-1], zoom=(-1, -1)),
+        layers.Term(grids[0], (-1, 1)),
+        layers.Term(grids[0][..., 4:], (1, -1)),
+        layers.Term(grids[1], (1, 1), (1, 1)),
+        layers.Term(grids[-1], zoom=(-1, -1)),
     ]
     weights = rng.integers(-3000, 3000, (28, count)).astype(np.int16)
-    bias, output = rng.integers(-(2**22), 2**22, count, np.int32), dense.new_grid(5, 7, count)
-    run(first_jobs, [dense.layer([output], terms, weights, bias, activation)])
+    bias, output = rng.integers(-(2**22), 2**22, count, np.int32), layers.new_grid(5, 7, count)
+    run(first_jobs, [layers.layer([output], terms, weights, bias, activation)])
 
     def gathered(term):
         y, x = (
@@ -89,7 +90,7 @@ def test_groups_of_columns(side):
 
 @pytest.mark.parametrize("rows", [1, 8, 37])
 def test_jobs_in_strips_cover_every_row_in_order(rows, monkeypatch):
-    monkeypatch.setattr("streamfilt.simd.pool._SMALLEST_SHARED", 0)
+    monkeypatch.setattr("streamfilt.simd.runtime.pool._SMALLEST_SHARED", 0)
     a, b, c = np.zeros((3, rows, 50), np.uint8)
     kernel = Kernel((source("a", 0, 255) + 1).rounded(0, 255))
     run([in_strips([(kernel.bind([b], {"a": a}), 4), (kernel.bind([c], {"a": b}), 4)])], threads=3)

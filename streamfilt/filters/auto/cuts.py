@@ -11,7 +11,7 @@ from streamfilt.filters.auto.grain.design import ENERGY_FLOOR
 from streamfilt.filters.auto.grain.features import BRIGHTNESS, COARSE_DETAIL
 from streamfilt.filters.auto.tuning import CUTS
 from streamfilt.frame import Plane
-from streamfilt.simd.dense import VALUE_BITS
+from streamfilt.simd.codegen.dense import VALUE_BITS
 
 _SAMPLED_BLOCKS = 1000
 

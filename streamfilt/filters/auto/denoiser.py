@@ -16,9 +16,9 @@ from streamfilt.filters.auto.planes.opponent import q14_planes, to_opponent, to_
 from streamfilt.filters.registry import Filter
 from streamfilt.filters.stencil import ports
 from streamfilt.frame import FrameFormat, Plane
-from streamfilt.simd.job import Job, Port, connect
-from streamfilt.simd.pool import Schedules
-from streamfilt.simd.routine import compiling_aside
+from streamfilt.simd.runtime.job import Job, Port, connect
+from streamfilt.simd.runtime.pool import Schedules
+from streamfilt.simd.runtime.routine import compiling_aside
 
 STAGES = ("despeckle", "temporal", "spatial")
 _REPEAT_ROWS = 30

@@ -13,8 +13,8 @@ from streamfilt.filters.auto.planes.margins import extend
 from streamfilt.filters.auto.planes.opponent import q14_planes, to_rgb
 from streamfilt.filters.stencil import ports
 from streamfilt.frame import FrameFormat, Plane
-from streamfilt.simd.job import Job, connect
-from streamfilt.simd.pool import Schedules
+from streamfilt.simd.runtime.job import Job, connect
+from streamfilt.simd.runtime.pool import Schedules
 
 # At first impulses are counted in every plane of every frame. Then the planes take turns.
 _SETTLING_FRAMES = 3

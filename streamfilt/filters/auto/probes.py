@@ -9,8 +9,8 @@ from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.registry import Filter
 from streamfilt.frame import FrameFormat, Plane
-from streamfilt.simd.kernel import Kernel
-from streamfilt.simd.pool import run
+from streamfilt.simd.runtime.kernel import Kernel
+from streamfilt.simd.runtime.pool import run
 
 
 class NoiseProbe(Filter):

@@ -9,9 +9,9 @@ from streamfilt.filters.common import SIZE, check_weights, passes, weighted_sum
 from streamfilt.filters.params import Integer, Numbers
 from streamfilt.filters.stencil import Levels, stencil
 from streamfilt.filters.window import offsets, window_sum
-from streamfilt.simd.lanes import Lanes, maximum, stage, where
-from streamfilt.simd.maths import average, staged_total, sub_sat, total
-from streamfilt.simd.sorting import middle_of_window, ranked, ranked_window, window_ranks
+from streamfilt.simd.lang.lanes import Lanes, maximum, stage, where
+from streamfilt.simd.lang.maths import average, staged_total, sub_sat, total
+from streamfilt.simd.lang.sorting import middle_of_window, ranked, ranked_window, window_ranks
 
 FAMILY = "Order statistics"
 

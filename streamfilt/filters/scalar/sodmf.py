@@ -8,7 +8,7 @@ import numpy as np
 from streamfilt.filters.registry import Filter, register
 from streamfilt.filters.stencil import ports
 from streamfilt.frame import FrameFormat, Plane
-from streamfilt.simd.job import connect
+from streamfilt.simd.runtime.job import connect
 
 
 @register("sodmf", "Decision-directed", "dense salt and pepper, with nothing to set")
@@ -25,8 +25,8 @@ class Sodmf(Filter):
     """
 
     def __init__(self, frame_format: FrameFormat) -> None:
-        from streamfilt.simd.pool import Schedule
-        from streamfilt.simd.routine import Routine
+        from streamfilt.simd.runtime.pool import Schedule
+        from streamfilt.simd.runtime.routine import Routine
 
         self._peak, size = frame_format.peak, [frame_format.dtype.itemsize]
         self._source, self._target = ports(frame_format), ports(frame_format)

@@ -8,8 +8,8 @@ from streamfilt.filters.params import Choice, Number
 from streamfilt.filters.stencil import Levels, stencil
 from streamfilt.filters.vector.ranking import marginal_median, vector_median
 from streamfilt.filters.window import NORM, Norm, Pixel, distance, offsets, pairwise, window
-from streamfilt.simd.lanes import Lanes, constant, maximum, minimum, stage
-from streamfilt.simd.maths import exp, exp2, square, total
+from streamfilt.simd.lang.lanes import Lanes, constant, maximum, minimum, stage
+from streamfilt.simd.lang.maths import exp, exp2, square, total
 
 FAMILY = "Bilateral"
 

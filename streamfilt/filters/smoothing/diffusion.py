@@ -7,9 +7,9 @@ from streamfilt.filters.common import CENTRE, NEIGHBOURS, Constant, blend, passe
 from streamfilt.filters.params import Choice, Flag, Number
 from streamfilt.filters.smoothing.iteration import iterated
 from streamfilt.filters.window import Pixel, offsets, pairwise, squared_distance
-from streamfilt.simd.functions import power
-from streamfilt.simd.lanes import Lanes, maximum
-from streamfilt.simd.maths import exp2, sqrt, square
+from streamfilt.simd.lang.functions import power
+from streamfilt.simd.lang.lanes import Lanes, maximum
+from streamfilt.simd.lang.maths import exp2, sqrt, square
 
 FAMILY = "Diffusion"
 

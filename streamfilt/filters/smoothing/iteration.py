@@ -12,8 +12,8 @@ from streamfilt.filters.registry import Filter, register
 from streamfilt.filters.stencil import Formula, ports, split_parameters
 from streamfilt.filters.window import Pixel
 from streamfilt.frame import FrameFormat, Plane
-from streamfilt.simd.job import Port, connect
-from streamfilt.simd.lanes import float_source, parameter, source
+from streamfilt.simd.lang.lanes import float_source, parameter, source
+from streamfilt.simd.runtime.job import Port, connect
 
 
 def iterated(
@@ -48,8 +48,8 @@ class Iteration(Filter):
         params: Sequence[Param],
         values: Mapping[str, Any],
     ) -> None:
-        from streamfilt.simd.kernel import Kernel
-        from streamfilt.simd.pool import Schedule
+        from streamfilt.simd.runtime.kernel import Kernel
+        from streamfilt.simd.runtime.pool import Schedule
 
         arguments, numbers = split_parameters(params, values, 1)
         last = values["passes"] - 1

@@ -9,9 +9,9 @@ from streamfilt.filters.common import blend, passes
 from streamfilt.filters.params import Integer, Number
 from streamfilt.filters.smoothing.iteration import iterated
 from streamfilt.filters.window import Pixel, distance, offsets, pairwise, window
-from streamfilt.simd.functions import power
-from streamfilt.simd.lanes import Lanes, maximum
-from streamfilt.simd.maths import exp2
+from streamfilt.simd.lang.functions import power
+from streamfilt.simd.lang.lanes import Lanes, maximum
+from streamfilt.simd.lang.maths import exp2
 
 FAMILY = "Digital paths"
 _SUITS = "strong grain and impulses together"

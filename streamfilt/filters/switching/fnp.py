@@ -16,8 +16,8 @@ from streamfilt.filters.window import (
     window,
     window_sum,
 )
-from streamfilt.simd.lanes import Lanes, maximum
-from streamfilt.simd.maths import exp, exp2, sqrt, total
+from streamfilt.simd.lang.lanes import Lanes, maximum
+from streamfilt.simd.lang.maths import exp, exp2, sqrt, total
 
 # Each takes a squared distance and 1 / h**2.
 KERNELS: dict[str, Callable[[Lanes, Lanes], Lanes]] = {

@@ -6,9 +6,9 @@ from typing import Any
 
 from streamfilt.filters.params import Choice, Flag, Number
 from streamfilt.filters.stencil import Levels, stencil
-from streamfilt.simd.lanes import Lanes, maximum, minimum, stage, where
-from streamfilt.simd.maths import difference, exp2, gap, mean, square, staged_total, total
-from streamfilt.simd.sorting import middle_of_window, ranked_window, window_ranks
+from streamfilt.simd.lang.lanes import Lanes, maximum, minimum, stage, where
+from streamfilt.simd.lang.maths import difference, exp2, gap, mean, square, staged_total, total
+from streamfilt.simd.lang.sorting import middle_of_window, ranked_window, window_ranks
 
 _RANKS_BY_SIZE = {3: (5, 3), 5: (11, 13)}
 

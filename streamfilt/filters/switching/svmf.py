@@ -17,9 +17,9 @@ from streamfilt.filters.window import (
     window,
     window_sum,
 )
-from streamfilt.simd.lanes import Lanes, stage
-from streamfilt.simd.maths import gap, staged_total, total
-from streamfilt.simd.sorting import ranked_window
+from streamfilt.simd.lang.lanes import Lanes, stage
+from streamfilt.simd.lang.maths import gap, staged_total, total
+from streamfilt.simd.lang.sorting import ranked_window
 
 
 @stencil(

@@ -20,8 +20,8 @@ from streamfilt.filters.window import (
     squared_distance,
 )
 from streamfilt.frame import FrameFormat, Plane
-from streamfilt.simd.lanes import Lanes, where
-from streamfilt.simd.maths import total
+from streamfilt.simd.lang.lanes import Lanes, where
+from streamfilt.simd.lang.maths import total
 
 _TOLERANCE = 0.1
 

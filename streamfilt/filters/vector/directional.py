@@ -30,9 +30,9 @@ from streamfilt.filters.window import (
     summed,
     window,
 )
-from streamfilt.simd.lanes import Lanes, stage, where
-from streamfilt.simd.maths import sqrt, square, total
-from streamfilt.simd.sorting import ranked
+from streamfilt.simd.lang.lanes import Lanes, stage, where
+from streamfilt.simd.lang.maths import sqrt, square, total
+from streamfilt.simd.lang.sorting import ranked
 
 FAMILY = "Directional"
 

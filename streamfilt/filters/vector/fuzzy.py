@@ -7,9 +7,9 @@ from streamfilt.filters.params import Choice, Number
 from streamfilt.filters.stencil import stencil
 from streamfilt.filters.vector.ranking import angles, distances, vector_median
 from streamfilt.filters.window import NORM, Norm, Pixel, distance, summed, window
-from streamfilt.simd.functions import log2
-from streamfilt.simd.lanes import Lanes, maximum, minimum, stage
-from streamfilt.simd.maths import exp, exp2, square
+from streamfilt.simd.lang.functions import log2
+from streamfilt.simd.lang.lanes import Lanes, maximum, minimum, stage
+from streamfilt.simd.lang.maths import exp, exp2, square
 
 FAMILY = "Fuzzy and kernel averages"
 _LOG2_E = math.log2(math.e)

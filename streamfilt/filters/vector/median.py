@@ -21,9 +21,9 @@ from streamfilt.filters.window import (
     squared_distance,
     summed,
 )
-from streamfilt.simd.lanes import Lanes, stage
-from streamfilt.simd.maths import sqrt, square
-from streamfilt.simd.sorting import ranked
+from streamfilt.simd.lang.lanes import Lanes, stage
+from streamfilt.simd.lang.maths import sqrt, square
+from streamfilt.simd.lang.sorting import ranked
 
 FAMILY = "Vector median"
 

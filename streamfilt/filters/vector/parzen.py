@@ -21,8 +21,8 @@ from streamfilt.filters.window import (
     window,
 )
 from streamfilt.frame import FrameFormat, Plane
-from streamfilt.simd.lanes import Lanes, maximum, minimum, stage
-from streamfilt.simd.maths import exp2, square, total
+from streamfilt.simd.lang.lanes import Lanes, maximum, minimum, stage
+from streamfilt.simd.lang.maths import exp2, square, total
 
 _PARAMS = (
     Number("h", 91, "the fixed bandwidth", 1, 1000, levels=True),

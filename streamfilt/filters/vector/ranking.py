@@ -14,10 +14,10 @@ from streamfilt.filters.window import (
     window,
     window_sum,
 )
-from streamfilt.simd.functions import angle_of_chord, float_bits, power
-from streamfilt.simd.lanes import Lanes, stage, where
-from streamfilt.simd.maths import sqrt, square, total
-from streamfilt.simd.sorting import ranked, ranked_window
+from streamfilt.simd.lang.functions import angle_of_chord, float_bits, power
+from streamfilt.simd.lang.lanes import Lanes, stage, where
+from streamfilt.simd.lang.maths import sqrt, square, total
+from streamfilt.simd.lang.sorting import ranked, ranked_window
 
 Between = Callable[[int, int], Lanes]
 """A measure between two places of the window."""

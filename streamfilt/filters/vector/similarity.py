@@ -17,9 +17,9 @@ from streamfilt.filters.window import (
     pairwise,
     summed_over,
 )
-from streamfilt.simd.functions import arctan, log2, power
-from streamfilt.simd.lanes import Lanes, maximum, minimum, where
-from streamfilt.simd.maths import exp, exp2, square, total
+from streamfilt.simd.lang.functions import arctan, log2, power
+from streamfilt.simd.lang.lanes import Lanes, maximum, minimum, where
+from streamfilt.simd.lang.maths import exp, exp2, square, total
 
 FAMILY = "Nonparametric"
 

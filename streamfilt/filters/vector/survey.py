@@ -8,8 +8,8 @@ import numpy as np
 from streamfilt.filters.registry import Filter
 from streamfilt.filters.window import Pixel
 from streamfilt.frame import FrameFormat, Plane
-from streamfilt.simd.job import Port, connect
-from streamfilt.simd.lanes import Lanes, parameter, source
+from streamfilt.simd.lang.lanes import Lanes, parameter, source
+from streamfilt.simd.runtime.job import Port, connect
 
 # About this many pixels of a frame are examined, in whole rows spread evenly down it.
 _SAMPLE = 32_768
@@ -58,8 +58,8 @@ class _Group:
         examine: Callable[[Pixel], Sequence[Lanes]],
         repair: Callable[[Pixel, Lanes], Pixel],
     ) -> None:
-        from streamfilt.simd.kernel import Kernel
-        from streamfilt.simd.pool import Schedule
+        from streamfilt.simd.runtime.kernel import Kernel
+        from streamfilt.simd.runtime.pool import Schedule
 
         self._planes, shape, dtype = planes, frame_format.shapes[planes[0]], frame_format.dtype
         self._source = {str(channel): Port(shape, dtype) for channel in range(len(planes))}

@@ -13,8 +13,8 @@ from streamfilt.filters.auto.grain.controls import ONE, Controls, limited
 from streamfilt.filters.auto.grain.design import LEAST_FRESH
 from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.planes.cells import cell_mean, smoothed
-from streamfilt.simd.lanes import Lanes, minimum, stage
-from streamfilt.simd.maths import high_product, mul_q15, sub_sat
+from streamfilt.simd.lang.lanes import Lanes, minimum, stage
+from streamfilt.simd.lang.maths import high_product, mul_q15, sub_sat
 
 _Q11 = 2047
 

@@ -11,9 +11,11 @@ from streamfilt.filters.auto.grain.plane import PlaneDenoiser
 from streamfilt.filters.auto.grain.pooling import pooling, some_rows
 from streamfilt.filters.auto.grain.weights import bias_of
 from streamfilt.frame import Plane, new_plane
-from streamfilt.simd import dense
-from streamfilt.simd.dense import SUM_BITS, VALUE_BITS, WEIGHT_BITS, Term, new_grid
-from streamfilt.simd.job import Job
+from streamfilt.simd.codegen import dense
+from streamfilt.simd.codegen.dense import SUM_BITS, VALUE_BITS, WEIGHT_BITS
+from streamfilt.simd.runtime import layers
+from streamfilt.simd.runtime.job import Job
+from streamfilt.simd.runtime.layers import Term, new_grid
 
 # The means over the picture need no more regions than this.
 _POOLED_REGIONS = 2500
@@ -62,10 +64,10 @@ class Controller:
         }
         self._settings: object = None
         self.jobs: tuple[dict[str, list[Job]], dict[str, list[Job]]] = ({}, {})
-        layers = design.in_order(list(self._planes))
-        for role, layer in layers:
+        ordered = design.in_order(list(self._planes))
+        for role, layer in ordered:
             self._allocate(role, layer)
-        for role, layer in layers:
+        for role, layer in ordered:
             even = self._jobs(role, layer, 0)
             remembers = any(f"{role}.{part.name}" in self._memories for part in layer.inputs)
             self.jobs[0].update(even)
@@ -114,12 +116,14 @@ class Controller:
         jobs = {}
         if common:
             sums = new_plane((1, dense.MOST_COLUMNS, layer.outputs), np.int32)[:, :1]
-            jobs[f"{name}.bias"] = [dense.layer([sums], common, weights[is_common], bias, "sum", 0)]
+            jobs[f"{name}.bias"] = [
+                layers.layer([sums], common, weights[is_common], bias, "sum", 0)
+            ]
             bias, weights = sums, weights[np.logical_not(is_common)]
         if layer.name == "controls":
             return {name: self._controlling(role, own, weights)}
         output = self._memories[name][parity] if layer.decay else self.grids[name]
-        jobs[name] = [dense.layer([output], own, weights, bias, layer.activation)]
+        jobs[name] = [layers.layer([output], own, weights, bias, layer.activation)]
         if layer.name == "heads":
             jobs[f"{role}.pooled"] = [self._pooling(role)]
         return jobs
@@ -128,7 +132,7 @@ class Controller:
         planes = self._planes[role]
         parts = np.hsplit(weights, len(planes)), np.split(self._control_biases[role], len(planes))
         return [
-            dense.layer(list(plane.controls.grids), terms, own, bias, "sigmoid", _CONTROL_EDGE)
+            layers.layer(list(plane.controls.grids), terms, own, bias, "sigmoid", _CONTROL_EDGE)
             for plane, own, bias in zip(planes, *parts, strict=True)
         ]
 

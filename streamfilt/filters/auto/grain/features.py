@@ -11,14 +11,14 @@ from streamfilt.filters.auto.grain.haar import analysis
 from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.planes.cells import cell_source
 from streamfilt.filters.auto.planes.history import variance_source
-from streamfilt.simd.dense import VALUE_BITS
-from streamfilt.simd.functions import float_bits
-from streamfilt.simd.groups import folded, partner
-from streamfilt.simd.kernel import Kernel
-from streamfilt.simd.lanes import Lanes, maximum
-from streamfilt.simd.maths import average, difference, high_product
-from streamfilt.simd.memo import once
-from streamfilt.simd.plan import Policy
+from streamfilt.simd.codegen.dense import VALUE_BITS
+from streamfilt.simd.codegen.plan import Policy
+from streamfilt.simd.lang.functions import float_bits
+from streamfilt.simd.lang.groups import folded, partner
+from streamfilt.simd.lang.lanes import Lanes, maximum
+from streamfilt.simd.lang.maths import average, difference, high_product
+from streamfilt.simd.lang.memo import once
+from streamfilt.simd.runtime.kernel import Kernel
 
 # Places among the features: the block's mean, and the third scale of the frame, of the past and
 # of their difference.

@@ -1,7 +1,7 @@
 """The Haar transform of 2x2 samples."""
 
-from streamfilt.simd.lanes import Lanes
-from streamfilt.simd.maths import average
+from streamfilt.simd.lang.lanes import Lanes
+from streamfilt.simd.lang.maths import average
 
 Bands = list[Lanes]
 """A block's change down, across and diagonally: each twice its share of a pixel."""

@@ -10,9 +10,10 @@ from streamfilt.filters.auto.grain import design
 from streamfilt.filters.auto.grain.pooling import pooling, some_rows
 from streamfilt.filters.auto.grain.weights import bias_of, shipped
 from streamfilt.frame import Plane
-from streamfilt.simd import dense
-from streamfilt.simd.dense import VALUE_BITS, Term, new_grid
-from streamfilt.simd.strips import in_strips
+from streamfilt.simd.codegen.dense import VALUE_BITS
+from streamfilt.simd.runtime import layers
+from streamfilt.simd.runtime.layers import Term, new_grid
+from streamfilt.simd.runtime.strips import in_strips
 
 _SAMPLED_BLOCKS = 1200
 # A new reading's share. A threefold change is followed to within 2% in 15 frames.
@@ -29,7 +30,7 @@ class Meter:
             terms, matrix = list(map(Term, grids[layer.inputs[0].name])), weights[layer.name]
             rows, columns, _ = terms[0].grid.shape
             output = grids[layer.name] = [new_grid(rows, columns, layer.outputs)]
-            jobs.append(dense.layer(output, terms, matrix[:-1], bias_of(matrix), layer.activation))
+            jobs.append(layers.layer(output, terms, matrix[:-1], bias_of(matrix), layer.activation))
             if layer.name == "heads":
                 jobs.append(pooling(*grids["pooled"], *grids["values"], *output))
         self.job = in_strips([(job, job.rows) for job in jobs])

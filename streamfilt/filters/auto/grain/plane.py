@@ -21,11 +21,11 @@ from streamfilt.filters.auto.planes.cells import (
 from streamfilt.filters.auto.planes.history import History, variance_source
 from streamfilt.filters.auto.planes.margins import with_margin
 from streamfilt.frame import Plane
-from streamfilt.simd.job import Port
-from streamfilt.simd.kernel import Kernel
-from streamfilt.simd.lanes import Lanes, stage
-from streamfilt.simd.memo import once
-from streamfilt.simd.plan import Policy
+from streamfilt.simd.codegen.plan import Policy
+from streamfilt.simd.lang.lanes import Lanes, stage
+from streamfilt.simd.lang.memo import once
+from streamfilt.simd.runtime.job import Port
+from streamfilt.simd.runtime.kernel import Kernel
 
 NO_LIMIT = {"largest_change": q14.PEAK}
 

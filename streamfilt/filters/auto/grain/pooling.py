@@ -3,8 +3,8 @@
 from streamfilt.filters.auto.grain.controls import ONE
 from streamfilt.filters.auto.grain.design import HEAD_FLOOR
 from streamfilt.frame import Plane
-from streamfilt.simd.job import Job
-from streamfilt.simd.routine import Routine
+from streamfilt.simd.runtime.job import Job
+from streamfilt.simd.runtime.routine import Routine
 
 
 def some_rows(grid: Plane, cells: int) -> Plane:

@@ -14,8 +14,8 @@ from streamfilt.filters.auto.grain.controls import ONE, Controls, limited
 from streamfilt.filters.auto.grain.haar import analysis, synthesis
 from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.planes.cells import PLACES, cell_mean, pixel_at, smoothed
-from streamfilt.simd.lanes import Lanes, stage
-from streamfilt.simd.maths import high_product, mul_q15, sub_sat, total
+from streamfilt.simd.lang.lanes import Lanes, stage
+from streamfilt.simd.lang.maths import high_product, mul_q15, sub_sat, total
 
 _LEVELS: dict[Effort, int] = {"normal": 3, "fast": 2}
 _BANDS = ("down", "across", "diagonal")

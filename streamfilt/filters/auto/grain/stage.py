@@ -12,8 +12,8 @@ from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.planes.history import FULL_VARIANCE, History, outlasts_cache
 from streamfilt.filters.auto.tuning import GRAIN
 from streamfilt.frame import FrameFormat, Plane
-from streamfilt.simd.job import Job, Port
-from streamfilt.simd.strips import in_strips
+from streamfilt.simd.runtime.job import Job, Port
+from streamfilt.simd.runtime.strips import in_strips
 
 Phases = list[list[Job]]
 # The rows of a strip: whole regions, and few enough to stay in the second-level cache.

@@ -8,12 +8,12 @@ from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.tuning import IMPULSES
 from streamfilt.filters.window import offsets
 from streamfilt.frame import Plane
-from streamfilt.simd.job import Job, Port
-from streamfilt.simd.kernel import Kernel
-from streamfilt.simd.lanes import maximum, minimum, parameter, source, where
-from streamfilt.simd.maths import beyond, difference, gap, sub_sat
-from streamfilt.simd.memo import once
-from streamfilt.simd.sorting import ranked
+from streamfilt.simd.lang.lanes import maximum, minimum, parameter, source, where
+from streamfilt.simd.lang.maths import beyond, difference, gap, sub_sat
+from streamfilt.simd.lang.memo import once
+from streamfilt.simd.lang.sorting import ranked
+from streamfilt.simd.runtime.job import Job, Port
+from streamfilt.simd.runtime.kernel import Kernel
 
 _SAMPLED_PIXELS = 60_000
 # Of random impulses 14% are beyond video's black or white, and of salt and pepper all.

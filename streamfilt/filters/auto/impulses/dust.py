@@ -9,11 +9,11 @@ from streamfilt.filters.auto.impulses.specks import RADIUS, find_spots, patches
 from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.tuning import DUST
 from streamfilt.frame import Plane, new_plane
-from streamfilt.simd.job import Job, Port
-from streamfilt.simd.kernel import Kernel
-from streamfilt.simd.lanes import Lanes, maximum, minimum, parameter, source, stage, where
-from streamfilt.simd.maths import add_sat, average, beyond, difference, gap, sub_sat
-from streamfilt.simd.memo import once
+from streamfilt.simd.lang.lanes import Lanes, maximum, minimum, parameter, source, stage, where
+from streamfilt.simd.lang.maths import add_sat, average, beyond, difference, gap, sub_sat
+from streamfilt.simd.lang.memo import once
+from streamfilt.simd.runtime.job import Job, Port
+from streamfilt.simd.runtime.kernel import Kernel
 
 _RING = ((-4, 0), (-3, 3), (0, 4), (3, 3), (4, 0), (3, -3), (0, -4), (-3, -3))
 _SAMPLED_PIXELS = 120_000

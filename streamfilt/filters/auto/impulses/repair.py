@@ -12,13 +12,13 @@ from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.planes.margins import extend, with_margin
 from streamfilt.filters.auto.tuning import IMPULSES
 from streamfilt.frame import Plane
-from streamfilt.simd.job import Job, Port
-from streamfilt.simd.kernel import Kernel
-from streamfilt.simd.lanes import Lanes, maximum, minimum, parameter, source, stage, where
-from streamfilt.simd.maths import add_sat, average, beyond, difference, sub_sat
-from streamfilt.simd.memo import once
-from streamfilt.simd.plan import Policy
-from streamfilt.simd.sorting import ranked, ranked_window
+from streamfilt.simd.codegen.plan import Policy
+from streamfilt.simd.lang.lanes import Lanes, maximum, minimum, parameter, source, stage, where
+from streamfilt.simd.lang.maths import add_sat, average, beyond, difference, sub_sat
+from streamfilt.simd.lang.memo import once
+from streamfilt.simd.lang.sorting import ranked, ranked_window
+from streamfilt.simd.runtime.job import Job, Port
+from streamfilt.simd.runtime.kernel import Kernel
 
 _CROSS = ((0, -1), (0, 1), (-1, 0), (1, 0))
 _CORNERS = ((-1, -1), (1, 1), (-1, 1), (1, -1))

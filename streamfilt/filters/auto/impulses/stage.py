@@ -10,7 +10,7 @@ from streamfilt.filters.auto.motion.compensation import MotionField
 from streamfilt.filters.auto.planes.history import outlasts_cache
 from streamfilt.filters.auto.tuning import IMPULSES
 from streamfilt.frame import FrameFormat, Plane
-from streamfilt.simd.job import Job, Port
+from streamfilt.simd.runtime.job import Job, Port
 
 
 class ImpulseStage:

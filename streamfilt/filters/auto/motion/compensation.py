@@ -8,13 +8,13 @@ import numpy as np
 
 from streamfilt.filters.auto.planes import q14
 from streamfilt.frame import Plane
-from streamfilt.simd.blocks import block, block_function, weight
-from streamfilt.simd.job import Job
-from streamfilt.simd.lanes import Lanes
-from streamfilt.simd.maths import mul_q15
-from streamfilt.simd.memo import once
-from streamfilt.simd.routine import Routine
-from streamfilt.simd.target import current
+from streamfilt.simd.codegen.blocks import block, block_function, weight
+from streamfilt.simd.codegen.target import current
+from streamfilt.simd.lang.lanes import Lanes
+from streamfilt.simd.lang.maths import mul_q15
+from streamfilt.simd.lang.memo import once
+from streamfilt.simd.runtime.job import Job
+from streamfilt.simd.runtime.routine import Routine
 
 FRACTION_BITS = 5
 """Vectors count in 32nds of a pixel."""

@@ -11,10 +11,10 @@ from streamfilt.filters.auto.planes.brightness import Brightness
 from streamfilt.filters.auto.planes.margins import extend
 from streamfilt.filters.auto.tuning import MOTION
 from streamfilt.frame import Plane
-from streamfilt.simd.blocks import block, block_function
-from streamfilt.simd.job import Job
-from streamfilt.simd.memo import once
-from streamfilt.simd.routine import Routine
+from streamfilt.simd.codegen.blocks import block, block_function
+from streamfilt.simd.lang.memo import once
+from streamfilt.simd.runtime.job import Job
+from streamfilt.simd.runtime.routine import Routine
 
 _SMALL = 500_000
 """Pictures with fewer pixels get blocks of 8 and not 16, which gains them 0.1 dB."""

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 from streamfilt.filters.auto.motion.compensation import FRACTION_BITS
 from streamfilt.filters.window import offsets
-from streamfilt.simd.blocks import block, block_function
-from streamfilt.simd.kernel import Kernel
-from streamfilt.simd.lanes import Lanes, packed_source, parameter, stage, where
-from streamfilt.simd.maths import square, total
-from streamfilt.simd.memo import once
-from streamfilt.simd.plan import Policy
+from streamfilt.simd.codegen.blocks import block, block_function
+from streamfilt.simd.codegen.plan import Policy
+from streamfilt.simd.lang.lanes import Lanes, packed_source, parameter, stage, where
+from streamfilt.simd.lang.maths import square, total
+from streamfilt.simd.lang.memo import once
+from streamfilt.simd.runtime.kernel import Kernel
 
 SUMS = 5
 # Clipping the residual limits the pull of an impulse or an occlusion.

@@ -13,11 +13,11 @@ from streamfilt.filters.auto.planes.cells import (
 )
 from streamfilt.filters.auto.planes.margins import with_margin
 from streamfilt.frame import Plane
-from streamfilt.simd.job import Job, Port
-from streamfilt.simd.kernel import Kernel
-from streamfilt.simd.lanes import Lanes, packed_source, source
-from streamfilt.simd.maths import average
-from streamfilt.simd.memo import once
+from streamfilt.simd.lang.lanes import Lanes, packed_source, source
+from streamfilt.simd.lang.maths import average
+from streamfilt.simd.lang.memo import once
+from streamfilt.simd.runtime.job import Job, Port
+from streamfilt.simd.runtime.kernel import Kernel
 
 _COARSEST = 64
 

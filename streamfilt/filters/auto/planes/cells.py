@@ -7,9 +7,9 @@ times as fast. Its borders mirror whole cells.
 from collections.abc import Sequence
 
 from streamfilt.frame import Plane
-from streamfilt.simd.job import Port
-from streamfilt.simd.lanes import Lanes, packed_source, stage
-from streamfilt.simd.maths import average
+from streamfilt.simd.lang.lanes import Lanes, packed_source, stage
+from streamfilt.simd.lang.maths import average
+from streamfilt.simd.runtime.job import Port
 
 PLACES = ((0, 0), (0, 1), (1, 0), (1, 1))
 

@@ -5,7 +5,7 @@ import numpy as np
 from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.planes.margins import with_margin
 from streamfilt.frame import FrameFormat
-from streamfilt.simd.lanes import Lanes, constant, source
+from streamfilt.simd.lang.lanes import Lanes, constant, source
 
 FULL_VARIANCE = 32767
 """The variance of an estimate that is as noisy as one frame."""

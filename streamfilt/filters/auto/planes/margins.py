@@ -3,9 +3,9 @@
 from numpy.typing import DTypeLike
 
 from streamfilt.frame import Plane, new_plane
-from streamfilt.simd.job import Job
-from streamfilt.simd.routine import Routine
-from streamfilt.simd.tables import MARGIN
+from streamfilt.simd.codegen.tables import MARGIN
+from streamfilt.simd.runtime.job import Job
+from streamfilt.simd.runtime.routine import Routine
 
 
 def with_margin(shape: tuple[int, ...], dtype: DTypeLike) -> Plane:

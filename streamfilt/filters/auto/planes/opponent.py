@@ -7,10 +7,10 @@ import numpy as np
 from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.planes.margins import with_margin
 from streamfilt.frame import FrameFormat, Plane
-from streamfilt.simd.job import Job, Port
-from streamfilt.simd.kernel import Kernel
-from streamfilt.simd.lanes import source
-from streamfilt.simd.maths import average
+from streamfilt.simd.lang.lanes import source
+from streamfilt.simd.lang.maths import average
+from streamfilt.simd.runtime.job import Job, Port
+from streamfilt.simd.runtime.kernel import Kernel
 
 
 def q14_planes(picture: FrameFormat) -> list[Plane]:

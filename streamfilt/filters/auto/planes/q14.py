@@ -1,6 +1,6 @@
 """The fixed-point scale that `auto` works in, whatever the frame's bit depth."""
 
-from streamfilt.simd.lanes import Lanes, source
+from streamfilt.simd.lang.lanes import Lanes, source
 
 BITS = 14
 """Sums and differences of two such samples still fit signed 16-bit lanes."""

@@ -13,10 +13,10 @@ from subprocess import DEVNULL
 from llvmlite import binding
 
 from streamfilt.frame import Plane
-from streamfilt.simd import native
-from streamfilt.simd.job import Job, Port, port_for, words
-from streamfilt.simd.tables import PLANE_FIELDS
-from streamfilt.simd.target import Target, current
+from streamfilt.simd.codegen import native
+from streamfilt.simd.codegen.tables import PLANE_FIELDS
+from streamfilt.simd.codegen.target import Target, current
+from streamfilt.simd.runtime.job import Job, Port, port_for, words
 
 _C_LIBRARY = ("llvm.", "memcpy", "memset", "memmove")
 # numba's functions take places for a result and an exception before their own arguments.
@@ -32,7 +32,7 @@ define void @{symbol}(i64 %a, i64 %b, i64 %c, i64 %d) {{
 
 
 class Routine:
-    """A function `name(args, first_row, end_row, scratch)` in a module of `simd.loops`."""
+    """A function `name(args, first_row, end_row, scratch)` in a module of `loops`."""
 
     def __init__(self, module: str, name: str) -> None:
         def generate(target: Target, symbols: Sequence[str]) -> binding.ModuleRef:
@@ -104,7 +104,7 @@ def _standalone(module_name: str, name: str, symbol: str) -> binding.ModuleRef:
     """numba's code for a loop behind a plain C entry point, cut loose from numba's runtime."""
     from numba import types
 
-    loop = getattr(import_module(f"streamfilt.simd.loops.{module_name}"), name)
+    loop = getattr(import_module(f"streamfilt.simd.runtime.loops.{module_name}"), name)
     signature = (types.int64,) * 4
     loop.compile(signature)
     inner = loop.overloads[signature].fndesc.mangled_name

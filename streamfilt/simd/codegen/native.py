@@ -11,8 +11,8 @@ from hashlib import sha256
 import llvmlite
 from llvmlite import binding
 
-from streamfilt.simd import cache as disk
-from streamfilt.simd.target import Target, current, host
+from streamfilt.simd.codegen import cache as disk
+from streamfilt.simd.codegen.target import Target, current, host
 
 Generator = Callable[[Target, Sequence[str]], binding.ModuleRef]
 """Makes a module for a CPU that defines functions with the given names."""

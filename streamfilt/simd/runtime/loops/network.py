@@ -1,7 +1,7 @@
 """Loops over a network's grids: one layer, and means over the whole picture."""
 
-from streamfilt.simd import tables as t
-from streamfilt.simd.loops.memory import (
+from streamfilt.simd.codegen import tables as t
+from streamfilt.simd.runtime.loops.memory import (
     call,
     clamp,
     compiled,

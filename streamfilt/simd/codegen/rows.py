@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 from llvmlite import binding, ir
 
-from streamfilt.simd import tables
-from streamfilt.simd.emit import (
+from streamfilt.simd.codegen import tables
+from streamfilt.simd.codegen.emit import (
     Emitter,
     broadcast,
     concatenate,
@@ -18,9 +18,9 @@ from streamfilt.simd.emit import (
     prefetch,
     shuffle,
 )
-from streamfilt.simd.lanes import Lanes
-from streamfilt.simd.plan import Plan, Step, channels, identity
-from streamfilt.simd.target import Target
+from streamfilt.simd.codegen.plan import Plan, Step, channels, identity
+from streamfilt.simd.codegen.target import Target
+from streamfilt.simd.lang.lanes import Lanes
 
 # Keeps the rows above a picture from being negative, and their place in a history as it is.
 _ROW_BIAS = 2 * tables.HISTORY

@@ -1,8 +1,8 @@
 """`Lanes`: the value of an expression at every pixel, recorded and not computed.
 
 A formula is plain Python over `Lanes`. It runs once, so its loops and lists unroll into a graph.
-Whole numbers carry the interval they can lie in and widen as needed, so they never overflow and
-stay in the narrowest, fastest lanes that hold them.
+Whole numbers carry the interval they can lie in and widen as needed, so they stay in the narrowest,
+fastest lanes that hold them.
 """
 
 from __future__ import annotations

@@ -4,8 +4,8 @@ Its routines call each other by address. numba optimises a callee again with eac
 so direct calls would double the time that a first run spends compiling.
 """
 
-from streamfilt.simd import tables as t
-from streamfilt.simd.loops.memory import (
+from streamfilt.simd.codegen import tables as t
+from streamfilt.simd.runtime.loops.memory import (
     call,
     clamp,
     compiled,

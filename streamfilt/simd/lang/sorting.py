@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from streamfilt.simd.lanes import Lanes, maximum, minimum, stage
+from streamfilt.simd.lang.lanes import Lanes, maximum, minimum, stage
 
 
 def ordered(a: Lanes, b: Lanes) -> list[Lanes]:

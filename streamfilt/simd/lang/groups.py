@@ -7,7 +7,7 @@ Only sources are sure to hold whole groups, so `partner` and `folded` belong out
 
 from collections.abc import Callable, Sequence
 
-from streamfilt.simd.lanes import Lanes, alike
+from streamfilt.simd.lang.lanes import Lanes, alike
 
 
 def permuted(first: Lanes, second: Lanes, picks: Sequence[int]) -> Lanes:

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Sequence
 
 from llvmlite import ir
 
-from streamfilt.simd.lanes import Lanes, common_bits, walk
-from streamfilt.simd.target import Target
+from streamfilt.simd.codegen.target import Target
+from streamfilt.simd.lang.lanes import Lanes, common_bits, walk
 
 
 def element_type(node: Lanes) -> ir.Type:

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 from llvmlite import binding, ir
 
-from streamfilt.simd import native
-from streamfilt.simd.emit import (
+from streamfilt.simd.codegen import native
+from streamfilt.simd.codegen.emit import (
     Emitter,
     broadcast,
     call,
@@ -19,8 +19,8 @@ from streamfilt.simd.emit import (
     in_written_order,
     shuffle,
 )
-from streamfilt.simd.lanes import Lanes, source
-from streamfilt.simd.target import Target
+from streamfilt.simd.codegen.target import Target
+from streamfilt.simd.lang.lanes import Lanes, source
 
 _WORD, _INT32 = ir.IntType(64), ir.IntType(32)
 _BYTES = ir.IntType(8).as_pointer()

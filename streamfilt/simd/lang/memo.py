@@ -17,7 +17,7 @@ def once(make: Callable[Arguments, Made]) -> Callable[Arguments, Made]:
 
     @wraps(make)
     def for_this_cpu(*args: Arguments.args, **named: Arguments.kwargs) -> Made:
-        from streamfilt.simd.target import current
+        from streamfilt.simd.codegen.target import current
 
         return cast(Callable[..., Made], remembered)(current(), *args, **named)
 

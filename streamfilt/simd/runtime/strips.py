@@ -3,8 +3,8 @@
 import ctypes
 from collections.abc import Sequence
 
-from streamfilt.simd.job import Job, words
-from streamfilt.simd.routine import Routine
+from streamfilt.simd.runtime.job import Job, words
+from streamfilt.simd.runtime.routine import Routine
 
 
 def in_strips(jobs: Sequence[tuple[Job, int]]) -> Job:

@@ -1,7 +1,7 @@
 """Logarithms, powers and angles of lanes, each good to about one part in a million."""
 
-from streamfilt.simd.lanes import Lanes, Value, constant, where
-from streamfilt.simd.maths import exp2, polynomial, sqrt
+from streamfilt.simd.lang.lanes import Lanes, Value, constant, where
+from streamfilt.simd.lang.maths import exp2, polynomial, sqrt
 
 # Fit of log2(1 + x) / x for 1 + x from sqrt(1/2) to sqrt(2).
 _LOG2 = (

@@ -1,7 +1,7 @@
 """sodmf's loops. Each sample's test sees the samples repaired before it, so lanes cannot help."""
 
-from streamfilt.simd import tables as t
-from streamfilt.simd.loops.memory import (
+from streamfilt.simd.codegen import tables as t
+from streamfilt.simd.runtime.loops.memory import (
     compiled,
     copy_bytes,
     get_u8,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from streamfilt.simd.lanes import (
+from streamfilt.simd.lang.lanes import (
     Lanes,
     Value,
     alike,

@@ -9,9 +9,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from streamfilt.simd import tables
-from streamfilt.simd.lanes import Lanes, walk
-from streamfilt.simd.target import Target
+from streamfilt.simd.codegen import tables
+from streamfilt.simd.codegen.target import Target
+from streamfilt.simd.lang.lanes import Lanes, walk
 
 _TILE_WIDTHS = (2048, 1024, 512, 256)
 

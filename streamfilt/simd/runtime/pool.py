@@ -16,9 +16,9 @@ from queue import SimpleQueue
 
 import numpy as np
 
-from streamfilt.simd import tables
-from streamfilt.simd.job import Job, words
-from streamfilt.simd.routine import Routine
+from streamfilt.simd.codegen import tables
+from streamfilt.simd.runtime.job import Job, words
+from streamfilt.simd.runtime.routine import Routine
 
 # Each band redoes a few rows, so none is smaller than this part of a thread's share.
 _SMALLEST_BAND = 0.08

@@ -23,7 +23,7 @@ def folder() -> Path:
 @cache
 def layer_digest() -> bytes:
     """Changes with any edit to the code generator or to the loops."""
-    sources = sorted(Path(__file__).parent.rglob("*.py"))
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
     return sha256(b"".join(path.read_bytes() for path in sources)).digest()
 
 

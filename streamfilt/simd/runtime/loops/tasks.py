@@ -1,7 +1,7 @@
 """The loop in which threads share out a list of tasks, without the GIL."""
 
-from streamfilt.simd import tables as t
-from streamfilt.simd.loops.memory import call, claim, compiled, count_up, shared_word, word
+from streamfilt.simd.codegen import tables as t
+from streamfilt.simd.runtime.loops.memory import call, claim, compiled, count_up, shared_word, word
 
 
 @compiled

@@ -5,15 +5,15 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 from streamfilt.frame import Plane
-from streamfilt.simd import native
-from streamfilt.simd.job import Job, Port, port_for, words
-from streamfilt.simd.lanes import Lanes
-from streamfilt.simd.plan import Plan, Policy, block_side, channels
-from streamfilt.simd.pool import work_loop
-from streamfilt.simd.routine import Routine
-from streamfilt.simd.rows import lane_count, row_functions
-from streamfilt.simd.tables import BLOCK_MARGINS, FRAME_FIELDS, MARGIN, PLANE_FIELDS
-from streamfilt.simd.target import current
+from streamfilt.simd.codegen import native
+from streamfilt.simd.codegen.plan import Plan, Policy, block_side, channels
+from streamfilt.simd.codegen.rows import lane_count, row_functions
+from streamfilt.simd.codegen.tables import BLOCK_MARGINS, FRAME_FIELDS, MARGIN, PLANE_FIELDS
+from streamfilt.simd.codegen.target import current
+from streamfilt.simd.lang.lanes import Lanes
+from streamfilt.simd.runtime.job import Job, Port, port_for, words
+from streamfilt.simd.runtime.pool import work_loop
+from streamfilt.simd.runtime.routine import Routine
 
 _LOOPS = ("filter_band", "make_row", "fetch_row", "finish_tail")
 _PLAIN = Policy()

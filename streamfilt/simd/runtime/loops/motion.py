@@ -4,8 +4,8 @@ A grid holds a word for each block: a vector as int16 x and y, which points from
 frame into the previous one, then the int32 cost of that match.
 """
 
-from streamfilt.simd import tables as t
-from streamfilt.simd.loops.memory import (
+from streamfilt.simd.codegen import tables as t
+from streamfilt.simd.runtime.loops.memory import (
     call,
     clamp,
     compiled,

@@ -8,7 +8,7 @@ from numba import njit, types
 from numba.core.typing.templates import ConcreteTemplate, infer_global
 from numba.extending import lower_builtin
 
-from streamfilt.simd import emit, tables
+from streamfilt.simd.codegen import emit, tables
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _WORD = ir.IntType(64)

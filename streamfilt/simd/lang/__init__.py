@@ -1,0 +1,1 @@
+"""What a filter's formula is written in. It is pure Python, and loads no compiler."""

@@ -1,0 +1,1 @@
+"""Binding compiled code to planes, and running it on threads."""

@@ -1,0 +1,74 @@
+"""One layer of a network over a grid, in 16-bit fixed point: the same result on every CPU.
+
+A grid is int16 of (rows, columns, channels). The lanes run across a layer's outputs, so inputs
+may come from any grids, at any offset and scale.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from streamfilt.frame import Plane, new_plane
+from streamfilt.simd.codegen.dense import MOST_COLUMNS, VALUE_BITS, row_function
+from streamfilt.simd.runtime.job import Job, words
+from streamfilt.simd.runtime.routine import Routine
+
+Activation = Literal["relu", "clip", "linear", "sigmoid", "sum"]
+"""`clip` is to -1 and 1. A sigmoid gives Q15, and `sum` the int32 sums as they are."""
+
+_LOWEST = {"relu": 0, "clip": -(1 << VALUE_BITS), "linear": -32767}
+
+
+def new_grid(rows: int, columns: int, channels: int) -> Plane:
+    """Zeroed, with room for a repeated column at each edge and for the last step to overshoot."""
+    whole = new_plane((rows, columns + 2 + 2 * MOST_COLUMNS, channels), np.int16)
+    whole[:] = 0
+    return whole[:, 2 : 2 + columns]
+
+
+@dataclass(frozen=True)
+class Term:
+    """Inputs from a grid that has room round it, or from a slice of its channels, in fours."""
+
+    grid: Plane
+    offset: tuple[int, int] = (0, 0)
+    """Down and across, each from -1 to 1. Edges repeat."""
+    zoom: tuple[int, int] = (0, 0)
+    """log2 of how much finer this grid is than the output, down and across: from -1 to 1."""
+
+
+def layer(
+    outputs: Sequence[Plane],
+    terms: Sequence[Term],
+    weights: Plane,
+    bias: Plane,
+    activation: Activation,
+    edge: int = 1,
+) -> Job:
+    """`weights` are int16 of (inputs, outputs). `bias` is int32, and is read at each run.
+
+    The channels are shared equally among `outputs`, which lie equally far apart in memory. Their
+    first and last columns are repeated `edge` times.
+    """
+    inputs, count = weights.shape
+    rows, columns, channels = outputs[0].shape
+    if inputs != sum(term.grid.shape[2] for term in terms) or count != channels * len(outputs):
+        raise ValueError("the weights do not fit the layer's inputs and outputs")
+    # pmaddwd multiplies two inputs at a time.
+    paired = new_plane((inputs // 2, count, 2), np.int16)
+    paired[:] = weights.reshape(-1, 2, count).transpose(0, 2, 1)
+    first, pitch = outputs[0], outputs[-1].ctypes.data - outputs[0].ctypes.data
+    kind = "clamp" if activation in _LOWEST else activation
+    table = [row_function(count, channels, kind), paired.ctypes.data, bias.ctypes.data]
+    table += [_LOWEST.get(activation, 0), 1 << VALUE_BITS if activation == "clip" else 32767]
+    table += [first.ctypes.data, *first.strides[:2], columns, edge]
+    table += [len(outputs), pitch // max(len(outputs) - 1, 1), len(terms)]
+    for term in terms:
+        grid, (dy, dx) = term.grid, term.offset
+        table += [grid.ctypes.data + dx * grid.strides[1], *grid.strides[:2], len(grid), dy]
+        table += [term.zoom[0] + 1, term.zoom[1] + 1, grid.shape[2] // 4]
+    cost, keep = rows * columns * weights.size / 12, (outputs, terms, paired, bias)
+    address = Routine("network", "layer").address
+    return Job(address, words(table), (), rows, cost, 8 * len(terms), keep=keep)
