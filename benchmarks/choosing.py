@@ -18,7 +18,7 @@ from streamfilt.filters.chain import FrameChain
 from streamfilt.filters.registry import catalogue
 from streamfilt.frame import Frame
 from streamfilt.measure.colour import to_unit_rgb
-from streamfilt.measure.metrics import psnr
+from streamfilt.measure.metrics.scores import psnr
 
 FRAMES = 25
 # Each noise, with the filters that the gallery shows on it.

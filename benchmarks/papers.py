@@ -23,7 +23,7 @@ from pages import DOCS, replace_measured, table
 from streamfilt.filters.chain import FrameChain
 from streamfilt.frame import Frame, FrameFormat
 from streamfilt.measure.noise import Noise
-from streamfilt.measure.training import Trainer
+from streamfilt.measure.train.fitting import Trainer
 
 FILES = {"lena": "lena", "grey": "lena", "face": "lena", "peppers": "peppers", "parrots": "kodim23"}
 METRICS = {"psnr": "PSNR", "mse": "MSE", "mse4": "MSE·10⁴", "mae": "MAE"}

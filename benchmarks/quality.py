@@ -20,7 +20,7 @@ from footage import raw_bytes, raw_input, read_clip, with_noise
 
 from streamfilt.filters.chain import FrameChain
 from streamfilt.frame import Frame
-from streamfilt.measure.metrics import psnr
+from streamfilt.measure.metrics.scores import psnr
 from streamfilt.media.peers import FFmpegGraph
 
 JPEG = ["-c:v", "mjpeg", "-q:v", "4", "-strict", "-1", "-color_range", "tv", "-f", "nut"]

@@ -15,7 +15,7 @@ import psutil
 from streamfilt.engine.timing import FrameTiming
 from streamfilt.filters.chain import FrameChain
 from streamfilt.frame import Clock, FrameFormat
-from streamfilt.measure.watch import RunWatch
+from streamfilt.measure.report.watch import RunWatch
 from streamfilt.media.ports import VideoInfo
 
 RATE = 30

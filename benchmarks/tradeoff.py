@@ -21,11 +21,11 @@ from footage import SAMPLE, ffmpeg_ms, raw_bytes, raw_input, read_clip
 from matplotlib.lines import Line2D
 
 from streamfilt.frame import Frame
-from streamfilt.measure import plots
-from streamfilt.measure.candidates import make_candidate
-from streamfilt.measure.metrics import psnr
-from streamfilt.measure.page import Tradeoff
-from streamfilt.measure.trial import Exercise, Trial
+from streamfilt.measure.metrics.scores import psnr
+from streamfilt.measure.profile.candidates import make_candidate
+from streamfilt.measure.profile.trial import Exercise, Trial
+from streamfilt.measure.report import plots
+from streamfilt.measure.report.content import Tradeoff
 
 AUTO = ["auto", "auto:effort=fast"]
 SWITCHING = ["svmf", "fnp", "dind", "fwrom"]

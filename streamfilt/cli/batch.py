@@ -149,7 +149,7 @@ def _progress_bar(total: int) -> Iterator[Callable[[float, str], None]]:
 
 def _print_table(plan: "Plan", outcomes: list["Outcome"], seconds: float) -> None:
     from streamfilt.cli.tables import print_tables
-    from streamfilt.measure.tables import Table
+    from streamfilt.measure.report.tables import Table
 
     counts: Counter[str] = Counter(outcome.status for outcome in outcomes)
     counts["not reached"] = len(plan.tasks) + len(plan.settled) - len(outcomes)

@@ -10,7 +10,7 @@ from streamfilt.cli import options as opt
 from streamfilt.cli.console import FrameProgress, warn
 
 if TYPE_CHECKING:
-    from streamfilt.measure.clips import FrameScores
+    from streamfilt.measure.metrics.clips import FrameScores
 
 _NOISY = "What the filter was given: adds noise reduction, spoiled pixels, precision and recall."
 _FORMS = {
@@ -36,9 +36,9 @@ def command(
     """Score a video or an image against the clean one: PSNR, SSIM and more."""
     from streamfilt.cli.tables import print_tables
     from streamfilt.engine.sidefiles import check_side_file
-    from streamfilt.measure.clips import compare_clips, open_clips
-    from streamfilt.measure.output import json_text, write_text
-    from streamfilt.measure.tables import Table, count_of, number
+    from streamfilt.measure.metrics.clips import compare_clips, open_clips
+    from streamfilt.measure.report.output import json_text, write_text
+    from streamfilt.measure.report.tables import Table, count_of, number
     from streamfilt.media.settings import SourceSettings
 
     names = [clean, test] if noisy is None else [clean, test, noisy]

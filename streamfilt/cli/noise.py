@@ -43,7 +43,7 @@ def command(
     """Add seeded noise to a video or an image. The output is lossless unless you ask otherwise."""
     from streamfilt.engine.runner import run_stream
     from streamfilt.measure.noise import Noise
-    from streamfilt.measure.tables import count_of
+    from streamfilt.measure.report.tables import count_of
     from streamfilt.media.opening import open_sink, open_source
 
     noise = Noise(",".join(model), seed)

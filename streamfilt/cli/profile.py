@@ -12,7 +12,7 @@ from streamfilt.cli.noise import NOISE_PANEL, Seed
 from streamfilt.errors import StreamfiltError, UsageError
 
 if TYPE_CHECKING:
-    from streamfilt.measure.profile import Profile
+    from streamfilt.measure.profile.comparison import Profile
 
 DEFAULT_FRAMES = 150
 
@@ -67,14 +67,14 @@ def command(
 ) -> None:
     """Time several filters on the same frames, and score them."""
     from streamfilt.cli.tables import print_tables
-    from streamfilt.measure import summary
-    from streamfilt.measure.clips import open_clips
-    from streamfilt.measure.output import json_text
-    from streamfilt.measure.page import write_page
-    from streamfilt.measure.profile import Plan, Profile, parse_size
-    from streamfilt.measure.trace import Trace
-    from streamfilt.measure.trial import THREAD
-    from streamfilt.measure.watch import check_outputs
+    from streamfilt.measure.metrics.clips import open_clips
+    from streamfilt.measure.profile import summary
+    from streamfilt.measure.profile.comparison import Plan, Profile, parse_size
+    from streamfilt.measure.profile.trial import THREAD
+    from streamfilt.measure.report.output import json_text
+    from streamfilt.measure.report.page import write_page
+    from streamfilt.measure.report.trace import Trace
+    from streamfilt.measure.report.watch import check_outputs
     from streamfilt.media.settings import SourceSettings
 
     plan = Plan(

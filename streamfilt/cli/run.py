@@ -51,7 +51,7 @@ def command(
     from streamfilt.engine.job import Hooks, run_job
     from streamfilt.engine.pipeline import resolve
     from streamfilt.engine.runner import Interrupted
-    from streamfilt.measure.watch import RunWatch
+    from streamfilt.measure.report.watch import RunWatch
 
     settings = resolve(
         pipeline,

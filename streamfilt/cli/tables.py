@@ -8,7 +8,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from streamfilt.cli.console import printable
-from streamfilt.measure.tables import Table
+from streamfilt.measure.report.tables import Table
 
 _NARROWEST, _UNLIMITED = 80, 10_000
 

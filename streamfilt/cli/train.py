@@ -64,10 +64,10 @@ def command(
     from streamfilt.engine.pipeline import Pipeline, pipeline_text
     from streamfilt.engine.sidefiles import check_side_file
     from streamfilt.filters.chain import FrameChain
-    from streamfilt.measure.clips import in_step, open_clips
-    from streamfilt.measure.output import write_text
-    from streamfilt.measure.tables import count_of
-    from streamfilt.measure.training import Trainer
+    from streamfilt.measure.metrics.clips import in_step, open_clips
+    from streamfilt.measure.report.output import write_text
+    from streamfilt.measure.report.tables import count_of
+    from streamfilt.measure.train.fitting import Trainer
     from streamfilt.media.settings import SourceSettings
 
     trainer = Trainer(name, method, kappa)

@@ -13,7 +13,7 @@ from streamfilt.filters.chain import FrameChain
 from streamfilt.filters.params import Number
 from streamfilt.filters.registry import catalogue
 from streamfilt.frame import Frame, FrameFormat
-from streamfilt.measure.metrics import psnr
+from streamfilt.measure.metrics.scores import psnr
 from streamfilt.measure.noise import Noise
 from streamfilt.media.convert import convert
 from streamfilt.media.opening import open_source

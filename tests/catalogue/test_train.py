@@ -9,10 +9,10 @@ from streamfilt.filters.chain import FrameChain
 from streamfilt.filters.registry import catalogue
 from streamfilt.filters.syntax import parse_chain
 from streamfilt.frame import Frame, FrameFormat
-from streamfilt.measure.examples import draw_examples
-from streamfilt.measure.metrics import psnr
+from streamfilt.measure.metrics.scores import psnr
 from streamfilt.measure.noise import Noise
-from streamfilt.measure.training import Trainer
+from streamfilt.measure.train.examples import draw_examples
+from streamfilt.measure.train.fitting import Trainer
 from tests.catalogue.test_behaviour import SAMPLES, scene
 
 CLEAN, NOISY = str(SAMPLES / "reference.mp4"), str(SAMPLES / "noisy.mp4")
@@ -25,7 +25,7 @@ def in_a_folder_of_its_own(tmp_path, monkeypatch):
 
 @pytest.fixture
 def quickly(monkeypatch):
-    monkeypatch.setattr("streamfilt.measure.examples.COUNT", 40_000)
+    monkeypatch.setattr("streamfilt.measure.train.examples.COUNT", 40_000)
 
 
 def weights_of(chain):

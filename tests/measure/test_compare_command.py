@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from streamfilt.measure.metrics import score
+from streamfilt.measure.metrics.scores import score
 from streamfilt.media.convert import convert
 from tests.measure.frames import grey, read_clip, rgb, waves, wavy_clip, write_clip, yuv
 

@@ -9,7 +9,7 @@ from skimage import color, metrics
 
 from streamfilt.frame import Frame
 from streamfilt.measure.colour import to_unit_rgb
-from streamfilt.measure.metrics import linear_ncd, psnr, score
+from streamfilt.measure.metrics.scores import linear_ncd, psnr, score
 from streamfilt.measure.noise import Noise
 from tests.measure.frames import flat, grey, rgb, stacked, waves, yuv
 

@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from streamfilt.measure.metrics import score
+from streamfilt.measure.metrics.scores import score
 from tests.measure.frames import read_clip, rgb, wavy_clip
 
 MODEL = "gaussian:sigma=5,nm4:p=0.1"

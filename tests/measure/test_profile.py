@@ -6,11 +6,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from streamfilt.measure import profile as profile_module
-from streamfilt.measure import trial as trial_module
-from streamfilt.measure.candidates import Candidate
-from streamfilt.measure.profile import STILL_REPEATS, Plan, Profile
-from streamfilt.measure.summary import as_document
+from streamfilt.measure.profile import comparison as profile_module
+from streamfilt.measure.profile import trial as trial_module
+from streamfilt.measure.profile.candidates import Candidate
+from streamfilt.measure.profile.comparison import STILL_REPEATS, Plan, Profile
+from streamfilt.measure.profile.summary import as_document
 from tests.measure.frames import Frames, grey, waves
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from streamfilt.measure.candidates import make_candidate
+from streamfilt.measure.profile.candidates import make_candidate
 from tests.measure.frames import grey, rgb, waves, wavy_clip, yuv
 from tests.measure.outputs import ParsedPage, read_tracks
 

@@ -7,9 +7,9 @@ from streamfilt.engine.runner import run_stream
 from streamfilt.engine.timing import FrameTiming, Ledger
 from streamfilt.filters.chain import FrameChain
 from streamfilt.frame import Clock
-from streamfilt.measure.crops import telling_regions
-from streamfilt.measure.series import MAX_POINTS, Series
-from streamfilt.measure.watch import RunWatch
+from streamfilt.measure.report.crops import telling_regions
+from streamfilt.measure.report.series import MAX_POINTS, Series
+from streamfilt.measure.report.watch import RunWatch
 from tests.measure.frames import Frames, flat, grey, waves, wavy_clip, yuv
 from tests.measure.outputs import ParsedPage, read_tracks
 

@@ -12,10 +12,11 @@ from streamfilt.engine.stats import Histogram, Times
 from streamfilt.engine.timing import FrameTiming, Observer
 from streamfilt.filters.chain import FrameChain
 from streamfilt.frame import Frame
-from streamfilt.measure.page import Bar, Gallery, Page, check_report_extra, is_shown, write_page
-from streamfilt.measure.series import Series
-from streamfilt.measure.tables import Table, count_of, milliseconds
-from streamfilt.measure.trace import Trace
+from streamfilt.measure.report.content import Bar, Gallery, Page, is_shown
+from streamfilt.measure.report.page import check_report_extra, write_page
+from streamfilt.measure.report.series import Series
+from streamfilt.measure.report.tables import Table, count_of, milliseconds
+from streamfilt.measure.report.trace import Trace
 from streamfilt.media.convert import pixel_format_name
 from streamfilt.media.ports import Sink, Source, VideoInfo
 from streamfilt.media.urls import redact

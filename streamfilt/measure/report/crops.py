@@ -8,7 +8,7 @@ from matplotlib.image import imsave
 
 from streamfilt.frame import Frame
 from streamfilt.measure.colour import to_unit_rgb
-from streamfilt.measure.page import Gallery
+from streamfilt.measure.report.content import Gallery
 
 _WIDTH, _HEIGHT = 80, 48
 _CELL = 4

@@ -16,8 +16,8 @@ from streamfilt.filters.params import Choice
 from streamfilt.filters.trained import OSLMS_RANKS
 from streamfilt.filters.vector.ranking import KAPPA
 from streamfilt.frame import Frame, Plane
-from streamfilt.measure.examples import Examples, draw_examples
-from streamfilt.measure.metrics import psnr
+from streamfilt.measure.metrics.scores import psnr
+from streamfilt.measure.train.examples import Examples, draw_examples
 
 Weights = tuple[float, ...]
 

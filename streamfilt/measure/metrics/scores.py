@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from streamfilt.frame import Frame, Plane
 from streamfilt.measure.colour import Channels, to_luv, to_unit_rgb
-from streamfilt.measure.ssim import ssim
+from streamfilt.measure.metrics.ssim import ssim
 
 Scores = dict[str, float]
 """By metric. A ratio with nothing to divide by is infinite, or NaN if it is 0/0."""

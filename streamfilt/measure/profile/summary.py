@@ -3,11 +3,11 @@
 from dataclasses import asdict, astuple
 from typing import Any
 
-from streamfilt.measure.machine import describe_machine
-from streamfilt.measure.page import Bar, Gallery, Page, Tradeoff
-from streamfilt.measure.profile import Profile, Scene
-from streamfilt.measure.tables import Table, count_of, milliseconds, number
-from streamfilt.measure.trial import Trial
+from streamfilt.measure.profile.comparison import Profile, Scene
+from streamfilt.measure.profile.trial import Trial
+from streamfilt.measure.report.content import Bar, Gallery, Page, Tradeoff
+from streamfilt.measure.report.machine import describe_machine
+from streamfilt.measure.report.tables import Table, count_of, milliseconds, number
 from streamfilt.media.convert import pixel_format_name
 
 _QUALITY = {

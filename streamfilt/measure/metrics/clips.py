@@ -12,7 +12,7 @@ from itertools import zip_longest
 from streamfilt.errors import StreamfiltError, UsageError
 from streamfilt.filters.chain import default_threads
 from streamfilt.frame import Frame
-from streamfilt.measure.metrics import Scores, Tally, tally
+from streamfilt.measure.metrics.scores import Scores, Tally, tally
 from streamfilt.media.convert import convert, pixel_format_name
 from streamfilt.media.opening import open_source
 from streamfilt.media.ports import Source, Warn

@@ -18,8 +18,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 from matplotlib.transforms import Bbox
 
-from streamfilt.measure.page import Bar, Page, Tradeoff
-from streamfilt.measure.tables import milliseconds
+from streamfilt.measure.report.content import Bar, Page, Tradeoff
+from streamfilt.measure.report.tables import milliseconds
 
 COLOURS = [
     *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9"),

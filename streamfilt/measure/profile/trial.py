@@ -9,12 +9,12 @@ import numpy as np
 
 from streamfilt.errors import UsageError
 from streamfilt.frame import Frame, FrameFormat
-from streamfilt.measure.candidates import Candidate, OnCompile
-from streamfilt.measure.metrics import Scores, Tally, differences, tally
-from streamfilt.measure.page import is_shown
-from streamfilt.measure.series import Series
-from streamfilt.measure.tables import count_of
-from streamfilt.measure.trace import Trace
+from streamfilt.measure.metrics.scores import Scores, Tally, differences, tally
+from streamfilt.measure.profile.candidates import Candidate, OnCompile
+from streamfilt.measure.report.content import is_shown
+from streamfilt.measure.report.series import Series
+from streamfilt.measure.report.tables import count_of
+from streamfilt.measure.report.trace import Trace
 
 THREAD = "profile"
 """The track of a profile's trace. All its work is done in turn, on one thread."""

@@ -11,13 +11,13 @@ from streamfilt.engine.stats import Histogram
 from streamfilt.errors import StreamfiltError, UsageError
 from streamfilt.filters.chain import default_threads
 from streamfilt.frame import Frame, FrameFormat
-from streamfilt.measure.candidates import DEFAULT_CANDIDATES, OnCompile, make_candidate
-from streamfilt.measure.clips import in_step
-from streamfilt.measure.metrics import Tally, tally
+from streamfilt.measure.metrics.clips import in_step
+from streamfilt.measure.metrics.scores import Tally, tally
 from streamfilt.measure.noise import Noise
-from streamfilt.measure.page import is_shown
-from streamfilt.measure.trace import Trace
-from streamfilt.measure.trial import THREAD, Exercise, Trial
+from streamfilt.measure.profile.candidates import DEFAULT_CANDIDATES, OnCompile, make_candidate
+from streamfilt.measure.profile.trial import THREAD, Exercise, Trial
+from streamfilt.measure.report.content import is_shown
+from streamfilt.measure.report.trace import Trace
 from streamfilt.media.avframe import MAX_SIDE
 from streamfilt.media.convert import convert
 from streamfilt.media.ports import Source, Warn

@@ -1,0 +1,1 @@
+"""How far a picture or a clip lies from the clean one."""

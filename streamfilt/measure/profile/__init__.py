@@ -1,0 +1,1 @@
+"""Filters compared on the same frames."""

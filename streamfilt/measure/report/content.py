@@ -1,0 +1,55 @@
+"""What goes into an HTML report."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from streamfilt.frame import Frame
+from streamfilt.measure.report.series import Series
+from streamfilt.measure.report.tables import Table
+
+
+@dataclass(frozen=True)
+class Bar:
+    """A stage's mean milliseconds, and those of the filters that take most of them."""
+
+    label: str
+    ms: float
+    parts: Sequence[tuple[str, float]] = ()
+    colour: int | None = None
+    """The place among the page's series of the one that shows the same thing."""
+
+
+@dataclass(frozen=True)
+class Gallery:
+    """One frame in several states. The first decides where the crops are taken."""
+
+    title: str
+    pictures: list[tuple[str, Frame]]
+
+
+@dataclass(frozen=True)
+class Tradeoff:
+    points: list[tuple[str, float, float | None]]
+    """Label, milliseconds and PSNR, in the order of the page's series."""
+    unfiltered: list[tuple[str, float]]
+    budget_ms: float
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    conditions: str
+    tables: list[Table]
+    quantity: str
+    """What the series' durations are."""
+    position: str
+    """What the series' positions count."""
+    series: list[tuple[str, Series]]
+    bars: list[Bar]
+    galleries: list[Gallery]
+    tradeoff: Tradeoff | None = None
+
+
+def is_shown(index: int) -> bool:
+    """True for 0, 1, 2, 4, 8...: the last lies in a clip's second half, whatever its length."""
+    return index & (index - 1) == 0

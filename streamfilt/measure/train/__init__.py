@@ -1,0 +1,1 @@
+"""Learning the weights of oslms and swvf from a clip."""
