@@ -2,7 +2,7 @@
 
     python -m training FOLDER
 
-FOLDER takes about 14 GB. After a stop, the same command goes on where it was.
+FOLDER takes about 28 GB. After a stop, the same command goes on where it was.
 """
 
 import argparse
@@ -14,13 +14,9 @@ from pathlib import Path
 from streamfilt.filters.auto.grain import weights
 from training import dataset, export, sources
 from training.fit import Parameters
-from training.recipe import BRANCHES, SHARED, Run
+from training.recipe import BRANCHES, SHARED, SMOOTHING, Run
 
 _WORKERS = 2
-
-
-def _build(files: list[Path], run: Run, numbers: range) -> None:
-    dataset.build(sources.load(files), run.sequences, run.seed, numbers)
 
 
 def main() -> None:
@@ -42,13 +38,14 @@ def main() -> None:
     with ProcessPoolExecutor(_WORKERS, get_context("spawn")) as pool:
         print(f"building {args.sequences} sequences", flush=True)
         shares = [range(first, args.sequences, _WORKERS) for first in range(_WORKERS)]
-        list(pool.map(_build, [files] * _WORKERS, [run] * _WORKERS, shares))
-        pool.submit(run.through, (SHARED,)).result()
-        trained = pool.map(run.through, [(SHARED, *stages) for stages in BRANCHES.values()])
-        controllers = dict(zip(BRANCHES, trained, strict=True))
-        groups: dict[weights.Group, Parameters] = {
-            "meter": pool.submit(run.meter, controllers).result()
-        }
+        list(pool.map(run.build, [files] * _WORKERS, shares))
+        shared = pool.submit(run.through, (SHARED,)).result()
+        branches = {e: pool.submit(run.through, (SHARED, *own)) for e, own in BRANCHES.items()}
+        rough = pool.submit(run.smoothing, SMOOTHING[0], shared, shared)
+        controllers = {effort: branch.result() for effort, branch in branches.items()}
+        meter = pool.submit(run.meter, controllers)
+        best = pool.submit(run.smoothing, SMOOTHING[1], rough.result(), controllers["normal"])
+        groups: dict[weights.Group, Parameters] = {"meter": meter.result(), "best": best.result()}
     groups.update(controllers.items())
     export.write(args.output, groups)
     print(f"wrote {args.output}")

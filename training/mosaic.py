@@ -1,6 +1,7 @@
 """One plane of a batch, as crops side by side, through the product's kernels and their adjoint."""
 
 import operator
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
@@ -8,15 +9,16 @@ import numba
 import numpy as np
 
 from streamfilt.filters.auto.effort import Effort
-from streamfilt.filters.auto.front_end import TAPS
 from streamfilt.filters.auto.grain.controls import control_sources
 from streamfilt.filters.auto.grain.design import BLOCK_CELLS
-from streamfilt.filters.auto.grain.plane import NO_LIMIT, PlaneDenoiser, denoised
+from streamfilt.filters.auto.grain.plane import NO_LIMIT, PlaneDenoiser, PlaneJobs, denoised
 from streamfilt.filters.auto.motion.compensation import FRACTION_BITS, MotionField, phases
+from streamfilt.filters.auto.motion.tracker import TAPS
 from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.planes.cells import as_cells, cell_outputs, cell_rows, cell_source
 from streamfilt.filters.auto.planes.history import FULL_VARIANCE, History
 from streamfilt.filters.auto.planes.margins import extend
+from streamfilt.filters.auto.smoother.plane import PlaneSmoother
 from streamfilt.frame import Plane
 from streamfilt.simd.lang.groups import folded
 from streamfilt.simd.lang.lanes import Lanes, float_source, source
@@ -97,13 +99,20 @@ class Mosaic:
         shape = (self._side, self._side * crops)
         self._current, self._result = np.zeros((2, *shape), np.uint16)
         self._history = past = History(shape)
-        self.denoiser = PlaneDenoiser(self._current, self._result, past, q14.BITS, effort)
+        self.denoiser: PlaneJobs
+        if effort == "best":
+            self._means = [np.zeros(past.variance.shape, np.uint16)] * 2
+            forward = (self._current, past.warped_variance, self._means[0], self._current)
+            self.denoiser = PlaneSmoother(*forward, self._result, past, q14.BITS)
+        else:
+            self.denoiser = own = PlaneDenoiser(self._current, self._result, past, q14.BITS, effort)
+            self._means = own.means
         self._vectors = np.zeros((side // VECTOR_SIDE, side * crops // VECTOR_SIDE, 4), np.int16)
         field = MotionField(self._vectors, VECTOR_SIDE, (self._shift, self._shift))
         self._warping = Schedule(
             [extend(past.estimate), extend(past.variance)],
             [field.warp(past.estimate, past.warped, taps)],
-            [field.of_cells.warp(past.variance, past.warped_variance)],
+            [field.of_cells.warp(past.variance, past.warped_variance)] * (effort != "best"),
         )
         self._weights = phases(taps).astype(np.float32) / 32768 + np.eye(taps)[taps // 2 - 1]
         self._weights = self._weights.astype(np.float32)
@@ -128,18 +137,27 @@ class Mosaic:
         error = np.zeros((self._side, crops, self._side), np.int16)
         return Record(kept, Schedule([adjoint]), self._vectors.copy(), error)
 
-    def measure(self, noisy: Plane, vectors: Plane, starting: Plane) -> Plane:
-        """The features. `noisy` is (rows, crop, columns), and `starting` crops have no past."""
+    def measure(
+        self, noisy: Plane, vectors: Plane, starting: Plane, forward: Sequence[Plane] = ()
+    ) -> Plane:
+        """The features. `noisy` is (rows, crop, columns), and `starting` crops have no past.
+
+        The backward pass is given the `forward` estimate and its variance too.
+        """
         np.multiply(noisy.reshape(self._current.shape), np.uint16(q14.LEVEL), out=self._current)
         self._vectors[..., :2] = vectors
         self._warping.run()
         self._parity ^= 1
+        means, variance = self._means[1 - self._parity], self._history.warped_variance
+        if forward:
+            means[:] = _cell_means(self._current)
+            for plane, given in zip((self._current, variance), forward, strict=True):
+                plane[:] = given.reshape(plane.shape)
         for crop in np.flatnonzero(starting):
             pixels, cells = (slice(crop * n, (crop + 1) * n) for n in (self._side, self._side // 2))
             new = self._history.warped[:, pixels] = self._current[:, pixels]
-            self._history.warped_variance[:, cells] = FULL_VARIANCE
-            means = new.reshape(-1, 2, self._side // 2, 2).mean((1, 3))
-            self.denoiser.means[1 - self._parity][:, cells] = means
+            if not forward:
+                variance[:, cells], means[:, cells] = FULL_VARIANCE, _cell_means(new)
         run([self.denoiser.measuring[self._parity]])
         return self.denoiser.features.grids.copy()
 
@@ -169,6 +187,7 @@ class Mosaic:
         record.adjoint.run()
         if not is_first:
             _unwarp(self._d_warped, record.vectors, self._shift, self._weights, self._d_estimate)
+        if not is_first and self._effort != "best":
             nearest = np.ones((1, 1), np.float32)
             _unwarp(
                 self._d_warped_variance, record.vectors, self._shift + 1, nearest, self._d_variance
@@ -177,6 +196,11 @@ class Mosaic:
         return np.asarray(self._d_controls.reshape(planes, rows, side, -1).sum(2)).reshape(
             planes, rows, columns, side
         )
+
+
+def _cell_means(plane: Plane) -> Plane:
+    rows = plane[::2] + plane[1::2]
+    return np.asarray((rows[:, ::2] + rows[:, 1::2]) >> 2)
 
 
 def without_seams(crops: Plane) -> Plane:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from streamfilt.filters.auto.effort import Effort
-from training import network
+from training import dataset, export, forward, network, sources
 from training.fit import Parameters, Stage, fit
 from training.meter import fit_meter
 
@@ -19,6 +19,12 @@ BRANCHES: dict[Effort, tuple[Stage, ...]] = {
     ),
     "fast": (Stage("fast", "fast", 7000, (0.004, 0), side=96, crops=14, frames=12),),
 }
+# The backward pass starts from the shared weights too. It learns on their estimates while `normal`
+# is still in training, and ends on the estimates of that.
+SMOOTHING = (
+    Stage("best", "best", 4500, (0.005, 0.0012), side=64, crops=32, frames=8),
+    Stage("best-large", "best", 1500, (0.0014, 0), side=96, crops=20, frames=8),
+)
 METER_STEPS = 5000
 
 
@@ -37,15 +43,27 @@ class Run:
     def _paths(self) -> list[Path]:
         return sorted(self.sequences.glob("*.npy"))
 
+    def build(self, files: list[Path], numbers: range) -> None:
+        dataset.build(sources.load(files), self.sequences, self.seed, numbers)
+
     def through(self, stages: tuple[Stage, ...]) -> Parameters:
         """A stage that is finished only loads its checkpoint."""
         parameters = network.initial(self.seed)
+        for stage in stages:
+            parameters = self._fit(stage, parameters, self._paths)
+        return parameters
+
+    def smoothing(self, stage: Stage, start: Parameters, controller: Parameters) -> Parameters:
+        """A stage of the backward pass, on the estimates of a forward `controller`."""
+        half = self._paths[SMOOTHING.index(stage) :: 2]
+        name = f"{stage.name}-{self.steps or 'full'}"
+        return self._fit(stage, start, forward.build(export.quantised(controller), half, name))
+
+    def _fit(self, stage: Stage, start: Parameters, paths: list[Path]) -> Parameters:
         checkpoints = self.folder / f"checkpoints-{self.seed}-{self.steps or 'full'}"
         checkpoints.mkdir(exist_ok=True)
-        for stage in stages:
-            stage = replace(stage, steps=self.steps or stage.steps)
-            parameters = fit(stage, parameters, self._paths, checkpoints, self.seed)
-        return parameters
+        stage = replace(stage, steps=self.steps or stage.steps)
+        return fit(stage, start, paths, checkpoints, self.seed)
 
     def meter(self, controllers: dict[Effort, Parameters]) -> Parameters:
         return fit_meter(controllers, self._paths, self.steps or METER_STEPS, self.seed)

@@ -97,7 +97,12 @@ class Unrolled:
                 (m, p[number, 0], p[number, 1])
                 for m, p in zip(self._mosaics, batch.planes, strict=True)
             ]
-            features = [mosaic.measure(noisy, vectors, starting) for mosaic, noisy, _ in pairs]
+            features = [
+                mosaic.measure(noisy, vectors, starting, [plane[number] for plane in forward])
+                for (mosaic, noisy, _), forward in zip(
+                    pairs, batch.forward or [[]] * 3, strict=True
+                )
+            ]
             self.first_features = self.first_features if number else features
             (self._memory, controls, _), pullback = _forward(
                 parameters, self._memory, features, starting.astype(np.float32), batch.is_grey
@@ -108,7 +113,8 @@ class Unrolled:
             noises = [without_seams(noisy.astype(np.int16) - clean) for _, noisy, clean in pairs]
             before = np.array(list(map(_energy, noises))) / self._counted
             gain, weights = self._judged(before, [record.error for record in records])
-            weights *= 1 + batch.starting * np.float32(loss.HEAD_START / (number + 1) ** 1.5)
+            if not batch.forward:
+                weights *= 1 + batch.starting * np.float32(loss.HEAD_START / (number + 1) ** 1.5)
             self._frames.append(_Frame(records, weights, pullback))
             gains.append(gain)
         errors = [mosaic.estimate_error(clean) for mosaic, _, clean in pairs]

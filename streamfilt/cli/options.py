@@ -50,7 +50,8 @@ PipelineName = Annotated[
         "--pipeline -p",
         "NAME|FILE",
         FILTERING,
-        "Saved settings: webcam, cctv, film, impulse, offline or a TOML file. Flags override them.",
+        "Saved settings: webcam, cctv, film, thermal, impulse, offline or a TOML file. "
+        "Flags override them.",
     ),
 ]
 Threads = Annotated[

@@ -12,9 +12,11 @@ from streamfilt.engine.report import Report
 from streamfilt.engine.runner import Discard, Interrupted, run_stream
 from streamfilt.engine.sidefiles import TimingsFile, check_side_file
 from streamfilt.engine.timing import FrameTiming, Observer
+from streamfilt.errors import UsageError
 from streamfilt.filters.chain import FrameChain
 from streamfilt.frame import Frame
 from streamfilt.media import opening
+from streamfilt.media.live.pacer import PacedSink
 from streamfilt.media.live.window import Window, check_display
 from streamfilt.media.ports import Controls, Sink, Source, Warn
 from streamfilt.media.urls import redact
@@ -49,14 +51,14 @@ def run_job(
     """Raises StreamfiltError, or `Interrupted` after Ctrl-C with the outputs closed."""
     chain = FrameChain(pipeline.chain, pipeline.threads)
     controls = Controls(stop or Event(), strength=chain.strength)
-    ends = _Ends(source_name, output_name, show, pipeline, hooks, controls)
-    steered = _SteeredChain(chain, controls)
-    observers = [steered.count_drops, *hooks.observers]
+    ends = _Ends(source_name, output_name, show, pipeline, hooks, controls, chain)
     if timings:
         check_side_file(timings, [source_name, output_name], pipeline.output.overwrite)
     with ExitStack() as cleanup:
         with ExitStack() as undo:
-            source, sinks = ends.open(undo)
+            source, chain, sinks = ends.open(undo)
+            steered = _SteeredChain(chain, controls)
+            observers = [steered.count_drops, *hooks.observers]
             chain.prepare(source.info.format, hooks.on_compile)
             if timings:
                 observers.append(cleanup.enter_context(closing(TimingsFile(timings))))
@@ -84,12 +86,14 @@ class _Ends:
     pipeline: Pipeline
     hooks: Hooks
     controls: Controls
+    chain: FrameChain
 
-    def open(self, undo: ExitStack) -> tuple[Source, list[Sink]]:
+    def open(self, undo: ExitStack) -> tuple[Source, FrameChain, list[Sink]]:
         if self.show:
             check_display()
         source = self._open_source()
         undo.callback(source.close)
+        chain = self._without_delay() if source.live and self.chain.looks_ahead else self.chain
         # A pipeline file's settings pass in silence: one file serves many kinds of job.
         for setting, purpose in opening.unused_settings(self.source, source, self.output):
             if setting in self.pipeline.flags:
@@ -100,11 +104,24 @@ class _Ends:
             sinks.append(sink)
         for news in filter(None, [source.description, *(sink.description for sink in sinks)]):
             self.hooks.tell(news)
-        return source, sinks or [Discard()]
+        return source, chain, sinks or [Discard()]
+
+    def _without_delay(self) -> FrameChain:
+        """A shipped pipeline serves any source. A chain that the user wrote is not changed."""
+        fault = f"{self.chain.looks_ahead} looks ahead, and a live source cannot wait for it"
+        if not self.pipeline.ready_made or "filters" in self.pipeline.flags:
+            raise UsageError(f"{fault}: use effort=normal, or record first and clean the file")
+        self.hooks.warn(f"{fault}, so '{self.pipeline.ready_made}' runs with effort=normal")
+        return FrameChain(self.chain.text.replace(":effort=best", ""), self.chain.threads)
+
+    @property
+    def _is_only_shown(self) -> bool:
+        return self.show and self.output is None
 
     def _open_source(self) -> Source:
         """A file plays in real time when someone watches it and nothing stores it."""
-        settings, only_shown = self.pipeline.source, self.show and self.output is None
+        settings = self.pipeline.source
+        only_shown = self._is_only_shown and not self.chain.looks_ahead
         watched = only_shown if self.output is None else opening.is_watched(self.output)
         if watched and "realtime" not in self.pipeline.flags:
             settings = replace(settings, realtime=True)
@@ -116,7 +133,9 @@ class _Ends:
             yield opening.open_sink(self.output, source, self.pipeline.output, self.hooks.warn)
         if self.show:
             title = f"streamfilt: {redact(self.source)}"
-            yield Window(title, opening.appearance_of(source), self.controls)
+            window = Window(title, opening.appearance_of(source), self.controls)
+            is_unpaced = self._is_only_shown and self.chain.looks_ahead and not source.live
+            yield PacedSink(window, self.controls) if is_unpaced else window
 
 
 def _with_findings(report: Report, chain: FrameChain) -> Report:
@@ -134,15 +153,23 @@ class _SteeredChain:
     def seconds(self) -> list[float]:
         return [0.0] * len(self._chain.names) if self._bypassed else self._chain.seconds
 
+    @property
+    def delay(self) -> int:
+        return self._chain.delay
+
     def process(self, frame: Frame) -> Frame:
-        was_bypassed, self._bypassed = self._bypassed, self._controls.bypass
+        return self.push(frame)[0]
+
+    def push(self, frame: Frame) -> list[Frame]:
+        self._bypassed = self._controls.bypass
         if self._bypassed:
-            return frame
-        if was_bypassed:
-            self._chain.reset()
+            return [*self._chain.flush(), frame]
         if (strength := self._controls.strength) != self._strength and strength is not None:
             self._chain.strength = self._strength = strength
-        return self._chain.process(frame)
+        return self._chain.push(frame)
+
+    def flush(self) -> list[Frame]:
+        return self._chain.flush()
 
     def count_drops(self, timing: FrameTiming) -> None:
         self._controls.dropped += timing.dropped

@@ -45,6 +45,8 @@ class Pipeline:
     description: str = ""
     flags: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
     """The settings that were asked for directly, not by a file."""
+    ready_made: str | None = field(default=None, compare=False, repr=False)
+    """The name of the shipped pipeline that it comes from."""
 
     def __post_init__(self) -> None:
         check_range("threads", self.threads, 1, MAX_THREADS)
@@ -98,7 +100,7 @@ def load_pipeline(name: str | os.PathLike[str]) -> Pipeline:
     except OSError as error:
         raise UsageError(f"cannot read pipeline '{name}': {error.strerror}") from None
     try:
-        return _from_document(_parse(content))
+        return replace(_from_document(_parse(content)), ready_made=name if name in known else None)
     except UsageError as error:
         raise UsageError(f"pipeline '{name}': {error}") from None
 

@@ -4,13 +4,15 @@ The calling thread only waits, so Ctrl-C reaches it even while FFmpeg blocks the
 """
 
 import math
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import zip_longest
 from threading import Event, Thread
 from time import perf_counter
-from typing import Protocol
+from typing import Protocol, cast
 
 from streamfilt.engine.queues import LiveQueue, Queue
 from streamfilt.engine.report import Report
@@ -33,6 +35,17 @@ class Processor(Protocol):
     """If it has a list `seconds`, that becomes each record's `filter_seconds`."""
 
     def process(self, frame: Frame, /) -> Frame: ...
+
+
+class DelayingProcessor(Processor, Protocol):
+    """While its `delay` is above 0, frames go through `push`, and come out later, in order."""
+
+    @property
+    def delay(self) -> int: ...
+
+    def push(self, frame: Frame, /) -> list[Frame]: ...
+
+    def flush(self) -> list[Frame]: ...
 
 
 class Interrupted(KeyboardInterrupt):
@@ -76,6 +89,14 @@ class _Parcel:
     timing: FrameTiming
 
 
+@dataclass(slots=True)
+class _Work:
+    """Time spent in the processor, in all and by each of its filters."""
+
+    seconds: float = 0.0
+    parts: Sequence[float] = ()
+
+
 class _Worker:
     """A thread that can be left behind: nothing can break into a blocked network call."""
 
@@ -109,6 +130,9 @@ class _Run:
         observers: Sequence[Observer],
     ) -> None:
         self._source, self._processor, self._sinks = source, processor, sinks
+        self._delay: int = getattr(processor, "delay", 0)
+        self._held: deque[_Parcel] = deque()
+        self._unassigned = _Work()
         self._ledger = Ledger(observers)
         self._failure: BaseException | None = None
         self._ending, self._sinks_closed = Event(), Event()
@@ -131,7 +155,7 @@ class _Run:
         if sink is not self._sinks[0]:
             return LiveQueue(2, self._frame_time, lambda dropped, following: None)
         if not self._source.live:
-            return Queue(_FILE_DEPTH)
+            return Queue(_FILE_DEPTH + self._delay)  # held frames come out in bursts
         if sink.live:
             return LiveQueue(_LIVE_DEPTH, self._frame_time, self._drop)
         return LiveQueue(_RECORDING_DEPTH, math.inf, self._drop)
@@ -181,8 +205,9 @@ class _Run:
         self._ending.set()
         self._source.interrupt()
         self._inbox.close(discard=True)
-        for outbox in self._outboxes:
-            outbox.close(discard=self._failure is not None)
+        for sink, outbox in zip(self._sinks, self._outboxes, strict=True):
+            if self._failure or sink.live or not self._delay:  # or it waits for the held frames
+                outbox.close(discard=self._failure is not None)
 
     def _fail(self, stage: str, error: BaseException) -> None:
         if not isinstance(error, StreamfiltError | KeyboardInterrupt):
@@ -210,16 +235,35 @@ class _Run:
         self._source.close()
 
     def _filter(self) -> None:
+        delaying = cast(DelayingProcessor, self._processor)
         for parcel in self._inbox:
-            clock = parcel.timing.clock
-            clock.filter_start = perf_counter()
-            parcel.filtered = self._processor.process(parcel.original)
-            clock.filter_end = perf_counter()
-            parcel.timing.filter_seconds = tuple(getattr(self._processor, "seconds", ()))
-            for outbox in self._outboxes:
-                outbox.put(parcel)
+            self._held.append(parcel)
+            start = perf_counter()
+            if self._delay:
+                self._hand_on(delaying.push(parcel.original), start)
+            else:
+                self._hand_on([self._processor.process(parcel.original)], start)
+        if self._held and not self._failure:
+            start = perf_counter()
+            self._hand_on(delaying.flush(), start)
         for outbox in self._outboxes:
             outbox.close()
+
+    def _hand_on(self, frames: list[Frame], start: float) -> None:
+        """The frames that come out together share the time spent since the last ones did."""
+        end, work = perf_counter(), self._unassigned
+        parts = zip_longest(work.parts, getattr(self._processor, "seconds", ()), fillvalue=0.0)
+        work.seconds, work.parts = work.seconds + end - start, list(map(sum, parts))
+        for number, frame in enumerate(frames):
+            parcel, each = self._held.popleft(), work.seconds / len(frames)
+            parcel.filtered, clock = frame, parcel.timing.clock
+            clock.filter_end = end - (len(frames) - 1 - number) * each
+            clock.filter_start = clock.filter_end - each
+            parcel.timing.filter_seconds = tuple(part / len(frames) for part in work.parts)
+            for outbox in self._outboxes:
+                outbox.put(parcel)
+        if frames:
+            self._unassigned = _Work()
 
     def _write(self, sink: Sink, outbox: Queue[_Parcel]) -> None:
         try:

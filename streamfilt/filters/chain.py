@@ -1,7 +1,8 @@
 """A chain of filters applied to frames."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -40,13 +41,27 @@ class FrameChain:
         self.text = ",".join(step.text for step in self._steps)
         self.names = [step.name for step in self._steps]
         self.seconds = [0.0] * len(self._steps)
-        """Each filter's time on the last frame."""
+        """Each filter's time in the last call."""
+        ahead = (s for s in self._steps if s.entry.looks_ahead and s.entry.looks_ahead(s.values))
+        self.looks_ahead = next((step.text for step in ahead), None)
+        """The first filter that holds frames, if any does. Then frames go through `push`."""
+        memories = [step.entry.memory for step in self._steps]
+        self.memory = None if None in memories else sum(filter(None, memories))
+        """The frames after which it no longer matters where a run began, if there are such."""
         strengths = [step.values["strength"] for step in self._steps if "strength" in step.values]
         self.strength: float | None = strengths[0] if strengths else None
         """Changing it sets every filter that has a strength, from the next frame on."""
         self._first_strength = self.strength
         self._format: FrameFormat | None = None
         self._runners: list[Runner] = []
+        self._held: deque[Frame] = deque()
+        self._finished: list[int] = []
+        """For each field, how many of the held frames have it."""
+
+    @property
+    def delay(self) -> int:
+        """The most frames that it holds, once it is prepared."""
+        return max((runner.delay for runner in self._runners), default=0)
 
     def prepare(
         self, frame_format: FrameFormat, on_compile: Callable[[], None] | None = None
@@ -61,6 +76,7 @@ class FrameChain:
         with announcing_compilation(on_compile):
             self._runners = [Runner(self._steps, field) for field in frame_format.pictures]
         self._format = frame_format
+        self.reset()
 
     def process(self, frame: Frame) -> Frame:
         if set(self.names) == {"copy"}:
@@ -71,20 +87,61 @@ class FrameChain:
         self.fill(frame.format, frame.planes, result.planes)
         return result
 
+    def push(self, frame: Frame) -> list[Frame]:
+        """The frames that are now finished. Each frame comes out once, and in its order."""
+        if not self.looks_ahead:
+            return [self.process(frame)]
+        self.seconds = [0.0] * len(self._steps)
+        is_apart = frame.discontinuous or frame.format != self._format
+        earlier = self._flush() if is_apart else []
+        self.prepare(frame.format)
+        self._held.append(frame.blank())
+        return earlier + self._release(self._push(frame.planes, self._held[-1].planes))
+
+    def flush(self) -> list[Frame]:
+        """The frames that it still holds, at the end of a video."""
+        self.seconds = [0.0] * len(self._steps)
+        return self._flush()
+
+    def stream(self, frames: Iterable[Frame]) -> Iterator[Frame]:
+        for frame in frames:
+            yield from self.push(frame)
+        yield from self.flush()
+
     def fill(
         self, frame_format: FrameFormat, source: Sequence[Plane], target: Sequence[Plane]
     ) -> None:
         """Filter one picture into planes that the caller provides."""
+        if self.looks_ahead:
+            raise UsageError(
+                f"{self.looks_ahead} looks ahead, so it cannot answer one frame at a time: "
+                "use Chain.stream(frames), or effort=normal"
+            )
         self.prepare(frame_format)
+        self.seconds = [0.0] * len(self._steps)
+        self._push(source, target)
+
+    def _push(self, source: Sequence[Plane], target: Sequence[Plane]) -> list[int]:
+        assert self._format is not None
         self._pass_on_strength()
-        seconds = [0.0] * len(self._steps)
-        channels, fields = frame_format.channels, len(self._runners)
+        channels, fields, counts = self._format.channels, len(self._runners), []
         for field, runner in enumerate(self._runners):
             old, new = (_rows_of(planes[:channels], field, fields) for planes in (source, target))
-            runner.apply(old, new, self.threads, seconds)
-        if frame_format.alpha:
+            counts.append(runner.push(old, new, self.threads, self.seconds))
+        if self._format.alpha:
             np.copyto(target[channels], source[channels])
-        self.seconds = seconds
+        return counts
+
+    def _flush(self) -> list[Frame]:
+        frames = self._release([own.flush(self.threads, self.seconds) for own in self._runners])
+        self.reset()
+        return frames
+
+    def _release(self, counts: list[int]) -> list[Frame]:
+        finished = [sum(pair) for pair in zip(self._finished, counts, strict=True)]
+        whole = min(finished, default=0)
+        self._finished = [count - whole for count in finished]
+        return [self._held.popleft() for _ in range(whole)]
 
     def _pass_on_strength(self) -> None:
         if self.strength != self._first_strength:
@@ -94,9 +151,11 @@ class FrameChain:
                     stage.strength = self.strength
 
     def reset(self) -> None:
+        """Forget earlier frames, and drop any that are held."""
         for runner in self._runners:
-            for stage in runner.filters:
-                stage.reset()
+            runner.reset()
+        self._held.clear()
+        self._finished = [0] * len(self._runners)
 
     def notes(self) -> list[str]:
         return [note for runner in self._runners[:1] for f in runner.filters for note in f.notes()]

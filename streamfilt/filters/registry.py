@@ -14,6 +14,7 @@ from streamfilt.frame import Plane
 # The modules that register filters, in the order users see them.
 _MODULES = (
     "auto.filters",
+    "fixedpattern.filters",
     "switching.svmf",
     "switching.fnp",
     "switching.ranks",
@@ -51,6 +52,25 @@ class Filter(ABC):
         return []
 
 
+class DelayingFilter(Filter):
+    """A filter that looks ahead. It finishes every picture that it is given, in their order."""
+
+    delay: int
+    """The most pictures that it holds."""
+
+    @abstractmethod
+    def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
+        """How many targets were finished. It may use a picture's planes until then."""
+
+    @abstractmethod
+    def flush(self, threads: int) -> int:
+        """Finish the rest, and say how many they were. The next picture starts a new video."""
+
+    def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
+        self.push(source, target, threads)
+        self.flush(threads)
+
+
 @dataclass(frozen=True)
 class FilterSpec:
     name: str
@@ -65,6 +85,10 @@ class FilterSpec:
     needs_rgb: bool = False
     check: Callable[[Mapping[str, Any]], str | None] | None = None
     """Says what is wrong with a combination of parameters, if anything is."""
+    looks_ahead: Callable[[Mapping[str, Any]], bool] | None = None
+    """Says for which parameters `build` makes a `DelayingFilter`."""
+    memory: int | None = 0
+    """The frames after which it no longer matters where a run began. None: it always does."""
 
     @property
     def summary(self) -> str:
@@ -82,13 +106,15 @@ def register(
     *,
     needs_rgb: bool = False,
     check: Callable[[Mapping[str, Any]], str | None] | None = None,
+    looks_ahead: Callable[[Mapping[str, Any]], bool] | None = None,
+    memory: int | None = 0,
 ) -> Callable[[Callable[..., Filter]], Callable[..., Filter]]:
     """List a `Filter` class, or a function that makes one. Its docstring is the filter's help."""
 
     def add(build: Callable[..., Filter]) -> Callable[..., Filter]:
         doc = inspect.cleandoc(build.__doc__ or "")
         _FILTERS[name] = FilterSpec(
-            name, family, suits, doc, tuple(params), build, needs_rgb, check
+            name, family, suits, doc, tuple(params), build, needs_rgb, check, looks_ahead, memory
         )
         return build
 

@@ -1,18 +1,23 @@
 """What `auto` does with each frame, in which order, and what it skips."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from streamfilt.filters.auto.cuts import CutDetector
 from streamfilt.filters.auto.effort import Effort
-from streamfilt.filters.auto.findings import Findings
+from streamfilt.filters.auto.findings import Findings, Removal
 from streamfilt.filters.auto.front_end import FrontEnd
+from streamfilt.filters.auto.grain.meter import Meter
+from streamfilt.filters.auto.grain.plane import PlaneDenoiser
 from streamfilt.filters.auto.grain.stage import GrainStage
+from streamfilt.filters.auto.grain.weights import shipped
 from streamfilt.filters.auto.impulses.dust import Duster
 from streamfilt.filters.auto.planes import q14
-from streamfilt.filters.auto.planes.history import History
+from streamfilt.filters.auto.planes.history import FULL_VARIANCE, History, outlasts_cache
 from streamfilt.filters.auto.planes.opponent import q14_planes, to_opponent, to_rgb
+from streamfilt.filters.fixedpattern.hint import StripeHint
 from streamfilt.filters.registry import Filter
 from streamfilt.filters.stencil import ports
 from streamfilt.frame import FrameFormat, Plane
@@ -27,6 +32,17 @@ _LOOPS = (
     *("network.layer", "network.pool", "tasks.strips"),
     *("motion.search", "motion.visit", "motion.extend"),
 )
+
+
+@dataclass(frozen=True)
+class State:
+    planes: Sequence[Sequence[Plane]]
+    """For each plane: the estimate, its variance, and the cell means of the repaired input."""
+    age: int
+    """Counts frames from the last cut. A repeated frame does not count."""
+    sigmas: Sequence[float]
+    was_despeckled: bool
+    was_dusted: bool
 
 
 class Denoiser(Filter):
@@ -62,15 +78,19 @@ class Denoiser(Filter):
                 bits = q14.BITS
             self._dusted = Port(picture.shapes[0], f"u{inputs[0].itemsize}")
             self._duster = Duster(inputs[0], history[0].warped, bits)
-            current = [self._dusted, *inputs[1:]]
-            self.grain = GrainStage(
-                current, results, history, bits, picture, effort, "spatial" in stages
-            )
-        self._run = Schedules()
+            self._planes = [
+                PlaneDenoiser(*plane, bits, effort, outlasts_cache(picture), "spatial" in stages)
+                for plane in zip([self._dusted, *inputs[1:]], results, history, strict=True)
+            ]
+            self._meters = [Meter(plane.features.grids) for plane in self._planes]
+            metering = [meter.job for meter in self._meters]
+            self.grain = GrainStage(self._planes, shipped(effort), picture.chroma_shift, metering)
+        self._run, self._history = Schedules(), history
         self.front_end = FrontEnd(picture, history, effort, self._run)
         self._cuts = CutDetector(self.grain.planes[0].features.grids)
         self._last_rows = b""
-        self.findings = Findings(picture)
+        self.findings, self._removal = Findings(picture), Removal(picture)
+        self.stripes = StripeHint(picture.level)
         self._seeks_dust = effort != "fast" and "despeckle" in stages
         self.reset()
 
@@ -83,17 +103,26 @@ class Denoiser(Filter):
         self._duster.reset()
 
     def notes(self) -> list[str]:
-        return self.findings.lines()
+        return self.findings.lines() + self._removal.lines() + self.stripes.lines()
 
     @property
     def sigmas(self) -> list[float]:
         """Each plane's noise up to the latest frame, in 8-bit steps."""
-        return [meter.sigma for meter in self.grain.meters]
+        return [meter.sigma for meter in self._meters]
 
     @property
     def past(self) -> Sequence[Plane] | None:
         """The previous estimate, warped onto the latest frame, in Q14 samples."""
         return self.front_end.past if self._age > 0 else None
+
+    @property
+    def state(self) -> "State":
+        """As the latest frame left it. The next frame overwrites the planes."""
+        planes = [
+            (history.estimate, history.variance, own.means[self._age % 2])
+            for history, own in zip(self._history, self._planes, strict=True)
+        ]
+        return State(planes, self._age, self.sigmas, self.front_end.impulses.active, self._dusts)
 
     def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
         if self.strength <= 0:
@@ -117,14 +146,15 @@ class Denoiser(Filter):
             self.reset()
             self._advance()
             self._measure()
-        for meter in self.grain.meters if is_new else ():
+        for meter in self._meters if is_new else ():
             meter.update(self._age)
-        self._run(self.grain.denoising(), self._leave)
+        self._run(self.grain.denoising(self.sigmas), self._leave)
         if is_new:
             if self._counts_dust:
                 self._duster.update(self._luma, self.strength)
-            impulses = self.front_end.impulses.worst
-            self.findings.add(self.sigmas, impulses, self._dusts, source, target)
+            self.findings.add(self.sigmas, self.front_end.impulses.worst, self._dusts)
+            self._removal.add(source, target)
+            self.stripes.add(source[0])
 
     def _repeats_last(self, source: Sequence[Plane]) -> bool:
         rows = source[0][:: len(source[0]) // _REPEAT_ROWS | 1].tobytes()
@@ -136,6 +166,8 @@ class Denoiser(Filter):
         self._age = 0 if self._stages == {"spatial"} else self._age + 1
         self._sigmas = self.sigmas if self._age else None
         self._dusts = self._duster.active
+        for plane in self._history if self._age == 0 else ():
+            plane.warped_variance[:] = FULL_VARIANCE
         sigma = self._sigmas[0] if self._sigmas else None
         self.front_end.analyse(self._age, sigma, "despeckle" in self._stages)
 

@@ -7,9 +7,16 @@ from streamfilt.filters.registry import Filter, register
 from streamfilt.frame import FrameFormat
 
 _FAMILY = "Automatic"
+_MEMORY = 48
 _STRENGTH = Number("strength", 1, "more removes more; 0 changes nothing", 0, 4)
 _CHROMA = Number("chroma", 1, "multiplies the strength for colour grain; 0 leaves it", 0, 4)
 _EFFORT = Choice("effort", "normal", "fast takes about half the time", ("fast", "normal"))
+_ANY_EFFORT = Choice(
+    "effort",
+    "normal",
+    "fast takes about half the time; best looks ahead, and takes twice the time",
+    ("fast", "normal", "best"),
+)
 _GRAIN = (_STRENGTH, _EFFORT, _CHROMA)
 
 
@@ -21,17 +28,35 @@ def _denoiser(
     return in_whole_cells(picture, lambda even: Denoiser(even, stages, strength, effort, chroma))
 
 
-@register("auto", _FAMILY, "anything: grain, impulses, dust or all at once", _GRAIN)
+@register(
+    "auto",
+    _FAMILY,
+    "anything: grain, impulses, dust or all at once",
+    (_STRENGTH, _ANY_EFFORT, _CHROMA),
+    looks_ahead=lambda values: values["effort"] == "best",
+    memory=_MEMORY,
+)
 def auto(picture: FrameFormat, strength: float, effort: Effort, chroma: float) -> Filter:
     """Measure the noise and remove it, with nothing to tune.
 
     Runs despeckle, temporal and spatial together. A small trained network sets their gains and
-    thresholds for each block. It uses past frames only, so it adds no delay.
+    thresholds for each block. It uses past frames only, so it adds no delay. With effort=best a
+    second pass runs backwards over the next frames, which is for files only.
     """
+    if effort == "best":
+        from streamfilt.filters.auto.smoother.window import Smoother
+
+        return in_whole_cells(picture, lambda even: Smoother(even, strength, chroma))
     return _denoiser(picture, ["despeckle", "temporal", "spatial"], strength, effort, chroma)
 
 
-@register("despeckle", _FAMILY, "impulses and dust, with the grain left", (_STRENGTH, _EFFORT))
+@register(
+    "despeckle",
+    _FAMILY,
+    "impulses and dust, with the grain left",
+    (_STRENGTH, _EFFORT),
+    memory=_MEMORY,
+)
 def despeckle(picture: FrameFormat, strength: float, effort: Effort) -> Filter:
     """Repair the samples that neither their neighbours nor the previous frame can explain.
 
@@ -41,7 +66,7 @@ def despeckle(picture: FrameFormat, strength: float, effort: Effort) -> Filter:
     return _denoiser(picture, ["despeckle"], strength, effort)
 
 
-@register("temporal", _FAMILY, "grain in video, with no spatial smoothing", _GRAIN)
+@register("temporal", _FAMILY, "grain in video, with no spatial smoothing", _GRAIN, memory=_MEMORY)
 def temporal(picture: FrameFormat, strength: float, effort: Effort, chroma: float) -> Filter:
     """Blend each frame with the motion-compensated previous estimate.
 
@@ -69,7 +94,7 @@ def estimate(picture: FrameFormat, effort: Effort) -> Filter:
     return NoiseProbe(picture, auto(picture, 1, effort, 1))
 
 
-@register("motion", _FAMILY, "checking how well motion is followed", (_EFFORT,))
+@register("motion", _FAMILY, "checking how well motion is followed", (_EFFORT,), memory=_MEMORY)
 def motion(picture: FrameFormat, effort: Effort) -> Filter:
     """Show the previous frame, moved block by block onto the current one.
 

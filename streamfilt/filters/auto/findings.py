@@ -17,35 +17,16 @@ _SAMPLES, _FRAMES_APART = 12_000, 7
 class Findings:
     def __init__(self, picture: FrameFormat) -> None:
         self._sigmas = dict.fromkeys(_NAMES[picture.colour], 0.0)
-        self._removed = dict.fromkeys("RGB" if picture.colour == "rgb" else self._sigmas, 0.0)
-        self._step = 1 << picture.bits - 8
-        self._frames = self._compared = self._with_extremes = self.dusty = self.cuts = 0
+        self._frames = self._with_extremes = self.dusty = self.cuts = 0
         self._share = 0.0
 
-    def add(
-        self,
-        sigmas: Sequence[float],
-        impulses: Impulses,
-        dusty: bool,
-        source: Sequence[Plane],
-        result: Sequence[Plane],
-    ) -> None:
+    def add(self, sigmas: Sequence[float], impulses: Impulses, dusty: bool) -> None:
         self._frames += 1
         for name, sigma in zip(self._sigmas, sigmas, strict=True):
             self._sigmas[name] += sigma
-        if self._frames % _FRAMES_APART == 1:
-            self._compare(source, result)
         self._share += impulses.share
         self._with_extremes += impulses.extremes is not None
         self.dusty += dusty
-
-    def _compare(self, source: Sequence[Plane], result: Sequence[Plane]) -> None:
-        for name, before, after in zip(self._removed, source, result, strict=True):
-            every = min(before.size // _SAMPLES, len(before) - 1) | 1
-            rows = slice((every // 2 + self._compared) % every, None, every)
-            change = np.subtract(before[rows], after[rows], dtype=np.float32)
-            self._removed[name] += float(np.square(change).mean())
-        self._compared += 1
 
     def lines(self) -> list[str]:
         if not self._frames:
@@ -63,8 +44,33 @@ class Findings:
             parts.append(f"dust in {self.dusty} of {self._frames} frames")
         if self.cuts:
             parts.append(f"{self.cuts} scene cut{'s' * (self.cuts > 1)}")
+        return ["found " + "; ".join(parts)]
+
+
+class Removal:
+    """How much the results differ from their sources."""
+
+    def __init__(self, picture: FrameFormat) -> None:
+        names = "RGB" if picture.colour == "rgb" else _NAMES[picture.colour]
+        self._removed, self._step = dict.fromkeys(names, 0.0), 1 << picture.bits - 8
+        self._frames = self._compared = 0
+
+    def add(self, source: Sequence[Plane], result: Sequence[Plane]) -> None:
+        self._frames += 1
+        if self._frames % _FRAMES_APART != 1:
+            return
+        for name, before, after in zip(self._removed, source, result, strict=True):
+            every = min(before.size // _SAMPLES, len(before) - 1) | 1
+            rows = slice((every // 2 + self._compared) % every, None, every)
+            change = np.subtract(before[rows], after[rows], dtype=np.float32)
+            self._removed[name] += float(np.square(change).mean())
+        self._compared += 1
+
+    def lines(self) -> list[str]:
+        if not self._compared:
+            return []
         removed = ", ".join(
             f"{name} {math.sqrt(sum_ / self._compared) / self._step:.1f}"
             for name, sum_ in self._removed.items()
         )
-        return ["found " + "; ".join(parts), f"removed noise of sigma {removed}"]
+        return [f"removed noise of sigma {removed}"]

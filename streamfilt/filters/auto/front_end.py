@@ -4,12 +4,10 @@ from collections.abc import Sequence
 
 from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.impulses.stage import ImpulseStage
-from streamfilt.filters.auto.motion.compensation import MotionField
-from streamfilt.filters.auto.motion.search import Motion
+from streamfilt.filters.auto.motion.tracker import Tracker
 from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.planes.brightness import Brightness
 from streamfilt.filters.auto.planes.history import History
-from streamfilt.filters.auto.planes.margins import extend
 from streamfilt.filters.auto.planes.opponent import q14_planes, to_rgb
 from streamfilt.filters.stencil import ports
 from streamfilt.frame import FrameFormat, Plane
@@ -22,8 +20,6 @@ _TURNS = {
     "normal": ((0,), (1,), (), (0,), (2,), ()),
     "fast": ((0,), (), (1,), (), (), (0,), (), (2,), (), ()),
 }
-# More taps for chroma gain under 0.02 dB; for luma, six gain 0.15 dB over four.
-TAPS = {"normal": (6, 2, 2), "fast": (4, 2, 2)}
 
 
 class FrontEnd:
@@ -36,24 +32,15 @@ class FrontEnd:
         self._source = ports(picture)
         luma = self._source if picture.colour == "rgb" else self._source[:1]
         self._brightness = Brightness(luma, picture.bits, of_pixels=effort != "fast")
-        self.motion = Motion(self._brightness, history[0].estimate, effort)
+        self._tracker = Tracker(self._brightness, history, picture.chroma_shift, effort)
+        self.motion = self._tracker.motion
         self.past = [plane.warped for plane in history]
         """The warped previous estimate in the picture's own colours, in Q14 samples."""
         self._past_to_rgb: list[Job] = []
         if picture.colour == "rgb":
             opponent, self.past = self.past, q14_planes(picture)
             self._past_to_rgb = [to_rgb(opponent, q14.BITS, self.past)]
-        shifts = [(0, 0), picture.chroma_shift, picture.chroma_shift][: picture.channels]
-        fields = [MotionField(self.motion.vectors, self.motion.side, shift) for shift in shifts]
-        self.impulses = ImpulseStage(picture, self._source, self.past, fields, effort)
-        self._extensions: list[Job] = []
-        self._warps: list[Job] = []
-        for plane, field, taps in zip(history, fields, TAPS[effort], strict=False):
-            self._extensions.append(extend(plane.estimate))
-            self._warps.append(field.warp(plane.estimate, plane.warped, taps))
-            if effort != "fast":
-                self._extensions.append(extend(plane.variance))
-                self._warps.append(field.of_cells.warp(plane.variance, plane.warped_variance))
+        self.impulses = ImpulseStage(picture, self._source, self.past, self._tracker.fields, effort)
 
     def reset(self) -> None:
         self.motion.reset()
@@ -72,12 +59,8 @@ class FrontEnd:
         """`sigma` is the grain in luma, in 8-bit steps. Without it the past is not used."""
         meters = [self.impulses.meters[plane] for plane in self.measured(age)]
         if sigma is not None:
-            self.motion.expect(sigma)
-            *searching, solving = self.motion.phases
             self._run(
-                *searching,
-                [*solving, *self._extensions, *self.impulses.extensions],
-                [*self._warps, *self.impulses.warps],
+                *self._tracker.phases(sigma, self.impulses.extensions, self.impulses.warps),
                 self._past_to_rgb,
                 [meter.classify(has_past=True) for meter in meters],
             )

@@ -28,7 +28,7 @@ class NoiseProbe(Filter):
         self._denoiser.reset()
 
     def notes(self) -> list[str]:
-        return self._denoiser.notes()[:1]  # nothing was removed
+        return [note for note in self._denoiser.notes() if not note.startswith("removed")]
 
 
 class MotionProbe(Filter):

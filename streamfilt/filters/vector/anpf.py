@@ -36,6 +36,7 @@ _TOLERANCE = 0.1
         NORM,
         passes(),
     ],
+    memory=None,
 )
 class Anpf(Surveying):
     """Replace as many pixels as seem noisy, the most outlying first.

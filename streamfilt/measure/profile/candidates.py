@@ -61,11 +61,10 @@ class _Chain(Candidate):
         self._chain.prepare(form, on_compile)
 
     def push(self, frame: Frame) -> list[Frame]:
-        return [self._chain.process(frame)]
+        return self._chain.push(frame)
 
     def flush(self) -> list[Frame]:
-        self._chain.reset()
-        return []
+        return self._chain.flush()
 
     def split(self) -> list[float]:
         return list(self._chain.seconds)

@@ -11,11 +11,11 @@ from streamfilt.frame import Frame
 from streamfilt.media.files.source import FileSource
 from streamfilt.media.files.timeline import start_of
 from streamfilt.media.live.feed import decoded
+from streamfilt.media.live.pacer import file_pacer
 from streamfilt.media.live.source import LiveSource
 from streamfilt.media.ports import Controls
 
 _SOUND_LEAD = 0.1
-_MAX_LATENESS = 0.1
 
 
 class PacedSource(LiveSource):
@@ -33,16 +33,11 @@ class PacedSource(LiveSource):
         self._packets = file.carry([track.index for track in tracks], lead_in=0)
 
     def __iter__(self) -> Iterator[Frame]:
-        zero = None
-        asked = perf_counter()
+        pacer, asked = file_pacer(self._interrupted, self._pausable), perf_counter()
         for frame in self._frames():
             self._decode_sound(frame.seconds + _SOUND_LEAD)
             decoding = perf_counter() - asked
-            self._hold_while_paused()
-            # After a pause or a slow decode, play on from here; do not rush to catch up.
-            if zero is None or perf_counter() > zero + frame.seconds + _MAX_LATENESS:
-                zero = perf_counter() - frame.seconds
-            self._wait_until(zero + frame.seconds)
+            pacer.wait_for(frame.seconds)
             if self._interrupted.is_set():
                 return
             frame.clock.read_start = perf_counter() - decoding
@@ -60,10 +55,6 @@ class PacedSource(LiveSource):
             step = round(1 / (self.info.rate * frame.time_base))
             frame = replace(frame, index=frame.index + 1, pts=frame.pts + step, discontinuous=True)
             yield frame
-
-    def _hold_while_paused(self) -> None:
-        while self._pausable and self._pausable.paused and not self._interrupted.wait(0.02):
-            pass
 
     def _decode_sound(self, until: float) -> None:
         for packet in self._packets.take(until):

@@ -19,6 +19,7 @@ from streamfilt.frame import Frame
 from streamfilt.media.avframe import AvFrame, from_av
 from streamfilt.media.files.appearance import Appearance
 from streamfilt.media.live.feed import Capture, Feed, FeedError
+from streamfilt.media.live.pacer import Pacer
 from streamfilt.media.live.timeline import Timeline
 from streamfilt.media.ports import Source, VideoInfo, Warn
 from streamfilt.media.settings import SourceSettings
@@ -193,13 +194,11 @@ class ReconnectingSource(LiveSource):
             yield frame
 
     def _paced(self, feed: Feed) -> Iterator[Capture]:
-        offset = None
+        pacer = Pacer(self._interrupted, lateness=1, longest_wait=2)
         for capture in feed:
             if capture.stamp is not None and isinstance(capture.content, av.VideoFrame):
                 now = perf_counter()
-                if offset is None or not -1 < capture.stamp + offset - now < 2:
-                    offset = now - capture.stamp
-                self._wait_until(capture.stamp + offset)
+                pacer.wait_for(capture.stamp)
                 capture.received += perf_counter() - now
             yield capture
 

@@ -4,6 +4,9 @@ The change since the last frame is split into three scales, each with a gain of 
 Kalman filter, each cell's variance is tracked, and a noisy past counts for less. Where a cell
 changes by more than the controller expects, the new frame takes over. At low effort there are two
 scales, and the variance is left to the controller's memory.
+
+In the backward pass `new` is the forward estimate, `old` the smoothed next frame, and the variance
+that of `new`.
 """
 
 from collections.abc import Sequence
@@ -62,5 +65,9 @@ def blended(
     if effort == "fast":
         return estimate, variance
     past = cell_mean([kept_fine, kept_middle])
-    left = mul_q15(mul_q15(past, past), variance) + mul_q15(ONE - past, ONE - past)
+    if effort == "best":
+        # The next frame holds part of this one's noise, so not all of it can go.
+        left = mul_q15(variance, ONE - mul_q15(past, ONE * 3 // 4))
+    else:
+        left = mul_q15(mul_q15(past, past), variance) + mul_q15(ONE - past, ONE - past)
     return estimate, left.within(0, ONE)

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamfilt.filters.auto.grain import design
 from streamfilt.filters.auto.grain.design import CONTROLS, Input, Layer, Role
-from streamfilt.filters.auto.grain.plane import PlaneDenoiser
+from streamfilt.filters.auto.grain.plane import PlaneJobs
 from streamfilt.filters.auto.grain.pooling import pooling, some_rows
 from streamfilt.filters.auto.grain.weights import bias_of
 from streamfilt.frame import Plane, new_plane
@@ -47,11 +47,11 @@ class Controller:
 
     def __init__(
         self,
-        planes: Sequence[PlaneDenoiser],
+        planes: Sequence[PlaneJobs],
         weights: Mapping[str, Plane],
         chroma_shift: tuple[int, int],
     ) -> None:
-        self._planes: dict[Role, Sequence[PlaneDenoiser]] = {"luma": planes[:1]}
+        self._planes: dict[Role, Sequence[PlaneJobs]] = {"luma": planes[:1]}
         if planes[1:]:
             self._planes["chroma"] = planes[1:]
         self._weights, self._chroma_shift = weights, chroma_shift

@@ -14,7 +14,7 @@ from streamfilt.filters.auto.effort import Effort
 Role = Literal["luma", "chroma"]
 PLANES: dict[Role, int] = {"luma": 1, "chroma": 2}
 
-BLOCK_CELLS: dict[Effort, int] = {"normal": 4, "fast": 8}
+BLOCK_CELLS: dict[Effort, int] = {"best": 4, "normal": 4, "fast": 8}
 """The side of a block, in cells of 2x2 samples."""
 FEATURE_ROWS = 4
 """The rows of cells, in the middle of a block, from which its features come."""

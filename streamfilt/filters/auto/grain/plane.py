@@ -24,16 +24,16 @@ from streamfilt.frame import Plane
 from streamfilt.simd.codegen.plan import Policy
 from streamfilt.simd.lang.lanes import Lanes, stage
 from streamfilt.simd.lang.memo import once
-from streamfilt.simd.runtime.job import Port
+from streamfilt.simd.runtime.job import Job, Port
 from streamfilt.simd.runtime.kernel import Kernel
 
 NO_LIMIT = {"largest_change": q14.PEAK}
 
 
-def _samples(bits: int) -> tuple[list[Lanes], list[Lanes]]:
-    """A cell of the current frame, as it is and in Q14."""
+def _samples(bits: int) -> list[Lanes]:
+    """A cell of the current frame, in Q14."""
     cell = cell_source("current", (1 << bits) - 1)
-    return cell, [q14.to_q14(sample, bits).within(0, q14.PEAK) for sample in cell]
+    return [q14.to_q14(sample, bits).within(0, q14.PEAK) for sample in cell]
 
 
 def denoised(
@@ -41,35 +41,65 @@ def denoised(
 ) -> tuple[list[Lanes], Lanes, list[Lanes]]:
     """A cell of the new estimate, its variance, and a cell of the result in Q14."""
     controls, old = control_sources(BLOCK_CELLS[effort]), cell_source("warped", q14.PEAK)
-    estimate, variance = blended(_samples(bits)[1], old, variance_source(effort), controls, effort)
+    estimate, variance = blended(_samples(bits), old, variance_source(effort), controls, effort)
     estimate = [stage(sample) for sample in estimate]
     result = shrunk(estimate, variance, controls, effort) if shrinks else estimate
     return estimate, stage(variance), result
 
 
+def as_output(result: Sequence[Lanes], source: str, bits: int) -> list[Sequence[Lanes]]:
+    """A cell of Q14 as samples. Those of the source's bits that Q14 lacks pass by."""
+    result = [q14.to_samples(sample, bits) for sample in result]
+    if bits > q14.BITS:
+        cell, low_bits = cell_source(source, (1 << bits) - 1), (1 << bits - q14.BITS) - 1
+        result = [high | sample & low_bits for high, sample in zip(result, cell, strict=True)]
+    return cell_outputs(result)
+
+
 @once
 def _denoising_kernel(bits: int, effort: Effort, streams: bool, shrinks: bool) -> Kernel:
-    (estimate, variance, result), (cell, new) = denoised(bits, effort, shrinks), _samples(bits)
-    result = [q14.to_samples(sample, bits) for sample in result]
-    if bits > q14.BITS:  # the lowest bits pass by
-        low_bits = (1 << bits - q14.BITS) - 1
-        result = [high | sample & low_bits for high, sample in zip(result, cell, strict=True)]
-    means = stage(cell_mean(new))
+    estimate, variance, result = denoised(bits, effort, shrinks)
+    means = stage(cell_mean(_samples(bits)))
     state: list[Lanes | Sequence[Lanes]]
     state = [*cell_outputs(estimate), means, *[variance] * (effort != "fast")]
     margined = ("warped0", "warped1", *["variance"] * (effort != "fast"))
     policy = Policy(streamed=tuple(range(len(state) * streams)), margined=margined)
-    return Kernel(*state, *cell_outputs(result), policy=policy)
+    return Kernel(*state, *as_output(result, "current", bits), policy=policy)
 
 
 @once
 def _starting_kernel(bits: int) -> Kernel:
-    _, new = _samples(bits)
+    new = _samples(bits)
     return Kernel(*cell_outputs(new), cell_mean(new))
 
 
-class PlaneDenoiser:
-    """Jobs come in twos, for even and odd frames: each reads the cell means that the other left."""
+class PlaneJobs:
+    """A plane's features and controls, and its jobs for even and for odd frames."""
+
+    starting: list[Job]
+    """Lets the frame stand in for a past that it lacks."""
+    measuring: list[Job]
+    denoising: list[Job]
+
+    def __init__(self, current: Plane | Port, history: History, effort: Effort) -> None:
+        side, cells = BLOCK_CELLS[effort], history.variance.shape
+        self.blocks = (-(-cells[0] // side), -(-cells[1] // side))
+        self.features = BlockPlanes(FEATURES, self.blocks, side)
+        self.controls = BlockPlanes(len(CONTROLS), self.blocks, side)
+        self.sources = as_cells("current", current) | as_cells("warped", history.warped)
+        self.sources |= {f"controls{k}": plane for k, plane in enumerate(self.controls.planes)}
+        self._effort = effort
+
+    def _measuring(self, bits: int, means: Plane | Port) -> Job:
+        return features_kernel(bits, self._effort).bind(
+            list(self.features.inside),
+            self.sources | {"last_means": means},
+            every=BLOCK_CELLS[self._effort],
+        )
+
+
+class PlaneDenoiser(PlaneJobs):
+    """The jobs of each frame read the cell means that those of the last one left."""
 
     def __init__(
         self,
@@ -81,25 +111,14 @@ class PlaneDenoiser:
         streams: bool = False,
         shrinks: bool = True,
     ) -> None:
-        side, cells = BLOCK_CELLS[effort], history.variance.shape
-        self.blocks = (-(-cells[0] // side), -(-cells[1] // side))
-        self.features = BlockPlanes(FEATURES, self.blocks, side)
-        self.controls = BlockPlanes(len(CONTROLS), self.blocks, side)
-        self.means = [with_margin(cells, np.uint16) for _ in range(2)]
-        self.sources = as_cells("current", current) | as_cells("warped", history.warped)
+        super().__init__(current, history, effort)
+        self.means = [with_margin(history.variance.shape, np.uint16) for _ in range(2)]
         self.sources["variance"] = history.warped_variance
-        self.sources |= {f"controls{k}": plane for k, plane in enumerate(self.controls.planes)}
         self.starting = [
             _starting_kernel(bits).bind([*cell_rows(history.warped), last], self.sources)
             for last in self.means[::-1]
         ]
-        """Lets the frame stand in for a past that it lacks."""
-        self.measuring = [
-            features_kernel(bits, effort).bind(
-                list(self.features.inside), self.sources | {"last_means": last}, every=side
-            )
-            for last in self.means[::-1]
-        ]
+        self.measuring = [self._measuring(bits, last) for last in self.means[::-1]]
         variance = [history.variance] * (effort != "fast")
         self.denoising = [
             _denoising_kernel(bits, effort, streams, shrinks).bind(

@@ -17,7 +17,7 @@ from streamfilt.filters.auto.planes.cells import PLACES, cell_mean, pixel_at, sm
 from streamfilt.simd.lang.lanes import Lanes, stage
 from streamfilt.simd.lang.maths import high_product, mul_q15, sub_sat, total
 
-_LEVELS: dict[Effort, int] = {"normal": 3, "fast": 2}
+_LEVELS: dict[Effort, int] = {"best": 3, "normal": 3, "fast": 2}
 _BANDS = ("down", "across", "diagonal")
 
 

@@ -1,18 +1,13 @@
 """Measuring and removing grain in all the planes of a picture."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.grain.controller import Controller
-from streamfilt.filters.auto.grain.design import BLOCK_CELLS
-from streamfilt.filters.auto.grain.meter import Meter
-from streamfilt.filters.auto.grain.plane import PlaneDenoiser
-from streamfilt.filters.auto.grain.weights import shipped
+from streamfilt.filters.auto.grain.plane import PlaneJobs
 from streamfilt.filters.auto.planes import q14
-from streamfilt.filters.auto.planes.history import FULL_VARIANCE, History, outlasts_cache
 from streamfilt.filters.auto.tuning import GRAIN
-from streamfilt.frame import FrameFormat, Plane
-from streamfilt.simd.runtime.job import Job, Port
+from streamfilt.frame import Plane
+from streamfilt.simd.runtime.job import Job
 from streamfilt.simd.runtime.strips import in_strips
 
 Phases = list[list[Job]]
@@ -25,22 +20,15 @@ class GrainStage:
 
     def __init__(
         self,
-        current: Sequence[Plane | Port],
-        results: Sequence[Plane | Port],
-        history: Sequence[History],
-        bits: int,
-        picture: FrameFormat,
-        effort: Effort,
-        shrinks: bool,
+        planes: Sequence[PlaneJobs],
+        weights: Mapping[str, Plane],
+        chroma_shift: tuple[int, int],
+        meters: Sequence[Job] = (),
     ) -> None:
-        self._history = history
-        self.planes = [
-            PlaneDenoiser(*plane, bits, effort, outlasts_cache(picture), shrinks)
-            for plane in zip(current, results, history, strict=True)
-        ]
-        self.controller = Controller(self.planes, shipped(effort), picture.chroma_shift)
-        self.meters = [Meter(plane.features.grids) for plane in self.planes]
-        self._age, self._block_side = 0, 2 * BLOCK_CELLS[effort]
+        """`meters` run as soon as the features are there."""
+        self.planes, self._meters = planes, list(meters)
+        self.controller = Controller(planes, weights, chroma_shift)
+        self._age, self._block_side = 0, 2 * planes[0].features.grids.shape[-1]
         self._measuring: dict[tuple[int, ...], Phases] = {}
         self.measuring([])  # now, so that nothing is compiled while frames flow
 
@@ -48,8 +36,6 @@ class GrainStage:
         """`age` counts frames from the last cut. `strengths` are of luma and of chroma."""
         self._age, self._strength = age, max(*strengths, 1)
         self.controller.prepare(age == 0, strengths, blends)
-        for plane in self._history if age == 0 else ():
-            plane.warped_variance[:] = FULL_VARIANCE
 
     def measuring(self, repairs: Sequence[Job]) -> Phases:
         """`repairs` make the current planes, one each, if anything does and there is a past."""
@@ -86,15 +72,18 @@ class GrainStage:
         return [
             of_each("embed.bias"),
             reading,
-            of_each("pooled") + [meter.job for meter in self.meters],
+            of_each("pooled") + self._meters,
             [summing_up],
             mixing,
             deciding,
         ]
 
-    def denoising(self) -> list[Job]:
-        jobs = [plane.denoising[self._age % 2] for plane in self.planes]
-        for job, meter in zip(jobs, self.meters, strict=True):
-            steps = GRAIN.largest_change + GRAIN.largest_change_sigmas * meter.sigma
+    def denoising(self, sigmas: Sequence[float]) -> list[Job]:
+        """`sigmas` is each plane's noise, in 8-bit steps."""
+        return self.limited([plane.denoising[self._age % 2] for plane in self.planes], sigmas)
+
+    def limited(self, jobs: list[Job], sigmas: Sequence[float]) -> list[Job]:
+        for job, sigma in zip(jobs, sigmas, strict=True):
+            steps = GRAIN.largest_change + GRAIN.largest_change_sigmas * sigma
             job.set(largest_change=steps * self._strength * q14.LEVEL)
         return jobs

@@ -117,7 +117,10 @@ class Duster:
         was_active = self.active
         self.active = share > max(DUST.least_share, DUST.least_confirmed * self._shares[1])
         if self.active and not was_active:
-            self._marks[:] = 0
+            self.forget_marks()
+
+    def forget_marks(self) -> None:
+        self._marks[:] = 0
 
     def _confirmed(self, current: Plane, runs: Plane, candidates: Plane) -> float:
         """How many of the runs that hold a candidate hold a speck, less those that twinkle."""

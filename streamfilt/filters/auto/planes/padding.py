@@ -1,9 +1,10 @@
 """Lets a filter that works in cells take pictures of any size."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from streamfilt.filters.registry import Filter
+from streamfilt.filters.registry import DelayingFilter, Filter
 from streamfilt.frame import FrameFormat, Plane
 
 
@@ -12,7 +13,24 @@ def in_whole_cells(picture: FrameFormat, build: Callable[[FrameFormat], Filter])
     width, height = -(-picture.width // across) * across, -(-picture.height // down) * down
     height = max(height, -(-picture.shapes[-1][0] // 2) * down)
     padded = replace(picture, width=width, height=height, chroma_height=None)
-    return build(picture) if padded.shapes == picture.shapes else _Padded(build(padded), padded)
+    if padded.shapes == picture.shapes:
+        return build(picture)
+    inner = build(padded)
+    return _Delayed(inner, padded) if isinstance(inner, DelayingFilter) else _Padded(inner, padded)
+
+
+def _pad(source: Sequence[Plane], result: Sequence[Plane]) -> Sequence[Plane]:
+    for plane, padded in zip(source, result, strict=True):
+        rows, columns = plane.shape
+        padded[:rows, :columns] = plane
+        padded[:rows, columns:] = plane[:, -1:]
+        padded[rows:] = padded[rows - 1]
+    return result
+
+
+def _crop(source: Sequence[Plane], result: Sequence[Plane]) -> None:
+    for padded, plane in zip(source, result, strict=True):
+        plane[:] = padded[: plane.shape[0], : plane.shape[1]]
 
 
 class _Padded(Filter):
@@ -21,18 +39,41 @@ class _Padded(Filter):
         self._source, self._target = padded.allocate(), padded.allocate()
 
     def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
-        for plane, padded in zip(source, self._source, strict=True):
-            rows, columns = plane.shape
-            padded[:rows, :columns] = plane
-            padded[:rows, columns:] = plane[:, -1:]
-            padded[rows:] = padded[rows - 1]
         self._inner.strength = self.strength
-        self._inner.apply(self._source, self._target, threads)
-        for plane, padded in zip(target, self._target, strict=True):
-            plane[:] = padded[: plane.shape[0], : plane.shape[1]]
+        self._inner.apply(_pad(source, self._source), self._target, threads)
+        _crop(self._target, target)
 
     def reset(self) -> None:
         self._inner.reset()
+
+    def notes(self) -> list[str]:
+        return self._inner.notes()
+
+
+class _Delayed(DelayingFilter):
+    def __init__(self, inner: DelayingFilter, padded: FrameFormat) -> None:
+        self._inner, self._padded = inner, padded
+        self.strength, self.delay = inner.strength, inner.delay
+        self._waiting: deque[tuple[Sequence[Plane], Sequence[Plane]]] = deque()
+
+    def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
+        self._inner.strength, padded = self.strength, self._padded.allocate()
+        self._waiting.append((padded, target))
+        return self._cropped(
+            self._inner.push(_pad(source, self._padded.allocate()), padded, threads)
+        )
+
+    def flush(self, threads: int) -> int:
+        return self._cropped(self._inner.flush(threads))
+
+    def _cropped(self, count: int) -> int:
+        for _ in range(count):
+            _crop(*self._waiting.popleft())
+        return count
+
+    def reset(self) -> None:
+        self._inner.reset()
+        self._waiting.clear()
 
     def notes(self) -> list[str]:
         return self._inner.notes()

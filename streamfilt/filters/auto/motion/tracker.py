@@ -1,0 +1,43 @@
+"""Following the motion, and warping every plane's history onto the frame."""
+
+from collections.abc import Sequence
+
+from streamfilt.filters.auto.effort import Effort
+from streamfilt.filters.auto.motion.compensation import MotionField
+from streamfilt.filters.auto.motion.search import Motion
+from streamfilt.filters.auto.planes.brightness import Brightness
+from streamfilt.filters.auto.planes.history import History
+from streamfilt.filters.auto.planes.margins import extend
+from streamfilt.simd.runtime.job import Job
+
+# More taps for chroma gain under 0.02 dB; for luma, six gain 0.15 dB over four.
+TAPS = {"best": (6, 2, 2), "normal": (6, 2, 2), "fast": (4, 2, 2)}
+
+
+class Tracker:
+    def __init__(
+        self,
+        brightness: Brightness,
+        history: Sequence[History],
+        chroma_shift: tuple[int, int],
+        effort: Effort,
+    ) -> None:
+        self.motion = Motion(brightness, history[0].estimate, effort)
+        shifts = [(0, 0), chroma_shift, chroma_shift][: len(history)]
+        self.fields = [MotionField(self.motion.vectors, self.motion.side, s) for s in shifts]
+        self._extensions: list[Job] = []
+        self._warps: list[Job] = []
+        for plane, field, taps in zip(history, self.fields, TAPS[effort], strict=False):
+            self._extensions.append(extend(plane.estimate))
+            self._warps.append(field.warp(plane.estimate, plane.warped, taps))
+            if effort == "normal":
+                self._extensions.append(extend(plane.variance))
+                self._warps.append(field.of_cells.warp(plane.variance, plane.warped_variance))
+
+    def phases(
+        self, sigma: float, extensions: Sequence[Job] = (), warps: Sequence[Job] = ()
+    ) -> list[list[Job]]:
+        """`sigma` is the grain in luma, in 8-bit steps. The jobs move other planes along."""
+        self.motion.expect(sigma)
+        *searching, solving = self.motion.phases
+        return [*searching, [*solving, *self._extensions, *extensions], [*self._warps, *warps]]

@@ -1,0 +1,125 @@
+"""The backward pass: each forward estimate is blended with the smoothed next frame, then shrunk.
+
+It is the smoother of Rauch, Tung and Striebel, with a trained controller in place of its gain.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamfilt.filters.auto.denoiser import State
+from streamfilt.filters.auto.grain.stage import GrainStage
+from streamfilt.filters.auto.grain.weights import shipped
+from streamfilt.filters.auto.impulses.dust import Duster
+from streamfilt.filters.auto.motion.tracker import Tracker
+from streamfilt.filters.auto.planes import q14
+from streamfilt.filters.auto.planes.brightness import Brightness
+from streamfilt.filters.auto.planes.history import History, outlasts_cache
+from streamfilt.filters.auto.planes.opponent import q14_planes, to_opponent, to_rgb
+from streamfilt.filters.auto.smoother.confirmation import confirming_kernel
+from streamfilt.filters.auto.smoother.plane import PlaneSmoother
+from streamfilt.filters.auto.tuning import IMPULSES
+from streamfilt.filters.stencil import ports
+from streamfilt.frame import FrameFormat, Plane, new_plane
+from streamfilt.simd.runtime.job import Job, Port, connect
+from streamfilt.simd.runtime.pool import Schedules
+
+
+def noise_left(sigma: float, age: int) -> float:
+    """Roughly, in a forward estimate: it averages about five frames."""
+    return float(sigma / (min(age, 4) + 1) ** 0.5)
+
+
+@dataclass(frozen=True)
+class Held:
+    """A frame between the two passes."""
+
+    source: Sequence[Plane]
+    target: Sequence[Plane]
+    state: State
+    strengths: tuple[float, float]
+
+
+class BackwardPass:
+    def __init__(self, picture: FrameFormat) -> None:
+        shapes, bits, streams = picture.shapes, picture.bits, outlasts_cache(picture)
+        self._source, self._target = ports(picture), ports(picture)
+        sources: Sequence[Plane | Port] = self._source
+        results: Sequence[Plane | Port] = self._target
+        self._enter: list[Job] = []
+        self._leave: list[Job] = []
+        if picture.colour == "rgb":
+            sources, results = opponent, smoothed = q14_planes(picture), q14_planes(picture)
+            self._enter = [to_opponent(self._source, bits, opponent)]
+            self._leave = [to_rgb(smoothed, bits, self._target)]
+            bits = q14.BITS
+        history = [History(shape) for shape in shapes]
+        self._forward = [
+            [Port(plane.shape, np.uint16) for plane in (own.estimate, own.variance, own.variance)]
+            for own in history
+        ]
+        self._current = [Port(shape, np.uint16) for shape in shapes]
+        self._planes = [
+            PlaneSmoother(current, variance, means, source, result, own, bits, streams)
+            for current, (_, variance, means), source, result, own in zip(
+                self._current, self._forward, sources, results, history, strict=True
+            )
+        ]
+        self._grain = GrainStage(self._planes, shipped("best"), picture.chroma_shift)
+        estimates = [forward[0] for forward in self._forward]
+        brightness = Brightness(estimates[:1], q14.BITS, of_pixels=True)
+        self._tracker = Tracker(brightness, history, picture.chroma_shift, "best")
+        self._confirmed = [new_plane(shape, np.uint16) for shape in shapes]
+        self._confirming = [
+            confirming_kernel(bits).bind(
+                [confirmed], {"source": source, "estimate": estimate, "warped": own.warped}
+            )
+            for confirmed, source, estimate, own in zip(
+                self._confirmed, sources, estimates, history, strict=True
+            )
+        ]
+        self._undusted = Port(shapes[0], np.uint16)
+        self._duster = Duster(self._undusted, history[0].warped, q14.BITS)
+        self._run = Schedules()
+
+    def smooth(self, frames: Sequence[Held], finished: int, threads: int) -> None:
+        """Fill the targets of the first `finished` frames, which are all of one shot."""
+        self._run.threads = threads
+        self._tracker.motion.reset()
+        self._duster.forget_marks()
+        step, age, is_dust_ahead = -1, -1, False
+        for index, frame in reversed(list(enumerate(frames))):
+            # A repeated frame is smoothed as its twin was, against the same next frame.
+            is_new, age = frame.state.age != age, frame.state.age
+            step, is_dust_ahead = step + is_new, is_dust_ahead or frame.state.was_dusted
+            connect(self._source, frame.source)
+            connect(self._target, frame.target)
+            for own, planes in zip(self._forward, frame.state.planes, strict=True):
+                connect(own, planes)
+            if step and is_new:
+                self._run(*self._tracker.phases(noise_left(frame.state.sigmas[0], age)))
+            repairs = self._repairs(frame, step, is_dust_ahead)
+            self._grain.prepare(step, frame.strengths, blends=True)
+            sigmas = frame.state.sigmas
+            if index < finished:
+                last = [self._grain.denoising(sigmas), self._leave]
+            else:
+                last = [self._grain.limited([plane.blending for plane in self._planes], sigmas)]
+            self._run(*repairs, *self._grain.measuring([]), *last)
+
+    def _repairs(self, frame: Held, step: int, is_dust_ahead: bool) -> list[list[Job]]:
+        """Connect the estimates to be smoothed. Returns the phases that must first make them."""
+        state, phases = frame.state, []
+        current = [planes[0] for planes in state.planes]
+        if step and (state.was_despeckled or state.was_dusted):
+            for job, sigma in zip(self._confirming, state.sigmas, strict=True):
+                job.set(floor=(IMPULSES.steady + sigma) * q14.LEVEL)
+            phases, current = [self._enter, self._confirming], list(self._confirmed)
+        # It takes the forward pass some frames of each shot to be sure that there is dust.
+        if step and is_dust_ahead and not state.was_dusted:
+            self._undusted.connect(current[0])
+            phases.append([self._duster.job(state.sigmas[0], frame.strengths[0], step)])
+            current[0] = self._duster.repaired
+        connect(self._current, current)
+        return phases

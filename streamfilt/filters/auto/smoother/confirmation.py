@@ -1,0 +1,26 @@
+"""Undoing a repair that the next frame proves wrong.
+
+With only the past to go by, a point that has just appeared looks like an impulse or a speck.
+"""
+
+from streamfilt.filters.auto.planes import q14
+from streamfilt.simd.lang.lanes import maximum, parameter, source, stage, where
+from streamfilt.simd.lang.maths import add_sat, difference
+from streamfilt.simd.lang.memo import once
+from streamfilt.simd.runtime.kernel import Kernel
+
+_AROUND = ((-4, 0), (0, 4), (4, 0), (0, -4))
+"""Beyond the largest speck."""
+
+
+@once
+def confirming_kernel(bits: int) -> Kernel:
+    """The forward estimate, with the source's sample where the smoothed next frame has it too."""
+    sample = q14.to_q14(source("source", 0, (1 << bits) - 1), bits).within(0, q14.PEAK)
+    estimate, future = q14.q14_source("estimate"), q14.q14_source("warped")
+    change = stage(difference(estimate, future))
+    # Where the motion was lost, an impulse would often match the next frame by chance.
+    doubt = maximum(difference(sample, future), *(change.at(*place) for place in _AROUND))
+    removed = difference(sample, estimate)
+    is_real = (removed >> 1) > add_sat(doubt, parameter("floor").rounded(0, q14.PEAK))
+    return Kernel(where(is_real, sample, estimate).within(0, q14.PEAK))

@@ -1,0 +1,51 @@
+"""The backward pass's jobs for one plane."""
+
+from streamfilt.filters.auto.grain.plane import NO_LIMIT, PlaneJobs, as_output, denoised
+from streamfilt.filters.auto.planes import q14
+from streamfilt.filters.auto.planes.cells import as_cells, cell_outputs, cell_rows, cell_source
+from streamfilt.filters.auto.planes.history import History
+from streamfilt.frame import Plane
+from streamfilt.simd.codegen.plan import Policy
+from streamfilt.simd.lang.memo import once
+from streamfilt.simd.runtime.job import Port
+from streamfilt.simd.runtime.kernel import Kernel
+
+
+@once
+def _kernel(bits: int | None, streams: bool) -> Kernel:
+    """The smoothed estimate and, unless `bits` is None, the result."""
+    estimate, _, result = denoised(q14.BITS, "best", shrinks=bits is not None)
+    outputs = [] if bits is None else as_output(result, "source", bits)
+    policy = Policy(streamed=(0, 1) * streams, margined=("warped0", "warped1"))
+    return Kernel(*cell_outputs(estimate), *outputs, policy=policy)
+
+
+@once
+def _starting_kernel() -> Kernel:
+    return Kernel(*cell_outputs(cell_source("current", q14.PEAK)))
+
+
+class PlaneSmoother(PlaneJobs):
+    """`estimate`, `variance` and `means` are the forward pass's. `history` is the next frame's."""
+
+    def __init__(
+        self,
+        estimate: Plane | Port,
+        variance: Plane | Port,
+        means: Plane | Port,
+        source: Plane | Port,
+        result: Plane | Port,
+        history: History,
+        bits: int,
+        streams: bool = False,
+    ) -> None:
+        super().__init__(estimate, history, "best")
+        self.sources["variance"] = variance
+        self.starting = [_starting_kernel().bind(cell_rows(history.warped), self.sources)] * 2
+        self.measuring = [self._measuring(q14.BITS, means)] * 2
+        smoothed, sources = cell_rows(history.estimate), self.sources | as_cells("source", source)
+        self.denoising = [
+            _kernel(bits, streams).bind([*smoothed, *cell_rows(result)], sources, NO_LIMIT)
+        ] * 2
+        self.blending = _kernel(None, streams).bind(smoothed, sources, NO_LIMIT)
+        """For a frame that only lends its estimate to earlier ones."""

@@ -1,0 +1,76 @@
+"""Holding the forward pass's frames until enough later ones have come."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from streamfilt.filters.auto.denoiser import Denoiser
+from streamfilt.filters.auto.findings import Removal
+from streamfilt.filters.auto.smoother.backward import BackwardPass, Held
+from streamfilt.filters.registry import DelayingFilter
+from streamfilt.frame import FrameFormat, Plane, new_plane
+
+# The window is as long as this many samples allow: 18 frames of 1080p, at about 5 bytes a sample.
+_HELD_SAMPLES, _SHORTEST, _LONGEST = 56_000_000, 12, 48
+_OVERLAP = 1 / 3
+"""The window's latest frames, which are passed again later. Each frame sees at least as many."""
+
+
+class Smoother(DelayingFilter):
+    """Takes pictures of whole cells."""
+
+    strength: float
+
+    def __init__(self, picture: FrameFormat, strength: float, chroma: float) -> None:
+        self.strength, self._chroma = strength, chroma
+        self._forward = Denoiser(picture, ("despeckle", "temporal"), strength, "normal", chroma)
+        self._backward, self._removal = BackwardPass(picture), Removal(picture)
+        samples = sum(map(math.prod, picture.shapes))
+        self.delay = min(max(_HELD_SAMPLES // samples, _SHORTEST), _LONGEST)
+        self._window: list[Held] = []
+        self._spare: list[Sequence[Sequence[Plane]]] = []
+
+    def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
+        self._forward.strength = self.strength
+        self._forward.apply(source, target, threads)
+        if self.strength <= 0:
+            return self._finish(len(self._window), threads) + 1
+        state = self._forward.state
+        finished = 0 if state.age else self._finish(len(self._window), threads)
+        kept = replace(state, planes=self._copied(state.planes))
+        strengths = (self.strength, self.strength * self._chroma)
+        self._window.append(Held(source, target, kept, strengths))
+        if len(self._window) == self.delay:
+            finished += self._finish(round(self.delay * (1 - _OVERLAP)), threads)
+        return finished
+
+    def flush(self, threads: int) -> int:
+        self._forward.reset()
+        return self._finish(len(self._window), threads)
+
+    def reset(self) -> None:
+        self._forward.reset()
+        self._window.clear()
+
+    def notes(self) -> list[str]:
+        return (
+            self._forward.findings.lines() + self._removal.lines() + self._forward.stripes.lines()
+        )
+
+    def _copied(self, state: Sequence[Sequence[Plane]]) -> Sequence[Sequence[Plane]]:
+        if not self._spare:
+            self._spare.append([[new_plane(p.shape, p.dtype) for p in own] for own in state])
+        for copies, planes in zip(self._spare[-1], state, strict=True):
+            for copy, plane in zip(copies, planes, strict=True):
+                np.copyto(copy, plane)
+        return self._spare.pop()
+
+    def _finish(self, count: int, threads: int) -> int:
+        self._backward.smooth(self._window, count, threads)
+        for frame in self._window[:count]:
+            self._removal.add(frame.source, frame.target)
+            self._spare.append(frame.state.planes)
+        del self._window[:count]
+        return count

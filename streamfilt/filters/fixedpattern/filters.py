@@ -1,0 +1,21 @@
+"""`fixedpattern`."""
+
+from streamfilt.filters.params import Flag
+from streamfilt.filters.registry import Filter, register
+from streamfilt.frame import FrameFormat
+
+_STARS = Flag("stars", False, "take a point for a hot pixel only once the camera has moved")
+
+
+@register("fixedpattern", "Automatic", "a sensor's stripes and hot pixels", (_STARS,), memory=None)
+def fixedpattern(picture: FrameFormat, stars: bool) -> Filter:
+    """Learn what stands still on the sensor, and take it out. Put it before auto.
+
+    Column and row stripes go from the first frame on, and hot and dead pixels from the second.
+    The offsets of single pixels are learnt while the camera moves. It uses past frames only, and
+    subtracts nothing unless it finds a pattern all over the picture. Where the camera never moves,
+    a star one pixel wide looks like a hot pixel: stars=true keeps both.
+    """
+    from streamfilt.filters.fixedpattern.remover import PatternRemover
+
+    return PatternRemover(picture, stars)

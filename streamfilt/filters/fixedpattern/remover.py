@@ -1,0 +1,66 @@
+"""What `fixedpattern` does with each frame. The learning takes turns, so no frame is slow."""
+
+from collections.abc import Sequence
+
+from streamfilt.filters.fixedpattern.plane import PlanePattern
+from streamfilt.filters.fixedpattern.views import Views
+from streamfilt.filters.registry import Filter
+from streamfilt.filters.stencil import ports
+from streamfilt.frame import FrameFormat, Plane
+from streamfilt.simd.runtime.job import connect
+from streamfilt.simd.runtime.pool import Schedules
+
+_FIRST_MEASUREMENTS = (0, 1, 2, 4, 8)
+_CYCLE = 4
+"""Frames. One of them measures stripes, one looks for a new view, and one may learn from it."""
+
+
+class PatternRemover(Filter):
+    def __init__(self, picture: FrameFormat, stars: bool) -> None:
+        self._source, self._target, self._stars = ports(picture), ports(picture), stars
+        self._planes = [
+            PlanePattern(*own, picture) for own in zip(self._source, self._target, strict=True)
+        ]
+        # Chroma seldom has offsets of single pixels: the camera has smoothed it.
+        self._with_offsets = self._planes if picture.colour == "rgb" else self._planes[:1]
+        self._turns = [(k, axis) for k in range(picture.channels) for axis in ("columns", "rows")]
+        self._shape, self._run = picture.shapes[0], Schedules()
+        self._frame, self._notes = 0, list[str]()
+        self.reset()
+
+    def reset(self) -> None:
+        self._notes = self.notes()
+        self._frame, self._views, self._has_moved = 0, Views(self._shape), False
+        for plane in self._planes:
+            plane.reset()
+
+    def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
+        connect(self._source, source)
+        connect(self._target, target)
+        self._run.threads, (cycle, phase) = threads, divmod(self._frame, _CYCLE)
+        turn = self._turns[cycle % len(self._turns)] if phase == 0 else None
+        for index, axis in self._turns:
+            is_due = (index, axis) == turn or self._frame in _FIRST_MEASUREMENTS
+            self._planes[index].follow(source[index], axis, is_due)
+        if phase == 1:
+            self._has_moved = self._views.is_new(source[0])
+        if phase == 2 and self._has_moved:
+            pixels = self._with_offsets[cycle % len(self._with_offsets)].pixels
+            self._run([pixels.learning()])
+            pixels.update()
+        watches = not self._stars or (phase == 1 and self._has_moved)
+        self._run([plane.correcting(self._frame, watches) for plane in self._planes])
+        self._frame += 1
+
+    def notes(self) -> list[str]:
+        if not self._frame:
+            return self._notes
+        sigmas = {
+            "column stripes": max(plane.stripes["columns"].sigma for plane in self._planes),
+            "row stripes": max(plane.stripes["rows"].sigma for plane in self._planes),
+            "pixel offsets": max(plane.pixels.sigma for plane in self._planes),
+        }
+        found = [f"{name} of sigma {sigma:.1f}" for name, sigma in sigmas.items() if sigma]
+        if faulty := max(plane.faulty for plane in self._planes):
+            found.append(f"{faulty} hot or dead pixel{'s' * (faulty > 1)}")
+        return [f"removed {'; '.join(found)}" if found else "found no fixed pattern"]
