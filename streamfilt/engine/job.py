@@ -133,7 +133,7 @@ class _Ends:
             yield opening.open_sink(self.output, source, self.pipeline.output, self.hooks.warn)
         if self.show:
             title = f"streamfilt: {redact(self.source)}"
-            window = Window(title, opening.appearance_of(source), self.controls)
+            window = Window(title, opening.params_of(source), self.controls)
             is_unpaced = self._is_only_shown and self.chain.looks_ahead and not source.live
             yield PacedSink(window, self.controls) if is_unpaced else window
 

@@ -9,8 +9,8 @@ from threading import Thread
 from urllib.parse import urlsplit
 
 from streamfilt.errors import UsageError
-from streamfilt.media.files.appearance import Appearance
-from streamfilt.media.files.containers import container_for
+from streamfilt.media.encode.containers import container_for
+from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.files.sink import open_file_sink
 from streamfilt.media.files.source import FileSource
 from streamfilt.media.files.staging import check_targets
@@ -45,7 +45,7 @@ def open_source(
 def open_sink(name: str, source: Source, settings: OutputSettings, warn: Warn) -> Sink:
     name = _local(name)
     if _is_virtual_camera(name):
-        return VirtualCamera(name.partition(":")[2] or None, appearance_of(source))
+        return VirtualCamera(name.partition(":")[2] or None, params_of(source))
     if _camera_in(name) is not None:
         raise UsageError(f"'{name}' can only be a source: for a camera as output, say virtualcam")
     if scheme_of(name):
@@ -68,10 +68,10 @@ def is_watched(output: str) -> bool:
     return _is_virtual_camera(output) or scheme_of(_local(output)) is not None
 
 
-def appearance_of(source: Source) -> Appearance:
+def params_of(source: Source) -> StreamParams:
     if isinstance(source, FileSource | LiveSource):
-        return source.appearance
-    return Appearance.of_info(source.info)
+        return source.params
+    return StreamParams.of_info(source.info)
 
 
 def unused_settings(name: str, source: Source, output: str | None) -> Iterator[tuple[str, str]]:

@@ -117,7 +117,7 @@ def test_fields_that_only_the_container_declares_are_seen(tmp_path):
     path = make(tmp_path / "in.mkv", f"{SHORT} -c:v huffyuv -field_order bb")
     source = FileSource(str(path), SourceSettings(), print)
     assert source.info.format.interlaced
-    assert source.appearance.field_order == "bff"
+    assert source.params.field_order == "bff"
     source.close()
 
 

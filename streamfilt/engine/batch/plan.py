@@ -9,8 +9,8 @@ from streamfilt.engine.batch.task import Outcome, Task
 from streamfilt.engine.pipeline import Pipeline
 from streamfilt.errors import StreamfiltError, UsageError
 from streamfilt.filters.chain import FrameChain
-from streamfilt.media.files.containers import CONTAINERS, IMAGES
-from streamfilt.media.files.quality import check_names
+from streamfilt.media.encode.containers import CONTAINERS, IMAGES
+from streamfilt.media.encode.quality import check_names
 from streamfilt.media.files.staging import unwritable
 
 # These are read but not written: they become Matroska, which holds nearly anything.

@@ -16,7 +16,7 @@ from streamfilt.engine.runner import run_stream
 from streamfilt.engine.timing import FrameTiming
 from streamfilt.errors import StreamfiltError
 from streamfilt.filters.chain import FrameChain
-from streamfilt.media.files.containers import IMAGES
+from streamfilt.media.encode.containers import IMAGES
 from streamfilt.media.files.sink import open_file_sink
 from streamfilt.media.files.source import FileSource
 from streamfilt.media.files.staging import StagedFile, unwritable

@@ -11,15 +11,15 @@ import av
 from streamfilt.errors import UsageError
 from streamfilt.frame import Frame
 from streamfilt.media.avframe import AvFrame, side_data, tags_of
-from streamfilt.media.files.appearance import Appearance, display_matrix
-from streamfilt.media.files.codecs import choose_encoding
-from streamfilt.media.files.containers import Container
+from streamfilt.media.encode.codecs import choose_encoding
+from streamfilt.media.encode.containers import Container
+from streamfilt.media.encode.fitting import Fitter
+from streamfilt.media.encode.params import StreamParams, display_matrix
+from streamfilt.media.encode.quality import encoder_options
+from streamfilt.media.encode.video import open_encoder
 from streamfilt.media.files.embedding import EMBEDDERS, Extras
-from streamfilt.media.files.fitting import Fitter
 from streamfilt.media.files.patterns import Pattern
-from streamfilt.media.files.quality import encoder_options
 from streamfilt.media.files.staging import BeforeRename, StagedFile, remove_leftovers, unwritable
-from streamfilt.media.files.video import open_encoder
 from streamfilt.media.ports import Sink, Warn
 from streamfilt.media.settings import OutputSettings
 
@@ -34,7 +34,7 @@ class ImageSink(Sink):
         target: Path | Pattern,
         numbers: Sequence[int],
         container: Container,
-        look: Appearance,
+        params: StreamParams,
         settings: OutputSettings,
         warn: Warn,
         before_rename: BeforeRename | None = None,
@@ -43,25 +43,25 @@ class ImageSink(Sink):
         if settings.codec:
             warn(f"an image's codec follows from its name, so {settings.codec} is not used")
         self._target, self._numbers, self._container = target, numbers, container
-        self._look, self._settings = look, replace(settings, codec=None)
+        self._params, self._settings = params, replace(settings, codec=None)
         self._warn = cache(warn)  # each line once
         self._before_rename = before_rename
         self._staged: list[StagedFile] = []
-        self._encoder = _ImageEncoder(container, look, self._settings, self._warn)
+        self._encoder = _ImageEncoder(container, params, self._settings, self._warn)
         StagedFile(self._path(0, 0), settings.overwrite).discard()
 
     def write(self, frame: Frame, original: Frame) -> None:
         if self._staged and isinstance(self._target, Path):
             raise _too_many_frames(self._target)
         attached = side_data(original)
-        look = replace(
-            self._look,
+        params = replace(
+            self._params,
             format=frame.format,
             tags=tags_of(frame),
             display_matrix=display_matrix(attached),
         )
-        if look != self._encoder.look:
-            self._encoder = _ImageEncoder(self._container, look, self._settings, self._warn)
+        if params != self._encoder.params:
+            self._encoder = _ImageEncoder(self._container, params, self._settings, self._warn)
         path = self._path(len(self._staged), original.pts)
         try:
             data = self._encoder.encode(frame, attached)
@@ -98,21 +98,21 @@ def _too_many_frames(target: Path) -> UsageError:
 
 class _ImageEncoder:
     def __init__(
-        self, container: Container, look: Appearance, settings: OutputSettings, warn: Warn
+        self, container: Container, params: StreamParams, settings: OutputSettings, warn: Warn
     ) -> None:
-        self.look, self._name, self._warn = look, container.name, warn
-        self._encoding = encoding = choose_encoding(container, look, settings, warn)
-        self._options = encoder_options(encoding, look, settings, warn)
+        self.params, self._name, self._warn = params, container.name, warn
+        self._encoding = encoding = choose_encoding(container, params, settings, warn)
+        self._options = encoder_options(encoding, params, settings, warn)
         # A photograph keeps its orientation tag; a frame of video is turned, as any viewer expects.
-        self._tagged = encoding.encoder in EMBEDDERS and look.codec in _PHOTOGRAPHS
-        look = replace(look, field_order=None)
-        self._fit = Fitter(look, encoding, warn, upright=not self._tagged)
+        self._tagged = encoding.encoder in EMBEDDERS and params.codec in _PHOTOGRAPHS
+        params = replace(params, field_order=None)
+        self._fit = Fitter(params, encoding, warn, upright=not self._tagged)
 
     def encode(self, frame: Frame, attached: dict[str, bytes]) -> bytes:
         encoder, fit = self._encoding.encoder, self._fit
         context = cast(av.VideoCodecContext, av.CodecContext.create(encoder, "w"))
         context.time_base = frame.time_base
-        open_encoder(context, fit, self.look, self._options, 1)
+        open_encoder(context, fit, self.params, self._options, 1)
         # Bare planes, or an unfiltered frame's side data would be written a second time.
         picture = fit(
             replace(frame, views=()) if isinstance(frame, AvFrame) and attached else frame
@@ -126,6 +126,6 @@ class _ImageEncoder:
             profile = None
         if encoder not in EMBEDDERS:
             return data
-        turn = self.look.turn if self._tagged else (False, False, False)
-        extras = Extras(profile, attached.get("EXIF"), turn, from_tiff=self.look.codec == "tiff")
+        turn = self.params.turn if self._tagged else (False, False, False)
+        extras = Extras(profile, attached.get("EXIF"), turn, from_tiff=self.params.codec == "tiff")
         return EMBEDDERS[encoder](data, extras, (fit.width, fit.height))

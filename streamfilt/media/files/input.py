@@ -15,7 +15,7 @@ from av.stream import Disposition
 
 from streamfilt.errors import StreamfiltError, UsageError
 from streamfilt.media.avframe import MAX_SIDE, Packet, check_size, fraction
-from streamfilt.media.files.containers import IMAGES
+from streamfilt.media.encode.containers import IMAGES
 from streamfilt.media.files.patterns import Pattern
 from streamfilt.media.files.timeline import without_empty
 from streamfilt.media.settings import SourceSettings

@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from streamfilt.media.files.appearance import Appearance
+from streamfilt.media.encode.params import StreamParams
 
 TITLE_PADDING = " " * 240
 
@@ -21,7 +21,7 @@ _PIXELS, _RATIO = 0, 3
 _HEADER_BYTES = 1 << 22
 
 
-def amend_header(path: Path, look: Appearance) -> None:
+def amend_header(path: Path, params: StreamParams) -> None:
     """The first track must be the video, with `TITLE_PADDING` at the end of its title."""
     with path.open("r+b") as file:
         head = file.read(_HEADER_BYTES)
@@ -29,7 +29,7 @@ def amend_header(path: Path, look: Appearance) -> None:
         start, end = _find(head, _TRACKS, segment)
         tracks = bytearray(head[start:end])
         first, last = _find(head[start:end], _TRACK, 0)
-        track = _amended_track(bytes(tracks[first:last]), look)
+        track = _amended_track(bytes(tracks[first:last]), params)
         tracks[first:last] = track + _element(_VOID, bytes(last - first - len(track) - 5))
         if tracks[0] == _CHECKSUM:
             tracks[2:6] = struct.pack("<I", zlib.crc32(tracks[6:]))
@@ -37,7 +37,7 @@ def amend_header(path: Path, look: Appearance) -> None:
         file.write(tracks)
 
 
-def _amended_track(track: bytes, look: Appearance) -> bytes:
+def _amended_track(track: bytes, params: StreamParams) -> bytes:
     amended = b""
     previous_end = 0
     for name, start, end in _children(track, 0):
@@ -45,28 +45,28 @@ def _amended_track(track: bytes, look: Appearance) -> bytes:
             title = track[start : end - len(TITLE_PADDING)]
             amended += _element(_NAME, title) if title else b""
         elif name == _VIDEO:
-            amended += _element(_VIDEO, _amended_video(track[start:end], look))
+            amended += _element(_VIDEO, _amended_video(track[start:end], params))
         else:
             amended += track[previous_end:end]
         previous_end = end
     return amended
 
 
-def _amended_video(video: bytes, look: Appearance) -> bytes:
+def _amended_video(video: bytes, params: StreamParams) -> bytes:
     fields = {name: video[start:end] for name, start, end in _children(video, 0)}
-    if look.pixel_aspect:
+    if params.pixel_aspect:
         width, height = (int.from_bytes(fields[name]) for name in (_WIDTH, _HEIGHT))
-        shown = width * look.pixel_aspect
+        shown = width * params.pixel_aspect
         # In pixels where that is exact, as WebM players expect; otherwise as a ratio.
         ratio = (shown / height).limit_denominator(1 << 16).as_integer_ratio()
         across, down = (int(shown), height) if shown.denominator == 1 else ratio
         fields[_DISPLAY_WIDTH], fields[_DISPLAY_HEIGHT] = across.to_bytes(4), down.to_bytes(4)
         fields[_DISPLAY_UNIT] = (_PIXELS if shown.denominator == 1 else _RATIO).to_bytes(1)
     colour = fields.get(_COLOUR, b"")
-    for name, level in zip((_MAX_CLL, _MAX_FALL), look.light_level or (), strict=False):
+    for name, level in zip((_MAX_CLL, _MAX_FALL), params.light_level or (), strict=False):
         colour += _element(name, level.to_bytes(4))
-    if look.mastering_display:
-        *points, darkest, brightest = look.mastering_display
+    if params.mastering_display:
+        *points, darkest, brightest = params.mastering_display
         values = enumerate((*points, brightest, darkest), _RED_X)
         colour += _element(_MASTERING, b"".join(_float(name, value) for name, value in values))
     if colour:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from streamfilt.media.files.containers import IMAGES
+from streamfilt.media.encode.containers import IMAGES
 
 # Narrower than printf, so that "my%20dog.png" and "100%done.png" are plain names.
 _NUMBER = re.compile(r"%(0[1-9]\d?)d|%d(?![A-Za-z])")

@@ -12,14 +12,15 @@ from av.stream import Disposition, Stream
 from streamfilt.errors import UsageError
 from streamfilt.frame import Frame
 from streamfilt.media.avframe import AvFrame, with_side_data
-from streamfilt.media.files.appearance import Appearance
-from streamfilt.media.files.backlog import Backlog
-from streamfilt.media.files.containers import Y4M, Container, container_for
-from streamfilt.media.files.fitting import SideBySide
+from streamfilt.media.encode.containers import Y4M, Container, container_for
+from streamfilt.media.encode.fitting import SideBySide
+from streamfilt.media.encode.muxer import Muxer
+from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.files.images import ImageSink
 from streamfilt.media.files.input import is_cover
 from streamfilt.media.files.matroska import TITLE_PADDING, amend_header
 from streamfilt.media.files.patterns import Pattern
+from streamfilt.media.files.queues import TrackQueues
 from streamfilt.media.files.source import FileSource
 from streamfilt.media.files.staging import (
     BeforeRename,
@@ -35,7 +36,6 @@ from streamfilt.media.files.tags import (
     unusual_keys,
 )
 from streamfilt.media.files.tracks import attach, warn_left_out
-from streamfilt.media.files.writer import Writer
 from streamfilt.media.files.y4m import Y4mWriter
 from streamfilt.media.ports import Sink, Source, Warn
 from streamfilt.media.settings import OutputSettings
@@ -65,16 +65,16 @@ def open_file_sink(
     if name != "-":
         targets = _existing(pattern) if pattern else [Path(name)]
         check_targets(targets, file.input.paths if file else [], settings.overwrite)
-    look = file.appearance if file else Appearance.of_info(source.info)
-    pair = SideBySide(look) if settings.side_by_side else None
-    look = pair.look if pair else look
+    params = file.params if file else StreamParams.of_info(source.info)
+    pair = SideBySide(params) if settings.side_by_side else None
+    params = pair.params if pair else params
     sink: Sink
     if container.muxer != "image2":
-        sink = _VideoSink(name, file, container, look, settings, warn, before_rename)
+        sink = _VideoSink(name, file, container, params, settings, warn, before_rename)
     else:
-        numbers = list(file.input.images)[round(file.origin * look.rate) :] if file else []
+        numbers = list(file.input.images)[round(file.origin * params.rate) :] if file else []
         sink = ImageSink(
-            pattern or Path(name), numbers, container, look, settings, warn, before_rename
+            pattern or Path(name), numbers, container, params, settings, warn, before_rename
         )
     return _Paired(sink, pair) if pair else sink
 
@@ -106,7 +106,7 @@ class _VideoSink(Sink):
         name: str,
         file: FileSource | None,
         container: Container,
-        look: Appearance,
+        params: StreamParams,
         settings: OutputSettings,
         warn: Warn,
         before_rename: BeforeRename | None,
@@ -115,10 +115,10 @@ class _VideoSink(Sink):
             raise UsageError("'-' writes raw video to standard output: pipe it to a program")
         self._name, self._file, self._before_rename = name, file, before_rename
         self._staged = None if name == "-" else StagedFile(Path(name), settings.overwrite)
-        self._writer: Writer | Y4mWriter | None = None
-        self._backlog = Backlog([])
-        self._to_amend: Appearance | None = None
-        self._captions = "A53_CC" in look.attached
+        self._writer: Muxer | Y4mWriter | None = None
+        self._queued = TrackQueues([])
+        self._to_amend: StreamParams | None = None
+        self._captions = "A53_CC" in params.attached
         self._last_index: int | None = None
         self._end = 0.0
         if self._staged and self._staged.direct and container.is_quicktime:
@@ -126,15 +126,15 @@ class _VideoSink(Sink):
         with self._writing():
             path = self._staged.path if self._staged else None
             if container is Y4M:
-                self._writer = Y4mWriter(path, look, settings, warn)
+                self._writer = Y4mWriter(path, params, settings, warn)
                 for stream in _others(file) if file else ():
                     warn_left_out(container, stream, warn)
             else:
-                self._writer = Writer(f"file:{path}", container, look, settings, warn)
+                self._writer = Muxer(f"file:{path}", container, params, settings, warn)
                 if file:
-                    self._backlog = _carry_over(file, self._writer, container, warn)
+                    self._queued = _carry_over(file, self._writer, container, warn)
                 if container.is_matroska and self._staged and not self._staged.direct:
-                    self._to_amend = look
+                    self._to_amend = params
                     tags = self._writer.video.stream.metadata
                     tags["title"] = tags.get("title", "") + TITLE_PADDING
 
@@ -169,8 +169,8 @@ class _VideoSink(Sink):
         self._writer = self._staged = None
 
     def _carry(self, until: float, end: float) -> None:
-        if isinstance(self._writer, Writer):
-            for packet in self._backlog.take(until, end):
+        if isinstance(self._writer, Muxer):
+            for packet in self._queued.take(until, end):
                 self._writer.carry(packet)
 
     @contextmanager
@@ -189,7 +189,7 @@ def _others(file: FileSource) -> list[Stream]:
     return [stream for stream in file.input.container.streams if stream is not file.input.video]
 
 
-def _carry_over(file: FileSource, writer: Writer, container: Container, warn: Warn) -> Backlog:
+def _carry_over(file: FileSource, writer: Muxer, container: Container, warn: Warn) -> TrackQueues:
     """Give the output all else that the source has."""
     source, video, output = file.input.container, file.input.video, writer.output
     others = _others(file)
@@ -206,7 +206,7 @@ def _carry_over(file: FileSource, writer: Writer, container: Container, warn: Wa
             warn(f"MP4 with cover art loses the tags {', '.join(unusual)}: .mkv keeps them")
         else:
             output.container_options["movflags"] += "+use_metadata_tags"
-    for kind in sorted(file.appearance.attached & _NOT_CARRIED.keys()):
+    for kind in sorted(file.params.attached & _NOT_CARRIED.keys()):
         warn(f"the video's {_NOT_CARRIED[kind]} metadata is left out: no output can be given it")
     # Packets come nearly in order, so a sparse subtitle track need not hold back many frames.
     output.container_options["max_interleave_delta"] = "3000000"

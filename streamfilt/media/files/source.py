@@ -14,11 +14,11 @@ from av.video.reformatter import VideoReformatter
 from streamfilt.errors import StreamfiltError
 from streamfilt.frame import Frame
 from streamfilt.media.avframe import AvFrame, Packet, fraction, from_av
-from streamfilt.media.files.appearance import Appearance, declared_interlaced
-from streamfilt.media.files.backlog import Backlog
+from streamfilt.media.encode.params import StreamParams, declared_interlaced
 from streamfilt.media.files.damage import Completeness
 from streamfilt.media.files.decoding import Decoder
 from streamfilt.media.files.input import INDEXED, Input, is_cover
+from streamfilt.media.files.queues import TrackQueues
 from streamfilt.media.files.timeline import (
     FrameTimes,
     JumpCloser,
@@ -51,7 +51,7 @@ class FileSource(Source):
         input, start = self.input, _exact(self._settings.start)
         self._file_start = Fraction(input.container.start_time or 0, av.time_base)
         self._start = self._file_start + start if start else None
-        self._backlog = Backlog(s.index for s in input.container.streams if s is not input.video)
+        self._queued = TrackQueues(s.index for s in input.container.streams if s is not input.video)
         self._carrying = False
         self._completeness = Completeness(input)
         self._decoder = Decoder(input.video)
@@ -60,34 +60,34 @@ class FileSource(Source):
         self._first = first = next(self._frames, None)
         if first is None:
             raise self._nothing_to_read()
-        self._backlog.origin = origin = self._origin(first)
+        self._queued.origin = origin = self._origin(first)
         self._origin_ticks = round(origin / input.time_base)
         self.length = self._excerpt_length(first)
         """Where the output's timeline ends if `duration` or `frames` cuts it, or infinity."""
         self.final_index: int | None = None
         """That of the last frame, once the whole file has been read."""
-        self.appearance = Appearance.of_stream(input.video, first, input.rate)
+        self.params = StreamParams.of_stream(input.video, first, input.rate)
         self.info = VideoInfo(first.format, input.rate, input.time_base, self._estimate())
 
     @property
     def origin(self) -> Fraction:
         """The time in the file that is time zero in the frames given out."""
-        return self._backlog.origin
+        return self._queued.origin
 
-    def carry(self, tracks: Iterable[int], lead_in: float) -> Backlog:
+    def carry(self, tracks: Iterable[int], lead_in: float) -> TrackQueues:
         """Have the packets of these streams kept. For one sink, before any frame is read."""
-        self._backlog.keep_only(tracks)
-        self._backlog.lead_in = lead_in if self._start is None else 0.0
+        self._queued.keep_only(tracks)
+        self._queued.lead_in = lead_in if self._start is None else 0.0
         self._carrying = True
-        return self._backlog
+        return self._queued
 
     def cover(self, stream: Stream) -> bytes:
         """The picture of a cover art stream, which comes before the first frame."""
-        return self._backlog.peek(stream.index)
+        return self._queued.peek(stream.index)
 
     def __iter__(self) -> Iterator[Frame]:
         if not self._carrying:
-            self._backlog.keep_only([])
+            self._queued.keep_only([])
         count, end = 0, 0.0
         for frame in islice(self._from_the_first(), self._settings.frames):
             frame.index, frame.pts = count, frame.pts - self._origin_ticks
@@ -126,7 +126,7 @@ class FileSource(Source):
             if packet.stream_index == video:
                 yield packet
             elif start is None or is_cover(packet.stream) or not _ends_before(packet, start):
-                self._backlog.add(packet)
+                self._queued.add(packet)
 
     def _decode(self) -> Iterator[AvFrame]:
         input, reformatter = self.input, VideoReformatter()
@@ -198,7 +198,7 @@ class FileSource(Source):
         """After an excerpt's last frame, its sound may still lie ahead in the file."""
         behind = {stream.index for stream in self.input.container.streams.audio}
         while behind and (packet := next(self._packets, None)) is not None:
-            self._backlog.add(packet)
+            self._queued.add(packet)
             time = start_of(packet)
             if time is None or time > end + _INTERLEAVE:
                 return

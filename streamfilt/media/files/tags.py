@@ -7,7 +7,7 @@ from av.container import InputContainer
 from av.stream import Stream
 
 from streamfilt.media.avframe import fraction
-from streamfilt.media.files.containers import Container
+from streamfilt.media.encode.containers import Container
 
 _OF_THE_OLD_FILE = ("major_brand", "minor_version", "compatible_brands", "encoder", "duration")
 _OF_THE_OLD_ENCODING = ("bps", "number_of_", "_statistics", "alpha_mode", "vendor_id")

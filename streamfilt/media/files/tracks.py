@@ -10,7 +10,7 @@ from av.container import InputContainer, OutputContainer
 from av.stream import AttachmentStream, Disposition, Stream
 
 from streamfilt.media.avframe import Packet
-from streamfilt.media.files.containers import MKV, MP4, Container
+from streamfilt.media.encode.containers import MKV, MP4, Container
 from streamfilt.media.files.converters import AudioConverter, SubtitleConverter
 from streamfilt.media.files.input import is_cover, videos_of
 from streamfilt.media.files.tags import track_tags

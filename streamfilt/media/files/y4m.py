@@ -8,12 +8,12 @@ import numpy as np
 from streamfilt.errors import UsageError
 from streamfilt.frame import Frame
 from streamfilt.media.avframe import FULL, LIMITED, planes_of
-from streamfilt.media.files.appearance import Appearance
-from streamfilt.media.files.codecs import choose_encoding
-from streamfilt.media.files.containers import Y4M
-from streamfilt.media.files.fitting import Fitter
-from streamfilt.media.files.quality import encoder_options
-from streamfilt.media.files.video import SteadyRate
+from streamfilt.media.encode.codecs import choose_encoding
+from streamfilt.media.encode.containers import Y4M
+from streamfilt.media.encode.fitting import Fitter
+from streamfilt.media.encode.params import StreamParams
+from streamfilt.media.encode.quality import encoder_options
+from streamfilt.media.encode.video import SteadyRate
 from streamfilt.media.ports import Warn
 from streamfilt.media.settings import OutputSettings
 
@@ -24,16 +24,16 @@ _FIELDS = {None: "p", "tff": "t", "bff": "b"}
 
 class Y4mWriter:
     def __init__(
-        self, path: Path | None, look: Appearance, settings: OutputSettings, warn: Warn
+        self, path: Path | None, params: StreamParams, settings: OutputSettings, warn: Warn
     ) -> None:
         """None is standard output."""
         if settings.codec:
             raise UsageError("y4m is raw video: leave out --codec, or write .mkv")
-        encoding = choose_encoding(Y4M, look, settings, warn)
-        encoder_options(encoding, look, settings, warn)  # for its checks: there are none to set
-        self._fit = Fitter(look, encoding, warn, upright=True)
-        self._steady = SteadyRate(Y4M, look.rate, warn)
-        self._pending = _header(self._fit, look).encode()
+        encoding = choose_encoding(Y4M, params, settings, warn)
+        encoder_options(encoding, params, settings, warn)  # for its checks: there are none to set
+        self._fit = Fitter(params, encoding, warn, upright=True)
+        self._steady = SteadyRate(Y4M, params.rate, warn)
+        self._pending = _header(self._fit, params).encode()
         if path is None:
             self._file = open(1, "wb", closefd=False)  # noqa: SIM115
         else:
@@ -55,17 +55,17 @@ class Y4mWriter:
             self._file.close()
 
 
-def _header(fit: Fitter, look: Appearance) -> str:
+def _header(fit: Fitter, params: StreamParams) -> str:
     name = fit.pixel_format.removesuffix("le")
     if name == "yuv420p":
-        colour = f"420{_SITINGS.get(look.chroma_location, 'jpeg')}"
+        colour = f"420{_SITINGS.get(params.chroma_location, 'jpeg')}"
     elif name == "yuva444p":
         colour = "444alpha"
     else:
         colour = name.replace("gray", "mono").removeprefix("yuv").removesuffix("p")
     aspect = fit.pixel_aspect.as_integer_ratio() if fit.pixel_aspect else (0, 0)
     return (
-        f"YUV4MPEG2 W{fit.width} H{fit.height} F{look.rate.numerator}:{look.rate.denominator} "
+        f"YUV4MPEG2 W{fit.width} H{fit.height} F{params.rate.numerator}:{params.rate.denominator} "
         f"I{_FIELDS[fit.field_order]} A{aspect[0]}:{aspect[1]} C{colour}"
         f"{_RANGES.get(fit.tags.range, '')}\n"
     )

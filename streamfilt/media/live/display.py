@@ -4,16 +4,16 @@ import av
 
 from streamfilt.frame import Frame
 from streamfilt.media.avframe import to_av
-from streamfilt.media.files.appearance import Appearance
+from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.graph import Graph, Step
 
 
 class Display:
-    def __init__(self, appearance: Appearance, pixels: str, longest_side: int | None = None):
+    def __init__(self, params: StreamParams, pixels: str, longest_side: int | None = None):
         """Pictures come out as `pixels`, such as bgr24, with an even width and height."""
-        transpose, across, down = appearance.turn
-        width = float(appearance.format.width * (appearance.pixel_aspect or 1))
-        height = float(appearance.format.height)
+        transpose, across, down = params.turn
+        width = float(params.format.width * (params.pixel_aspect or 1))
+        height = float(params.format.height)
         if transpose:
             width, height = height, width
         shrink = min(1, (longest_side or max(width, height)) / max(width, height))

@@ -12,10 +12,10 @@ from av.container import OutputContainer
 
 from streamfilt.frame import Frame
 from streamfilt.media.avframe import Packet
-from streamfilt.media.files.codecs import choose_encoding
-from streamfilt.media.files.containers import Container
-from streamfilt.media.files.fitting import SideBySide
-from streamfilt.media.files.video import VideoTrack
+from streamfilt.media.encode.codecs import choose_encoding
+from streamfilt.media.encode.containers import Container
+from streamfilt.media.encode.fitting import SideBySide
+from streamfilt.media.encode.video import VideoTrack
 from streamfilt.media.live.source import LiveSource
 from streamfilt.media.ports import Warn
 from streamfilt.media.settings import OutputSettings
@@ -45,16 +45,16 @@ class LiveEncoding:
     ) -> None:
         self.source, self.container = source, container
         self._warn, self._warned = warn, set[str]()
-        look = replace(source.appearance, codec=None)
-        if look.format.colour == "yuv" and not settings.lossless:
+        params = replace(source.params, codec=None)
+        if params.format.colour == "yuv" and not settings.lossless:
             # Webcams give 4:2:2, which browsers and phones do not play.
-            look = replace(look, format=replace(look.format, chroma_shift=(1, 1)))
-        self._pair = SideBySide(look) if settings.side_by_side else None
-        self._look = self._pair.look if self._pair else look
-        encoder = choose_encoding(container, self._look, settings, self._warn_once).encoder
+            params = replace(params, format=replace(params.format, chroma_shift=(1, 1)))
+        self._pair = SideBySide(params) if settings.side_by_side else None
+        self._params = self._pair.params if self._pair else params
+        encoder = choose_encoding(container, self._params, settings, self._warn_once).encoder
         self._options = _WITHOUT_DELAY.get(encoder, {})
         if self._options:
-            self._options = self._options | {"g": str(max(1, round(look.rate)))}
+            self._options = self._options | {"g": str(max(1, round(params.rate)))}
             settings = replace(settings, preset=settings.preset or self._preset())
         if encoder == "libx264" and settings.crf is None and not settings.lossless:
             settings = replace(settings, crf=_USUAL_QUALITY)
@@ -64,13 +64,13 @@ class LiveEncoding:
 
     def _preset(self) -> str:
         """Slower ones would take the time that the filters need."""
-        format = self._look.format
-        pixels_a_second = format.width * format.height * self._look.rate
+        format = self._params.format
+        pixels_a_second = format.width * format.height * self._params.rate
         return "veryfast" if pixels_a_second <= 800 * 600 * 30 else "ultrafast"
 
     def add_video(self, output: OutputContainer) -> VideoTrack:
         return VideoTrack(
-            output, self.container, self._look, self._settings, self._warn_once, self._options
+            output, self.container, self._params, self._settings, self._warn_once, self._options
         )
 
     def picture(self, frame: Frame, original: Frame) -> Frame:

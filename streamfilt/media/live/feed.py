@@ -121,12 +121,12 @@ class AvFeed:
             self.container.close()
 
     def _decode(self) -> Iterator[Capture]:
-        backlog, skipped = _Backlog(), 0
+        overload, skipped = _Overload(), 0
         asked = last_picture = perf_counter()
         for packet in self.container.demux(*filter(None, (self._video, self._sound))):
             received = perf_counter()
             is_video = packet.stream.type == "video"
-            skip = backlog.skips(received - asked, received, is_video and packet.is_keyframe)
+            skip = overload.skips(received - asked, received, is_video and packet.is_keyframe)
             if is_video and skip and not self.needs_pacing:
                 skipped += 1
             elif packet.size:
@@ -151,7 +151,7 @@ def decoded(packet: Any) -> list[av.VideoFrame | av.AudioFrame]:
         return []  # one damaged packet is no reason to reconnect
 
 
-class _Backlog:
+class _Overload:
     """Notices a decoder that cannot keep up, whose delay would otherwise pile up in the socket.
 
     A reader that keeps up has to wait for data now and then. One that has not for two seconds

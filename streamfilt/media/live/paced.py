@@ -23,7 +23,7 @@ class PacedSource(LiveSource):
         """With `pausable`, the window's pause key holds the playback."""
         super().__init__()
         self.file, self._pausable = file, pausable
-        self.info, self.appearance, self.paths = file.info, file.appearance, file.input.paths
+        self.info, self.params, self.paths = file.info, file.params, file.input.paths
         track = file.input.container.streams.best("audio")
         tracks = [track] if isinstance(track, av.AudioStream) and track.codec_context else []
         self.channels = (tracks[0].codec_context.channels or 2) if tracks else 0

@@ -11,7 +11,7 @@ import av
 
 from streamfilt.errors import StreamfiltError, UsageError
 from streamfilt.frame import Frame
-from streamfilt.media.files.containers import TS
+from streamfilt.media.encode.containers import TS
 from streamfilt.media.live.children import Child
 from streamfilt.media.live.encoding import LiveEncoding, LiveWriter
 from streamfilt.media.live.feed import OPEN_TIMEOUT, FeedError

@@ -12,7 +12,7 @@ import av
 
 from streamfilt.errors import UsageError
 from streamfilt.frame import Frame
-from streamfilt.media.files.containers import Container
+from streamfilt.media.encode.containers import Container
 from streamfilt.media.files.staging import StagedFile, check_targets, unwritable
 from streamfilt.media.live.encoding import LiveEncoding, LiveWriter
 from streamfilt.media.live.source import LiveSource

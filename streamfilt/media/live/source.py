@@ -17,7 +17,7 @@ from av.video.reformatter import VideoReformatter
 
 from streamfilt.frame import Frame
 from streamfilt.media.avframe import AvFrame, from_av
-from streamfilt.media.files.appearance import Appearance
+from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.live.feed import Capture, Feed, FeedError
 from streamfilt.media.live.pacer import Pacer
 from streamfilt.media.live.timeline import Timeline
@@ -37,7 +37,7 @@ def pauses() -> Iterator[float]:
 
 class LiveSource(Source):
     live = True
-    appearance: Appearance
+    params: StreamParams
     paths: Sequence[Path] = ()
     """The files that it reads, which no output may replace."""
     channels = 0
@@ -129,8 +129,8 @@ class ReconnectingSource(LiveSource):
         frames, duration = self._settings.frames, self._settings.duration
         expected = frames or (round(duration * rate) if duration else None)
         self.info = VideoInfo(frame.format, rate, TIME_BASE, expected)
-        self.appearance = replace(
-            Appearance.of_info(self.info), tags=frame.tags, pixel_aspect=self._feed.pixel_aspect
+        self.params = replace(
+            StreamParams.of_info(self.info), tags=frame.tags, pixel_aspect=self._feed.pixel_aspect
         )
         self.channels = self._feed.channels
         self.description = (

@@ -4,7 +4,7 @@ import sys
 
 from streamfilt.errors import StreamfiltError
 from streamfilt.frame import Frame
-from streamfilt.media.files.appearance import Appearance
+from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.live.display import Display
 from streamfilt.media.ports import Sink
 
@@ -21,7 +21,7 @@ HOW_TO_GET_ONE = {
 class VirtualCamera(Sink):
     live = True
 
-    def __init__(self, device: str | None, appearance: Appearance) -> None:
+    def __init__(self, device: str | None, params: StreamParams) -> None:
         how = HOW_TO_GET_ONE.get(SYSTEM, HOW_TO_GET_ONE["linux"])
         try:
             import pyvirtualcam
@@ -29,12 +29,12 @@ class VirtualCamera(Sink):
             raise StreamfiltError(
                 f"virtualcam needs a package: pip install pyvirtualcam. For the device, {how}"
             ) from None
-        self._display = display = Display(appearance, "yuv420p")
+        self._display = display = Display(params, "yuv420p")
         try:
             self._camera = pyvirtualcam.Camera(
                 display.width,
                 display.height,
-                float(appearance.rate),
+                float(params.rate),
                 fmt=pyvirtualcam.PixelFormat.I420,
                 device=device,
             )

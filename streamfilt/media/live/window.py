@@ -11,7 +11,7 @@ import numpy as np
 
 from streamfilt.errors import StreamfiltError
 from streamfilt.frame import Frame
-from streamfilt.media.files.appearance import Appearance
+from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.live.children import Child
 from streamfilt.media.live.display import Display
 from streamfilt.media.ports import Controls, Sink
@@ -31,9 +31,9 @@ def check_display() -> None:
 class Window(Sink):
     live = True
 
-    def __init__(self, title: str, appearance: Appearance, controls: Controls) -> None:
+    def __init__(self, title: str, params: StreamParams, controls: Controls) -> None:
         self._controls = controls
-        self._display = Display(appearance, "bgr24", _LONGEST_SIDE)
+        self._display = Display(params, "bgr24", _LONGEST_SIDE)
         self._recent: deque[tuple[float, float]] = deque(maxlen=30)  # arrival and latency
         self._opened = Event()
         self._child = Child.python("streamfilt.media.live.viewer", self._obey)

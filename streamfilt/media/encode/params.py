@@ -25,7 +25,7 @@ _FIELD_ORDERS: dict[int, FieldOrder] = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}
 
 
 @dataclass(frozen=True)
-class Appearance:
+class StreamParams:
     format: FrameFormat
     tags: ColourTags
     rate: Fraction

@@ -1,4 +1,4 @@
-"""The video track of an output: its encoder, set up from the source's appearance."""
+"""The video track of an output: its encoder, set up from the source's parameters."""
 
 from fractions import Fraction
 from typing import cast
@@ -10,11 +10,11 @@ from av.container import OutputContainer
 from streamfilt.errors import StreamfiltError, UsageError
 from streamfilt.frame import Frame
 from streamfilt.media.avframe import AvFrame, Packet
-from streamfilt.media.files.appearance import Appearance
-from streamfilt.media.files.codecs import Encoding, choose_encoding
-from streamfilt.media.files.containers import Container
-from streamfilt.media.files.fitting import Fitter
-from streamfilt.media.files.quality import Options, encoder_options
+from streamfilt.media.encode.codecs import Encoding, choose_encoding
+from streamfilt.media.encode.containers import Container
+from streamfilt.media.encode.fitting import Fitter
+from streamfilt.media.encode.params import StreamParams
+from streamfilt.media.encode.quality import Options, encoder_options
 from streamfilt.media.ports import Warn
 from streamfilt.media.settings import OutputSettings
 
@@ -28,34 +28,34 @@ class VideoTrack:
         self,
         output: OutputContainer,
         container: Container,
-        look: Appearance,
+        params: StreamParams,
         settings: OutputSettings,
         warn: Warn,
         extra_options: Options | None = None,
     ) -> None:
-        self.encoding = encoding = choose_encoding(container, look, settings, warn)
-        options = encoder_options(encoding, look, settings, warn) | (extra_options or {})
-        self._fit = Fitter(look, encoding, warn, upright=not container.rotation)
-        self._container, self._rate = container, look.rate
-        self._time_base = _time_base(look, encoding, container)
+        self.encoding = encoding = choose_encoding(container, params, settings, warn)
+        options = encoder_options(encoding, params, settings, warn) | (extra_options or {})
+        self._fit = Fitter(params, encoding, warn, upright=not container.rotation)
+        self._container, self._rate = container, params.rate
+        self._time_base = _time_base(params, encoding, container)
         self._durations: dict[int, int] = {}
         self._last: int | None = None
-        self._steady = SteadyRate(container, look.rate, warn)
+        self._steady = SteadyRate(container, params.rate, warn)
         self.stream = self._add_stream(output)
-        if look.display_matrix and container.rotation:
-            self.stream.set_display_matrix(look.display_matrix)
+        if params.display_matrix and container.rotation:
+            self.stream.set_display_matrix(params.display_matrix)
         if container.muxer == "avi":
             options["bf"] = "0"  # AVI cannot say that frames are stored out of order
         keeps_hdr = container.is_matroska or encoding.encoder in ("libx264", "libx265")
-        if look.mastering_display and not keeps_hdr:
+        if params.mastering_display and not keeps_hdr:
             warn("this output has no HDR10 metadata: .mkv keeps it, and so does --codec hevc")
-        if look.field_order and encoding.encoder not in (*_CODES_FIELDS, "ffv1"):
+        if params.field_order and encoding.encoder not in (*_CODES_FIELDS, "ffv1"):
             warn(f"{encoding.encoder} cannot say that the video is interlaced: H.264 and FFV1 can")
         context = self.stream.codec_context
         context.time_base = self.stream.time_base = self._time_base
         if encoding.encoder == "libx265" and container.is_quicktime:
             context.codec_tag = "hvc1"  # Apple's players refuse the other one
-        open_encoder(context, self._fit, look, options, settings.encoder_threads)
+        open_encoder(context, self._fit, params, options, settings.encoder_threads)
 
     def encode(self, frame: Frame | None) -> list[Packet]:
         """None ends the stream."""
@@ -115,7 +115,7 @@ class SteadyRate:
 def open_encoder(
     context: av.VideoCodecContext,
     fit: Fitter,
-    look: Appearance,
+    params: StreamParams,
     options: Options,
     threads: int | None,
 ) -> None:
@@ -129,20 +129,20 @@ def open_encoder(
     if fit.field_order and context.name in _CODES_FIELDS:
         context.flags |= Flags.interlaced_dct | Flags.interlaced_me
     context.thread_type, context.thread_count = "AUTO", threads or 0
-    if look.format.colour == "yuv" and look.format.chroma_shift == (1, 1):
-        options = {"chroma_sample_location": str(look.chroma_location)} | options
+    if params.format.colour == "yuv" and params.format.chroma_shift == (1, 1):
+        options = {"chroma_sample_location": str(params.chroma_location)} | options
     context.options = {key: value for key, value in options.items() if value}
     try:
         context.open()
     except av.FFmpegError as error:
         raise StreamfiltError(
             f"the {context.name} encoder refuses {fit.width}x{fit.height} {fit.pixel_format} at "
-            f"{float(look.rate):.4g} frames a second ({error.strerror}): "
+            f"{float(params.rate):.4g} frames a second ({error.strerror}): "
             "choose another --codec or format"
         ) from None
 
 
-def _time_base(look: Appearance, encoding: Encoding, container: Container) -> Fraction:
+def _time_base(params: StreamParams, encoding: Encoding, container: Container) -> Fraction:
     if container.coarse or not container.timed or encoding.encoder in _FRAME_COUNTED:
-        return (1 / look.rate).limit_denominator(65535)
-    return look.time_base
+        return (1 / params.rate).limit_denominator(65535)
+    return params.time_base

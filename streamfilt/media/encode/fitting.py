@@ -19,8 +19,8 @@ from streamfilt.media.avframe import (
     ColourTags,
     to_av,
 )
-from streamfilt.media.files.appearance import Appearance
-from streamfilt.media.files.codecs import Encoding
+from streamfilt.media.encode.codecs import Encoding
+from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.graph import Graph, PaletteGraph, Step
 from streamfilt.media.pixels import layout_of
 from streamfilt.media.ports import Warn
@@ -38,18 +38,20 @@ _SWS_MATRICES = {BT709: Colorspace.ITU709, 5: Colorspace.ITU601, BT601: Colorspa
 class Fitter:
     """`width`, `height`, `tags` and `pixel_aspect` describe the pictures that come out."""
 
-    def __init__(self, look: Appearance, encoding: Encoding, warn: Warn, *, upright: bool) -> None:
+    def __init__(
+        self, params: StreamParams, encoding: Encoding, warn: Warn, *, upright: bool
+    ) -> None:
         """`upright` turns the picture itself, for an output that cannot say how to turn it."""
-        self._look, self._encoding, self._warn = look, encoding, warn
-        self._turn = look.turn if upright else (False, False, False)
+        self._params, self._encoding, self._warn = params, encoding, warn
+        self._turn = params.turn if upright else (False, False, False)
         self.pixel_format = encoding.pixel_format
-        self.tags = _tags_for(look, encoding)
-        self.field_order = None if self._turn[0] else look.field_order
-        width, height, aspect = look.format.width, look.format.height, look.pixel_aspect
+        self.tags = _tags_for(params, encoding)
+        self.field_order = None if self._turn[0] else params.field_order
+        width, height, aspect = params.format.width, params.format.height, params.pixel_aspect
         across, down = encoding.size_step[::-1] if self._turn[0] else encoding.size_step
         width, height = width + -width % across, height + -height % down
         self._padded = width, height
-        if self._padded != (look.format.width, look.format.height):
+        if self._padded != (params.format.width, params.format.height):
             warn(
                 f"{encoding.encoder} needs an even size, so an edge is repeated to make it "
                 f"{width}x{height}: .webm, or --lossless to .mkv, keeps the size"
@@ -61,7 +63,7 @@ class Fitter:
             width, height, aspect = height, width, aspect and 1 / aspect
         self.width, self.height, self.pixel_aspect = width, height, aspect
         # The scaler converts field by field, but refuses fields with unequal chroma rows.
-        uneven = look.format.shapes[1 % look.format.channels][0] % 2
+        uneven = params.format.shapes[1 % params.format.channels][0] % 2
         self._order_in_scaler = "prog" if uneven or not self.field_order else self.field_order
         self._prepare = Graph(self._steps())
         restore: list[Step] = (
@@ -74,7 +76,7 @@ class Fitter:
 
     def __call__(self, frame: Frame) -> av.VideoFrame:
         size = frame.format.width, frame.format.height
-        if size != (self._look.format.width, self._look.format.height):
+        if size != (self._params.format.width, self._params.format.height):
             return self._finish(self._resize(frame))
         if size != self._padded:
             frame = _extend(frame, *self._padded)
@@ -86,7 +88,7 @@ class Fitter:
         # These encoders read the aspect from each frame.
         stamps_aspect = self._encoding.encoder in ("ffv1", "png", "mjpeg") and aspect
         steps: list[tuple[object, Step]] = [
-            (self._look.format.interlaced, ("setfield", self._order_in_scaler)),
+            (self._params.format.interlaced, ("setfield", self._order_in_scaler)),
             (transpose, ("transpose", "cclock_flip")),
             (across, ("hflip", None)),
             (down, ("vflip", None)),
@@ -96,7 +98,7 @@ class Fitter:
 
     def _resize(self, frame: Frame) -> av.VideoFrame:
         """Bring a frame of another size to that of the first, keeping its shape."""
-        first, format = self._look.format, frame.format
+        first, format = self._params.format, frame.format
         if not self._resized:
             self._resized = True
             self._warn(
@@ -105,8 +107,8 @@ class Fitter:
             )
         aspect = frame.pixel_aspect if isinstance(frame, AvFrame) else None
         widening = Fraction(format.width * first.height, format.height * first.width)
-        if aspect and self._look.pixel_aspect:
-            widening *= aspect / self._look.pixel_aspect
+        if aspect and self._params.pixel_aspect:
+            widening *= aspect / self._params.pixel_aspect
         picture = self._prepare(to_av(frame))
         if abs(widening - 1) < 0.03:
             return self._convert(picture, self.width, self.height)
@@ -145,18 +147,18 @@ class Fitter:
         return picture
 
 
-def _tags_for(look: Appearance, encoding: Encoding) -> ColourTags:
-    tags, colour = look.tags, encoding.layout.colour
+def _tags_for(params: StreamParams, encoding: Encoding) -> ColourTags:
+    tags, colour = params.tags, encoding.layout.colour
     if encoding.encoder == "mjpeg":
         return replace(tags, range=FULL, matrix=5)
     if colour == "rgb":
         return replace(tags, range=FULL, matrix=RGB)
     if colour == "grey":
-        full = look.format.full_range or look.format.colour != "grey"
+        full = params.format.full_range or params.format.colour != "grey"
         return replace(tags, range=FULL if full else LIMITED, matrix=UNSPECIFIED)
-    if look.format.colour != "yuv":
+    if params.format.colour != "yuv":
         # y4m cannot name its matrix, and FFmpeg reads it as BT.601.
-        high_definition = look.format.height > 576 and encoding.encoder != "y4m"
+        high_definition = params.format.height > 576 and encoding.encoder != "y4m"
         return replace(tags, range=LIMITED, matrix=BT709 if high_definition else BT601)
     if tags.range == FULL and encoding.encoder.startswith(_LIMITED_RANGE_ONLY):
         return replace(tags, range=LIMITED)
@@ -177,10 +179,10 @@ def _extend(frame: Frame, width: int, height: int) -> Frame:
 class SideBySide:
     """Puts the original on the viewer's left and the result on the right, however it is turned."""
 
-    def __init__(self, look: Appearance) -> None:
-        transposed, mirrored, _ = look.turn
+    def __init__(self, params: StreamParams) -> None:
+        transposed, mirrored, _ = params.turn
         self._axis, self._order = 0 if transposed else 1, -1 if mirrored else 1
-        self.look = replace(look, format=self._doubled(look.format))
+        self.params = replace(params, format=self._doubled(params.format))
 
     def __call__(self, frame: Frame, original: Frame) -> Frame:
         pair = replace(frame, format=self._doubled(frame.format)).blank()

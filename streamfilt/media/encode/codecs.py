@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import av
 
 from streamfilt.errors import UsageError, suggestion
-from streamfilt.media.files.appearance import Appearance
-from streamfilt.media.files.containers import Container
+from streamfilt.media.encode.containers import Container
+from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.pixels import Layout, is_float, layout_of, planar_name
 from streamfilt.media.ports import Warn
 from streamfilt.media.settings import OutputSettings
@@ -65,19 +65,19 @@ class Encoding:
 
 
 def choose_encoding(
-    container: Container, look: Appearance, settings: OutputSettings, warn: Warn
+    container: Container, params: StreamParams, settings: OutputSettings, warn: Warn
 ) -> Encoding:
-    source = _needed(look)
+    source = _needed(params)
     if settings.codec:
         candidates = [named_encoder(settings.codec)]
         if settings.lossless and candidates == ["libx264"]:
             candidates.append("libx264rgb")
     elif settings.lossless:
-        candidates = _lossless_encoders(container, look)
+        candidates = _lossless_encoders(container, params)
     else:
-        candidates = [_usual_encoder(container, look, source, settings)]
-    encodings = [_encoding(name, container, look, settings.lossless) for name in candidates]
-    exact = [encoding for encoding in encodings if _is_exact(encoding, look)]
+        candidates = [_usual_encoder(container, params, source, settings)]
+    encodings = [_encoding(name, container, params, settings.lossless) for name in candidates]
+    exact = [encoding for encoding in encodings if _is_exact(encoding, params)]
     encoding = (exact or encodings)[0]
     if settings.lossless:
         _check_lossless(encoding, container, bool(exact), warn)
@@ -91,9 +91,9 @@ def choose_encoding(
     return encoding
 
 
-def _needed(look: Appearance) -> Layout:
-    layout = Layout.of(look.format)
-    return layout._replace(alpha=layout.alpha and look.transparent)
+def _needed(params: StreamParams) -> Layout:
+    layout = Layout.of(params.format)
+    return layout._replace(alpha=layout.alpha and params.transparent)
 
 
 def named_encoder(name: str) -> str:
@@ -108,42 +108,42 @@ def named_encoder(name: str) -> str:
     raise UsageError(f"unknown video codec '{name}': {remedy}")
 
 
-def _lossless_encoders(container: Container, look: Appearance) -> list[str]:
+def _lossless_encoders(container: Container, params: StreamParams) -> list[str]:
     if not container.lossless:
         raise UsageError(f"{container.name} cannot be lossless: write .mkv or .png")
-    return ["libx265"] * _needs_hevc(container, look) + list(container.lossless)
+    return ["libx265"] * _needs_hevc(container, params) + list(container.lossless)
 
 
-def _needs_hevc(container: Container, look: Appearance) -> bool:
+def _needs_hevc(container: Container, params: StreamParams) -> bool:
     """Outside Matroska, HDR10 metadata can only be given to the encoder."""
-    stated = look.mastering_display is not None
+    stated = params.mastering_display is not None
     return stated and not container.is_matroska and "libx265" in container.video
 
 
 def _usual_encoder(
-    container: Container, look: Appearance, source: Layout, settings: OutputSettings
+    container: Container, params: StreamParams, source: Layout, settings: OutputSettings
 ) -> str:
     if source.alpha and container.alpha:
         return container.alpha
-    master = _MASTERS.get(look.codec or "")
+    master = _MASTERS.get(params.codec or "")
     compress = settings.crf is not None or settings.preset is not None
-    if master in container.video and not compress and not _needs_hevc(container, look):
+    if master in container.video and not compress and not _needs_hevc(container, params):
         return master
-    deep = source.bits > 10 or (source.bits > 8 and look.codec == "hevc")
-    fits = min(look.format.width, look.format.height) >= _SMALLEST_FOR_HEVC
-    if (look.hdr or deep) and fits and not look.field_order and "libx265" in container.video:
+    deep = source.bits > 10 or (source.bits > 8 and params.codec == "hevc")
+    fits = min(params.format.width, params.format.height) >= _SMALLEST_FOR_HEVC
+    if (params.hdr or deep) and fits and not params.field_order and "libx265" in container.video:
         return "libx265"
     if source.bits > 8 and fits and "libsvtav1" in container.video:
         return "libsvtav1"  # PyAV's VP9 encoder is built for 8 bits only
     return container.video[0]
 
 
-def _encoding(encoder: str, container: Container, look: Appearance, lossless: bool) -> Encoding:
+def _encoding(encoder: str, container: Container, params: StreamParams, lossless: bool) -> Encoding:
     if encoder == "gif":
         return Encoding(encoder, "rgba", False)  # given a palette on its way to the encoder
-    wanted = _needed(look)
+    wanted = _needed(params)
     if lossless:
-        wanted = Layout.of(look.format)
+        wanted = Layout.of(params.format)
     elif encoder in _FOR_PLAYBACK:
         usual = wanted.colour == "yuv" and wanted.chroma_shift in ((0, 0), (1, 0))
         if wanted.colour != "grey" and not usual:
@@ -151,7 +151,7 @@ def _encoding(encoder: str, container: Container, look: Appearance, lossless: bo
     if container.muxer == "image2" and encoder != "mjpeg" and wanted.colour == "yuv":
         wanted = wanted._replace(colour="rgb", chroma_shift=(0, 0))
     names = _pixel_formats(encoder, container) or [planar_name(wanted)]
-    if encoder == "libx264" and look.field_order and (look.format.height + 1) // 2 % 2:
+    if encoder == "libx264" and params.field_order and (params.format.height + 1) // 2 % 2:
         # Each field of 4:2:0 needs an even number of rows, which 486 lines do not give.
         names = [name for name in names if not layout_of(name).chroma_shift[1]]
     return Encoding(encoder, min(names, key=lambda name: _loss(name, wanted)), lossless)
@@ -190,10 +190,10 @@ def _loss(name: str, wanted: Layout) -> tuple[int, ...]:
     )
 
 
-def _is_exact(encoding: Encoding, look: Appearance) -> bool:
+def _is_exact(encoding: Encoding, params: StreamParams) -> bool:
     across, down = encoding.size_step
-    fits = look.format.width % across == 0 and look.format.height % down == 0
-    layout, source = encoding.layout, _needed(look)
+    fits = params.format.width % across == 0 and params.format.height % down == 0
+    layout, source = encoding.layout, _needed(params)
     same_alpha = layout.alpha or not source.alpha
     return fits and same_alpha and layout[:3] == source[:3]
 

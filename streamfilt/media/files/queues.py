@@ -13,7 +13,7 @@ _MAX_WAITING = 5000
 """Packets of one track. Beyond this their times are wrong, and are no reason to hold them."""
 
 
-class Backlog:
+class TrackQueues:
     """One thread adds and another takes. Times are the file's on the way in, then shifted."""
 
     def __init__(self, tracks: Iterable[int]) -> None:

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from streamfilt.errors import UsageError, suggestion
-from streamfilt.media.files.appearance import Appearance
-from streamfilt.media.files.codecs import Encoding, named_encoder
+from streamfilt.media.encode.codecs import Encoding, named_encoder
+from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.ports import Warn
 from streamfilt.media.settings import OutputSettings
 
@@ -42,7 +42,7 @@ _FIXED: dict[str, Options] = {
 @dataclass(frozen=True)
 class _Request:
     encoding: Encoding
-    look: Appearance
+    params: StreamParams
     crf: float
     speed: int
     """An index into PRESETS."""
@@ -50,20 +50,20 @@ class _Request:
 
 
 def encoder_options(
-    encoding: Encoding, look: Appearance, settings: OutputSettings, warn: Warn
+    encoding: Encoding, params: StreamParams, settings: OutputSettings, warn: Warn
 ) -> Options:
     preset = settings.preset or _DEFAULT_PRESET
     if encoding.encoder not in _TUNABLE:
-        return _other_options(encoding, look, settings, warn)
+        return _other_options(encoding, params, settings, warn)
     build, usual_crf, top_crf = _TUNABLE[encoding.encoder]
     crf = usual_crf if settings.crf is None else settings.crf
     if crf > top_crf:
         raise UsageError(f"crf must be from 0 to {top_crf} for {encoding.encoder}, not {crf:g}")
     if encoding.encoder == "libsvtav1" and preset.isdecimal():
-        return build(_Request(encoding, look, crf, 0, settings.encoder_threads)) | {
+        return build(_Request(encoding, params, crf, 0, settings.encoder_threads)) | {
             "preset": preset
         }
-    return build(_Request(encoding, look, crf, _speed(preset), settings.encoder_threads))
+    return build(_Request(encoding, params, crf, _speed(preset), settings.encoder_threads))
 
 
 def check_names(settings: OutputSettings) -> None:
@@ -82,12 +82,12 @@ def _speed(preset: str) -> int:
 
 def _x264(request: _Request) -> Options:
     rate = {"qp": "0"} if request.encoding.lossless else {"crf": f"{request.crf:g}"}
-    hdr = dict(zip(("mastering-display", "cll"), _hdr10(request.look), strict=True))
+    hdr = dict(zip(("mastering-display", "cll"), _hdr10(request.params), strict=True))
     return rate | {"preset": PRESETS[request.speed], "x264-params": _parameters(hdr)}
 
 
 def _x265(request: _Request) -> Options:
-    display, light = _hdr10(request.look)
+    display, light = _hdr10(request.params)
     parameters = {
         "log-level": "none",
         "master-display": display,
@@ -102,13 +102,13 @@ def _x265(request: _Request) -> Options:
     }
 
 
-def _hdr10(look: Appearance) -> tuple[str | None, str | None]:
+def _hdr10(params: StreamParams) -> tuple[str | None, str | None]:
     """The mastering display and the light levels, as x264 and x265 spell them."""
-    light = ",".join(map(str, look.light_level)) if look.light_level else None
-    if look.mastering_display is None:
+    light = ",".join(map(str, params.light_level)) if params.light_level else None
+    if params.mastering_display is None:
         return None, light
-    rx, ry, gx, gy, bx, by, wx, wy = (round(v * 50_000) for v in look.mastering_display[:8])
-    least, most = (round(value * 10_000) for value in look.mastering_display[8:])
+    rx, ry, gx, gy, bx, by, wx, wy = (round(v * 50_000) for v in params.mastering_display[:8])
+    least, most = (round(value * 10_000) for value in params.mastering_display[8:])
     return f"G({gx},{gy})B({bx},{by})R({rx},{ry})WP({wx},{wy})L({most},{least})", light
 
 
@@ -145,7 +145,7 @@ _TUNABLE: dict[str, tuple[Callable[[_Request], Options], int, int]] = {
 
 
 def _other_options(
-    encoding: Encoding, look: Appearance, settings: OutputSettings, warn: Warn
+    encoding: Encoding, params: StreamParams, settings: OutputSettings, warn: Warn
 ) -> Options:
     encoder = encoding.encoder
     if encoder.endswith(_HARDWARE):
@@ -158,13 +158,13 @@ def _other_options(
     if encoder in _QUANTISED:
         return {"qmin": "2", "qmax": "2", "b": "200M"}
     if encoder == "libwebp":
-        lossless = encoding.lossless or look.codec == "png" or look.format.colour == "rgb"
+        lossless = encoding.lossless or params.codec == "png" or params.format.colour == "rgb"
         return {"lossless": "1"} if lossless else {"quality": "95"}
     if encoder.startswith("prores"):
-        same = _PRORES_PROFILES.get(look.profile or "", 3) if look.codec == "prores" else 3
+        same = _PRORES_PROFILES.get(params.profile or "", 3) if params.codec == "prores" else 3
         full_chroma = encoding.layout.chroma_shift == (0, 0)
         return {"profile": str(max(same, 4) if full_chroma else min(same, 3)), "vendor": "apl0"}
-    if encoder == "ffv1" and min(look.format.width, look.format.height) < 16:
+    if encoder == "ffv1" and min(params.format.width, params.format.height) < 16:
         return {"level": "1", "g": "1"}  # too small to slice
     return dict(_FIXED.get(encoder, {}))
 

@@ -8,24 +8,24 @@ from av.stream import Stream
 
 from streamfilt.frame import Frame
 from streamfilt.media.avframe import Packet, fraction
-from streamfilt.media.files.appearance import Appearance
-from streamfilt.media.files.containers import Container
+from streamfilt.media.encode.containers import Container
+from streamfilt.media.encode.params import StreamParams
+from streamfilt.media.encode.quality import Options
+from streamfilt.media.encode.video import VideoTrack
 from streamfilt.media.files.input import TAG_ERRORS
-from streamfilt.media.files.quality import Options
 from streamfilt.media.files.tracks import Track, add_track
-from streamfilt.media.files.video import VideoTrack
 from streamfilt.media.ports import Warn
 from streamfilt.media.settings import OutputSettings
 
 
-class Writer:
+class Muxer:
     """Nothing is opened until `start`, or the first packet. Errors in writing are FFmpeg's."""
 
     def __init__(
         self,
         url: str,
         container: Container,
-        look: Appearance,
+        params: StreamParams,
         settings: OutputSettings,
         warn: Warn,
         encoder_options: Options | None = None,
@@ -35,7 +35,7 @@ class Writer:
         self.output = av.open(
             url, "w", container.muxer, container_options=dict(container.options), **TAG_ERRORS
         )
-        self.video = VideoTrack(self.output, container, look, settings, warn, encoder_options)
+        self.video = VideoTrack(self.output, container, params, settings, warn, encoder_options)
         self.tracks: dict[int, Track] = {}
         """By the index of the source's stream."""
         self._last_dts: dict[int, int] = {}
