@@ -12,7 +12,13 @@ from pathlib import Path
 from typing import Any, Self, get_args
 
 from streamfilt.errors import UsageError, suggestion
-from streamfilt.media.settings import MAX_THREADS, OutputSettings, SourceSettings, check_range
+from streamfilt.media.settings import (
+    MAX_CRF,
+    MAX_THREADS,
+    OutputSettings,
+    SourceSettings,
+    check_range,
+)
 
 VERSION = 1
 MAX_FILE_BYTES = 64 * 1024
@@ -162,6 +168,7 @@ def _from_document(document: dict[str, Any]) -> Pipeline:
     if "version" not in top:
         raise UsageError(f"no version: put version = {VERSION} on the first line")
     source, output = (_checked(top.get(name, {}), keys, name) for name, keys in _TABLES.items())
+    check_range("crf", output.get("crf"), 0, MAX_CRF)
     return Pipeline(
         source=SourceSettings(**source), output=OutputSettings(**output), **_only(top, _TOP)
     )

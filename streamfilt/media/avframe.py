@@ -14,13 +14,18 @@ from av.video.reformatter import Interpolation, VideoReformatter
 
 from streamfilt.errors import StreamfiltError
 from streamfilt.frame import Frame, FrameFormat, Plane
-from streamfilt.media.graph import Graph
 from streamfilt.media.pixels import Layout, layout_of, planar_name
 
 Packet = Any
 """An av.Packet, whose generic parameter differs between versions of PyAV."""
 
+FieldOrder = Literal["tff", "bff"]
+
 MAX_SIDE = 8192
+# av 18 fails on tags that are not UTF-8 unless told otherwise; av 19 has no such argument.
+TAG_ERRORS: dict[str, Any] = (
+    {"metadata_errors": "surrogateescape"} if av.__version__.startswith("18.") else {}
+)
 
 # Values of FFmpeg's colour enumerations, which are those of ITU-T H.273 apart from the range.
 LIMITED, FULL = 1, 2
@@ -79,6 +84,8 @@ class AvFrame(Frame):
     duration: int = 0
     """In units of `time_base`; 0 if unknown."""
     pixel_aspect: Fraction | None = None
+    field_order: FieldOrder | None = None
+    display_matrix: tuple[int, ...] | None = None
 
     def blank(self) -> Self:
         # Always new memory: a threaded encoder still reads a frame after `encode` returns.
@@ -145,7 +152,7 @@ def to_av(frame: Frame) -> av.VideoFrame:
     picture = _backing(frame)
     if picture is None:
         picture = _allocate(frame.format)
-        _fill(picture, frame)
+        fill(picture, frame)
     tags_of(frame).apply(picture)
     picture.pts = frame.pts
     picture.time_base = frame.time_base
@@ -169,20 +176,6 @@ def side_data(frame: Frame) -> dict[str, bytes]:
         if type(part).__name__ == "Dictionary" and len(part):
             ctypes.pythonapi.Py_IncRef(ctypes.py_object(part))
     return {entry.type.name.replace("UNKNOWN_31", "EXIF"): bytes(entry) for entry in entries}
-
-
-def with_side_data(frame: Frame, original: Frame) -> Frame:
-    """A copy of `frame` whose picture has the side data of the source's frame."""
-    donor = _backing(original)
-    if donor is None or frame.format != original.format or donor is _backing(frame):
-        return frame
-    assert isinstance(original, AvFrame)
-    # PyAV cannot attach side data, but a trip through a filter clones a frame with it.
-    picture = Graph([("null", None)])(donor)
-    picture.make_writable()
-    _fill(picture, frame)
-    planes = planes_of(picture)
-    return replace(original, planes=planes, picture=picture, views=planes)
 
 
 def _backing(frame: Frame) -> av.VideoFrame | None:
@@ -223,7 +216,7 @@ def _allocate(format: FrameFormat) -> av.VideoFrame:
     return av.VideoFrame(format.width, format.height, planar_name(Layout.of(format)))
 
 
-def _fill(picture: av.VideoFrame, frame: Frame) -> None:
+def fill(picture: av.VideoFrame, frame: Frame) -> None:
     spare_bits = layout_of(picture.format.name).bits - frame.format.bits
     for target, plane in zip(planes_of(picture, shared=True), frame.planes, strict=True):
         target[...] = plane << spare_bits if spare_bits else plane

@@ -8,6 +8,8 @@ from streamfilt.errors import UsageError, suggestion
 BACKENDS = ("ffmpeg", "opencv", "lavfi")
 TRANSPORTS = ("tcp", "udp")
 MAX_THREADS = 256
+MAX_CRF = 63
+"""Of any codec. Each checks its own range."""
 _MAX_SECONDS = 10**9
 
 
@@ -48,7 +50,6 @@ class OutputSettings:
     overwrite: bool = False
 
     def __post_init__(self) -> None:
-        check_range("crf", self.crf, 0, 63)
         check_range("encoder_threads", self.encoder_threads, 1, MAX_THREADS)
         check_range("segment", self.segment, 1, _MAX_SECONDS)
 

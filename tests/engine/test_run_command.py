@@ -39,7 +39,7 @@ def test_a_run_ends_with_a_summary_on_stderr(folder, capsys):
         ("in.mkv old.mp4 -y -f svmff", 2, "did you mean 'svmf'"),
         ("in.mkv old.mp4 -y -f svmf:theta=-1", 2, "theta"),
         ("in.mkv old.mp4 -y -p ofline", 2, "did you mean 'offline'"),
-        ("in.mkv old.mp4 -y --crf 99", 2, "from 0 to 63"),
+        ("in.mkv old.mp4 -y --crf 99", 2, "from 0 to 51 for libx264"),
         ("in.mkv old.mp4 -y --duration soon", 2, "like 90.5"),
         ("in.mkv old.mp4 -y --frame 3", 2, "--frames"),
         ("in.mkv old.mp4 -y --codec nope --realtime", 2, "unknown video codec"),

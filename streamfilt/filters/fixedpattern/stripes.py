@@ -41,7 +41,7 @@ def glance(plane: Plane) -> Plane:
     """The steps in the upper and the lower half: rough, but cheap enough for every frame."""
     rows = plane[:: max(len(plane) // _GLANCED_ROWS, 1)]
     halves = rows[: len(rows) & -2].reshape(2, -1, plane.shape[1]).mean(1, np.float32)
-    return np.diff(halves, 2)
+    return np.asarray(np.diff(halves, 2))
 
 
 def have_changed(now: Plane, before: Plane) -> bool:

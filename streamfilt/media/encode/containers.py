@@ -40,6 +40,11 @@ class Container:
     def is_quicktime(self) -> bool:
         return self.muxer in ("mp4", "mov", "3gp")
 
+    @property
+    def follows_changes(self) -> bool:
+        """Whether the stream itself says how it is shown, so that it may change as it goes."""
+        return self.muxer in ("mpegts", "vob", "h264", "hevc")
+
     def with_options(self, **options: str) -> "Container":
         return replace(self, options=options)
 

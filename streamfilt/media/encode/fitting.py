@@ -4,21 +4,21 @@ from dataclasses import replace
 from fractions import Fraction
 
 import av
-import numpy as np
 from av.video.reformatter import Colorspace, Interpolation, VideoReformatter
 
-from streamfilt.frame import Frame, FrameFormat
+from streamfilt.frame import Frame
 from streamfilt.media.avframe import (
     BT601,
     BT709,
+    BT2020,
     FULL,
     LIMITED,
     RGB,
     UNSPECIFIED,
-    AvFrame,
     ColourTags,
     to_av,
 )
+from streamfilt.media.encode import changes
 from streamfilt.media.encode.codecs import Encoding
 from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.graph import Graph, PaletteGraph, Step
@@ -32,7 +32,8 @@ _CAREFUL = (
     | Interpolation.FULL_CHR_H_INP
 )
 _LIMITED_RANGE_ONLY = ("mpeg", "wmv", "prores", "h263", "flv", "dnxhd", "dvvideo")
-_SWS_MATRICES = {BT709: Colorspace.ITU709, 5: Colorspace.ITU601, BT601: Colorspace.ITU601}
+_SWS_MATRICES = {BT709: Colorspace.ITU709, BT2020: Colorspace.BT2020}
+_MATRIX_TAGS = {"bt601": BT601, "bt709": BT709, "bt2020": BT2020}
 
 
 class Fitter:
@@ -43,6 +44,7 @@ class Fitter:
     ) -> None:
         """`upright` turns the picture itself, for an output that cannot say how to turn it."""
         self._params, self._encoding, self._warn = params, encoding, warn
+        self._upright = upright
         self._turn = params.turn if upright else (False, False, False)
         self.pixel_format = encoding.pixel_format
         self.tags = _tags_for(params, encoding)
@@ -65,61 +67,71 @@ class Fitter:
         # The scaler converts field by field, but refuses fields with unequal chroma rows.
         uneven = params.format.shapes[1 % params.format.channels][0] % 2
         self._order_in_scaler = "prog" if uneven or not self.field_order else self.field_order
-        self._prepare = Graph(self._steps())
+        self._own, self._prepare = params, Graph(self._steps(params))
         restore: list[Step] = (
             [("setfield", self.field_order)] if uneven and self.field_order else []
         )
         self._finish = PaletteGraph() if encoding.encoder == "gif" else Graph(restore)
         self._letterbox = Graph([("pad", f"{width}:{height}:-1:-1")])
         self._reformatter = VideoReformatter()
-        self._resized = False
+        self._told: set[str] = set()
 
     def __call__(self, frame: Frame) -> av.VideoFrame:
+        first, own = self._params, self._params.following(frame)
+        if own != self._own:
+            self._own, self._prepare = own, Graph(self._steps(own))
+            for what, remedy in changes.changes(first, own):
+                if remedy not in self._told:
+                    self._told.add(remedy)
+                    self._warn(f"{what} at {frame.seconds:.1f} s: {remedy}")
         size = frame.format.width, frame.format.height
-        if size != (self._params.format.width, self._params.format.height):
-            return self._finish(self._resize(frame))
+        is_reshaped = changes.widening(first, own) != 1 or own.turn[0] != first.turn[0]
+        if is_reshaped or size != (first.format.width, first.format.height):
+            return self._finish(self._reshape(self._prepare(to_av(frame))))
         if size != self._padded:
             frame = _extend(frame, *self._padded)
         return self._finish(self._convert(self._prepare(to_av(frame)), self.width, self.height))
 
-    def _steps(self) -> list[Step]:
-        transpose, across, down = self._turn
-        aspect = self.pixel_aspect
+    def _steps(self, own: StreamParams) -> list[Step]:
+        first, steps = self._params, list[Step]()
+        if own.field_order and self.field_order and own.field_order != self.field_order:
+            steps += [("setfield", own.field_order), ("fieldorder", self.field_order)]
+        if own.format.interlaced or first.field_order:
+            steps.append(("setfield", self._order_in_scaler))
+        if self._upright or own.turn != first.turn:
+            steps += own.upright_steps + ([] if self._upright else first.upright_steps[::-1])
+        if changes.has_other_gamut(first, own):
+            tags = first.tags
+            wanted = {"out_transfer": tags.transfer, "out_primaries": tags.primaries}
+            known = (f"{key}={value}" for key, value in wanted.items() if value != UNSPECIFIED)
+            steps.append(("scale", ":".join([*known, "intent=perceptual"])))
         # These encoders read the aspect from each frame.
-        stamps_aspect = self._encoding.encoder in ("ffv1", "png", "mjpeg") and aspect
-        steps: list[tuple[object, Step]] = [
-            (self._params.format.interlaced, ("setfield", self._order_in_scaler)),
-            (transpose, ("transpose", "cclock_flip")),
-            (across, ("hflip", None)),
-            (down, ("vflip", None)),
-            (stamps_aspect, ("setsar", f"sar={aspect}:max=65535")),
-        ]
-        return [step for needed, step in steps if needed]
+        if self._encoding.encoder in ("ffv1", "png", "mjpeg") and self.pixel_aspect:
+            steps.append(("setsar", f"sar={self.pixel_aspect}:max=65535"))
+        return steps
 
-    def _resize(self, frame: Frame) -> av.VideoFrame:
-        """Bring a frame of another size to that of the first, keeping its shape."""
-        first, format = self._params.format, frame.format
-        if not self._resized:
-            self._resized = True
-            self._warn(
-                f"the size changes to {format.width}x{format.height} at {frame.seconds:.1f} s: "
-                f"such frames are scaled to the first size, {first.width}x{first.height}"
-            )
-        aspect = frame.pixel_aspect if isinstance(frame, AvFrame) else None
-        widening = Fraction(format.width * first.height, format.height * first.width)
-        if aspect and self._params.pixel_aspect:
-            widening *= aspect / self._params.pixel_aspect
-        picture = self._prepare(to_av(frame))
+    def _reshape(self, picture: av.VideoFrame) -> av.VideoFrame:
+        """Bring a frame of another size or aspect to those of the first, keeping its shape."""
+        first, own = self._params, self._own
+
+        def shape(params: StreamParams, pixels: Fraction) -> Fraction:
+            stored = Fraction(params.format.width, params.format.height) * pixels
+            return 1 / stored if params.turn[0] else stored
+
+        aspect = first.pixel_aspect or Fraction(1)
+        widening = shape(own, aspect * changes.widening(first, own)) / shape(first, aspect)
         if abs(widening - 1) < 0.03:
             return self._convert(picture, self.width, self.height)
-        if self._turn[0]:
+        if first.turn[0] and not self._upright:
             widening = 1 / widening
         width = max(2, int(self.width * min(1.0, float(widening))) & ~1)
-        height = max(2, int(self.height / max(1.0, float(widening))) & ~1)
-        boxed = self._letterbox(self._convert(picture, width, height))
-        return self._convert(boxed, self.width, self.height)
+        height = max(4, int(self.height / max(1.0, float(widening))) & ~3)
+        boxed = self._letterbox(self._convert(picture, width, min(height, self.height)))
+        return self._convert(boxed, self.width, self.height, is_matched=True)
 
-    def _convert(self, picture: av.VideoFrame, width: int, height: int) -> av.VideoFrame:
+    def _convert(
+        self, picture: av.VideoFrame, width: int, height: int, is_matched: bool = False
+    ) -> av.VideoFrame:
         target, tags = self._encoding.pixel_format, self.tags
         same_shape = (picture.format.name, picture.width, picture.height) == (target, width, height)
         yuv = layout_of(target).colour == "yuv"
@@ -128,6 +140,10 @@ class Fitter:
             layout_of(picture.format.name).colour != "yuv"
             or (self._encoding.encoder == "mjpeg" and picture.colorspace not in (5, UNSPECIFIED))
         )
+        matrix = tags.matrix
+        if yuv and not is_matched and changes.has_other_matrix(self._params, self._own):
+            recolour, picture.colorspace = True, _MATRIX_TAGS[self._own.format.matrix]
+            matrix = _MATRIX_TAGS[self._params.format.matrix] if matrix == UNSPECIFIED else matrix
         if not (same_shape and same_range) or recolour:
             if picture.colorspace not in (RGB, BT709, UNSPECIFIED, 4, 5, BT601, 7, 9):
                 picture.colorspace = UNSPECIFIED  # a matrix that the scaler would refuse
@@ -136,9 +152,7 @@ class Fitter:
                 width,
                 height,
                 target,
-                dst_colorspace=_SWS_MATRICES.get(tags.matrix, Colorspace.ITU601)
-                if recolour
-                else None,
+                dst_colorspace=_SWS_MATRICES.get(matrix, Colorspace.ITU601) if recolour else None,
                 dst_color_range=tags.range or (LIMITED if yuv else FULL),
                 interpolation=_CAREFUL,
                 threads=1,
@@ -174,27 +188,3 @@ def _extend(frame: Frame, width: int, height: int) -> Frame:
         target[:rows, columns:] = plane[:, -1:]
         target[rows:] = target[rows - 1]
     return larger
-
-
-class SideBySide:
-    """Puts the original on the viewer's left and the result on the right, however it is turned."""
-
-    def __init__(self, params: StreamParams) -> None:
-        transposed, mirrored, _ = params.turn
-        self._axis, self._order = 0 if transposed else 1, -1 if mirrored else 1
-        self.params = replace(params, format=self._doubled(params.format))
-
-    def __call__(self, frame: Frame, original: Frame) -> Frame:
-        pair = replace(frame, format=self._doubled(frame.format)).blank()
-        for target, *halves in zip(pair.planes, original.planes, frame.planes, strict=True):
-            first, second = np.split(target, 2, self._axis)[:: self._order]
-            for part, half in zip((first, second), halves, strict=True):
-                part[...] = half[: part.shape[0], : part.shape[1]]
-        return pair
-
-    def _doubled(self, format: FrameFormat) -> FrameFormat:
-        """Each half ends on a whole chroma sample."""
-        across, down = format.chroma_shift
-        if self._axis == 0:
-            return replace(format, height=2 * (format.height >> down << down))
-        return replace(format, width=2 * (format.width >> across << across))

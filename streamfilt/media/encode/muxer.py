@@ -2,88 +2,77 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from typing import Any
 
 import av
 from av.stream import Stream
 
 from streamfilt.frame import Frame
-from streamfilt.media.avframe import Packet, fraction
+from streamfilt.media.avframe import TAG_ERRORS, Packet, fraction
+from streamfilt.media.encode.codecs import Encoding
 from streamfilt.media.encode.containers import Container
 from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.encode.quality import Options
 from streamfilt.media.encode.video import VideoTrack
-from streamfilt.media.files.input import TAG_ERRORS
-from streamfilt.media.files.tracks import Track, add_track
 from streamfilt.media.ports import Warn
 from streamfilt.media.settings import OutputSettings
 
 
 class Muxer:
-    """Nothing is opened until `start`, or the first packet. Errors in writing are FFmpeg's."""
+    """Nothing is opened until the first packet. Errors in writing are FFmpeg's."""
 
     def __init__(
         self,
-        url: str,
+        target: Any,
         container: Container,
         params: StreamParams,
         settings: OutputSettings,
         warn: Warn,
         encoder_options: Options | None = None,
+        encoding: Encoding | None = None,
     ) -> None:
-        """`encoder_options` override those that follow from `settings`."""
-        self._container, self._lossless, self._warn = container, settings.lossless, warn
+        """`target` is an address, or has `write`. Other streams are added to `output`."""
+        self._container = container
         self.output = av.open(
-            url, "w", container.muxer, container_options=dict(container.options), **TAG_ERRORS
+            target, "w", container.muxer, container_options=dict(container.options), **TAG_ERRORS
         )
-        self.video = VideoTrack(self.output, container, params, settings, warn, encoder_options)
-        self.tracks: dict[int, Track] = {}
-        """By the index of the source's stream."""
+        self.video = VideoTrack(
+            self.output, container, params, settings, warn, encoder_options, encoding
+        )
         self._last_dts: dict[int, int] = {}
 
-    def add_tracks(self, streams: Iterable[Stream]) -> None:
-        """Before `start`. Each is copied, converted, or left out with a warning."""
-        for stream in streams:
-            if track := add_track(self.output, self._container, stream, self._lossless, self._warn):
-                self.tracks[stream.index] = track
+    def write(self, frame: Frame | None) -> None:
+        """None empties the encoder."""
+        self.mux(self.video.encode(frame), self.video.stream)
 
-    def start(self) -> None:
-        """Open the address and write the header."""
-        self.output.start_encoding()  # does nothing the second time
-
-    def write(self, frame: Frame) -> None:
-        for packet in self.video.encode(frame):
-            self._mux(packet, self.video.stream)
-
-    def carry(self, packet: Packet) -> None:
-        """Take a packet of one of the source's other streams, timed on the video's clock."""
-        if track := self.tracks.get(packet.stream_index):
-            for converted in track.convert(packet):
-                self._mux(converted, track.stream)
+    def mux(self, packets: Iterable[Packet], stream: Stream) -> None:
+        for packet in packets:
+            self.output.start_encoding()  # does nothing the second time
+            if stream is self.video.stream:
+                self._continue_decoding_times(packet)
+            elif not self._put_in_order(packet, stream):
+                continue
+            packet.stream = stream
+            try:
+                self.output.mux_one(packet)
+            except (av.InvalidDataError, av.error.PatchWelcomeError):
+                # The muxer has dropped a damaged packet of a copied track, maybe an earlier one.
+                if len(self.output.streams) == 1:
+                    raise
 
     def close(self) -> None:
-        for packet in self.video.encode(None):
-            self._mux(packet, self.video.stream)
-        for track in self.tracks.values():
-            for packet in track.convert(None):
-                self._mux(packet, track.stream)
         self.output.close()
 
     def abandon(self) -> None:
-        """Let go of the output without emptying the encoders."""
         with suppress(av.FFmpegError, OSError):
             self.output.close()
 
-    def _mux(self, packet: Packet, stream: Stream) -> None:
-        self.start()
-        if stream is not self.video.stream and not self._put_in_order(packet, stream):
-            return
-        packet.stream = stream
-        try:
-            self.output.mux_one(packet)
-        except (av.InvalidDataError, av.error.PatchWelcomeError):
-            # The muxer has dropped a damaged packet of a copied track, maybe an earlier one.
-            if not self.tracks:
-                raise
+    def _continue_decoding_times(self, packet: Packet) -> None:
+        """An encoder that takes over from another guesses its first ones, and may go back."""
+        if packet.dts is not None:
+            last = self._last_dts.get(self.video.stream.index)
+            packet.dts = packet.dts if last is None else max(packet.dts, last + 1)
+            self._last_dts[self.video.stream.index] = packet.dts
 
     def _put_in_order(self, packet: Packet, stream: Stream) -> bool:
         """Muxers fail on a time that repeats or goes back, as real files' sound and cues do."""

@@ -4,24 +4,21 @@ import io
 import re
 import struct
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Literal, Self
+from typing import Self
 
 import av
 
 from streamfilt.frame import Frame, FrameFormat
-from streamfilt.media.avframe import AvFrame, ColourTags, fraction, side_data, tags_of
-from streamfilt.media.graph import Graph
+from streamfilt.media.avframe import AvFrame, ColourTags, FieldOrder, side_data, tags_of
+from streamfilt.media.graph import Step
 from streamfilt.media.ports import VideoInfo
 
-FieldOrder = Literal["tff", "bff"]
 _PQ, _HLG = 16, 18
 # Matroska's ChromaSitingHorz and ChromaSitingVert elements, and FFmpeg's number for each pair.
 _SITING = re.compile(rb"\x55\xb7\x81(.)\x55\xb8\x81(.)")
 _CHROMA_LOCATIONS = {b"\1\2": 1, b"\2\2": 2, b"\1\1": 3, b"\2\1": 4}
-# FFmpeg's TT and TB both have the top field first in practice, as its own muxers write them.
-_FIELD_ORDERS: dict[int, FieldOrder] = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}
 
 
 @dataclass(frozen=True)
@@ -45,35 +42,47 @@ class StreamParams:
     """False if the alpha plane is only there because the decoder always gives one."""
     attached: frozenset[str] = frozenset()
     """The kinds of side data on the first frame."""
+    stereo: tuple[int, bool] | None = None
+    """FFmpeg's number for how two views share the picture, and whether the right one is first."""
 
     @classmethod
     def of_info(cls, info: VideoInfo) -> Self:
-        order: FieldOrder | None = "tff" if info.format.interlaced else None
-        tags = ColourTags.of_format(info.format)
-        return cls(info.format, tags, info.rate, info.time_base, field_order=order)
+        """For a source that says no more. Its frames may."""
+        return cls(info.format, ColourTags.of_format(info.format), info.rate, info.time_base)
 
     @classmethod
     def of_stream(cls, stream: av.VideoStream, first: Frame, rate: Fraction) -> Self:
         """Much of it is only known from a decoded frame."""
         attached = side_data(first)
-        light = attached.get("CONTENT_LIGHT_LEVEL")
+        light, views = attached.get("CONTENT_LIGHT_LEVEL"), attached.get("STEREO3D")
+        packing, flags = struct.unpack_from("2i", views) if views else (0, 0)
         codec = stream.codec_context.codec.canonical_name
-        aspect = fraction(stream.sample_aspect_ratio)
         return cls(
             first.format,
             tags_of(first),
             rate,
             first.time_base,
-            aspect or fraction(stream.codec_context.sample_aspect_ratio) or None,
-            _field_order(stream, first) if first.format.interlaced else None,
-            display_matrix(attached),
-            _chroma_location(stream),
-            _mastering_display(attached.get("MASTERING_DISPLAY_METADATA")),
-            struct.unpack_from("2I", light) if light else None,
-            codec,
-            stream.profile,
+            chroma_location=_chroma_location(stream),
+            mastering_display=_mastering_display(attached.get("MASTERING_DISPLAY_METADATA")),
+            light_level=struct.unpack_from("2I", light) if light else None,
+            codec=codec,
+            profile=stream.profile,
             transparent=codec not in ("gif", "mjpeg") or first.planes[-1].min() < first.format.peak,
             attached=frozenset(attached),
+            stereo=(packing, bool(flags & 1)) if packing else None,
+        ).following(first)
+
+    def following(self, frame: Frame) -> Self:
+        """With what this frame says of itself."""
+        if not isinstance(frame, AvFrame):
+            return replace(self, format=frame.format)
+        return replace(
+            self,
+            format=frame.format,
+            tags=tags_of(frame),
+            pixel_aspect=frame.pixel_aspect,
+            field_order=frame.field_order,
+            display_matrix=frame.display_matrix,
         )
 
     @property
@@ -88,25 +97,11 @@ class StreamParams:
         a, b, _, c, d = self.display_matrix[:5]
         return (True, c < 0, b < 0) if abs(b) > abs(a) else (False, a < 0, d < 0)
 
-
-def display_matrix(attached: dict[str, bytes]) -> tuple[int, ...] | None:
-    data = attached.get("DISPLAYMATRIX")
-    return struct.unpack_from("9i", data) if data else None
-
-
-def declared_interlaced(stream: av.VideoStream) -> bool:
-    """Whether only the container knows of the fields, as with HuffYUV or v210."""
-    context = stream.codec_context
-    return context.field_order in _FIELD_ORDERS and context.codec.intra_only
-
-
-def _field_order(stream: av.VideoStream, first: Frame) -> FieldOrder:
-    picture = first.picture if isinstance(first, AvFrame) else None
-    if picture is None or not picture.interlaced_frame:
-        return _FIELD_ORDERS.get(stream.codec_context.field_order, "tff")
-    # PyAV hides the frame's flag, but a filter can test it.
-    top_first = Graph([("select", "eq(interlace_type,TOPFIRST)")]).pass_through(picture)
-    return "bff" if top_first is None else "tff"
+    @property
+    def upright_steps(self) -> list[Step]:
+        """The filters that turn a picture as `turn` says. In reverse order they turn it back."""
+        steps: list[Step] = [("transpose", "cclock_flip"), ("hflip", None), ("vflip", None)]
+        return [step for step, is_due in zip(steps, self.turn, strict=True) if is_due]
 
 
 def _chroma_location(stream: av.VideoStream) -> int:

@@ -8,7 +8,7 @@ from streamfilt.errors import UsageError, suggestion
 from streamfilt.media.encode.codecs import Encoding, named_encoder
 from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.ports import Warn
-from streamfilt.media.settings import OutputSettings
+from streamfilt.media.settings import MAX_CRF, OutputSettings
 
 Options = dict[str, str]
 
@@ -55,10 +55,9 @@ def encoder_options(
     preset = settings.preset or _DEFAULT_PRESET
     if encoding.encoder not in _TUNABLE:
         return _other_options(encoding, params, settings, warn)
-    build, usual_crf, top_crf = _TUNABLE[encoding.encoder]
+    build, usual_crf, _ = _TUNABLE[encoding.encoder]
     crf = usual_crf if settings.crf is None else settings.crf
-    if crf > top_crf:
-        raise UsageError(f"crf must be from 0 to {top_crf} for {encoding.encoder}, not {crf:g}")
+    _check_crf(crf, encoding.encoder)
     if encoding.encoder == "libsvtav1" and preset.isdecimal():
         return build(_Request(encoding, params, crf, 0, settings.encoder_threads)) | {
             "preset": preset
@@ -69,8 +68,15 @@ def encoder_options(
 def check_names(settings: OutputSettings) -> None:
     """What can be refused without knowing the source."""
     encoder = named_encoder(settings.codec) if settings.codec else ""
+    _check_crf(settings.crf, encoder)
     if settings.preset and not encoder.endswith(_HARDWARE) and encoder != "libsvtav1":
         _speed(settings.preset)
+
+
+def _check_crf(crf: float | None, encoder: str) -> None:
+    top, which = (_TUNABLE[encoder][2], f" for {encoder}") if encoder in _TUNABLE else (MAX_CRF, "")
+    if crf is not None and not 0 <= crf <= top:
+        raise UsageError(f"crf must be from 0 to {top}{which}, not {crf:g}")
 
 
 def _speed(preset: str) -> int:
@@ -99,6 +105,7 @@ def _x265(request: _Request) -> Options:
         "crf": f"{request.crf:g}",
         "preset": PRESETS[request.speed],
         "x265-params": _parameters(parameters),
+        "a53cc": "1",
     }
 
 
@@ -148,9 +155,9 @@ def _other_options(
     encoding: Encoding, params: StreamParams, settings: OutputSettings, warn: Warn
 ) -> Options:
     encoder = encoding.encoder
+    check_names(settings)
     if encoder.endswith(_HARDWARE):
         return _hardware(encoder, settings)
-    check_names(settings)
     unused = [name for name in ("crf", "preset") if getattr(settings, name) is not None]
     if unused and not encoding.lossless:
         codec = encoder.removesuffix("_aw")

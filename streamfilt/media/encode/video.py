@@ -1,6 +1,8 @@
 """The video track of an output: its encoder, set up from the source's parameters."""
 
+from dataclasses import replace
 from fractions import Fraction
+from functools import cache
 from typing import cast
 
 import av
@@ -10,17 +12,21 @@ from av.container import OutputContainer
 from streamfilt.errors import StreamfiltError, UsageError
 from streamfilt.frame import Frame
 from streamfilt.media.avframe import AvFrame, Packet
+from streamfilt.media.encode.changes import changes
 from streamfilt.media.encode.codecs import Encoding, choose_encoding
 from streamfilt.media.encode.containers import Container
 from streamfilt.media.encode.fitting import Fitter
 from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.encode.quality import Options, encoder_options
+from streamfilt.media.pixels import Layout
 from streamfilt.media.ports import Warn
 from streamfilt.media.settings import OutputSettings
 
 _PROGRESSIVE, _TOP_FIRST, _BOTTOM_FIRST = 1, 2, 3
 _CODES_FIELDS = ("libx264", "mpeg2video", "mpeg4", "prores_aw", "prores_ks", "dnxhd")
 _FRAME_COUNTED = ("mpeg1video", "mpeg2video", "mpeg4", "h263", "dvvideo")
+_FEWEST_BETWEEN_CHANGES = 5
+"""Frames. Each change costs a key frame, so one that follows sooner is converted for a while."""
 
 
 class VideoTrack:
@@ -32,42 +38,69 @@ class VideoTrack:
         settings: OutputSettings,
         warn: Warn,
         extra_options: Options | None = None,
+        encoding: Encoding | None = None,
     ) -> None:
-        self.encoding = encoding = choose_encoding(container, params, settings, warn)
-        options = encoder_options(encoding, params, settings, warn) | (extra_options or {})
-        self._fit = Fitter(params, encoding, warn, upright=not container.rotation)
-        self._container, self._rate = container, params.rate
-        self._time_base = _time_base(params, encoding, container)
+        """`extra_options` and `encoding` override what follows from `settings`."""
+        self.encoding = encoding = encoding or choose_encoding(container, params, settings, warn)
+        self._container, self._rate, self._settings = container, params.rate, settings
+        self._warn, self._extra_options = cache(warn), dict(extra_options or {})
+        self.time_base = _time_base(params, encoding, container)
         self._durations: dict[int, int] = {}
         self._last: int | None = None
         self._steady = SteadyRate(container, params.rate, warn)
         self.stream = self._add_stream(output)
+        self.stream.time_base = self.time_base
         if params.display_matrix and container.rotation:
             self.stream.set_display_matrix(params.display_matrix)
         if container.muxer == "avi":
-            options["bf"] = "0"  # AVI cannot say that frames are stored out of order
+            self._extra_options["bf"] = "0"  # AVI cannot say that frames are stored out of order
         keeps_hdr = container.is_matroska or encoding.encoder in ("libx264", "libx265")
         if params.mastering_display and not keeps_hdr:
             warn("this output has no HDR10 metadata: .mkv keeps it, and so does --codec hevc")
-        if params.field_order and encoding.encoder not in (*_CODES_FIELDS, "ffv1"):
-            warn(f"{encoding.encoder} cannot say that the video is interlaced: H.264 and FFV1 can")
-        context = self.stream.codec_context
-        context.time_base = self.stream.time_base = self._time_base
         if encoding.encoder == "libx265" and container.is_quicktime:
-            context.codec_tag = "hvc1"  # Apple's players refuse the other one
-        open_encoder(context, self._fit, params, options, settings.encoder_threads)
+            self.stream.codec_context.codec_tag = "hvc1"  # Apple's players refuse the other one
+        self._open(self.stream.codec_context, params)
+        self._since_change = _FEWEST_BETWEEN_CHANGES
 
     def encode(self, frame: Frame | None) -> list[Packet]:
         """None ends the stream."""
-        picture = None
-        if frame is not None:
-            picture = self._fit(frame)
-            picture.pts, picture.time_base = self._time_of(frame), self._time_base
-            picture.duration = self._durations[picture.pts] = self._duration_of(frame)
-        packets = self.stream.encode(picture)
+        if frame is None:
+            return self._packets(None)
+        earlier = self._follow(frame) if self._container.follows_changes else []
+        picture = self.fit(frame)
+        picture.pts, picture.time_base = self._time_of(frame), self.time_base
+        picture.duration = self._durations[picture.pts] = self._duration_of(frame)
+        return earlier + self._packets(picture)
+
+    def _packets(self, picture: av.VideoFrame | None) -> list[Packet]:
+        packets = self._context.encode(picture)
         for packet in packets:  # encoders that reorder frames forget how long each lasts
             packet.duration = self._durations.pop(packet.pts or 0, packet.duration)
+            packet.time_base = self.time_base
         return packets
+
+    def _open(self, context: av.VideoCodecContext, params: StreamParams) -> None:
+        encoding, settings, warn = self.encoding, self._settings, self._warn
+        options = encoder_options(encoding, params, settings, warn) | self._extra_options
+        self.fit = Fitter(params, encoding, warn, upright=not self._container.rotation)
+        if params.field_order and encoding.encoder not in (*_CODES_FIELDS, "ffv1"):
+            warn(f"{encoding.encoder} cannot say that the video is interlaced: H.264 and FFV1 can")
+        context.time_base, self._context, self._params = self.time_base, context, params
+        open_encoder(context, self.fit, params, options, settings.encoder_threads)
+
+    def _follow(self, frame: Frame) -> list[Packet]:
+        """Start a new encoder where the stream changes. Returns the old one's last packets."""
+        own, self._since_change = self._params.following(frame), self._since_change + 1
+        if self._since_change < _FEWEST_BETWEEN_CHANGES or not any(changes(self._params, own)):
+            return []
+        earlier, self._since_change = self._packets(None), 0
+        same_codec = replace(self._settings, codec=self.encoding.encoder)
+        if Layout.of(own.format) != Layout.of(self._params.format):
+            self.encoding = choose_encoding(self._container, own, same_codec, self._warn)
+        context = cast(av.VideoCodecContext, av.CodecContext.create(self.encoding.encoder, "w"))
+        context.framerate = self._rate
+        self._open(context, own)
+        return earlier
 
     def _add_stream(self, output: OutputContainer) -> av.VideoStream:
         try:
@@ -80,16 +113,16 @@ class VideoTrack:
 
     def _time_of(self, frame: Frame) -> int:
         if not self._container.timed:
-            return self._steady.count(frame)
+            return self._steady.count(frame.seconds)
         time = frame.pts
-        if frame.time_base != self._time_base:
-            time = round(frame.pts * frame.time_base / self._time_base)
+        if frame.time_base != self.time_base:
+            time = round(frame.pts * frame.time_base / self.time_base)
         self._last = time if self._last is None else max(time, self._last + 1)
         return self._last
 
     def _duration_of(self, frame: Frame) -> int:
         known = frame.duration if isinstance(frame, AvFrame) and self._container.timed else 0
-        return max(1, round((known * frame.time_base or 1 / self._rate) / self._time_base))
+        return max(1, round((known * frame.time_base or 1 / self._rate) / self.time_base))
 
 
 class SteadyRate:
@@ -99,11 +132,11 @@ class SteadyRate:
         self._name, self._rate, self._warn = container.name, float(rate), warn
         self._count, self._start, self._warned = -1, 0.0, False
 
-    def count(self, frame: Frame) -> int:
+    def count(self, seconds: float) -> int:
         self._count += 1
         if not self._count:
-            self._start = frame.seconds
-        if abs(frame.seconds - self._start - self._count / self._rate) > 0.25 and not self._warned:
+            self._start = seconds
+        if abs(seconds - self._start - self._count / self._rate) > 0.25 and not self._warned:
             self._warned = True
             self._warn(
                 f"{self._name} has one frame rate, so the frames are spaced evenly "
@@ -128,6 +161,10 @@ def open_encoder(
     context.field_order = orders[fit.field_order]
     if fit.field_order and context.name in _CODES_FIELDS:
         context.flags |= Flags.interlaced_dct | Flags.interlaced_me
+    if fit.field_order and context.name == "libx264":
+        # x264 starts top field first, and would learn better from the frames too late.
+        parameters = filter(None, [options.get("x264-params"), f"{fit.field_order}=1"])
+        options = options | {"x264-params": ":".join(parameters)}
     context.thread_type, context.thread_count = "AUTO", threads or 0
     if params.format.colour == "yuv" and params.format.chroma_shift == (1, 1):
         options = {"chroma_sample_location": str(params.chroma_location)} | options

@@ -10,14 +10,17 @@ import av
 
 from streamfilt.errors import UsageError
 from streamfilt.frame import Frame
-from streamfilt.media.avframe import AvFrame, side_data, tags_of
+from streamfilt.media.avframe import AvFrame, side_data
 from streamfilt.media.encode.codecs import choose_encoding
 from streamfilt.media.encode.containers import Container
 from streamfilt.media.encode.fitting import Fitter
-from streamfilt.media.encode.params import StreamParams, display_matrix
+from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.encode.quality import encoder_options
 from streamfilt.media.encode.video import open_encoder
-from streamfilt.media.files.embedding import EMBEDDERS, Extras
+from streamfilt.media.files.headers import dpx
+from streamfilt.media.files.headers.embedding import EMBEDDERS, Extras
+from streamfilt.media.files.headers.notes import read_notes
+from streamfilt.media.files.input import Input
 from streamfilt.media.files.patterns import Pattern
 from streamfilt.media.files.staging import BeforeRename, StagedFile, remove_leftovers, unwritable
 from streamfilt.media.ports import Sink, Warn
@@ -32,6 +35,7 @@ class ImageSink(Sink):
     def __init__(
         self,
         target: Path | Pattern,
+        input: Input | None,
         numbers: Sequence[int],
         container: Container,
         params: StreamParams,
@@ -45,7 +49,8 @@ class ImageSink(Sink):
         self._target, self._numbers, self._container = target, numbers, container
         self._params, self._settings = params, replace(settings, codec=None)
         self._warn = cache(warn)  # each line once
-        self._before_rename = before_rename
+        self._input, self._before_rename = input, before_rename
+        self._skipped = len(input.images) - len(numbers) if input else 0
         self._staged: list[StagedFile] = []
         self._encoder = _ImageEncoder(container, params, self._settings, self._warn)
         StagedFile(self._path(0, 0), settings.overwrite).discard()
@@ -54,17 +59,14 @@ class ImageSink(Sink):
         if self._staged and isinstance(self._target, Path):
             raise _too_many_frames(self._target)
         attached = side_data(original)
-        params = replace(
-            self._params,
-            format=frame.format,
-            tags=tags_of(frame),
-            display_matrix=display_matrix(attached),
-        )
+        params = replace(self._params.following(frame), field_order=None)
         if params != self._encoder.params:
             self._encoder = _ImageEncoder(self._container, params, self._settings, self._warn)
         path = self._path(len(self._staged), original.pts)
+        position = self._skipped + original.pts
+        source = self._input.image_bytes(position) if self._input else b""
         try:
-            data = self._encoder.encode(frame, attached)
+            data = self._encoder.encode(frame, attached, source)
             self._staged.append(StagedFile(path, self._settings.overwrite))
             self._staged[-1].path.write_bytes(data)
         except (OSError, av.FFmpegError) as error:
@@ -108,7 +110,8 @@ class _ImageEncoder:
         params = replace(params, field_order=None)
         self._fit = Fitter(params, encoding, warn, upright=not self._tagged)
 
-    def encode(self, frame: Frame, attached: dict[str, bytes]) -> bytes:
+    def encode(self, frame: Frame, attached: dict[str, bytes], source: bytes) -> bytes:
+        """`source` is the file that the frame came from, if that is an image."""
         encoder, fit = self._encoding.encoder, self._fit
         context = cast(av.VideoCodecContext, av.CodecContext.create(encoder, "w"))
         context.time_base = frame.time_base
@@ -124,8 +127,14 @@ class _ImageEncoder:
             remedy = "CMYK is read as RGB" if profile[16:20] == b"CMYK" else ".png and .tif keep it"
             self._warn(f"this {self._name} output has no colour profile: {remedy}")
             profile = None
+        notes = read_notes(source)
+        lost = notes.lost_in(encoder) + ["EXIF"] * ("EXIF" in attached and encoder not in EMBEDDERS)
+        lost += ["logarithmic transfer"] * (dpx.is_logarithmic(source) and encoder != "dpx")
+        if lost:
+            remedy = "the source's own format can hold that"
+            self._warn(f"this {self._name} output has lost the {', '.join(lost)}: {remedy}")
         if encoder not in EMBEDDERS:
-            return data
+            return dpx.with_header_of(source, data)
         turn = self.params.turn if self._tagged else (False, False, False)
-        extras = Extras(profile, attached.get("EXIF"), turn, from_tiff=self.params.codec == "tiff")
+        extras = Extras(profile, attached.get("EXIF"), turn, self.params.codec == "tiff", notes)
         return EMBEDDERS[encoder](data, extras, (fit.width, fit.height))

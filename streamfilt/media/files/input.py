@@ -7,16 +7,19 @@ from contextlib import suppress
 from fractions import Fraction
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any, cast
+from typing import cast
 
 import av
 from av.container import InputContainer
 from av.stream import Disposition
 
 from streamfilt.errors import StreamfiltError, UsageError
-from streamfilt.media.avframe import MAX_SIDE, Packet, check_size, fraction
+from streamfilt.media.avframe import MAX_SIDE, TAG_ERRORS, Packet, check_size, fraction
 from streamfilt.media.encode.containers import IMAGES
+from streamfilt.media.files.headers import dpx
 from streamfilt.media.files.patterns import Pattern
+from streamfilt.media.files.pipes import is_empty
+from streamfilt.media.files.survey import KINDS, Survey, survey
 from streamfilt.media.files.timeline import without_empty
 from streamfilt.media.settings import SourceSettings
 from streamfilt.media.urls import redact, scheme_of
@@ -29,13 +32,10 @@ _USUAL_RATES = [Fraction(rate) for rate in (10, 12, 15, 20, 24, 25, 30, 48, 50, 
     Fraction(rate * 1000, 1001) for rate in (24, 30, 60)
 ]
 _NETWORK_TIMEOUT = 15.0
+_DEEP_PROBE = {"probesize": "150M", "analyzeduration": "600M"}
 _MAX_FAILED_READS = 1000
 # FFmpeg can show a text file as a video of a terminal.
 _TEXT_FORMATS = frozenset({"tty", "bin", "xbin", "adf", "idf"})
-# av 18 fails on tags that are not UTF-8 unless told otherwise; av 19 has no such argument.
-TAG_ERRORS: dict[str, Any] = (
-    {"metadata_errors": "surrogateescape"} if av.__version__.startswith("18.") else {}
-)
 
 
 class Input:
@@ -48,24 +48,46 @@ class Input:
         self._url = self._checked_url(name)
         self._options = {"fflags": "-genpts", "pattern_type": "none", "max_pixels": MAX_PIXELS}
         if name.lower().endswith(".vob"):  # no header lists its tracks, and subtitles start late
-            self._options |= {"probesize": "150M", "analyzeduration": "180M"}
+            self._options |= _DEEP_PROBE
         asked_rate = Fraction(settings.fps or 0).limit_denominator(1001)
         if asked_rate:
             self._options["framerate"] = str(asked_rate)
+        self._open_video(settings.stream)
+        self.kind = self.container.format.name.split(",")[0]
+        self.survey = Survey()
+        if self.kind in KINDS and self.paths and self.paths[0].is_file():
+            self.survey = survey(self._url, self.container, self.video)
+        if self.survey.has_late_tracks and "probesize" not in self._options:
+            self.container.close()
+            self._options |= _DEEP_PROBE | {"scan_all_pmts": "1"}
+            self._open_video(settings.stream)
+        self._packets = without_empty(self._demux())
+        if self.images:
+            is_scan = self.video.codec_context.name == "dpx"  # its header has the film's rate
+            stated = is_scan and dpx.rate_of(self.image_bytes(0, dpx.HEADER_BYTES))
+            self.rate = asked_rate or stated or DEFAULT_RATE
+            self.time_base = 1 / self.rate
+        else:
+            self.rate = self._picture_rate()
+            self.time_base = fraction(self.video.time_base) or 1 / self.rate
+
+    def _open_video(self, index: int | None) -> None:
         self.container = self._open(self._options)
         try:
-            self.video = self._choose_video(settings.stream)
+            self.video = self._choose_video(index)
         except BaseException:
             self.container.close()
             raise
-        self.kind = self.container.format.name.split(",")[0]
-        self._packets = without_empty(self._demux())
-        if self.images:
-            self.rate = asked_rate or DEFAULT_RATE
-            self.time_base = 1 / self.rate
-        else:
-            self.rate = _stated_rate(self.video) or self._measured_rate() or DEFAULT_RATE
-            self.time_base = fraction(self.video.time_base) or 1 / self.rate
+
+    def image_bytes(self, position: int, limit: int = -1) -> bytes:
+        """One of the source's files, if they are images."""
+        if not self.paths or self.paths[0].suffix.lower() not in IMAGES:
+            return b""
+        try:
+            with self.paths[position if self.images else 0].open("rb") as file:
+                return file.read(limit)
+        except OSError:
+            return b""
 
     @property
     def still(self) -> bool:
@@ -100,6 +122,8 @@ class Input:
                     failures_in_a_row = 0
                     yield packet
                 return
+            except IndexError:  # PyAV, at the end of a file with a track that it did not list
+                return
             except av.FFmpegError as error:
                 if isinstance(error, OSError | av.ExitError) and not _is_bad_data(error):
                     raise self._unreadable(error) from None
@@ -122,6 +146,17 @@ class Input:
             f"no frame of the {self.video.codec_context.codec.canonical_name} video in "
             f"{self.label} decodes: the file is damaged, or uses a feature that FFmpeg lacks"
         )
+
+    def _picture_rate(self) -> Fraction:
+        stated = _stated_rate(self.video)
+        if stated is None:
+            return self._measured_rate() or DEFAULT_RATE
+        # Film on a DVD states the rate at which it is shown, with some fields repeated.
+        can_repeat = self.video.codec_context.name in ("mpeg2video", "h264", "vc1")
+        if can_repeat and round(stated) == 30 and self.kind in (*KINDS, "matroska"):
+            film = stated * 4 / 5
+            return film if abs(self._measured_rate() / film - 1) < 0.03 else stated
+        return stated
 
     def _measured_rate(self) -> Fraction:
         """From the times of the first packets, which are then put back."""
@@ -160,6 +195,8 @@ class Input:
         if name == "-":
             if sys.stdin is None or sys.stdin.isatty():
                 raise UsageError("'-' reads video from standard input: pipe some in")
+            if is_empty(0):
+                raise StreamfiltError("standard input is empty: check the program that feeds it")
             return "pipe:0"
         if not self.paths:
             return name

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from fractions import Fraction
 from itertools import chain, islice
 from typing import cast
@@ -9,16 +10,19 @@ from typing import cast
 import av
 from av.format import Flags
 from av.stream import Stream
-from av.video.reformatter import VideoReformatter
 
 from streamfilt.errors import StreamfiltError
 from streamfilt.frame import Frame
-from streamfilt.media.avframe import AvFrame, Packet, fraction, from_av
-from streamfilt.media.encode.params import StreamParams, declared_interlaced
+from streamfilt.media.avframe import AvFrame, Packet, fraction, side_data
+from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.files.damage import Completeness
 from streamfilt.media.files.decoding import Decoder
+from streamfilt.media.files.headers import dpx
+from streamfilt.media.files.headers.notes import read_notes
 from streamfilt.media.files.input import INDEXED, Input, is_cover
 from streamfilt.media.files.queues import TrackQueues
+from streamfilt.media.files.survey import KINDS, has_unlisted_tracks
+from streamfilt.media.files.timecode import advanced
 from streamfilt.media.files.timeline import (
     FrameTimes,
     JumpCloser,
@@ -28,6 +32,7 @@ from streamfilt.media.files.timeline import (
 )
 from streamfilt.media.pixels import is_float
 from streamfilt.media.ports import Source, VideoInfo, Warn
+from streamfilt.media.properties import PictureReader
 from streamfilt.media.settings import SourceSettings
 
 _INTERLEAVE = 10
@@ -67,12 +72,32 @@ class FileSource(Source):
         self.final_index: int | None = None
         """That of the last frame, once the whole file has been read."""
         self.params = StreamParams.of_stream(input.video, first, input.rate)
+        if not self.params.field_order and self._start is None and math.isinf(self.length):
+            # Progressive parts of an interlaced stream look right, but not the other way round.
+            self.params = replace(self.params, field_order=input.survey.field_order)
+        self.profile = side_data(first).get("ICC_PROFILE")
+        is_tiff = self.params.codec == "tiff"
+        if is_tiff and read_notes(input.image_bytes(0)).has_more_pages:
+            self._warn(f"only the first page of {input.label} is read: save each page as a file")
+        self._first_time = first.pts * first.time_base
         self.info = VideoInfo(first.format, input.rate, input.time_base, self._estimate())
 
     @property
     def origin(self) -> Fraction:
         """The time in the file that is time zero in the frames given out."""
         return self._queued.origin
+
+    @property
+    def timecode(self) -> str | None:
+        """That of the first frame given out, wherever in the file it is kept."""
+        input = self.input
+        holders = [input.video, *input.container.streams, input.container]
+        tags = [{key.lower(): value for key, value in own.metadata.items()} for own in holders]
+        first = dpx.timecode_of(input.image_bytes(0, dpx.HEADER_BYTES))
+        first = next((own["timecode"] for own in tags if "timecode" in own), first)
+        skipped = self._first_time - (input.video.start_time or 0) * input.time_base
+        frames = max(round(skipped * input.rate), 0) if self._start is not None else 0
+        return first and advanced(first, frames, input.rate)
 
     def carry(self, tracks: Iterable[int], lead_in: float) -> TrackQueues:
         """Have the packets of these streams kept. For one sink, before any frame is read."""
@@ -101,6 +126,8 @@ class FileSource(Source):
         if self.final_index is None and self._carrying:
             self._read_sound_until(end + float(self.origin))
         self._report_damage(count)
+        if self._carrying and self.input.kind in (*KINDS, "flv"):
+            self._report_unlisted_tracks()
 
     def close(self) -> None:
         self.input.container.close()
@@ -129,9 +156,9 @@ class FileSource(Source):
                 self._queued.add(packet)
 
     def _decode(self) -> Iterator[AvFrame]:
-        input, reformatter = self.input, VideoReformatter()
+        input = self.input
+        reader = PictureReader(input.video, are_images=bool(input.images))
         times = FrameTimes(input.time_base, input.rate)
-        interlaced = declared_interlaced(input.video) or None
         packets = self._video_packets()
         if self._start is not None:
             packets = _skip_to(float(self._start), packets)
@@ -145,15 +172,9 @@ class FileSource(Source):
             if not warned and is_float(picture.format.name):
                 warned = True
                 self._warn("floating-point samples are read as 16-bit, and clipped above 1.0")
-            frame = from_av(
-                picture,
-                pts=pts,
-                time_base=input.time_base,
-                interlaced=interlaced,
-                reformatter=reformatter,
-            )
+            aspect = fraction(self._decoder.context.sample_aspect_ratio) or None
+            frame = reader.read(picture, pts, input.time_base, aspect)
             frame.duration = duration
-            frame.pixel_aspect = fraction(self._decoder.context.sample_aspect_ratio) or None
             yield frame
 
     def _nothing_to_read(self) -> StreamfiltError:
@@ -204,6 +225,13 @@ class FileSource(Source):
                 return
             if time >= end:
                 behind.discard(packet.stream_index)
+
+    def _report_unlisted_tracks(self) -> None:
+        if has_unlisted_tracks(self.input.container, self.input.video):
+            self._warn(
+                f"a track that first appears late in {self.input.label} is left out: "
+                "cut the file where it starts, and clean the parts apart"
+            )
 
     def _report_damage(self, count: int) -> None:
         lost, blemished = self._decoder.lost + self.input.failed_reads, self._decoder.blemished

@@ -115,9 +115,12 @@ class JumpCloser:
 
     def _choose(self, track: int, time: float, shown: float, of_video: float) -> float:
         # Its own suits a straggler from before a jump; the newest, a jump first seen elsewhere.
-        for offset in (of_video, self._offsets[track], self._newest_offset):
-            if self._latest[track] - _MAX_OVERLAP <= time + offset <= self._resume + MAX_GAP:
-                return offset
+        earliest, latest = self._latest[track] - _MAX_OVERLAP, self._resume + MAX_GAP
+        offsets = (of_video, self._offsets[track], self._newest_offset)
+        if fitting := [offset for offset in offsets if earliest <= time + offset <= latest]:
+            # Where the clock steps back by little, more than one fits: take the least gap.
+            is_far = fitting[0] - min(fitting) > _LEAP / 4
+            return min(fitting) if is_far else fitting[0]
         overlaps_slightly = self._latest[track] - 1 < time + of_video < self._resume
         if track != self._video and overlaps_slightly:
             return of_video

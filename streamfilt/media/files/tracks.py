@@ -13,6 +13,7 @@ from streamfilt.media.avframe import Packet
 from streamfilt.media.encode.containers import MKV, MP4, Container
 from streamfilt.media.files.converters import AudioConverter, SubtitleConverter
 from streamfilt.media.files.input import is_cover, videos_of
+from streamfilt.media.files.sound import ChangingCopy, can_change
 from streamfilt.media.files.tags import track_tags
 from streamfilt.media.ports import Warn
 
@@ -29,11 +30,9 @@ class Track(Protocol):
 class _Copy:
     def __init__(self, output: OutputContainer, source: Stream) -> None:
         self.stream = output.add_stream_from_template(source, opaque=True)
-        self._framed = _codec_name(source) == "aac" and not source.codec_context.extradata
 
     def convert(self, packet: Packet | None) -> Iterator[Packet]:
-        # A muxer that meets broadcast AAC without its sync word refuses all that follows.
-        if packet is not None and not (self._framed and bytes(packet)[:2] < b"\xff\xf0"):
+        if packet is not None:
             yield packet
 
 
@@ -45,7 +44,9 @@ def add_track(
     if track is None:
         warn_left_out(container, source, warn)
         return None
-    track.stream.metadata.update(track_tags(source, container, copied=isinstance(track, _Copy)))
+    track.stream.metadata.update(
+        track_tags(source, container, isinstance(track, _Copy | ChangingCopy))
+    )
     track.stream.disposition = Disposition(source.disposition)
     return track
 
@@ -70,6 +71,9 @@ def _new_track(
     output: OutputContainer, container: Container, source: Stream, lossless: bool, warn: Warn
 ) -> Track | None:
     if _can_copy(container, source):
+        is_framed = _codec_name(source) == "aac" and not source.codec_context.extradata
+        if source.type == "audio" and (is_framed or can_change(source)):
+            return ChangingCopy(output, container, source, warn)
         return _Copy(output, source)
     if source.codec_context is None:
         return None
@@ -129,7 +133,17 @@ def _is_rebuilt_by_muxer(source: Stream) -> bool:
     if source.type != "data":
         return False
     chapter_text = _codec_name(source) == "bin_data" and "GoPro" not in _handler(source)
-    return "timecode" in source.metadata or (chapter_text and bool(source.container.chapters()))
+    is_timecode = (
+        "timecode" in source.metadata and source.frames <= 1 and not _is_camera_data(source)
+    )
+    return is_timecode or (chapter_text and bool(source.container.chapters()))
+
+
+def _is_camera_data(source: Stream) -> bool:
+    """Sony's track holds the timecode, and also the lens and exposure of each frame."""
+    return not any(
+        own.type == "video" and "timecode" in own.metadata for own in source.container.streams
+    )
 
 
 def _handler(source: Stream) -> str:

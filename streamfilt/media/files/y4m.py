@@ -1,5 +1,6 @@
 """Writing YUV4MPEG2. FFmpeg's muxer would copy every row, and lose the pixel aspect."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -31,20 +32,22 @@ class Y4mWriter:
             raise UsageError("y4m is raw video: leave out --codec, or write .mkv")
         encoding = choose_encoding(Y4M, params, settings, warn)
         encoder_options(encoding, params, settings, warn)  # for its checks: there are none to set
-        self._fit = Fitter(params, encoding, warn, upright=True)
+        self.fit = Fitter(params, encoding, warn, upright=True)
         self._steady = SteadyRate(Y4M, params.rate, warn)
-        self._pending = _header(self._fit, params).encode()
+        self._pending = _header(self.fit, params).encode()
         if path is None:
             self._file = open(1, "wb", closefd=False)  # noqa: SIM115
         else:
             self._file = path.open("wb")
 
-    def write(self, frame: Frame) -> None:
-        self._steady.count(frame)
+    def samples(self, frame: Frame) -> list[memoryview]:
+        return [np.ascontiguousarray(plane).data for plane in planes_of(self.fit(frame))]
+
+    def write(self, seconds: float, samples: Iterable[memoryview]) -> None:
+        self._steady.count(seconds)
         self._file.write(self._pending + b"FRAME\n")
         self._pending = b""
-        for plane in planes_of(self._fit(frame)):
-            self._file.write(np.ascontiguousarray(plane).data)
+        self._file.writelines(samples)
         self._file.flush()  # whoever reads a pipe should not wait for the next frame
 
     def close(self) -> None:

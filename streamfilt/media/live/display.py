@@ -5,28 +5,22 @@ import av
 from streamfilt.frame import Frame
 from streamfilt.media.avframe import to_av
 from streamfilt.media.encode.params import StreamParams
-from streamfilt.media.graph import Graph, Step
+from streamfilt.media.graph import Graph
 
 
 class Display:
     def __init__(self, params: StreamParams, pixels: str, longest_side: int | None = None):
         """Pictures come out as `pixels`, such as bgr24, with an even width and height."""
-        transpose, across, down = params.turn
         width = float(params.format.width * (params.pixel_aspect or 1))
         height = float(params.format.height)
-        if transpose:
+        if params.turn[0]:
             width, height = height, width
         shrink = min(1, (longest_side or max(width, height)) / max(width, height))
         self.width, self.height = (max(2, round(side * shrink) & ~1) for side in (width, height))
-        turns: list[tuple[bool, Step]] = [
-            (transpose, ("transpose", "cclock_flip")),
-            (across, ("hflip", None)),
-            (down, ("vflip", None)),
-        ]
         # Programs that read a camera's YUV take it for limited-range BT.601.
         colours = ":out_color_matrix=bt601:out_range=tv" if pixels.startswith("yuv") else ""
         scale = ("scale", f"{self.width}:{self.height}:flags=bilinear{colours}")
-        self._graph = Graph([*(step for due, step in turns if due), scale, ("format", pixels)])
+        self._graph = Graph([*params.upright_steps, scale, ("format", pixels)])
 
     def __call__(self, frame: Frame) -> av.VideoFrame:
         return self._graph(to_av(frame))

@@ -11,8 +11,8 @@ import av
 from av.container import InputContainer
 
 from streamfilt.errors import StreamfiltError
-from streamfilt.media.avframe import fraction
-from streamfilt.media.files.input import MAX_PIXELS, TAG_ERRORS
+from streamfilt.media.avframe import TAG_ERRORS, fraction
+from streamfilt.media.files.input import MAX_PIXELS
 
 OPEN_TIMEOUT = 5.0
 READ_TIMEOUT = 4.0
@@ -44,7 +44,6 @@ class Feed(Protocol):
     """Opened by its constructor. Both that and iterating raise FeedError."""
 
     coding: str
-    pixel_aspect: Fraction | None
     channels: int
     """Of the sound; 0 without any."""
     needs_pacing: bool
@@ -52,6 +51,9 @@ class Feed(Protocol):
 
     @property
     def rate(self) -> Fraction | None: ...
+
+    @property
+    def pixel_aspect(self) -> Fraction | None: ...
 
     def __iter__(self) -> Iterator[Capture]: ...
 
@@ -97,7 +99,7 @@ class AvFeed:
         raw = decoder.name in ("rawvideo", "wrapped_avframe")
         self.coding = (decoder.pix_fmt or "raw") if raw else decoder.codec.canonical_name
         self.channels = (self._sound.codec_context.channels or 2) if self._sound else 0
-        self.pixel_aspect = fraction(video.sample_aspect_ratio) or None
+        self._stated_aspect = fraction(video.sample_aspect_ratio)
         self.needs_pacing = container.format.name in _UNPACED
         self._clockless = container.format.name in _CLOCKLESS
 
@@ -107,6 +109,11 @@ class AvFeed:
             return None
         stated = (self._video.average_rate, self._video.codec_context.framerate)
         return next((rate for rate in map(fraction, stated) if 0 < rate <= 240), None)
+
+    @property
+    def pixel_aspect(self) -> Fraction | None:
+        coded = fraction(self._video.codec_context.sample_aspect_ratio)
+        return coded or self._stated_aspect or None
 
     def __iter__(self) -> Iterator[Capture]:
         try:

@@ -8,9 +8,8 @@ from time import perf_counter
 import av
 
 from streamfilt.frame import Frame
+from streamfilt.media.files.sound import SoundDecoder
 from streamfilt.media.files.source import FileSource
-from streamfilt.media.files.timeline import start_of
-from streamfilt.media.live.feed import decoded
 from streamfilt.media.live.pacer import file_pacer
 from streamfilt.media.live.source import LiveSource
 from streamfilt.media.ports import Controls
@@ -27,6 +26,7 @@ class PacedSource(LiveSource):
         track = file.input.container.streams.best("audio")
         tracks = [track] if isinstance(track, av.AudioStream) and track.codec_context else []
         self.channels = (tracks[0].codec_context.channels or 2) if tracks else 0
+        self._decoder = SoundDecoder(tracks[0]) if tracks else None
         self._repeats = bool(pausable) and file.input.still and math.isinf(file.length)
         if self._repeats:
             self.info = replace(self.info, frames=None)
@@ -58,8 +58,6 @@ class PacedSource(LiveSource):
 
     def _decode_sound(self, until: float) -> None:
         for packet in self._packets.take(until):
-            time = start_of(packet)
-            for sound in decoded(packet):
-                if time is not None and isinstance(sound, av.AudioFrame):
-                    self.sound.append((float(time), sound))
-                    time += sound.samples / sound.sample_rate
+            for sound, time in self._decoder.decode(packet) if self._decoder else ():
+                if time is not None:
+                    self.sound.append((time, sound))

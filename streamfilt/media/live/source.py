@@ -6,22 +6,21 @@ import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, suppress
-from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from threading import Event, Lock, Thread
 from time import perf_counter
 
 import av
-from av.video.reformatter import VideoReformatter
 
 from streamfilt.frame import Frame
-from streamfilt.media.avframe import AvFrame, from_av
+from streamfilt.media.avframe import AvFrame
 from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.live.feed import Capture, Feed, FeedError
 from streamfilt.media.live.pacer import Pacer
 from streamfilt.media.live.timeline import Timeline
 from streamfilt.media.ports import Source, VideoInfo, Warn
+from streamfilt.media.properties import PictureReader
 from streamfilt.media.settings import SourceSettings
 
 TIME_BASE = Fraction(1, 90_000)
@@ -68,7 +67,6 @@ class ReconnectingSource(LiveSource):
         super().__init__()
         self._name, self._connect, self._settings, self._warn = name, connect, settings, warn
         self._timeline = Timeline()
-        self._reformatter = VideoReformatter()
         self._zero: float | None = None  # on the timeline, the first frame that is handed out
         self._frames = self._keep_connected()
         self._turn = Lock()  # held by the one thread that may touch the connection
@@ -129,9 +127,7 @@ class ReconnectingSource(LiveSource):
         frames, duration = self._settings.frames, self._settings.duration
         expected = frames or (round(duration * rate) if duration else None)
         self.info = VideoInfo(frame.format, rate, TIME_BASE, expected)
-        self.params = replace(
-            StreamParams.of_info(self.info), tags=frame.tags, pixel_aspect=self._feed.pixel_aspect
-        )
+        self.params = StreamParams.of_info(self.info).following(frame)
         self.channels = self._feed.channels
         self.description = (
             f"{self._name}: {frame.format.width}x{frame.format.height} at {float(rate):.4g} fps, "
@@ -169,7 +165,7 @@ class ReconnectingSource(LiveSource):
         return perf_counter() > origin + self._zero + duration
 
     def _frames_of(self, feed: Feed) -> Iterator[AvFrame]:
-        self._feed = feed
+        self._feed, reader = feed, PictureReader()
         self._timeline.restart()
         for capture in self._paced(feed) if feed.needs_pacing else feed:
             if self._interrupted.is_set():
@@ -186,9 +182,7 @@ class ReconnectingSource(LiveSource):
             pts = round(self._timeline.place(capture.stamp, capture.received) / TIME_BASE)
             if self._timeline.catching_up:
                 continue
-            frame = from_av(
-                capture.content, pts=pts, time_base=TIME_BASE, reformatter=self._reformatter
-            )
+            frame = reader.read(capture.content, pts, TIME_BASE, feed.pixel_aspect)
             frame.duration = 0
             frame.clock.read_start = capture.received
             yield frame

@@ -1,4 +1,4 @@
-"""Putting a colour profile, an orientation and EXIF into an encoded image, as PyAV cannot."""
+"""Putting a colour profile, an orientation, EXIF and XMP into an encoded image, as PyAV cannot."""
 
 import struct
 import zlib
@@ -6,11 +6,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
+from streamfilt.media.files.headers.notes import JPEG_XMP, ImageNotes, png_chunks
+
 _Entry = tuple[int, int, bytes]
 """A TIFF field's type, count and value."""
 
-_ORIENTATION, _PROFILE = 274, 34675
-_SHORT, _LONG, _OPAQUE, _DIRECTORY = 3, 4, 7, 13
+_ORIENTATION, _PROFILE, _XMP, _RESOLUTION, _RESOLUTION_UNIT = 274, 34675, 700, (282, 283), 296
+_BYTE, _SHORT, _LONG, _RATIONAL, _OPAQUE, _DIRECTORY = 1, 3, 4, 5, 7, 13
 _TYPE_SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8}
 # Description, make, model, resolution and its unit, date, artist and copyright.
 _DESCRIPTIVE = (270, 271, 272, 282, 283, 296, 306, 315, 33432)
@@ -27,6 +29,7 @@ class Extras:
     """As FFmpeg gives it, which is without the orientation."""
     turn: tuple[bool, bool, bool]
     from_tiff: bool
+    notes: ImageNotes
 
     @property
     def orientation(self) -> int:
@@ -97,6 +100,12 @@ def _tiff(data: bytes, extras: Extras, size: tuple[int, int]) -> bytes:
     fields = extras.fields()
     if extras.profile:
         fields[_PROFILE] = _OPAQUE, len(extras.profile), extras.profile
+    if xmp := extras.notes.xmp:
+        fields[_XMP] = _BYTE, len(xmp), xmp
+    if dpi := extras.notes.dpi:
+        for tag, dots in zip(_RESOLUTION, dpi, strict=True):
+            fields[tag] = _RATIONAL, 1, struct.pack("<2I", round(dots * 100), 100)
+        fields[_RESOLUTION_UNIT] = _SHORT, 1, struct.pack("<H", 2)
     return _amend(data, fields) if fields else data
 
 
@@ -111,9 +120,16 @@ def _jpeg(data: bytes, extras: Extras, size: tuple[int, int]) -> bytes:
     parts = [profile[start : start + room] for start in range(0, len(profile), room)][:255]
     for number, part in enumerate(parts, 1):
         segments.append((0xFFE2, b"ICC_PROFILE\0" + bytes((number, len(parts))) + part))
-    after_jfif = 4 + int.from_bytes(data[4:6]) if data[2:4] == b"\xff\xe0" else 2
+    if (xmp := extras.notes.xmp) and len(JPEG_XMP + xmp) <= _JPEG_SEGMENT:
+        segments.append((0xFFE1, JPEG_XMP + xmp))
+    segments += extras.notes.jpeg_segments
+    head = data[: 4 + int.from_bytes(data[4:6]) if data[2:4] == b"\xff\xe0" else 2]
+    rest = data[len(head) :]
+    if dpi := extras.notes.dpi:
+        density = struct.pack(">B2H", 1, *(min(round(dots), 65535) for dots in dpi))
+        head = data[:2] + b"\xff\xe0\0\x10JFIF\0\1\2" + density + bytes(2)
     added = b"".join(struct.pack(">HH", marker, len(body) + 2) + body for marker, body in segments)
-    return data[:after_jfif] + added + data[after_jfif:]
+    return head + added + rest
 
 
 def _png(data: bytes, extras: Extras, size: tuple[int, int]) -> bytes:
@@ -122,26 +138,33 @@ def _png(data: bytes, extras: Extras, size: tuple[int, int]) -> bytes:
         chunks.append(b"iCCPICC profile\0\0" + zlib.compress(extras.profile))
     if exif := extras.exif():
         chunks.append(b"eXIf" + exif)
-    added = b"".join((len(c) - 4).to_bytes(4) + c + zlib.crc32(c).to_bytes(4) for c in chunks)
-    after_header = 33
-    return data[:after_header] + added + data[after_header:]
+    if xmp := extras.notes.xmp:
+        chunks.append(b"iTXtXML:com.adobe.xmp" + bytes(5) + xmp)
+    header, *rest = png_chunks(data)
+    if dpi := extras.notes.dpi:
+        chunks.append(b"pHYs" + struct.pack(">2IB", *(round(dots / 0.0254) for dots in dpi), 1))
+        rest = [chunk for chunk in rest if not chunk.startswith(b"pHYs")]
+    chunks = [header, *chunks, *extras.notes.png_chunks, *rest]
+    return data[:8] + b"".join(
+        (len(c) - 4).to_bytes(4) + c + zlib.crc32(c).to_bytes(4) for c in chunks
+    )
 
 
 def _webp(data: bytes, extras: Extras, size: tuple[int, int]) -> bytes:
     def chunk(name: bytes, body: bytes | None) -> bytes:
         return name + struct.pack("<I", len(body)) + body + bytes(len(body) % 2) if body else b""
 
-    exif = extras.exif()
-    if not (exif or extras.profile):
+    exif, xmp = extras.exif(), extras.notes.xmp
+    if not (exif or xmp or extras.profile):
         return data
     if data[12:16] == b"VP8X":
         flags, image = data[20], data[30:]
     else:  # a lossless picture's header has its alpha flag where VP8X wants it
         flags, image = data[24] & 0x10 if data[12:16] == b"VP8L" else 0, data[12:]
-    flags |= 0x20 * bool(extras.profile) | 0x08 * bool(exif)
+    flags |= 0x20 * bool(extras.profile) | 0x08 * bool(exif) | 0x04 * bool(xmp)
     header = struct.pack("<I", flags) + b"".join((n - 1).to_bytes(3, "little") for n in size)
     body = chunk(b"VP8X", header) + chunk(b"ICCP", extras.profile) + image + chunk(b"EXIF", exif)
-    return chunk(b"RIFF", b"WEBP" + body)
+    return chunk(b"RIFF", b"WEBP" + body + chunk(b"XMP ", xmp))
 
 
 EMBEDDERS: dict[str, Callable[[bytes, Extras, tuple[int, int]], bytes]] = {

@@ -1,0 +1,35 @@
+"""Closed captions, which travel inside the frames and may start at any of them."""
+
+from dataclasses import replace
+
+from streamfilt.frame import Frame
+from streamfilt.media.avframe import AvFrame, fill, planes_of
+from streamfilt.media.graph import Graph
+from streamfilt.media.ports import Warn
+
+_CARRIERS = ("h264", "hevc", "mpeg2video", "av1")
+_ENCODERS = ("libx264", "libx264rgb", "libx265", "mpeg2video")
+
+
+class Captions:
+    def __init__(self, codec: str | None, encoder: str, warn: Warn) -> None:
+        self._looks, self._keeps, self._warn = codec in _CARRIERS, encoder in _ENCODERS, warn
+        # PyAV cannot attach side data, but a trip through a filter clones a frame with it.
+        self._clone = Graph([("sidedata", "mode=select:type=A53_CC")])
+
+    def __call__(self, frame: Frame, original: Frame) -> Frame:
+        """The filtered frame, with the original's captions."""
+        donor = original.picture if isinstance(original, AvFrame) and self._looks else None
+        picture = None if donor is None else self._clone.pass_through(donor)
+        if picture is None:
+            return frame
+        if not self._keeps or frame.format != original.format:
+            self._looks = False
+            self._warn("the closed captions are left out: H.264, HEVC and MPEG-2 keep them")
+        if not self._looks or frame is original:
+            return frame
+        assert isinstance(original, AvFrame)
+        picture.make_writable()
+        fill(picture, frame)
+        planes = planes_of(picture)
+        return replace(original, planes=planes, picture=picture, views=planes)

@@ -1,0 +1,82 @@
+"""How each decoded picture is to be shown. Any of it may change in the middle of a stream."""
+
+import struct
+from fractions import Fraction
+
+import av
+from av.video.reformatter import VideoReformatter
+
+from streamfilt.media.avframe import AvFrame, FieldOrder, fraction, from_av, side_data
+from streamfilt.media.graph import Graph
+
+# FFmpeg's TT and TB both have the top field first in practice, as its own muxers write them.
+FIELD_ORDERS: dict[int, FieldOrder] = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}
+_STAYS_INTERLACED = 12
+"""Frames. Some encoders flag each frame by its content, and the filters must not keep switching."""
+_ASPECT_UNITS = 1000
+
+
+class PictureReader:
+    """Makes frames of a stream's pictures. PyAV hides some of their flags, but filters see them."""
+
+    def __init__(self, stream: av.VideoStream | None = None, are_images: bool = False) -> None:
+        """Each of a series of images stands alone. In a video, a rotation lasts until the next."""
+        self._reformatter, self._are_images = VideoReformatter(), are_images
+        self._stated_order: FieldOrder | None = None
+        self._order: FieldOrder | None = None
+        self._stated_aspect: Fraction | None = None
+        self._first_coded = self._coded = self._stated_aspect
+        if stream is not None:
+            self._stated_aspect = fraction(stream.sample_aspect_ratio) or None
+            self._first_coded = self._coded = (
+                fraction(stream.codec_context.sample_aspect_ratio) or None
+            )
+            if stream.codec_context.codec.intra_only:  # as with v210, only the container may know
+                self._stated_order = FIELD_ORDERS.get(stream.codec_context.field_order)
+        self._progressive_for = self._count = 0
+        self._matrix: tuple[int, ...] | None = None
+        self._rotation = 0
+        self._top_first = Graph([("select", "eq(interlace_type,TOPFIRST)")])
+        measure = f"w='sar*{_ASPECT_UNITS}':h=2:eval=frame:flags=neighbor"
+        self._as_wide_as_its_pixels = Graph([("scale", measure)])
+
+    def read(
+        self, picture: av.VideoFrame, pts: int, time_base: Fraction, coded_aspect: Fraction | None
+    ) -> AvFrame:
+        """`coded_aspect` is the decoder's, which is ahead of the pictures that it gives out."""
+        order, aspect = self._field_order(picture), self._pixel_aspect(picture, coded_aspect)
+        frame = from_av(
+            picture,
+            pts=pts,
+            time_base=time_base,
+            interlaced=order is not None,
+            reformatter=self._reformatter,
+        )
+        has_turned = picture.rotation not in (0, self._rotation)
+        if self._are_images or has_turned or not self._count:
+            data, self._rotation = side_data(frame).get("DISPLAYMATRIX"), picture.rotation
+            self._matrix = struct.unpack_from("9i", data) if data else None
+        frame.field_order, frame.pixel_aspect, frame.display_matrix = order, aspect, self._matrix
+        self._count += 1
+        return frame
+
+    def _field_order(self, picture: av.VideoFrame) -> FieldOrder | None:
+        if picture.interlaced_frame:
+            is_top_first = self._top_first.pass_through(picture) is not None
+            self._order, self._progressive_for = "tff" if is_top_first else "bff", 0
+        else:
+            self._progressive_for += 1
+            if self._progressive_for == _STAYS_INTERLACED:
+                self._order = None
+        return self._order or self._stated_order
+
+    def _pixel_aspect(self, picture: av.VideoFrame, coded: Fraction | None) -> Fraction | None:
+        """The container's word overrides the codec's, until that changes."""
+        if not self._count and not self._coded:
+            self._first_coded = self._coded = coded
+        elif coded and coded != self._coded and 1 / 8 < coded < 8:
+            own = self._as_wide_as_its_pixels(picture).width / _ASPECT_UNITS
+            if abs(own - coded) <= 2 / _ASPECT_UNITS:
+                self._coded = coded
+        has_changed = self._coded != self._first_coded
+        return self._coded if has_changed else self._stated_aspect or self._coded
