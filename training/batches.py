@@ -32,8 +32,8 @@ class _Cursor:
         self._sequence, self._side = np.load(path, mmap_mode="r"), side
         self._forward: Plane | None = None
         if self._sequence.dtype == ESTIMATE:  # its sequence is followed backwards
-            frames = np.load(path.parents[1] / path.name, mmap_mode="r")[: len(self._sequence)]
-            self._forward, self._sequence = self._sequence[::-1], frames[::-1]
+            whole = np.load(path.parents[1] / path.name, mmap_mode="r")[: len(self._sequence)]
+            self._forward, self._sequence = self._sequence[::-1], whole[::-1]
         self._corner = [16 * chance.whole(0, (SIDE - side) // 16) for _ in "yx"]
         self._steps = [chance.pick([1, -1]) for _ in "yx"]
         # Tape smears along the line, and sensors have columns: the usual way up is likelier.

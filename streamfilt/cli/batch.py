@@ -12,21 +12,15 @@ import typer
 
 from streamfilt.cli import options as opt
 from streamfilt.cli.console import say, warn
-from streamfilt.errors import UsageError
 
 if TYPE_CHECKING:
-    from streamfilt.engine.batch.local import Updates
     from streamfilt.engine.batch.plan import Plan
-    from streamfilt.engine.batch.task import Outcome
+    from streamfilt.engine.workers.local import Updates
+    from streamfilt.engine.workers.task import Outcome
 
-_WORKERS = "Where it runs"
 _Workers = Annotated[
     int | None,
-    opt.option("--workers", "N", _WORKERS, "Files at a time on this machine. Default: 1."),
-]
-_Scheduler = Annotated[
-    str | None,
-    opt.option("--scheduler", "ADDRESS", _WORKERS, "A Dask cluster that sees both folders."),
+    opt.option("--workers", "N", opt.WORKERS, "Files at a time on this machine. Default: 1."),
 ]
 _Extension = Annotated[
     str | None,
@@ -41,7 +35,7 @@ def command(
     pipeline: opt.PipelineName = None,
     threads: opt.Threads = None,
     workers: _Workers = None,
-    scheduler: _Scheduler = None,
+    scheduler: opt.Scheduler = None,
     start: opt.Start = None,
     duration: opt.Duration = None,
     frames: opt.Frames = None,
@@ -56,37 +50,15 @@ def command(
     encoder_threads: opt.EncoderThreads = None,
 ) -> int:
     """Clean every video and image in a folder tree; run it again to go on."""
-    from streamfilt.engine.batch.cluster import run_on_cluster
-    from streamfilt.engine.batch.local import run_locally
     from streamfilt.engine.batch.plan import make_plan
-    from streamfilt.engine.pipeline import resolve
-    from streamfilt.media.settings import MAX_THREADS, check_range
+    from streamfilt.engine.pipeline import from_arguments
+    from streamfilt.engine.workers.dispatch import check_workers, dispatch
 
-    check_range("workers", workers, 1, MAX_THREADS)
-    if workers and scheduler:
-        raise UsageError("give --workers or --scheduler, not both: a cluster has its own workers")
-    settings = resolve(
-        pipeline,
-        filters=",".join(filters) if filters else None,
-        threads=threads,
-        start=start,
-        duration=duration,
-        frames=frames,
-        stream=stream,
-        codec=codec,
-        crf=crf,
-        preset=preset,
-        lossless=lossless,
-        side_by_side=side_by_side,
-        encoder_threads=encoder_threads,
-        overwrite=overwrite,
-    )
+    settings = from_arguments(locals() | {"filters": opt.joined(filters)})
+    check_workers(workers, scheduler)
     started = monotonic()
     plan = make_plan(in_dir, out_dir, settings, extension)
-    if scheduler:
-        updates = run_on_cluster(plan.tasks, scheduler, warn)
-    else:
-        updates = run_locally(plan.tasks, workers or 1)
+    updates = dispatch(plan.tasks, workers, scheduler, warn)
     outcomes = list(plan.settled)
     try:
         _follow(plan, updates, outcomes)

@@ -46,6 +46,9 @@ class FrameProgress:
     def advance(self) -> None:
         self._seen += 1
 
+    def reach(self, frames: int, dropped: int) -> None:
+        self._seen, self._dropped = frames, dropped
+
     @contextmanager
     def shown(self, total: int | None) -> Iterator[None]:
         if not sys.stderr.isatty():

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 FILTERING, EXCERPT, ENCODING = "Filtering", "Part of the source", "Output"
-LIVE, MEASURING = "Cameras and streams", "Measuring"
+LIVE, MEASURING, WORKERS = "Cameras and streams", "Measuring", "Where it runs"
 
 
 def seconds(text: str) -> float:
@@ -28,6 +28,10 @@ def option(names: str, metavar: str | None, panel: str, text: str, **more: Any) 
         show_default=False,
         **more,
     )
+
+
+def joined(filters: list[str] | None) -> str | None:
+    return ",".join(filters) if filters else None
 
 
 def _time(name: str, panel: str, text: str) -> Any:
@@ -55,7 +59,8 @@ PipelineName = Annotated[
     ),
 ]
 Threads = Annotated[
-    int | None, option("--threads", "N", FILTERING, "Threads for the filters. Default: every core.")
+    int | None,
+    option("--threads", "N", FILTERING, "Threads for the filters. Default: one a core, up to 8."),
 ]
 
 Start = Annotated[float | None, _time("--start", EXCERPT, "Begin here, like 90 or 1:30.")]
@@ -116,4 +121,9 @@ ReportFile = Annotated[
 ]
 TraceFile = Annotated[
     Path | None, option("--trace", "FILE.json", MEASURING, "Write a trace in Chrome's format.")
+]
+
+Scheduler = Annotated[
+    str | None,
+    option("--scheduler", "ADDRESS", WORKERS, "A Dask cluster that sees the same files."),
 ]

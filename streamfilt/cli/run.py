@@ -46,48 +46,43 @@ def command(
     timings: opt.Timings = None,
     report: opt.ReportFile = None,
     trace: opt.TraceFile = None,
+    workers: Annotated[
+        int | None,
+        opt.option(
+            "--workers", "N", opt.WORKERS, "Clean a file in pieces, N at a time. It can be resumed."
+        ),
+    ] = None,
+    scheduler: opt.Scheduler = None,
 ) -> None:
     """Remove the noise from a file, a camera or a stream."""
     from streamfilt.engine.job import Hooks, run_job
-    from streamfilt.engine.pipeline import resolve
+    from streamfilt.engine.pipeline import from_arguments
     from streamfilt.engine.runner import Interrupted
     from streamfilt.measure.report.watch import RunWatch
 
-    settings = resolve(
-        pipeline,
-        filters=",".join(filters) if filters else None,
-        threads=threads,
-        start=start,
-        duration=duration,
-        frames=frames,
-        stream=stream,
-        size=size,
-        fps=fps,
-        input_format=input_format,
-        backend=backend,
-        transport=transport,
-        realtime=realtime,
-        codec=codec,
-        crf=crf,
-        preset=preset,
-        lossless=lossless,
-        side_by_side=side_by_side,
-        encoder_threads=encoder_threads,
-        segment=segment,
-        overwrite=overwrite,
-    )
+    settings = from_arguments(locals() | {"filters": opt.joined(filters)})
     watch = RunWatch(report, trace, source, [output, timings], overwrite)
     progress, display = FrameProgress(), ExitStack()
 
     def on_start(opened: "Source", chain: "FrameChain") -> None:
         watch.start(opened, chain)
+        display.close()
         display.enter_context(progress.shown(opened.info.frames))
 
-    hooks = Hooks(warn, say_compiling, on_start, [progress, *watch.observers], watch.taps, say)
+    hooks = Hooks(warn, say_compiling, on_start, watch.observers, watch.taps, say, progress.reach)
     interrupted = False
     try:
         with watch, display:
-            result = run_job(source, output, settings, hooks, show=show, timings=timings)
+            result = run_job(
+                source,
+                output,
+                settings,
+                hooks,
+                show=show,
+                timings=timings,
+                workers=workers,
+                scheduler=scheduler,
+            )
     except Interrupted as interrupt:
         result, interrupted = interrupt.report, True
     for line in str(result).splitlines():

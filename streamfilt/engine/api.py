@@ -6,7 +6,7 @@ from pathlib import Path
 from threading import Event
 
 from streamfilt.engine.job import Hooks, run_job
-from streamfilt.engine.pipeline import resolve
+from streamfilt.engine.pipeline import from_arguments
 from streamfilt.engine.report import Report
 from streamfilt.errors import UsageError
 
@@ -41,41 +41,22 @@ def run(
     show: bool = False,
     timings: Name | None = None,
     stop: Event | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> Report:
     """Filter a file, camera or stream, and return when it has ended.
 
     Each keyword is the `streamfilt run` option of the same name; None leaves the choice to the
     pipeline, then to the default. Setting `stop` from another thread ends the run with its
     output whole. So does Ctrl-C, after which KeyboardInterrupt is raised as usual. Warnings go
-    to the logger "streamfilt".
+    to the logger "streamfilt". With `workers`, call it under `if __name__ == "__main__":`; a
+    run that is stopped then writes no output, and keeps its finished pieces for the next.
 
     Raises:
         UsageError: The request is wrong. No output has been touched.
         StreamfiltError: The job failed.
     """
-    settings = resolve(
-        pipeline,
-        filters=filters,
-        threads=threads,
-        start=start,
-        duration=duration,
-        frames=frames,
-        stream=stream,
-        size=size,
-        fps=fps,
-        input_format=input_format,
-        backend=backend,
-        transport=transport,
-        realtime=realtime,
-        codec=codec,
-        crf=crf,
-        preset=preset,
-        lossless=lossless,
-        side_by_side=side_by_side,
-        encoder_threads=encoder_threads,
-        segment=segment,
-        overwrite=overwrite,
-    )
+    settings = from_arguments(locals())
     return run_job(
         _text("source", source),
         None if output is None else _text("output", output),
@@ -84,6 +65,8 @@ def run(
         show=show,
         timings=None if timings is None else Path(_text("timings", timings)),
         stop=stop,
+        workers=workers,
+        scheduler=scheduler,
     )
 
 

@@ -4,8 +4,10 @@ import gc
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from threading import Event
+from typing import TypeVar
 
 from streamfilt.engine.pipeline import Pipeline
 from streamfilt.engine.report import Report
@@ -20,6 +22,8 @@ from streamfilt.media.live.pacer import PacedSink
 from streamfilt.media.live.window import Window, check_display
 from streamfilt.media.ports import Controls, Sink, Source, Warn
 from streamfilt.media.urls import redact
+
+Opened = TypeVar("Opened", bound=Source)
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,8 @@ class Hooks:
     """More sinks, which get the frames that they keep up with."""
     tell: Callable[[str], None] = lambda line: None
     """Takes news that is no warning, such as the mode that a camera gave."""
+    on_progress: Callable[[int, int], None] = lambda frames, dropped: None
+    """Hears how many frames have gone by, and how many of them were dropped."""
 
 
 def run_job(
@@ -47,9 +53,22 @@ def run_job(
     show: bool = False,
     timings: Path | None = None,
     stop: Event | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> Report:
     """Raises StreamfiltError, or `Interrupted` after Ctrl-C with the outputs closed."""
     chain = FrameChain(pipeline.chain, pipeline.threads)
+    if workers is not None or scheduler is not None:
+        from streamfilt.engine.split.run import run_split
+
+        if show or timings or hooks.taps or hooks.observers:
+            raise UsageError(
+                "workers show and time no frames: leave out --show, --serve, --timings, --report "
+                "and --trace, or run without workers"
+            )
+        hooks = replace(hooks, warn=cache(hooks.warn))
+        if report := run_split(source_name, output_name, pipeline, hooks, workers, scheduler, stop):
+            return report
     controls = Controls(stop or Event(), strength=chain.strength)
     ends = _Ends(source_name, output_name, show, pipeline, hooks, controls, chain)
     if timings:
@@ -58,7 +77,11 @@ def run_job(
         with ExitStack() as undo:
             source, chain, sinks = ends.open(undo)
             steered = _SteeredChain(chain, controls)
-            observers = [steered.count_drops, *hooks.observers]
+            observers: list[Observer] = [
+                steered.count_drops,
+                _Counter(hooks.on_progress),
+                *hooks.observers,
+            ]
             chain.prepare(source.info.format, hooks.on_compile)
             if timings:
                 observers.append(cleanup.enter_context(closing(TimingsFile(timings))))
@@ -74,6 +97,22 @@ def run_job(
             interrupt.report = _with_findings(interrupt.report, chain)
             raise
         return _with_findings(report, chain)
+
+
+def run_file(
+    source: Opened,
+    pipeline: Pipeline,
+    open_sink: Callable[[Opened], Sink],
+    observers: Sequence[Observer],
+) -> Report:
+    """A job that nobody watches, as a worker runs it. It closes the source."""
+    with ExitStack() as undo:
+        undo.callback(source.close)
+        chain, sink = FrameChain(pipeline.chain, pipeline.threads), open_sink(source)
+        undo.callback(sink.abort)
+        chain.prepare(source.info.format)
+        undo.pop_all()
+    return _with_findings(run_stream(source, chain, [sink], observers), chain)
 
 
 @dataclass(frozen=True)
@@ -95,9 +134,8 @@ class _Ends:
         undo.callback(source.close)
         chain = self._without_delay() if source.live and self.chain.looks_ahead else self.chain
         # A pipeline file's settings pass in silence: one file serves many kinds of job.
-        for setting, purpose in opening.unused_settings(self.source, source, self.output):
-            if setting in self.pipeline.flags:
-                self.hooks.warn(f"--{setting.replace('_', '-')} is ignored: it is for {purpose}")
+        for line in opening.unused_flags(self.source, source, self.output, self.pipeline.flags):
+            self.hooks.warn(line)
         sinks = []
         for sink in self._open_sinks(source):
             undo.callback(sink.abort)
@@ -136,6 +174,15 @@ class _Ends:
             window = Window(title, opening.params_of(source), self.controls)
             is_unpaced = self._is_only_shown and self.chain.looks_ahead and not source.live
             yield PacedSink(window, self.controls) if is_unpaced else window
+
+
+class _Counter:
+    def __init__(self, tell: Callable[[int, int], None]) -> None:
+        self._tell, self._frames, self._dropped = tell, 0, 0
+
+    def __call__(self, timing: FrameTiming) -> None:
+        self._frames, self._dropped = self._frames + 1, self._dropped + timing.dropped
+        self._tell(self._frames, self._dropped)
 
 
 def _with_findings(report: Report, chain: FrameChain) -> Report:

@@ -6,7 +6,7 @@ import os
 import re
 import textwrap
 import tomllib
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, Self, get_args
@@ -33,6 +33,7 @@ _SOURCE, _OUTPUT = _kinds(SourceSettings), _kinds(OutputSettings)
 _TOP: dict[str, type] = {"description": str, "filters": str, "threads": int}
 # `overwrite` is no key of a file: one from someone else must not be able to destroy anything.
 _TABLES = {"source": _SOURCE, "output": {k: v for k, v in _OUTPUT.items() if k != "overwrite"}}
+_CHANGE_NO_PICTURE = ("overwrite", "encoder_threads")
 _KIND_NAMES = {
     str: "text in quotes",
     int: "a whole number",
@@ -63,6 +64,16 @@ class Pipeline:
 
         return DEFAULT_CHAIN if self.filters is None else self.filters
 
+    @property
+    def decisive_settings(self) -> dict[str, Any]:
+        """Those that change the output. Defaults are left out, so new ones outdate no record."""
+        settings = asdict(self.source) | asdict(self.output)
+        return {"filters": self.chain} | {
+            key: value
+            for key, value in settings.items()
+            if value is not None and value is not False and key not in _CHANGE_NO_PICTURE
+        }
+
     def overridden(self, **flags: Any) -> Self:
         """With every flag that is not None in place of the setting of that name."""
         kinds = _TOP | _SOURCE | _OUTPUT
@@ -85,6 +96,12 @@ def resolve(pipeline: str | os.PathLike[str] | None, **flags: Any) -> Pipeline:
     """The named pipeline, or the defaults, overridden by the flags that are not None."""
     base = Pipeline() if pipeline is None else load_pipeline(pipeline)
     return base.overridden(**flags)
+
+
+def from_arguments(arguments: dict[str, Any]) -> Pipeline:
+    """`resolve` for a function whose arguments, `locals()`, are named as the settings are."""
+    flags = _only(arguments, _TOP | _SOURCE | _OUTPUT)
+    return resolve(arguments["pipeline"], **flags)
 
 
 def ready_made() -> dict[str, Path]:

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import Any
 
 _BINS_PER_DOUBLING = 128  # a percentile is within 0.3% of the exact one
 _SHORTEST_MS = 1e-4
@@ -34,6 +35,16 @@ class Histogram:
         self._total += ms
         if ms > self._longest:
             self._longest = ms
+
+    def as_json(self) -> list[Any]:
+        return [self._total, self._longest, list(self._bins.items())]
+
+    def merge(self, as_json: list[Any]) -> None:
+        total, longest, bins = as_json
+        self._total, self._longest = self._total + total, max(self._longest, longest)
+        for key, count in bins:
+            self._bins[key] += count
+            self.count += count
 
     def percentile(self, percent: float) -> float:
         """The shortest duration that at least `percent` of all do not exceed."""

@@ -22,6 +22,7 @@ Packet = Any
 FieldOrder = Literal["tff", "bff"]
 
 MAX_SIDE = 8192
+LIBRARY_VERSION: str = av.__version__
 # av 18 fails on tags that are not UTF-8 unless told otherwise; av 19 has no such argument.
 TAG_ERRORS: dict[str, Any] = (
     {"metadata_errors": "surrogateescape"} if av.__version__.startswith("18.") else {}

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Future, wait
 from pathlib import Path
 from threading import Thread
@@ -74,8 +74,17 @@ def params_of(source: Source) -> StreamParams:
     return StreamParams.of_info(source.info)
 
 
-def unused_settings(name: str, source: Source, output: str | None) -> Iterator[tuple[str, str]]:
-    """The settings that do nothing in this job, each with what it is for."""
+def path_of(name: str) -> Path | None:
+    """None for a pipe, a device or an address."""
+    name = _local(name)
+    is_other = name == "-" or is_watched(name) or _camera_in(name) is not None
+    return None if is_other else Path(name)
+
+
+def unused_flags(
+    name: str, source: Source, output: str | None, flags: Collection[str]
+) -> Iterator[str]:
+    """A warning for each of `flags` that does nothing in this job."""
     is_camera, is_file = _camera_in(name) is not None, isinstance(source, FileSource | PacedSource)
     encodes = output is not None and not _is_virtual_camera(output)
     records = output is not None and source.live and _is_recording(output)
@@ -88,8 +97,9 @@ def unused_settings(name: str, source: Source, output: str | None) -> Iterator[t
         (records, "segment", "recordings of a live source or with --realtime"),
     ]
     for applies, settings, purpose in rules:
-        if not applies:
-            yield from ((setting, purpose) for setting in settings.split())
+        for setting in settings.split():
+            if setting in flags and not applies:
+                yield f"--{setting.replace('_', '-')} is ignored: it is for {purpose}"
 
 
 def _interruptibly(open_file: Callable[[], FileSource]) -> FileSource:

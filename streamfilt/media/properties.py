@@ -6,7 +6,7 @@ from fractions import Fraction
 import av
 from av.video.reformatter import VideoReformatter
 
-from streamfilt.media.avframe import AvFrame, FieldOrder, fraction, from_av, side_data
+from streamfilt.media.avframe import UNSPECIFIED, AvFrame, FieldOrder, fraction, from_av, side_data
 from streamfilt.media.graph import Graph
 
 # FFmpeg's TT and TB both have the top field first in practice, as its own muxers write them.
@@ -14,6 +14,7 @@ FIELD_ORDERS: dict[int, FieldOrder] = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}
 _STAYS_INTERLACED = 12
 """Frames. Some encoders flag each frame by its content, and the filters must not keep switching."""
 _ASPECT_UNITS = 1000
+_COLOUR_TAGS = ("colorspace", "color_trc", "color_primaries")
 
 
 class PictureReader:
@@ -24,6 +25,7 @@ class PictureReader:
         self._reformatter, self._are_images = VideoReformatter(), are_images
         self._stated_order: FieldOrder | None = None
         self._order: FieldOrder | None = None
+        self._stated_colours: dict[str, int] = {}
         self._stated_aspect: Fraction | None = None
         self._first_coded = self._coded = self._stated_aspect
         if stream is not None:
@@ -31,8 +33,10 @@ class PictureReader:
             self._first_coded = self._coded = (
                 fraction(stream.codec_context.sample_aspect_ratio) or None
             )
-            if stream.codec_context.codec.intra_only:  # as with v210, only the container may know
-                self._stated_order = FIELD_ORDERS.get(stream.codec_context.field_order)
+            context = stream.codec_context
+            if context.codec.intra_only:  # as with v210 and ProRes, only the container may know
+                self._stated_order = FIELD_ORDERS.get(context.field_order)
+                self._stated_colours = {tag: getattr(context, tag) for tag in _COLOUR_TAGS}
         self._progressive_for = self._count = 0
         self._matrix: tuple[int, ...] | None = None
         self._rotation = 0
@@ -45,6 +49,9 @@ class PictureReader:
     ) -> AvFrame:
         """`coded_aspect` is the decoder's, which is ahead of the pictures that it gives out."""
         order, aspect = self._field_order(picture), self._pixel_aspect(picture, coded_aspect)
+        for tag, stated in self._stated_colours.items():
+            if getattr(picture, tag) == UNSPECIFIED and not self._are_images:
+                setattr(picture, tag, stated)
         frame = from_av(
             picture,
             pts=pts,

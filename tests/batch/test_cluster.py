@@ -60,7 +60,7 @@ def test_every_file_is_written_whole_though_a_worker_is_killed(tmp_path, cluster
 
 
 def test_no_scheduler_is_one_line(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("streamfilt.engine.batch.cluster._CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("streamfilt.engine.workers.cluster._CONNECT_SECONDS", 0.3)
     write_clip(tmp_path / "in" / "a.mp4")
     with socket.socket() as taken:  # ours, and never listening
         taken.bind(("127.0.0.1", 0))

@@ -5,8 +5,9 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from streamfilt.engine.batch.task import Outcome, Task
+from streamfilt.engine.batch.task import FileTask
 from streamfilt.engine.pipeline import Pipeline
+from streamfilt.engine.workers.task import Outcome
 from streamfilt.errors import StreamfiltError, UsageError
 from streamfilt.filters.chain import FrameChain
 from streamfilt.media.encode.containers import CONTAINERS, IMAGES
@@ -23,7 +24,7 @@ _MEDIA = _READ_ONLY | CONTAINERS.keys() | IMAGES.keys()
 
 @dataclass
 class Plan:
-    tasks: list[Task] = field(default_factory=list)
+    tasks: list[FileTask] = field(default_factory=list)
     settled: list[Outcome] = field(default_factory=list)
     """Those that need no worker: finished before, or bound to fail."""
     ignored: int = 0
@@ -43,7 +44,7 @@ def make_plan(source: Path, target: Path, pipeline: Pipeline, extension: str | N
     _make_folder(target)
     inputs = {os.path.realpath(source / name) for name in names}
     for name, output in _output_names(names, suffix).items():
-        task = Task(name.as_posix(), source / name, target, output, pipeline)
+        task = FileTask(name.as_posix(), source / name, pipeline, target, output)
         if os.path.realpath(task.target) in inputs:
             error = f"'{task.target}' is one of the inputs: choose another output folder"
             plan.settled.append(Outcome(task.name, "failed", error=error))

@@ -15,7 +15,7 @@ from streamfilt.media.avframe import AvFrame, ColourTags, FieldOrder, side_data,
 from streamfilt.media.graph import Step
 from streamfilt.media.ports import VideoInfo
 
-_PQ, _HLG = 16, 18
+_PQ, _HLG, _TOP_LEFT = 16, 18, 3
 # Matroska's ChromaSitingHorz and ChromaSitingVert elements, and FFmpeg's number for each pair.
 _SITING = re.compile(rb"\x55\xb7\x81(.)\x55\xb8\x81(.)")
 _CHROMA_LOCATIONS = {b"\1\2": 1, b"\2\2": 2, b"\1\1": 3, b"\2\1": 4}
@@ -108,6 +108,8 @@ def _chroma_location(stream: av.VideoStream) -> int:
     location: int | None = getattr(stream.codec_context, "chroma_sample_location", None)
     if location is not None:
         return location
+    if stream.codec_context.name == "dvvideo":  # which Matroska, below, does not take
+        return _TOP_LEFT
     # av 18 has no attribute for it, but copies it into the header of a remuxed stream.
     header = io.BytesIO()
     options = {"allow_raw_vfw": "1"}

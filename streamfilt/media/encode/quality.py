@@ -27,6 +27,8 @@ PRESETS = (
 _DEFAULT_PRESET = "fast"
 _HARDWARE = ("_nvenc", "_qsv", "_amf", "_videotoolbox", "_v4l2m2m")
 _PRORES_PROFILES = {"Proxy": 0, "LT": 1, "Standard": 2, "HQ": 3, "4444": 4, "XQ": 5}
+_FRAME_PACKINGS: dict[object, int] = {(1, False): 3, (2, False): 4}
+"""x264's numbers for 3D side by side and one above the other, with the left view first."""
 _QUANTISED = ("mjpeg", "mpeg1video", "mpeg2video", "mpeg4", "wmv1", "wmv2", "flv", "h263", "h263p")
 _FIXED: dict[str, Options] = {
     "ffv1": {"level": "3", "g": "1"},  # slices for threads, and checksums
@@ -89,7 +91,8 @@ def _speed(preset: str) -> int:
 def _x264(request: _Request) -> Options:
     rate = {"qp": "0"} if request.encoding.lossless else {"crf": f"{request.crf:g}"}
     hdr = dict(zip(("mastering-display", "cll"), _hdr10(request.params), strict=True))
-    return rate | {"preset": PRESETS[request.speed], "x264-params": _parameters(hdr)}
+    packing = {"frame-packing": _FRAME_PACKINGS.get(request.params.stereo)}
+    return rate | {"preset": PRESETS[request.speed], "x264-params": _parameters(hdr | packing)}
 
 
 def _x265(request: _Request) -> Options:

@@ -54,6 +54,8 @@ class VideoTrack:
             self.stream.set_display_matrix(params.display_matrix)
         if container.muxer == "avi":
             self._extra_options["bf"] = "0"  # AVI cannot say that frames are stored out of order
+        if container.follows_changes and encoding.encoder == "libx264":
+            self._extra_options["x264opts"] = "force-cfr=1"  # or nothing would state the rate
         keeps_hdr = container.is_matroska or encoding.encoder in ("libx264", "libx265")
         if params.mastering_display and not keeps_hdr:
             warn("this output has no HDR10 metadata: .mkv keeps it, and so does --codec hevc")

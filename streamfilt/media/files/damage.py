@@ -9,6 +9,8 @@ from streamfilt.media.files.timeline import MAX_GAP, length_of, start_of
 _FRAMING = 1024
 """More bytes than lie between two blocks of an undamaged file."""
 _BROADCAST = ("mpegts", "mpeg")
+_SUSPECT_PACKETS = 30
+"""After a broken packet, a leap in time within so many is a loss. A join has no leap."""
 _UNEVEN_SHARE = 0.1
 """With more of its steps too long than this, a video has a variable rate and not holes."""
 
@@ -24,7 +26,8 @@ class Completeness:
         self._block: int | None = None
         self._block_end = 0
         self._skips = 0
-        self._next_time: float | None = None
+        self._next_times: dict[int, float | None] = {}
+        self._suspicion = 0
         self._steps = self._long_steps = self._broken_packets = 0
 
     @property
@@ -37,26 +40,30 @@ class Completeness:
         for packet in packets:
             end = (start_of(packet) or 0) + length_of(packet)
             self._end = max(self._end, end)
-            self._broken_packets += self._cut_packet and self._input.kind in _BROADCAST
+            if self._input.kind in _BROADCAST and packet.stream.type in ("video", "audio"):
+                self._look_for_lost_time(packet, packet.stream_index == video)
             self._cut_packet = packet.is_corrupt
             if packet.stream_index == video:
                 self._video_end = max(self._video_end, end)
                 self._last_byte = (packet.pos or 0) + packet.size
-                if self._input.kind in _BROADCAST:
-                    self._look_for_lost_time(packet)
             if self._input.kind == "matroska" and packet.pos is not None:
                 self._look_for_hole(packet)
             yield packet
 
-    def _look_for_lost_time(self, packet: Packet) -> None:
+    def _look_for_lost_time(self, packet: Packet, is_video: bool) -> None:
         """These demuxers pass over damage to the next packet, and often say nothing."""
         time = None if packet.dts is None else packet.dts * float(packet.time_base)
         # With pulldown, a frame lasts up to one and a half periods.
         period = max(length_of(packet), 1 / float(self._input.rate))
-        if time is not None and self._next_time is not None:
-            self._steps += 1
-            self._long_steps += 0.75 * period < time - self._next_time <= MAX_GAP
-        self._next_time = None if time is None else time + period
+        expected = self._next_times.get(packet.stream_index)
+        self._suspicion = _SUSPECT_PACKETS if packet.is_corrupt else max(self._suspicion - 1, 0)
+        if time is not None and expected is not None:
+            is_late = 0.75 * period < time - expected <= MAX_GAP
+            self._steps += is_video
+            self._long_steps += is_video and is_late
+            if is_late and self._suspicion:
+                self._broken_packets, self._suspicion = self._broken_packets + 1, 0
+        self._next_times[packet.stream_index] = None if time is None else time + period
 
     def _look_for_hole(self, packet: Packet) -> None:
         """Past damage, the Matroska demuxer skips to the next cluster."""
@@ -65,8 +72,27 @@ class Completeness:
             self._block = self._block_end = packet.pos
         self._block_end += packet.size + sum(side.data_size for side in packet.iter_sidedata())
 
-    def is_cut_short(self) -> bool:
-        """To be asked once every packet has been read."""
+    def report(
+        self, count: int, expected: int | None, is_whole: bool, lost: int, blemished: int
+    ) -> str | None:
+        """The warning, if any, after `count` frames. `is_whole`: every packet has been read."""
+        lost, holes = lost + self._input.failed_reads, self.holes
+        cut_short = is_whole and self._is_cut_short()
+        if not (lost or blemished or holes or cut_short):
+            return None
+        counts = [f"{count} frame{'s' * (count != 1)} decoded"]
+        if cut_short and (expected or 0) > count:
+            counts[0] += f" of about {expected}"
+        if blemished:
+            counts.append(f"{blemished} of them with errors")
+        if lost:
+            counts.append(f"{lost} unreadable")
+        if holes:
+            counts.append(f"{holes} gap{'s' * (holes != 1)} in the data")
+        state = "truncated" if cut_short else "damaged"
+        return f"{self._input.label} is {state}: {', '.join(counts)}"
+
+    def _is_cut_short(self) -> bool:
         input = self._input
         if self._cut_packet:
             return True

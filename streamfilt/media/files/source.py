@@ -1,7 +1,7 @@
 """Frames from a video file, an image, numbered images or a pipe."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from itertools import chain, islice
@@ -43,8 +43,15 @@ _MAX_HELD_BYTES = 64 << 20
 
 
 class FileSource(Source):
-    def __init__(self, name: str, settings: SourceSettings, warn: Warn) -> None:
-        self.input = Input(name, settings)
+    def __init__(
+        self,
+        name: str,
+        settings: SourceSettings,
+        warn: Warn,
+        tap: Callable[[Packet], None] = lambda packet: None,
+    ) -> None:
+        """`tap` sees each packet of the video as it is read, with the file's own times."""
+        self.input, self._tap = Input(name, settings), tap
         self._settings, self._warn = settings, warn
         try:
             self._begin()
@@ -61,12 +68,16 @@ class FileSource(Source):
         self._completeness = Completeness(input)
         self._decoder = Decoder(input.video)
         self._packets = self._read()
-        self._frames = self._decode()
+        self._frames, self._unskimmed, self._skimmed = (
+            self._decode(),
+            self._video_packets(),
+            -math.inf,
+        )
         self._first = first = next(self._frames, None)
         if first is None:
             raise self._nothing_to_read()
         self._queued.origin = origin = self._origin(first)
-        self._origin_ticks = round(origin / input.time_base)
+        self.origin_ticks = round(origin / input.time_base)
         self.length = self._excerpt_length(first)
         """Where the output's timeline ends if `duration` or `frames` cuts it, or infinity."""
         self.final_index: int | None = None
@@ -76,6 +87,9 @@ class FileSource(Source):
             # Progressive parts of an interlaced stream look right, but not the other way round.
             self.params = replace(self.params, field_order=input.survey.field_order)
         self.profile = side_data(first).get("ICC_PROFILE")
+        # MPEG-2 has one in each group of pictures, which encoders start at 0 unless it means more.
+        coded = first.picture.metadata.get("timecode", "") if first.picture else ""
+        self._coded_timecode = coded if coded.strip("0:;") and self._start is None else None
         is_tiff = self.params.codec == "tiff"
         if is_tiff and read_notes(input.image_bytes(0)).has_more_pages:
             self._warn(f"only the first page of {input.label} is read: save each page as a file")
@@ -88,6 +102,11 @@ class FileSource(Source):
         return self._queued.origin
 
     @property
+    def first_seconds(self) -> float:
+        """The time of the first frame given out."""
+        return float(self._first_time - self.origin)
+
+    @property
     def timecode(self) -> str | None:
         """That of the first frame given out, wherever in the file it is kept."""
         input = self.input
@@ -97,7 +116,7 @@ class FileSource(Source):
         first = next((own["timecode"] for own in tags if "timecode" in own), first)
         skipped = self._first_time - (input.video.start_time or 0) * input.time_base
         frames = max(round(skipped * input.rate), 0) if self._start is not None else 0
-        return first and advanced(first, frames, input.rate)
+        return advanced(first, frames, input.rate) if first else self._coded_timecode
 
     def carry(self, tracks: Iterable[int], lead_in: float) -> TrackQueues:
         """Have the packets of these streams kept. For one sink, before any frame is read."""
@@ -113,21 +132,50 @@ class FileSource(Source):
     def __iter__(self) -> Iterator[Frame]:
         if not self._carrying:
             self._queued.keep_only([])
-        count, end = 0, 0.0
+        count, end, is_whole = 0, 0.0, False
         for frame in islice(self._from_the_first(), self._settings.frames):
-            frame.index, frame.pts = count, frame.pts - self._origin_ticks
+            frame.index, frame.pts = count, frame.pts - self.origin_ticks
             if self._settings.duration and count and frame.seconds > self.length - 1e-6:
                 break
             count, end = count + 1, float((frame.pts + frame.duration) * frame.time_base)
             yield frame
         else:
-            if count != self._settings.frames:
-                self.final_index = count - 1
-        if self.final_index is None and self._carrying:
+            is_whole = count != self._settings.frames
+        self.conclude(count, end, is_whole, self.damage)
+
+    @property
+    def damage(self) -> tuple[int, int]:
+        """So far: the packets that gave no frame, and the frames that were decoded with errors."""
+        return self._decoder.lost, self._decoder.blemished
+
+    def start_for(self, seconds: float) -> float:
+        """The `start` setting that begins at this time of the frames given out."""
+        return seconds + float(self.origin - self._file_start)
+
+    def skim(self, until: float) -> None:
+        """In place of iterating: read on to this time of the frames, and decode nothing."""
+        if not self._carrying:
+            self._queued.keep_only([])
+        while self._skimmed < until:
+            packet = next(self._unskimmed, None)
+            time = math.inf if packet is None else start_of(packet)
+            self._skimmed = self._skimmed if time is None else time - float(self.origin)
+
+    def conclude(self, count: int, end: float, is_whole: bool, damage: tuple[int, int]) -> None:
+        """After the last of `count` frames, which ends at `end`."""
+        if is_whole:
+            self.final_index = count - 1
+        elif self._carrying:
             self._read_sound_until(end + float(self.origin))
-        self._report_damage(count)
-        if self._carrying and self.input.kind in (*KINDS, "flv"):
-            self._report_unlisted_tracks()
+        if line := self._completeness.report(count, self.info.frames, is_whole, *damage):
+            self._warn(line)
+        input = self.input
+        may_grow = self._carrying and input.kind in (*KINDS, "flv")
+        if may_grow and has_unlisted_tracks(input.container, input.video):
+            self._warn(
+                f"a track that first appears late in {input.label} is left out: "
+                "cut the file where it starts, and clean the parts apart"
+            )
 
     def close(self) -> None:
         self.input.container.close()
@@ -151,6 +199,7 @@ class FileSource(Source):
         video, start = self.input.video.index, self._start
         for packet in self._packets:
             if packet.stream_index == video:
+                self._tap(packet)
                 yield packet
             elif start is None or is_cover(packet.stream) or not _ends_before(packet, start):
                 self._queued.add(packet)
@@ -225,31 +274,6 @@ class FileSource(Source):
                 return
             if time >= end:
                 behind.discard(packet.stream_index)
-
-    def _report_unlisted_tracks(self) -> None:
-        if has_unlisted_tracks(self.input.container, self.input.video):
-            self._warn(
-                f"a track that first appears late in {self.input.label} is left out: "
-                "cut the file where it starts, and clean the parts apart"
-            )
-
-    def _report_damage(self, count: int) -> None:
-        lost, blemished = self._decoder.lost + self.input.failed_reads, self._decoder.blemished
-        holes = self._completeness.holes
-        cut_short = self.final_index is not None and self._completeness.is_cut_short()
-        if not (lost or blemished or holes or cut_short):
-            return
-        counts = [f"{count} frame{'s' * (count != 1)} decoded"]
-        if cut_short and (self.info.frames or 0) > count:
-            counts[0] += f" of about {self.info.frames}"
-        if blemished:
-            counts.append(f"{blemished} of them with errors")
-        if lost:
-            counts.append(f"{lost} unreadable")
-        if holes:
-            counts.append(f"{holes} gap{'s' * (holes != 1)} in the data")
-        state = "truncated" if cut_short else "damaged"
-        self._warn(f"{self.input.label} is {state}: {', '.join(counts)}")
 
 
 def _exact(seconds: float | None) -> Fraction:

@@ -110,6 +110,12 @@ def remove_leftovers(target: Path) -> None:
             path.unlink()
 
 
+def pieces_folder(target: Path) -> Path:
+    """Where a run in pieces keeps them until `target` is whole."""
+    target = Path(os.path.realpath(target))
+    return target.with_name(f"{_stem(target)}pieces")
+
+
 def _stem(target: Path) -> str:
     name = os.fsencode(target.name)
     short = target.name if len(name) < 200 else hashlib.sha256(name).hexdigest()

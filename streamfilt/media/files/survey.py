@@ -27,7 +27,7 @@ class Survey:
 
 def survey(url: str, container: InputContainer, video: av.VideoStream) -> Survey:
     orders: Counter[FieldOrder] = Counter()
-    known, has_late_tracks = {stream.id for stream in container.streams}, False
+    known, has_late_tracks = {s.id for s in container.streams if _is_described(s)}, False
     for place in _PLACES:
         skipped = int((container.size or 0) * place) // _TS_PACKETS * _TS_PACKETS
         options = _GLANCE | {"skip_initial_bytes": str(skipped)}
@@ -36,11 +36,16 @@ def survey(url: str, container: InputContainer, video: av.VideoStream) -> Survey
             av.open(url, "r", container.format.name, options, **TAG_ERRORS) as opened,
         ):
             for stream in cast(InputContainer, opened).streams:
-                has_late_tracks |= stream.id not in known and stream.type in ("audio", "subtitle")
+                has_late_tracks |= stream.id not in known and _is_described(stream)
                 if stream.id == video.id and isinstance(stream, av.VideoStream):
                     order = stream.codec_context and stream.codec_context.field_order
                     orders.update([FIELD_ORDERS[order]] if order in FIELD_ORDERS else [])
     return Survey(max(orders, key=orders.__getitem__, default=None), has_late_tracks)
+
+
+def _is_described(stream: av.stream.Stream) -> bool:
+    """Sound that FFmpeg met only on its way to the file's end is listed, but has no rate."""
+    return stream.type == "subtitle" or bool(getattr(stream.codec_context, "sample_rate", 0))
 
 
 def has_unlisted_tracks(container: InputContainer, video: av.VideoStream) -> bool:

@@ -132,6 +132,8 @@ def _is_rebuilt_by_muxer(source: Stream) -> bool:
     """Timecode comes from the video's tag, and QuickTime's chapter track from the chapters."""
     if source.type != "data":
         return False
+    if _codec_name(source) == "dvd_nav_packet":  # a disc's menus and seeking tables
+        return True
     chapter_text = _codec_name(source) == "bin_data" and "GoPro" not in _handler(source)
     is_timecode = (
         "timecode" in source.metadata and source.frames <= 1 and not _is_camera_data(source)

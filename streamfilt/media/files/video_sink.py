@@ -1,6 +1,7 @@
 """Writing a video file, or y4m to standard output."""
 
 import math
+import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,7 +22,13 @@ from streamfilt.media.files.headers.extras import HeaderExtras
 from streamfilt.media.files.queues import TrackQueues
 from streamfilt.media.files.readback import Stated, losses, read_back, tag_names
 from streamfilt.media.files.source import FileSource
-from streamfilt.media.files.staging import BeforeRename, StagedFile, remove_leftovers, unwritable
+from streamfilt.media.files.staging import (
+    BeforeRename,
+    StagedFile,
+    pieces_folder,
+    remove_leftovers,
+    unwritable,
+)
 from streamfilt.media.files.tags import file_tags, track_tags
 from streamfilt.media.files.timeline import start_of
 from streamfilt.media.files.tracks import Track, warn_left_out
@@ -109,7 +116,7 @@ class VideoSink(Sink):
                 self.writer.write(frame)
             else:
                 self.writer.write(frame.seconds, self.writer.samples(frame))
-            self.advance(frame.index, end_of(frame))
+            self.advance(frame.index, frame.seconds, end_of(frame))
 
     def write_encoded(self, packet: Packet) -> None:
         """Take a packet that an encoder like this sink's has made elsewhere."""
@@ -120,11 +127,11 @@ class VideoSink(Sink):
             else:
                 self.writer.write(start_of(packet) or 0, [memoryview(packet)])
 
-    def advance(self, index: int, end: float) -> None:
-        """The video has reached this frame, which ends at that time: the other tracks follow."""
+    def advance(self, index: int, start: float, end: float) -> None:
+        """The video has reached this frame, so the other tracks follow up to its start."""
         self._last_index, self._end = index, end
         with self._writing():
-            self._carry(end, self._file.length if self._file else math.inf)
+            self._carry(start, self._file.length if self._file else math.inf)
 
     def close(self) -> None:
         if self.writer is None or self._last_index is None:
@@ -151,6 +158,7 @@ class VideoSink(Sink):
                 self._warn(line)
         staged.commit(self._before_rename)
         remove_leftovers(Path(self._name))
+        shutil.rmtree(pieces_folder(Path(self._name)), ignore_errors=True)
 
     def abort(self) -> None:
         if self.writer is not None:

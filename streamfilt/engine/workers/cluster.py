@@ -1,21 +1,22 @@
-"""Running a batch's tasks on a Dask cluster whose workers see the same folders."""
+"""Running tasks on a Dask cluster whose workers see the same folders."""
 
 import logging
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any
 from uuid import uuid4
 
-from streamfilt.engine.batch.local import TICK, Updates
-from streamfilt.engine.batch.task import Cancelled, Outcome, Task, describe
+from streamfilt.engine.workers.local import TICK, Updates
+from streamfilt.engine.workers.task import Cancelled, Outcome, Task, describe
 from streamfilt.errors import StreamfiltError, UsageError
 from streamfilt.media.ports import Warn
 
 _CONNECT_SECONDS = 5
 
 
-def run_on_cluster(tasks: list[Task], address: str, warn: Warn) -> Updates:
+def run_on_cluster(tasks: Sequence[Task], address: str, warn: Warn) -> Updates:
     """Dask hands the tasks out, and runs again those of a worker that it loses."""
     if not tasks:
         return
@@ -77,7 +78,7 @@ def _connect(address: str) -> Any:
 
 
 def _lost(address: str) -> StreamfiltError:
-    return StreamfiltError(f"the scheduler at {address} went away: run the batch again to go on")
+    return StreamfiltError(f"the scheduler at {address} went away: run the command again to go on")
 
 
 def _outcome(task: Task, future: Any) -> Outcome:
@@ -101,6 +102,6 @@ def _run_on_worker(task: Task, topic: str) -> Outcome:
     def tell(share: float) -> None:
         worker.log_event(topic, (task.name, share))
         if stop.is_set():
-            raise Cancelled("the batch was stopped")
+            raise Cancelled("it was stopped")
 
     return task.run(tell)

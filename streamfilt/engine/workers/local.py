@@ -1,11 +1,11 @@
-"""Running a batch's tasks in worker processes on this machine."""
+"""Running tasks in worker processes on this machine."""
 
 import multiprocessing
 import os
 import signal
 import sys
 import threading
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
@@ -13,14 +13,14 @@ from queue import Empty, SimpleQueue
 from time import sleep
 from typing import Any
 
-from streamfilt.engine.batch.task import Cancelled, Outcome, Task
+from streamfilt.engine.workers.task import Cancelled, Outcome, Task
 from streamfilt.filters.chain import default_threads
 from streamfilt.media.files.staging import remove_leftovers
 
 Updates = Generator[Outcome | dict[str, float], None, None]
-"""Outcomes as they come, and between them the share done of each file in hand.
+"""Outcomes as they come, and between them the share done of each task in hand.
 
-Closing the generator gives up those files.
+Closing the generator gives up those tasks.
 """
 
 TICK = 0.1
@@ -28,7 +28,7 @@ _SPAWN = multiprocessing.get_context("spawn")
 _ORPHAN_GRACE = 2.0
 
 
-def run_locally(tasks: list[Task], workers: int) -> Updates:
+def run_locally(tasks: Sequence[Task], workers: int) -> Updates:
     workers = min(workers, len(tasks))
     stop = _SPAWN.RawValue("b")
     crew = [_Worker(stop) for _ in range(workers)]
@@ -75,7 +75,7 @@ def _sharing_cores(task: Task, workers: int) -> Task:
 
 
 class _Worker:
-    """A pool of one process, since a crash breaks a whole pool and must fail only its own file."""
+    """A pool of one process, since a crash breaks a whole pool and must fail only its own task."""
 
     def __init__(self, stop: Any) -> None:
         self.name: str | None = None
@@ -94,8 +94,8 @@ class _Worker:
         except BrokenProcessPool:
             self.close()
             remove_leftovers(task.target)
-            error = "its worker crashed or was killed: run the batch again to retry"
-            return Outcome(task.name, "failed", error=error)
+            error = "its worker crashed or was killed: run the command again to retry"
+            return Outcome(task.name, "failed", error=error, is_crash=True)
         finally:
             self.name = None
 
@@ -119,7 +119,7 @@ def _end_with_parent() -> None:
     assert parent is not None
     parent.join()
     _shared["stop"].value = True
-    sleep(_ORPHAN_GRACE)  # for the file in hand to be given up and its remains deleted
+    sleep(_ORPHAN_GRACE)  # for the task in hand to be given up and its remains deleted
     os._exit(1)
 
 
@@ -127,6 +127,6 @@ def _run_in_worker(task: Task) -> Outcome:
     def tell(share: float) -> None:
         _shared["share"].value = share
         if _shared["stop"].value:
-            raise Cancelled("the batch was stopped")
+            raise Cancelled("it was stopped")
 
     return task.run(tell)

@@ -1,0 +1,239 @@
+"""A run in pieces: check, cut, hand out, and join."""
+
+import math
+import re
+from collections.abc import Iterable
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+from threading import Event
+from time import perf_counter
+
+from streamfilt import __version__
+from streamfilt.engine.job import Hooks
+from streamfilt.engine.pipeline import Pipeline
+from streamfilt.engine.report import Report
+from streamfilt.engine.split.piece import STAGES, PieceTask
+from streamfilt.engine.split.record import Record, frames_before, plan_cuts
+from streamfilt.engine.stats import Histogram
+from streamfilt.engine.workers.dispatch import check_workers, dispatch
+from streamfilt.engine.workers.task import Outcome, stamp
+from streamfilt.errors import StreamfiltError
+from streamfilt.filters.chain import FrameChain
+from streamfilt.media import opening
+from streamfilt.media.avframe import LIBRARY_VERSION
+from streamfilt.media.encode.containers import Y4M, container_for
+from streamfilt.media.files.pieces.index import Index, Inexact, index_of
+from streamfilt.media.files.pieces.join import join, open_ends
+from streamfilt.media.files.pieces.store import read_facts
+from streamfilt.media.files.source import FileSource
+from streamfilt.media.files.staging import check_targets, pieces_folder
+from streamfilt.media.files.video_sink import VideoSink
+
+_CLUSTER_WORKERS = 8
+"""What a cluster's file is cut for, since workers may come and go."""
+
+
+def run_split(
+    source: str,
+    output: str | None,
+    pipeline: Pipeline,
+    hooks: Hooks,
+    workers: int | None,
+    scheduler: str | None,
+    stop: Event | None,
+) -> Report | None:
+    """None, after a line that says why, if the job has to run whole."""
+    check_workers(workers, scheduler)
+    split = None
+    try:
+        split = _Split(source, output, pipeline, hooks, workers or _CLUSTER_WORKERS)
+        return split.run(workers, scheduler, stop or Event())
+    except Inexact as reason:
+        hooks.warn(f"this runs whole, not in pieces: {reason}")
+        if split:
+            split.record.remove()
+        return None
+
+
+def _check_ends(source: str, output: str | None, pipeline: Pipeline) -> tuple[Path, Path]:
+    paths = [name and opening.path_of(name) for name in (source, output)]
+    if not paths[0] or not paths[0].is_file() or pipeline.source.realtime:
+        raise Inexact("only a video file that is read at full speed can be cut")
+    if not paths[1] or (paths[1].exists() and not paths[1].is_file()):
+        raise Inexact("pieces can only be joined into a file")
+    container = container_for(str(paths[1]))
+    if container is not Y4M and (not container.timed or container.muxer in ("gif", "apng")):
+        raise Inexact(f"pieces of {container.name} cannot be joined; those of .mkv and .mp4 can")
+    check_targets([paths[1]], [paths[0]], pipeline.output.overwrite)
+    return paths[0], paths[1]
+
+
+class _Split:
+    def __init__(
+        self, source: str, output: str | None, pipeline: Pipeline, hooks: Hooks, workers: int
+    ) -> None:
+        self._started, self._hooks = perf_counter(), hooks
+        self._source, self._output = _check_ends(source, output, pipeline)
+        self._chain = chain = FrameChain(pipeline.chain, pipeline.threads)
+        self._pipeline = pipeline = replace(pipeline, filters=chain.text)
+        if chain.memory is None:
+            raise Inexact(f"what {chain.text} does with a frame depends on all those before it")
+        with ExitStack() as stack:  # so that a wrong setting is refused before any work
+            opened, _ = self._open(stack)
+            for line in opening.unused_flags(source, opened, output, pipeline.flags):
+                hooks.warn(line)
+        self._stamp = stamp(self._source) or {}
+        self._index = index = index_of(str(self._source), pipeline.source, hooks.warn)
+        if not (cuts := plan_cuts(index.times, workers)):
+            raise Inexact("the video is too short")
+        chain.prepare(index.params.format, hooks.on_compile)  # once, and not by every worker
+        identity = {
+            "release": [__version__, LIBRARY_VERSION],
+            "settings": pipeline.decisive_settings,
+            "source": self._stamp | {"checksum": index.checksum},
+        }
+        self.record = Record(pieces_folder(self._output), identity, cuts)
+        if self.record.is_replaced:
+            hooks.tell("the pieces of an earlier run had other settings or another source: deleted")
+        spans = pairwise([-math.inf, *self.record.cuts, index.end])
+        self._tasks = [self._task(index, number, span) for number, span in enumerate(spans)]
+        self._facts = {t.name: facts for t in self._tasks if (facts := read_facts(t.path))}
+        self._earlier = set(self._facts)
+
+    def _open(self, stack: ExitStack) -> tuple[FileSource, VideoSink]:
+        names, pipeline = (str(self._source), str(self._output)), self._pipeline
+        return open_ends(names, (pipeline.source, pipeline.output), self._hooks.warn, stack)
+
+    def _task(self, index: Index, number: int, span: tuple[float, float]) -> PieceTask:
+        first, end = (frames_before(index.times, time) for time in span)
+        # One frame more, so that rounding cannot lose the first.
+        lead = first - (self._chain.memory or 0) - 1
+        start = (
+            index.source.start_for(index.times[lead]) if lead > 0 else self._pipeline.source.start
+        )
+        return PieceTask(
+            f"piece {number + 1}",
+            self._source.absolute(),
+            self._pipeline,
+            self.record.piece(number),
+            self._output.name,
+            self._stamp.get("size", 0),
+            index.params,
+            index.source.origin_ticks,
+            start,
+            span,
+            self._chain.delay * (math.isfinite(span[1]) and span[1] != index.end),
+            end - max(lead, 0),
+        )
+
+    def run(self, workers: int | None, scheduler: str | None, stop: Event) -> Report:
+        hooks, count = self._hooks, len(self._tasks)
+        if self._facts:
+            hooks.tell(f"going on from {len(self._facts)} of {count} finished pieces")
+        if hooks.on_start:
+            hooks.on_start(self._index.source, self._chain)
+        try:
+            # A piece whose worker was lost gets a second one.
+            for may_crash in (True, False):
+                self._clean(workers, scheduler, stop, may_crash)
+            if len(self._facts) == count:
+                self._join()
+                return self._report()
+        except (KeyboardInterrupt, StreamfiltError):
+            self._say_kept()
+            raise
+        self._say_kept()
+        return self._report()
+
+    def _say_kept(self) -> None:
+        kept = sum(read_facts(task.path) is not None for task in self._tasks)
+        if kept:
+            self._hooks.tell(
+                f"{kept} of {len(self._tasks)} pieces are kept: the same command goes on"
+            )
+        else:
+            self.record.remove()
+
+    def _clean(
+        self, workers: int | None, scheduler: str | None, stop: Event, may_crash: bool
+    ) -> None:
+        tasks = {task.name: task for task in self._tasks if task.name not in self._facts}
+        if not tasks or stop.is_set():
+            return
+        each = len(self._index.times) / len(self._tasks)
+        with closing(
+            dispatch(list(tasks.values()), workers, scheduler, self._hooks.warn)
+        ) as updates:
+            for update in updates:
+                if stop.is_set():
+                    return
+                if isinstance(update, dict):
+                    self._hooks.on_progress(
+                        round(each * (len(self._facts) + sum(update.values()))), 0
+                    )
+                elif not (update.is_crash and may_crash):
+                    self._take(tasks[update.name], update)
+
+    def _take(self, task: PieceTask, outcome: Outcome) -> None:
+        facts = read_facts(task.path)
+        if facts is None:
+            cause = (
+                outcome.error or f"'{task.path}' is not there: every machine must see that folder"
+            )
+            raise StreamfiltError(f"{task.name}: {cause}")
+        self._facts[task.name] = facts
+        self._check_seams()
+
+    def _check_seams(self) -> None:
+        for before, after in pairwise(self._tasks):
+            pair = [self._facts.get(task.name) for task in (before, after)]
+            if pair[0] and pair[1] and pair[0]["seams"][1] != pair[1]["seams"][0]:
+                raise Inexact(f"decoding from {after.span[0]:.1f} s does not give the same frames")
+
+    def _join(self) -> None:
+        self._check_seams()
+        pieces = [(task.path, self._facts[task.name]) for task in self._tasks]
+        frames, wanted = sum(facts["frames"] for _, facts in pieces), self._pipeline.source.frames
+        is_whole = pieces[-1][1]["seams"][1] is None
+        if wanted and frames != wanted and not (is_whole and frames < wanted):
+            raise Inexact("its frames cannot be counted without decoding them")
+        if stamp(self._source) != self._stamp:
+            raise StreamfiltError(f"'{self._source}' changed during the run: run the command again")
+        # Each piece meets a change in the source anew, and names its own time.
+        lines = (line for _, facts in pieces for line in facts["warnings"])
+        for line in _first_of_each(lines):
+            self._hooks.warn(line)
+        with ExitStack() as stack:
+            join(*self._open(stack), pieces, is_whole and frames != wanted)
+
+    def _report(self) -> Report:
+        """Of this run's own work. The filters' notes are those of its middle piece."""
+        own = [t.name for t in self._tasks if t.name in self._facts.keys() - self._earlier]
+        times = {stage: Histogram() for stage in STAGES}
+        for name in own:
+            for stage, histogram in times.items():
+                histogram.merge(self._facts[name]["times"][stage])
+        notes = [
+            f"{name}: {note}"
+            for name in own[len(own) // 2 :][:1]
+            for note in self._facts[name]["notes"]
+        ]
+        latency = times.pop("latency")
+        return Report(
+            frames=latency.count,
+            dropped=0,
+            seconds=perf_counter() - self._started,
+            latency=latency.times(),
+            stages={stage: histogram.times() for stage, histogram in times.items()},
+            chain=self._chain.text,
+            notes=notes,
+        )
+
+
+def _first_of_each(lines: Iterable[str]) -> Iterable[str]:
+    firsts: dict[str, str] = {}
+    for line in lines:
+        firsts.setdefault(re.sub(r".* at [\d.]+ s", "", line), line)
+    return firsts.values()

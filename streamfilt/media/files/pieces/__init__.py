@@ -1,0 +1,1 @@
+"""Reading, encoding and joining the pieces of one video."""

@@ -1,0 +1,98 @@
+"""Encoding one piece's frames just as the output's own encoder would."""
+
+import io
+import os
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from streamfilt.frame import Frame
+from streamfilt.media.encode.containers import Y4M, Container
+from streamfilt.media.encode.muxer import Muxer
+from streamfilt.media.encode.params import StreamParams
+from streamfilt.media.encode.side_by_side import SideBySide
+from streamfilt.media.files.captions import Captions
+from streamfilt.media.files.pieces.store import new_packet, write_facts, write_packet
+from streamfilt.media.files.staging import StagedFile, unwritable
+from streamfilt.media.files.video_sink import end_of
+from streamfilt.media.files.y4m import Y4mWriter
+from streamfilt.media.ports import Sink, Warn
+from streamfilt.media.settings import OutputSettings
+
+_HEVC_NOTE = b"\0\0\1\x4e\x01"
+"""Starts the list of x265's settings, which has its number of threads."""
+
+
+def header_checksum(writer: Muxer | Y4mWriter) -> int:
+    """Of what a decoder is told before the packets. Pieces can be joined only if it is the same."""
+    header = writer.video.stream.codec_context.extradata if isinstance(writer, Muxer) else None
+    return zlib.crc32((header or b"").partition(_HEVC_NOTE)[0])
+
+
+class PieceSink(Sink):
+    """Takes the frames within `span`. Closing it does not yet give the piece its name."""
+
+    def __init__(
+        self,
+        path: Path,
+        span: tuple[float, float],
+        container: Container,
+        params: StreamParams,
+        settings: OutputSettings,
+        warn: Warn,
+    ) -> None:
+        self._path, self._span, self._count, self._end = path, span, 0, 0.0
+        self._pair = SideBySide(params) if settings.side_by_side else None
+        params = self._pair.params if self._pair else params
+        self._writer: Muxer | Y4mWriter
+        if container is Y4M:
+            self._writer, encoder = Y4mWriter(Path(os.devnull), params, settings, warn), "y4m"
+        else:
+            self._writer = Muxer(io.BytesIO(), container, params, settings, warn)
+            encoder = self._writer.video.encoding.encoder
+        self._captions = Captions(params.codec, encoder, warn)
+        self._staged = StagedFile(path, overwrite=True)
+        self._file = self._staged.path.open("wb")
+
+    def write(self, frame: Frame, original: Frame) -> None:
+        if self._span[0] <= frame.seconds < self._span[1]:
+            self._count, self._end = self._count + 1, end_of(frame)
+            self._encode(
+                self._captions(self._pair(frame, original) if self._pair else frame, original)
+            )
+
+    def close(self) -> None:
+        self._encode(None)
+
+    def commit(self, facts: dict[str, Any]) -> None:
+        own = {"frames": self._count, "end": self._end, "header": header_checksum(self._writer)}
+        self._writing(lambda: write_facts(self._file, facts | own))
+        self._file.close()
+        self._staged.commit()
+
+    def abort(self) -> None:
+        self._writer.abandon()
+        with suppress(OSError):
+            self._file.close()
+        self._staged.discard()
+
+    def _encode(self, frame: Frame | None) -> None:
+        if isinstance(self._writer, Muxer):
+            packets = self._writer.video.encode(frame)
+        elif frame is not None:
+            packets = [
+                new_packet(b"".join(self._writer.samples(frame)), frame.pts, 0, frame.time_base)
+            ]
+        else:
+            packets = []
+        for packet in packets:
+            self._writing(partial(write_packet, self._file, packet))
+
+    def _writing(self, write: Callable[[], None]) -> None:
+        try:
+            write()
+        except OSError as error:
+            raise unwritable(f"'{self._path}'", error) from None
