@@ -2,7 +2,7 @@
 
 import time
 
-HANG = 120
+HANG = 60
 
 
 def until(condition):

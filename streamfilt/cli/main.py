@@ -15,8 +15,10 @@ import typer
 from typer.core import TyperCommand
 
 from streamfilt import __version__
+from streamfilt.cli.arguments import typed_arguments
 from streamfilt.cli.console import say
 from streamfilt.errors import StreamfiltError, UsageError
+from streamfilt.media.urls import masked
 
 COMMANDS = ("run", "batch", "profile", "compare", "noise", "train", "filters", "devices")
 FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
@@ -24,6 +26,7 @@ _HELP = ("--help", "-h")
 
 
 def main() -> NoReturn:
+    arguments = typed_arguments()
     # Also where a script's `&` has made it ignored: `kill -INT` must still end a recording.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
@@ -32,7 +35,7 @@ def main() -> NoReturn:
             signal.signal(number, signal.default_int_handler)
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot spell
-    status = invoke(sys.argv[1:])
+    status = invoke(arguments)
     if any(thread.name.startswith("streamfilt-") for thread in threading.enumerate()):
         # Python's shutdown can crash or hang beside a thread that is still inside FFmpeg.
         with suppress(OSError):
@@ -44,6 +47,8 @@ def main() -> NoReturn:
 def invoke(arguments: Sequence[str]) -> int:
     """Carry out one command line and return its exit status."""
     first, *rest = arguments or ["--help"]
+    for argument in arguments:
+        masked(argument)  # so that a message which quotes it can hide it whole
     if first == "--version":
         print(f"streamfilt {__version__}")
         return 0

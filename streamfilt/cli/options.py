@@ -77,6 +77,10 @@ Codec = Annotated[
 Crf = Annotated[
     float | None, option("--crf", "N", ENCODING, "Quality: lower is better and larger.")
 ]
+Bitrate = Annotated[
+    str | None,
+    option("--bitrate", "RATE", ENCODING, "The video's limit, like 2500k or 4M."),
+]
 Preset = Annotated[
     str | None, option("--preset", "NAME", ENCODING, "Encoder speed, like veryfast or slow.")
 ]
@@ -107,10 +111,25 @@ Backend = Annotated[
     option("--backend", "NAME", LIVE, "ffmpeg or opencv. Default: ffmpeg, then opencv."),
 ]
 Transport = Annotated[
-    str | None, option("--transport", "tcp|udp", LIVE, "How RTSP is carried. Default: tcp.")
+    str | None,
+    option("--transport", "tcp|udp", LIVE, "How RTSP is carried. Default: tcp, then udp."),
 ]
 Realtime = Annotated[
     bool | None, option("--realtime/--no-realtime", None, LIVE, "Play a file as if it were live.")
+]
+Live = Annotated[
+    bool | None,
+    option("--live/--no-live", None, LIVE, "Whether a URL or pipe is live. Default: as it says."),
+]
+Microphone = Annotated[
+    str | None, option("--microphone", "NAME", LIVE, "Add its sound. See: streamfilt devices.")
+]
+CaFile = Annotated[
+    str | None, option("--ca-file", "FILE.pem", LIVE, "Trust only these TLS certificates.")
+]
+VerifyTls = Annotated[
+    bool | None,
+    option("--verify-tls/--no-verify-tls", None, LIVE, "Refuse a certificate that is not trusted."),
 ]
 
 Timings = Annotated[

@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from streamfilt.media.ports import Source
 
 _SOURCE = "A file, an image, frame%04d.png, - (a pipe), camera:0, rtsp://... or another URL."
-_OUTPUT = "A file, - (y4m), virtualcam, rtsp://, srt:// or udp://. Omit it to show or time."
+_OUTPUT = (
+    "A file, - (y4m), virtualcam, rtsp://, rtmp://, srt:// or udp://. Omit it to show or time."
+)
 
 
 def command(
@@ -32,6 +34,7 @@ def command(
     overwrite: opt.Overwrite = False,
     codec: opt.Codec = None,
     crf: opt.Crf = None,
+    bitrate: opt.Bitrate = None,
     preset: opt.Preset = None,
     lossless: opt.Lossless = None,
     side_by_side: opt.SideBySide = None,
@@ -43,6 +46,10 @@ def command(
     backend: opt.Backend = None,
     transport: opt.Transport = None,
     realtime: opt.Realtime = None,
+    live: opt.Live = None,
+    microphone: opt.Microphone = None,
+    ca_file: opt.CaFile = None,
+    verify_tls: opt.VerifyTls = None,
     timings: opt.Timings = None,
     report: opt.ReportFile = None,
     trace: opt.TraceFile = None,

@@ -30,8 +30,13 @@ def run(
     backend: str | None = None,
     transport: str | None = None,
     realtime: bool | None = None,
+    live: bool | None = None,
+    microphone: str | None = None,
+    ca_file: Name | None = None,
+    verify_tls: bool | None = None,
     codec: str | None = None,
     crf: float | None = None,
+    bitrate: str | None = None,
     preset: str | None = None,
     lossless: bool | None = None,
     side_by_side: bool | None = None,
@@ -56,7 +61,7 @@ def run(
         UsageError: The request is wrong. No output has been touched.
         StreamfiltError: The job failed.
     """
-    settings = from_arguments(locals())
+    settings = from_arguments(locals() | {"ca_file": ca_file and _text("ca_file", ca_file)})
     return run_job(
         _text("source", source),
         None if output is None else _text("output", output),

@@ -21,7 +21,7 @@ from streamfilt.media import opening
 from streamfilt.media.live.pacer import PacedSink
 from streamfilt.media.live.window import Window, check_display
 from streamfilt.media.ports import Controls, Sink, Source, Warn
-from streamfilt.media.urls import redact
+from streamfilt.media.urls import masked
 
 Opened = TypeVar("Opened", bound=Source)
 
@@ -170,7 +170,7 @@ class _Ends:
         if self.output is not None:
             yield opening.open_sink(self.output, source, self.pipeline.output, self.hooks.warn)
         if self.show:
-            title = f"streamfilt: {redact(self.source)}"
+            title = f"streamfilt: {masked(self.source)}"
             window = Window(title, opening.params_of(source), self.controls)
             is_unpaced = self._is_only_shown and self.chain.looks_ahead and not source.live
             yield PacedSink(window, self.controls) if is_unpaced else window

@@ -31,8 +31,12 @@ def _kinds(settings: type) -> dict[str, Any]:
 
 _SOURCE, _OUTPUT = _kinds(SourceSettings), _kinds(OutputSettings)
 _TOP: dict[str, type] = {"description": str, "filters": str, "threads": int}
-# `overwrite` is no key of a file: one from someone else must not be able to destroy anything.
-_TABLES = {"source": _SOURCE, "output": {k: v for k, v in _OUTPUT.items() if k != "overwrite"}}
+# No keys of a file: one from someone else must not destroy anything, listen, or say whom to trust.
+_FLAGS_ONLY = ("overwrite", "microphone", "ca_file")
+_TABLES = {
+    table: {key: kind for key, kind in kinds.items() if key not in _FLAGS_ONLY}
+    for table, kinds in (("source", _SOURCE), ("output", _OUTPUT))
+}
 _CHANGE_NO_PICTURE = ("overwrite", "encoder_threads")
 _KIND_NAMES = {
     str: "text in quotes",
@@ -80,8 +84,8 @@ class Pipeline:
         given = {k: _typed(k, v, kinds[k]) for k, v in flags.items() if v is not None}
         output = self.output
         if given.get("lossless"):
-            output = replace(output, crf=None)
-        elif "crf" in given:
+            output = replace(output, crf=None, bitrate=None)
+        elif given.keys() & {"crf", "bitrate"}:
             output = replace(output, lossless=False)
         return replace(
             self,
@@ -147,7 +151,7 @@ def _assignments(settings: object, keys: dict[str, type]) -> list[str]:
         .encode(errors="replace")
         .decode()
         for key, value in values.items()
-        if value is not None and value is not False and value != ""
+        if value not in (None, "") and (value is not False or key == "live")
     ]
 
 

@@ -14,12 +14,13 @@ from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.files.sink import open_file_sink
 from streamfilt.media.files.source import FileSource
 from streamfilt.media.files.staging import check_targets
-from streamfilt.media.live.cameras import open_camera
-from streamfilt.media.live.network import open_stream
+from streamfilt.media.live.devices.cameras import open_camera
+from streamfilt.media.live.devices.microphone import Microphone
+from streamfilt.media.live.network import open_pipe, open_stream
 from streamfilt.media.live.paced import PacedSource
 from streamfilt.media.live.publisher import Publisher
 from streamfilt.media.live.recorder import Recorder
-from streamfilt.media.live.source import LiveSource
+from streamfilt.media.live.source import LiveSource, ReconnectingSource
 from streamfilt.media.live.virtualcam import VirtualCamera
 from streamfilt.media.ports import Controls, Sink, Source, Warn
 from streamfilt.media.settings import OutputSettings, SourceSettings
@@ -30,22 +31,40 @@ def open_source(
     name: str, settings: SourceSettings, warn: Warn, pausable: Controls | None = None
 ) -> Source:
     """`pausable` lets a viewer hold a file that plays in real time."""
-    name = _local(name)
+    source = _open(_local(name), settings, warn)
+    if isinstance(source, FileSource):
+        is_paced = settings.realtime or (settings.live and not scheme_of(name))
+        return PacedSource(source, pausable) if is_paced else source
+    if settings.microphone is not None:
+        try:
+            source.use_microphone(
+                Microphone(settings.microphone, settings.backend == "lavfi", warn)
+            )
+        except BaseException:
+            source.close()
+            raise
+    return source
+
+
+def _open(name: str, settings: SourceSettings, warn: Warn) -> FileSource | ReconnectingSource:
+    remote = None
     if (camera := _camera_in(name)) is not None:
         return open_camera(camera, settings, warn)
+    if settings.live and (name == "-" or (not scheme_of(name) and Path(name).is_fifo())):
+        return open_pipe(name, settings, warn)
     if scheme_of(name):
         address = Address(name, "STREAMFILT_PASSWORD")
-        if stream := open_stream(address, settings, warn):
+        stream = open_stream(address, settings, warn)
+        if isinstance(stream, ReconnectingSource):
             return stream
-        name = address.reveal()
-    file = _interruptibly(lambda: FileSource(name, settings, warn))
-    return PacedSource(file, pausable) if settings.realtime else file
+        name, remote = address.reveal(), stream
+    return _interruptibly(lambda: FileSource(name, settings, warn, remote=remote))
 
 
 def open_sink(name: str, source: Source, settings: OutputSettings, warn: Warn) -> Sink:
     name = _local(name)
     if _is_virtual_camera(name):
-        return VirtualCamera(name.partition(":")[2] or None, params_of(source))
+        return VirtualCamera(name.partition(":")[2] or None, params_of(source), warn)
     if _camera_in(name) is not None:
         raise UsageError(f"'{name}' can only be a source: for a camera as output, say virtualcam")
     if scheme_of(name):
@@ -93,7 +112,17 @@ def unused_flags(
         (is_camera or is_file, "fps", "cameras and numbered images"),
         (scheme_of(name) in ("rtsp", "rtsps"), "transport", "RTSP sources"),
         (is_file, "start stream", "files"),
-        (encodes, "codec crf preset lossless side_by_side encoder_threads", "encoded outputs"),
+        (
+            isinstance(source, ReconnectingSource) and encodes,
+            "microphone",
+            "a camera that is recorded or published",
+        ),
+        (any(scheme_of(own or "") for own in (name, output)), "ca_file verify_tls", "addresses"),
+        (
+            encodes,
+            "codec crf bitrate preset lossless side_by_side encoder_threads",
+            "encoded outputs",
+        ),
         (records, "segment", "recordings of a live source or with --realtime"),
     ]
     for applies, settings, purpose in rules:

@@ -25,6 +25,10 @@ class SourceSettings:
     backend: str | None = None
     transport: str | None = None
     realtime: bool = False
+    live: bool | None = None
+    microphone: str | None = None
+    ca_file: str | None = None
+    verify_tls: bool = False
 
     def __post_init__(self) -> None:
         check_range("start", self.start, 0, _MAX_SECONDS)
@@ -48,10 +52,15 @@ class OutputSettings:
     encoder_threads: int | None = None
     segment: float | None = None
     overwrite: bool = False
+    bitrate: str | None = None
+    ca_file: str | None = None
+    verify_tls: bool = False
 
     def __post_init__(self) -> None:
         check_range("encoder_threads", self.encoder_threads, 1, MAX_THREADS)
         check_range("segment", self.segment, 1, _MAX_SECONDS)
+        if self.bitrate is not None and parse_bitrate(self.bitrate) and self.lossless:
+            raise UsageError("lossless video cannot keep to a bitrate: leave one of them out")
 
 
 def parse_size(text: str) -> tuple[int, int]:
@@ -60,6 +69,15 @@ def parse_size(text: str) -> tuple[int, int]:
     if not match:
         raise UsageError(f"size must be WIDTHxHEIGHT, like 1280x720, not '{text}'")
     return int(match[1]), int(match[2])
+
+
+def parse_bitrate(text: str) -> int:
+    """Bits a second from text like 2500k or 4M."""
+    match = re.fullmatch(r"(\d{1,10}(?:\.\d+)?) ?([km]?)(?:bit/s|bps|b)?", text.strip().lower())
+    bits = round(float(match[1]) * {"": 1, "k": 1e3, "m": 1e6}[match[2]]) if match else 0
+    if not 20_000 <= bits <= 1_000_000_000:
+        raise UsageError(f"bitrate must be from 20k to 1000M, like 2500k or 4M, not '{text}'")
+    return bits
 
 
 def check_range(name: str, value: float | None, low: float, high: float) -> None:

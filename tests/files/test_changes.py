@@ -188,7 +188,8 @@ def test_pitch_and_length_stay_right(name, parts, suffix, tmp_path):
 
 def test_channels_of_ac3_are_carried_as_they_change(tmp_path):
     source = joined(tmp_path / "in.ts", toned(48000, "ac3"), toned(48000, "ac3", 6))
-    assert "audio" not in run(source, output := tmp_path / "out.mkv")
+    output = tmp_path / "out.mkv"
+    assert "audio" not in run(source, output)
     channels = program("ffprobe", "-show_entries", "frame=channels", "-of", "csv=p=0", output)
     assert {b"2", b"6"} <= {word.strip(b",") for word in channels.split()}
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.live.servers import RTSP_MISSING, RtspServer, has_rtsp_server
+from tests.live.servers import RTMP_MODULE, RTSP_MISSING, RtspServer, has_rtsp_server, rtmp_server
 
 
 @pytest.fixture
@@ -9,3 +9,11 @@ def server(tmp_path):
         pytest.skip(RTSP_MISSING)
     with RtspServer(tmp_path) as running:
         yield running
+
+
+@pytest.fixture
+def rtmp_port(tmp_path):
+    if not RTMP_MODULE.exists():
+        pytest.skip("needs nginx-light and libnginx-mod-rtmp")
+    with rtmp_server(tmp_path) as port:
+        yield port

@@ -11,8 +11,8 @@ import sys
 
 import gi
 
-gi.require_versions({"Gst": "1.0", "GstRtspServer": "1.0"})
-from gi.repository import GLib, Gst, GstRtspServer  # noqa: E402
+gi.require_versions({"Gst": "1.0", "GstRtsp": "1.0", "GstRtspServer": "1.0"})
+from gi.repository import GLib, Gst, GstRtsp, GstRtspServer  # noqa: E402
 
 ROLE = "viewer"
 
@@ -51,7 +51,10 @@ def main():
         receiver.set_transport_mode(GstRtspServer.RTSPTransportMode.RECORD)
         receiver.set_latency(0)
         server.get_mount_points().add_factory(path, receiver)
-    server.get_mount_points().add_factory("/cam", factory(settings["launch"]))
+    camera = factory(settings["launch"])
+    if settings["udp_only"]:
+        camera.set_protocols(GstRtsp.RTSPLowerTrans.UDP)
+    server.get_mount_points().add_factory("/cam", camera)
     if not server.attach(None):
         sys.exit("the port is taken")
     print(server.get_bound_port(), flush=True)

@@ -1,18 +1,19 @@
-"""No camera exists where these run: FFmpeg's lavfi device and OpenCV's file capture stand in."""
+"""Choosing a camera and its mode on each system. What their drivers say is played back."""
 
-import time
 from types import SimpleNamespace
 
+import av
 import numpy as np
 import pytest
 
 import streamfilt
 from streamfilt.cli.main import invoke
-from streamfilt.media.live import cameras
-from streamfilt.media.live.feed import FeedError, open_input
+from streamfilt.media.live.devices import cameras, listing, modes
+from streamfilt.media.live.feed import AvFeed, FeedError, open_input
 from streamfilt.media.opening import open_source
 from streamfilt.media.settings import SourceSettings
 from tests.engine.running import make_clip, video_of
+from tests.waiting import until
 
 HD = {"video_size": "1280x720"}
 
@@ -21,11 +22,12 @@ HD = {"video_size": "1280x720"}
 def two_cameras(monkeypatch):
     devices = [
         SimpleNamespace(name="/dev/video2", description="USB Camera: C920", media_types=["video"]),
-        SimpleNamespace(name="/dev/video0", description="Built-in Camera", media_types=[]),
+        SimpleNamespace(name="/dev/video0", description="Built-in Camera", media_types=["video"]),
         SimpleNamespace(name="mic", description="C920 microphone", media_types=["audio"]),
     ]
-    monkeypatch.setattr(cameras, "DRIVER", "v4l2")
+    monkeypatch.setattr(listing, "DRIVER", "v4l2")
     monkeypatch.setattr("av.device.enumerate_input_devices", lambda driver: devices)
+    return devices
 
 
 def test_devices_lists_the_names_that_run_takes(two_cameras, capsys):
@@ -33,16 +35,17 @@ def test_devices_lists_the_names_that_run_takes(two_cameras, capsys):
     assert capsys.readouterr().out.splitlines() == [
         "camera:0  Built-in Camera  (/dev/video0)",
         "camera:2  USB Camera: C920  (/dev/video2)",
+        "--microphone 0  C920 microphone",
     ]
 
 
 def test_a_camera_is_found_by_number_path_or_part_of_its_name(two_cameras):
     for wanted in ("2", "/dev/video2", "c920", "USB Camera: C920"):
-        assert cameras.find_camera(wanted).device == "/dev/video2"
+        assert listing.find_device("camera", wanted).address == "/dev/video2"
     with pytest.raises(streamfilt.StreamfiltError, match=r"fits camera:0 .* and camera:2"):
-        cameras.find_camera("camera")
+        listing.find_device("camera", "camera")
     with pytest.raises(streamfilt.StreamfiltError, match="did you mean 'built-in camera'"):
-        cameras.find_camera("builtin camera")
+        listing.find_device("camera", "builtin camera")
 
 
 @pytest.mark.parametrize(
@@ -57,19 +60,19 @@ def test_a_camera_is_found_by_number_path_or_part_of_its_name(two_cameras):
     ],
 )
 def test_the_options_given_to_each_driver(driver, settings, expected):
-    tried = cameras.device_options(driver, SourceSettings(**settings))
+    tried = modes.device_options(driver, SourceSettings(**settings), [])
     buffering = ("fpsprobesize", "rtbufsize")
     assert [{k: v for k, v in mode.items() if k not in buffering} for mode in tried] == expected
 
 
 def test_a_camera_without_mjpeg_is_opened_raw_and_its_mode_is_reported(two_cameras, monkeypatch):
-    def raw_only(target, driver, options):
+    def raw_only(driver, target, options):
         assert (target, driver) == ("/dev/video2", "v4l2")
         if "input_format" in options:
             raise FeedError("Invalid argument")
-        return open_input("testsrc2=s=64x48:r=10,format=yuyv422", "lavfi", {})
+        return AvFeed(open_input("testsrc2=s=64x48:r=10,format=yuyv422", "lavfi", {}))
 
-    monkeypatch.setattr(cameras, "open_input", raw_only)
+    monkeypatch.setattr(cameras, "DeviceFeed", raw_only)
     warnings = []
     source = open_source("camera:c920", SourceSettings(size="1280x720", fps=30), warnings.append)
     source.close()
@@ -80,7 +83,7 @@ def test_a_camera_without_mjpeg_is_opened_raw_and_its_mode_is_reported(two_camer
 def test_frames_from_before_the_run_starts_are_not_kept():
     clock = "camera:color=s=16x16:r=50,format=gray,geq=lum=N"
     source = open_source(clock, SourceSettings(backend="lavfi", frames=2), print)
-    time.sleep(0.5)  # as if kernels were compiling
+    until(lambda: source._timeline._last > 0.3)  # as if kernels were compiling
     first, second = source
     source.close()
     assert first.planes[0][0, 0] > 10
@@ -96,3 +99,135 @@ def test_opencv_is_a_backend_and_the_fallback_and_is_reopened_at_its_end(tmp_pat
     assert report.reconnects >= 1
     seen = video_of(output)[0].to_ndarray(format="rgb24").astype(int)
     assert min(np.abs(seen - f.to_ndarray(format="rgb24")).mean() for f in video_of(clip)) < 2
+
+
+MAC_MODES = "Supported modes:\n" + "".join(
+    f"  {size}@[1.000000 {rate}.000000]fps\n"
+    for size, rate in [
+        ("640x480", 30),
+        ("1280x720", 30),
+        ("1280x720", 60),
+        ("720x1280", 30),
+        ("1552x1552", 30),
+    ]
+)
+DSHOW_LIST = """"HD (Pro) Webcam" (video)
+  Alternative name "@device_pnp_usb#vid_046d"
+Could not enumerate audio only devices (or none found).
+"""
+DSHOW_MODES = """ Pin "Capture" (alternative pin name "0")
+  pixel_format=yuyv422  min s=640x480 fps=5 max s=640x480 fps=30
+  pixel_format=yuyv422  min s=640x480 fps=5 max s=640x480 fps=30 (tv, bt470bg/bt709/unknown)
+  vcodec=mjpeg  min s=1920x1080 fps=5 max s=1920x1080 fps=60.0002
+"""
+
+
+@pytest.fixture
+def system(monkeypatch):
+    """Poses as another system. Each opening is noted in the list, and refused with EIO."""
+    openings = []
+
+    def pose(driver, names, log=""):
+        def enumerate_devices(_):
+            if names is None:
+                raise av.error.FFmpegError(5, "I/O error")
+            return [
+                SimpleNamespace(name=str(k), description=name, media_types=["video"])
+                for k, name in enumerate(names)
+            ]
+
+        def refuse(driver, target, options):
+            openings.append((driver, target, options))
+            raise FeedError(
+                "OpenCV cannot open it" if driver == "opencv" else "I/O error", OSError, log
+            )
+
+        def said_by(driver, target, options):
+            return (
+                DSHOW_LIST
+                if "list_devices" in options
+                else DSHOW_MODES
+                if driver == "dshow"
+                else MAC_MODES
+            )
+
+        monkeypatch.setattr(listing, "DRIVER", driver)
+        monkeypatch.setattr("av.device.enumerate_input_devices", enumerate_devices)
+        monkeypatch.setattr(cameras, "DeviceFeed", refuse)
+        for module in (listing, modes):
+            monkeypatch.setattr(module, "said_by", said_by)
+        return openings
+
+    return pose
+
+
+def failure_of(name, **settings):
+    with pytest.raises(streamfilt.StreamfiltError) as caught:
+        streamfilt.run(name, **settings)
+    return str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("asked", "size", "rate"),
+    [
+        ({}, "1280x720", "30"),
+        ({"fps": 15}, "1280x720", "30"),
+        ({"fps": 50}, "1280x720", "60"),
+        ({"size": "640x360"}, "640x480", "30"),
+    ],
+)
+def test_a_mac_is_asked_for_a_mode_that_it_has(system, asked, size, rate):
+    openings = system("avfoundation", ["FaceTime HD Camera"])
+    failure_of("camera:0", **asked)
+    _, target, options = openings[0]
+    assert (target, options["video_size"], options["framerate"]) == ("0:none", size, rate)
+
+
+@pytest.mark.parametrize("wanted", ["1", "screen", "Capture screen 0"])
+@pytest.mark.parametrize("backend", [None, "ffmpeg", "opencv"])
+def test_a_macs_desktop_is_never_captured(system, wanted, backend):
+    openings = system("avfoundation", ["FaceTime [uid:A]", "Capture screen 0 [uid:1]"])
+    assert "no " in failure_of(f"camera:{wanted}", backend=backend) and not openings
+
+
+def test_opencv_on_a_mac_gets_its_own_number_for_the_same_camera(system, capsys):
+    openings = system("avfoundation", ["FaceTime  [uid:ZZ]", "C920 [uid:0x14]"])
+    failure_of("camera:facetime", backend="opencv")
+    assert openings[0][:2] == ("opencv", 1)
+    invoke(["devices"])
+    assert "camera:0  FaceTime\n    640x480@30 1280x720@30" in capsys.readouterr().out
+
+
+def test_windows_with_no_microphone_still_has_its_camera(system, capsys):
+    openings = system("dshow", None)
+    failure_of("camera:0")
+    assert openings[0][1] == "video=@device_pnp_usb#vid_046d"
+    assert (openings[-1][2]["api"], openings[-1][2]["coding"]) == ("CAP_DSHOW", "mjpeg")
+    invoke(["devices"])
+    assert capsys.readouterr().out.splitlines() == [
+        "camera:0  HD (Pro) Webcam",
+        "    yuyv422: 640x480@30",
+        "    mjpeg: 1920x1080@60",
+    ]
+
+
+def test_opencv_is_tried_when_ffmpeg_lists_nothing(system):
+    openings = system("dshow", [])
+    failure_of("camera:0")
+    assert [opening[:2] for opening in openings] == [("opencv", 0)]
+
+
+@pytest.mark.parametrize("driver", ["dshow", "avfoundation"])
+def test_eio_means_busy_or_forbidden_unless_the_driver_blames_the_mode(system, driver):
+    system(driver, ["Webcam"])
+    assert "in use, or not allowed" in failure_of("camera:0")
+    system(driver, ["Webcam"], "Could not set video options")
+    assert "try another --size" in failure_of("camera:0")
+
+
+def test_a_pi_camera_module_is_pointed_to_libcamera(system, capsys):
+    system("v4l2", ["unicam-image", "bcm2835-isp-capture0"])
+    assert "rpicam-vid" in failure_of("camera:0")
+    invoke(["devices"])
+    listed = capsys.readouterr()
+    assert "rpicam-vid" in listed.err and "isp" not in listed.out.partition("--microphone")[0]

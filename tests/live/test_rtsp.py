@@ -14,7 +14,7 @@ from streamfilt.media.settings import SourceSettings
 from tests.engine.parts import wait_for
 from tests.engine.running import make_clip, rows_of, sound_of, started, times_of, video_of
 from tests.live.background import Job
-from tests.live.servers import PASSWORD, free_port
+from tests.live.servers import PASSWORD, RtspServer, free_port
 
 
 def pitch(samples, rate):
@@ -167,3 +167,10 @@ def test_publishing_to_a_server_that_never_answers_fails(server, monkeypatch):
     server.freeze()
     with pytest.raises(streamfilt.StreamfiltError, match=r"cannot publish to .* no answer"):
         streamfilt.run("camera:testsrc2", server.url("pub"), backend="lavfi", filters="copy")
+
+
+def test_a_camera_that_speaks_only_udp_just_opens(server, tmp_path):
+    with RtspServer(tmp_path, udp_only=True) as camera:
+        assert streamfilt.run(camera.url(), filters="copy", frames=3).frames
+        with pytest.raises(streamfilt.StreamfiltError, match="--transport udp"):
+            streamfilt.run(camera.url(), transport="tcp")

@@ -4,29 +4,21 @@ import shutil
 import socket
 import subprocess
 import time
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import partial
-from http.server import BaseHTTPRequestHandler, SimpleHTTPRequestHandler, ThreadingHTTPServer
-from threading import Thread
+from http.server import BaseHTTPRequestHandler, SimpleHTTPRequestHandler
 
 import av
 import numpy as np
+import psutil
 import pytest
 
 import streamfilt
 from tests.engine.running import make_clip, times_of
 from tests.live.background import Job
-from tests.live.servers import free_port
+from tests.live.servers import free_port, serving
 
 CAMERA = "camera:testsrc2=s=96x64:r=25[out0];sine=440[out1]"
-
-
-@contextmanager
-def serving(handler):
-    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}"
-        server.shutdown()
 
 
 class MjpegCamera(BaseHTTPRequestHandler):
@@ -64,17 +56,20 @@ def test_a_file_on_a_web_server_is_read_whole_and_once(tmp_path):
             streamfilt.run(f"{url}/")
 
 
-@pytest.mark.parametrize(("scheme", "query"), [("udp", ""), ("srt", "?mode=listener")])
+@pytest.mark.parametrize(
+    ("scheme", "query"), [("udp", ""), ("srt", "?"), ("srt", "?passphrase=0123456789&")]
+)
 def test_one_run_receives_what_another_publishes(scheme, query, tmp_path):
     if scheme == "srt" and not _ffmpeg_has_srt():
         pytest.skip("needs an ffmpeg program with SRT")
-    url = f"{scheme}://127.0.0.1:{free_port(socket.SOCK_DGRAM)}"
+    url = f"{scheme}://127.0.0.1:{free_port(socket.SOCK_DGRAM)}{query}"
     # A UDP receiver may join at any time; an SRT caller keeps trying for three seconds.
     with (
         Job(CAMERA, url, backend="lavfi"),
-        Job(url + query, tmp_path / "out.mkv") as receiver,
+        Job(url + "mode=listener" * (scheme == "srt"), tmp_path / "out.mkv") as receiver,
     ):
         receiver.wait_for_frames(15)
+        assert "0123456789" not in str([child.cmdline() for child in psutil.Process().children()])
     assert receiver.pairs[0][0].format.width == 96
     assert np.median(np.diff(times_of(tmp_path / "out.mkv"))) == pytest.approx(0.04, abs=0.003)
     with av.open(tmp_path / "out.mkv") as container:

@@ -50,6 +50,11 @@ def test_what_ffmpeg_is_given(monkeypatch, typed, sent):
         "http://cam/video?loginuse=admin&loginpas=hunter2",
         "rtsp://cam/user=admin_password=hunter2_channel=1",
         "srt://host:9000?passphrase=hunter2",
+        "srt://host:9000?streamid=#!::r=live/hunter2,m=publish",
+        "rtmp://host/live/hunter2",
+        "rtmps://host:443/app/hunter2?backup=hunter2",
+        "rtmp://host/hunter2",
+        "rtmp:/host/live/hunter2",
         "srt://host:9000?passphrase=it's:hunter2",
     ],
 )
@@ -64,5 +69,12 @@ def test_a_parameter_is_hidden_whole_and_the_message_around_it_is_kept():
 
 
 def test_other_text_is_left_alone():
-    for text in ("C:/clips/a@2x.mp4", "rtsp://cam:554/live: refused", "my key=value.mp4"):
+    advice = "cannot open http://u:***@cam/video: give user:password@ in the URL, or user@"
+    for text in (
+        advice,
+        "rtmp://host/live/: no",
+        "C:/clips/a@2x.mp4",
+        "rtsp://cam:554/live: refused",
+        "my key=value.mp4",
+    ):
         assert redact(text) == text

@@ -68,3 +68,13 @@ def test_no_package_says_how_to_install_it(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyvirtualcam", None)
     with pytest.raises(streamfilt.StreamfiltError, match="pip install pyvirtualcam"):
         streamfilt.run(make_clip(tmp_path / "in.mkv", 0.1), "virtualcam")
+
+
+def test_a_mac_gets_a_size_that_it_shows(made, monkeypatch, caplog):
+    monkeypatch.setattr("streamfilt.media.live.virtualcam.SYSTEM", "darwin")
+    streamfilt.run(
+        "camera:color=white:s=300x300", "virtualcam", backend="lavfi", filters="copy", frames=1
+    )
+    luma = made[0].frames[0][: 1280 * 720].reshape(720, 1280)
+    assert luma[:, 284:996].min() > 230 and luma[:, :276].max() == 16
+    assert "fitted into 1280x720" in caplog.text

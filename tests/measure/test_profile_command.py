@@ -121,7 +121,7 @@ def test_the_page_is_whole_and_keeps_users_text_as_text(cli, tmp_path):
 def test_a_missing_extra_is_named_before_the_source_is_opened(cli, tmp_path, monkeypatch, command):
     monkeypatch.setitem(sys.modules, "jinja2", None)
     failed = cli(command, "gone.mkv", "-f", "copy", "--report", tmp_path / "r.html", status=1)
-    assert 'pip install "streamfilt[report]"' in failed.err
+    assert "pip install matplotlib jinja2" in failed.err
 
 
 @pytest.mark.parametrize(

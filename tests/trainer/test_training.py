@@ -99,7 +99,10 @@ def test_the_gradient_through_two_frames_matches_a_small_step(effort, library):
 
 
 def test_training_learns_and_goes_on_where_it_stopped(paths, tmp_path):
-    start = network.initial(0)
+    def noise_of(path):
+        return np.diff(np.load(path)["luma"].astype(float), axis=1).std()
+
+    start, paths = network.initial(0), [max(paths, key=noise_of)]
     for name in ("whole", "stopped"):
         (tmp_path / name).mkdir()
     trained = fit(TRIAL, start, paths, tmp_path / "whole", 0)

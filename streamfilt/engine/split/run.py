@@ -59,7 +59,7 @@ def run_split(
 
 def _check_ends(source: str, output: str | None, pipeline: Pipeline) -> tuple[Path, Path]:
     paths = [name and opening.path_of(name) for name in (source, output)]
-    if not paths[0] or not paths[0].is_file() or pipeline.source.realtime:
+    if not paths[0] or not paths[0].is_file() or pipeline.source.realtime or pipeline.source.live:
         raise Inexact("only a video file that is read at full speed can be cut")
     if not paths[1] or (paths[1].exists() and not paths[1].is_file()):
         raise Inexact("pieces can only be joined into a file")

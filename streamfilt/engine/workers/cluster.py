@@ -59,7 +59,7 @@ def _connect(address: str) -> Any:
         from distributed.comm import get_address_host_port
     except ImportError:
         raise StreamfiltError(
-            "--scheduler needs Dask: install streamfilt with its 'cluster' extra"
+            '--scheduler needs Dask: run pip install "dask[distributed]"'
         ) from None
     for name in ("distributed", "distributed.client"):  # they log what they also raise
         logging.getLogger(name).setLevel(logging.CRITICAL)

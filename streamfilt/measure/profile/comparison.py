@@ -22,7 +22,7 @@ from streamfilt.media.avframe import MAX_SIDE
 from streamfilt.media.convert import convert
 from streamfilt.media.ports import Source, Warn
 from streamfilt.media.settings import MAX_THREADS, check_range
-from streamfilt.media.urls import redact
+from streamfilt.media.urls import masked, redact
 
 Size = tuple[int, int]
 
@@ -125,7 +125,7 @@ class Profile:
     """`names` and `clips` are the source's and then, if there is one, the clean reference's."""
 
     def __init__(self, plan: Plan, names: Sequence[str], clips: Sequence[Source]) -> None:
-        self.plan, self.names, self.info = plan, [redact(name) for name in names], clips[0].info
+        self.plan, self.names, self.info = plan, [masked(name) for name in names], clips[0].info
         self.budget_ms = plan.budget_ms or float(1000 / self.info.rate)
         self.frames = 0
         self.is_still = False

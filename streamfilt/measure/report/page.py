@@ -18,7 +18,7 @@ def check_report_extra() -> None:
             import_module(module)
     except ImportError:
         raise StreamfiltError(
-            '--report needs matplotlib and jinja2: run pip install "streamfilt[report]"'
+            "--report needs matplotlib and jinja2: run pip install matplotlib jinja2"
         ) from None
 
 

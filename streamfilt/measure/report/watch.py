@@ -19,7 +19,7 @@ from streamfilt.measure.report.tables import Table, count_of, milliseconds
 from streamfilt.measure.report.trace import Trace
 from streamfilt.media.convert import pixel_format_name
 from streamfilt.media.ports import Sink, Source, VideoInfo
-from streamfilt.media.urls import redact
+from streamfilt.media.urls import masked
 
 
 def check_outputs(
@@ -45,7 +45,7 @@ class RunWatch:
         overwrite: bool,
     ) -> None:
         check_outputs(report, trace, [source_name, *others], overwrite)
-        self._report_path, self._trace_path, self._source_name = report, trace, redact(source_name)
+        self._report_path, self._trace_path, self._source_name = report, trace, masked(source_name)
         self._trace: Trace | None = None
         self._history: _History | None = None
         self._names: list[str] = []

@@ -126,7 +126,7 @@ def _usual_encoder(
     if source.alpha and container.alpha:
         return container.alpha
     master = _MASTERS.get(params.codec or "")
-    compress = settings.crf is not None or settings.preset is not None
+    compress = any(own is not None for own in (settings.crf, settings.preset, settings.bitrate))
     if master in container.video and not compress and not _needs_hevc(container, params):
         return master
     deep = source.bits > 10 or (source.bits > 8 and params.codec == "hevc")

@@ -81,6 +81,8 @@ class Muxer:
         scale = (fraction(packet.time_base) or tick) / tick
         stamp = packet.dts if packet.pts is None else packet.pts
         time = (last or 0) if stamp is None else round(stamp * scale)
+        if time < 0 and self._container.muxer == "nut" and self._last_dts:
+            return False  # an encoder's lead-in: NUT can shift its times only at the first packet
         if last is not None and time <= last:
             if stream.type == "audio" and (last - time) * tick > 0.1:
                 return False

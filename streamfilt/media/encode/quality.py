@@ -1,4 +1,4 @@
-"""--crf, --preset and --lossless in each encoder's own terms."""
+"""--crf, --bitrate, --preset and --lossless in each encoder's own terms."""
 
 import os
 from collections.abc import Callable, Mapping
@@ -8,7 +8,7 @@ from streamfilt.errors import UsageError, suggestion
 from streamfilt.media.encode.codecs import Encoding, named_encoder
 from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.ports import Warn
-from streamfilt.media.settings import MAX_CRF, OutputSettings
+from streamfilt.media.settings import MAX_CRF, OutputSettings, parse_bitrate
 
 Options = dict[str, str]
 
@@ -52,6 +52,23 @@ class _Request:
 
 
 def encoder_options(
+    encoding: Encoding, params: StreamParams, settings: OutputSettings, warn: Warn
+) -> Options:
+    options = _quality_options(encoding, params, settings, warn)
+    if settings.bitrate is None:
+        return options
+    limit, encoder = parse_bitrate(settings.bitrate), encoding.encoder
+    if encoder not in (*_TUNABLE, *_QUANTISED) and not encoder.endswith(_HARDWARE):
+        warn(f"{encoder.removesuffix('_aw')} cannot keep to a bitrate: choose --codec h264")
+        return options
+    # The quality stays as it is wherever it fits. The buffer holds a second.
+    options |= {"maxrate": str(limit), "bufsize": str(limit)}
+    if encoder in _QUANTISED:
+        options |= {"qmax": "31"}
+    return options | ({"b": str(limit)} if "b" in options else {})
+
+
+def _quality_options(
     encoding: Encoding, params: StreamParams, settings: OutputSettings, warn: Warn
 ) -> Options:
     preset = settings.preset or _DEFAULT_PRESET

@@ -4,10 +4,11 @@ import stat
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import chain, islice
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import av
 from av.container import InputContainer
@@ -22,7 +23,7 @@ from streamfilt.media.files.pipes import is_empty
 from streamfilt.media.files.survey import KINDS, Survey, survey
 from streamfilt.media.files.timeline import without_empty
 from streamfilt.media.settings import SourceSettings
-from streamfilt.media.urls import redact, scheme_of
+from streamfilt.media.urls import masked, scheme_of
 
 MAX_PIXELS = str((MAX_SIDE + 128) ** 2)  # with room for a decoder's padding
 DEFAULT_RATE = Fraction(25)
@@ -38,9 +39,19 @@ _MAX_FAILED_READS = 1000
 _TEXT_FORMATS = frozenset({"tty", "bin", "xbin", "adf", "idf"})
 
 
+@dataclass(frozen=True)
+class Remote:
+    """How to read an address that turned out to be a file."""
+
+    options: dict[str, str] = field(default_factory=dict)
+    body: Any = None
+    """A file object, if it is open already."""
+
+
 class Input:
-    def __init__(self, name: str, settings: SourceSettings) -> None:
-        self.label = "standard input" if name == "-" else f"'{redact(name)}'"
+    def __init__(self, name: str, settings: SourceSettings, remote: Remote | None = None) -> None:
+        self._remote = remote or Remote()
+        self.label = "standard input" if name == "-" else f"'{masked(name)}'"
         self.images = _numbered_images(name)
         """The files of a sequence by number; empty for anything else."""
         self.paths = list(self.images.values()) or ([Path(name)] if _is_local(name) else [])
@@ -219,7 +230,8 @@ class Input:
     def _open(self, options: dict[str, str]) -> InputContainer:
         timeout = _NETWORK_TIMEOUT if scheme_of(self._url) not in (None, "file") else None
         try:
-            opened = av.open(self._url, "r", options=options, timeout=timeout, **TAG_ERRORS)
+            target, options = self._remote.body or self._url, options | self._remote.options
+            opened = av.open(target, "r", options=options, timeout=timeout, **TAG_ERRORS)
             return cast(InputContainer, opened)
         except av.FFmpegError as error:
             if not _is_bad_data(error):

@@ -19,7 +19,7 @@ from streamfilt.media.files.damage import Completeness
 from streamfilt.media.files.decoding import Decoder
 from streamfilt.media.files.headers import dpx
 from streamfilt.media.files.headers.notes import read_notes
-from streamfilt.media.files.input import INDEXED, Input, is_cover
+from streamfilt.media.files.input import INDEXED, Input, Remote, is_cover
 from streamfilt.media.files.queues import TrackQueues
 from streamfilt.media.files.survey import KINDS, has_unlisted_tracks
 from streamfilt.media.files.timecode import advanced
@@ -49,9 +49,10 @@ class FileSource(Source):
         settings: SourceSettings,
         warn: Warn,
         tap: Callable[[Packet], None] = lambda packet: None,
+        remote: Remote | None = None,
     ) -> None:
         """`tap` sees each packet of the video as it is read, with the file's own times."""
-        self.input, self._tap = Input(name, settings), tap
+        self.input, self._tap = Input(name, settings, remote), tap
         self._settings, self._warn = settings, warn
         try:
             self._begin()

@@ -40,9 +40,16 @@ class LiveEncoding:
     """The choices for one output, which may go through many files or connections."""
 
     def __init__(
-        self, source: LiveSource, container: Container, settings: OutputSettings, warn: Warn
+        self,
+        source: LiveSource,
+        container: Container,
+        settings: OutputSettings,
+        warn: Warn,
+        needs_sound: bool = False,
     ) -> None:
+        """With `needs_sound`, a source that has none gets silence."""
         self.source, self.container = source, container
+        self.channels = min(source.channels, 2) or 2 * needs_sound
         self._warn, params = cache(warn), replace(source.params, codec=None)
         self._pair = SideBySide(params) if settings.side_by_side else None
         self._params = params = self._pair.params if self._pair else params
@@ -57,7 +64,8 @@ class LiveEncoding:
             settings = replace(settings, preset=settings.preset or self._preset())
         if encoder == "libx264" and settings.crf is None and not settings.lossless:
             settings = replace(settings, crf=_USUAL_QUALITY)
-            if settings.preset == "ultrafast":  # a fixed quantiser saves a fifth of its time
+            # A fixed quantiser saves a fifth of the time, but keeps to no bitrate.
+            if settings.preset == "ultrafast" and not settings.bitrate:
                 self._options |= {"crf": "", "qp": str(_USUAL_QUALITY)}
         self._settings = settings
 
@@ -68,7 +76,7 @@ class LiveEncoding:
         return "veryfast" if pixels_a_second <= 800 * 600 * 30 else "ultrafast"
 
     def muxer(self, target: Any, options: dict[str, str]) -> Muxer:
-        container = self.container.with_options(flush_packets="1", **options)
+        container = self.container.with_options(**{"flush_packets": "1"} | options)
         return Muxer(
             target,
             container,
@@ -91,7 +99,7 @@ class LiveWriter:
         self._encoding, self._muxer = encoding, encoding.muxer(target, options)
         # Always encoded anew: a camera's codec may not fit the container, or change on reconnect.
         self._sound: AudioEncoder | None = None
-        channels, encoder = min(encoding.source.channels, 2), encoding.container.audio
+        channels, encoder = encoding.channels, encoding.container.audio
         if channels and encoder:
             self._stream = add_audio(self._muxer.output, encoder, _SAMPLE_RATE, channels)
             context = self._stream.codec_context
@@ -128,5 +136,6 @@ class LiveWriter:
             with suppress(av.FFmpegError):  # sound that cannot be converted becomes silence
                 if time - zero > -sound.samples / sound.sample_rate:
                     packets += self._sound.encode(sound, time - zero)
-        packets += self._sound.be_silent_until(until - zero - _SOUND_IS_MISSING)
+        patience = _SOUND_IS_MISSING if self._encoding.source.channels else 0
+        packets += self._sound.be_silent_until(until - zero - patience)
         self._muxer.mux(packets, self._stream)

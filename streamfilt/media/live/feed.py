@@ -1,6 +1,7 @@
 """One connection to a camera or stream, read through FFmpeg."""
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
@@ -11,12 +12,13 @@ import av
 from av.container import InputContainer
 
 from streamfilt.errors import StreamfiltError
-from streamfilt.media.avframe import TAG_ERRORS, fraction
+from streamfilt.media.avframe import TAG_ERRORS, Packet, fraction
 from streamfilt.media.files.input import MAX_PIXELS
 
 OPEN_TIMEOUT = 5.0
 READ_TIMEOUT = 4.0
 _PICTURE_TIMEOUT = 20.0  # data flows, but a key frame may be this far off
+_NEAR_THE_END = 1.5
 _CLOCKLESS = {"mpjpeg", "mjpeg", "jpeg_pipe", "h264", "hevc"}  # FFmpeg invents 25 fps for these
 _UNPACED = {"hls", "dash", "lavfi"}
 
@@ -24,9 +26,18 @@ _UNPACED = {"hls", "dash", "lavfi"}
 class FeedError(StreamfiltError):
     """Why a connection failed or ended. It never holds the address, nor chains what does."""
 
-    def __init__(self, cause: str, kind: type[Exception] = Exception) -> None:
+    def __init__(self, cause: str, kind: type[Exception] = Exception, log: str = "") -> None:
         super().__init__(cause)
-        self.kind = kind
+        self.kind, self.log = kind, log
+
+
+class Finished(FeedError):
+    """The address is a recording with an end, all of whose frames can be waited for."""
+
+    def __init__(self, body: Any = None) -> None:
+        """`body` reads it from its start, if it cannot simply be opened again."""
+        super().__init__("it is not a live stream")
+        self.body = body
 
 
 @dataclass(slots=True)
@@ -38,6 +49,8 @@ class Capture:
     """When the work of decoding it began."""
     skipped: int = 0
     """Frames before this one that there was no time to decode."""
+    age: float | None = None
+    """Seconds from its capture until it was received, where a local device tells."""
 
 
 class Feed(Protocol):
@@ -50,6 +63,10 @@ class Feed(Protocol):
     """It delivers faster than real time."""
 
     @property
+    def has_ended(self) -> bool:
+        """After its last capture: it said that no more will come."""
+
+    @property
     def rate(self) -> Fraction | None: ...
 
     @property
@@ -60,7 +77,10 @@ class Feed(Protocol):
     def close(self) -> None: ...
 
 
-def open_input(target: Any, format: str | None, options: dict[str, str]) -> InputContainer:
+def open_input(
+    target: Any, format: str | None, options: dict[str, str], patience: float = 1
+) -> InputContainer:
+    """`patience` multiplies the time-outs."""
     started = perf_counter()
     try:
         container: InputContainer = av.open(
@@ -68,12 +88,12 @@ def open_input(target: Any, format: str | None, options: dict[str, str]) -> Inpu
             "r",
             format=format,
             container_options=options,
-            timeout=(OPEN_TIMEOUT, READ_TIMEOUT),
+            timeout=(OPEN_TIMEOUT * patience, READ_TIMEOUT * patience),
             **TAG_ERRORS,
         )
         return container
     except (av.FFmpegError, OSError) as error:
-        failure = _failure(error, waited=perf_counter() - started >= OPEN_TIMEOUT)
+        failure = _failure(error, waited=perf_counter() - started >= OPEN_TIMEOUT * patience)
     raise failure  # outside the handler: the original names the password
 
 
@@ -85,8 +105,12 @@ def _failure(error: av.FFmpegError | OSError, waited: bool) -> FeedError:
 
 
 class AvFeed:
-    def __init__(self, container: InputContainer) -> None:
-        self.container = container
+    def __init__(self, container: InputContainer, ahead: Iterable[Packet] = ()) -> None:
+        """`ahead` are the packets that were read from it already."""
+        self.container, self._ahead = container, deque(ahead)
+        self._latest = 0.0
+        self.ending: bool | None = None
+        """What the user said: whether its end is the end."""
         video = container.streams.best("video")
         if not isinstance(video, av.VideoStream) or not video.codec_context:
             container.close()
@@ -111,6 +135,12 @@ class AvFeed:
         return next((rate for rate in map(fraction, stated) if 0 < rate <= 240), None)
 
     @property
+    def has_ended(self) -> bool:
+        """A server that plays a recording states its length, as RTSP and RTMP can."""
+        length = (self.container.duration or 0) / av.time_base
+        return 0 < length < self._latest + _NEAR_THE_END if self.ending is None else self.ending
+
+    @property
     def pixel_aspect(self) -> Fraction | None:
         coded = fraction(self._video.codec_context.sample_aspect_ratio)
         return coded or self._stated_aspect or None
@@ -130,7 +160,7 @@ class AvFeed:
     def _decode(self) -> Iterator[Capture]:
         overload, skipped = _Overload(), 0
         asked = last_picture = perf_counter()
-        for packet in self.container.demux(*filter(None, (self._video, self._sound))):
+        for packet in self._packets():
             received = perf_counter()
             is_video = packet.stream.type == "video"
             skip = overload.skips(received - asked, received, is_video and packet.is_keyframe)
@@ -139,11 +169,21 @@ class AvFeed:
             elif packet.size:
                 for content in decoded(packet):
                     last_picture = received if is_video else last_picture
-                    yield Capture(content, self._stamp(content, packet), received, skipped)
+                    stamp = self._stamp(content, packet)
+                    self._latest = stamp or self._latest
+                    yield Capture(content, stamp, received, skipped)
                     skipped = 0
             if received - last_picture > _PICTURE_TIMEOUT:
                 raise FeedError("it sends no picture that can be decoded", av.InvalidDataError)
             asked = perf_counter()
+
+    def _packets(self) -> Iterator[Packet]:
+        streams = list(filter(None, (self._video, self._sound)))
+        while self._ahead:
+            if (packet := self._ahead.popleft()).stream in streams:
+                yield packet
+        with suppress(IndexError):  # PyAV, at the end of a stream with a track that it did not list
+            yield from self.container.demux(*streams)
 
     def _stamp(self, content: av.VideoFrame | av.AudioFrame, packet: Any) -> float | None:
         if content.pts is None or self._clockless:

@@ -1,46 +1,151 @@
-"""RTSP, HTTP and other URLs as sources."""
+"""RTSP, HTTP and other URLs as sources, and whether each is live or a finished recording."""
 
-import shutil
-from functools import cache, partial
+import ssl
+from collections.abc import Iterator
+from functools import partial
 
 import av
 
 from streamfilt.errors import StreamfiltError
-from streamfilt.media.live.children import Child
-from streamfilt.media.live.feed import OPEN_TIMEOUT, AvFeed, Feed, FeedError, open_input
+from streamfilt.media.files.input import Remote
+from streamfilt.media.live.feed import OPEN_TIMEOUT, AvFeed, Feed, FeedError, Finished, open_input
+from streamfilt.media.live.http import Body, HttpFeed, fetch
 from streamfilt.media.live.source import ReconnectingSource
+from streamfilt.media.live.srt import SrtFeed, needs_ffmpeg_program
+from streamfilt.media.live.tls import Trust
 from streamfilt.media.ports import Warn
 from streamfilt.media.settings import SourceSettings
 from streamfilt.media.urls import Address
 
-_ALWAYS_LIVE = {"rtsp", "rtsps", "rtp", "srt", "udp", "tcp"}
+_SENT_AT_ITS_OWN_PACE = {"rtsp", "rtsps", "rtp", "srt", "udp", "tcp"}
 # RTSP has described its streams already. Other containers need a look at the data.
 _QUICK_RTSP = {"probesize": "32", "analyzeduration": "1"}
 _QUICK = {"analyzeduration": "200000", "fpsprobesize": "0"}
-
-
-class Recorded(FeedError):
-    """The URL is a file with an end, all of whose frames can be waited for."""
+_PLAYLIST_PATIENCE = 5
+"""Times the usual time-outs, since a segment may last ten seconds."""
+_NO_OTHER_WAY_HELPS = (OSError, av.error.HTTPClientError, NotImplementedError)
+_NO_DASH = (
+    "DASH is not supported, as PyAV lacks it: use the stream's HLS address, or run "
+    "ffmpeg -i URL -c copy -f nut - | streamfilt run - OUTPUT"
+)
 
 
 def open_stream(
     address: Address, settings: SourceSettings, warn: Warn
-) -> ReconnectingSource | None:
-    """None if the address turns out to be a recorded file."""
-    quick = _QUICK_RTSP if address.scheme.startswith("rtsp") else _QUICK
-    for probing in (quick, {}):
-        options = probing | _options(address, settings)
+) -> ReconnectingSource | Remote:
+    """A `Remote` if the address is to be read as a file."""
+    trust = Trust(address, settings.ca_file, settings.verify_tls, warn)
+    failures: list[FeedError] = []
+    for options in _ways(address, settings, failures):
+        connect = partial(trust.connect, _Connector(address, options, settings.live, trust, warn))
         try:
-            return ReconnectingSource(
-                str(address), partial(_connect, address, options), settings, warn
-            )
-        except Recorded:
-            return None
+            return ReconnectingSource(str(address), connect, settings, warn)
+        except Finished as finished:
+            own = {key: value for key, value in options.items() if key not in _QUICK | _QUICK_RTSP}
+            return Remote(own | trust.options, finished.body)
         except FeedError as error:
-            failure = error
-        if not issubclass(failure.kind, av.InvalidDataError):
-            break  # only that error may come from too short a look
-    raise StreamfiltError(f"cannot open {address}: {explain(failure, address)}")
+            failures.append(error)
+    raise StreamfiltError(f"cannot open {address}: {explain(failures[-1], address)}")
+
+
+def open_pipe(name: str, settings: SourceSettings, warn: Warn) -> ReconnectingSource:
+    """Standard input, or a named pipe, as a live source that ends when the pipe does."""
+    label, url = ("standard input", "pipe:0") if name == "-" else (f"'{name}'", f"file:{name}")
+
+    def connect() -> Feed:
+        feed = AvFeed(open_input(url, None, _QUICK, patience=1000))
+        feed.ending = True
+        return feed
+
+    try:
+        return ReconnectingSource(label, connect, settings, warn)
+    except FeedError as error:
+        raise StreamfiltError(
+            f"cannot read {label}: {error}: check the program that feeds it"
+        ) from None
+
+
+def _ways(
+    address: Address, settings: SourceSettings, failures: list[FeedError]
+) -> Iterator[dict[str, str]]:
+    """The options to try in turn. Each depends on how the last failed."""
+    if not address.scheme.startswith("rtsp"):
+        bases, quick = [{"overrun_nonfatal": "1"} if address.scheme == "udp" else {}], _QUICK
+    else:
+        # UDP loses packets, which smears the picture. Its buffer has room for a large key frame.
+        common = {"allowed_media_types": "video+audio", "buffer_size": str(4 << 20)}
+        usual = ["tcp", "udp"] if address.scheme == "rtsp" else ["tcp"]
+        transports = [settings.transport] if settings.transport else usual
+        bases, quick = [common | {"rtsp_transport": own} for own in transports], _QUICK_RTSP
+    for options in bases:
+        yield quick | options
+        if issubclass(failures[-1].kind, av.InvalidDataError):  # it may come from too short a look
+            yield options
+        last = failures[-1]
+        if issubclass(last.kind, _NO_OTHER_WAY_HELPS) and "not supported" not in str(last):
+            return
+
+
+class _Connector:
+    """Makes each connection to one address. The first decides whether it is live."""
+
+    def __init__(
+        self, address: Address, options: dict[str, str], live: bool | None, trust: Trust, warn: Warn
+    ) -> None:
+        self._address, self._options, self._live = address, options, live
+        self._trust, self._warn, self._is_first = trust, warn, True
+
+    def __call__(self) -> Feed:
+        feed = self._connect()
+        self._is_first = False
+        return feed
+
+    def _connect(self) -> Feed:
+        address, patience = self._address, 1
+        if needs_ffmpeg_program(address):
+            return self._overridden(SrtFeed(address, self._options))
+        body = fetch(address, self._trust) if address.scheme in ("http", "https") else None
+        if body:
+            head = body.read(1024)
+            body.rewind(keeps=True)
+            is_dash, is_hls = b"<MPD" in head, b"#EXTM3U" in head[:16]
+            if not (body.has_length or is_dash or is_hls):
+                return self._of_unknown_length(body)
+            body.close()
+            if is_dash and not av.ContainerFormat("dash").is_input:
+                raise FeedError(_NO_DASH, NotImplementedError)
+            patience = _PLAYLIST_PATIENCE if is_dash or is_hls else 1
+        container = open_input(
+            address.reveal(), None, self._options | self._trust.options, patience
+        )
+        # A playlist has a size whether it is live or not. Only a finished one has a length.
+        has_size = (
+            container.format.name not in ("hls", "dash", "mpjpeg") and (container.size or 0) > 0
+        )
+        says_finished = address.scheme not in _SENT_AT_ITS_OWN_PACE and (
+            container.duration or has_size
+        )
+        if self._live is False or (self._live is None and says_finished):
+            container.close()
+            raise Finished
+        feed = self._overridden(AvFeed(container))
+        feed.needs_pacing |= bool(says_finished)
+        return feed
+
+    def _of_unknown_length(self, body: Body) -> Feed:
+        try:
+            if self._live is False:
+                body.rewind(keeps=False)
+                raise Finished(body)
+            decides = self._live is None and self._is_first
+            return HttpFeed(body, self._options, decides, may_end=not self._live)
+        except Finished:
+            body.on_break = lambda cause: self._warn(f"{self._address} is cut short: {cause}")
+            raise
+
+    def _overridden(self, feed: AvFeed) -> AvFeed:
+        feed.ending = None if self._live is None else not self._live
+        return feed
 
 
 def explain(failure: FeedError, address: Address) -> str:
@@ -55,69 +160,13 @@ def explain(failure: FeedError, address: Address) -> str:
         ConnectionRefusedError: "connection refused: check the port, and that the server runs",
         TimeoutError: f"no answer in {OPEN_TIMEOUT:g} s: check the address, and that it is sending",
     }
+    if issubclass(failure.kind, ssl.SSLError | NotImplementedError):
+        return str(failure)
+    if "Protocol not supported" in str(failure):
+        return "the server refuses that transport: try --transport udp, or --transport tcp"
     known = (text for kind, text in remedies.items() if issubclass(failure.kind, kind))
     if address.scheme == "srt":  # its library gives the same error for every cause
         return "no connection: check the address, the passphrase, and that one end is a listener"
+    if address.scheme.startswith("rtmp"):  # a server that refuses a key just hangs up
+        return next(known, f"{failure}: check the address and the stream key")
     return next(known, f"{failure}: check the address, and that it is a video stream")
-
-
-def _options(address: Address, settings: SourceSettings) -> dict[str, str]:
-    if address.scheme.startswith("rtsp"):
-        return {
-            "rtsp_transport": settings.transport or "tcp",
-            "allowed_media_types": "video+audio",
-            "buffer_size": str(4 << 20),  # over UDP, room for a large key frame
-        }
-    if address.scheme == "udp":
-        return {"overrun_nonfatal": "1"}
-    return {}
-
-
-def _connect(address: Address, options: dict[str, str]) -> Feed:
-    if needs_ffmpeg_program(address):
-        return _RelayedFeed(address, options)
-    container = open_input(address.reveal(), None, options)
-    if address.scheme not in _ALWAYS_LIVE and (container.duration or (container.size or 0) > 0):
-        container.close()
-        raise Recorded("it is not a live stream")
-    return AvFeed(container)
-
-
-def needs_ffmpeg_program(address: Address) -> bool:
-    return address.scheme == "srt" and not _has_srt()
-
-
-def ffmpeg_command(*arguments: str) -> list[str]:
-    program = shutil.which("ffmpeg")
-    if not program:
-        raise StreamfiltError("srt:// needs the ffmpeg program, as PyAV lacks SRT: install FFmpeg")
-    return [program, "-nostdin", "-loglevel", "error", *arguments]
-
-
-@cache
-def _has_srt() -> bool:
-    try:
-        av.open("srt://").close()  # no host or port, so nothing is contacted
-    except av.FFmpegError as error:
-        return not isinstance(error, av.error.ProtocolNotFoundError)
-    return True
-
-
-class _RelayedFeed(AvFeed):
-    """A stream that the ffmpeg program receives and passes on unchanged."""
-
-    def __init__(self, address: Address, options: dict[str, str]) -> None:
-        silence = str(round(OPEN_TIMEOUT * 1e6))
-        receive = ["-timeout", silence, "-listen_timeout", silence, "-analyzeduration", "1500000"]
-        send = ["-c", "copy", "-f", "nut", "-flush_packets", "1", "-max_interleave_delta", "1", "-"]
-        self._child = Child(ffmpeg_command(*receive, "-i", address.reveal(), *send))
-        try:
-            super().__init__(open_input(self._child.output, "nut", options))
-            return
-        except FeedError:
-            complaint = self._child.end(0.5)
-        raise FeedError(complaint.rpartition(": ")[2] or "no answer")
-
-    def close(self) -> None:
-        super().close()
-        self._child.end(0)

@@ -1,10 +1,9 @@
 """Publishing to a server, through a process that can be killed when the server freezes."""
 
 import json
-import math
 from contextlib import suppress
 from dataclasses import replace
-from threading import Event, Thread
+from threading import Event
 from time import perf_counter
 
 import av
@@ -12,14 +11,17 @@ import av
 from streamfilt.errors import StreamfiltError, UsageError
 from streamfilt.frame import Frame
 from streamfilt.media.encode.containers import TS
-from streamfilt.media.live.children import Child
+from streamfilt.media.encode.params import StreamParams
+from streamfilt.media.live.children import Child, Watchdog
 from streamfilt.media.live.encoding import LiveEncoding, LiveWriter
 from streamfilt.media.live.feed import OPEN_TIMEOUT, FeedError
-from streamfilt.media.live.network import explain, ffmpeg_command, needs_ffmpeg_program
+from streamfilt.media.live.network import explain
 from streamfilt.media.live.source import LiveSource, pauses
+from streamfilt.media.live.srt import SrtSender, needs_ffmpeg_program
+from streamfilt.media.live.tls import Trust
 from streamfilt.media.ports import Sink, Warn
 from streamfilt.media.settings import OutputSettings
-from streamfilt.media.urls import Address
+from streamfilt.media.urls import Address, redact
 
 _AT_ONCE = {"flush_packets": "1", "max_interleave_delta": "1"}
 _RTSP = ("rtsp", {"rtsp_transport": "tcp"})
@@ -36,6 +38,12 @@ _FORMATS: dict[str, tuple[str, dict[str, str]]] = {
 _TO_RELAY = replace(TS, name="a stream", muxer="nut")
 
 
+def _usual_bitrate(params: StreamParams) -> int:
+    """4 Mbit/s for 720p30, as services ask. Larger pictures need less for each pixel."""
+    share = params.format.width * params.format.height * params.rate / (1280 * 720 * 30)
+    return max(round(4e6 * float(share) ** 0.75), 1_500_000)
+
+
 class Publisher(Sink):
     """A first connection that fails ends the run. A later one is made again."""
 
@@ -47,8 +55,12 @@ class Publisher(Sink):
         if address.scheme not in _FORMATS:
             raise UsageError(f"cannot publish to {address}: use rtsp://, srt://, udp:// or rtmp://")
         self._address, self._warn = address, warn
-        self._encoding = LiveEncoding(source, _TO_RELAY, settings, warn)
-        self._link: _Link | None = _Link(address, self._encoding)
+        self._trust = Trust(address, settings.ca_file, settings.verify_tls, warn)
+        if not settings.bitrate and not settings.lossless:
+            settings = replace(settings, bitrate=str(_usual_bitrate(source.params)))
+        is_rtmp = address.scheme.startswith("rtmp")  # YouTube refuses a stream with no sound
+        self._encoding = LiveEncoding(source, _TO_RELAY, settings, warn, needs_sound=is_rtmp)
+        self._link: _Link | None = _Link(address, self._encoding, self._trust)
         self._link.ready.wait(OPEN_TIMEOUT)  # or the first frames would queue up behind it
         self._ever_connected = self._lost = self._cut = False
         self._pauses, self._retry_at = pauses(), 0.0
@@ -57,7 +69,7 @@ class Publisher(Sink):
         if self._link is None:
             if self._cut or perf_counter() < self._retry_at:
                 return
-            self._link = _Link(self._address, self._encoding)
+            self._link = _Link(self._address, self._encoding, self._trust)
         link = self._link
         if not link.send(frame, original):
             self._link = None
@@ -65,6 +77,7 @@ class Publisher(Sink):
         elif link.connected.is_set():
             if self._lost:
                 self._warn(f"{self._address} is back")
+            self._trust.connected()
             self._ever_connected, self._lost, self._pauses = True, False, pauses()
 
     def close(self) -> None:
@@ -85,6 +98,10 @@ class Publisher(Sink):
 
     def _give_up_on(self, link: "_Link", failure: FeedError) -> None:
         self._ever_connected |= link.connected.is_set()
+        if not link.connected.is_set() and not self._lost:
+            if self._trust.gives_way(failure):
+                return
+            failure = self._trust.explained(failure)
         if not self._ever_connected:
             cause = explain(failure, self._address)
             raise StreamfiltError(f"cannot publish to {self._address}: {cause}")
@@ -103,20 +120,20 @@ class _Bytes(bytearray):
 class _Link:
     """One connection, with an encoder of its own so that it starts on a key frame."""
 
-    def __init__(self, address: Address, encoding: LiveEncoding) -> None:
-        self.ready, self.connected, self._ended = Event(), Event(), Event()
+    def __init__(self, address: Address, encoding: LiveEncoding, trust: Trust) -> None:
+        self.ready, self.connected = Event(), Event()
         self._bytes = _Bytes()
         self._writer = LiveWriter(self._bytes, encoding, _AT_ONCE)
-        self._connect_by = self._sent_by = math.inf
         self.used = False
-        self.child = self._start_relay(address)
-        Thread(target=self._watch, name="streamfilt-watch", daemon=True).start()
+        self.child = self._start_relay(address, trust)
+        self._watchdog = Watchdog(self.child)
 
     def send(self, frame: Frame, original: Frame) -> bool:
         if not self.ready.is_set():
             return self.child.running
         if not self.used:
-            self.used, self._connect_by = True, perf_counter() + OPEN_TIMEOUT
+            self.used = True
+            self._watchdog.expect("connection", OPEN_TIMEOUT)
         self._writer.write(frame, original)
         return self._flush()
 
@@ -125,39 +142,33 @@ class _Link:
         self._writer.close()
         self._flush()
         complaint = self.child.end(OPEN_TIMEOUT if self.used else 0)
-        self._ended.set()
+        self._watchdog.end()
         if not complaint:
             return FeedError("no answer", TimeoutError)
         name, _, cause = complaint.rpartition(": ")
-        return FeedError(cause, getattr(av.error, name, Exception))
+        return FeedError(redact(cause), getattr(av.error, name, Exception))
 
     def _flush(self) -> bool:
-        data, self._sent_by = bytes(self._bytes), perf_counter() + OPEN_TIMEOUT
+        data = bytes(self._bytes)
+        self._watchdog.expect("room", OPEN_TIMEOUT)
         self._bytes.clear()
         with suppress(OSError):
             self.child.write(data)
-        self._sent_by = math.inf
+        self._watchdog.met("room")
         return self.child.running
 
-    def _watch(self) -> None:
-        while not self._ended.wait(0.25):
-            connect_by = math.inf if self.connected.is_set() else self._connect_by
-            if perf_counter() > min(connect_by, self._sent_by):
-                self.child.kill()
-
-    def _start_relay(self, address: Address) -> Child:
+    def _start_relay(self, address: Address, trust: Trust) -> Child:
         format, options = _FORMATS[address.scheme]
         options = options | _AT_ONCE
         if needs_ffmpeg_program(address):
-            flags = [word for key, value in options.items() for word in (f"-{key}", value)]
-            read = ["-progress", "pipe:1", "-probesize", "32", "-f", "nut", "-i", "pipe:0"]
-            command = ffmpeg_command(*read, "-c", "copy", "-f", format, *flags, address.reveal())
             self.ready.set()
-            return Child(command, self._hear)
+            return SrtSender(address, options, self._hear)
         # On stdin, the password stays out of the list of processes.
-        target = {"url": address.reveal(), "format": format, "options": options}
+        target = {"url": address.reveal(), "format": format, "options": options | trust.options}
         self._bytes.write(json.dumps(target).encode() + b"\n")
         return Child.python("streamfilt.media.live.relay", self._hear)
 
     def _hear(self, line: str) -> None:
         (self.ready if line == "ready" else self.connected).set()
+        if line != "ready":
+            self._watchdog.met("connection")

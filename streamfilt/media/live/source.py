@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import math
 import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -10,21 +11,27 @@ from fractions import Fraction
 from pathlib import Path
 from threading import Event, Lock, Thread
 from time import perf_counter
+from typing import TYPE_CHECKING
 
 import av
 
 from streamfilt.frame import Frame
 from streamfilt.media.avframe import AvFrame
 from streamfilt.media.encode.params import StreamParams
-from streamfilt.media.live.feed import Capture, Feed, FeedError
+from streamfilt.media.live.feed import AvFeed, Capture, Feed, FeedError, Finished
 from streamfilt.media.live.pacer import Pacer
 from streamfilt.media.live.timeline import Timeline
 from streamfilt.media.ports import Source, VideoInfo, Warn
 from streamfilt.media.properties import PictureReader
 from streamfilt.media.settings import SourceSettings
 
+if TYPE_CHECKING:
+    from streamfilt.media.live.devices.microphone import Microphone
+
 TIME_BASE = Fraction(1, 90_000)
 _FRAMES_TO_MEASURE_RATE = 6
+_LONGEST_REPLAY = 60
+"""Seconds. A playlist that is opened again starts some segments back."""
 
 
 def pauses() -> Iterator[float]:
@@ -66,7 +73,9 @@ class ReconnectingSource(LiveSource):
     ) -> None:
         super().__init__()
         self._name, self._connect, self._settings, self._warn = name, connect, settings, warn
-        self._timeline = Timeline()
+        self._timeline, self._delay = Timeline(), 0.0
+        self._microphone: Microphone | None = None
+        self._played = -math.inf
         self._zero: float | None = None  # on the timeline, the first frame that is handed out
         self._frames = self._keep_connected()
         self._turn = Lock()  # held by the one thread that may touch the connection
@@ -98,8 +107,21 @@ class ReconnectingSource(LiveSource):
             if index + 1 == self._settings.frames:
                 return
 
+    def use_microphone(self, microphone: "Microphone") -> None:
+        """In place of its own sound. It closes the microphone too."""
+        self._microphone, self.channels = microphone, 2
+        self.description = f"{self.description.removesuffix(', with sound')}, with sound"
+        microphone.listen(self._hear)
+
+    def _hear(self, sound: av.AudioFrame, began: float) -> None:
+        # Frames are placed by their arrival, which is later than their capture.
+        if self._zero is not None and self._timeline.origin is not None:
+            self.sound.append((began + self._delay - self._timeline.origin - self._zero, sound))
+
     def close(self) -> None:
         self.interrupt()
+        if self._microphone:
+            self._microphone.close()
         # If the stand-by thread is stuck in a read, it closes the connection when that ends.
         if self._turn.acquire(timeout=0.2):
             self._frames.close()
@@ -147,10 +169,15 @@ class ReconnectingSource(LiveSource):
                             self._warn(f"{self._name} is back")
                             lost, waits = False, pauses()
                         yield frame
+                    has_ended = self._ready.is_set() and feed.has_ended
+                if has_ended:
+                    return
                 raise FeedError("it ended", EOFError)
             except FeedError as error:
                 if not self._ready.is_set():
                     raise
+                if isinstance(error, Finished):  # a playlist was closed meanwhile
+                    return
                 if not lost and not self._interrupted.is_set():
                     self._warn(f"lost {self._name} ({error}); reconnecting")
                 lost = True
@@ -176,22 +203,25 @@ class ReconnectingSource(LiveSource):
                 self.skipped += capture.skipped
             if isinstance(capture.content, av.AudioFrame):
                 time = self._timeline.place_sound(capture.stamp, capture.received)
-                if time is not None and self._zero is not None:
+                if time is not None and self._zero is not None and not self._microphone:
                     self.sound.append((time - self._zero, capture.content))
                 continue
             pts = round(self._timeline.place(capture.stamp, capture.received) / TIME_BASE)
             if self._timeline.catching_up:
                 continue
             frame = reader.read(capture.content, pts, TIME_BASE, feed.pixel_aspect)
-            frame.duration = 0
+            frame.duration, self._delay = 0, capture.age or 0
             frame.clock.read_start = capture.received
             yield frame
 
     def _paced(self, feed: Feed) -> Iterator[Capture]:
         pacer = Pacer(self._interrupted, lateness=1, longest_wait=2)
+        is_replay = isinstance(feed, AvFeed) and feed.container.format.name == "hls"
         for capture in feed:
             if capture.stamp is not None and isinstance(capture.content, av.VideoFrame):
-                now = perf_counter()
+                if is_replay and 0 <= self._played - capture.stamp < _LONGEST_REPLAY:
+                    continue
+                now, is_replay, self._played = perf_counter(), False, capture.stamp
                 pacer.wait_for(capture.stamp)
                 capture.received += perf_counter() - now
             yield capture

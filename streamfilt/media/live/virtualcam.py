@@ -6,9 +6,11 @@ from streamfilt.errors import StreamfiltError
 from streamfilt.frame import Frame
 from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.live.display import Display
-from streamfilt.media.ports import Sink
+from streamfilt.media.ports import Sink, Warn
 
 SYSTEM = sys.platform
+# pyvirtualcam takes the rows of a Mac's buffers to be unpadded, which only some sizes are.
+_SAFE_ON_MACOS = ((640, 480), (1280, 720), (1920, 1080))
 HOW_TO_GET_ONE = {
     "linux": "install v4l2loopback (Debian, Ubuntu: v4l2loopback-dkms), then run: "
     "sudo modprobe v4l2loopback exclusive_caps=1 card_label=streamfilt",
@@ -21,7 +23,7 @@ HOW_TO_GET_ONE = {
 class VirtualCamera(Sink):
     live = True
 
-    def __init__(self, device: str | None, params: StreamParams) -> None:
+    def __init__(self, device: str | None, params: StreamParams, warn: Warn) -> None:
         how = HOW_TO_GET_ONE.get(SYSTEM, HOW_TO_GET_ONE["linux"])
         try:
             import pyvirtualcam
@@ -29,7 +31,16 @@ class VirtualCamera(Sink):
             raise StreamfiltError(
                 f"virtualcam needs a package: pip install pyvirtualcam. For the device, {how}"
             ) from None
-        self._display = display = Display(params, "yuv420p")
+        display = Display(params, "yuv420p")
+        size = display.width, display.height
+        if SYSTEM == "darwin" and size not in _SAFE_ON_MACOS:
+            box = next(
+                (own for own in _SAFE_ON_MACOS[1:] if size[0] <= own[0] and size[1] <= own[1]),
+                _SAFE_ON_MACOS[-1],
+            )
+            display = Display(params, "yuv420p", box=box)
+            warn("the picture is fitted into {}x{}: at other sizes a Mac shows green".format(*box))
+        self._display = display
         try:
             self._camera = pyvirtualcam.Camera(
                 display.width,

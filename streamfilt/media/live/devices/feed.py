@@ -1,0 +1,117 @@
+"""One connection to a camera or a microphone, which `capture` holds in a process of its own."""
+
+import builtins
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from fractions import Fraction
+from io import BufferedReader
+from time import perf_counter
+from typing import Any
+
+import av
+import numpy as np
+
+from streamfilt.media.files.input import MAX_PIXELS
+from streamfilt.media.live import feed
+from streamfilt.media.live.children import Child, Watchdog
+from streamfilt.media.live.feed import Capture, FeedError
+
+# A Mac may first be asking its user for permission.
+_OPEN_SECONDS = 60 if sys.platform == "darwin" else 15
+
+
+class DeviceFeed:
+    channels = 0
+    pixel_aspect: Fraction | None = None
+    has_ended = False
+
+    def __init__(self, driver: str, target: str | int, options: dict[str, Any]) -> None:
+        self._child = Child.python("streamfilt.media.live.devices.capture")
+        self._watchdog, self._input = Watchdog(self._child), BufferedReader(self._child.output)
+        self.needs_pacing = driver == "lavfi" or bool(options.get("is_file"))
+        try:
+            request = {"driver": driver, "target": target, "options": options}
+            with suppress(OSError):
+                self._child.write(json.dumps(request).encode() + b"\n")
+            self._watchdog.expect("data", _OPEN_SECONDS)
+            stream = self._record()
+            self._decoder = self._decoder_for(stream, self._read(bytearray(stream["size"])))
+        except BaseException:
+            self.close()
+            raise
+        rate, settings = stream.get("rate", 0), stream.get("settings", {})
+        self.rate = Fraction(rate).limit_denominator(1001) if 0.1 < rate <= 240 else None
+        is_raw = stream.get("codec") == "rawvideo"
+        self.coding: str = stream.get("coding") or (
+            settings["pix_fmt"] if is_raw else stream["codec"]
+        )
+
+    def __iter__(self) -> Iterator[Capture]:
+        patience: float = _OPEN_SECONDS
+        while True:
+            self._watchdog.expect("data", patience)
+            record, received, patience = self._record(), perf_counter(), feed.READ_TIMEOUT
+            contents = self._contents(record)
+            self._watchdog.met("data")
+            for content in contents:
+                yield Capture(content, record["stamp"], received, age=record.get("age"))
+
+    def close(self) -> None:
+        self._watchdog.end()
+        self._child.end(0.5)
+
+    @staticmethod
+    def _decoder_for(stream: dict[str, Any], extradata: bytearray) -> Any:
+        if "codec" not in stream:
+            return None
+        decoder: Any = av.CodecContext.create(stream["codec"], "r")
+        for name, value in stream["settings"].items():
+            setattr(decoder, name, value)
+        decoder.extradata, decoder.options = bytes(extradata) or None, {"max_pixels": MAX_PIXELS}
+        decoder.thread_type = "SLICE"  # each frame thread would add a frame of delay
+        return decoder
+
+    def _contents(self, record: dict[str, Any]) -> list[av.VideoFrame | av.AudioFrame]:
+        if self._decoder is None:
+            pixels = self._read(np.empty(record["size"], np.uint8)).reshape(record["shape"])
+            return [
+                av.VideoFrame.from_numpy_buffer(pixels, "gray" if pixels.ndim == 2 else "bgr24")
+            ]
+        packet = self._read(av.Packet(record["size"]))
+        packet.is_keyframe = record["is_key"]
+        try:
+            return list(self._decoder.decode(packet))
+        except av.FFmpegError:
+            return []  # one damaged packet is no reason to reconnect
+
+    def _record(self) -> dict[str, Any]:
+        line = self._input.readline()
+        if not line.endswith(b"\n"):
+            raise self._gone()
+        record: dict[str, Any] = json.loads(line)
+        if name := record.get("error"):
+            kind = getattr(av.error, name, None) or getattr(builtins, name, Exception)
+            raise FeedError(record["cause"], kind, record.get("log", ""))
+        return record
+
+    def _read(self, buffer: Any) -> Any:
+        view = memoryview(buffer)
+        if len(view) and self._input.readinto(view) < len(view):
+            raise self._gone()
+        return buffer
+
+    def _gone(self) -> FeedError:
+        if self._watchdog.has_struck:
+            return FeedError("it went silent", TimeoutError)
+        return FeedError("it ended", EOFError)
+
+
+def said_by(driver: str, target: str, options: dict[str, str]) -> str:
+    """FFmpeg's drivers list what they have only in their log, and then refuse to open."""
+    try:
+        DeviceFeed(driver, target, options).close()
+    except FeedError as refusal:
+        return refusal.log
+    return ""

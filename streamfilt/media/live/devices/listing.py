@@ -1,0 +1,109 @@
+"""The cameras and microphones that the system has, and finding one by what the user typed."""
+
+import os
+import re
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import av
+import av.device
+
+from streamfilt.errors import StreamfiltError, suggestion
+from streamfilt.media.live.devices.feed import said_by
+
+Kind = Literal["camera", "microphone"]
+
+DRIVER = {"darwin": "avfoundation", "win32": "dshow"}.get(sys.platform, "v4l2")
+LIST_THEM = "see: streamfilt devices"
+PI_ADVICE = (
+    "a Raspberry Pi camera module needs libcamera: run "
+    "rpicam-vid -t 0 -n --codec mjpeg -o - | streamfilt run - OUTPUT --live"
+)
+_PI_SENSORS = re.compile(r"unicam|rp1-cfe")
+# A Mac lists its screens as cameras, and a Pi its codecs and image processors.
+_NO_CAMERAS = re.compile(r"Capture screen \d+$|bcm2835-(codec|isp)|pispbe|rpivid|rpi-hevc")
+_ALSA_SETTINGS = Path("/usr/share/alsa/alsa.conf")
+_IDENTITY = re.compile(r"\s*\[(uid|serial):([^\]]*)\]")
+_DSHOW_ENTRY = re.compile(r'"(.*)" \((.*)\)\s+Alternative name "(.*)"')
+
+
+@dataclass(frozen=True)
+class Device:
+    number: int | None
+    """The N of camera:N."""
+    address: str
+    """What FFmpeg calls it."""
+    name: str = ""
+    uid: str | None = None
+
+    @property
+    def needs_libcamera(self) -> bool:
+        return bool(_PI_SENSORS.match(self.name))
+
+
+def driver_for(kind: Kind) -> str:
+    return "alsa" if (kind, DRIVER) == ("microphone", "v4l2") else DRIVER
+
+
+def list_devices(kind: Kind) -> list[Device]:
+    wanted, devices = "video" if kind == "camera" else "audio", list[Device]()
+    entries = (entry for entry in _entries(driver_for(kind)) if wanted in (entry[2] or wanted))
+    for position, (address, description, _) in enumerate(entries):
+        numbered = re.fullmatch(r"(?:/dev/video)?(\d+)", address)
+        name, uid = _IDENTITY.sub("", description), dict(_IDENTITY.findall(description)).get("uid")
+        if not _NO_CAMERAS.match(name):
+            number = int(numbered[1]) if numbered else position
+            devices.append(Device(number, address, " ".join(name.split()), uid))
+    return sorted(devices, key=lambda device: device.number or 0)
+
+
+def _entries(driver: str) -> list[tuple[str, str, str]]:
+    """Each device's address, its description, and the media that it gives."""
+    if driver == "alsa":
+        if not _ALSA_SETTINGS.exists():
+            return []
+        os.environ.setdefault(
+            "ALSA_CONFIG_DIR", str(_ALSA_SETTINGS.parent)
+        )  # PyAV's looks elsewhere
+    try:
+        found = av.device.enumerate_input_devices(driver)
+        return [(own.name, own.description, " ".join(own.media_types or [])) for own in found]
+    except (av.FFmpegError, ValueError):
+        # DirectShow's list fails as a whole if either kind has no device. Its log does not.
+        log = said_by(driver, "dummy", {"list_devices": "true"}) if driver == "dshow" else ""
+        return [(address, name, media) for name, media, address in _DSHOW_ENTRY.findall(log)]
+
+
+def find_device(kind: Kind, wanted: str) -> Device:
+    """By number, by path, or by its name or a part of it."""
+    if kind == "camera" and wanted.isdecimal() and DRIVER == "v4l2":
+        return Device(int(wanted), f"/dev/video{int(wanted)}")
+    if wanted.startswith(("/", ".")) and DRIVER == "v4l2":
+        return Device(None, wanted)
+    devices = list_devices(kind)
+    if wanted.isdecimal():
+        matches = [device for device in devices if device.number == int(wanted)]
+    else:
+        exact = [d for d in devices if wanted.lower() in (d.name.lower(), d.address.lower())]
+        matches = exact or [d for d in devices if wanted.lower() in d.name.lower()]
+    if not matches and driver_for(kind) == "alsa" and not wanted.isdecimal():
+        return Device(None, wanted)  # ALSA lists only some of its names, and not hw:1,0
+    if not matches:
+        remedy = suggestion(wanted, [device.name.lower() for device in devices], LIST_THEM)
+        raise StreamfiltError(f"no {kind} '{wanted}': {remedy}")
+    if len({device.name for device in matches}) > 1:
+        names = " and ".join(f"{kind}:{own.number} ({own.name})" for own in matches)
+        raise StreamfiltError(f"'{wanted}' fits {names}: give the number")
+    return matches[0]
+
+
+def target_of(kind: Kind, device: Device) -> str:
+    """What FFmpeg's driver is asked to open."""
+    address, is_camera = device.address, kind == "camera"
+    if DRIVER == "dshow":
+        return f"{'video' if is_camera else 'audio'}={address}"
+    if DRIVER == "avfoundation":
+        return f"{address}:none" if is_camera else f"none:{address}"
+    return address

@@ -1,0 +1,116 @@
+"""Checking a server's certificate, while cameras with one of their own making still open."""
+
+import socket
+import ssl
+from collections.abc import Callable
+from typing import TypeVar
+from urllib.parse import urlsplit
+
+import av
+
+from streamfilt.errors import UsageError
+from streamfilt.media.live.feed import OPEN_TIMEOUT, FeedError, Finished
+from streamfilt.media.ports import Warn
+from streamfilt.media.urls import Address
+
+Connection = TypeVar("Connection")
+PORTS = {"https": 443, "rtsps": 322, "rtmps": 443, "tls": 443}
+# These come before the handshake or after it.
+_NO_MATTER_OF_TRUST = (
+    ConnectionRefusedError,
+    TimeoutError,
+    av.error.HTTPError,
+    av.InvalidDataError,
+)
+
+_OUTDATED = ("UNSUPPORTED_PROTOCOL", "DH_KEY_TOO_SMALL", "SSLV3_ALERT_HANDSHAKE_FAILURE")
+
+
+class Trust:
+    """For one address, over all its connections. Once it has been verified, it always must be."""
+
+    def __init__(self, address: Address, ca_file: str | None, is_strict: bool, warn: Warn) -> None:
+        self._address, self._warn = address, warn
+        self._is_strict, self._verifies = is_strict or ca_file is not None, True
+        self._ca_file = ca_file or _system_store()
+        if ca_file is not None:
+            try:
+                self.context()
+            except OSError as error:
+                cause = (
+                    "it holds no PEM certificate"
+                    if isinstance(error, ssl.SSLError)
+                    else error.strerror
+                )
+                raise UsageError(f"cannot use --ca-file '{ca_file}': {cause}") from None
+
+    @property
+    def options(self) -> dict[str, str]:
+        """For FFmpeg. A plain address gets them too, since it may lead to a secure one."""
+        return {"tls_verify": str(int(self._verifies)), "ca_file": self._ca_file}
+
+    def context(self) -> ssl.SSLContext:
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        context.load_verify_locations(self._ca_file)
+        if not self._verifies:
+            context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+        return context
+
+    def connect(self, attempt: Callable[[], Connection]) -> Connection:
+        """`attempt` reads `options`, and is made again without the check if that is allowed."""
+        try:
+            connection = attempt()
+        except Finished:
+            raise
+        except FeedError as failure:
+            if not self.gives_way(failure):
+                raise self.explained(failure) from None
+            return attempt()
+        self.connected()
+        return connection
+
+    def connected(self) -> None:
+        self._is_strict |= self._verifies
+
+    def gives_way(self, failure: FeedError) -> bool:
+        """Whether the next connection goes unchecked, because this one failed the check."""
+        if self._is_strict or not self._verifies or not (fault := self._fault(failure)):
+            return False
+        self._verifies = False
+        self._warn(
+            f"the certificate of {self._address} was not verified ({fault}), so others could read "
+            "or change the stream: --ca-file trusts it, and --verify-tls refuses it"
+        )
+        return True
+
+    def explained(self, failure: FeedError) -> FeedError:
+        if self._verifies and (fault := self._fault(failure)):
+            cause = f"its certificate is not trusted ({fault}): give the right one with --ca-file"
+            return FeedError(cause, ssl.SSLError)
+        return failure
+
+    def _fault(self, failure: FeedError) -> str | None:
+        """FFmpeg says only "Input/output error", so ask the server again."""
+        if self._address.scheme not in PORTS or issubclass(failure.kind, _NO_MATTER_OF_TRUST):
+            return None
+        try:
+            parts = urlsplit(self._address.reveal())
+            place = (parts.hostname, parts.port or PORTS[self._address.scheme])
+            with socket.create_connection(place, OPEN_TIMEOUT) as plain:
+                self.context().wrap_socket(plain, server_hostname=parts.hostname).close()
+        except ssl.SSLCertVerificationError as error:
+            return str(error.verify_message).rstrip(".")
+        except ssl.SSLError as error:  # an old camera's TLS, which FFmpeg may still speak
+            return "its TLS is outdated" if error.reason in _OUTDATED else None
+        except (OSError, ValueError):
+            pass
+        return None
+
+
+def _system_store() -> str:
+    """FFmpeg's wheel looks where its build machine kept them."""
+    if path := ssl.get_default_verify_paths().cafile:
+        return path
+    import certifi
+
+    return certifi.where()
