@@ -1,4 +1,4 @@
-"""A real-time video denoiser: `Chain` filters arrays, `run` filters files and streams."""
+"""A real-time video denoiser: `Chain` filters frames, `run` filters files and streams."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -7,14 +7,14 @@ from streamfilt.errors import StreamfiltError, UsageError
 
 if TYPE_CHECKING:
     from streamfilt.engine.api import run
+    from streamfilt.engine.chain import Chain
     from streamfilt.engine.report import Report
-    from streamfilt.filters.arrays import Chain
 
 __version__ = "0.1.0"
 __all__ = ["Chain", "Report", "StreamfiltError", "UsageError", "run"]
 
 # Loaded on first use, so that `streamfilt --help` waits for neither numba nor FFmpeg.
-_HOMES = {"Chain": "filters.arrays", "Report": "engine.report", "run": "engine.api"}
+_HOMES = {"Chain": "engine.chain", "Report": "engine.report", "run": "engine.api"}
 
 
 def __getattr__(name: str) -> object:

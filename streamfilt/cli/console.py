@@ -20,8 +20,12 @@ def printable(text: str) -> str:
 
 
 def say(line: str) -> None:
+    say_as_is(printable(line))
+
+
+def say_as_is(line: str) -> None:
     with suppress(OSError):  # a terminal that went away must not end a recording
-        print(printable(line), file=sys.stderr, flush=True)
+        print(line, file=sys.stderr, flush=True)
 
 
 def warn(line: str) -> None:

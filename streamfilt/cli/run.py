@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from streamfilt.cli import options as opt
-from streamfilt.cli.console import FrameProgress, say, say_compiling, warn
+from streamfilt.cli.console import FrameProgress, say, say_as_is, say_compiling, warn
 
 if TYPE_CHECKING:
     from streamfilt.filters.chain import FrameChain
@@ -31,6 +31,10 @@ def command(
     show: Annotated[
         bool, opt.option("--show", None, opt.ENCODING, "Show before and after in a window.")
     ] = False,
+    serve: Annotated[
+        str | None,
+        opt.option("--serve", "[HOST:]PORT", opt.ENCODING, "Show and tune it in a browser."),
+    ] = None,
     overwrite: opt.Overwrite = False,
     codec: opt.Codec = None,
     crf: opt.Crf = None,
@@ -62,7 +66,8 @@ def command(
     scheduler: opt.Scheduler = None,
 ) -> None:
     """Remove the noise from a file, a camera or a stream."""
-    from streamfilt.engine.job import Hooks, run_job
+    from streamfilt.engine.hooks import Hooks
+    from streamfilt.engine.job import run_job
     from streamfilt.engine.pipeline import from_arguments
     from streamfilt.engine.runner import Interrupted
     from streamfilt.measure.report.watch import RunWatch
@@ -76,7 +81,9 @@ def command(
         display.close()
         display.enter_context(progress.shown(opened.info.frames))
 
-    hooks = Hooks(warn, say_compiling, on_start, watch.observers, watch.taps, say, progress.reach)
+    hooks = Hooks(
+        warn, say_compiling, on_start, watch.observers, watch.taps, say, progress.reach, say_as_is
+    )
     interrupted = False
     try:
         with watch, display:
@@ -86,6 +93,7 @@ def command(
                 settings,
                 hooks,
                 show=show,
+                serve=serve,
                 timings=timings,
                 workers=workers,
                 scheduler=scheduler,

@@ -5,7 +5,8 @@ import os
 from pathlib import Path
 from threading import Event
 
-from streamfilt.engine.job import Hooks, run_job
+from streamfilt.engine.hooks import Hooks
+from streamfilt.engine.job import run_job
 from streamfilt.engine.pipeline import from_arguments
 from streamfilt.engine.report import Report
 from streamfilt.errors import UsageError
@@ -44,6 +45,7 @@ def run(
     segment: float | None = None,
     overwrite: bool = False,
     show: bool = False,
+    serve: str | int | None = None,
     timings: Name | None = None,
     stop: Event | None = None,
     workers: int | None = None,
@@ -53,21 +55,24 @@ def run(
 
     Each keyword is the `streamfilt run` option of the same name; None leaves the choice to the
     pipeline, then to the default. Setting `stop` from another thread ends the run with its
-    output whole. So does Ctrl-C, after which KeyboardInterrupt is raised as usual. Warnings go
-    to the logger "streamfilt". With `workers`, call it under `if __name__ == "__main__":`; a
-    run that is stopped then writes no output, and keeps its finished pieces for the next.
+    output whole. So does Ctrl-C, after which KeyboardInterrupt is raised as usual. Warnings, and
+    the address of `serve`, go to the logger "streamfilt". With `workers`, call it under
+    `if __name__ == "__main__":`; a run that is stopped then writes no output, and keeps its
+    finished pieces for the next.
 
     Raises:
         UsageError: The request is wrong. No output has been touched.
         StreamfiltError: The job failed.
     """
     settings = from_arguments(locals() | {"ca_file": ca_file and _text("ca_file", ca_file)})
+    logger = logging.getLogger("streamfilt")
     return run_job(
         _text("source", source),
         None if output is None else _text("output", output),
         settings,
-        Hooks(warn=logging.getLogger("streamfilt").warning),
+        Hooks(warn=logger.warning, on_serve=logger.warning),
         show=show,
+        serve=None if serve is None else str(serve),
         timings=None if timings is None else Path(_text("timings", timings)),
         stop=stop,
         workers=workers,

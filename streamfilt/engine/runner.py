@@ -38,7 +38,7 @@ class Processor(Protocol):
 
 
 class DelayingProcessor(Processor, Protocol):
-    """While its `delay` is above 0, frames go through `push`, and come out later, in order."""
+    """Frames go through `push`, and come out in order, up to `delay` frames later."""
 
     @property
     def delay(self) -> int: ...
@@ -121,6 +121,15 @@ class _Worker:
             pass
 
 
+def _for_users(stage: str, error: BaseException) -> BaseException:
+    if isinstance(error, StreamfiltError | KeyboardInterrupt):
+        return error
+    text = " ".join(f"{type(error).__name__}: {error}".split())
+    failure = StreamfiltError(redact(f"the {stage} stage failed: {text}"))
+    failure.__cause__ = error if redact(text) == text else None
+    return failure
+
+
 class _Run:
     def __init__(
         self,
@@ -130,7 +139,6 @@ class _Run:
         observers: Sequence[Observer],
     ) -> None:
         self._source, self._processor, self._sinks = source, processor, sinks
-        self._delay: int = getattr(processor, "delay", 0)
         self._held: deque[_Parcel] = deque()
         self._unassigned = _Work()
         self._ledger = Ledger(observers)
@@ -150,6 +158,10 @@ class _Run:
             _Worker("write", partial(self._write, sink, outbox), self._fail)
             for sink, outbox in zip(sinks, self._outboxes, strict=True)
         ]
+
+    @property
+    def _delay(self) -> int:
+        return getattr(self._processor, "delay", 0)
 
     def _outbox_for(self, sink: Sink) -> Queue[_Parcel]:
         if sink is not self._sinks[0]:
@@ -210,11 +222,7 @@ class _Run:
                 outbox.close(discard=self._failure is not None)
 
     def _fail(self, stage: str, error: BaseException) -> None:
-        if not isinstance(error, StreamfiltError | KeyboardInterrupt):
-            cause, text = error, " ".join(f"{type(error).__name__}: {error}".split())
-            error = StreamfiltError(redact(f"the {stage} stage failed: {text}"))
-            error.__cause__ = cause if redact(text) == text else None
-        self._failure = self._failure or error
+        self._failure = self._failure or _for_users(stage, error)
         self._end_early()
 
     def _read(self) -> None:
@@ -239,7 +247,7 @@ class _Run:
         for parcel in self._inbox:
             self._held.append(parcel)
             start = perf_counter()
-            if self._delay:
+            if hasattr(delaying, "push"):
                 self._hand_on(delaying.push(parcel.original), start)
             else:
                 self._hand_on([self._processor.process(parcel.original)], start)

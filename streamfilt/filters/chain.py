@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 DEFAULT_CHAIN = "auto"
 MAX_THREADS = 64
+TUNABLE = ("strength", "chroma")
+"""The parameters that may change while frames flow."""
 
 
 def default_threads() -> int:
@@ -38,7 +40,6 @@ class FrameChain:
             raise UsageError(
                 f"threads must be a whole number from 1 to {MAX_THREADS}, not {threads}"
             )
-        self.text = ",".join(step.text for step in self._steps)
         self.names = [step.name for step in self._steps]
         self.seconds = [0.0] * len(self._steps)
         """Each filter's time in the last call."""
@@ -48,15 +49,43 @@ class FrameChain:
         memories = [step.entry.memory for step in self._steps]
         self.memory = None if None in memories else sum(filter(None, memories))
         """The frames after which it no longer matters where a run began, if there are such."""
-        strengths = [step.values["strength"] for step in self._steps if "strength" in step.values]
-        self.strength: float | None = strengths[0] if strengths else None
-        """Changing it sets every filter that has a strength, from the next frame on."""
-        self._first_strength = self.strength
         self._format: FrameFormat | None = None
         self._runners: list[Runner] = []
         self._held: deque[Frame] = deque()
         self._finished: list[int] = []
         """For each field, how many of the held frames have it."""
+
+    @property
+    def text(self) -> str:
+        return self.text_with({})
+
+    def text_with(self, values: Mapping[str, float]) -> str:
+        return ",".join(step.changed(values).text for step in self._steps)
+
+    @property
+    def lighter(self) -> str | None:
+        """The chain with effort=fast wherever the effort was left open, if it was anywhere."""
+        steps = (s if "effort" in s.given else s.changed({"effort": "fast"}) for s in self._steps)
+        return text if (text := ",".join(step.text for step in steps)) != self.text else None
+
+    @property
+    def tuning(self) -> dict[str, float]:
+        """Of `TUNABLE`, those that it has, as the first filter with each has it."""
+        steps = reversed(self._steps)
+        return {name: s.values[name] for s in steps for name in TUNABLE if name in s.values}
+
+    def tune(self, values: Mapping[str, float]) -> None:
+        """Set each of them in every filter that has it, from the next frame on."""
+        self._steps = [step.changed(values) for step in self._steps]
+        for runner in self._runners:
+            for step, own in zip(self._steps, runner.filters, strict=True):
+                own.tune({name: values[name] for name in values if name in step.values})
+
+    @property
+    def sigmas(self) -> list[float]:
+        """Each plane's noise, as the first filter that measures it sees it now."""
+        measured = (own.sigmas for runner in self._runners for own in runner.filters)
+        return next(filter(None, measured), [])
 
     @property
     def delay(self) -> int:
@@ -123,7 +152,6 @@ class FrameChain:
 
     def _push(self, source: Sequence[Plane], target: Sequence[Plane]) -> list[int]:
         assert self._format is not None
-        self._pass_on_strength()
         channels, fields, counts = self._format.channels, len(self._runners), []
         for field, runner in enumerate(self._runners):
             old, new = (_rows_of(planes[:channels], field, fields) for planes in (source, target))
@@ -142,13 +170,6 @@ class FrameChain:
         whole = min(finished, default=0)
         self._finished = [count - whole for count in finished]
         return [self._held.popleft() for _ in range(whole)]
-
-    def _pass_on_strength(self) -> None:
-        if self.strength != self._first_strength:
-            self._first_strength = None
-            for stage in (stage for runner in self._runners for stage in runner.filters):
-                if stage.strength is not None:
-                    stage.strength = self.strength
 
     def reset(self) -> None:
         """Forget earlier frames, and drop any that are held."""

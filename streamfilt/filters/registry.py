@@ -37,12 +37,17 @@ _MODULES = (
 class Filter(ABC):
     """One filter set up for one frame format. Making it loads or compiles its kernels."""
 
-    strength: float | None = None
-    """Set on filters that have one. It may be changed between frames."""
+    @property
+    def sigmas(self) -> list[float]:
+        """Each plane's noise up to the latest frame, in 8-bit steps, if the filter measures it."""
+        return []
 
     @abstractmethod
     def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
         """Fill the colour planes `target` from `source`. A later call may not read either."""
+
+    def tune(self, values: Mapping[str, float]) -> None:  # noqa: B027 (most have neither)
+        """Change `strength` or `chroma` between frames. It gets only those that it has."""
 
     def reset(self) -> None:  # noqa: B027 (most filters remember nothing)
         """Forget earlier frames."""

@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Generic, Protocol, TypeVar
+from dataclasses import dataclass, replace
+from typing import Any, Generic, Protocol, Self, TypeVar
 
 from streamfilt.errors import UsageError, suggestion
 from streamfilt.filters.params import Param
@@ -26,6 +26,8 @@ class Step(Generic[Entry]):
     entry: Entry
     values: dict[str, Any]
     """Every parameter, defaults included."""
+    given: frozenset[str] = frozenset()
+    """The parameters that the text named."""
 
     @property
     def text(self) -> str:
@@ -36,6 +38,10 @@ class Step(Generic[Entry]):
             if self.values[param.name] != param.default
         ]
         return ":".join([self.name, *changed])
+
+    def changed(self, values: Mapping[str, Any]) -> Self:
+        """With those of `values` that it has a parameter for."""
+        return replace(self, values={k: values.get(k, own) for k, own in self.values.items()})
 
 
 def parse_chain(
@@ -67,7 +73,8 @@ def _parse_step(text: str, catalogue: Mapping[str, Entry], noun: str) -> Step[En
     entry = look_up(name, catalogue, noun)
     name = name.lower()
     given = _parse_settings(name, entry.params, rest[0].split(":") if rest else [])
-    return Step(name, entry, {param.name: param.default for param in entry.params} | given)
+    defaults = {param.name: param.default for param in entry.params}
+    return Step(name, entry, defaults | given, frozenset(given))
 
 
 def _parse_settings(owner: str, params: Sequence[Param], settings: list[str]) -> dict[str, Any]:

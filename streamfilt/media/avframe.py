@@ -15,6 +15,7 @@ from av.video.reformatter import Interpolation, VideoReformatter
 from streamfilt.errors import StreamfiltError
 from streamfilt.frame import Frame, FrameFormat, Plane
 from streamfilt.media.pixels import Layout, layout_of, planar_name
+from streamfilt.media.recycler import Recycler
 
 Packet = Any
 """An av.Packet, whose generic parameter differs between versions of PyAV."""
@@ -39,7 +40,7 @@ _MATRICES: dict[int, Literal["bt601", "bt709", "bt2020"]] = {
     BT2020: "bt2020",
     10: "bt2020",
 }
-_EXACT = Interpolation.POINT | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
+EXACT = Interpolation.POINT | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
 
 
 @dataclass(frozen=True)
@@ -89,8 +90,8 @@ class AvFrame(Frame):
     display_matrix: tuple[int, ...] | None = None
 
     def blank(self) -> Self:
-        # Always new memory: a threaded encoder still reads a frame after `encode` returns.
-        picture = _allocate(self.format)
+        picture = _PICTURES.take(self.format)
+        picture.make_writable()  # new memory, if a threaded encoder still reads the old
         planes = planes_of(picture)
         return replace(self, planes=planes, picture=picture, views=planes)
 
@@ -150,14 +151,20 @@ def from_av(
 
 def to_av(frame: Frame) -> av.VideoFrame:
     """A picture for an encoder, with the frame's time and colour tags. It may share memory."""
+    picture = untimed(frame)
+    picture.pts = frame.pts
+    picture.time_base = frame.time_base
+    picture.pict_type = 0  # or the encoder would copy the source's choice of key frames
+    return picture
+
+
+def untimed(frame: Frame) -> av.VideoFrame:
+    """For a viewer. An encoder in another thread may have set the same picture's time."""
     picture = _backing(frame)
     if picture is None:
         picture = _allocate(frame.format)
         fill(picture, frame)
     tags_of(frame).apply(picture)
-    picture.pts = frame.pts
-    picture.time_base = frame.time_base
-    picture.pict_type = 0  # or the encoder would copy the source's choice of key frames
     return picture
 
 
@@ -210,11 +217,14 @@ def _planar(picture: av.VideoFrame, reformatter: VideoReformatter | None) -> av.
     if name.replace("yuvj", "yuv") == target:
         return picture
     reformatter = reformatter or VideoReformatter()
-    return reformatter.reformat(picture, format=target, interpolation=_EXACT, threads=1)
+    return reformatter.reformat(picture, format=target, interpolation=EXACT, threads=1)
 
 
 def _allocate(format: FrameFormat) -> av.VideoFrame:
     return av.VideoFrame(format.width, format.height, planar_name(Layout.of(format)))
+
+
+_PICTURES = Recycler(_allocate)
 
 
 def fill(picture: av.VideoFrame, frame: Frame) -> None:

@@ -31,8 +31,8 @@ class Controls:
     stop: Event = field(default_factory=Event)
     paused: bool = False
     bypass: bool = False
-    strength: float | None = None
-    """None if no filter of the chain has one."""
+    tuning: dict[str, float] = field(default_factory=dict)
+    """`strength` and `chroma`, if the chain has them. A change makes a new dict."""
     max_strength: float = 4.0
     dropped: int = 0
 

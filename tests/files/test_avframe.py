@@ -7,6 +7,7 @@ import pytest
 from streamfilt.errors import StreamfiltError
 from streamfilt.frame import Frame, FrameFormat
 from streamfilt.media.avframe import from_av, to_av
+from streamfilt.media.graph import Graph
 
 
 def random_frame(format, seed=0):
@@ -107,3 +108,17 @@ def test_samples_beyond_the_bit_depth_are_clipped():
 def test_a_frame_beyond_8k_is_refused():
     with pytest.raises(StreamfiltError, match="8192"):
         from_av(av.VideoFrame(8200, 2, "gray"))
+
+
+def test_an_output_frame_is_reused_only_when_nothing_reads_it():
+    source = from_av(av.VideoFrame(72, 40, "yuv420p"))
+
+    def blank_with(value):
+        frame = source.blank()
+        frame.planes[0][:] = value
+        return frame
+
+    row = blank_with(1).planes[0][3]
+    inside_ffmpeg = Graph([("null", None)])(to_av(blank_with(2)))
+    places = {blank_with(3).planes[0].ctypes.data for _ in range(5)}
+    assert len(places) == 1 and (row == 1).all() and (inside_ffmpeg.to_ndarray()[:40] == 2).all()

@@ -3,7 +3,8 @@
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 
-from streamfilt.engine.job import Hooks, run_job
+from streamfilt.engine.hooks import Hooks
+from streamfilt.engine.job import run_job
 from streamfilt.engine.pipeline import resolve
 from tests.engine.parts import Collecting, wait_for
 

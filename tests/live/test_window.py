@@ -85,7 +85,7 @@ def test_pause_holds_a_file_and_the_strength_keys_reach_the_chain(screen, tmp_pa
         # One at a time: OpenCV keeps only the last of the keys pressed during one redraw.
         for key, strength in [("plus", 1.1), ("plus", 1.2), ("minus", 1.1)]:
             screen.do("key", key)
-            job.wait_for(lambda strength=strength: job.chain.strength == strength)
+            job.wait_for(lambda strength=strength: job.chain.tuning["strength"] == strength)
         screen.do("key", "space")
 
         def at_rest():

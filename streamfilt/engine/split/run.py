@@ -11,7 +11,7 @@ from threading import Event
 from time import perf_counter
 
 from streamfilt import __version__
-from streamfilt.engine.job import Hooks
+from streamfilt.engine.hooks import Hooks
 from streamfilt.engine.pipeline import Pipeline
 from streamfilt.engine.report import Report
 from streamfilt.engine.split.piece import STAGES, PieceTask

@@ -1,6 +1,6 @@
 """What `auto` does with each frame, in which order, and what it skips."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,8 +51,6 @@ class Denoiser(Filter):
     RGB is despeckled as it is, and then filtered as YCoCg.
     """
 
-    strength: float
-
     def __init__(
         self,
         picture: FrameFormat,
@@ -61,7 +59,7 @@ class Denoiser(Filter):
         effort: Effort,
         chroma: float = 1,
     ) -> None:
-        self.strength, self._chroma, self._stages = strength, chroma, set(stages)
+        self.strength, self.chroma, self._stages = strength, chroma, set(stages)
         self._repaired, self._target = ports(picture), ports(picture)
         self._opponent: list[Plane] = []
         self._enter: list[Job] = []
@@ -102,12 +100,15 @@ class Denoiser(Filter):
         self.front_end.reset()
         self._duster.reset()
 
+    def tune(self, values: Mapping[str, float]) -> None:
+        self.strength = values.get("strength", self.strength)
+        self.chroma = values.get("chroma", self.chroma)
+
     def notes(self) -> list[str]:
         return self.findings.lines() + self._removal.lines() + self.stripes.lines()
 
     @property
     def sigmas(self) -> list[float]:
-        """Each plane's noise up to the latest frame, in 8-bit steps."""
         return [meter.sigma for meter in self._meters]
 
     @property
@@ -189,7 +190,7 @@ class Denoiser(Filter):
             between.append([self._duster.job(sigma, self.strength, age)])
         else:
             self._dusted.connect(self._luma)
-        strengths = (self.strength, self.strength * self._chroma)
+        strengths = (self.strength, self.strength * self.chroma)
         self.grain.prepare(age, strengths, "temporal" in self._stages)
         repairs = self.front_end.repairs(age, self._sigmas, self.strength)
         counting = [self._duster.classify(sigma)] if self._counts_dust else []

@@ -27,6 +27,10 @@ class NoiseProbe(Filter):
     def reset(self) -> None:
         self._denoiser.reset()
 
+    @property
+    def sigmas(self) -> list[float]:
+        return self._denoiser.sigmas
+
     def notes(self) -> list[str]:
         return [note for note in self._denoiser.notes() if not note.startswith("removed")]
 

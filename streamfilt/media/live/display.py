@@ -3,7 +3,7 @@
 import av
 
 from streamfilt.frame import Frame
-from streamfilt.media.avframe import to_av
+from streamfilt.media.avframe import untimed
 from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.graph import Graph
 
@@ -35,4 +35,4 @@ class Display:
         self._graph = Graph([*params.upright_steps, scale, ("format", pixels), *bars])
 
     def __call__(self, frame: Frame) -> av.VideoFrame:
-        return self._graph(to_av(frame))
+        return self._graph(untimed(frame))

@@ -32,7 +32,7 @@ class Window(Sink):
     live = True
 
     def __init__(self, title: str, params: StreamParams, controls: Controls) -> None:
-        self._controls = controls
+        self._controls, self._strength = controls, controls.tuning.get("strength")
         self._display = Display(params, "bgr24", _LONGEST_SIDE)
         self._recent: deque[tuple[float, float]] = deque(maxlen=30)  # arrival and latency
         self._opened = Event()
@@ -40,7 +40,7 @@ class Window(Sink):
         try:
             self._send(
                 title=title.encode("ascii", "replace").decode(),
-                strength=controls.strength,
+                strength=self._strength,
                 max_strength=controls.max_strength,
             )
             self._wait_for_window()
@@ -98,7 +98,9 @@ class Window(Sink):
             return  # a window toolkit's chatter
         wishes, controls = json.loads(line), self._controls
         controls.paused, controls.bypass = wishes["paused"], wishes["bypass"]
-        controls.strength = wishes["strength"]
+        if wishes["strength"] != self._strength:
+            self._strength = wishes["strength"]
+            controls.tuning = controls.tuning | {"strength": wishes["strength"]}
         if wishes["quit"]:
             controls.stop.set()
         self._opened.set()

@@ -33,9 +33,11 @@ def phases(taps: int) -> Plane:
     places = np.arange(taps) - (taps // 2 - 1)
     fractions = np.arange(1 << FRACTION_BITS) / (1 << FRACTION_BITS)
     band = np.linspace(0.01, 1, 40)[:, None] * np.pi * (0.5 if taps > 4 else 0.3)
-    given, wanted = (np.exp(1j * band * shifts) / band for shifts in (places, fractions))
-    system = [np.vstack([side.real, side.imag]) for side in (given, wanted)]
-    weights = np.linalg.lstsq(system[0], system[1])[0].T
+    given, wanted = (
+        np.vstack([wave(band * shifts) / band for wave in (np.cos, np.sin)])
+        for shifts in (places, fractions)
+    )
+    weights = np.linalg.lstsq(given, wanted)[0].T
     whole = np.rint(weights * 32768).astype(np.int64)
     whole[:, places == 0] -= whole.sum(1, keepdims=True)
     return whole.astype(np.int16, order="C")

@@ -1,7 +1,7 @@
 """Lets a filter that works in cells take pictures of any size."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from streamfilt.filters.registry import DelayingFilter, Filter
@@ -35,33 +35,38 @@ def _crop(source: Sequence[Plane], result: Sequence[Plane]) -> None:
 
 class _Padded(Filter):
     def __init__(self, inner: Filter, padded: FrameFormat) -> None:
-        self._inner, self.strength = inner, inner.strength
+        self._inner, self._padded = inner, padded
         self._source, self._target = padded.allocate(), padded.allocate()
 
     def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
-        self._inner.strength = self.strength
         self._inner.apply(_pad(source, self._source), self._target, threads)
         _crop(self._target, target)
 
+    def tune(self, values: Mapping[str, float]) -> None:
+        self._inner.tune(values)
+
     def reset(self) -> None:
         self._inner.reset()
+
+    @property
+    def sigmas(self) -> list[float]:
+        return self._inner.sigmas
 
     def notes(self) -> list[str]:
         return self._inner.notes()
 
 
-class _Delayed(DelayingFilter):
+class _Delayed(DelayingFilter, _Padded):
+    _inner: DelayingFilter
+
     def __init__(self, inner: DelayingFilter, padded: FrameFormat) -> None:
-        self._inner, self._padded = inner, padded
-        self.strength, self.delay = inner.strength, inner.delay
+        self._inner, self._padded, self.delay = inner, padded, inner.delay
         self._waiting: deque[tuple[Sequence[Plane], Sequence[Plane]]] = deque()
 
     def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
-        self._inner.strength, padded = self.strength, self._padded.allocate()
+        source, padded = _pad(source, self._padded.allocate()), self._padded.allocate()
         self._waiting.append((padded, target))
-        return self._cropped(
-            self._inner.push(_pad(source, self._padded.allocate()), padded, threads)
-        )
+        return self._cropped(self._inner.push(source, padded, threads))
 
     def flush(self, threads: int) -> int:
         return self._cropped(self._inner.flush(threads))
@@ -74,6 +79,3 @@ class _Delayed(DelayingFilter):
     def reset(self) -> None:
         self._inner.reset()
         self._waiting.clear()
-
-    def notes(self) -> list[str]:
-        return self._inner.notes()

@@ -1,7 +1,7 @@
 """Holding the forward pass's frames until enough later ones have come."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,10 +21,7 @@ _OVERLAP = 1 / 3
 class Smoother(DelayingFilter):
     """Takes pictures of whole cells."""
 
-    strength: float
-
     def __init__(self, picture: FrameFormat, strength: float, chroma: float) -> None:
-        self.strength, self._chroma = strength, chroma
         self._forward = Denoiser(picture, ("despeckle", "temporal"), strength, "normal", chroma)
         self._backward, self._removal = BackwardPass(picture), Removal(picture)
         samples = sum(map(math.prod, picture.shapes))
@@ -33,14 +30,14 @@ class Smoother(DelayingFilter):
         self._spare: list[Sequence[Sequence[Plane]]] = []
 
     def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
-        self._forward.strength = self.strength
+        strength = self._forward.strength
         self._forward.apply(source, target, threads)
-        if self.strength <= 0:
+        if strength <= 0:
             return self._finish(len(self._window), threads) + 1
         state = self._forward.state
         finished = 0 if state.age else self._finish(len(self._window), threads)
         kept = replace(state, planes=self._copied(state.planes))
-        strengths = (self.strength, self.strength * self._chroma)
+        strengths = (strength, strength * self._forward.chroma)
         self._window.append(Held(source, target, kept, strengths))
         if len(self._window) == self.delay:
             finished += self._finish(round(self.delay * (1 - _OVERLAP)), threads)
@@ -53,6 +50,13 @@ class Smoother(DelayingFilter):
     def reset(self) -> None:
         self._forward.reset()
         self._window.clear()
+
+    def tune(self, values: Mapping[str, float]) -> None:
+        self._forward.tune(values)
+
+    @property
+    def sigmas(self) -> list[float]:
+        return self._forward.sigmas
 
     def notes(self) -> list[str]:
         return (

@@ -1,0 +1,87 @@
+"""Stepping down to effort=fast while a live run cannot keep up, and back when it clearly can."""
+
+from collections.abc import Callable
+from threading import Thread
+
+from streamfilt.engine.steering import Steering
+from streamfilt.engine.timing import FrameTiming
+from streamfilt.filters.chain import FrameChain
+from streamfilt.media.ports import VideoInfo, Warn
+
+_DROPPED_SHARE, _BAD_SECONDS = 0.03, 2
+"""A run is overloaded when it drops more than this share in so many seconds running."""
+_BLAMED_LOAD = 0.3
+"""Of the frame time. Filters that take less are not why frames are dropped."""
+_COST_RATIO, _ROOM = 2.5, 0.5
+"""There is room when the lighter chain's time, times the ratio, is under this share of a frame."""
+_CALM_SECONDS, _BACK_OFF = 10, 4
+"""The seconds of room before stepping back, and their factor each time that it proved wrong."""
+
+
+class LoadGauge:
+    """Judges each second of the source's frames. It reads no clock."""
+
+    def __init__(self, rate: float) -> None:
+        self._window, self._frame_ms = max(round(rate), 4), 1000 / rate
+        self._timings: list[FrameTiming] = []
+        self._streak, self._calm_needed = 0, 0
+
+    def wants_change(self, timing: FrameTiming, is_light: bool) -> bool:
+        self._timings.append(timing)
+        if len(self._timings) < self._window:
+            return False
+        times = [own.filter_ms for own in self._timings if own.clock.filter_end]
+        load = sum(times) / len(times) / self._frame_ms if times else float("inf")
+        dropped = sum(own.dropped for own in self._timings) / self._window
+        self._timings.clear()
+        if is_light:
+            holds, needed = not dropped and load * _COST_RATIO < _ROOM, self._calm_needed
+        else:
+            holds, needed = dropped > _DROPPED_SHARE and load > _BLAMED_LOAD, _BAD_SECONDS
+        self._streak = (self._streak + 1) * holds
+        if self._streak < needed:
+            return False
+        self._streak = 0
+        if not is_light:
+            self._calm_needed = max(self._calm_needed * _BACK_OFF, _CALM_SECONDS)
+        return True
+
+
+def _in_a_thread(work: Callable[[], None]) -> None:
+    Thread(target=work, name="streamfilt-prepare", daemon=True).start()
+
+
+class Governor:
+    """An observer. The lighter chain is prepared aside, while the usual one goes on."""
+
+    def __init__(
+        self,
+        steering: Steering,
+        info: VideoInfo,
+        warn: Warn,
+        aside: Callable[[Callable[[], None]], None] = _in_a_thread,
+    ) -> None:
+        self._steering, self._format, self._warn, self._aside = steering, info.format, warn, aside
+        self._gauge = LoadGauge(float(info.rate))
+        self._is_preparing = self._has_warned = False
+
+    def __call__(self, timing: FrameTiming) -> None:
+        steering, is_light = self._steering, self._steering.stand_in is not None
+        if self._is_preparing or not self._gauge.wants_change(timing, is_light):
+            return
+        chain = steering.chain
+        if is_light:
+            steering.let_stand_in(None, chain)
+        elif text := chain.lighter:
+            self._is_preparing = True
+            self._aside(lambda: self._step_down(FrameChain(text, chain.threads), chain))
+
+    def _step_down(self, lighter: FrameChain, original: FrameChain) -> None:
+        lighter.prepare(self._format)
+        self._steering.let_stand_in(lighter, original)
+        if not self._has_warned:
+            self._warn(
+                "frames keep being dropped, so the filters use effort=fast until there is room: "
+                "name effort=normal to prevent that"
+            )
+        self._is_preparing, self._has_warned = False, True

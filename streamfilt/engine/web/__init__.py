@@ -1,0 +1,1 @@
+"""`--serve`: a page that shows and tunes a run, and pictures for other programs."""

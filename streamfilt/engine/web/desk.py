@@ -1,0 +1,139 @@
+"""What the page may know about a run, and what it may change. No request names a file."""
+
+import math
+import secrets
+from collections import deque
+from functools import cache
+from typing import Any
+
+from streamfilt.engine.player import Player
+from streamfilt.engine.steering import Steering
+from streamfilt.engine.timing import FrameTiming
+from streamfilt.engine.web.export import Export
+from streamfilt.errors import UsageError
+from streamfilt.filters.chain import TUNABLE, FrameChain
+from streamfilt.frame import FrameFormat
+from streamfilt.media import opening
+from streamfilt.media.live.stills import shown_size
+from streamfilt.media.ports import Warn
+from streamfilt.media.urls import masked
+
+STATS_VERSION = 1
+MAX_FILTERS = 6
+"""Each takes memory, and a request must not be able to use it all."""
+_RECENT_FRAMES = 300
+_STAGES = ("decode", "queue", "filter", "write")
+
+
+class Desk:
+    def __init__(self, job: Export, steering: Steering, player: Player | None, warn: Warn) -> None:
+        self.job, self.steering, self._player, self._warn = job, steering, player, cache(warn)
+        self._run_id = secrets.token_hex(4)
+        self._recent: deque[FrameTiming] = deque(maxlen=_RECENT_FRAMES)
+        self._frames = 0
+        self.format: FrameFormat = job.source.info.format
+        """That of the latest frame."""
+
+    def observe(self, timing: FrameTiming) -> None:
+        self._recent.append(timing)
+        self._frames += not timing.dropped
+
+    def stats(self, after: int = -1) -> dict[str, Any]:
+        """`recent` has the frames whose number is above `after`."""
+        source, steering, controls = self.job.source, self.steering, self.steering.controls
+        width, height = shown_size(opening.params_of(source), self.format)
+        player = self._player and {
+            "begin": self._player.reel.begin,
+            "end": self._player.reel.end,
+            "position": self._player.position,
+            "paused": controls.paused,
+            "ended": self._player.has_ended,
+        }
+        return {
+            "version": STATS_VERSION,
+            "run": self._run_id,
+            "source": masked(self.job.source_name),
+            "output": self.job.output_name and masked(self.job.output_name),
+            "width": width,
+            "height": height,
+            "frame_time_ms": float(1000 / source.info.rate),
+            "filters": steering.text,
+            "running": steering.running.text,
+            **{name: controls.tuning.get(name) for name in TUNABLE},
+            "bypass": controls.bypass,
+            "frames": self._frames,
+            "dropped": controls.dropped + source.skipped,
+            "reconnects": source.reconnects,
+            "noise": [round(sigma, 2) for sigma in steering.running.sigmas],
+            "notes": steering.running.notes(),
+            "player": player,
+            "recent": [_row(timing) for timing in self._recent.copy() if timing.index > after],
+        }
+
+    def change(self, wishes: dict[str, Any]) -> None:
+        """All of them or, after a UsageError, none. A new chain may take seconds to compile."""
+        _check_keys(wishes, ("filters", *TUNABLE, "bypass"))
+        controls = self.steering.controls
+        bypass = _flag(wishes, "bypass", controls.bypass)
+        chain = self._checked(wishes["filters"]) if "filters" in wishes else None
+        tuning = {k: _number(wishes, k, 0, controls.max_strength) for k in TUNABLE if k in wishes}
+        for name in tuning.keys() - (chain or self.steering.chain).tuning.keys():
+            raise UsageError(f"these filters have no {name}: choose auto")
+        if chain:
+            chain.prepare(self.format)
+            self.steering.replace(chain)
+        controls.tuning, controls.bypass = controls.tuning | tuning, bypass
+        if wishes and self.job.output_name:
+            self._warn("the filters were changed from the page, for the output too")
+
+    def play(self, wishes: dict[str, Any]) -> None:
+        _check_keys(wishes, ("paused", "seek", "step"))
+        if not self._player:
+            raise UsageError(
+                "only a file that has no other output can be paused, stepped or sought"
+            )
+        controls = self.steering.controls
+        paused = _flag(wishes, "paused", controls.paused)
+        position = _number(wishes, "seek", 0, math.inf) if "seek" in wishes else None
+        if wishes.get("step", 1) not in (1, -1):
+            raise UsageError("step must be 1 or -1")
+        if position is not None:
+            self._player.seek(position)
+        if "paused" in wishes:
+            controls.paused = paused
+        if "step" in wishes:
+            self._player.step(wishes["step"] > 0)
+
+    def _checked(self, text: Any) -> FrameChain:
+        chain = FrameChain(text, self.steering.chain.threads)
+        if len(chain.names) > max(MAX_FILTERS, len(self.steering.chain.names)):
+            raise UsageError(f"the page takes up to {MAX_FILTERS} filters: give more with -f")
+        if chain.looks_ahead and self.job.source.live:
+            raise UsageError(
+                f"{chain.looks_ahead} looks ahead, and a live source cannot wait: use effort=normal"
+            )
+        return chain
+
+
+def _row(timing: FrameTiming) -> dict[str, Any]:
+    stages = () if timing.dropped else _STAGES
+    times = {f"{stage}_ms": round(max(getattr(timing, f"{stage}_ms"), 0), 2) for stage in stages}
+    return {"frame": timing.index, "dropped": timing.dropped, **times}
+
+
+def _check_keys(wishes: dict[str, Any], known: tuple[str, ...]) -> None:
+    for key in wishes.keys() - known:
+        raise UsageError(f"unknown setting {key[:40]!r}: there are {', '.join(known)}")
+
+
+def _flag(wishes: dict[str, Any], key: str, otherwise: bool) -> bool:
+    if not isinstance(value := wishes.get(key, otherwise), bool):
+        raise UsageError(f"{key} must be true or false")
+    return value
+
+
+def _number(wishes: dict[str, Any], key: str, low: float, high: float) -> float:
+    if type(value := wishes[key]) not in (int, float) or not low <= value <= min(high, 1e12):
+        upper = f" to {high:g}" if math.isfinite(high) else ""
+        raise UsageError(f"{key} must be a number from {low:g}{upper}")
+    return float(value)

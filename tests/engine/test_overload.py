@@ -1,0 +1,68 @@
+"""Stepping down and back, on made-up timings."""
+
+from fractions import Fraction
+
+import pytest
+
+from streamfilt.engine.overload import Governor
+from streamfilt.engine.steering import Steering
+from streamfilt.engine.timing import FrameTiming
+from streamfilt.filters.chain import FrameChain
+from streamfilt.frame import Clock, Frame, FrameFormat
+from streamfilt.media.ports import Controls, VideoInfo
+
+RATE, FORMAT = 10, FrameFormat(32, 32, "grey")
+
+
+class Machine:
+    def __init__(self, text="auto"):
+        chain, self.warnings, self.aside = FrameChain(text, 1), [], []
+        chain.prepare(FORMAT)
+        self.steering = Steering(chain, Controls())
+        info = VideoInfo(FORMAT, Fraction(RATE), Fraction(1, RATE))
+        self.governor = Governor(self.steering, info, self.warnings.append, self.aside.append)
+
+    def runs(self, seconds, load, dropped=0, prepares=True):
+        """The chain that then takes a frame. `dropped` counts in each second."""
+        for index in range(seconds * RATE):
+            clock = Clock(filter_start=1, filter_end=1 + load / RATE)
+            is_dropped = index % RATE < dropped
+            self.governor(FrameTiming(index, 0, Clock() if is_dropped else clock, (), is_dropped))
+            while prepares and self.aside:
+                self.aside.pop()()
+        assert len(self.steering.push(Frame(FORMAT.allocate(), FORMAT))) == 1
+        return self.steering.running.text
+
+
+def test_it_steps_down_says_so_once_and_is_ever_slower_to_step_back():
+    machine = Machine()
+    assert machine.runs(2, load=1.4, dropped=3) == "auto:effort=fast"
+    assert machine.runs(60, load=0.4) == "auto:effort=fast"
+    assert machine.runs(10, load=0.1) == "auto"
+    assert machine.runs(2, load=1.4, dropped=3) == "auto:effort=fast"
+    assert machine.runs(39, load=0.1) == "auto:effort=fast"
+    assert machine.runs(1, load=0.1) == "auto"
+    assert len(machine.warnings) == 1 and "effort=fast" in machine.warnings[0]
+
+
+def test_frames_flow_while_the_lighter_chain_is_prepared_and_it_takes_the_tuning():
+    machine = Machine("pind,auto:chroma=2")
+    machine.steering.controls.tuning = {"strength": 1.5, "chroma": 2}
+    assert "fast" not in machine.runs(9, load=2, dropped=5, prepares=False)
+    assert len(machine.aside) == 1
+    assert machine.runs(1, load=2, dropped=5) == "pind,auto:strength=1.5:effort=fast:chroma=2"
+    assert machine.steering.text == "pind,auto:strength=1.5:chroma=2"
+
+
+@pytest.mark.parametrize("text", ["auto:effort=normal", "auto=1:normal", "svmf"])
+def test_a_named_effort_stays(text):
+    machine = Machine(text)
+    assert "fast" not in machine.runs(9, load=2, dropped=5) and not machine.warnings
+
+
+def test_a_hiccup_or_a_stalled_output_is_no_overload():
+    machine = Machine()
+    for _ in range(5):
+        machine.runs(1, load=0.9, dropped=4)
+        machine.runs(1, load=0.9)
+    assert machine.runs(9, load=0.1, dropped=8) == "auto"

@@ -1,0 +1,178 @@
+"""What programs get from --serve, and what it refuses."""
+
+import os
+import shlex
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack
+from types import SimpleNamespace
+
+import pytest
+
+import streamfilt
+from streamfilt.engine.pipeline import load_pipeline, resolve
+from streamfilt.engine.web.export import Export
+from streamfilt.engine.web.guard import MAX_CONNECTIONS
+from streamfilt.engine.web.viewers import MAX_VIEWERS
+from tests.engine.running import make_clip, video_of
+from tests.files.clips import make, refusal
+from tests.waiting import HANG, until
+from tests.web.serving import CAMERA, next_part, pixels, served
+
+ROUTES = "/ /page.js /stats.json /snapshot.jpg /stream.mjpg /picture /command.txt /other".split()  # noqa: SIM905
+
+
+@pytest.fixture(scope="module")
+def camera():
+    with served(*CAMERA, "-f", "auto:effort=normal") as server:
+        until(lambda: server.stats["frames"])
+        yield server
+
+
+def test_nothing_is_encoded_without_a_viewer_and_each_frame_once_for_all(camera):
+    until(lambda: camera.stats["frames"] > 10)
+    before = camera.stats
+    assert before["version"] == 1 and before["encoded"] == 0 and before["noise"][0] > 3
+    with ExitStack() as stack:
+        streams = [stack.enter_context(camera.open("/stream.mjpg")) for _ in range(5)]
+        parts = [next_part(stream) for _ in range(10) for stream in streams]
+    assert pixels(parts[0]).shape == pixels(camera.get("/snapshot.jpg")).shape == (120, 160, 3)
+    after = camera.stats
+    assert len(set(parts)) >= 2 and after["encoded"] <= after["frames"] - before["frames"] + 2
+
+
+def test_viewers_are_bounded_and_idle_connections_lock_nobody_out(camera):
+    until(lambda: not camera.stats["viewers"])
+    with ExitStack() as stack:
+        for _ in range(MAX_VIEWERS):
+            assert stack.enter_context(camera.open("/stream.mjpg")).status == 200
+        assert camera.ask("/snapshot.jpg")[0] == 503
+        for _ in range(MAX_CONNECTIONS + 10):
+            stack.enter_context(socket.create_connection(("127.0.0.1", camera.port)))
+        assert camera.stats["viewers"] == MAX_VIEWERS
+    until(lambda: not camera.stats["viewers"])
+
+
+def test_a_stuck_viewer_holds_up_nobody_and_costs_no_encoding():
+    source = "camera:color=gray:s=640x480:r=25,noise=alls=90:allf=t"
+    with served(source, "--backend", "lavfi", "-f", "copy") as server:
+        with server.open("/stream.mjpg") as stuck:
+            until(lambda: server.stats["frames"] > 60)
+            assert server.stats["encoded"] < 20 and server.get("/snapshot.jpg")
+            assert pixels(next_part(stuck)).shape == (480, 640, 3)
+        server.process.send_signal(signal.SIGINT)
+        assert "Traceback" not in server.process.communicate(timeout=HANG)[1]
+
+
+@pytest.mark.parametrize(
+    ("wishes", "status", "cause"),
+    [
+        ({"filters": "atuo", "bypass": True}, 400, "did you mean 'auto'"),
+        ({"filters": "auto:effort=best"}, 400, "looks ahead"),
+        ({"filters": "wmedian:weights=/etc/passwd"}, 400, "weights must be"),
+        ({"filters": ",".join(["auto"] * 7)}, 400, "up to 6"),
+        ({"filters": "svmf", "strength": 2}, 400, "no strength"),
+        ({"filters": None}, 400, "is text"),
+        ({"strength": float("nan")}, 400, "from 0 to 4"),
+        ({"chroma": True}, 400, "from 0 to 4"),
+        ({"bypass": 1}, 400, "true or false"),
+        ({"output": "x.mkv"}, 400, "unknown setting"),
+        (b"[" * 9000, 400, "one JSON object"),
+        (b" " * 20_000, 413, "size"),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_a_bad_request_is_named_and_changes_nothing(camera, wishes, status, cause):
+    answer = camera.ask("/settings", wishes)
+    assert answer[0] == status and cause in answer[1].decode()
+    assert (camera.stats["filters"], camera.stats["bypass"]) == ("auto", False)
+
+
+def test_other_sites_are_refused(camera):
+    for headers in (
+        {"Host": "evil.example"},
+        {"Host": "localhost.evil.example"},
+        {"Host": "evil.example@127.0.0.1"},
+        {"Origin": "http://evil.example"},
+        {"Origin": "http://127.0.0.1:1"},
+        {"Origin": "null"},
+    ):
+        assert {camera.ask(route, **headers)[0] for route in ROUTES} == {403}
+    assert camera.ask("/settings", {"bypass": True}, **{"Content-Type": "text/plain"})[0] == 415
+    assert camera.ask("/", Host="localhost:1", Origin="http://localhost:1")[0] == 200
+    assert camera.ask("/../../pyproject.toml")[0] == 404
+
+
+@pytest.mark.parametrize("own", ["", "my+secret"])
+def test_beyond_loopback_every_route_needs_the_token(own, monkeypatch):
+    monkeypatch.setenv("STREAMFILT_TOKEN", own)
+    with served(*CAMERA, "-f", "copy", place="0.0.0.0:0") as server:
+        token = own or server.url.partition("?token=")[2]
+        assert len(token) > 8 and "my+secret" not in server.said
+        assert {server.ask(f"{r}{q}")[0] for r in ROUTES for q in ("", "?token=%C3%A9%FF")} == {401}
+        assert server.ask("/settings", {"bypass": True})[0] == 401
+        assert server.ask("/snapshot.jpg", Authorization=f"Bearer {token}")[0] == 200
+        route = f"/stats.json?token={token.replace('+', '%2B')}"
+        assert server.ask(route)[0] == 200 and server.ask(route, Host="evil.example")[0] == 403
+
+
+def test_a_wrong_place_is_one_line_before_anything_starts(camera, tmp_path):
+    arguments = [tmp_path / "missing.mkv", tmp_path / "out.mkv", "--serve"]
+    assert "the port is in use" in refusal(1, *arguments, camera.port)
+    assert "[HOST:]PORT" in refusal(2, *arguments, "99999")
+    assert "[HOST:]PORT" in refusal(2, *arguments, "http://localhost")
+    assert not list(tmp_path.iterdir())
+
+
+def test_beside_an_output_it_changes_no_frame_and_ends_with_the_file(tmp_path, caplog):
+    clip = make_clip(tmp_path / "in.mkv")
+    for name, serve in (("plain.mkv", None), ("served.mkv", 0)):
+        streamfilt.run(clip, tmp_path / name, lossless=True, serve=serve)
+    pairs = zip(video_of(tmp_path / "plain.mkv"), video_of(tmp_path / "served.mkv"), strict=True)
+    assert all((a.to_ndarray() == b.to_ndarray()).all() for a, b in pairs)
+    assert "serving at http://127.0.0.1:" in caplog.text
+
+
+def test_a_new_chain_reaches_a_recording_and_is_warned_of(tmp_path):
+    with served(*CAMERA, tmp_path / "out.mkv", "-f", "copy", "--trace", tmp_path / "t.json") as run:
+        run.get("/settings", {"filters": "pind,auto:effort=normal", "strength": 2})
+        until(lambda: run.stats["noise"] and run.stats["running"] == "pind,auto:strength=2")
+        assert run.ask("/player", {"seek": 1})[0] == 400
+        run.process.send_signal(signal.SIGINT)
+        said = run.process.communicate(timeout=HANG)[1]
+    assert (
+        "changed from the page" in said and "found grain" in said and video_of(tmp_path / "out.mkv")
+    )
+
+
+def test_the_command_line_and_the_pipeline_file_give_what_was_shown(tmp_path):
+    clip = make_clip(tmp_path / "it's $(a) `b`; ü.mkv")
+    with served(clip, "--frames", 7) as server:
+        server.get("/settings", {"filters": "wmedian:weights=1|1|1|1|3|1|1|1|1,auto", "chroma": 2})
+        command = server.get("/command.txt").decode()
+        (tmp_path / "p.toml").write_bytes(server.get("/pipeline.toml"))
+        chain = server.stats["filters"]
+    assert chain.endswith("auto:chroma=2") and load_pipeline(tmp_path / "p.toml").chain == chain
+    assert shlex.split(command)[4:] == ["-f", chain, "--frames", "7"]
+    path = {"PATH": os.pathsep.join([os.path.dirname(sys.executable), os.defpath])}  # noqa: PTH120
+    subprocess.run(command, shell=True, check=True, env=os.environ | path)
+    assert len(video_of(clip.with_stem(f"{clip.stem}-clean"))) == 7
+
+
+def test_the_command_hides_secrets_and_suits_powershell():
+    job = Export(
+        "rtsp://me:pass word@cam/a&b", "-it's.mkv", SimpleNamespace(live=True), resolve(None)
+    )
+    expected = "streamfilt run 'rtsp://me:***@cam/a&b' './-it''s.mkv' -f 'pind,svmf'"
+    assert job.command("pind,svmf", is_windows=True) == expected
+
+
+def test_pictures_are_upright_and_square_and_keep_their_colours(tmp_path):
+    colour = "color=0x30a050:s=128x48:d=0.1,format=rgb24,scale=out_color_matrix=bt709,setsar=2"
+    plain = make(tmp_path / "a.mp4", f"-f lavfi -i {colour} -colorspace bt709 -pix_fmt yuv420p10le")
+    clip = make(tmp_path / "b.mp4", f"-i {plain} -c copy -metadata:s:v rotate=90")
+    with served(clip, "-f", "copy") as server:
+        for picture, rows in ((pixels(server.get("/snapshot.jpg")), 256), (server.lossless(), 128)):
+            assert picture.shape == (rows, 48, 3) and abs(picture - (0x30, 0xA0, 0x50)).max() <= 4
