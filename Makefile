@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST ?= $(BIN)/pytest
 
 .PHONY: demo test lint
 
@@ -9,8 +10,8 @@ demo: .venv/installed
 
 # Live streams run in real time, so their tests get the machine to themselves.
 test: .venv/installed-dev
-	$(BIN)/pytest -q tests/live
-	$(BIN)/pytest -q -n 2 --dist loadfile --ignore tests/live
+	$(PYTEST) -q tests/live
+	$(PYTEST) -q -n 2 --dist loadfile --ignore tests/live
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check . .ci/install-check

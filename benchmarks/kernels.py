@@ -1,24 +1,39 @@
-"""Time filters beside FFmpeg's hqdn3d and OpenCV's median, on a clip with noise added.
+"""Time filters in real runs beside FFmpeg's hqdn3d, and beside OpenCV, on a clip with noise added.
 
-    python benchmarks/kernels.py [CLIP] [-f CHAIN ...] [--size 1920x1080]
+    python benchmarks/kernels.py [CLIP] [-f CHAIN ...] [--size 640x480 ...] [--noise camera]
 
 Needs the ffmpeg program, since PyAV's wheel lacks hqdn3d.
 """
 
 import argparse
+import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from statistics import median
 
+import av
 import cv2
-from footage import SAMPLE, ffmpeg_ms, median_ms, read_clip, with_noise
+import numpy as np
+from footage import (
+    GRAIN_AND_IMPULSES,
+    SAMPLE,
+    ffmpeg_ms,
+    median_ms,
+    raw_bytes,
+    read_clip,
+    with_noise,
+)
+from pages import table
 
+import streamfilt
 from streamfilt.filters.chain import FrameChain
 from streamfilt.filters.registry import catalogue
 from streamfilt.frame import Frame
 
+SIZES = ["640x480", "1280x720", "1920x1080", "3840x2160"]
 # (chain, colour, the side of cv2.medianBlur's window)
 BESIDE_OPENCV = [("pind", "yuv", 3), ("dind", "yuv", 5), ("svmf", "rgb", 3), ("fnp", "rgb", 3)]
+PIXELS_A_RUN = 90_000_000
 
 
 def ours(chain: str, frames: Sequence[Frame], threads: int = 1) -> Callable[[Frame], object]:
@@ -37,47 +52,88 @@ def opencv_median(size: int, frames: Sequence[Frame]) -> Callable[[Frame], objec
 
 def real_time_chains() -> list[str]:
     names = [name for name, spec in catalogue().items() if spec.family == "Switching"]
-    return [*names, "auto:effort=fast", "auto"]
+    return [*names, "fixedpattern", "auto:effort=fast", "auto", "auto:effort=best"]
+
+
+def write_y4m(frames: Sequence[Frame], path: Path) -> None:
+    """There and back, so that a filter with a memory never meets a cut."""
+    form, loop = frames[0].format, [*frames, *frames[-2:0:-1]]
+    with path.open("wb") as file:
+        file.write(f"YUV4MPEG2 W{form.width} H{form.height} F30:1 Ip C420mpeg2\n".encode())
+        for index in range(max(PIXELS_A_RUN // (form.width * form.height), 24)):
+            file.write(b"FRAME\n" + raw_bytes([loop[index % len(loop)]]))
+
+
+def beside_hqdn3d(frames: list[Frame], chains: list[str], rounds: int) -> list[str]:
+    """hqdn3d's ms, then for each chain its ratio to that, and that of two threads to one."""
+    with tempfile.TemporaryDirectory() as folder:
+        write_y4m(frames, clip := Path(folder, "clip.y4m"))
+
+        def in_a_run(chain: str, threads: int) -> float:
+            times = streamfilt.run(clip, filters=chain, threads=threads).stages["filter"]
+            # These two do part of their work on some frames only.
+            return times.mean if "best" in chain or "fixedpattern" in chain else times.p50
+
+        repeated = frames * max(PIXELS_A_RUN // (4 * len(frames) * frames[0].planes[0].size), 1)
+        peers, times = [], []
+        for _ in range(rounds):
+            peers.append(ffmpeg_ms("hqdn3d", repeated, rounds=1))
+            times.append([[in_a_run(chain, threads) for threads in (1, 2)] for chain in chains])
+    peer, medians = median(peers), np.median(times, 0)
+    return [f"{peer:.2f} ms", *(f"{one / peer:.2f} ({two / one:.2f})" for one, two in medians)]
+
+
+def packed_beside_planar(frames: list[Frame], rounds: int) -> list[str]:
+    """`Chain("auto")` on BGR arrays as a decoder makes them, and on noise of full resolution."""
+    height, width = frames[0].planes[0].shape
+    samples = (np.frombuffer(raw_bytes([frame]), np.uint8).reshape(-1, width) for frame in frames)
+    planar = [av.VideoFrame.from_ndarray(own, "yuv420p") for own in samples]
+    decoded = [cv2.cvtColor(own.to_ndarray(), cv2.COLOR_YUV2BGR_I420) for own in planar]
+    rng = np.random.default_rng(0)
+    full = [cv2.add(own, rng.integers(0, 12, (height, width, 3), np.uint8)) for own in decoded]
+
+    def candidate(pictures: list) -> Callable[[int], object]:
+        chain = streamfilt.Chain("auto", threads=1)
+        return lambda index: chain(pictures[index])
+
+    order = [*range(len(frames)), *range(len(frames) - 2, 0, -1)]
+    kinds = {"yuv420p": planar, "BGR from a decoder": decoded, "BGR in full": full}
+    times = median_ms({name: candidate(own) for name, own in kinds.items()}, order, rounds)
+    return [f"{name}: {ms:.1f} ms, {ms / times['yuv420p']:.2f} x" for name, ms in times.items()]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clip", type=Path, nargs="?", default=SAMPLE)
     parser.add_argument("-f", "--filters", action="append", help="default: the real-time ones")
-    parser.add_argument("--size", default="1920x1080")
-    parser.add_argument("--frames", type=int, default=16)
-    parser.add_argument("--rounds", type=int, default=9)
+    parser.add_argument("--size", action="append", help=f"default: {', '.join(SIZES)}")
+    parser.add_argument("--noise", default=GRAIN_AND_IMPULSES, help="as for streamfilt noise")
+    parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
-    width, height = map(int, args.size.split("x"))
+    chains, sizes = args.filters or real_time_chains(), args.size or SIZES
     cv2.setNumThreads(1)
 
-    def footage(colour: str) -> list[Frame]:
-        return with_noise(read_clip(args.clip, args.frames, (width, height), colour))
+    def footage(size: str, colour: str = "yuv") -> list[Frame]:
+        width, height = map(int, size.split("x"))
+        return with_noise(read_clip(args.clip, 10, (width, height), colour), args.noise)
 
-    clips = {"yuv": footage("yuv")}
-    chains, frames = args.filters or real_time_chains(), clips["yuv"]
-    candidates = {(chain, n): ours(chain, frames, n) for chain in chains for n in (1, 2)}
-    # There and back, so that a filter with a memory never meets a cut.
-    frames = frames + frames[-2:0:-1]
-    rounds = [
-        (ffmpeg_ms("hqdn3d", frames[:12], rounds=1), median_ms(candidates, frames, rounds=1))
-        for _ in range(args.rounds)
-    ]
-    peer = median(taken for taken, _ in rounds)
-    print(f"{args.size} yuv420p; hqdn3d takes {peer:.2f} ms a frame\n")
-    print("| Filter | ms, one thread | x hqdn3d | Two threads, x one |\n|---|---|---|---|")
-    for chain in chains:
-        one = median(times[chain, 1] for _, times in rounds)
-        two = median(times[chain, 2] / times[chain, 1] for _, times in rounds)
-        print(f"| `{chain}` | {one:.2f} | {one / peer:.2f} | {two:.2f} |", flush=True)
-
-    print("\n| Filter | Planes | ms | `cv2.medianBlur` | ms | Ratio |\n|---|---|---|---|---|---|")
-    for chain, colour, size in (row for row in BESIDE_OPENCV if row[0] in chains):
-        frames = clips[colour] = clips.get(colour) or footage(colour)
-        candidates = {"ours": ours(chain, frames), "peer": opencv_median(size, frames)}
-        own, other = median_ms(candidates, frames, args.rounds).values()
-        cells = [f"`{chain}`", colour, f"{own:.2f}", f"{size}x{size}", f"{other:.2f}"]
-        print(f"| {' | '.join(cells)} | {own / other:.2f} |")
+    columns = [beside_hqdn3d(footage(size), chains, args.rounds) for size in sizes]
+    rows = zip(["hqdn3d", *(f"`{chain}`" for chain in chains)], *columns, strict=True)
+    print(
+        "One thread, x hqdn3d (two threads, x one)\n",
+        table(["Filter", *sizes], list(rows)),
+        sep="\n",
+    )
+    rows = []
+    for chain, colour, side in (row for row in BESIDE_OPENCV if row[0] in chains):
+        frames = footage("1920x1080", colour)
+        candidates = {"ours": ours(chain, frames), "peer": opencv_median(side, frames)}
+        own, other = median_ms(candidates, frames, 3 * args.rounds).values()
+        rows.append([f"`{chain}`", colour, f"{side}x{side}", f"{own / other:.2f}"])
+    if rows:
+        print("", table(["Filter", "Planes", "`cv2.medianBlur`", "Ratio"], rows), sep="\n")
+    if "auto" in chains:
+        print("", *packed_beside_planar(footage("1280x720"), args.rounds), sep="\n")
 
 
 if __name__ == "__main__":

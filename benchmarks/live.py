@@ -24,14 +24,16 @@ from tests.engine.running import started
 from tests.live.servers import RtspServer
 
 FRAME_TIME = 1 / 30
-CAMERAS = {"720p30": ((1280, 720), 4), "1080p30": ((1920, 1080), 8)}
+CAMERAS = {"720p30": ((1280, 720), 4), "1080p30": ((1920, 1080), 8), "4K30": ((3840, 2160), 16)}
 
 
 def camera(clip, name, folder):
     """Serves noisy footage as an IP camera would. It is encoded beforehand, to cost no time."""
     size, megabits = CAMERAS[name]
     coding = ["-vf", "setpts=N/30/TB", "-r", "30", "-bf", "0", *at_rate(megabits)]
-    piece = write_clip(noisy_loop(clip, 30, size), folder / "piece.mp4", 2, *coding)
+    piece = write_clip(
+        noisy_loop(clip, 15 if name == "4K30" else 30, size), folder / "piece.mp4", 2, *coding
+    )
     stream = folder / f"{name}.mp4"
     seconds([*FFMPEG, "-stream_loop", "59", "-i", piece, "-c", "copy", stream])
     return RtspServer(folder, f'filesrc location="{stream}" ! qtdemux ! rtph264pay name=pay0')
@@ -40,8 +42,9 @@ def camera(clip, name, folder):
 def speed(arguments, folder):
     for name in CAMERAS:
         with camera(arguments.clip, name, folder) as server:
-            for output in (None, folder / "out.mkv"):
-                settings = {"filters": arguments.filters, "duration": arguments.seconds}
+            for output in (None,) if name == "4K30" else (None, folder / "out.mkv"):
+                chain = "auto:effort=fast" if name == "4K30" else arguments.filters
+                settings = {"filters": chain, "duration": arguments.seconds}
                 report = streamfilt.run(server.url(), output, overwrite=True, **settings)
                 stages = ", ".join(f"{k} {times.mean:.1f}" for k, times in report.stages.items())
                 print(
@@ -87,7 +90,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("clip", nargs="?", type=Path, default=SAMPLE)
     parser.add_argument("--only", choices=parts)
-    parser.add_argument("--filters", default="auto")
+    parser.add_argument("--filters", default="auto:effort=normal", help="4K is always fast")
     parser.add_argument("--seconds", type=float, default=15)
     arguments = parser.parse_args()
     for name in [arguments.only] if arguments.only else parts:

@@ -1,22 +1,23 @@
-"""PSNR of auto beside FFmpeg's denoisers, on a folder of clean clips with noise added.
+"""PSNR of auto beside FFmpeg's denoisers and MDegrain, on clean clips with noise added.
 
-    python benchmarks/quality.py FOLDER [--frames 30]
+    python benchmarks/quality.py [CLIP ...] [--vapoursynth PYTHON] [--only camera] [--frames 30]
 
 A peer's figure is the best of its settings for that clip and noise, picked with the clean clip
-in hand. auto is told nothing. Needs the ffmpeg program.
+in hand. auto is told nothing. Needs the ffmpeg program, and for MDegrain what mdegrain.py names.
 """
 
 import argparse
-import statistics
+import re
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
+from math import isnan, nan
 from pathlib import Path
 
 import numpy as np
-from footage import raw_bytes, raw_input, read_clip, with_noise
+from footage import SAMPLE, raw_bytes, raw_input, read_clip, with_noise
 
 from streamfilt.filters.chain import FrameChain
 from streamfilt.frame import Frame
@@ -47,7 +48,9 @@ NOISES = {
     "grain 10, impulses 2%": ("gaussian:sigma=10,random:p=0.02", None, 10, True),
     "none": (None, None, 0, False),
 }
-OURS = ("auto:effort=fast", "auto")
+OURS = ("auto:effort=fast", "auto", "auto:effort=best")
+# MDegrain's threshold and BM3D's sigma, in units of the grain.
+MDEGRAIN = ((35, 0), (80, 0), (250, 0), (80, 0.6), (250, 1.2))
 
 
 def peers(sigma: float, impulses: bool) -> tuple[list[str], list[tuple[int, str]]]:
@@ -85,45 +88,67 @@ def through_ffmpeg(frames: list[Frame], graph: str, codec: list[str] | None = No
     if codec:
         source, data = ["-i", "-"], ffmpeg([*source, *codec], data)
     raw = ffmpeg([*source, "-vf", graph, "-fps_mode", "passthrough", "-f", "rawvideo"], data)
-    shapes = frames[0].format.shapes
+    return as_frames(raw, frames)
+
+
+def as_frames(raw: bytes, like: list[Frame]) -> list[Frame]:
+    shapes = like[0].format.shapes
     ends = np.cumsum([rows * columns for rows, columns in shapes])
     return [
-        replace(frame, planes=tuple(map(np.reshape, np.split(samples, ends[:-1]), shapes)))
-        for frame, samples in zip(
-            frames, np.frombuffer(raw, np.uint8).reshape(-1, ends[-1]), strict=True
-        )
+        replace(like[0], planes=tuple(map(np.reshape, np.split(samples, ends[:-1]), shapes)))
+        for samples in np.frombuffer(raw, np.uint8).reshape(-1, ends[-1])
     ]
 
 
-def scores(noise: str, clean: list[Frame]) -> list[float]:
+def through_mdegrain(frames: list[Frame], sigma: float, python: str) -> list[list[Frame]]:
+    form, script = frames[0].format, Path(__file__).with_name("mdegrain.py")
+    settings = [f"{a * sigma},{b * sigma}" for a, b in MDEGRAIN]
+    command = [python, script, str(form.width), str(form.height), *settings]
+    raw = subprocess.run(command, input=raw_bytes(frames), stdout=subprocess.PIPE, check=True)
+    results = as_frames(raw.stdout, frames)
+    return [results[start : start + len(frames)] for start in range(0, len(results), len(frames))]
+
+
+def scores(noise: str, vapoursynth: str | None, clean: list[Frame]) -> list[float]:
     model, codec, sigma, impulses = NOISES[noise]
     noisy = with_noise(clean, model) if model else clean
     noisy = through_ffmpeg(noisy, "null", codec) if codec else noisy
 
-    def score(frames: list[Frame]) -> float:
+    def score(frames: Iterable[Frame]) -> float:
         return min(psnr(clean, frames), 60)
 
-    live, slow = peers(sigma, impulses) if model else (["null"], [])
+    ours = [score(FrameChain(chain, 1).stream(noisy)) for chain in OURS]
+    if not model:
+        return [nan] * 4 + ours
+    live, slow = peers(sigma, impulses)
     best = [max(score(through_ffmpeg(noisy, graph)) for graph in live)]
     best += [score(through_pyav(through_ffmpeg(noisy, removegrain(m)), text)) for m, text in slow]
-    ours = [score(list(map(FrameChain(chain, 1).process, noisy))) for chain in OURS]
-    return [score(noisy), best[0], max(best), *ours]
+    scripts = through_mdegrain(noisy, sigma, vapoursynth) if vapoursynth and not impulses else []
+    return [score(noisy), best[0], max(best), max(map(score, scripts), default=nan), *ours]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
+    parser.add_argument("clips", type=Path, nargs="*", default=[SAMPLE])
+    parser.add_argument("--vapoursynth", metavar="PYTHON", help="an interpreter that has it")
+    parser.add_argument("--only", default="", help="a pattern for the names of the noises")
     parser.add_argument("--frames", type=int, default=30)
+    parser.add_argument("--each", action="store_true", help="also a row for each clip")
     args = parser.parse_args()
-    clips = [read_clip(path, args.frames) for path in sorted(args.folder.iterdir())]
-    print("| Noise | Noisy | FFmpeg, live | FFmpeg, any speed | `effort=fast` | `auto` |")
-    print("|---" * 6 + "|")
+    clips = [read_clip(path, args.frames) for path in args.clips]
+    peer_names = "FFmpeg, live | FFmpeg, any speed | MDegrain and BM3D"
+    print(f"| Noise | Noisy | {peer_names} | `effort=fast` | `auto` | `effort=best` |")
+    print("|---" * 8 + "|")
     with ThreadPoolExecutor(2) as pool:
-        for noise, (model, *_) in NOISES.items():
-            columns = zip(*pool.map(partial(scores, noise), clips), strict=True)
-            means = [f"{statistics.mean(column):.1f}" for column in columns]
-            shown = means if model else ["", "", "", *means[3:]]
-            print(f"| {noise} | {' | '.join(shown)} |", flush=True)
+        for noise in filter(re.compile(args.only).search, NOISES):
+            each = list(pool.map(partial(scores, noise, args.vapoursynth), clips))
+            rows = {noise: np.mean(each, 0)}
+            rows |= {
+                clip.stem: own for clip, own in zip(args.clips, each, strict=True) if args.each
+            }
+            for name, row in rows.items():
+                cells = ("" if isnan(value) else f"{value:.1f}" for value in row)
+                print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

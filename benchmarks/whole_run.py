@@ -1,6 +1,6 @@
 """Whole commands: a file against FFmpeg, the time to start, and peak memory.
 
-python benchmarks/whole_run.py [CLIP] [--only file|start|memory] [--filters CHAIN]
+python benchmarks/whole_run.py [CLIP] [--only file|start|memory|workers] [--filters CHAIN]
 """
 
 import argparse
@@ -112,8 +112,18 @@ def peak_memory(frames, folder, arguments):
         print(f"peak memory, {100 * repeats} frames of y4m: {int(peak) * unit / 1e6:.0f} MB")
 
 
+def workers(frames, folder, arguments):
+    """Each worker has one thread for the filters and one for the encoder."""
+    clip, output = noisy_mp4(frames, folder, arguments.seconds), folder / "out.mp4"
+    run = [*STREAMFILT, "run", clip, output, "-y", "-f", arguments.filters]
+    run += ["--threads", 1, "--encoder-threads", 1, "--preset", (arguments.preset or ["fast"])[0]]
+    seconds([*run, "--frames", 1])
+    one, two = (seconds([*run, "--workers", count]) for count in (1, 2))
+    print(f"one worker {one:.1f} s, two {two:.1f} s, ratio {two / one:.2f}")
+
+
 def main():
-    parts = {"file": whole_file, "start": start_up, "memory": peak_memory}
+    parts = {"file": whole_file, "start": start_up, "memory": peak_memory, "workers": workers}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("clip", nargs="?", type=Path, default=SAMPLE)
     parser.add_argument("--only", choices=parts)

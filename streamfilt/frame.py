@@ -13,6 +13,9 @@ Plane = NDArray[Any]
 
 Colour = Literal["grey", "yuv", "rgb"]
 
+# Their shares in luma.
+_RED_AND_BLUE = {"bt601": (0.299, 0.114), "bt709": (0.2126, 0.0722), "bt2020": (0.2627, 0.0593)}
+
 
 def new_plane(shape: tuple[int, ...], dtype: DTypeLike) -> Plane:
     """An unfilled array that starts on a cache line, where vector stores are fastest."""
@@ -79,6 +82,13 @@ class FrameFormat:
             return 0, self.peak
         top = 240 if plane and self.colour == "yuv" else 235
         return 16 << (self.bits - 8), top << (self.bits - 8)
+
+    @property
+    def rgb_to_yuv(self) -> NDArray[np.float64]:
+        """For R, G, B and Y from 0 to 1, and Cb and Cr from -0.5 to 0.5."""
+        red, blue = _RED_AND_BLUE[self.matrix]
+        luma, (r, _, b) = np.array([red, 1 - red - blue, blue]), np.eye(3)
+        return np.array([luma, (b - luma) / (2 - 2 * blue), (r - luma) / (2 - 2 * red)])
 
     @property
     def pictures(self) -> list["FrameFormat"]:

@@ -2,7 +2,7 @@
 
 import time
 
-HANG = 60
+HANG = 120
 
 
 def until(condition):

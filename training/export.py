@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from streamfilt.filters.auto.grain.weights import Group
+from streamfilt.filters.auto.grain.weights import Group, packed
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import WEIGHT_BITS
 
-_DROPPED_BITS = 2
+_DROPPED_BITS = 3
 """Rounding these away changes no result that can be measured, and the file packs smaller."""
 
 
@@ -23,7 +23,7 @@ def quantised(parameters: Mapping[str, Plane]) -> dict[str, Plane]:
 
 def write(path: Path, trained: Mapping[Group, Mapping[str, Plane]]) -> None:
     matrices = {
-        f"{group}/{name}": matrix
+        f"{group}/{name}": packed(matrix)
         for group, parameters in trained.items()
         for name, matrix in quantised(parameters).items()
     }

@@ -17,7 +17,6 @@ from streamfilt.filters.auto.motion.tracker import TAPS
 from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.planes.cells import as_cells, cell_outputs, cell_rows, cell_source
 from streamfilt.filters.auto.planes.history import FULL_VARIANCE, History
-from streamfilt.filters.auto.planes.margins import extend
 from streamfilt.filters.auto.smoother.plane import PlaneSmoother
 from streamfilt.frame import Plane
 from streamfilt.simd.lang.groups import folded
@@ -110,7 +109,7 @@ class Mosaic:
         self._vectors = np.zeros((side // VECTOR_SIDE, side * crops // VECTOR_SIDE, 4), np.int16)
         field = MotionField(self._vectors, VECTOR_SIDE, (self._shift, self._shift))
         self._warping = Schedule(
-            [extend(past.estimate), extend(past.variance)],
+            [field.extension(past.estimate, taps), field.of_cells.extension(past.variance)],
             [field.warp(past.estimate, past.warped, taps)],
             [field.of_cells.warp(past.variance, past.warped_variance)] * (effort != "best"),
         )

@@ -1,4 +1,4 @@
-"""Fit the numbers of `auto`'s tuning.py on generated footage, and rewrite them there.
+"""Fit the numbers in the filters' tuning.py files on generated footage, and rewrite them there.
 
     python -m training.tune FOLDER [GROUP ...]
 
@@ -6,6 +6,7 @@ Each number in turn is tried higher and lower, and changes only for a clear gain
 """
 
 import argparse
+import inspect
 import math
 import re
 from collections.abc import Callable
@@ -17,6 +18,9 @@ import numpy as np
 
 from streamfilt.filters.auto import tuning
 from streamfilt.filters.auto.denoiser import STAGES, Denoiser
+from streamfilt.filters.fixedpattern.remover import PatternRemover
+from streamfilt.filters.fixedpattern.tuning import PATTERN
+from streamfilt.filters.registry import Filter
 from streamfilt.frame import FrameFormat
 from training import cameras, marks, sources
 from training.cameras import Video
@@ -28,6 +32,9 @@ _FACTORS = (1.5, 1.2)
 _CLEAR_GAIN = 0.005
 """In dB. The costs of wrong decisions, below, are in dB too."""
 _FALSE_DUST, _MISSED_DUST, _FALSE_CUT, _MISSED_CUT = 10, 2, 2, 0.5
+_HARM = 10
+"""The factor on a loss by `fixedpattern`, which must leave footage without a pattern alone."""
+_PICTURE = FrameFormat(_SIDE, _SIDE, "yuv", 8, (1, 1))
 
 
 @dataclass(frozen=True)
@@ -38,23 +45,30 @@ class Trial:
     is_dusty: bool = False
 
     def score(self) -> float:
-        denoiser = Denoiser(FrameFormat(_SIDE, _SIDE, "yuv", 8, (1, 1)), STAGES, 1, "normal")
-        result = [np.empty_like(planes) for planes in self.noisy]
-        for source, target in zip(
-            zip(*self.noisy, strict=True), zip(*result, strict=True), strict=True
-        ):
-            denoiser.apply(source, target, 1)
-        found, gain = denoiser.findings, self._error_db(self.noisy) - self._error_db(result)
-        dusted = found.dusty / len(result[0])
+        denoiser = Denoiser(_PICTURE, STAGES, 1, "normal")
+        gain, found = self._gain(denoiser), denoiser.findings
+        dusted = found.dusty / len(self.noisy[0])
         gain -= _MISSED_DUST * (1 - dusted) if self.is_dusty else _FALSE_DUST * dusted
         extra_cuts = found.cuts - self.cuts
         return gain - max(_FALSE_CUT * extra_cuts, _MISSED_CUT * -extra_cuts)
+
+    def _gain(self, own: Filter) -> float:
+        result = [np.empty_like(planes) for planes in self.noisy]
+        for index in range(len(result[0])):
+            own.apply([p[index] for p in self.noisy], [p[index] for p in result], 1)
+        return self._error_db(self.noisy) - self._error_db(result)
 
     def _error_db(self, video: Video) -> float:
         errors = [
             (a.astype(np.float32) - b).ravel() for a, b in zip(video, self.clean, strict=True)
         ]
         return 10 * math.log10(float(np.mean(np.concatenate(errors) ** 2)) + 0.1)
+
+
+class PatternTrial(Trial):
+    def score(self) -> float:
+        gain = self._gain(PatternRemover(_PICTURE, stars=True))
+        return gain if gain > 0 else _HARM * gain
 
 
 def _ordinary(library: sources.Library, chance: Chance) -> Trial:
@@ -84,6 +98,19 @@ def _with_marks(library: sources.Library, chance: Chance) -> Trial:
     return Trial(trial.noisy, trial.clean, trial.cuts, draw is marks.dust)
 
 
+def _with_pattern(library: sources.Library, chance: Chance) -> Trial:
+    """The other noise counts in part, since `auto` will remove most of it."""
+    trial = _ordinary(library, chance)
+    truth = [(2.0 * own + clean) / 3 for own, clean in zip(trial.noisy, trial.clean, strict=True)]
+    rows, columns, pixels = (
+        chance.normal(0, chance.uniform(1, 6), shape) * chance.happens(share)
+        for shape, share in (((_SIDE, 1), 0.2), ((1, _SIDE), 0.5), ((_SIDE, _SIDE), 0.3))
+    )
+    hot = (chance.random((_SIDE, _SIDE)) < 5e-4) * chance.uniform(30, 200) * chance.happens(0.3)
+    luma = trial.noisy[0] + rows + columns + pixels + hot
+    return PatternTrial(cameras.quantised([luma, *trial.noisy[1:]]), truth, trial.cuts)
+
+
 # For each group of numbers: what it is tried on, and how many times.
 _GROUPS: dict[str, tuple[Callable[[sources.Library, Chance], Trial], int]] = {
     "MOTION": (_ordinary, 60),
@@ -91,11 +118,13 @@ _GROUPS: dict[str, tuple[Callable[[sources.Library, Chance], Trial], int]] = {
     "IMPULSES": (_with_impulses, 60),
     "DUST": (_with_marks, 120),
     "CUTS": (_ordinary, 240),
+    "PATTERN": (_with_pattern, 60),
 }
+_NUMBERS = vars(tuning) | {"PATTERN": PATTERN}
 
 
 def _fit(group: str, trials: list[Trial]) -> None:
-    numbers, best = getattr(tuning, group), mean(trial.score() for trial in trials)
+    numbers, best = _NUMBERS[group], mean(trial.score() for trial in trials)
     print(f"{group}: {best:.3f} dB", flush=True)
     for factor in _FACTORS:
         for field in fields(numbers):
@@ -110,7 +139,8 @@ def _fit(group: str, trials: list[Trial]) -> None:
 
 
 def _rewrite(group: str) -> None:
-    numbers, path = getattr(tuning, group), Path(tuning.__file__)
+    numbers = _NUMBERS[group]
+    path = Path(inspect.getfile(type(numbers)))
     before, heading, after = path.read_text().partition(f"class {type(numbers).__name__}:")
     for name, value in vars(numbers).items():
         after = re.sub(

@@ -66,12 +66,16 @@ class Chain:
         It reads ahead only as far as the filters do. The caller may reuse an array at once.
         """
         self.reset()
-        for frame in self._chain.stream(map(self._as_frame, frames)):
-            yield self._as_given(frame)
+        if self._chain.looks_ahead:
+            yield from map(self._as_given, self._chain.stream(map(self._as_frame, frames)))
+        else:
+            yield from map(self, frames)
 
     def reset(self) -> None:
         """Forget earlier frames, as before a new video."""
         self._chain.reset()
+        if self._packing:
+            self._packing.reset()
 
     def __repr__(self) -> str:
         return f"Chain({self._chain.text!r})"

@@ -12,19 +12,14 @@ from streamfilt.simd.runtime.job import Job
 from streamfilt.simd.runtime.kernel import Kernel
 from streamfilt.simd.runtime.pool import run
 
-_RED_AND_BLUE = {"bt601": (0.299, 0.114), "bt709": (0.2126, 0.0722), "bt2020": (0.2627, 0.0593)}
-
 
 def rgb_format(native: FrameFormat) -> FrameFormat:
     return FrameFormat(native.width, native.height, "rgb", native.bits)
 
 
 def _rgb_to_yuv(native: FrameFormat) -> NDArray[np.float64]:
-    red, blue = _RED_AND_BLUE[native.matrix]
-    luma = np.array([red, 1 - red - blue, blue])
-    rows = [luma, (np.eye(3)[2] - luma) / (2 - 2 * blue), (np.eye(3)[0] - luma) / (2 - 2 * red)]
     spans = [high - low for low, high in map(native.limits, range(3))]
-    return np.array([row * span / native.peak for row, span in zip(rows, spans, strict=True)])
+    return np.asarray(native.rgb_to_yuv * np.array(spans)[:, None] / native.peak)
 
 
 def _mix(weights: NDArray[np.float64], values: Sequence[Lanes]) -> Lanes:

@@ -1,11 +1,17 @@
 """Between arrays of packed pixels, as OpenCV has them, and planes."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from streamfilt.filters.chain import FrameChain
 from streamfilt.frame import FrameFormat, Plane
+
+if TYPE_CHECKING:
+    from streamfilt.filters.upsampled import Subsampler
+
+_FRAMES_APART = 4
 
 
 def in_rows(image: Plane) -> Plane:
@@ -33,11 +39,33 @@ class Packing:
         self._split = Schedule([split.bind(self._planes, {"image": self._image})])
         sources = dict(zip(names, self._planes, strict=True))
         self._join = Schedule([join.bind([self._image], sources)])
+        self._subsampler: Subsampler | None = None
+        self.reset()
 
     def filter(self, image: Plane, result: Plane) -> None:
         self.split(image, self._before)
-        self._chain.fill(self.format, self._before, self._after)
+        if subsampler := self._subsampler_for(image):
+            subsampler.filter()
+        else:
+            self._chain.fill(self.format, self._before, self._after)
         self.join(self._after, result)
+
+    def reset(self) -> None:
+        form = self.format
+        is_whole = form.bits == 8 and not (form.alpha or form.width % 2 or form.height % 2)
+        self._may_subsample, self._frames = is_whole and self._chain.names == ["auto"], 0
+
+    def _subsampler_for(self, image: Plane) -> "Subsampler | None":
+        """A video that once shows colour in finer detail is filtered in full from then on."""
+        from streamfilt.filters.upsampled import Subsampler, is_upsampled
+
+        if self._may_subsample and self._frames % _FRAMES_APART == 0:
+            self._may_subsample = is_upsampled(image)
+        self._frames += 1
+        if not self._may_subsample:
+            return None
+        self._subsampler = self._subsampler or Subsampler(self._before, self._after, self._chain)
+        return self._subsampler
 
     def split(self, image: Plane, planes: Sequence[Plane]) -> None:
         self._connect(image, planes)

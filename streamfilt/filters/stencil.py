@@ -12,12 +12,14 @@ from streamfilt.filters.window import Pixel
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import Lanes, parameter, source
 from streamfilt.simd.lang.memo import once
-from streamfilt.simd.runtime.job import Port, connect
+from streamfilt.simd.runtime.job import Job, Port, connect
 
 if TYPE_CHECKING:
     from streamfilt.simd.runtime.kernel import Kernel
 
 Formula = TypeVar("Formula", bound=Callable[..., Any])
+Group = tuple[int, ...]
+"""The planes that one kernel takes together."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ def stencil(
     def add(formula: Formula) -> Formula:
         @wraps(formula)
         def build(frame_format: FrameFormat, **values: Any) -> Filter:
-            return Stencil(formula, frame_format, params, values, vector=vector)
+            return build_stencil(formula, frame_format, params, values, vector)
 
         register(name, family, suits, params, needs_rgb=needs_rgb, check=check)(build)
         return formula
@@ -59,39 +61,36 @@ def stencil(
     return add
 
 
-class Stencil(Filter):
+class Passes(Filter):
+    """Runs kernels over groups of planes, each pass on what the last one left."""
+
     def __init__(
         self,
-        formula: Callable[..., Any],
         frame_format: FrameFormat,
-        params: Sequence[Param],
-        values: Mapping[str, Any],
-        *,
-        vector: bool,
+        groups: Sequence[Group],
+        kernel_for: Callable[[Group, int], "Kernel"],
+        numbers: Mapping[str, float],
+        passes: int,
+        spares: Sequence[Sequence[Plane]],
     ) -> None:
+        """A kernel reads channel C of the last pass as `nowC`, and of the source as `originalC`.
+
+        `spares` hold what lies between passes: up to two, in turn.
+        """
         from streamfilt.simd.runtime.pool import Schedule
 
-        _, numbers = split_parameters(params, values, frame_format.level)
-        shaping = tuple((param.name, _shaping(param, values[param.name])) for param in params)
-        singles = [(plane,) for plane in range(frame_format.channels)]
-        kernels = {}
-        for group in frame_format.groups if vector else singles:
-            levels = Levels(frame_format.peak, frame_format.level, *frame_format.limits(group[0]))
-            channels = len(group) if vector else None
-            kernels[group] = _kernel(formula, tuple(params), shaping, levels, channels)
         self._source, self._target = ports(frame_format), ports(frame_format)
-        passes = int(values.get("passes", 1))
-        spare = frame_format.allocate() if passes > 1 else ()
         read: Sequence[Plane | Port] = self._source
-        phases = []
+        phases: list[list[Job]] = []
         for number in range(passes):
-            written: Sequence[Plane | Port] = self._target if (passes - number) % 2 else spare
-            numbers["pass_number"] = number
-            jobs = []
-            for group, kernel in kernels.items():
-                planes = {str(channel): read[plane] for channel, plane in enumerate(group)}
-                jobs.append(kernel.bind([written[plane] for plane in group], planes, numbers))
-            phases.append(jobs)
+            written = self._target if number == passes - 1 else spares[number % 2]
+            phases.append([])
+            for group in groups:
+                planes = {f"now{c}": read[plane] for c, plane in enumerate(group)}
+                planes |= {f"original{c}": self._source[plane] for c, plane in enumerate(group)}
+                kernel = kernel_for(group, number)
+                values = kernel.needed({**numbers, "pass_number": number})
+                phases[-1].append(kernel.bind([written[plane] for plane in group], planes, values))
             read = written
         self._schedule = Schedule(*phases)
 
@@ -99,6 +98,32 @@ class Stencil(Filter):
         connect(self._source, source)
         connect(self._target, target)
         self._schedule.run(threads)
+
+
+def build_stencil(
+    formula: Callable[..., Any],
+    picture: FrameFormat,
+    params: Sequence[Param],
+    values: Mapping[str, Any],
+    vector: bool,
+) -> Filter:
+    _, numbers = split_parameters(params, values, picture.level)
+    shaping = tuple((param.name, _shaping(param, values[param.name])) for param in params)
+
+    def kernel_for(group: Group, number: int) -> "Kernel":
+        levels = Levels(picture.peak, picture.level, *picture.limits(group[0]))
+        return _kernel(formula, tuple(params), shaping, levels, len(group) if vector else None)
+
+    groups = picture.groups if vector else [(plane,) for plane in range(picture.channels)]
+    passes = int(values.get("passes", 1))
+    spares = [picture.allocate() for _ in range(min(passes - 1, 2))]
+    return Passes(picture, groups, kernel_for, numbers, passes, spares)
+
+
+def wanted_by(formula: Callable[..., Any], **offered: Any) -> dict[str, Any]:
+    """The arguments that a formula names. Any may ask for `pass_number`."""
+    offered["pass_number"], wanted = parameter("pass_number"), inspect.signature(formula).parameters
+    return {key: value for key, value in offered.items() if key in wanted}
 
 
 def _shaping(param: Param, value: Any) -> Any:
@@ -119,10 +144,8 @@ def _kernel(
     from streamfilt.simd.runtime.kernel import Kernel
 
     arguments, _ = split_parameters(params, dict(shaping), levels.step)
-    offered = arguments | {"levels": levels, "pass_number": parameter("pass_number")}
-    wanted = inspect.signature(formula).parameters
-    given = {key: value for key, value in offered.items() if key in wanted}
-    centre = Pixel(source(str(c), 0, levels.peak) for c in range(channels or 1))
+    given = wanted_by(formula, **arguments, levels=levels)
+    centre = Pixel(source(f"now{c}", 0, levels.peak) for c in range(channels or 1))
     result = formula(centre, **given) if channels else [formula(*centre, **given)]
     return Kernel(*(_as_samples(channel, levels.peak) for channel in result))
 

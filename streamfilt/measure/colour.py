@@ -10,8 +10,6 @@ from streamfilt.frame import Frame, FrameFormat, Plane
 
 Channels = NDArray[np.float32]
 
-# The shares of red and of blue in luma.
-_LUMA = {"bt601": (0.299, 0.114), "bt709": (0.2126, 0.0722), "bt2020": (0.2627, 0.0593)}
 _SRGB_TO_XYZ = np.array(
     [[0.412453, 0.357580, 0.180423], [0.212671, 0.715160, 0.072169], [0.019334, 0.119193, 0.950227]]
 )
@@ -30,13 +28,13 @@ def to_unit_rgb(frame: Frame, rows: slice = slice(None)) -> Channels:
         channel[:] = samples.repeat(1 << across, 1)[:, : form.width] if across else samples
         channel -= zero_level(form, index)
         channel /= _span(form, index)
-    return _mix(np.linalg.inv(_rgb_to_yuv(form)), channels) if form.colour == "yuv" else channels
+    return _mix(np.linalg.inv(form.rgb_to_yuv), channels) if form.colour == "yuv" else channels
 
 
 def change_in_samples(change: Channels, form: FrameFormat) -> list[Plane]:
     """What a change to `to_unit_rgb`'s result amounts to in each plane. Zero stays zero."""
     if form.colour == "yuv":
-        luma, *chroma = _mix(_rgb_to_yuv(form), change)
+        luma, *chroma = _mix(form.rgb_to_yuv, change)
         planes = [luma, *(_subsample(plane, *form.chroma_shift) for plane in chroma)]
     else:
         planes = list(change)
@@ -85,13 +83,6 @@ def zero_level(form: FrameFormat, plane: int) -> int:
 def _span(form: FrameFormat, plane: int) -> int:
     low, high = form.limits(plane)
     return high - low
-
-
-def _rgb_to_yuv(form: FrameFormat) -> NDArray[np.float64]:
-    red, blue = _LUMA[form.matrix]
-    luma = np.array([red, 1 - red - blue, blue])
-    pure_red, _, pure_blue = np.eye(3)
-    return np.stack([luma, (pure_blue - luma) / (2 - 2 * blue), (pure_red - luma) / (2 - 2 * red)])
 
 
 def _mix(matrix: NDArray[np.floating], channels: Channels) -> Channels:

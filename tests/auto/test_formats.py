@@ -48,7 +48,12 @@ def test_tiny_and_wild_pictures(text, size):
     for seed in range(5):
         planes = random_planes(picture, seed)
         for before, after in zip(planes, filtered(chain, picture, planes), strict=True):
-            assert abs(after.mean() - before.mean()) < 60
+            assert int(before.min()) - 4 <= after.mean() <= int(before.max()) + 4
+    # With no detail to tell from noise, the level is all that there is to keep.
+    chain, rng = FrameChain(text), np.random.default_rng(0)
+    for _ in range(5):
+        planes = [quantised(rng.normal(100, 1, shape)) for shape in picture.shapes]
+        assert all(abs(after.mean() - 100) <= 2 for after in filtered(chain, picture, planes))
 
 
 @pytest.mark.parametrize("text", ["auto", "auto:effort=fast"])

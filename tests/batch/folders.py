@@ -1,4 +1,3 @@
-import time
 
 import av
 import numpy as np
@@ -36,14 +35,6 @@ def batch(capsys, *arguments):
     out, err = capsys.readouterr()
     rows = (line.split() for line in out.splitlines()[4:])
     return status, {row[0]: row[1] for row in rows if row}, err
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 90
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.02)
-    return result
 
 
 def writer_of(folder, processes):

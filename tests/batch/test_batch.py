@@ -7,7 +7,8 @@ import sys
 import psutil
 import pytest
 
-from tests.batch.folders import batch, frames_by_name, wait_for, write_clip, writer_of
+from tests.batch.folders import batch, frames_by_name, write_clip, writer_of
+from tests.waiting import HANG, until
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
@@ -114,14 +115,14 @@ def started_batch(folders):
     write_clip(source / "short.mp4")
     command = [sys.executable, "-m", "streamfilt", "batch", *folders, "-f", "copy"]
     process = psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
-    return process, wait_for(lambda: writer_of(target, process.children()))
+    return process, until(lambda: writer_of(target, process.children()))
 
 
 @posix_only
 def test_a_crashed_worker_fails_only_its_file(folders):
     process, worker = started_batch(folders)
     worker.kill()
-    _, messages = process.communicate(timeout=90)
+    _, messages = process.communicate(timeout=HANG)
     assert process.returncode == 1
     assert "error: long.mp4: its worker crashed" in messages
     assert frames_by_name(folders[1]) == {"short.mp4": 3}
@@ -134,7 +135,7 @@ def test_ctrl_c_leaves_no_partial_file(folders):
     for member in (process, worker):  # as a terminal does
         member.send_signal(signal.SIGINT)
     worker.resume()
-    _, messages = process.communicate(timeout=90)
+    _, messages = process.communicate(timeout=HANG)
     assert (process.returncode, messages) == (130, "")
     assert set(frames_by_name(folders[1]).items()) <= {("long.mp4", 100)}
     assert not list(folders[1].glob(".*.part"))

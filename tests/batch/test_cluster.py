@@ -8,7 +8,8 @@ import sys
 import psutil
 import pytest
 
-from tests.batch.folders import batch, frames_by_name, wait_for, write_clip, writer_of
+from tests.batch.folders import batch, frames_by_name, write_clip, writer_of
+from tests.waiting import HANG, until
 
 pytest.importorskip("distributed", reason="the 'cluster' extra is not installed")
 
@@ -26,9 +27,7 @@ def cluster(tmp_path):
     try:
         worker = ("worker", "--scheduler-file", file, "--nthreads", "1", "--no-nanny")
         processes += [dask(*worker), dask(*worker)]
-        text = wait_for(
-            lambda: file.exists() and file.read_text().endswith("}") and file.read_text()
-        )
+        text = until(lambda: file.exists() and file.read_text().endswith("}") and file.read_text())
         yield json.loads(text)["address"], processes[1:]
     finally:
         for process in processes:
@@ -45,10 +44,10 @@ def test_every_file_is_written_whole_though_a_worker_is_killed(tmp_path, cluster
         write_clip(source / name, frames, (320, 240))
     command = [sys.executable, "-m", "streamfilt", "batch", source, target, "-f", "copy"]
     with subprocess.Popen([*command, "--scheduler", address], stdout=subprocess.PIPE) as client:
-        victim = wait_for(lambda: client.poll() is not None or writer_of(target, workers))
+        victim = until(lambda: client.poll() is not None or writer_of(target, workers))
         assert victim in workers, "the batch ended before any worker was seen writing"
         victim.kill()
-        table = client.communicate(timeout=120)[0].decode()
+        table = client.communicate(timeout=HANG)[0].decode()
     assert client.returncode == 0
     assert table.startswith("4 done")
     assert frames_by_name(target) == expected

@@ -1,8 +1,7 @@
 """Sources, filters and sinks with known behaviour."""
 
-import time
 from fractions import Fraction
-from threading import Event
+from threading import Event, local
 
 from streamfilt.frame import Frame, FrameFormat
 from streamfilt.media.ports import Sink, Source, VideoInfo
@@ -10,12 +9,13 @@ from streamfilt.media.ports import Sink, Source, VideoInfo
 FORMAT = FrameFormat(8, 8, "grey")
 
 
-def wait_for(condition, timeout=20):
-    deadline = time.monotonic() + timeout
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.01)
-    return result
+class StageClock(local):
+    """In place of the engine's clock. A thread's time passes only when a test says so."""
+
+    now = 1e9  # later than any reading of the real one
+
+    def __call__(self):
+        return self.now
 
 
 class Counting(Source):

@@ -8,6 +8,7 @@ import pytest
 
 from streamfilt.cli.main import invoke
 from tests.engine.running import make_clip, rows_of, started, video_of
+from tests.waiting import HANG
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and terminals")
 
@@ -94,7 +95,7 @@ def test_an_interrupted_run_leaves_a_playable_file(tmp_path, name):
     ) as process:
         stalled_y4m(process, 100)  # more than the pipe and the queues hold
         process.send_signal(getattr(signal, name))
-        assert process.wait(20) == 130
+        assert process.wait(HANG) == 130
         summary = process.stderr.read()
     frames = len(video_of(output))
     assert frames > 50
@@ -107,7 +108,7 @@ def test_a_pipe_that_never_starts_does_not_hold_up_ctrl_c(tmp_path):
     # Opening the pipe returns once the run has opened its other end.
     with started(tmp_path / "in.y4m", "-f", "copy") as process, (tmp_path / "in.y4m").open("wb"):
         process.send_signal(signal.SIGTERM)
-        assert process.wait(20) == 130
+        assert process.wait(HANG) == 130
 
 
 @posix
@@ -116,7 +117,7 @@ def test_a_reader_that_stalls_does_not_hold_up_ctrl_c(tmp_path):
     with started(clip, "-", "-f", "copy", stdout=subprocess.PIPE, text=False) as process:
         assert process.stdout.read(9) == b"YUV4MPEG2"
         process.send_signal(signal.SIGINT)
-        assert process.wait(20) == 130
+        assert process.wait(HANG) == 130
 
 
 @posix
@@ -125,7 +126,7 @@ def test_a_terminal_gets_a_bar_with_the_rate_and_the_time_left(tmp_path):
     screen, terminal = os.openpty()
     arguments = (clip, "-f", "copy", "--realtime", "--timings", timings)
     with started(*arguments, stderr=terminal, env=os.environ | {"TERM": "xterm"}) as process:
-        assert process.wait(30) == 0
+        assert process.wait(HANG) == 0
     shown = b""
     while b"slowest" not in shown:
         shown += os.read(screen, 65536)

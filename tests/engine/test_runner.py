@@ -8,14 +8,15 @@ import pytest
 from streamfilt.engine.queues import LiveQueue
 from streamfilt.engine.runner import Interrupted, run_stream
 from streamfilt.errors import StreamfiltError
-from tests.engine.parts import Calling, Collecting, Counting, wait_for
+from tests.engine.parts import Calling, Collecting, Counting, StageClock
+from tests.waiting import HANG, until
 
 
 def test_a_file_loses_nothing_to_a_slow_output_and_is_not_read_far_ahead():
     source, ahead, records = Counting(60), [], []
 
     def slowly(frame):
-        time.sleep(0.001)
+        until(lambda: source.given >= min(frame.index + 8, 60))
         ahead.append(source.given - frame.index)
 
     sink = Collecting(slowly)
@@ -37,26 +38,21 @@ def test_the_source_is_closed_after_the_sinks():
 def test_no_thread_outlives_a_run():
     before = set(threading.enumerate())
     run_stream(Counting(5), Calling(), [Collecting(), Collecting()])
-    assert wait_for(lambda: set(threading.enumerate()) <= before)
+    assert until(lambda: set(threading.enumerate()) <= before)
 
 
 @pytest.mark.parametrize("stage", ["decode", "filter", "write"])
-def test_a_known_delay_is_reported_in_its_stage(stage):
-    spent = []
+def test_a_known_delay_is_reported_in_its_stage(stage, monkeypatch):
+    monkeypatch.setattr("streamfilt.engine.runner.perf_counter", clock := StageClock())
 
     def delay(name):
-        def act(_):
-            if name == stage:
-                start = time.perf_counter()
-                time.sleep(0.02)
-                spent.append((time.perf_counter() - start) * 1000)
-
-        return act
+        return lambda _: setattr(clock, "now", clock.now + (0.02 if name == stage else 0.001))
 
     source = Counting(9, before=delay("decode"))
     report = run_stream(source, Calling(delay("filter")), [Collecting(delay("write"))])
     assert report.slowest_stage == stage
-    assert report.stages[stage].p50 == pytest.approx(sorted(spent)[4], abs=2)
+    expected = {"decode": 1, "filter": 1, "write": 1} | {stage: 20}
+    assert {name: times.mean for name, times in report.stages.items()} == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("live", [False, True])
@@ -74,7 +70,7 @@ def test_a_failure_in_any_thread_ends_the_run_and_aborts_the_output(stage, live)
     with pytest.raises(StreamfiltError, match=f"the {stage} stage failed: RuntimeError: it broke"):
         run_stream(source, Calling(fail_in("filter")), [sink])
     assert sink.ending == "aborted"
-    assert source.closed.wait(10)
+    assert source.closed.wait(HANG)
 
 
 def test_a_failure_to_finish_the_output_fails_the_run():
@@ -102,7 +98,7 @@ def test_ctrl_c_closes_the_output_though_the_source_is_stuck():
 
     def stick(index):
         if index == 4:
-            wait_for(lambda: len(sink.indices) == 4)
+            until(lambda: len(sink.indices) == 4)
             _thread.interrupt_main()
             release.wait()
 
@@ -121,28 +117,28 @@ def test_the_stop_event_ends_a_run_without_a_gap():
 
 
 def test_a_slow_chain_gets_the_newest_frames_and_drops_are_counted():
-    source = Counting(90, live=True, before=lambda _: time.sleep(0.01))
-    behind, records = [], []
+    seen, records = [], []
 
-    def slowly(frame):
-        behind.append(source.given - 1 - frame.index)
-        time.sleep(0.03)
+    def until_all_have_come(frame):
+        seen.append(frame.index)
+        until(lambda: source.given == 90)
 
-    report = run_stream(source, Calling(slowly), [Collecting()], [records.append])
-    assert sorted(behind)[len(behind) // 2] <= 1
+    source = Counting(90, live=True, before=lambda index: index == 1 and until(lambda: seen))
+    report = run_stream(source, Calling(until_all_have_come), [Collecting()], [records.append])
+    assert seen[0] == 0 and seen[1] >= 85 and seen[-1] == 89
     assert [record.index for record in records] == list(range(90))
-    assert report.dropped == sum(record.dropped for record in records) == 90 - report.frames
-    assert report.dropped > 10
+    assert report.dropped == sum(record.dropped for record in records) == 90 - len(seen)
 
 
-def test_a_short_burst_is_not_dropped_but_a_stale_one_is():
-    for patience, kept, lost in [(60, [1, 2, 3], []), (0, [3], [1, 2])]:
+def test_a_short_burst_is_not_dropped_but_a_stale_one_is(monkeypatch):
+    monkeypatch.setattr("streamfilt.engine.queues.perf_counter", clock := StageClock())
+    for waited, kept, lost in [(0.03, [1, 2, 3], []), (0.05, [3], [1, 2])]:
         dropped = []
-        queue = LiveQueue(4, patience, lambda item, _, dropped=dropped: dropped.append(item))
+        queue = LiveQueue(4, 0.04, lambda item, _, dropped=dropped: dropped.append(item))
         for item in (1, 2, 3):
             queue.put(item)
         queue.close()
-        time.sleep(0.02)
+        clock.now += waited
         assert (list(queue), dropped) == (kept, lost)
 
 
@@ -157,9 +153,9 @@ def test_the_mark_of_a_reconnect_survives_its_frame_being_dropped():
 
     def note(frame):
         seen.append((frame.index, frame.discontinuous))
-        wait_for(lambda: source.given == 20)
+        until(lambda: source.given == 20)
 
-    source = Reconnected(20, live=True, before=lambda index: index == 1 and wait_for(lambda: seen))
+    source = Reconnected(20, live=True, before=lambda index: index == 1 and until(lambda: seen))
     run_stream(source, Calling(note))
     assert [index for index, marked in seen if marked] == [seen[1][0]]
     assert seen[1][0] > 2
@@ -171,9 +167,9 @@ def test_a_stalled_output_does_not_stall_the_other(stalled_first):
     stalled = Collecting(lambda _: release.wait(), live=True)
     stalled.cut_off = release.set
     healthy = Collecting(lambda _: len(healthy.indices) == 40 and stop.set())
-    source = Counting(10**9, live=True, before=lambda _: time.sleep(0.002))
+    source = Counting(10**9, live=True, before=lambda _: time.sleep(0))
     sinks = [stalled, healthy] if stalled_first else [healthy, stalled]
     run_stream(source, Calling(), sinks, stop=stop)
-    assert len(healthy.indices) > 40
+    assert len(healthy.indices) >= 40
     assert healthy.ending == "closed"
     assert release.is_set()

@@ -57,9 +57,11 @@ def test_palettes_and_packed_formats_lose_nothing(tmp_path, pixels):
 
 
 def test_pixels_that_a_filter_keeps_reach_a_lossless_file_unchanged(tmp_path):
-    source = make(tmp_path / "in.y4m", f"{SHORT} -pix_fmt yuv420p")
+    source = make(tmp_path / "in.y4m", f"{SHORT} -vf noise=alls=60 -pix_fmt yuv420p")
     run(source, output := tmp_path / "out.mp4", "--lossless", "-f", "pind")
-    assert (samples(source) == samples(output)).mean() > 0.9
+    before, after = samples(source), samples(output)
+    is_kept = (before > 16) & (before < 235)
+    assert (before == after)[is_kept].all() and (before != after).any()
 
 
 def test_an_odd_size_gains_a_repeated_edge_in_h264(tmp_path):

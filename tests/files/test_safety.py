@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from tests.files.clips import SOUND, VIDEO, Probe, make, refusal, run
+from tests.waiting import HANG
 
 COMMAND = [sys.executable, "-m", "streamfilt", "run", "-f", "copy"]
 GRAINY = "-f lavfi -i testsrc2=s=160x120:r=25:d=2,noise=alls=20:allf=t"
@@ -192,7 +193,7 @@ def started_run(output):
     )
     process.stdin.write(y4m(200))
     process.stdin.flush()
-    deadline = time.monotonic() + 60
+    deadline = time.monotonic() + HANG
     while not any(path.stat().st_size for path in output.parent.glob(".*.part")):
         assert process.poll() is None and time.monotonic() < deadline
         process.stdin.write(y4m(20).split(b"\n", 1)[1])
@@ -215,7 +216,7 @@ def test_ctrl_c_leaves_a_playable_file(tmp_path):
     with started_run(output := tmp_path / "out.mp4") as process:
         process.stdin.flush()
         process.send_signal(signal.SIGINT)
-        assert process.wait(60) == 130
+        assert process.wait(HANG) == 130
     assert frames_in(output) > 100
     assert list(tmp_path.iterdir()) == [output]
 

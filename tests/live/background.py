@@ -6,7 +6,8 @@ from threading import Event
 from streamfilt.engine.hooks import Hooks
 from streamfilt.engine.job import run_job
 from streamfilt.engine.pipeline import resolve
-from tests.engine.parts import Collecting, wait_for
+from tests.engine.parts import Collecting
+from tests.waiting import HANG, until
 
 
 class Job:
@@ -39,11 +40,11 @@ class Job:
 
     def __exit__(self, *_):
         self._stop.set()
-        self.report = self.result.result(20)
+        self.report = self.result.result(HANG)
         self._pool.shutdown()
 
     def wait_for(self, condition):
-        wait_for(lambda: condition() or self.result.done())
+        until(lambda: condition() or self.result.done())
         assert condition(), self.result.result()
 
     def wait_for_frames(self, more):

@@ -13,6 +13,8 @@ import streamfilt
 from streamfilt.media.live import feed
 from streamfilt.media.live.devices.listing import Device, list_devices
 from streamfilt.media.live.devices.modes import Mode, list_modes
+from streamfilt.media.opening import open_source
+from streamfilt.media.settings import SourceSettings
 from tests.engine.running import sound_of, times_of, video_of
 from tests.live.background import Job
 
@@ -80,19 +82,30 @@ def test_its_modes_are_listed(camera):
     ]
 
 
-def test_a_microphone_is_recorded_in_step(tmp_path):
-    """Both change once a second by the system's clock, which is all that they share."""
-    phase = "'lt(mod(time(0),1),0.5)'"
-    flashes = f"camera:color=s=32x32:r=50,realtime,drawbox=c=white:t=fill:enable={phase}"
-    beeps = f"sine=1000:r=48000:samples_per_frame=480,arealtime,volume={phase}:eval=frame"
+def test_a_microphone_is_recorded_with_the_camera(tmp_path):
     output = tmp_path / "out.mkv"
-    streamfilt.run(flashes, output, backend="lavfi", microphone=beeps, filters="copy", duration=3.5)
+    with Job("camera:testsrc2", output, backend="lavfi", microphone="sine=1000") as job:
+        job.wait_for_frames(50)
     samples, rate = sound_of(output)
-    loudness = np.abs(samples[: len(samples) // 480 * 480]).reshape(-1, 480).max(1) > 0.03
-    is_white = [frame.to_ndarray()[0, 0] > 128 for frame in video_of(output)]
-    picture = np.interp(np.arange(len(loudness)) * 480 / rate, times_of(output), is_white) > 0.5
-    # Half a period off, they would never agree.
-    assert np.mean((loudness == picture)[50:300]) > 0.6
+    assert np.abs(np.fft.rfft(samples)).argmax() * rate / len(samples) == pytest.approx(1000, abs=5)
+    assert len(samples) / rate == pytest.approx(times_of(output)[-1], abs=0.3)
+
+
+def test_sound_is_placed_by_the_moment_of_its_capture():
+    class Microphone:
+        def listen(self, hear):
+            self.hear = hear
+
+        def close(self):
+            pass
+
+    source = open_source("camera:testsrc2", SourceSettings(backend="lavfi"), print)
+    source.use_microphone(microphone := Microphone())
+    first = next(iter(source))
+    zero = source._timeline.origin + source._zero  # when the first frame was due
+    microphone.hear(sound := object(), zero + 0.5)
+    source.close()
+    assert list(source.sound) == [(pytest.approx(first.seconds + 0.5, abs=1e-3), sound)]
 
 
 def test_alsas_devices_are_listed_and_read(camera, tmp_path):

@@ -14,6 +14,7 @@ from tests.engine.running import started, video_of
 from tests.files.clips import Probe, make
 from tests.live.background import Job
 from tests.live.servers import serving
+from tests.waiting import HANG
 
 CLIP = "-f lavfi -i testsrc2=s=96x64:d={} -c:v libx264 -g 5 -sc_threshold 0"
 
@@ -148,7 +149,7 @@ def test_a_pipe_can_be_live_as_rpicam_vid_gives_it(coding, tmp_path):
         subprocess.Popen(command, stdout=subprocess.PIPE) as camera,
         started(*arguments, stdin=camera.stdout) as run,
     ):
-        said = run.communicate(timeout=120)[1]
+        said = run.communicate(timeout=HANG)[1]
     assert run.returncode == 0 and "warning" not in said and video_of(tmp_path / "0.mkv")
 
 

@@ -1,15 +1,17 @@
 import gc
+import io
 import re
-import time
 
 import numpy as np
 import pytest
 
 import streamfilt
+from streamfilt.media.encode.containers import container_for
+from streamfilt.media.live.encoding import LiveEncoding
 from streamfilt.media.opening import open_sink, open_source
 from streamfilt.media.settings import OutputSettings, SourceSettings
-from tests.engine.parts import wait_for
 from tests.engine.running import make_clip, rows_of, sound_of, started, times_of, video_of
+from tests.waiting import HANG, until
 
 CAMERA = "camera:testsrc2=s=96x64:r=25,format=yuyv422[out0];sine=440[out1]"
 SETTINGS = {"backend": "lavfi", "filters": "copy"}
@@ -19,7 +21,7 @@ SETTINGS = {"backend": "lavfi", "filters": "copy"}
 def test_a_killed_recording_lacks_at_most_two_seconds(tmp_path, name):
     output, timings = tmp_path / name, tmp_path / "t.csv"
     with started(CAMERA, output, "--backend", "lavfi", "-f", "copy", "--timings", timings) as run:
-        written = wait_for(lambda: [r for r in rows_of(timings)[50:] if r["dropped"] == "0"])
+        written = until(lambda: [r for r in rows_of(timings)[50:] if r["dropped"] == "0"])
         run.kill()
     assert times_of(output)[-1] > float(written[-1]["pts_s"]) - 1
 
@@ -34,12 +36,12 @@ def test_other_containers_get_every_frame_and_the_sound(tmp_path, name):
 
 
 def test_segments_each_start_at_zero_and_together_hold_every_frame(tmp_path):
-    report = streamfilt.run(CAMERA, tmp_path / "door.mkv", segment=1, duration=1.4, **SETTINGS)
+    report = streamfilt.run(CAMERA, tmp_path / "door.mkv", segment=1, frames=35, **SETTINGS)
     files = sorted(tmp_path.iterdir())
     assert all(re.fullmatch(r"door-\d{8}T\d{6}Z\.mkv", file.name) for file in files)
-    first, second = (times_of(file) for file in files)
-    assert len(first) + len(second) == report.frames
-    assert (first[0], first[-1], second[0]) == pytest.approx((0, 0.96, 0), abs=0.1)
+    segments = [times_of(file) for file in files]
+    assert len(segments) > 1 and sum(map(len, segments)) == report.frames
+    assert all(times[0] == 0 and times[-1] < 1 for times in segments)
 
 
 def test_finished_segments_leave_no_threads_behind(tmp_path):
@@ -81,23 +83,30 @@ def test_a_file_in_real_time_takes_its_time_and_keeps_its_sound(tmp_path):
     assert np.abs(np.fft.rfft(samples)).argmax() * rate / len(samples) == pytest.approx(440, abs=3)
 
 
-def test_dropped_frames_leave_the_recording_at_true_speed(tmp_path, monkeypatch):
-    monkeypatch.setattr(
-        "streamfilt.filters.chain.FrameChain.process", lambda _, frame: time.sleep(0.12) or frame
-    )
-    report = streamfilt.run(CAMERA, tmp_path / "out.mp4", frames=25, **SETTINGS)
-    assert report.dropped > 10
-    assert times_of(tmp_path / "out.mp4")[-1] == pytest.approx(0.96, abs=0.2)
+def test_dropped_frames_leave_the_recording_at_true_speed(tmp_path):
+    output, settings = tmp_path / "out.mkv", SourceSettings(backend="lavfi", frames=25)
+    source = open_source(CAMERA, settings, print)
+    frames = list(source)
+    sink = open_sink(str(output), source, OutputSettings(), print)
+    for frame in (kept := frames[:3] + frames[10::7]):
+        sink.write(frame, frame)
+    sink.close()
+    source.close()
+    assert times_of(output) == pytest.approx([frame.seconds for frame in kept], abs=0.002)
 
 
 @pytest.mark.parametrize(
-    ("size", "flags", "rate_control"),
-    [("96x64", {}, b"crf=23"), ("1280x720", {}, b"qp=23"), ("1280x720", {"crf": 30}, b"crf=30")],
+    ("size", "flags"),
+    [("96x64", {}), ("1280x720", {}), ("1280x720", {"crf": 30}), ("96x64", {"codec": "vp9"})],
 )
-def test_the_encoder_holds_no_frame_back(tmp_path, size, flags, rate_control):
-    streamfilt.run(f"camera:color=s={size}", tmp_path / "out.mkv", frames=1, **flags, **SETTINGS)
-    x264_settings = (tmp_path / "out.mkv").read_bytes()
-    assert all(word in x264_settings for word in (rate_control, b"bframes=0", b"mbtree=0"))
+def test_the_encoder_holds_no_frame_back(size, flags):
+    source = open_source(
+        f"camera:testsrc2=s={size}", SourceSettings(backend="lavfi", frames=5), print
+    )
+    encoding = LiveEncoding(source, container_for("out.mkv"), OutputSettings(**flags), print)
+    video = encoding.muxer(io.BytesIO(), {}).video
+    assert [len(video.encode(frame)) for frame in source] == [1] * 5
+    source.close()
 
 
 def test_before_and_after_side_by_side(tmp_path):
@@ -110,9 +119,9 @@ def test_a_full_disk_ends_the_recording_with_its_cause(tmp_path):
     output = tmp_path / "out.mkv"
     camera = "camera:testsrc2=s=320x240,noise=alls=50:allf=t"
     with started(camera, output, "--backend", "lavfi", "-f", "copy", "--lossless") as run:
-        wait_for(lambda: output.exists() and output.stat().st_size > 100_000)
+        until(lambda: output.exists() and output.stat().st_size > 100_000)
         resource.prlimit(run.pid, resource.RLIMIT_FSIZE, (2_000_000, 2_000_000))
-        assert run.wait(30) == 1
+        assert run.wait(HANG) == 1
         _, failure = run.stderr.read().splitlines()
     assert failure.startswith(f"error: cannot write '{output}': File too large")
     assert video_of(output)

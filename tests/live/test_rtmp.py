@@ -9,7 +9,7 @@ from tests.engine.running import sound_of, started, times_of
 from tests.files.clips import make, refusal, run
 from tests.live.background import Job
 from tests.live.servers import free_port
-from tests.waiting import until
+from tests.waiting import HANG, until
 
 NOISY = "camera:testsrc2=s=1280x720:r=30,noise=alls=25:allf=t"
 KEY = "abcd-SECRET-1234"
@@ -39,7 +39,7 @@ def test_the_key_is_in_no_message_and_no_command_line(is_typed, rtmp_port, tmp_p
         family = [own := psutil.Process(process.pid), *own.children()]
         assert len(family) > 1 and KEY not in str([member.cmdline() for member in family])
     with started(*arguments, f"rtmp://127.0.0.1:{free_port()}/live/{KEY * is_typed}") as process:
-        said = process.communicate(timeout=120)[1]
+        said = process.communicate(timeout=HANG)[1]
     assert "connection refused" in said and KEY not in said
 
 

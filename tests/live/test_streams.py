@@ -41,10 +41,12 @@ class MjpegCamera(BaseHTTPRequestHandler):
 
 
 def test_mjpeg_over_http_is_timed_by_its_arrival(tmp_path):
-    with serving(MjpegCamera) as url:
-        report = streamfilt.run(url, tmp_path / "out.mkv", filters="copy", frames=8)
-    assert report.reconnects == 0
-    assert np.median(np.diff(times_of(tmp_path / "out.mkv"))) == pytest.approx(0.1, abs=0.03)
+    with serving(MjpegCamera) as url, Job(url, tmp_path / "out.mkv") as job:
+        job.wait_for_frames(8)
+    arrivals = np.array([record.clock.read_start for record in job.records if not record.dropped])
+    assert job.report.reconnects == 0
+    # Frames that come in a burst are set 2 ms apart.
+    assert np.diff(times_of(tmp_path / "out.mkv")) == pytest.approx(np.diff(arrivals), abs=0.02)
 
 
 def test_a_file_on_a_web_server_is_read_whole_and_once(tmp_path):
@@ -71,7 +73,8 @@ def test_one_run_receives_what_another_publishes(scheme, query, tmp_path):
         receiver.wait_for_frames(15)
         assert "0123456789" not in str([child.cmdline() for child in psutil.Process().children()])
     assert receiver.pairs[0][0].format.width == 96
-    assert np.median(np.diff(times_of(tmp_path / "out.mkv"))) == pytest.approx(0.04, abs=0.003)
+    steps = np.diff(times_of(tmp_path / "out.mkv")) / 0.04  # whole, if the sender's times came
+    assert np.median(abs(steps - steps.round())) < 0.08
     with av.open(tmp_path / "out.mkv") as container:
         assert len(container.streams.audio) == 1
 

@@ -12,9 +12,9 @@ import pytest
 
 import streamfilt
 from streamfilt.media.live import window
-from tests.engine.parts import wait_for
 from tests.engine.running import make_clip, video_of
 from tests.live.background import Job
+from tests.waiting import HANG, until
 
 SPECKLED = (
     "camera:color=0x808080:s=640x360:r=15,format=gray,geq=lum='if(mod(X,8)+mod(Y,8),128,255)'"
@@ -30,7 +30,7 @@ class Screen:
 
     def focus(self):
         """There is no window manager to do it."""
-        self.id = wait_for(lambda: self.do("search", "--onlyvisible", "--name", "streamfilt:"))
+        self.id = until(lambda: self.do("search", "--onlyvisible", "--name", "streamfilt:"))
         self.id = self.id.split()[0]
         self.do("windowfocus", "--sync", self.id)
 
@@ -61,18 +61,18 @@ def test_the_split_the_views_bypass_and_quit_beside_a_recording(screen, tmp_path
     output = tmp_path / "out.mkv"
     with Job(SPECKLED, output, show=True, backend="lavfi", filters="pind", lossless=True) as job:
         screen.focus()
-        wait_for(lambda: screen.speckled_share() == 0.5)
+        until(lambda: screen.speckled_share() == 0.5)
         screen.do("mousemove", "--window", screen.id, 320, 180, "mousedown", 1)
         screen.do("mousemove", "--window", screen.id, 128, 180, "mouseup", 1)
-        wait_for(lambda: screen.speckled_share() == 0.2)
+        until(lambda: screen.speckled_share() == 0.2)
         screen.do("key", "v")
-        wait_for(lambda: np.median(screen.shot()) == 0 and screen.speckled_share() == 1)
+        until(lambda: np.median(screen.shot()) == 0 and screen.speckled_share() == 1)
         screen.do("key", "v")
-        wait_for(lambda: screen.speckled_share() == 0)
+        until(lambda: screen.speckled_share() == 0)
         screen.do("key", "b")
-        wait_for(lambda: screen.speckled_share() == 1)
+        until(lambda: screen.speckled_share() == 1)
         screen.do("key", "q")
-        job.result.result(20)
+        job.result.result(HANG)
     first, *_, last = (frame.to_ndarray()[8:-8, 8:-8] for frame in video_of(output))
     assert (first.max(), last.max()) == (128, 255)
 
@@ -88,12 +88,12 @@ def test_pause_holds_a_file_and_the_strength_keys_reach_the_chain(screen, tmp_pa
             job.wait_for(lambda strength=strength: job.chain.tuning["strength"] == strength)
         screen.do("key", "space")
 
-        def at_rest():
+        def at_rest():  # a file that played on would reach its end, and fail the next wait
             count = len(job.records)
             time.sleep(0.4)
             return len(job.records) == count
 
-        wait_for(at_rest)
+        until(at_rest)
         screen.do("key", "space")
         job.wait_for_frames(3)
     assert job.report.frames + job.report.dropped < 750
@@ -104,9 +104,9 @@ def test_an_image_stays_up_until_the_user_quits(screen, tmp_path):
     with Job(tmp_path / "in.png", show=True, filters="pind") as job:
         screen.focus()
         job.wait_for_frames(5)
-        wait_for(lambda: screen.speckled_share() == 0.5)
+        until(lambda: screen.speckled_share() == 0.5)
         screen.do("key", "Escape")
-        job.result.result(20)
+        job.result.result(HANG)
 
 
 def test_a_frozen_display_stalls_neither_the_recording_nor_the_end(screen, tmp_path):

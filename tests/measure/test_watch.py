@@ -1,5 +1,5 @@
 import pickle
-from time import perf_counter, sleep
+from time import perf_counter
 
 import pytest
 
@@ -10,6 +10,7 @@ from streamfilt.frame import Clock
 from streamfilt.measure.report.crops import telling_regions
 from streamfilt.measure.report.series import MAX_POINTS, Series
 from streamfilt.measure.report.watch import RunWatch
+from tests.engine.parts import Calling, StageClock
 from tests.measure.frames import Frames, flat, grey, waves, wavy_clip, yuv
 from tests.measure.outputs import ParsedPage, read_tracks
 
@@ -43,21 +44,13 @@ def test_run_refuses_to_report_over_its_other_files(cli, tmp_path):
     assert not output.exists()
 
 
-def test_a_real_delay_is_traced_at_its_own_length(tmp_path):
-    slept = []
-
-    class Sleeper:
-        def process(self, frame):
-            start = perf_counter()
-            sleep(0.01)
-            slept.append(perf_counter() - start)
-            return frame
-
+def test_a_delay_is_traced_at_its_own_length(tmp_path, monkeypatch):
+    monkeypatch.setattr("streamfilt.engine.runner.perf_counter", clock := StageClock())
+    slow = Calling(lambda frame: setattr(clock, "now", clock.now + 0.01))
     with watching(tmp_path) as watch:
-        run_stream(Frames([waves(yuv()) for _ in range(15)]), Sleeper(), (), watch.observers)
+        run_stream(Frames([waves(yuv()) for _ in range(15)]), slow, (), watch.observers)
     spans = read_tracks(tmp_path / "t.json")["filter"]
-    excess_ms = sorted(e["dur"] / 1e3 - s * 1e3 for e, s in zip(spans, slept, strict=True))
-    assert 0 <= excess_ms[0] < 0.5
+    assert [span["dur"] for span in spans] == pytest.approx([10_000] * 15, abs=1)
 
 
 def test_drops_are_shown_and_the_password_is_not(tmp_path):

@@ -14,6 +14,7 @@ from streamfilt.simd.lang.maths import exp, mul_q15
 from streamfilt.simd.runtime.job import Port
 from streamfilt.simd.runtime.kernel import Kernel
 from streamfilt.simd.runtime.pool import Schedule, run
+from streamfilt.simd.runtime.routine import Routine
 
 
 def three_stages():
@@ -124,3 +125,23 @@ def test_code_is_generated_for_other_processors(target):
     plan = Plan([(value.rounded(0, 255),)], target, Policy())
     code = native.machine_code(rows.row_functions(plan, target, ["first", "second"]), target)
     assert code.startswith(b"\x7fELF") and b"second" in code
+
+
+def test_a_misspelt_parameter_is_an_error():
+    plane, result = np.ones((2, 4, 4), np.uint8)
+    kernel = Kernel((source("a", 0, 255) * parameter("gain")).rounded(0, 255))
+    with pytest.raises(TypeError, match="no parameter 'gian': it has gain"):
+        kernel.bind([result], {"a": plane}).set(gian=2)
+    with pytest.raises(TypeError, match="extend lacks, or does not take: raech, reach"):
+        Routine("motion", "extend").bind(plane=plane, sample_bytes=1, raech=8)
+
+
+def test_a_broken_promise_is_found_when_asked_for(monkeypatch):
+    monkeypatch.setenv("STREAMFILT_CHECK_WITHIN", "1")
+    plane, result = np.full((2, 5, 70), 100, np.uint8)
+    narrowed = stage((source("a", 0, 255) + 100).within(100, 255))
+    job = Kernel(narrowed.at(0, -1)).bind([result], {"a": plane})
+    run([job])
+    plane[3, 66] = 200
+    with pytest.raises(AssertionError, match=r"within\(100, 255\)"):
+        run([job])

@@ -18,7 +18,7 @@ from streamfilt.engine.workers.task import Outcome
 from streamfilt.media.files.staging import pieces_folder
 from tests.engine.running import started
 from tests.files.clips import Probe, attempt, make, program, refusal, run, samples
-from tests.waiting import until
+from tests.waiting import HANG, until
 
 NOISY = "-f lavfi -i testsrc2=s=96x64:r=25:d=6,noise=alls=20:allf=t"
 FILM = f"{NOISY} -f lavfi -i sine=d=6:r=48000 -metadata title=Film -metadata:s:a language=fra"
@@ -222,12 +222,12 @@ def test_after_a_blow_the_same_command_ends_well(blow, tmp_path):
             next(child for child in family if "spawn_main" in " ".join(child.cmdline())).kill()
         else:
             process.send_signal(signal.SIGINT if blow == "Ctrl-C" else signal.SIGKILL)
-        said = process.communicate(timeout=120)[1]
+        said = process.communicate(timeout=HANG)[1]
     assert process.returncode == {"Ctrl-C": 130, "kill": -9, "worker": 0}[blow], said
     if blow != "worker":
         assert not output.exists() and ("pieces are kept" in said) == (blow == "Ctrl-C")
         with started(*arguments) as process:
-            assert "going on from" in process.communicate(timeout=120)[1]
+            assert "going on from" in process.communicate(timeout=HANG)[1]
     assert np.array_equal(samples(output), samples(source)) and not list(tmp_path.glob(".*"))
 
 

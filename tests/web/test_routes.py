@@ -170,7 +170,7 @@ def test_the_command_hides_secrets_and_suits_powershell():
 
 
 def test_pictures_are_upright_and_square_and_keep_their_colours(tmp_path):
-    colour = "color=0x30a050:s=128x48:d=0.1,format=rgb24,scale=out_color_matrix=bt709,setsar=2"
+    colour = "color=s=128x48:d=0.1,format=yuv420p10le,lutyuv=512:416:328,setsar=2"  # 30a050
     plain = make(tmp_path / "a.mp4", f"-f lavfi -i {colour} -colorspace bt709 -pix_fmt yuv420p10le")
     clip = make(tmp_path / "b.mp4", f"-i {plain} -c copy -metadata:s:v rotate=90")
     with served(clip, "-f", "copy") as server:

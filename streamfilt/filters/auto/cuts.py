@@ -14,20 +14,24 @@ from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import VALUE_BITS
 
 _SAMPLED_BLOCKS = 1000
+# In 8-bit steps, for each value of a feature as an unsigned number.
+_ENERGIES = np.arange(1 << 16).astype(np.int16) * np.float32(2 / (1 << VALUE_BITS))
+_ENERGIES = np.exp2(_ENERGIES + 1) - ENERGY_FLOOR
 
 
 class CutDetector:
     def __init__(self, features: Plane) -> None:
         """`features` are as `BlockPlanes.grids`."""
-        _, rows, columns, self._side = features.shape
+        _, rows, columns, side = features.shape
         every = max(round((rows * columns / _SAMPLED_BLOCKS) ** 0.5), 1)
-        self._features = features[:, ::every, ::every]
+        sampled = features.view(np.uint16)[:, ::every, ::every]
+        self._features = {
+            k: sampled[k // side, ..., k % side] for k in (BRIGHTNESS, *COARSE_DETAIL)
+        }
         self._slopes: Plane | None = None
 
     def _energy(self, feature: int) -> Plane:
-        """In 8-bit steps."""
-        stored = self._features[feature // self._side, ..., feature % self._side]
-        return np.asarray(np.exp2(stored * (2 / (1 << VALUE_BITS)) + 1) - ENERGY_FLOOR)
+        return np.asarray(_ENERGIES.take(self._features[feature]))
 
     def is_cut(self, sigma: float | None) -> bool:
         """Ask once for each frame. `sigma` is the last frame's noise, if there was one."""
@@ -38,10 +42,9 @@ class CutDetector:
             return False
         # With a floor, two flat pictures are alike. With a ceiling, a few edges cannot decide.
         unit = CUTS.floor + CUTS.floor_sigmas * sigma
-        new, old = ((slopes / unit).clip(-CUTS.ceiling, CUTS.ceiling) for slopes in (new, old))
-        floor = len(new)
-        layout = (new @ old + floor) / np.sqrt((new @ new + floor) * (old @ old + floor))
-        return bool(layout < CUTS.layout and self._detail() < CUTS.detail)
+        both = np.maximum(np.minimum([new, old], CUTS.ceiling * unit), -CUTS.ceiling * unit)
+        (own, common), (_, other) = (both @ both.T + len(new) * unit**2).tolist()
+        return common < CUTS.layout * (own * other) ** 0.5 and self._detail() < CUTS.detail
 
     def _detail(self) -> float:
         """The correlation of the frame's bands with the warped past's, by the law of cosines."""

@@ -28,7 +28,8 @@ _MEMORY = 0.98
 """The weight that a pixel's earlier views keep at each new one."""
 _CHANGE = 3
 """8-bit steps by which a pixel's surroundings must have changed to count as a new view."""
-_SAMPLED_ROWS, _TILES, _FEWEST_SAMPLES = 48, 4, 60
+_SAMPLED_ROWS, _SAMPLED_COLUMNS, _TILES, _FEWEST_SAMPLES = 48, 96, 4, 60
+_CONVINCING_VIEWS = 8
 _FAINTEST = 0.4
 """In 8-bit steps."""
 
@@ -80,6 +81,11 @@ class PixelOffsets:
         self._evidence = np.zeros((3, _TILES, _TILES))
         self._port.connect(np.broadcast_to(self._planes[0, 0] * 0, self._planes[0].shape))
 
+    @property
+    def is_absent(self) -> bool:
+        """Enough views have shown no pattern."""
+        return not self.sigma and self._views > _CONVINCING_VIEWS
+
     def learning(self) -> Job:
         job = self._jobs[self._views % 2]
         job.set(calm=PATTERN.calm, prior=PATTERN.offset_caution / (self.sigma**2 + 1e-9))
@@ -100,9 +106,14 @@ class PixelOffsets:
         """For each tile: how far this view's distances agree with the mean of the earlier ones."""
         rows, columns = old.shape[1:]
         picked = np.linspace(0, rows - 1, _SAMPLED_ROWS).astype(int)
-        (sums, weights), later = (x[:2, picked, : columns - columns % _TILES] for x in (old, new))
+        width = min(columns // _TILES, _SAMPLED_COLUMNS)
+        tiled = (
+            x[:2, :, : columns - columns % _TILES].reshape(2, rows, _TILES, columns // _TILES)
+            for x in (old, new)
+        )
+        (sums, weights), later = (x[:, picked, :, :width] for x in tiled)
         is_new = (later[1] != weights) & (weights > 0)
         own_sums, own_weights = (later - _MEMORY * np.array([sums, weights])) * is_new
         found = np.array([own_sums * sums, own_weights * weights, is_new], np.float32)
-        tiles = found.reshape(3, _TILES, -1, _TILES, columns // _TILES).sum(4).sum(2)
+        tiles = found.reshape(3, _TILES, -1, _TILES, width).sum(4).sum(2)
         self._evidence = self._evidence * _MEMORY + tiles

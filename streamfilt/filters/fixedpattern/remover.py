@@ -13,6 +13,8 @@ from streamfilt.simd.runtime.pool import Schedules
 _FIRST_MEASUREMENTS = (0, 1, 2, 4, 8)
 _CYCLE = 4
 """Frames. One of them measures stripes, one looks for a new view, and one may learn from it."""
+_SELDOM = 8
+"""Cycles between looks for pixel offsets, once none were found. Learning is the costly part."""
 
 
 class PatternRemover(Filter):
@@ -44,8 +46,8 @@ class PatternRemover(Filter):
             self._planes[index].follow(source[index], axis, is_due)
         if phase == 1:
             self._has_moved = self._views.is_new(source[0])
-        if phase == 2 and self._has_moved:
-            pixels = self._with_offsets[cycle % len(self._with_offsets)].pixels
+        pixels = self._with_offsets[cycle % len(self._with_offsets)].pixels
+        if phase == 2 and self._has_moved and not (pixels.is_absent and cycle % _SELDOM):
             self._run([pixels.learning()])
             pixels.update()
         watches = not self._stars or (phase == 1 and self._has_moved)

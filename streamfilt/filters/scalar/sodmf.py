@@ -28,16 +28,16 @@ class Sodmf(Filter):
         from streamfilt.simd.runtime.pool import Schedule
         from streamfilt.simd.runtime.routine import Routine
 
-        self._peak, size = frame_format.peak, [frame_format.dtype.itemsize]
+        self._peak, size = frame_format.peak, frame_format.dtype.itemsize
         self._source, self._target = ports(frame_format), ports(frame_format)
         self._sums = [np.zeros((rows, 2), np.int64) for rows, _ in frame_format.shapes]
         copy, sweep = Routine("recursive", "copy_and_sum"), Routine("recursive", "sweep")
         planes = zip(self._source, self._target, self._sums, strict=True)
-        self._measuring = Schedule([copy.bind(three, size) for three in planes])
+        self._measuring = Schedule(
+            [copy.bind(source=a, target=b, sums=sums, sample_bytes=size) for a, b, sums in planes]
+        )
         self._sweeps = [
-            sweep.bind(
-                [port], size, settable=("across", "down"), divisible=False, cost_per_pixel=20
-            )
+            sweep.bind(plane=port, sample_bytes=size, divisible=False, cost_per_pixel=20)
             for port in self._target
         ]
         self._sweeping = Schedule(self._sweeps)

@@ -1,6 +1,5 @@
 """Filters that run many small steps, which rounding between the passes would swallow."""
 
-import inspect
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, wraps
 from typing import Any
@@ -9,11 +8,10 @@ import numpy as np
 
 from streamfilt.filters.params import Param
 from streamfilt.filters.registry import Filter, register
-from streamfilt.filters.stencil import Formula, ports, split_parameters
+from streamfilt.filters.stencil import Formula, Group, Passes, split_parameters, wanted_by
 from streamfilt.filters.window import Pixel
-from streamfilt.frame import FrameFormat, Plane
-from streamfilt.simd.lang.lanes import float_source, parameter, source
-from streamfilt.simd.runtime.job import Port, connect
+from streamfilt.frame import FrameFormat
+from streamfilt.simd.lang.lanes import float_source, source
 
 
 def iterated(
@@ -32,7 +30,7 @@ def iterated(
     def add(formula: Formula) -> Formula:
         @wraps(formula)
         def build(frame_format: FrameFormat, **values: Any) -> Filter:
-            return Iteration(formula, frame_format, params, values)
+            return _build(formula, frame_format, params, values)
 
         register(name, family, suits, params, check=check)(build)
         return formula
@@ -40,54 +38,30 @@ def iterated(
     return add
 
 
-class Iteration(Filter):
-    def __init__(
-        self,
-        formula: Callable[..., Pixel],
-        frame_format: FrameFormat,
-        params: Sequence[Param],
-        values: Mapping[str, Any],
-    ) -> None:
-        from streamfilt.simd.runtime.kernel import Kernel
-        from streamfilt.simd.runtime.pool import Schedule
+def _build(
+    formula: Callable[..., Pixel],
+    picture: FrameFormat,
+    params: Sequence[Param],
+    values: Mapping[str, Any],
+) -> Filter:
+    from streamfilt.simd.runtime.kernel import Kernel
 
-        arguments, numbers = split_parameters(params, values, 1)
-        last = values["passes"] - 1
+    (arguments, numbers), passes = split_parameters(params, values, 1), values["passes"]
 
-        @cache
-        def kernel(channels: int, is_first: bool, is_last: bool) -> Kernel:
-            result = _one_pass(formula, arguments, frame_format, channels, is_first)
-            if is_last:
-                result = (result * frame_format.level).map(
-                    lambda x: x.rounded(0, frame_format.peak)
-                )
-            return Kernel(*result)
+    @cache
+    def kernel(channels: int, is_first: bool, is_last: bool) -> Kernel:
+        result = _one_pass(formula, arguments, picture, channels, is_first)
+        if is_last:
+            result = (result * picture.level).map(lambda x: x.rounded(0, picture.peak))
+        return Kernel(*result)
 
-        self._source, self._target = ports(frame_format), ports(frame_format)
-        spares = [
-            [np.empty(shape, np.float32) for shape in frame_format.shapes]
-            for _ in range(min(last, 2))
-        ]
-        phases = []
-        read: Sequence[Plane | Port] = self._source
-        for number in range(last + 1):
-            written: Sequence[Plane | Port] = self._target if number == last else spares[number % 2]
-            jobs = []
-            for group in frame_format.groups:
-                planes = {f"now{c}": read[plane] for c, plane in enumerate(group)}
-                planes |= {f"original{c}": self._source[plane] for c, plane in enumerate(group)}
-                job = kernel(len(group), number == 0, number == last).bind(
-                    [written[plane] for plane in group], planes, numbers | {"pass_number": number}
-                )
-                jobs.append(job)
-            phases.append(jobs)
-            read = written
-        self._schedule = Schedule(*phases)
+    def kernel_for(group: Group, number: int) -> Kernel:
+        return kernel(len(group), number == 0, number == passes - 1)
 
-    def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
-        connect(self._source, source)
-        connect(self._target, target)
-        self._schedule.run(threads)
+    spares = [
+        [np.empty(shape, np.float32) for shape in picture.shapes] for _ in range(min(passes - 1, 2))
+    ]
+    return Passes(picture, picture.groups, kernel_for, numbers, passes, spares)
 
 
 def _one_pass(
@@ -100,6 +74,4 @@ def _one_pass(
     samples = Pixel(source(f"original{c}", 0, frame_format.peak) for c in range(channels))
     original = (samples * (1 / frame_format.level)).as_float()
     centre = original if is_first else Pixel(float_source(f"now{c}") for c in range(channels))
-    offered = {**arguments, "original": original, "pass_number": parameter("pass_number")}
-    wanted = inspect.signature(formula).parameters
-    return formula(centre, **{key: value for key, value in offered.items() if key in wanted})
+    return formula(centre, **wanted_by(formula, **arguments, original=original))

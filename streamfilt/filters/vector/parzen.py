@@ -7,7 +7,7 @@ from functools import partial
 from streamfilt.filters.common import passes
 from streamfilt.filters.params import Choice, Number
 from streamfilt.filters.registry import Filter, register
-from streamfilt.filters.stencil import Stencil
+from streamfilt.filters.stencil import build_stencil
 from streamfilt.filters.vector.ranking import window_mean
 from streamfilt.filters.vector.similarity import FAMILY, without_centre
 from streamfilt.filters.vector.survey import Surveying
@@ -68,7 +68,7 @@ def parzen(
         "passes": passes,
     }
     formula = _fixed if bandwidth == "fixed" else _over_window
-    return Stencil(formula, frame_format, _PARAMS, values, vector=True)
+    return build_stencil(formula, frame_format, _PARAMS, values, vector=True)
 
 
 def _fixed(centre: Pixel, h: Lanes, norm: Norm) -> Pixel:

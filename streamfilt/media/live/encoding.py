@@ -19,7 +19,8 @@ from streamfilt.media.live.source import LiveSource
 from streamfilt.media.ports import Warn
 from streamfilt.media.settings import OutputSettings
 
-_X264 = {"tune": "zerolatency"}
+# Threads that each take a frame would hold back as many frames as there are cores.
+_X264 = {"tune": "zerolatency", "thread_type": "slice"}
 _VPX = {"lag-in-frames": "0", "deadline": "realtime"}
 _WITHOUT_DELAY = {
     "libx264": _X264,

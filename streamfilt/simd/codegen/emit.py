@@ -96,6 +96,8 @@ class Emitter:
         self.builder, self.target, self.lanes, self.leaf = builder, target, lanes, leaf
         self.flags = ("contract",) if fused else ()
         self.values: dict[bytes, ir.Value] = {}
+        self.on_promise: Callable[[Lanes, ir.Value], None] | None = None
+        """Gets each `within()` that narrows an interval, and a mask of the lanes that break it."""
 
     def emit(self, root: Lanes) -> ir.Value:
         for node in walk([root], lambda node: () if node.key in self.values else _needed(node)):
@@ -137,6 +139,16 @@ class Emitter:
         return ir.Constant(self._vector(element_type(node)), [node.detail[0]] * self.lanes)
 
     def _resize(self, node: Lanes) -> ir.Value:
+        (given,) = node.args
+        if (
+            self.on_promise
+            and not node.uniform
+            and (given.low < node.low or given.high > node.high)
+        ):
+            value = self._sized(given, 64)
+            below = self.builder.icmp_signed("<", value, self._splat(64, node.low))
+            above = self.builder.icmp_signed(">", value, self._splat(64, node.high))
+            self.on_promise(node, self.builder.or_(below, above))
         return self._operands(node)[0]
 
     def _float(self, node: Lanes) -> ir.Value:

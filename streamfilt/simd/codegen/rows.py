@@ -57,6 +57,7 @@ class _RowFunction:
         self.lanes = lane_count(step, target)
         self.builder = ir.IRBuilder(function.append_basic_block())
         self.emitter = Emitter(self.builder, target, self.lanes, self._leaf, plan.policy.fused)
+        self.emitter.on_promise = self._check if target.checks else None
         self.rows = {slot: self._row_address(*slot) for slot in step.slots}
 
     def _scratch_word(self, index: ir.Value) -> ir.Value:
@@ -116,6 +117,20 @@ class _RowFunction:
         if self.plan.rings[ring].plane in self.plan.policy.streamed:
             store.align = math.gcd(size * self.lanes, 64)
             store.set_metadata("nontemporal", self.builder.module.add_metadata([ir.IntType(32)(1)]))
+
+    def _check(self, promise: Lanes, is_broken: ir.Value) -> None:
+        """Leave the interval in the scratch memory. Lanes beyond the step's extent hold rubbish."""
+        builder, lanes = self.builder, self.lanes
+        steps = ir.Constant(ir.VectorType(_WORD, lanes), list(range(lanes)))
+        columns = builder.add(broadcast(builder, self.x, lanes), steps)
+        for test, limit in ((">=", _WORD(self.step.extent.left)), ("<", self.function.args[3])):
+            is_real = builder.icmp_signed(test, columns, broadcast(builder, limit, lanes))
+            is_broken = builder.and_(is_broken, is_real)
+        bits = builder.bitcast(is_broken, ir.IntType(lanes))
+        with builder.if_then(builder.icmp_unsigned("!=", bits, bits.type(0))):
+            words = builder.bitcast(self.function.args[0], _WORD.as_pointer())
+            for index, value in enumerate((1, promise.low, promise.high), tables.BROKEN_PROMISE):
+                builder.store(_WORD(value), builder.gep(words, [_WORD(index)]))
 
     def _prefetch(self) -> None:
         for slot in self.step.prefetches:

@@ -10,12 +10,16 @@ PREFETCH_ROWS = 2
 # The frame loop's scratch words: the outputs' rows, the tile and row in hand, then the histories.
 MAX_OUTPUTS = 56
 TILE_START, TILE_COLUMNS, OUTPUT_ROW, ROW = range(MAX_OUTPUTS, MAX_OUTPUTS + 4)
+BROKEN_PROMISE = MAX_OUTPUTS + 4
+"""Three words: 1 if a checked `within()` did not hold, and its interval."""
 HISTORIES = MAX_OUTPUTS + 8
 
 MARGIN = 40
 """The samples round each plane that block loops visit: room for a block and its taps."""
 REACH = 16
 """How far outside its plane the search may put a block."""
+TAP_REACH = 3
+"""How far beyond a block its taps may lie."""
 
 # A program is a header, its steps (source fetches first), then the rings of its planes.
 SOURCES, STEPS, OUTPUTS, RING_TABLE, LEAD, LAST_LANES = range(6)

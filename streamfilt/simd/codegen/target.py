@@ -12,6 +12,8 @@ class Target:
     triple: str
     cpu: str
     features: str
+    checks: bool = False
+    """Whether kernels test each promise of `within()`."""
 
     def has(self, feature: str) -> bool:
         return f"+{feature}" in self.features.split(",")
@@ -57,9 +59,9 @@ def current() -> Target:
     """This CPU, unless numba's NUMBA_CPU_NAME and NUMBA_CPU_FEATURES name another."""
     cpu = os.environ.get("NUMBA_CPU_NAME")
     features = os.environ.get("NUMBA_CPU_FEATURES", "" if cpu else host().features)
-    return _named(cpu, features)
+    return _named(cpu, features, bool(os.environ.get("STREAMFILT_CHECK_WITHIN")))
 
 
 @cache
-def _named(cpu: str | None, features: str) -> Target:
-    return Target(host().triple, cpu or host().cpu, features)
+def _named(cpu: str | None, features: str, checks: bool) -> Target:
+    return Target(host().triple, cpu or host().cpu, features, checks)

@@ -81,7 +81,10 @@ class Lanes:
         return Lanes("float", (self._number(),))
 
     def within(self, low: int, high: int) -> Lanes:
-        """Promise that a whole number lies in an interval, which may narrow its lanes."""
+        """Promise that a whole number lies in an interval, which may narrow its lanes.
+
+        STREAMFILT_CHECK_WITHIN=1 makes kernels test it.
+        """
         if self.kind == "float":
             raise TypeError("within() takes whole numbers: use rounded() on a float")
         return Lanes("resize", (self._number(),), (), "int", low, high)

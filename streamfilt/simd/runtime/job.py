@@ -31,6 +31,8 @@ class Port:
         self.plane: Plane | None = None
 
     def connect(self, plane: Plane) -> None:
+        if plane is self.plane:
+            return
         # The compiled loops trust what they are given, so a mistake must stop here.
         if not isinstance(plane, np.ndarray):
             raise TypeError(f"a plane is a NumPy array, not {type(plane).__name__}")
@@ -97,7 +99,10 @@ class Job:
     parameters: Mapping[str, ctypes.c_float | ctypes.c_double] = field(default_factory=dict)
 
     def set(self, **values: float) -> None:
-        """Change run-time parameters. Those that the formula does not use are ignored."""
-        for name, value in values.items():
-            if name in self.parameters:
+        """Change run-time parameters."""
+        try:
+            for name, value in values.items():
                 self.parameters[name].value = value
+        except KeyError as error:
+            known = ", ".join(self.parameters) or "none"
+            raise TypeError(f"the job has no parameter {error}: it has {known}") from None

@@ -44,6 +44,10 @@ class Kernel:
             (read.bits // 8, channels(read)[1], block_side(read)) for read in plan.sources.values()
         ]
 
+    def needed(self, offered: Mapping[str, float]) -> dict[str, float]:
+        """Those of some parameters that the formula uses, for a caller that cannot know."""
+        return {name: offered[name] for name in self._plan.parameters}
+
     def bind(
         self,
         outputs: Sequence[Plane | Port],

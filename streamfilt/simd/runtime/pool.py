@@ -17,6 +17,7 @@ from queue import SimpleQueue
 import numpy as np
 
 from streamfilt.simd.codegen import tables
+from streamfilt.simd.codegen.target import current
 from streamfilt.simd.runtime.job import Job, words
 from streamfilt.simd.runtime.routine import Routine
 
@@ -28,12 +29,13 @@ _SMALLEST_SHARED = 300_000
 _PATIENCE = 200_000
 _NAP_SECONDS = 5e-5
 
+_ROUTINE = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4)
 _local = threading.local()
 
 
 @cache
 def work_loop() -> Callable[[int, int, int, int], None]:
-    return ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4)(Routine("tasks", "work").address)
+    return _ROUTINE(Routine("tasks", "work").address)
 
 
 class Schedule:
@@ -45,12 +47,15 @@ class Schedule:
         self._scratch_bytes = max((job.scratch_bytes for job in jobs), default=0)
         self._cost = sum(job.cost for job in jobs)
         self._unconnected = [port for job in jobs for port in job.ports]
+        self._checks = current().checks
         self._tables: dict[int, ctypes.Array[ctypes.c_int64]] = {}
 
     def run(self, threads: int = 1) -> None:
         if any(port.plane is None for port in self._unconnected):
             raise ValueError("a job has a port with no plane connected")
         self._unconnected = []
+        if self._checks:
+            return self._run_checked()
         threads = threads if self._cost >= _SMALLEST_SHARED else 1
         if threads not in self._tables:
             self._tables[threads] = self._task_list(threads)
@@ -63,6 +68,15 @@ class Schedule:
         except KeyboardInterrupt:
             self._work(tasks, tables.FINISHED)  # no worker may outlive the planes
             raise
+
+    def _run_checked(self) -> None:
+        scratch = _scratch(max(self._scratch_bytes, 8 * tables.HISTORIES))
+        report = (ctypes.c_int64 * 3).from_address(scratch + 8 * tables.BROKEN_PROMISE)
+        for job in (job for phase in self._phases for job in phase):
+            report[0] = 0
+            _ROUTINE(job.routine)(ctypes.addressof(job.arguments), 0, job.rows, scratch)
+            if report[0] == 1:
+                raise AssertionError(f"a value lies outside within({report[1]}, {report[2]})")
 
     def _task_list(self, threads: int) -> "ctypes.Array[ctypes.c_int64]":
         tasks: list[int] = []

@@ -1,7 +1,6 @@
 """Loops that formulas cannot express, compiled by numba and cached like any kernel."""
 
 import ctypes
-import struct
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
@@ -9,14 +8,14 @@ from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 from subprocess import DEVNULL
+from typing import Any
 
 from llvmlite import binding
 
-from streamfilt.frame import Plane
 from streamfilt.simd.codegen import native
-from streamfilt.simd.codegen.tables import PLANE_FIELDS
 from streamfilt.simd.codegen.target import Target, current
-from streamfilt.simd.runtime.job import Job, Port, port_for, words
+from streamfilt.simd.runtime.job import Job, port_for, words
+from streamfilt.simd.runtime.signatures import SIGNATURES
 
 _C_LIBRARY = ("llvm.", "memcpy", "memset", "memmove")
 # numba's functions take places for a result and an exception before their own arguments.
@@ -38,35 +37,32 @@ class Routine:
         def generate(target: Target, symbols: Sequence[str]) -> binding.ModuleRef:
             return _standalone(module, name, symbols[0])
 
+        self._name = name
         (self.address,) = native.load(_identity(module, name), 1, generate)
 
     def bind(
         self,
-        planes: Sequence[Plane | Port],
-        numbers: Sequence[float] = (),
         *,
-        settable: Sequence[str] = (),
         rows: int | None = None,
         scratch_bytes: int = 0,
         divisible: bool = True,
         cost_per_pixel: float = 4,
+        **arguments: Any,
     ) -> Job:
-        """`args` holds the planes, the numbers, then a float for each name in `settable`.
-
-        The rows are the first plane's unless they are given.
-        """
-        ports = [port_for(plane) for plane in planes]
-        fixed = [n if isinstance(n, int) else _float_bits(n) for n in numbers]
-        arguments = words([0] * (PLANE_FIELDS * len(ports)) + fixed + [0] * len(settable))
-        for index, port in enumerate(ports):
-            port.attach(arguments, PLANE_FIELDS * index)
-        places = enumerate(settable, len(arguments) - len(settable))
-        parameters = {name: ctypes.c_double.from_buffer(arguments, 8 * i) for i, name in places}
+        """`arguments` are those of its `Signature`. The rows default to the first plane's."""
+        signature = SIGNATURES[self._name]
+        if wrong := arguments.keys() ^ {*signature.planes, *signature.integers}:
+            raise TypeError(f"{self._name} lacks, or does not take: {', '.join(sorted(wrong))}")
+        ports, at = [port_for(arguments[name]) for name in signature.planes], signature.at._asdict()
+        table = words([0] * (signature.size // 8))
+        for name, port in zip(signature.planes, ports, strict=True):
+            port.attach(table, at[name] // 8)
+        for name in signature.integers:
+            table[at[name] // 8] = arguments[name]
+        reals = {name: ctypes.c_double.from_buffer(table, at[name]) for name in signature.reals}
         rows = ports[0].shape[0] if rows is None else rows
         cost = cost_per_pixel * max(port.shape[0] * port.shape[1] for port in ports)
-        return Job(
-            self.address, arguments, ports, rows, cost, scratch_bytes, divisible, None, parameters
-        )
+        return Job(self.address, table, ports, rows, cost, scratch_bytes, divisible, None, reals)
 
 
 def _identity(module: str, name: str) -> bytes:
@@ -94,10 +90,6 @@ def compiling_aside(*names: str) -> Iterator[None]:
         if child:
             child.kill()
             child.wait()
-
-
-def _float_bits(number: float) -> int:
-    return int(struct.unpack("q", struct.pack("d", number))[0])
 
 
 def _standalone(module_name: str, name: str, symbol: str) -> binding.ModuleRef:

@@ -15,7 +15,8 @@ from streamfilt.simd.runtime import layers
 from streamfilt.simd.runtime.layers import Term, new_grid
 from streamfilt.simd.runtime.strips import in_strips
 
-_SAMPLED_BLOCKS = 1200
+# It reads whole rows: so many blocks, or in a large picture this share of them.
+_SAMPLED_BLOCKS, _SAMPLED_SHARE = 600, 1 / 27
 # A new reading's share. A threefold change is followed to within 2% in 15 frames.
 _RATE = 0.25
 
@@ -24,7 +25,8 @@ class Meter:
     def __init__(self, features: Plane) -> None:
         """`features` are as `BlockPlanes.grids`."""
         weights, jobs = shipped("meter"), []
-        grids = {"features": [some_rows(grid, _SAMPLED_BLOCKS) for grid in features]}
+        blocks = max(_SAMPLED_BLOCKS, round(math.prod(features.shape[1:3]) * _SAMPLED_SHARE))
+        grids = {"features": [some_rows(grid, blocks) for grid in features]}
         grids["pooled"] = [new_grid(1, 1, 64)]
         for layer in design.METER:
             terms, matrix = list(map(Term, grids[layer.inputs[0].name])), weights[layer.name]

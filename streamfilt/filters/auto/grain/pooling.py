@@ -14,4 +14,5 @@ def some_rows(grid: Plane, cells: int) -> Plane:
 
 
 def pooling(pooled: Plane, values: Plane, heads: Plane) -> Job:
-    return Routine("network", "pool").bind([pooled, values, heads], [round(HEAD_FLOOR * ONE)])
+    floor = round(HEAD_FLOOR * ONE)
+    return Routine("network", "pool").bind(result=pooled, values=values, heads=heads, floor=floor)

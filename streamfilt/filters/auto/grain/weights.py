@@ -17,12 +17,21 @@ Group = Effort | Literal["meter"]
 """An effort's controller, or the meter."""
 
 
+def packed(matrix: Plane) -> Plane:
+    """The high bytes and then the low ones, which compresses better than both in turn."""
+    return np.array([matrix >> 8, matrix]).astype(np.uint8)
+
+
+def unpacked(planes: Plane) -> Plane:
+    return np.asarray(planes[0].astype(np.int16) << 8 | planes[1])
+
+
 @cache
 def shipped(group: Group) -> dict[str, Plane]:
     """For each layer: int16 with `dense.WEIGHT_BITS`, a row for each input and then the bias."""
     with np.load(PATH, allow_pickle=False) as stored:
         names = (name.split("/") for name in stored.files)
-        return {layer: stored[f"{own}/{layer}"] for own, layer in names if own == group}
+        return {layer: unpacked(stored[f"{own}/{layer}"]) for own, layer in names if own == group}
 
 
 def bias_of(matrix: Plane) -> Plane:

@@ -76,7 +76,7 @@ class ImpulseMeter:
 
     def reset(self) -> None:
         self.impulses, self.sigma = Impulses(), 0.0
-        self._rates, self._frames = np.zeros(3), 0
+        self._rates, self._frames = [0.0] * 3, 0
 
     def classify(self, has_past: bool) -> Job:
         margin = IMPULSES.margin + IMPULSES.margin_sigmas * self.sigma
@@ -93,12 +93,15 @@ class ImpulseMeter:
 
     def update(self) -> None:
         self.measure_spread()
-        at_least = [np.count_nonzero(self._classes >= kind) for kind in range(_CALM, _EXTREME + 1)]
         self._frames += 1
-        # A stray point or two in a small picture is no reason to start repairing.
-        measured = np.array(at_least[1:]) / (at_least[0] + 1) * (at_least[1] > 2)
+        struck, measured = np.count_nonzero(self._classes >= _IMPULSE), [0.0] * 3
+        if struck > 2:  # a stray point or two in a small picture is no reason to start repairing
+            extreme = (np.count_nonzero(self._classes >= k) for k in (_LEGAL_EXTREME, _EXTREME))
+            calm = np.count_nonzero(self._classes) + 1
+            measured = [float(count / calm) for count in (struck, *extreme)]
         rate = max(1 / self._frames, 0.7 if measured[0] > 2 * self._rates[0] else 0.3)
-        self._rates += rate * (measured - self._rates)
+        pairs = zip(self._rates, measured, strict=True)
+        self._rates = [old + rate * (new - old) for old, new in pairs]
         share, legal, full = self._rates
         extremes = None
         if legal > _NEARLY_ALL * share:
@@ -107,4 +110,4 @@ class ImpulseMeter:
                 if full > _NEARLY_ALL * share
                 else self._limits
             )
-        self.impulses = Impulses(float(share), extremes)
+        self.impulses = Impulses(share, extremes)

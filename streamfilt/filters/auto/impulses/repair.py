@@ -9,7 +9,7 @@ from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.impulses.detection import Impulses
 from streamfilt.filters.auto.motion.compensation import MotionField
 from streamfilt.filters.auto.planes import q14
-from streamfilt.filters.auto.planes.margins import extend, with_margin
+from streamfilt.filters.auto.planes.margins import with_margin
 from streamfilt.filters.auto.tuning import IMPULSES
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.plan import Policy
@@ -144,7 +144,7 @@ class Despeckler:
     ) -> None:
         dtype = f"u{current.itemsize}"
         self.repaired, kept, previous_input = (with_margin(current.shape, dtype) for _ in range(3))
-        self._step = 1 << (bits - 8)
+        self._step, self._effort = 1 << (bits - 8), effort
         planes: dict[str, Plane | Port] = {"current": current, "warped": warped}
         # At low effort the previous input is not warped, so it protects only what stands still.
         turns = (
@@ -161,7 +161,7 @@ class Despeckler:
             ]
             for old, new in turns
         ]
-        self.extensions = [extend(kept)] if effort != "fast" else []
+        self.extensions = [field.extension(kept)] if effort != "fast" else []
         self.warps = [field.warp(kept, previous_input)] if effort != "fast" else []
         for_past, for_previous_input = _stand_in_kernels(bits)
         self.without_past = for_past.bind([warped], planes)
@@ -185,7 +185,9 @@ class Despeckler:
         floor = (floor + IMPULSES.floor_rarity * rarity + IMPULSES.floor_sigmas * sigma) / strength
         job.set(
             floor=floor * self._step,
-            rough=(IMPULSES.rough_floors * floor + IMPULSES.rough_sigmas * sigma) * self._step,
             steady=(IMPULSES.steady + IMPULSES.steady_sigmas * sigma) * self._step,
         )
+        if self._effort != "fast":
+            rough = IMPULSES.rough_floors * floor + IMPULSES.rough_sigmas * sigma
+            job.set(rough=rough * self._step)
         return job

@@ -1,7 +1,6 @@
 """Counting and repairing impulses in all the planes of a picture."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.impulses.detection import ImpulseMeter, Impulses
@@ -64,13 +63,15 @@ class ImpulseStage:
 
     def repairs(self, sigmas: Sequence[float] | None, strength: float, frame: int) -> list[Job]:
         """`sigmas` is each plane's grain, if it is known."""
+        if not self.active:
+            return []
         sigmas = sigmas or [meter.sigma * IMPULSES.first_frame_sigmas for meter in self.meters]
         # Subsampling hides a sparkle's colour from the detector, though not from the eye.
         least = self.worst.share / 3
         jobs = []
-        for index, plane in enumerate(self._planes if self.active else []):
+        for index, plane in enumerate(self._planes):
             found = self.meters[index].impulses
-            found = replace(found, share=least) if found.share < least else found
+            found = Impulses(least, found.extremes) if found.share < least else found
             is_chroma = index > 0 and self._has_chroma
             jobs.append(plane.job(found, sigmas[index], strength, is_chroma, frame))
         return jobs

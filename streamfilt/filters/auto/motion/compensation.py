@@ -7,8 +7,10 @@ from functools import cache
 import numpy as np
 
 from streamfilt.filters.auto.planes import q14
+from streamfilt.filters.auto.planes.margins import extend
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.blocks import block, block_function, weight
+from streamfilt.simd.codegen.tables import TAP_REACH
 from streamfilt.simd.codegen.target import current
 from streamfilt.simd.lang.lanes import Lanes
 from streamfilt.simd.lang.maths import mul_q15
@@ -79,23 +81,44 @@ class MotionField:
     def of_cells(self) -> "MotionField":
         return replace(self, shift=(self.shift[0] + 1, self.shift[1] + 1))
 
+    @property
+    def _block(self) -> tuple[int, int, int, int]:
+        """Its width and height, and how often each was halved: a row should fit one register."""
+        width, height = (self.side >> axis for axis in self.shift)
+        across, down = int(width > max(current().register_bytes // 2, 16)), int(height > _TALLEST)
+        return width >> across, height >> down, across, down
+
+    def extension(self, old: Plane, taps: int = 1) -> Job:
+        """What must be done to `old` before its `warp`."""
+        return extend(old, max(self._block[:2]) + TAP_REACH + taps // 2)
+
     def warp(self, old: Plane, new: Plane, taps: int = 1) -> Job:
         """Fetch each block of `new` from where its vector points in `old`. Both have margins.
 
         One tap takes the nearest sample of any plane; more interpolate a plane of Q14 samples.
         """
-        width, height = (self.side >> axis for axis in self.shift)
-        # A row of a block should fit one register.
-        across, down = int(width > max(current().register_bytes // 2, 16)), int(height > _TALLEST)
-        width, height = width >> across, height >> down
+        width, height, across, down = self._block
         function = still = _copier(max(width, _NARROWEST), height, old.itemsize)
         fraction_bits = FRACTION_BITS if taps > 1 else 0
         if taps > 1:
             function = _interpolator(max(width, _NARROWEST), height, taps)
-        shifts = [axis + FRACTION_BITS - fraction_bits for axis in self.shift]
         return Routine("motion", "visit").bind(
-            [self.vectors, old, new, phases(max(taps, 2)), self.vectors],
-            [function, still, width, height, old.itemsize, *shifts, fraction_bits, 0, across, down],
+            vectors=self.vectors,
+            moving=old,
+            fixed=new,
+            phases=phases(max(taps, 2)),
+            results=self.vectors,
+            function=function,
+            still=still,
+            width=width,
+            height=height,
+            sample_bytes=old.itemsize,
+            result_bytes=0,
+            shift_x=self.shift[0] + FRACTION_BITS - fraction_bits,
+            shift_y=self.shift[1] + FRACTION_BITS - fraction_bits,
+            fraction_bits=fraction_bits,
+            spread_x=across,
+            spread_y=down,
             rows=-(-len(new) // height),
             scratch_bytes=64,
             cost_per_pixel=0.4 * taps,

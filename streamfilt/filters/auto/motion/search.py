@@ -12,12 +12,13 @@ from streamfilt.filters.auto.planes.margins import extend
 from streamfilt.filters.auto.tuning import MOTION
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.blocks import block, block_function
+from streamfilt.simd.codegen.tables import REACH, TAP_REACH
 from streamfilt.simd.lang.memo import once
 from streamfilt.simd.runtime.job import Job
 from streamfilt.simd.runtime.routine import Routine
 
-_SMALL = 500_000
-"""Pictures with fewer pixels get blocks of 8 and not 16, which gains them 0.1 dB."""
+_SMALL = 200_000
+"""Pictures with fewer pixels get blocks of 8 and not 16: 0.1 dB better, and a quarter slower."""
 _COARSEST_RADIUS = 3
 _SEARCH_SCRATCH = 1024
 
@@ -51,7 +52,9 @@ class Motion:
         previous, shrinking_previous = past.pyramid()
         self.phases = [first, shrinking[:1] + ([] if first else shrinking_previous[:1])]
         self.phases += map(list, zip(shrinking[1:], shrinking_previous[1:], strict=True))
-        self.phases.append([extend(plane) for plane in (*current, *previous)])
+        reach = max(REACH, self._window + TAP_REACH + 1)
+        self.phases.append([extend(plane, self._window) for plane in current])
+        self.phases[-1] += [extend(plane, reach) for plane in previous]
         self._searches: list[tuple[Job, float]] = []
         whole = _grid((1, 1), 1)
         for level in reversed(range(len(current))):
@@ -64,11 +67,18 @@ class Motion:
         radius = 0 if self._searches else _COARSEST_RADIUS
         # Only the finest level has the last frame's vectors to guess from.
         earlier = _grid((1, 1), 1) if level else self.vectors
-        lead, earlier_bits = (window - step) // 2, FRACTION_BITS + self._scale
         job = Routine("motion", "search").bind(
-            [found, current, previous, coarser, earlier],
-            [_distance(window), step, lead, earlier_bits, radius, walks],
-            settable=["penalty"],
+            vectors=found,
+            current=current,
+            previous=previous,
+            coarser=coarser,
+            earlier=earlier,
+            distance=_distance(window),
+            step=step,
+            lead=(window - step) // 2,
+            earlier_bits=FRACTION_BITS + self._scale,
+            radius=radius,
+            walks=walks,
             scratch_bytes=_SEARCH_SCRATCH,
         )
         self._searches.append((job, window * MOTION.penalty_halving ** (level + self._scale - 1)))
@@ -78,8 +88,22 @@ class Motion:
     def _add_refinement(self, current: Plane, previous: Plane, whole: Plane) -> Job:
         sums, function = _grid(current.shape, self._step, SUMS, np.int32), gradient_sums(self._step)
         summing = Routine("motion", "visit").bind(
-            [whole, previous, current, sums, sums],
-            [function, function, self._step, self._step, 1, 0, 0, 0, sums.strides[1], 0, 0],
+            vectors=whole,
+            moving=previous,
+            fixed=current,
+            phases=sums,
+            results=sums,
+            function=function,
+            still=function,
+            width=self._step,
+            height=self._step,
+            sample_bytes=1,
+            result_bytes=sums.strides[1],
+            shift_x=0,
+            shift_y=0,
+            fraction_bits=0,
+            spread_x=0,
+            spread_y=0,
             scratch_bytes=64,
         )
         refining = refining_kernel(self._scale).bind(

@@ -7,7 +7,6 @@ from streamfilt.filters.auto.motion.compensation import MotionField
 from streamfilt.filters.auto.motion.search import Motion
 from streamfilt.filters.auto.planes.brightness import Brightness
 from streamfilt.filters.auto.planes.history import History
-from streamfilt.filters.auto.planes.margins import extend
 from streamfilt.simd.runtime.job import Job
 
 # More taps for chroma gain under 0.02 dB; for luma, six gain 0.15 dB over four.
@@ -28,10 +27,10 @@ class Tracker:
         self._extensions: list[Job] = []
         self._warps: list[Job] = []
         for plane, field, taps in zip(history, self.fields, TAPS[effort], strict=False):
-            self._extensions.append(extend(plane.estimate))
+            self._extensions.append(field.extension(plane.estimate, taps))
             self._warps.append(field.warp(plane.estimate, plane.warped, taps))
             if effort == "normal":
-                self._extensions.append(extend(plane.variance))
+                self._extensions.append(field.of_cells.extension(plane.variance))
                 self._warps.append(field.of_cells.warp(plane.variance, plane.warped_variance))
 
     def phases(

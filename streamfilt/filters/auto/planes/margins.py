@@ -18,6 +18,9 @@ def with_margin(shape: tuple[int, ...], dtype: DTypeLike) -> Plane:
     return whole[MARGIN:-MARGIN, 64 : 64 + columns]
 
 
-def extend(plane: Plane) -> Job:
-    """Fill the margin with the nearest edge samples."""
-    return Routine("motion", "extend").bind([plane], [plane.itemsize], cost_per_pixel=0.05)
+def extend(plane: Plane, reach: int) -> Job:
+    """Fill so much of the margin with the nearest edge samples."""
+    assert reach <= MARGIN
+    return Routine("motion", "extend").bind(
+        plane=plane, sample_bytes=plane.itemsize, reach=-(-reach // 8) * 8, cost_per_pixel=0.05
+    )

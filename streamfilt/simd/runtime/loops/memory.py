@@ -72,10 +72,15 @@ get_i32, put_i32 = _accessors(32, signed=True)
 word, put_word = _accessors(64, signed=True)
 
 
-@primitive(types.float64, 2)
-def real(builder: ir.IRBuilder, address: ir.Value, index: ir.Value) -> ir.Value:
-    """A float among a routine's arguments."""
-    return builder.load(_element(builder, address, index, ir.DoubleType()))
+@primitive(types.int64, 1)
+def integer(builder: ir.IRBuilder, address: ir.Value) -> ir.Value:
+    """One of a routine's arguments."""
+    return builder.load(pointer(builder, address, _WORD))
+
+
+@primitive(types.float64, 1)
+def real(builder: ir.IRBuilder, address: ir.Value) -> ir.Value:
+    return builder.load(pointer(builder, address, ir.DoubleType()))
 
 
 @primitive(types.void, 3)

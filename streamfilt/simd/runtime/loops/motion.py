@@ -13,6 +13,7 @@ from streamfilt.simd.runtime.loops.memory import (
     get_i16,
     get_i32,
     get_u16,
+    integer,
     prefetch,
     put_i16,
     put_i32,
@@ -21,32 +22,40 @@ from streamfilt.simd.runtime.loops.memory import (
     remainder,
     word,
 )
+from streamfilt.simd.runtime.signatures import SIGNATURES
 
-_PLANE = 8 * t.PLANE_FIELDS
+_SEARCH, _VISIT, _EXTEND = (SIGNATURES[name].at for name in ("search", "visit", "extend"))
 # Scratch memory: a block function's table and result, the guesses, and those already tried.
 _RESULT, _GUESSES, _TRIED, _TRIED_SLOTS = 32, 64, 512, 64
 _EXTEND_AHEAD = 8
 
 
 @compiled
-def _guess(grid: int, row: int, column: int, bits: int) -> int:
-    """The vector in a grid's nearest cell, times 2**(1 - bits), as x and y in one word."""
-    row = clamp(row, 0, word(grid, t.HEIGHT) - 1)
-    column = clamp(column, 0, word(grid, t.WIDTH) - 1)
-    cell, half = word(grid, t.ADDRESS) + row * word(grid, t.STRIDE) + 8 * column, 1 << bits >> 1
-    return (2 * get_i16(cell, 0) + half >> bits & 0xFFFF) | 2 * get_i16(
-        cell, 1
-    ) + half >> bits << 16
+def _row(plane: int, row: int) -> int:
+    return word(plane, t.ADDRESS) + row * word(plane, t.STRIDE)
 
 
 @compiled
-def _fetch_ahead(plane: int, row: int, column: int, size: int) -> None:
-    """Ask for a block's share of the rows from `row` on. The CPU's own prefetch misses blocks."""
-    address = word(plane, t.ADDRESS) + row * word(plane, t.STRIDE) + column * size
-    end = address + size + (size >> 2)
-    while address < end:
-        prefetch(address)
-        address += 64
+def _nearest_row(grid: int, row: int) -> int:
+    return _row(grid, clamp(row, 0, word(grid, t.HEIGHT) - 1))
+
+
+@compiled
+def _guess(row: int, column: int, last: int, bits: int) -> int:
+    """The vector in a grid's nearest cell, times 2**(1 - bits), as x and y in one word."""
+    cell, half = row + 8 * clamp(column, 0, last), 1 << bits >> 1
+    x, y = 2 * get_i16(cell, 0) + half >> bits, 2 * get_i16(cell, 1) + half >> bits
+    return (x & 0xFFFF) | y << 16
+
+
+@compiled
+def _fetch(first: int, second: int, offset: int, size: int) -> None:
+    """Ask for a block's share of the next rows of two planes. The CPU's prefetch misses blocks."""
+    end = offset + size
+    while offset < end:
+        prefetch(first + offset)
+        prefetch(second + offset)
+        offset += 64
 
 
 @compiled
@@ -55,12 +64,16 @@ def search(args: int, first_row: int, end_row: int, scratch: int) -> None:
 
     No guess comes from another row of this level, so any split into bands gives the same result.
     """
-    vectors, current, previous = args, args + _PLANE, args + 2 * _PLANE
-    coarser, earlier, numbers = args + 3 * _PLANE, args + 4 * _PLANE, args + 5 * _PLANE
-    distance, step, lead = word(numbers, 0), word(numbers, 1), word(numbers, 2)
-    earlier_bits, radius, walks = word(numbers, 3), word(numbers, 4), word(numbers, 5)
-    penalty = int(real(numbers, 6))
+    at = _SEARCH
+    vectors, current, previous = args + at.vectors, args + at.current, args + at.previous
+    coarser, earlier = args + at.coarser, args + at.earlier
+    distance, step = integer(args + at.distance), integer(args + at.step)
+    lead, earlier_bits = integer(args + at.lead), integer(args + at.earlier_bits)
+    radius, walks = integer(args + at.radius), integer(args + at.walks)
+    penalty, width = int(real(args + at.penalty)), word(previous, t.WIDTH)
     stride, guesses = word(previous, t.STRIDE), scratch + _GUESSES
+    last_coarser, last_earlier = word(coarser, t.WIDTH) - 1, word(earlier, t.WIDTH) - 1
+    share = step * stride // word(vectors, t.WIDTH)
     put_word(scratch, 0, stride)
     put_word(scratch, 1, stride)
     # The first guesses are the same for every block: no motion, and all within the radius.
@@ -73,30 +86,33 @@ def search(args: int, first_row: int, end_row: int, scratch: int) -> None:
     for slot in range(_TRIED_SLOTS):
         put_word(scratch + _TRIED, slot, -1)
     for row in range(first_row, end_row):
-        best, y = 0, row * step - lead
+        best, y, results = 0, row * step - lead, _row(vectors, row)
         top, bottom = -y - t.REACH, word(previous, t.HEIGHT) - y
+        new, old, same = _row(current, y), _row(previous, y), _nearest_row(earlier, row)
+        above = _nearest_row(coarser, row >> 1)
+        beside = _nearest_row(coarser, (row >> 1) + 2 * (row & 1) - 1)
         for column in range(word(vectors, t.WIDTH)):
-            x, up, across = column * step - lead, row >> 1, column >> 1
-            here = word(current, t.ADDRESS) + y * stride + x
-            there = word(previous, t.ADDRESS) + y * stride + x
-            _fetch_ahead(current, y + step, column, step * step)
-            _fetch_ahead(previous, y + step, column, step * step)
-            put_i32(guesses, fixed, _guess(coarser, up, across, 0))
+            x, across = column * step - lead, column >> 1
+            _fetch(new, old, step * stride + column * share, share)
+            likely = _guess(above, across, last_coarser, 0)
+            put_i32(guesses, fixed, likely)
             put_i32(guesses, fixed + 1, best)
-            put_i32(guesses, fixed + 2, _guess(coarser, up + 2 * (row & 1) - 1, across, 0))
-            put_i32(guesses, fixed + 3, _guess(coarser, up, across + 2 * (column & 1) - 1, 0))
-            put_i32(guesses, fixed + 4, _guess(earlier, row, column, earlier_bits))
-            likely_x, likely_y = get_i16(guesses, 2 * fixed), get_i16(guesses, 2 * fixed + 1)
+            put_i32(guesses, fixed + 2, _guess(beside, across, last_coarser, 0))
+            put_i32(
+                guesses, fixed + 3, _guess(above, across + 2 * (column & 1) - 1, last_coarser, 0)
+            )
+            put_i32(guesses, fixed + 4, _guess(same, column, last_earlier, earlier_bits))
+            likely_x, likely_y = likely << 48 >> 48, likely << 32 >> 48
             # A candidate is its cost above its vector, so the least is found without branching.
             best, walked_from, index, count = 1 << 62, -1, 0, fixed + 5
             while index < count:
-                vx = clamp(get_i16(guesses, 2 * index), -x - t.REACH, word(previous, t.WIDTH) - x)
+                vx = clamp(get_i16(guesses, 2 * index), -x - t.REACH, width - x)
                 vy = clamp(get_i16(guesses, 2 * index + 1), top, bottom)
                 vector = (vx & 0xFFFF) | (vy & 0xFFFF) << 16
                 slot, tag = (vx + 7 * vy) & (_TRIED_SLOTS - 1), (row << 16 | column) << 32 | vector
                 if word(scratch + _TRIED, slot) != tag:
                     put_word(scratch + _TRIED, slot, tag)
-                    call(distance, here, there + vy * stride + vx, scratch, scratch + _RESULT)
+                    call(distance, new + x, old + x + vy * stride + vx, scratch, scratch + _RESULT)
                     stray = clamp(abs(vx - likely_x) + abs(vy - likely_y), 0, 3)
                     cost = get_i32(scratch + _RESULT, 0) + penalty * (1 + stray) * (vector != 0)
                     best = clamp(cost << 32 | vector, 0, best)
@@ -107,7 +123,7 @@ def search(args: int, first_row: int, end_row: int, scratch: int) -> None:
                     put_i32(guesses, count + 2, best + 0x10000)
                     put_i32(guesses, count + 3, best - 0x10000)
                     walked_from, count = best, count + 4
-            put_word(word(vectors, t.ADDRESS) + row * word(vectors, t.STRIDE), column, best)
+            put_word(results, column, best)
 
 
 @compiled
@@ -115,55 +131,61 @@ def visit(args: int, first_row: int, end_row: int, scratch: int) -> None:
     """Call a block function on each block of `fixed`, and on `moving` where its vector points.
 
     The function's weights are the rows of `phases` for the vector's fractions. `still` is called
-    instead where both are zero. A vector serves 2**spread blocks across, and 2**spread_down
-    down.
+    instead where both are zero. A vector serves 2**spread blocks each way.
     """
-    vectors, moving, fixed = args, args + _PLANE, args + 2 * _PLANE
-    phases, results, numbers = args + 3 * _PLANE, args + 4 * _PLANE, args + 5 * _PLANE
-    function, still = word(numbers, 0), word(numbers, 1)
-    width, height, size = word(numbers, 2), word(numbers, 3), word(numbers, 4)
-    shift_x, shift_y, fraction_bits = word(numbers, 5), word(numbers, 6), word(numbers, 7)
-    result_size, spread, spread_down = word(numbers, 8), word(numbers, 9), word(numbers, 10)
-    stride, fraction = word(moving, t.STRIDE), (1 << fraction_bits) - 1
+    at = _VISIT
+    moving, fixed = args + at.moving, args + at.fixed
+    function, still = integer(args + at.function), integer(args + at.still)
+    width, height = integer(args + at.width), integer(args + at.height)
+    shift_x, shift_y = integer(args + at.shift_x), integer(args + at.shift_y)
+    size, result_bytes = integer(args + at.sample_bytes), integer(args + at.result_bytes)
+    bits, spread = integer(args + at.fraction_bits), integer(args + at.spread_x)
+    phases, pitch = word(args + at.phases, t.ADDRESS), word(args + at.phases, t.STRIDE)
+    origin, stride, fraction = word(moving, t.ADDRESS), word(moving, t.STRIDE), (1 << bits) - 1
+    # Further out than this, a block and its taps see nothing but the repeated edge.
+    left, right = -width - t.TAP_REACH, word(moving, t.WIDTH) + t.TAP_REACH - 1
+    top, bottom = -height - t.TAP_REACH, word(moving, t.HEIGHT) + t.TAP_REACH - 1
+    columns = (word(fixed, t.WIDTH) + width - 1) // width
+    share = height * stride // columns
     put_word(scratch, 0, stride)
     put_word(scratch, 1, word(fixed, t.STRIDE))
     for row in range(first_row, end_row):
-        vector = word(vectors, t.ADDRESS) + (row >> spread_down) * word(vectors, t.STRIDE)
-        result = word(results, t.ADDRESS) + row * word(results, t.STRIDE)
-        block = word(fixed, t.ADDRESS) + row * height * word(fixed, t.STRIDE)
-        for column in range((word(fixed, t.WIDTH) + width - 1) // width):
-            vx = get_i16(vector, column >> spread << 2) + (1 << shift_x >> 1) >> shift_x
-            vy = get_i16(vector, column >> spread << 2 | 1) + (1 << shift_y >> 1) >> shift_y
-            # Further out than this, a block and its taps see nothing but the repeated edge.
-            x = clamp(column * width + (vx >> fraction_bits), -width - 3, word(moving, t.WIDTH) + 2)
-            y = clamp(row * height + (vy >> fraction_bits), -height - 3, word(moving, t.HEIGHT) + 2)
-            _fetch_ahead(moving, y + height + 3, column, width * height * size)
-            _fetch_ahead(fixed, (row + 1) * height, column, width * height * size)
-            put_word(scratch, 2, word(phases, t.ADDRESS) + (vx & fraction) * word(phases, t.STRIDE))
-            put_word(scratch, 3, word(phases, t.ADDRESS) + (vy & fraction) * word(phases, t.STRIDE))
-            origin = word(moving, t.ADDRESS) + y * stride + x * size
+        vectors = _row(args + at.vectors, row >> integer(args + at.spread_y))
+        result, block = _row(args + at.results, row), _row(fixed, row * height)
+        next_blocks = _row(fixed, (row + 1) * height)
+        for column in range(columns):
+            vx = get_i16(vectors, column >> spread << 2) + (1 << shift_x >> 1) >> shift_x
+            vy = get_i16(vectors, column >> spread << 2 | 1) + (1 << shift_y >> 1) >> shift_y
+            x = clamp(column * width + (vx >> bits), left, right)
+            line = origin + clamp(row * height + (vy >> bits), top, bottom) * stride
+            _fetch(line + (height + t.TAP_REACH) * stride, next_blocks, column * share, share)
+            put_word(scratch, 2, phases + (vx & fraction) * pitch)
+            put_word(scratch, 3, phases + (vy & fraction) * pitch)
             chosen = function if (vx | vy) & fraction else still
-            call(chosen, origin, block + column * width * size, scratch, result)
-            result += result_size
+            call(chosen, line + x * size, block + column * width * size, scratch, result)
+            result += result_bytes
 
 
 @compiled
 def extend(args: int, first_row: int, end_row: int, scratch: int) -> None:
-    """Repeat a plane's edge samples across its margin."""
-    height, stride, size = word(args, t.HEIGHT), word(args, t.STRIDE), word(args + _PLANE, 0)
-    width, margin = word(args, t.WIDTH) * size, t.MARGIN * size
+    """Repeat a plane's edge samples `reach` times, which is a multiple of 8."""
+    plane, reach = args + _EXTEND.plane, integer(args + _EXTEND.reach)
+    height, stride = word(plane, t.HEIGHT), word(plane, t.STRIDE)
+    size = integer(args + _EXTEND.sample_bytes)
+    width, margin = word(plane, t.WIDTH) * size, reach * size
     spread, mask = (0x0101010101010101, 0xFF) if size == 1 else (0x0001000100010001, 0xFFFF)
     for row in range(first_row, end_row):
-        start = word(args, t.ADDRESS) + row * stride
-        prefetch(start + _EXTEND_AHEAD * stride - margin)
-        prefetch(start + _EXTEND_AHEAD * stride)
-        prefetch(start + _EXTEND_AHEAD * stride + width)
-        prefetch(start + _EXTEND_AHEAD * stride + width + margin)
+        start = _row(plane, row)
+        ahead = start + _EXTEND_AHEAD * stride
+        prefetch(ahead - margin)
+        prefetch(ahead)
+        prefetch(ahead + width - size)
+        prefetch(ahead + width + margin - 1)
         first = (get_u16(start, 0) & mask) * spread
         last = (get_u16(start + width - size, 0) & mask) * spread
         for index in range(margin // 8):
             put_word(start - margin, index, first)
             put_word(start + width, index, last)
-        for dy in range(-t.MARGIN if row == 0 else 0, t.MARGIN + 1 if row == height - 1 else 0):
+        for dy in range(-reach if row == 0 else 0, reach + 1 if row == height - 1 else 0):
             if dy:
                 copy_bytes(start + dy * stride - margin, start - margin, width + 2 * margin)

@@ -7,12 +7,14 @@ from streamfilt.simd.runtime.loops.memory import (
     compiled,
     copy_bytes,
     get_i16,
+    integer,
     put_i16,
     put_word,
     word,
 )
+from streamfilt.simd.runtime.signatures import SIGNATURES
 
-_PLANE = 8 * t.PLANE_FIELDS
+_POOL = SIGNATURES["pool"].at
 _CHANNELS, _HEADS = t.POOLED_CHANNELS, t.POOLED_HEADS
 
 
@@ -36,31 +38,24 @@ def layer(table: int, first_row: int, end_row: int, scratch: int) -> None:
 
 @compiled
 def pool(args: int, first_row: int, end_row: int, scratch: int) -> None:
-    """Each channel's mean, then its mean weighted by its head.
-
-    Arguments: the result, the values, the heads' weights, and what is added to a mean weight.
-    """
-    values, heads = args + _PLANE, args + 2 * _PLANE
+    """Each channel's mean, then its mean weighted by its head. `floor` is added to each weight."""
+    values, heads = args + _POOL.values, args + _POOL.heads
     count = word(values, t.HEIGHT) * word(values, t.WIDTH)
     for head in range(_HEADS):
         plain_0 = plain_1 = plain_2 = plain_3 = sum_0 = sum_1 = sum_2 = sum_3 = 0
-        total = count * word(args + 3 * _PLANE, 0)
+        total = count * integer(args + _POOL.floor)
         for row in range(word(values, t.HEIGHT)):
             place = word(values, t.ADDRESS) + row * word(values, t.STRIDE) + 8 * head
             weights = word(heads, t.ADDRESS) + row * word(heads, t.STRIDE) + 2 * head
             for column in range(word(values, t.WIDTH)):
                 weight, at = get_i16(weights, column * _HEADS), place + 2 * _CHANNELS * column
                 a, b, c, d = get_i16(at, 0), get_i16(at, 1), get_i16(at, 2), get_i16(at, 3)
-                plain_0, plain_1, plain_2, plain_3 = (
-                    plain_0 + a,
-                    plain_1 + b,
-                    plain_2 + c,
-                    plain_3 + d,
-                )
+                plain_0, plain_1 = plain_0 + a, plain_1 + b
+                plain_2, plain_3 = plain_2 + c, plain_3 + d
                 sum_0, sum_1 = sum_0 + weight * a, sum_1 + weight * b
                 sum_2, sum_3 = sum_2 + weight * c, sum_3 + weight * d
                 total += weight
-        result = word(args, t.ADDRESS) + 8 * head
+        result = word(args + _POOL.result, t.ADDRESS) + 8 * head
         _put_means(result, plain_0, plain_1, plain_2, plain_3, count)
         _put_means(result + 2 * _CHANNELS, sum_0, sum_1, sum_2, sum_3, total)
 

@@ -6,6 +6,7 @@ from streamfilt.simd.runtime.loops.memory import (
     copy_bytes,
     get_u8,
     get_u16,
+    integer,
     mirror,
     put_u8,
     put_u16,
@@ -13,7 +14,9 @@ from streamfilt.simd.runtime.loops.memory import (
     real,
     word,
 )
+from streamfilt.simd.runtime.signatures import SIGNATURES
 
+_SWEEP, _COPY = SIGNATURES["sweep"].at, SIGNATURES["copy_and_sum"].at
 # The sweep down the columns works in slanted bands this tall, whose rows stay in cache.
 _BAND = 64
 
@@ -87,22 +90,23 @@ def _sweep_plane(plane: int, across_limit: int, down_limit: int, size: int) -> N
 
 @compiled
 def sweep(args: int, first_row: int, end_row: int, scratch: int) -> None:
-    """In place, on a whole plane. Arguments: the plane, bytes a sample, and two thresholds."""
-    across, down = int(real(args, t.PLANE_FIELDS + 1)), int(real(args, t.PLANE_FIELDS + 2))
+    """In place, on a whole plane."""
+    plane = args + _SWEEP.plane
+    across, down = int(real(args + _SWEEP.across)), int(real(args + _SWEEP.down))
     # Said twice, so that each size of sample gets code of its own.
-    if word(args, t.PLANE_FIELDS) == 1:
-        _sweep_plane(args, across, down, 1)
+    if integer(args + _SWEEP.sample_bytes) == 1:
+        _sweep_plane(plane, across, down, 1)
     else:
-        _sweep_plane(args, across, down, 2)
+        _sweep_plane(plane, across, down, 2)
 
 
 @compiled
 def copy_and_sum(args: int, first_row: int, end_row: int, scratch: int) -> None:
-    """Arguments: source, target, a plane for each row's sum and sum of squares, bytes a sample."""
-    target, sums = args + 8 * t.PLANE_FIELDS, args + 16 * t.PLANE_FIELDS
-    width, size = word(args, t.WIDTH), word(args, 3 * t.PLANE_FIELDS)
+    """`sums` gets each row's sum and its sum of squares."""
+    source, target, sums = args + _COPY.source, args + _COPY.target, args + _COPY.sums
+    width, size = word(source, t.WIDTH), integer(args + _COPY.sample_bytes)
     for y in range(first_row, end_row):
-        row = word(args, t.ADDRESS) + y * word(args, t.STRIDE)
+        row = word(source, t.ADDRESS) + y * word(source, t.STRIDE)
         copy_bytes(word(target, t.ADDRESS) + y * word(target, t.STRIDE), row, width * size)
         plain = squares = 0
         for x in range(width):

@@ -1,0 +1,36 @@
+"""The arguments of each routine that filters bind, by name. Both Python and the loop read them."""
+
+from collections import namedtuple
+from itertools import accumulate
+from typing import Any, cast
+
+from streamfilt.simd.codegen.tables import PLANE_FIELDS
+
+
+class Signature:
+    def __init__(self, planes: str, integers: str = "", reals: str = "") -> None:
+        """Names between spaces. Reals may be changed from run to run, and are 0 if left out."""
+        self.planes, self.integers, self.reals = planes.split(), integers.split(), reals.split()
+        names = [*self.planes, *self.integers, *self.reals]
+        sizes = (8 * PLANE_FIELDS if name in self.planes else 8 for name in names)
+        *starts, self.size = accumulate(sizes, initial=0)
+        self.at: Any = cast(Any, namedtuple("Offsets", names))(*starts)
+        """Where each starts, in bytes. numba takes such a tuple for constants."""
+
+
+SIGNATURES = {
+    "search": Signature(
+        "vectors current previous coarser earlier",
+        "distance step lead earlier_bits radius walks",
+        "penalty",
+    ),
+    "visit": Signature(
+        "vectors moving fixed phases results",
+        "function still width height sample_bytes result_bytes "
+        "shift_x shift_y fraction_bits spread_x spread_y",
+    ),
+    "extend": Signature("plane", "sample_bytes reach"),
+    "pool": Signature("result values heads", "floor"),
+    "sweep": Signature("plane", "sample_bytes", "across down"),
+    "copy_and_sum": Signature("source target sums", "sample_bytes"),
+}
