@@ -1,6 +1,10 @@
 import os
+import signal
 
 import pytest
+
+# A shell's `&` makes Ctrl-C ignored, and some tests press it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(wrapper=True)

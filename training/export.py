@@ -9,7 +9,7 @@ from streamfilt.filters.auto.grain.weights import Group, packed
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import WEIGHT_BITS
 
-_DROPPED_BITS = 3
+_DROPPED_BITS = 4
 """Rounding these away changes no result that can be measured, and the file packs smaller."""
 
 

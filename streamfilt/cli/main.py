@@ -75,7 +75,7 @@ def invoke(arguments: Sequence[str]) -> int:
 
 def _usage_advice(error: typer.TyperException, first: str) -> str:
     wrong = getattr(error, "option_name", None)
-    if wrong in ("--strength", "--effort"):
+    if wrong in ("--strength", "--effort", "--chroma"):
         return f"{wrong[2:]} belongs to the filter: write -f auto:{wrong[2:]}=VALUE"
     if first == "run" and wrong in ("-i", "-o", "--input", "--output"):
         return f"there is no {wrong}: write streamfilt run SOURCE OUTPUT"

@@ -5,7 +5,7 @@ from streamfilt.filters.auto.grain.design import BLOCK_CELLS, CONTROLS
 from streamfilt.filters.auto.grain.plane import PlaneDenoiser
 from streamfilt.filters.auto.motion.compensation import MotionField, phases
 from streamfilt.filters.auto.planes.history import History
-from streamfilt.filters.auto.planes.margins import extend, with_margin
+from streamfilt.filters.auto.planes.margins import with_margin
 from streamfilt.simd.codegen.tables import BLOCK_MARGINS
 from streamfilt.simd.runtime.pool import run
 from tests.auto import references
@@ -23,7 +23,8 @@ def test_the_warp(side, shift, taps):
     old[:] = rng.integers(4000, 12000, shape)
     vectors = rng.integers(-1500, 1500, (-(-70 // side), -(-90 // side), 4)).astype(np.int16)
     vectors[::2, ::2] &= -128  # whole samples take another path
-    run([extend(old)], [MotionField(vectors, side, shift).warp(old, new, taps)])
+    field = MotionField(vectors, side, shift)
+    run([field.extension(old, taps)], [field.warp(old, new, taps)])
     steps = 32 if taps > 1 else 1
     moves = np.floor(vectors[..., :2] / 32 / 2.0 ** np.array(shift) * steps + 0.5) / steps
 

@@ -133,13 +133,14 @@ def test_ctrl_c_leaves_the_frames_that_were_held(tmp_path):
     assert times == pytest.approx(np.arange(len(times)) / 25)
 
 
-def test_profile_and_batch_take_it(tmp_path):
+def test_profile_and_batch_take_it(tmp_path, capsys):
     (tmp_path / "in").mkdir()
     make_clip(tmp_path / "in" / "a.mkv")
     assert invoke(["batch", str(tmp_path / "in"), str(tmp_path / "out"), "-p", "offline"]) == 0
     assert len(video_of(tmp_path / "out" / "a.mkv")) == 25
     still = make(tmp_path / "b.mkv", "-f lavfi -i testsrc2=s=96x64:d=0.6 -c:v ffv1")
-    noise = ["--noise", "gaussian:sigma=10", "--json", str(tmp_path / "p.json")]
+    noise = ["--noise", "gaussian:sigma=10", "--json"]
+    capsys.readouterr()
     assert invoke(["profile", str(still), "-f", "auto", "-f", BEST, *noise]) == 0
-    normal, best = json.loads((tmp_path / "p.json").read_text())["candidates"][-2:]
+    normal, best = json.loads(capsys.readouterr().out)["candidates"][-2:]
     assert best["quality"]["psnr"] > normal["quality"]["psnr"]

@@ -1,5 +1,6 @@
 """Sources, filters and sinks with known behaviour."""
 
+import time
 from fractions import Fraction
 from threading import Event, local
 
@@ -12,7 +13,7 @@ FORMAT = FrameFormat(8, 8, "grey")
 class StageClock(local):
     """In place of the engine's clock. A thread's time passes only when a test says so."""
 
-    now = 1e9  # later than any reading of the real one
+    now = time.perf_counter() + 1e5  # later than any reading of the real one
 
     def __call__(self):
         return self.now

@@ -13,7 +13,7 @@ class Plot {
       const key = document.createElement("b");
       key.style.color = colour;
       key.textContent = "\u25a0";
-      legend.append(key, `${name} `);
+      legend.append(key, `${name}\u2002 `);
     }
   }
 
@@ -50,7 +50,7 @@ class Plot {
     context.scale(devicePixelRatio, devicePixelRatio);
     const parts = (row) => Object.keys(Plot.STAGES).map((stage) => row[`${stage}_ms`] ?? 0);
     const longest = Math.max(...this.rows.map((row) => parts(row).reduce((a, b) => a + b)));
-    const perMs = height / Math.max(frameTime * 1.25, longest * 1.05);
+    const perMs = height / clamp(longest * 1.05, frameTime * 1.25, frameTime * 4);
     const step = width / Plot.FRAMES;
     this.rows.forEach((row, index) => {
       const x = width - (this.rows.length - index) * step;

@@ -73,7 +73,9 @@ class BackwardPass:
         self._confirmed = [new_plane(shape, np.uint16) for shape in shapes]
         self._confirming = [
             confirming_kernel(bits).bind(
-                [confirmed], {"source": source, "estimate": estimate, "warped": own.warped}
+                [confirmed],
+                {"source": source, "estimate": estimate}
+                | {"warped": own.warped, "unwarped": own.estimate},
             )
             for confirmed, source, estimate, own in zip(
                 self._confirmed, sources, estimates, history, strict=True

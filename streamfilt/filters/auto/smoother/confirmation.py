@@ -4,7 +4,7 @@ With only the past to go by, a point that has just appeared looks like an impuls
 """
 
 from streamfilt.filters.auto.planes import q14
-from streamfilt.simd.lang.lanes import maximum, parameter, source, stage, where
+from streamfilt.simd.lang.lanes import Lanes, maximum, minimum, parameter, source, stage, where
 from streamfilt.simd.lang.maths import add_sat, difference
 from streamfilt.simd.lang.memo import once
 from streamfilt.simd.runtime.kernel import Kernel
@@ -17,10 +17,15 @@ _AROUND = ((-4, 0), (0, 4), (4, 0), (0, -4))
 def confirming_kernel(bits: int) -> Kernel:
     """The forward estimate, with the source's sample where the smoothed next frame has it too."""
     sample = q14.to_q14(source("source", 0, (1 << bits) - 1), bits).within(0, q14.PEAK)
-    estimate, future = q14.q14_source("estimate"), q14.q14_source("warped")
-    change = stage(difference(estimate, future))
-    # Where the motion was lost, an impulse would often match the next frame by chance.
-    doubt = maximum(difference(sample, future), *(change.at(*place) for place in _AROUND))
+    estimate = q14.q14_source("estimate")
+
+    def misfit(future: Lanes) -> Lanes:
+        # Where the motion was lost, an impulse would often match the next frame by chance.
+        change = stage(difference(estimate, future))
+        return maximum(difference(sample, future), *(change.at(*place) for place in _AROUND))
+
+    # On plain ground the search steers round a point that the estimate lacks.
+    least = minimum(*(misfit(q14.q14_source(name)) for name in ("warped", "unwarped")))
     removed = difference(sample, estimate)
-    is_real = (removed >> 1) > add_sat(doubt, parameter("floor").rounded(0, q14.PEAK))
+    is_real = (removed >> 1) > add_sat(least, parameter("floor").rounded(0, q14.PEAK))
     return Kernel(where(is_real, sample, estimate).within(0, q14.PEAK))
