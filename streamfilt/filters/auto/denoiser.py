@@ -13,6 +13,7 @@ from streamfilt.filters.auto.grain.meter import Meter
 from streamfilt.filters.auto.grain.plane import PlaneDenoiser
 from streamfilt.filters.auto.grain.stage import GrainStage
 from streamfilt.filters.auto.grain.weights import shipped
+from streamfilt.filters.auto.impulses.detection import Impulses
 from streamfilt.filters.auto.impulses.dust import Duster
 from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.planes.history import FULL_VARIANCE, History, outlasts_cache
@@ -41,7 +42,8 @@ class State:
     age: int
     """Counts frames from the last cut. A repeated frame does not count."""
     sigmas: Sequence[float]
-    was_despeckled: bool
+    repaired: Impulses | None
+    """What was found, if impulses were repaired."""
     was_dusted: bool
 
 
@@ -123,7 +125,9 @@ class Denoiser(Filter):
             (history.estimate, history.variance, own.means[self._age % 2])
             for history, own in zip(self._history, self._planes, strict=True)
         ]
-        return State(planes, self._age, self.sigmas, self.front_end.impulses.active, self._dusts)
+        impulses = self.front_end.impulses
+        repaired = impulses.worst if impulses.active else None
+        return State(planes, self._age, self.sigmas, repaired, self._dusts)
 
     def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
         if self.strength <= 0:

@@ -17,7 +17,7 @@ from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.planes.brightness import Brightness
 from streamfilt.filters.auto.planes.history import History, outlasts_cache
 from streamfilt.filters.auto.planes.opponent import q14_planes, to_opponent, to_rgb
-from streamfilt.filters.auto.smoother.confirmation import confirming_kernel
+from streamfilt.filters.auto.smoother.confirmation import can_confirm, confirming_kernel
 from streamfilt.filters.auto.smoother.plane import PlaneSmoother
 from streamfilt.filters.auto.tuning import IMPULSES
 from streamfilt.filters.stencil import ports
@@ -114,7 +114,7 @@ class BackwardPass:
         """Connect the estimates to be smoothed. Returns the phases that must first make them."""
         state, phases = frame.state, []
         current = [planes[0] for planes in state.planes]
-        if step and (state.was_despeckled or state.was_dusted):
+        if step and (can_confirm(state.repaired) if state.repaired else state.was_dusted):
             for job, sigma in zip(self._confirming, state.sigmas, strict=True):
                 job.set(floor=(IMPULSES.steady + sigma) * q14.LEVEL)
             phases, current = [self._enter, self._confirming], list(self._confirmed)

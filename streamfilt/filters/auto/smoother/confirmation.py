@@ -3,14 +3,21 @@
 With only the past to go by, a point that has just appeared looks like an impulse or a speck.
 """
 
+from streamfilt.filters.auto.impulses.detection import Impulses
 from streamfilt.filters.auto.planes import q14
-from streamfilt.simd.lang.lanes import Lanes, maximum, minimum, parameter, source, stage, where
-from streamfilt.simd.lang.maths import add_sat, difference
+from streamfilt.simd.lang.lanes import Lanes, maximum, parameter, source, stage, where
+from streamfilt.simd.lang.maths import difference, sub_sat
 from streamfilt.simd.lang.memo import once
 from streamfilt.simd.runtime.kernel import Kernel
 
+_CROWDED = 0.015
 _AROUND = ((-4, 0), (0, 4), (4, 0), (0, -4))
 """Beyond the largest speck."""
+
+
+def can_confirm(impulses: Impulses) -> bool:
+    """Dense salt and pepper strikes some samples three frames running, as a real point would."""
+    return not (impulses.extremes and impulses.share > _CROWDED)
 
 
 @once
@@ -24,8 +31,9 @@ def confirming_kernel(bits: int) -> Kernel:
         change = stage(difference(estimate, future))
         return maximum(difference(sample, future), *(change.at(*place) for place in _AROUND))
 
-    # On plain ground the search steers round a point that the estimate lacks.
-    least = minimum(*(misfit(q14.q14_source(name)) for name in ("warped", "unwarped")))
-    removed = difference(sample, estimate)
-    is_real = (removed >> 1) > add_sat(least, parameter("floor").rounded(0, q14.PEAK))
+    # On plain ground the search steers round a point that the estimate lacks. So the next frame
+    # also counts as it stands, but must then fit four times as well.
+    warped, unwarped = (misfit(q14.q14_source(name)) for name in ("warped", "unwarped"))
+    removed = sub_sat(difference(sample, estimate) >> 1, parameter("floor").rounded(0, q14.PEAK))
+    is_real = (removed > warped) | (removed >> 2 > unwarped)
     return Kernel(where(is_real, sample, estimate).within(0, q14.PEAK))
