@@ -2,7 +2,7 @@
 
     python -m training FOLDER
 
-FOLDER takes about 30 GB. After a stop, the same command goes on where it was.
+FOLDER takes about 28 GB. After a stop, the same command goes on where it was.
 """
 
 import argparse
@@ -14,7 +14,7 @@ from pathlib import Path
 from streamfilt.filters.auto.grain import weights
 from training import dataset, export, sources
 from training.fit import Parameters
-from training.recipe import BRANCHES, FINISHING, SHARED, SMOOTHING, Run
+from training.recipe import BRANCHES, SHARED, SMOOTHING, Run
 
 _WORKERS = 2
 
@@ -27,7 +27,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--output", type=Path, default=weights.PATH, help="default: the package's")
     trial = parser.add_argument_group("for a short trial")
-    trial.add_argument("--sequences", type=int, default=len(dataset.KINDS))
+    trial.add_argument("--sequences", type=int, default=dataset.ORDINARY + dataset.WATCHING)
     trial.add_argument("--steps", type=int, help="of each stage")
     trial.add_argument("--sources", type=Path, nargs="+", help="pictures and MP4 clips of your own")
     args = parser.parse_args()
@@ -45,9 +45,8 @@ def main() -> None:
         controllers = {effort: branch.result() for effort, branch in branches.items()}
         meter = pool.submit(run.meter, controllers)
         best = pool.submit(run.smoothing, SMOOTHING[1], rough.result(), controllers["normal"])
-        last = {e: pool.submit(run.finishing, FINISHING[e], own) for e, own in controllers.items()}
         groups: dict[weights.Group, Parameters] = {"meter": meter.result(), "best": best.result()}
-    groups.update((effort, stage.result()) for effort, stage in last.items())
+    groups.update(controllers.items())
     export.write(args.output, groups)
     print(f"wrote {args.output}")
 

@@ -33,7 +33,7 @@ def white(video: Video, chance: Chance) -> Video:
     ]
 
 
-def camera(video: Video, chance: Chance, is_watching: bool, is_patterned: bool) -> Video:
+def camera(video: Video, chance: Chance, is_watching: bool) -> Video:
     length, side = video[0].shape[:2]
     sigma = chance.between(1.4, 18) if chance.happens(0.5) else chance.between(3.5, 12)
     memory = chance.uniform(0.1, 0.75) if chance.happens(0.4) else 0
@@ -53,7 +53,7 @@ def camera(video: Video, chance: Chance, is_watching: bool, is_patterned: bool) 
     result = [video[0] + level * noise]
     if chance.happens(0.08):
         result[0] += sigma * chance.between(0.3, 1.5) * _interference(chance, length, side)
-    if chance.happens(0.06) or is_patterned:
+    if chance.happens(0.06):
         result[0] += _fixed_pattern(chance, side, sigma)
     blotches = _spectrum(chance, 3, 8)
     level = halved(level) * chance.between(0.25, 1.15) * chance.happens(0.95)

@@ -2,7 +2,6 @@
 
 from functools import cache
 from pathlib import Path
-from typing import Literal
 
 import cv2
 import numpy as np
@@ -21,10 +20,8 @@ from training.scenes import scene
 from training.sources import Library
 
 SIDE, VECTOR_SIDE = 128, 8
-Kind = Literal["any", "watching", "patterned", "clean"]
-COUNTS: dict[Kind, int] = {"any": 6000, "watching": 600, "patterned": 500, "clean": 300}
-"""In the order of their numbers. The last two kinds are rare among the first."""
-KINDS = [kind for kind, count in COUNTS.items() for _ in range(count)]
+ORDINARY, WATCHING = 6000, 600
+"""The sequences of any kind, and after them those of surveillance cameras."""
 _RENDERED_SIDE = SIDE + 16
 FRAME = np.dtype(
     [
@@ -37,23 +34,19 @@ _PICTURE = FrameFormat(SIDE, SIDE, "yuv", 8, (1, 1))
 
 
 def footage(
-    library: Library, chance: Chance, side: int, kind: Kind = "any"
+    library: Library, chance: Chance, side: int, is_watching: bool = False
 ) -> tuple[Video, Video, list[int]]:
     """A noisy video, its truth, and its cuts."""
-    is_watching = kind == "watching"
     shot = scene(library, chance, side, is_watching)
     clean = noisy = cameras.quantised(cameras.subsampled(shot.frames))
-    if kind == "clean":
-        return [planes.copy() for planes in clean], clean, shot.cuts
-    lot = chance.random() if kind == "any" else 0
-    if lot < 0.66:
-        noisy = cameras.camera(clean, chance, is_watching, kind == "patterned")
-        coded = {"watching": 0.95, "patterned": 0.5}.get(kind, 0.76)
-    elif lot < 0.79:
+    kind = 0 if is_watching else chance.random()
+    if kind < 0.66:
+        noisy, coded = cameras.camera(clean, chance, is_watching), 0.95 if is_watching else 0.76
+    elif kind < 0.79:
         noisy, coded = cameras.white(clean, chance), 0.2
     else:
         coded = 0.25
-    if chance.happens(0.06 if lot < 0.66 else 0.3):
+    if chance.happens(0.06 if kind < 0.66 else 0.3):
         noisy = cameras.struck(noisy, chance)
     noisy = cameras.quantised(noisy)
     if chance.happens(0.1):  # a monochrome or infrared camera
@@ -68,7 +61,7 @@ def footage(
 
 def sequence(library: Library, seed: int, number: int) -> Plane:
     chance = Chance(seed, number)
-    noisy, clean, _ = footage(library, chance, _RENDERED_SIDE, KINDS[number])
+    noisy, clean, _ = footage(library, chance, _RENDERED_SIDE, number >= ORDINARY)
     # A picture that was cropped no longer lies on its codec's grid.
     top, left = (2 * chance.whole(0, 7) for _ in "yx") if chance.happens(0.2) else (0, 0)
     frames = np.zeros(len(clean[0]), FRAME)

@@ -26,12 +26,6 @@ SMOOTHING = (
     Stage("best-large", "best", 1500, (0.0014, 0), side=96, crops=20, frames=8),
 )
 METER_STEPS = 5000
-# At the end, while those two are trained, the rare kinds of sequence get their turn.
-FINISHING: dict[Effort, Stage] = {
-    "normal": Stage("normal-last", "normal", 1500, (0.0012, 0), side=96, crops=18, frames=12),
-    "fast": Stage("fast-last", "fast", 1500, (0.0012, 0), side=96, crops=18, frames=12),
-}
-_USUAL, _RARE_WEIGHT = dataset.KINDS.index("patterned"), 3
 
 
 @dataclass(frozen=True)
@@ -47,7 +41,7 @@ class Run:
 
     @property
     def _paths(self) -> list[Path]:
-        return sorted(self.sequences.glob("*.npy"))[:_USUAL]
+        return sorted(self.sequences.glob("*.npy"))
 
     def build(self, files: list[Path], numbers: range) -> None:
         dataset.build(sources.load(files), self.sequences, self.seed, numbers)
@@ -58,10 +52,6 @@ class Run:
         for stage in stages:
             parameters = self._fit(stage, parameters, self._paths)
         return parameters
-
-    def finishing(self, stage: Stage, start: Parameters) -> Parameters:
-        rare = sorted(self.sequences.glob("*.npy"))[_USUAL:]
-        return self._fit(stage, start, self._paths + rare * _RARE_WEIGHT)
 
     def smoothing(self, stage: Stage, start: Parameters, controller: Parameters) -> Parameters:
         """A stage of the backward pass, on the estimates of a forward `controller`."""

@@ -31,8 +31,8 @@ def test_a_stream_is_recorded_at_true_speed_with_its_sound(server, tmp_path, tra
     report = streamfilt.run(server.url(), output, filters="copy", frames=30, transport=transport)
     times = times_of(output)
     assert report.frames == len(times)
-    # The first frame has no stamp, so only from the second on does the camera set the pace.
-    assert report.frames + report.dropped - 2 == pytest.approx((times[-1] - times[1]) * 25, abs=1)
+    steps = np.diff(times) * 25  # whole, if the camera's stamps set the pace
+    assert np.median(abs(steps - steps.round())) < 0.05 and np.median(steps) > 0.9
     samples, rate = sound_of(output)
     assert pitch(samples, rate) == pytest.approx(440, abs=3)
     assert len(samples) / rate == pytest.approx(times[-1], abs=0.3)

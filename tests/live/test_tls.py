@@ -58,7 +58,11 @@ def secure(request, tmp_path):
                 backend="lavfi",
                 **{k: str(v) if k == "ca_file" else v for k, v in options.items()},
             ) as job:
-                job.wait_for(lambda: any(path.stat().st_size for path in tmp_path.glob("*.flv")))
+                job.wait_for(
+                    lambda: (
+                        job.records and any(path.stat().st_size for path in tmp_path.glob("*.flv"))
+                    )
+                )
             for line in job.warnings:
                 logging.getLogger("streamfilt").warning(line)
             return job.report.frames
@@ -109,6 +113,26 @@ def test_what_verified_once_must_verify_at_every_reconnect(server, ca_file, monk
             assert [line.split()[-1] for line in job.warnings] == ["reconnecting"]
             front.certificate = good
             job.wait_for(lambda: job.warnings[-1].endswith("is back"))
+
+
+@pytest.mark.parametrize(
+    "packing", ["", "-hls_key_info_file keys.txt", "-hls_segment_type fmp4"]
+)
+def test_the_parts_of_a_playlist_on_another_server_are_checked_too(
+    packing, ca_file, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "keys.txt").write_text("clip.key\nclip.key\n")
+    (tmp_path / "clip.key").write_text("sixteen bytes ok")
+    with (
+        serving(partial(SimpleHTTPRequestHandler, directory=tmp_path)) as plain,
+        TlsFront(int(plain.rpartition(":")[2]), OURS.issue_cert("localhost")) as front,
+    ):
+        parts = f"-g 5 -hls_time 0.4 -hls_base_url https://localhost:{front.port}/ {packing}"
+        make(tmp_path / "clip.m3u8", f"{VIDEO} {parts}")
+        assert streamfilt.run(f"{plain}/clip.m3u8", filters="copy", ca_file=ca_file).frames == 25
+        with pytest.raises(streamfilt.StreamfiltError):
+            streamfilt.run(f"{plain}/clip.m3u8", filters="copy", verify_tls=True)
 
 
 def test_a_wrong_ca_file(tmp_path):

@@ -58,7 +58,10 @@ def write_clip(path, frames):
                 packed = {"png": "rgb24", "ffv1": "bgr0"}[codec]
                 layout = packed if picture.format.name == "gbrp" else picture.format.name
                 stream = file.add_stream(codec, 25, pix_fmt=layout)
-                stream.width, stream.height = picture.width, picture.height
+                stream.codec_context.width, stream.codec_context.height = (
+                    picture.width,
+                    picture.height,
+                )
                 stream.codec_context.color_range = picture.color_range
             file.mux(stream.encode(picture))
         file.mux(stream.encode())

@@ -46,6 +46,10 @@ class Remote:
     options: dict[str, str] = field(default_factory=dict)
     body: Any = None
     """A file object, if it is open already."""
+    io_open: Any = None
+    """What opens its parts, in place of FFmpeg."""
+    url: str | None = None
+    """Where it has moved to."""
 
 
 class Input:
@@ -230,8 +234,10 @@ class Input:
     def _open(self, options: dict[str, str]) -> InputContainer:
         timeout = _NETWORK_TIMEOUT if scheme_of(self._url) not in (None, "file") else None
         try:
-            target, options = self._remote.body or self._url, options | self._remote.options
-            opened = av.open(target, "r", options=options, timeout=timeout, **TAG_ERRORS)
+            remote = self._remote
+            target, options = remote.body or remote.url or self._url, options | remote.options
+            more = TAG_ERRORS | {"io_open": remote.io_open}
+            opened = av.open(target, "r", options=options, timeout=timeout, **more)
             return cast(InputContainer, opened)
         except av.FFmpegError as error:
             if not _is_bad_data(error):

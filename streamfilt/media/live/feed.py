@@ -1,5 +1,6 @@
 """One connection to a camera or stream, read through FFmpeg."""
 
+import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -13,7 +14,7 @@ from av.container import InputContainer
 
 from streamfilt.errors import StreamfiltError
 from streamfilt.media.avframe import TAG_ERRORS, Packet, fraction
-from streamfilt.media.files.input import MAX_PIXELS
+from streamfilt.media.files.input import MAX_PIXELS, Remote
 
 OPEN_TIMEOUT = 5.0
 READ_TIMEOUT = 4.0
@@ -21,6 +22,9 @@ _PICTURE_TIMEOUT = 20.0  # data flows, but a key frame may be this far off
 _NEAR_THE_END = 1.5
 _CLOCKLESS = {"mpjpeg", "mjpeg", "jpeg_pipe", "h264", "hevc"}  # FFmpeg invents 25 fps for these
 _UNPACED = {"hls", "dash", "lavfi"}
+
+# Which options a demuxer takes is known only once it is open.
+warnings.filterwarnings("ignore", "The demuxer did not use these options", module="streamfilt")
 
 
 class FeedError(StreamfiltError):
@@ -34,10 +38,9 @@ class FeedError(StreamfiltError):
 class Finished(FeedError):
     """The address is a recording with an end, all of whose frames can be waited for."""
 
-    def __init__(self, body: Any = None) -> None:
-        """`body` reads it from its start, if it cannot simply be opened again."""
+    def __init__(self, remote: Remote | None = None) -> None:
         super().__init__("it is not a live stream")
-        self.body = body
+        self.remote = remote or Remote()
 
 
 @dataclass(slots=True)
@@ -78,7 +81,11 @@ class Feed(Protocol):
 
 
 def open_input(
-    target: Any, format: str | None, options: dict[str, str], patience: float = 1
+    target: Any,
+    format: str | None,
+    options: dict[str, str],
+    patience: float = 1,
+    io_open: Any = None,
 ) -> InputContainer:
     """`patience` multiplies the time-outs."""
     started = perf_counter()
@@ -88,6 +95,7 @@ def open_input(
             "r",
             format=format,
             container_options=options,
+            io_open=io_open,
             timeout=(OPEN_TIMEOUT * patience, READ_TIMEOUT * patience),
             **TAG_ERRORS,
         )

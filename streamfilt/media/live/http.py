@@ -12,6 +12,7 @@ import av
 from av.container import InputContainer
 
 from streamfilt.media.avframe import Packet
+from streamfilt.media.files.input import Remote
 from streamfilt.media.files.timeline import start_of
 from streamfilt.media.live import feed
 from streamfilt.media.live.feed import AvFeed, FeedError, Finished, open_input
@@ -30,6 +31,8 @@ class Body:
 
     def __init__(self, response: HTTPResponse) -> None:
         self._response, self.is_chunked = response, bool(response.chunked)
+        self.url: str = response.url
+        """After any redirects."""
         self.kind = response.headers.get_content_type()
         self.has_length = response.length is not None
         self.is_over = self.is_broken = False
@@ -100,7 +103,7 @@ class HttpFeed(AvFeed):
         if ahead is None:
             container.close()
             body.rewind(keeps=False)
-            raise Finished(body)
+            raise Finished(Remote(body=body))
         body.kept = None
         super().__init__(container, ahead)
 

@@ -2,12 +2,15 @@
 
 import ssl
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
+from urllib.parse import urlsplit
 
 import av
 
 from streamfilt.errors import StreamfiltError
 from streamfilt.media.files.input import Remote
+from streamfilt.media.live import playlists
 from streamfilt.media.live.feed import OPEN_TIMEOUT, AvFeed, Feed, FeedError, Finished, open_input
 from streamfilt.media.live.http import Body, HttpFeed, fetch
 from streamfilt.media.live.source import ReconnectingSource
@@ -42,7 +45,7 @@ def open_stream(
             return ReconnectingSource(str(address), connect, settings, warn)
         except Finished as finished:
             own = {key: value for key, value in options.items() if key not in _QUICK | _QUICK_RTSP}
-            return Remote(own | trust.options, finished.body)
+            return replace(finished.remote, options=own | trust.options | finished.remote.options)
         except FeedError as error:
             failures.append(error)
     raise StreamfiltError(f"cannot open {address}: {explain(failures[-1], address)}")
@@ -101,7 +104,7 @@ class _Connector:
         return feed
 
     def _connect(self) -> Feed:
-        address, patience = self._address, 1
+        address, patience, remote = self._address, 1, Remote()
         if needs_ffmpeg_program(address):
             return self._overridden(SrtFeed(address, self._options))
         body = fetch(address, self._trust) if address.scheme in ("http", "https") else None
@@ -115,8 +118,16 @@ class _Connector:
             if is_dash and not av.ContainerFormat("dash").is_input:
                 raise FeedError(_NO_DASH, NotImplementedError)
             patience = _PLAYLIST_PATIENCE if is_dash or is_hls else 1
+            if is_hls and (body.url.startswith("https:") or b"https://" in head):
+                # Only FFmpeg's own kind of file could tell it of a redirect.
+                is_same_host = urlsplit(body.url).hostname == urlsplit(address.reveal()).hostname
+                login = urlsplit(address.reveal()).netloc.rpartition("@")[0] * is_same_host
+                url = body.url.replace("://", f"://{login}@", 1) if login else body.url
+                opener = playlists.PartOpener(url, self._trust, patience)
+                remote = Remote(playlists.OPTIONS, io_open=opener, url=url)
+        options = self._options | self._trust.options | remote.options
         container = open_input(
-            address.reveal(), None, self._options | self._trust.options, patience
+            remote.url or address.reveal(), None, options, patience, remote.io_open
         )
         # A playlist has a size whether it is live or not. Only a finished one has a length.
         has_size = (
@@ -127,7 +138,7 @@ class _Connector:
         )
         if self._live is False or (self._live is None and says_finished):
             container.close()
-            raise Finished
+            raise Finished(remote)
         feed = self._overridden(AvFeed(container))
         feed.needs_pacing |= bool(says_finished)
         return feed
@@ -136,7 +147,7 @@ class _Connector:
         try:
             if self._live is False:
                 body.rewind(keeps=False)
-                raise Finished(body)
+                raise Finished(Remote(body=body))
             decides = self._live is None and self._is_first
             return HttpFeed(body, self._options, decides, may_end=not self._live)
         except Finished:

@@ -30,7 +30,7 @@ class Trust:
     """For one address, over all its connections. Once it has been verified, it always must be."""
 
     def __init__(self, address: Address, ca_file: str | None, is_strict: bool, warn: Warn) -> None:
-        self._address, self._warn = address, warn
+        self._address, self._warn, self._asked = address, warn, (ca_file, is_strict)
         self._is_strict, self._verifies = is_strict or ca_file is not None, True
         self._ca_file = ca_file or _system_store()
         if ca_file is not None:
@@ -43,6 +43,9 @@ class Trust:
                     else error.strerror
                 )
                 raise UsageError(f"cannot use --ca-file '{ca_file}': {cause}") from None
+
+    def for_another(self, url: str) -> "Trust":
+        return Trust(Address(url, self._address.password_variable), *self._asked, self._warn)
 
     @property
     def options(self) -> dict[str, str]:
