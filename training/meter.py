@@ -1,5 +1,6 @@
 """Trains the noise meter, on the features that the trained controller leads to."""
 
+from itertools import product
 from pathlib import Path
 
 import jax
@@ -20,7 +21,7 @@ from training.network import Tensors
 from training.unrolled import Unrolled
 
 _CROPS, _FRAMES, _BATCH, _RATE = 16, 4, 48, 0.004
-_STEPS_FOR_A_BATCH, _WHITE_SHARE, _LETTERBOX_SHARE = 12, 0.35, 0.1
+_STEPS_FOR_A_BATCH, _WHITE_SHARE, _LETTERBOX_SHARE = 16, 0.35, 0.1
 Examples = tuple[Plane, Plane]
 """Features as (example, rows, columns, channels), and the reading that each should give."""
 
@@ -52,7 +53,7 @@ def _with_bars(batch: Batch, shares: Plane) -> None:
 def _recorded(
     effort: Effort, controller: Parameters, paths: list[Path], count: int, chance: Chance
 ) -> list[Examples]:
-    """Of luma, and of a plane of chroma, from the first frame of each batch."""
+    """Of luma, and of a plane of chroma, from each batch's first frame and one more."""
     model = Unrolled(SIDE, _CROPS, _FRAMES, effort)
     sigmas, bars = np.zeros((2, _CROPS), np.float32)
     batches = Batches(paths, SIDE, _CROPS, _FRAMES, chance)
@@ -65,9 +66,10 @@ def _recorded(
         _with_white_noise(batch, sigmas, chance)
         _with_bars(batch, bars)
         model.forward(jax.device_put(controller), batch)
-        for own, planes, samples in zip(found, model.first_features, batch.planes, strict=False):
+        for frame, plane in product((0, chance.pick([1, 1, 2, 3])), (0, 1)):
+            planes = model.features[frame][plane]
             grids = np.concatenate(planes, -1).reshape(planes.shape[1], _CROPS, -1, design.FEATURES)
-            own.append((grids.swapaxes(0, 1), _wanted(*samples[0])))
+            found[plane].append((grids.swapaxes(0, 1), _wanted(*batch.planes[plane][frame])))
     pairs = (zip(*own, strict=True) for own in found)
     return [(np.concatenate(features), np.concatenate(wanted)) for features, wanted in pairs]
 

@@ -25,7 +25,7 @@ SMOOTHING = (
     Stage("best", "best", 4500, (0.005, 0.0012), side=64, crops=32, frames=8),
     Stage("best-large", "best", 1500, (0.0014, 0), side=96, crops=20, frames=8),
 )
-METER_STEPS = 5000
+METER_STEPS = 7000
 
 
 @dataclass(frozen=True)

@@ -85,12 +85,12 @@ class Unrolled:
         self._memory = self._no_memory = network.empty_memory(blocks, crops)
         self._counted = np.array([[mosaic.counted] for mosaic in self._mosaics])
         self._frames: list[_Frame] = []
-        self.first_features: list[Plane] = []
-        """Each plane's, on the first frame of the last batch."""
+        self.features: list[list[Plane]] = []
+        """Each plane's, on each frame of the last batch."""
 
     def forward(self, parameters: Tensors, batch: Batch) -> Plane:
         """The gain in dB of each frame and crop."""
-        self._frames, gains = [], []
+        self._frames, self.features, gains = [], [], []
         for number, vectors in enumerate(batch.vectors):
             starting = batch.starting & (number == 0)
             pairs = [
@@ -103,7 +103,7 @@ class Unrolled:
                     pairs, batch.forward or [[]] * 3, strict=True
                 )
             ]
-            self.first_features = self.first_features if number else features
+            self.features.append(features)
             (self._memory, controls, _), pullback = _forward(
                 parameters, self._memory, features, starting.astype(np.float32), batch.is_grey
             )

@@ -122,7 +122,7 @@ def test_packed_arrays_match_planes():
         (np.zeros(4, np.uint8), "HxW, HxWx3 or HxWx4"),
         (np.zeros((0, 4), np.uint8), "HxW, HxWx3 or HxWx4"),
         (np.full((4, 4), 1024, np.uint16), "beyond 10 bits"),
-        (None, "NumPy array, not NoneType"),
+        (None, "av.VideoFrame, not NoneType"),
     ],
 )
 def test_bad_arrays_get_one_clear_line(image, message):
