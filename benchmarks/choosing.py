@@ -12,6 +12,7 @@ import cv2
 import numpy as np
 from catalogue import beside_hqdn3d, beside_opencv, noisy_footage, opencv_table
 from footage import SAMPLE, read_clip, with_noise
+from kernels import real_time_chains
 from pages import DOCS, replace_measured, table
 
 from streamfilt.filters.chain import FrameChain
@@ -74,9 +75,11 @@ def main() -> None:
     )
     names = sorted(catalogue(), key=lambda name: name != "copy")
     footage = noisy_footage(SAMPLE)
-    peer, times = beside_hqdn3d(names, footage)
+    timed = [name for name in names if name not in real_time_chains()]  # those have their own page
+    peer, times = beside_hqdn3d(timed, footage)
+    cells = {name: [f"{ms:.1f}", f"{ms / peer:.2f}"] for name, ms in times.items()}
     rows = [
-        [f"`{name}`", *scores, f"{times[name]:.1f}", f"{times[name] / peer:.2f}"]
+        [f"`{name}`", *scores, *cells.get(name, ["", ""])]
         for name, scores in zip(names, figures(clean, inputs, names), strict=True)
     ]
     parts = table(["Filter", *inputs, "ms", "x hqdn3d"], rows), opencv_table(beside_opencv(footage))

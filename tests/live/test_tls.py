@@ -115,9 +115,7 @@ def test_what_verified_once_must_verify_at_every_reconnect(server, ca_file, monk
             job.wait_for(lambda: job.warnings[-1].endswith("is back"))
 
 
-@pytest.mark.parametrize(
-    "packing", ["", "-hls_key_info_file keys.txt", "-hls_segment_type fmp4"]
-)
+@pytest.mark.parametrize("packing", ["", "-hls_key_info_file keys.txt", "-hls_segment_type fmp4"])
 def test_the_parts_of_a_playlist_on_another_server_are_checked_too(
     packing, ca_file, tmp_path, monkeypatch
 ):

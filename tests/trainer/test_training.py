@@ -132,6 +132,6 @@ def test_one_command_writes_weights_like_those_that_ship(photo, tmp_path):
         np.load(weights.PATH, allow_pickle=False) as old,
     ):
         assert {n: (new[n].shape, new[n].dtype) for n in new} == {
-            n: (old[n].shape, np.int16) for n in old
+            n: (old[n].shape, old[n].dtype) for n in old
         }
     assert weights.PATH.stat().st_size < 200_000

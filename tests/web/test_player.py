@@ -10,7 +10,7 @@ from tests.files.clips import make
 from tests.waiting import until
 from tests.web.serving import next_part, served
 
-NOISY = "-f lavfi -i testsrc2=s=96x64:r=100:d=3,noise=alls=25:allf=t"
+NOISY = "-f lavfi -i testsrc2=s=96x64:r=100:d=3,noise=alls=12:allf=t"
 
 
 def rgb(path):
@@ -27,7 +27,7 @@ def test_a_frame_that_was_sought_is_settled_and_lossless(chain, tmp_path):
         assert server.stats["player"]["position"] == pytest.approx(2.99)
         assert server.shows({"seek": 1.2})["position"] == pytest.approx(1.2)
         assert (server.lossless("split") == source[120]).all()
-        assert psnr(server.lossless(), whole[120]) > 42 > psnr(source[120], whole[120])
+        assert psnr(server.lossless(), whole[120]) > 44 > psnr(source[120], whole[120])
         server.shows({"bypass": True}, "/settings")
         assert (server.lossless() == source[120]).all() and (
             server.lossless("removed") == 128

@@ -43,9 +43,10 @@ class Viewers:
             raise web.HTTPBadRequest(text=f"view must be one of {', '.join(_VIEWS)}")
         with self._seat(request):
             shot = await self._next(int(seen) if seen.isdecimal() and len(seen) < 18 else None)
+            if lossless := "lossless" in request.query:
+                shot = self._pictures.newest or shot  # it is paused, so no later one may come
             if str(shot.number) == seen:
                 return web.Response(status=204)
-            lossless = "lossless" in request.query
             files = [await self._pictures.file(shot, kind, lossless) for kind in kinds]
             headers = {
                 "Content-Type": "application/octet-stream",

@@ -7,7 +7,7 @@ from streamfilt.filters.registry import Filter, register
 from streamfilt.frame import FrameFormat
 
 _FAMILY = "Automatic"
-_MEMORY = 48
+_MEMORY = 64
 _STRENGTH = Number("strength", 1, "more removes more; 0 changes nothing", 0, 4)
 _CHROMA = Number("chroma", 1, "multiplies the strength for colour grain; 0 leaves it", 0, 4)
 _EFFORT = Choice("effort", "normal", "fast takes about half the time", ("fast", "normal"))

@@ -20,26 +20,24 @@ class MotionTuning:
     """Variances that hold a block's sub-pixel step back, when it is judged alone."""
     pooled_damping: float = 12
     """The same, when it is judged with its neighbours."""
-    neighbour_weight: float = 0.5
+    neighbour_weight: float = 0.75
     """Of a neighbour that moves alike."""
     neighbour_falloff: float = 0.6
     """For each squared pixel by which a neighbour's vector differs."""
-    least_evidence: float = 40
-    """Variances that a vector under a pixel must explain, or it counts as none."""
 
 
 @dataclass
 class GrainTuning:
     largest_change: float = 4
     """Steps by which the blend, and the shrinkage, may each move a sample."""
-    largest_change_sigmas: float = 3.5
+    largest_change_sigmas: float = 5.2
 
 
 @dataclass
 class ImpulseTuning:
-    margin: float = 16
+    margin: float = 9.2
     """Steps by which a sample must lie beyond its neighbours to be counted."""
-    margin_sigmas: float = 3.5
+    margin_sigmas: float = 5.2
     calm: float = 6
     """Steps of spread among the neighbours, up to which a sample is looked at."""
     calm_sigmas: float = 2.5
@@ -48,18 +46,18 @@ class ImpulseTuning:
     luma_floor: float = 0.9
     """Steps by which a sample must be odder than its neighbours to be repaired."""
     chroma_floor: float = 0.1
-    floor_rarity: float = 1.2
+    floor_rarity: float = 1.8
     """Steps added to the floor each time that impulses get e times rarer."""
     floor_sigmas: float = 0.55
-    rough_floors: float = 1.5
+    rough_floors: float = 2.6
     """The threshold of the first, rough repair, in floors."""
     rough_sigmas: float = 0.8
-    steady: float = 2
+    steady: float = 1.3
     """Steps within which a sample agrees with the previous input."""
     steady_sigmas: float = 1.5
     crowded_share: float = 0.055
     """Above it, chance too often strikes one sample with one value three frames running."""
-    first_frame_sigmas: float = 1.3
+    first_frame_sigmas: float = 2
     """The grain, in units of the detector's own rough reading, until the controller has one."""
 
 
@@ -68,9 +66,9 @@ class DustTuning:
     floor: float = 6
     """Steps by which a speck must stand out."""
     floor_sigmas: float = 2.5
-    clearance: float = 2.5
+    clearance: float = 3.2
     """A speck's contrast, in units of the largest change on a closed ring round it."""
-    elongation: float = 2
+    elongation: float = 2.5
     """The most that a speck may be longer than wide. Rain and meteors are streaks."""
     twinkle_weight: float = 2
     """The specks that one spot cancels, if it was there before."""
@@ -82,9 +80,9 @@ class DustTuning:
 
 @dataclass
 class CutTuning:
-    layout: float = 0.5
+    layout: float = 0.33
     """The correlation of the slopes between blocks with the last frame's, that a cut is below."""
-    detail: float = 0.7
+    detail: float = 0.47
     """The same for the detail within blocks, against the warped past. Both must be low."""
     floor: float = 1
     """Steps of slope between blocks that tell nothing."""

@@ -24,6 +24,10 @@ _CROSS = ((0, -1), (0, 1), (-1, 0), (1, 0))
 _CORNERS = ((-1, -1), (1, 1), (-1, 1), (1, -1))
 # From this share up, the floor for repair is at its lowest.
 _COMMON = 0.05
+DENSE_EXTREMES = 0.015
+"""From this share up, salt and pepper often imitates a lasting point."""
+# A point that is then further than so many steps from all that is known gets in every few frames.
+_FAMILIAR, _ADMISSION_FRAMES = 32, 3
 
 
 def _mean_of(values: Lanes, places: tuple[tuple[int, int], ...]) -> Lanes:
@@ -86,7 +90,8 @@ def _repair_extremes(seen: _Evidence, effort: Effort) -> Lanes:
     suspect = (sample <= seen.level("black")) | (sample >= seen.level("white"))
     if effort != "fast":
         guess, _ = _predict(stage(where(suspect, guess, sample)), seen.old)
-    return where(suspect & ~(seen.agrees & seen.agreed_before), guess, sample)
+    is_lasting = seen.agrees & seen.agreed_before & (seen.alone <= seen.level("newcomer"))
+    return where(suspect & ~is_lasting, guess, sample)
 
 
 def _repair_any(seen: _Evidence, effort: Effort) -> Lanes:
@@ -175,9 +180,13 @@ class Despeckler:
         job = self._jobs[frame % 2][impulses.extremes is not None]
         if impulses.extremes:
             black, white = impulses.extremes
-            job.set(
-                black=black, white=white, steady=1, crowded=impulses.share > IMPULSES.crowded_share
-            )
+            is_crowded = impulses.share > IMPULSES.crowded_share
+            # Chance also strikes a sample three frames running, but only a real point comes again.
+            # At low effort a point that is struck must prove itself anew, so it cannot wait.
+            is_wary = impulses.share > DENSE_EXTREMES and self._effort != "fast"
+            waits = is_wary and frame % _ADMISSION_FRAMES
+            newcomer = (_FAMILIAR if waits else 256) * self._step
+            job.set(black=black, white=white, steady=1, crowded=is_crowded, newcomer=newcomer)
             return job
         # The rarer impulses are, the likelier an odd sample is real.
         rarity = math.log(_COMMON / min(impulses.share, _COMMON))

@@ -9,7 +9,7 @@ from streamfilt.filters.auto.motion.compensation import FRACTION_BITS
 from streamfilt.filters.window import offsets
 from streamfilt.simd.codegen.blocks import block, block_function
 from streamfilt.simd.codegen.plan import Policy
-from streamfilt.simd.lang.lanes import Lanes, packed_source, parameter, stage, where
+from streamfilt.simd.lang.lanes import Lanes, maximum, packed_source, parameter, stage, where
 from streamfilt.simd.lang.maths import square, total
 from streamfilt.simd.lang.memo import once
 from streamfilt.simd.runtime.kernel import Kernel
@@ -17,13 +17,15 @@ from streamfilt.simd.runtime.kernel import Kernel
 SUMS = 5
 # Clipping the residual limits the pull of an impulse or an occlusion.
 _LARGEST_RESIDUAL = 48
+_LEAST_EVIDENCE = 10
+"""Variances that a vector under a pixel must explain. More would gain 0.05 dB, but two runs that
+began apart would stay apart, which the test of seams between a file's pieces forbids."""
 TUNED = (
     "step_gain",
     "own_damping",
     "pooled_damping",
     "neighbour_weight",
     "neighbour_falloff",
-    "least_evidence",
 )
 """The refining kernel's parameters that `tuning.MOTION` holds."""
 
@@ -61,7 +63,7 @@ def refining_kernel(scale: int) -> Kernel:
     start = [c.as_float() for c in packed_source("start", -32767, 32767, 4)[:2]]
     sums = [c.as_float() for c in packed_source("sums", -(2**31), 2**31 - 1, SUMS)]
     noise = parameter("variance")
-    gain, own_damping, pooled_damping, weight, falloff, least_evidence = map(parameter, TUNED)
+    gain, own_damping, pooled_damping, weight, falloff = map(parameter, TUNED)
     xx, xy, yy = (stage(value) for value in sums[:3])
     pull_x = stage(xx * start[0] + xy * start[1] + sums[3] * gain)
     pull_y = stage(xy * start[0] + yy * start[1] + sums[4] * gain)
@@ -75,6 +77,8 @@ def refining_kernel(scale: int) -> Kernel:
     x, y = _solve(pooled, own, noise * pooled_damping)
     # Motion that the noise alone could explain is none: standing still needs no interpolation.
     evidence = pooled[0] * x * x + 2 * pooled[1] * x * y + pooled[2] * y * y
-    moves = (evidence > noise * least_evidence) | (x * x + y * y > 1)
-    vector = [where(moves, c * (scale << FRACTION_BITS), 0).rounded(-32000, 32000) for c in (x, y)]
+    # A hard threshold would follow slow motion in jerks, at times that depend on where a run began.
+    proven = maximum(1 - noise * _LEAST_EVIDENCE / maximum(evidence, 1e-3), 0)
+    share = where(x * x + y * y > 1, 1.0, proven) * (scale << FRACTION_BITS)
+    vector = [(c * share).rounded(-32000, 32000) for c in (x, y)]
     return Kernel(vector * 2, policy=Policy(fused=False))  # twice, to fill a grid's word

@@ -4,20 +4,20 @@ With only the past to go by, a point that has just appeared looks like an impuls
 """
 
 from streamfilt.filters.auto.impulses.detection import Impulses
+from streamfilt.filters.auto.impulses.repair import DENSE_EXTREMES
 from streamfilt.filters.auto.planes import q14
 from streamfilt.simd.lang.lanes import Lanes, maximum, parameter, source, stage, where
 from streamfilt.simd.lang.maths import difference, sub_sat
 from streamfilt.simd.lang.memo import once
 from streamfilt.simd.runtime.kernel import Kernel
 
-_CROWDED = 0.015
 _AROUND = ((-4, 0), (0, 4), (4, 0), (0, -4))
 """Beyond the largest speck."""
 
 
 def can_confirm(impulses: Impulses) -> bool:
     """Dense salt and pepper strikes some samples three frames running, as a real point would."""
-    return not (impulses.extremes and impulses.share > _CROWDED)
+    return not (impulses.extremes and impulses.share > DENSE_EXTREMES)
 
 
 @once
