@@ -113,12 +113,16 @@ def peak_memory(frames, folder, arguments):
 
 
 def workers(frames, folder, arguments):
-    """Each worker has one thread for the filters and one for the encoder."""
+    """A worker decodes, filters and encodes at once, so each is held to a core. Linux only."""
     clip, output = noisy_mp4(frames, folder, arguments.seconds), folder / "out.mp4"
     run = [*STREAMFILT, "run", clip, output, "-y", "-f", arguments.filters]
     run += ["--threads", 1, "--encoder-threads", 1, "--preset", (arguments.preset or ["fast"])[0]]
     seconds([*run, "--frames", 1])
-    one, two = (seconds([*run, "--workers", count]) for count in (1, 2))
+    cores = sorted(os.sched_getaffinity(0))
+    one, two = (
+        seconds(["taskset", "-c", ",".join(map(str, cores[:count])), *run, "--workers", count])
+        for count in (1, 2)
+    )
     print(f"one worker {one:.1f} s, two {two:.1f} s, ratio {two / one:.2f}")
 
 

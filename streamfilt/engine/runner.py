@@ -25,6 +25,8 @@ from streamfilt.media.urls import redact
 _FILE_DEPTH = 3
 _LIVE_DEPTH = 4
 _RECORDING_DEPTH = 16  # rides out a slow key frame or disk flush
+_RECORDING_PATIENCE = 4
+"""Frame times that a frame may wait for the chain. For a recording, late is better than never."""
 _GRACE = 5.0
 _HURRIED_GRACE = 1.0
 """Seconds that an output which may be stuck on a network gets to end: usually, and on Ctrl-C."""
@@ -146,8 +148,9 @@ class _Run:
         self._ending, self._sinks_closed = Event(), Event()
         self._cut_off: set[Sink] = set()
         self._frame_time = float(1 / source.info.rate)
+        waits = 1 if sinks[0].live or isinstance(sinks[0], Discard) else _RECORDING_PATIENCE
         self._inbox: Queue[_Parcel] = (
-            LiveQueue(_LIVE_DEPTH, self._frame_time, self._drop_unfiltered)
+            LiveQueue(_LIVE_DEPTH + waits - 1, waits * self._frame_time, self._drop_unfiltered)
             if source.live
             else Queue(_FILE_DEPTH)
         )

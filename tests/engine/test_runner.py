@@ -125,7 +125,7 @@ def test_a_slow_chain_gets_the_newest_frames_and_drops_are_counted():
 
     source = Counting(90, live=True, before=lambda index: index == 1 and until(lambda: seen))
     report = run_stream(source, Calling(until_all_have_come), [Collecting()], [records.append])
-    assert seen[0] == 0 and seen[1] >= 85 and seen[-1] == 89
+    assert seen[0] == 0 and seen[1] >= 82 and seen[-1] == 89
     assert [record.index for record in records] == list(range(90))
     assert report.dropped == sum(record.dropped for record in records) == 90 - len(seen)
 

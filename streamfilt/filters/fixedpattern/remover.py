@@ -13,7 +13,9 @@ from streamfilt.simd.runtime.pool import Schedules
 _FIRST_MEASUREMENTS = (0, 1, 2, 4, 8)
 _CYCLE = 4
 """Frames. One of them measures stripes, one looks for a new view, and one may learn from it."""
-_SELDOM = 8
+_SETTLING = 12
+"""Cycles."""
+_SELDOM = 4
 """Cycles between looks for pixel offsets, once none were found. Learning is the costly part."""
 
 
@@ -40,17 +42,19 @@ class PatternRemover(Filter):
         connect(self._source, source)
         connect(self._target, target)
         self._run.threads, (cycle, phase) = threads, divmod(self._frame, _CYCLE)
-        turn = self._turns[cycle % len(self._turns)] if phase == 0 else None
+        # Once it has settled, every other cycle rests.
+        cycle, rests = divmod(cycle, 2) if cycle >= _SETTLING else (cycle, 0)
+        turn = self._turns[cycle % len(self._turns)] if phase == 0 and not rests else None
         for index, axis in self._turns:
             is_due = (index, axis) == turn or self._frame in _FIRST_MEASUREMENTS
             self._planes[index].follow(source[index], axis, is_due)
-        if phase == 1:
+        if phase == 1 and not rests:
             self._has_moved = self._views.is_new(source[0])
         pixels = self._with_offsets[cycle % len(self._with_offsets)].pixels
-        if phase == 2 and self._has_moved and not (pixels.is_absent and cycle % _SELDOM):
+        if phase == 2 and self._has_moved and not (rests or (pixels.is_absent and cycle % _SELDOM)):
             self._run([pixels.learning()])
             pixels.update()
-        watches = not self._stars or (phase == 1 and self._has_moved)
+        watches = not self._stars or (phase == 1 and self._has_moved and not rests)
         self._run([plane.correcting(self._frame, watches) for plane in self._planes])
         self._frame += 1
 
