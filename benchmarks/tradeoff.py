@@ -1,4 +1,4 @@
-"""Draw quality against time for our filters and for tuned peers: the README's plot.
+"""Draw quality against time for our filters and for tuned peers, for docs/choosing.md.
 
     python benchmarks/tradeoff.py [NOISY CLEAN] [--output FILE.png]
 
