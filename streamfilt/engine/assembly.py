@@ -38,9 +38,11 @@ class Request:
     @property
     def may_seek(self) -> bool:
         """Whether the page may decide what is played."""
+        if self.listener is None or not self.is_only_shown:
+            return False
         path, has_pace = opening.path_of(self.source), {"realtime", "live"} & self.pipeline.flags
         is_file = path is not None and not path.is_fifo() and not path.is_char_device()
-        return self.is_only_shown and self.listener is not None and is_file and not has_pace
+        return is_file and not has_pace
 
 
 @dataclass

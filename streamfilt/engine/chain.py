@@ -27,8 +27,8 @@ class Chain:
 
     A chain that looks ahead, as `auto:effort=best` does, takes its frames through `stream`.
     It remembers earlier frames, so use one for each video and from one thread at a time.
-    `threads` defaults to the number of cores. `bits` says how many bits of a uint16 sample are
-    in use, such as 10 or 12; thresholds and white depend on it.
+    `threads` defaults to the number of cores, up to 8. `bits` says how many bits of a uint16
+    sample are in use, such as 10 or 12; thresholds and white depend on it.
     """
 
     def __init__(

@@ -4,7 +4,6 @@ import os
 import re
 import shlex
 from dataclasses import asdict, dataclass, replace
-from pathlib import PurePath
 
 from streamfilt.engine.pipeline import Pipeline, pipeline_text
 from streamfilt.media import opening
@@ -26,7 +25,7 @@ class Export:
         """Secrets are stars. A file that is only shown gets an output beside it."""
         output, path = self.output_name, opening.path_of(self.source_name)
         if output is None and path and not self.source.live:
-            output = str(PurePath(path).with_stem(f"{path.stem}-clean"))
+            output = str(path.with_stem(f"{path.stem}-clean"))
         names = [_not_a_flag(masked(name)) for name in (self.source_name, output) if name]
         words = ["streamfilt", "run", *names, "-f", chain, *self._flags(output)]
         return " ".join(map(_for_windows if is_windows else shlex.quote, words))

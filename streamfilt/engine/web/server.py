@@ -17,7 +17,7 @@ from streamfilt.engine.web.desk import Desk
 from streamfilt.engine.web.guard import Guard
 from streamfilt.engine.web.listener import Listener
 from streamfilt.engine.web.pictures import Pictures
-from streamfilt.engine.web.viewers import Viewers
+from streamfilt.engine.web.viewers import Viewers, number_in
 from streamfilt.errors import StreamfiltError
 from streamfilt.filters.registry import catalogue
 from streamfilt.frame import Frame
@@ -121,8 +121,8 @@ class WebSink(Sink):
         return web.Response(text=text, content_type=_TYPES[path.suffix])
 
     async def _stats(self, request: web.Request) -> web.Response:
-        after = request.query.get("after", "")
-        stats = self._desk.stats(int(after) if after.isdecimal() and len(after) < 18 else -1)
+        after = number_in(request.query.get("after", ""))
+        stats = self._desk.stats(-1 if after is None else after)
         viewing = {"viewers": self._viewers.count, "encoded": self._pictures.encoded}
         return web.json_response(stats | viewing)
 

@@ -24,6 +24,11 @@ _VIEWS: dict[str, tuple[Kind, ...]] = {
 _BOUNDARY = b"--frame\r\n"
 
 
+def number_in(text: str) -> int | None:
+    """A count from a query, or None if the text is not one."""
+    return int(text) if text.isdecimal() and len(text) < 18 else None
+
+
 class Viewers:
     def __init__(self, pictures: Pictures, most_a_second: float) -> None:
         self._pictures, self._interval = pictures, 1 / most_a_second
@@ -42,7 +47,7 @@ class Viewers:
         if not kinds:
             raise web.HTTPBadRequest(text=f"view must be one of {', '.join(_VIEWS)}")
         with self._seat(request):
-            shot = await self._next(int(seen) if seen.isdecimal() and len(seen) < 18 else None)
+            shot = await self._next(number_in(seen))
             if lossless := "lossless" in request.query:
                 shot = self._pictures.newest or shot  # it is paused, so no later one may come
             if str(shot.number) == seen:

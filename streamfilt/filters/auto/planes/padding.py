@@ -35,7 +35,7 @@ def _crop(source: Sequence[Plane], result: Sequence[Plane]) -> None:
 
 class _Padded(Filter):
     def __init__(self, inner: Filter, padded: FrameFormat) -> None:
-        self._inner, self._padded = inner, padded
+        self._inner = inner
         self._source, self._target = padded.allocate(), padded.allocate()
 
     def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
