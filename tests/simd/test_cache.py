@@ -46,7 +46,7 @@ def test_a_changed_layer_is_never_served_from_the_cache(restart, monkeypatch):
 
     monkeypatch.setattr(cache, "layer_digest", lambda: b"edited")
     with pytest.raises(LookupError):
-        native.load(b"frame.filter_band", 1, generate)
+        native.load(b"tasks.work", 1, generate)
 
 
 def test_a_damaged_entry_is_compiled_again(restart):
@@ -74,7 +74,7 @@ def test_a_warm_start_does_not_import_numba():
     assert printed.strip() == "False"
 
 
-@pytest.mark.parametrize("edited", ["lang/maths.py", "codegen/emit.py", "runtime/loops/frame.py"])
+@pytest.mark.parametrize("edited", ["lang/maths.py", "codegen/emit.py", "runtime/loops/tasks.py"])
 def test_an_edit_anywhere_in_the_layer_changes_its_digest(edited, tmp_path):
     shutil.copytree(Path(streamfilt.__file__).parent, tmp_path / "streamfilt")
     script = "from streamfilt.simd.codegen import cache; print(cache.layer_digest().hex())"

@@ -6,7 +6,7 @@ from ctypes import CDLL, c_void_p
 import numpy as np
 import pytest
 
-from streamfilt.simd.codegen import native, rows
+from streamfilt.simd.codegen import bands, native
 from streamfilt.simd.codegen.plan import Plan, Policy
 from streamfilt.simd.codegen.target import Target
 from streamfilt.simd.lang.lanes import packed_source, parameter, source, stage
@@ -123,8 +123,8 @@ def test_code_is_generated_for_other_processors(target):
     picture = source("a", 0, 255)
     value = exp(-stage(mul_q15(picture * 64, picture.at(1, 1) * 100)).at(0, 1).as_float())
     plan = Plan([(value.rounded(0, 255),)], target, Policy())
-    code = native.machine_code(rows.row_functions(plan, target, ["first", "second"]), target)
-    assert code.startswith(b"\x7fELF") and b"second" in code
+    code = native.machine_code(bands.band_function(plan, target, ["the_loop"]), target)
+    assert code.startswith(b"\x7fELF") and b"the_loop" in code
 
 
 def test_a_misspelt_parameter_is_an_error():

@@ -44,6 +44,10 @@ class Extent:
     left: int = 1 << 20
     right: int = -(1 << 20)
 
+    @property
+    def rows(self) -> int:
+        return self.bottom - self.top + 1
+
     def cover(self, other: "Extent", dy: int = 0, dx: int = 0) -> None:
         self.top, self.bottom = min(self.top, other.top + dy), max(self.bottom, other.bottom + dy)
         self.left, self.right = min(self.left, other.left + dx), max(self.right, other.right + dx)
@@ -62,6 +66,12 @@ class Ring:
     has_margins: bool = False
     offset: int = 0
     """Where in the scratch memory it starts."""
+    bottom: int = 0
+    """Its newest row, counted from the output's."""
+    slot: int = 0
+    """The scratch word with the address of its newest row. Those of the older rows follow."""
+    ahead: int = 0
+    """The same for the rows of its plane that are to be prefetched."""
 
 
 @dataclass
@@ -74,9 +84,9 @@ class Step:
     stores: list[tuple[int, int]] = field(default_factory=list)
     """For each value: its ring, and the byte offset of column 0 in a row of that ring."""
     slots: list[tuple[int, int]] = field(default_factory=list)
-    """The rows that the step's function uses, as (ring, dy)."""
+    """The rows that the step's function uses, as (ring, age)."""
     prefetches: list[tuple[int, int]] = field(default_factory=list)
-    """The slots of rows that this step asks memory for, so that no step waits for them."""
+    """The rows ahead of which this step asks memory, so that no step waits for it."""
     nodes: list[Lanes] = field(default_factory=list)
     begin: int = 0
     """Its first column. What it computes left of its extent is never used."""
@@ -133,9 +143,17 @@ class Plan:
         else:
             self._spread_prefetches()
         for step in self.steps:
-            read = [(self.places[identity(node)][0], node.offset[0]) for node in step.reads]
+            read = [self.slot_of(node, step) for node in step.reads]
             step.slots = list(dict.fromkeys([(ring, 0) for ring in step.rings] + read))
-            step.slots += step.prefetches
+
+    def slot_of(self, read: Lanes, step: Step) -> tuple[int, int]:
+        ring = self.places[identity(read)][0]
+        return ring, self.rings[ring].bottom - step.extent.bottom - read.offset[0]
+
+    @property
+    def turning(self) -> list[Ring]:
+        """The rings of stages that keep more than one row."""
+        return [ring for ring in self.rings if ring.plane < 0 and ring.depth > 1]
 
     @property
     def ring_bytes(self) -> int:
@@ -178,14 +196,12 @@ class Plan:
                 if self.rings[ring].plane in self.policy.streamed:
                     continue
                 step = min(self.steps, key=lambda s: (len(s.prefetches) + 0.3) / len(s.nodes))
-                dy = tables.AHEAD + owner.extent.bottom - step.extent.bottom - 1
-                step.prefetches.append((ring, dy))
+                step.prefetches.append((ring, 0))
 
     def _prefetch_all(self) -> None:
         for step in self.steps:
             loads = (read for read in step.reads if read.op == "load")
-            rows = {(self.places[identity(read)][0], read.offset[0]) for read in loads}
-            step.prefetches = [(ring, dy + tables.AHEAD) for ring, dy in sorted(rows)]
+            step.prefetches = sorted({self.slot_of(read, step) for read in loads})
 
     def _add_row(self, ring: int, extent: Extent, pixel_bytes: int) -> int:
         """Make room for one more buffer in a ring's rows. Returns where its column 0 lies."""
@@ -203,6 +219,7 @@ class Plan:
             depth, plane = step.extent.bottom - self._oldest[name] + 1, outputs + len(self.rings)
             shift = block_side(self.sources[name]).bit_length() - 1
             self.rings.append(Ring(depth, 0, size, plane, shift, name in self.policy.margined))
+            self.rings[-1].bottom = step.extent.bottom
             reach = max(-step.extent.left, step.extent.right)
             if (
                 name in self.policy.margined
@@ -220,7 +237,7 @@ class Plan:
             depths = [step.extent.bottom - self._oldest[v.key] + 1 for (v,) in step.values]
             distinct = sorted(set(depths))
             step.rings = range(len(self.rings), len(self.rings) + len(distinct))
-            self.rings += [Ring(depth) for depth in distinct]
+            self.rings += [Ring(depth, bottom=step.extent.bottom) for depth in distinct]
             for (value,), depth in zip(step.values, depths, strict=True):
                 ring = step.rings[distinct.index(depth)]
                 self.places[value.key] = (ring, self._add_row(ring, step.extent, value.bits // 8))
@@ -233,30 +250,19 @@ class Plan:
             self.rings.append(Ring(1, tables.MAX_LANES * size, size, plane))
 
     def _place_rings(self) -> None:
-        if len(self.steps[-1].values) > tables.MAX_OUTPUTS:
-            raise ValueError(f"a formula may have {tables.MAX_OUTPUTS} outputs at most")
-        if max(ring.depth for ring in self.rings) > tables.AHEAD - 2:
-            raise ValueError(f"a formula may span {tables.AHEAD - 2} rows at most")
-        planes = sum(ring.plane >= 0 for ring in self.rings)
-        # One more line is room for the first ring to be read from the left.
-        self.scratch_bytes = 8 * (tables.HISTORIES + tables.HISTORY * planes) + 64
+        planes, word = [ring for ring in self.rings if ring.plane >= 0], tables.SLOTS
+        for ring in (*self.turning, *planes):
+            ring.slot, word = word, word + ring.depth
+        self.turning_words = word - tables.SLOTS
+        for ring in planes:
+            ring.ahead, word = word, word + (ring.depth if self.policy.sampled else 1)
+        if self.policy.sampled:
+            self.turning_words = word - tables.SLOTS
+        # Two more lines are room for the words to move on, and for a ring to be read from the left.
+        self.scratch_bytes = -(-word // 8) * 64 + 128
         for ring in self.rings:
             ring.offset += self.scratch_bytes
             self.scratch_bytes += ring.depth * ring.pitch
-
-    def program(self, functions: Sequence[int], last_lanes: int, loops: Sequence[int]) -> list[int]:
-        """The plan as the table of numbers that the frame loop follows."""
-        steps = [*self.fetches.values(), *self.steps]
-        ring_table = tables.HEADER_FIELDS + len(steps) * tables.STEP_FIELDS
-        lead = max(step.extent.bottom - step.extent.top for step in steps)
-        words = [len(self.fetches), len(steps), len(self.steps[-1].values), ring_table]
-        words += [lead, last_lanes, *loops]
-        for step, function in zip(steps, [0] * len(self.fetches) + list(functions), strict=True):
-            words += [function, step.extent.top, step.extent.bottom, step.begin, step.extent.right]
-        for ring in sorted((r for r in self.rings if r.plane >= 0), key=lambda r: r.plane):
-            words += [ring.offset, ring.pitch, ring.depth, ring.pixel_bytes, ring.block_shift]
-            words.append(ring.has_margins)
-        return words
 
 
 def _steps_by_depth(outputs: Sequence[tuple[Lanes, ...]]) -> list[Step]:

@@ -4,9 +4,8 @@ It works in whole vectors, so it may run past `end`; the frame loop leaves room 
 """
 
 import math
-from collections.abc import Sequence
 
-from llvmlite import binding, ir
+from llvmlite import ir
 
 from streamfilt.simd.codegen import tables
 from streamfilt.simd.codegen.emit import (
@@ -19,14 +18,9 @@ from streamfilt.simd.codegen.emit import (
     shuffle,
 )
 from streamfilt.simd.codegen.plan import Plan, Step, channels, identity
+from streamfilt.simd.codegen.scalar import BYTE, WORD, Function, Word
 from streamfilt.simd.codegen.target import Target
 from streamfilt.simd.lang.lanes import Lanes
-
-# Keeps the rows above a picture from being negative, and their place in a history as it is.
-_ROW_BIAS = 2 * tables.HISTORY
-_WORD, _INT32 = ir.IntType(64), ir.IntType(32)
-_BYTES = ir.IntType(8).as_pointer()
-_ROW = ir.FunctionType(ir.VoidType(), [_BYTES, ir.FloatType().as_pointer(), _WORD, _WORD])
 
 
 def lane_count(step: Step, target: Target) -> int:
@@ -44,60 +38,40 @@ def lane_count(step: Step, target: Target) -> int:
     return next(lanes for lanes in options if cost(lanes) <= 1.2 * cost(options[-1]))
 
 
-def row_functions(plan: Plan, target: Target, names: Sequence[str]) -> binding.ModuleRef:
-    module = ir.Module()
-    for step, name in zip(plan.steps, names, strict=True):
-        _RowFunction(ir.Function(module, _ROW, name), plan, step, target).build()
-    return binding.parse_assembly(str(module))
+def row_function(module: ir.Module, plan: Plan, step: Step, target: Target) -> Function:
+    with Function(module) as code:
+        _Row(code, plan, step, target).build()
+    return code
 
 
-class _RowFunction:
-    def __init__(self, function: ir.Function, plan: Plan, step: Step, target: Target) -> None:
-        self.function, self.plan, self.step = function, plan, step
+class _Row:
+    def __init__(self, code: Function, plan: Plan, step: Step, target: Target) -> None:
+        self.code, self.builder, self.plan, self.step = code, code.builder, plan, step
+        self.scratch, self.parameters, self.begin, self.end = code.args
         self.lanes = lane_count(step, target)
-        self.builder = ir.IRBuilder(function.append_basic_block())
         self.emitter = Emitter(self.builder, target, self.lanes, self._leaf, plan.policy.fused)
         self.emitter.on_promise = self._check if target.checks else None
-        self.rows = {slot: self._row_address(*slot) for slot in step.slots}
+        self.rows = {slot: self._row_address(*slot).pointer() for slot in step.slots}
 
-    def _scratch_word(self, index: ir.Value) -> ir.Value:
-        words = self.builder.bitcast(self.function.args[0], _WORD.as_pointer())
-        return self.builder.load(self.builder.gep(words, [index]))
-
-    def _row_address(self, number: int, dy: int) -> ir.Value:
-        builder, ring = self.builder, self.plan.rings[number]
-        row = builder.add(self._scratch_word(_WORD(tables.ROW)), _WORD(dy + _ROW_BIAS))
-        if ring.plane < 0:
-            turn = builder.urem(builder.trunc(row, _INT32), _INT32(ring.depth))
-            place = builder.mul(builder.zext(turn, _WORD), _WORD(ring.pitch))
-            return builder.gep(self.function.args[0], [builder.add(place, _WORD(ring.offset))])
-        index = _WORD(ring.plane)
-        if (number, dy) in self.step.prefetches or number not in self.step.rings:
-            first = _WORD(tables.HISTORIES + tables.HISTORY * ring.plane)
-            index = builder.add(first, builder.and_(row, _WORD(tables.HISTORY - 1)))
-        return builder.inttoptr(self._scratch_word(index), _BYTES)
+    def _row_address(self, number: int, age: int) -> Word:
+        ring = self.plan.rings[number]
+        is_fixed = ring.plane < 0 and ring.depth == 1
+        return self.scratch + ring.offset if is_fixed else self.scratch[ring.slot + age]
 
     def build(self) -> None:
-        builder, (_, _, begin, end) = self.builder, self.function.args
         for node in self.step.nodes:
             if node.uniform:
                 self.emitter.emit(node)
-        entry, loop, done = (
-            builder.block,
-            builder.append_basic_block(),
-            builder.append_basic_block(),
-        )
-        builder.cbranch(builder.icmp_signed("<", begin, end), loop, done)
-        builder.position_at_end(loop)
-        self.x = builder.phi(_WORD)
-        self._compute_and_store()
-        self._prefetch()
-        following = builder.add(self.x, _WORD(self.lanes))
-        self.x.add_incoming(begin, entry)
-        self.x.add_incoming(following, builder.block)
-        builder.cbranch(builder.icmp_signed("<", following, end), loop, done)
-        builder.position_at_end(done)
-        builder.ret_void()
+        rings = [(self.plan.rings[number], age) for number, age in self.step.prefetches]
+        ahead = [
+            (self.scratch[ring.ahead + age].pointer(), ring.pixel_bytes) for ring, age in rings
+        ]
+        for x in self.code.range(self.begin, self.end, self.lanes):
+            self.x = x
+            self._compute_and_store()
+            for row, size in ahead:
+                for line in range(0, self.lanes * size, 64):
+                    prefetch(self.builder, self._address(row, line, size, BYTE))
 
     def _compute_and_store(self) -> None:
         waiting = list(zip(self.step.values, self.step.stores, strict=True))
@@ -113,7 +87,9 @@ class _RowFunction:
     def _store(self, packed: tuple[Lanes, ...], ring: int, offset: int) -> None:
         vector = self._interleave([self.emitter.emit(value) for value in packed])
         size = packed[0].bits // 8 * len(packed)
-        store = self.builder.store(vector, self._address((ring, 0), offset, size, vector.type), 1)
+        store = self.builder.store(
+            vector, self._address(self.rows[ring, 0], offset, size, vector.type), 1
+        )
         if self.plan.rings[ring].plane in self.plan.policy.streamed:
             store.align = math.gcd(size * self.lanes, 64)
             store.set_metadata("nontemporal", self.builder.module.add_metadata([ir.IntType(32)(1)]))
@@ -121,22 +97,15 @@ class _RowFunction:
     def _check(self, promise: Lanes, is_broken: ir.Value) -> None:
         """Leave the interval in the scratch memory. Lanes beyond the step's extent hold rubbish."""
         builder, lanes = self.builder, self.lanes
-        steps = ir.Constant(ir.VectorType(_WORD, lanes), list(range(lanes)))
-        columns = builder.add(broadcast(builder, self.x, lanes), steps)
-        for test, limit in ((">=", _WORD(self.step.extent.left)), ("<", self.function.args[3])):
+        steps = ir.Constant(ir.VectorType(WORD, lanes), list(range(lanes)))
+        columns = builder.add(broadcast(builder, self.x.value, lanes), steps)
+        for test, limit in ((">=", WORD(self.step.extent.left)), ("<", self.end.value)):
             is_real = builder.icmp_signed(test, columns, broadcast(builder, limit, lanes))
             is_broken = builder.and_(is_broken, is_real)
         bits = builder.bitcast(is_broken, ir.IntType(lanes))
         with builder.if_then(builder.icmp_unsigned("!=", bits, bits.type(0))):
-            words = builder.bitcast(self.function.args[0], _WORD.as_pointer())
             for index, value in enumerate((1, promise.low, promise.high), tables.BROKEN_PROMISE):
-                builder.store(_WORD(value), builder.gep(words, [_WORD(index)]))
-
-    def _prefetch(self) -> None:
-        for slot in self.step.prefetches:
-            size = self.plan.rings[slot[0]].pixel_bytes
-            for line in range(0, self.lanes * size, 64):
-                prefetch(self.builder, self._address(slot, line, size, ir.IntType(8)))
+                self.scratch[index] = value
 
     def _interleave(self, vectors: list[ir.Value]) -> ir.Value:
         if len(vectors) == 1:
@@ -145,21 +114,21 @@ class _RowFunction:
         picks = (c * self.lanes + lane for lane in range(self.lanes) for c in range(len(vectors)))
         return shuffle(self.builder, joined, joined, picks)
 
-    def _address(self, slot: tuple[int, int], offset: int, size: int, kind: ir.Type) -> ir.Value:
-        byte = self.builder.add(self.builder.mul(self.x, _WORD(size)), _WORD(offset))
-        return self.builder.bitcast(self.builder.gep(self.rows[slot], [byte]), kind.as_pointer())
+    def _address(self, row: ir.Value, offset: int, size: int, kind: ir.Type) -> ir.Value:
+        byte = self.builder.gep(row, [(self.x * size + offset).value])
+        return self.builder.bitcast(byte, kind.as_pointer())
 
     def _leaf(self, node: Lanes) -> ir.Value:
         builder = self.builder
         if node.op == "parameter":
-            index = _WORD(self.plan.parameters.index(str(node.detail[0])))
-            scalar = builder.load(builder.gep(self.function.args[1], [index]))
-            return broadcast(builder, scalar, self.lanes)
-        (dy, dx), (channel, count) = node.offset, channels(node)
-        ring, offset = self.plan.places[identity(node)]
+            place = self.parameters + 4 * self.plan.parameters.index(str(node.detail[0]))
+            return broadcast(builder, place.load(ir.FloatType()), self.lanes)
+        (_, dx), (channel, count) = node.offset, channels(node)
+        row = self.rows[self.plan.slot_of(node, self.step)]
+        _, offset = self.plan.places[identity(node)]
         size = node.bits // 8 * count
         kind = ir.VectorType(element_type(node), self.lanes * count)
-        vector = builder.load(self._address((ring, dy), offset + dx * size, size, kind), align=1)
+        vector = builder.load(self._address(row, offset + dx * size, size, kind), align=1)
         if count == 1:
             return vector
         return shuffle(builder, vector, vector, range(channel, self.lanes * count, count))

@@ -1,18 +1,10 @@
 """The layout of the int64 tables through which Python talks to the compiled loops."""
 
 MAX_LANES = 64
-HISTORY = 64
-"""Row addresses remembered for each plane: a power of two."""
-AHEAD = HISTORY // 2
-"""A plane's history also remembers, this far from each row, the address to prefetch."""
 PREFETCH_ROWS = 2
 
-# The frame loop's scratch words: the outputs' rows, the tile and row in hand, then the histories.
-MAX_OUTPUTS = 56
-TILE_START, TILE_COLUMNS, OUTPUT_ROW, ROW = range(MAX_OUTPUTS, MAX_OUTPUTS + 4)
-BROKEN_PROMISE = MAX_OUTPUTS + 4
-"""Three words: 1 if a checked `within()` did not hold, and its interval."""
-HISTORIES = MAX_OUTPUTS + 8
+# The frame loop's scratch words. First: 1 if a checked `within()` did not hold, and its interval.
+BROKEN_PROMISE, SLOTS = 0, 7
 
 MARGIN = 40
 """The samples round each plane that block loops visit: room for a block and its taps."""
@@ -21,17 +13,11 @@ REACH = 16
 TAP_REACH = 3
 """How far beyond a block its taps may lie."""
 
-# A program is a header, its steps (source fetches first), then the rings of its planes.
-SOURCES, STEPS, OUTPUTS, RING_TABLE, LEAD, LAST_LANES = range(6)
-MAKE_ROW, FETCH_ROW, FINISH_TAIL, HEADER_FIELDS = range(6, 10)
-FUNCTION, TOP, BOTTOM, LEFT, RIGHT, STEP_FIELDS = range(6)
-OFFSET, PITCH, DEPTH, PIXEL_BYTES, BLOCK_SHIFT, HAS_MARGINS, RING_FIELDS = range(7)
-
 # A plane among a routine's arguments.
 ADDRESS, STRIDE, HEIGHT, WIDTH, PLANE_FIELDS = range(5)
 
 # The frame loop's arguments: these, then the output planes and the source planes.
-PROGRAM, PARAMETERS, TILE, EVERY, FRAME_FIELDS = range(5)
+PARAMETERS, TILE, EVERY, FRAME_FIELDS = range(4)
 
 # A task list is a header, then its tasks in the order they must start.
 CLAIMED, FINISHED, TASKS, LIST_FIELDS = range(4)

@@ -6,16 +6,15 @@ from functools import partial
 
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen import native
+from streamfilt.simd.codegen.bands import band_function
 from streamfilt.simd.codegen.plan import Plan, Policy, block_side, channels
-from streamfilt.simd.codegen.rows import lane_count, row_functions
+from streamfilt.simd.codegen.rows import lane_count
 from streamfilt.simd.codegen.tables import BLOCK_MARGINS, FRAME_FIELDS, MARGIN, PLANE_FIELDS
 from streamfilt.simd.codegen.target import current
 from streamfilt.simd.lang.lanes import Lanes
 from streamfilt.simd.runtime.job import Job, Port, port_for, words
 from streamfilt.simd.runtime.pool import work_loop
-from streamfilt.simd.runtime.routine import Routine
 
-_LOOPS = ("filter_band", "make_row", "fetch_row", "finish_tail")
 _PLAIN = Policy()
 
 
@@ -32,11 +31,9 @@ class Kernel:
         ]
         plan = self._plan = Plan(self._outputs, current(), policy)
         identity = b"|".join(b"".join(value.key for value in packed) for packed in self._outputs)
-        generate = partial(row_functions, plan)
-        functions = native.load(identity + repr(policy).encode(), len(plan.steps), generate)
+        generate = partial(band_function, plan)
+        (self._loop,) = native.load(identity + repr(policy).encode(), 1, generate)
         lanes = [lane_count(step, current()) for step in plan.steps]
-        self._loop, *loops = (Routine("frame", name).address for name in _LOOPS)
-        self._program = words(plan.program(functions, lanes[-1], loops))
         self._cost = sum(len(step.nodes) / n for step, n in zip(plan.steps, lanes, strict=True))
         work_loop()  # now, so that nothing is compiled while frames flow
         self._layouts = [(packed[0].bits // 8, len(packed), 1) for packed in self._outputs]
@@ -67,7 +64,7 @@ class Kernel:
         values = (ctypes.c_float * len(names))()
         rows, columns = ports[0].shape[:2]
         tile = self._plan.tile_for(columns)
-        header = [ctypes.addressof(self._program), ctypes.addressof(values), tile, every]
+        header = [ctypes.addressof(values), tile, every]
         arguments = words(header + [0] * (PLANE_FIELDS * len(ports)))
         for index, (port, (size, count, side)) in enumerate(zip(ports, self._layouts, strict=True)):
             shape = port.shape[:2] if every > 1 and index >= len(outputs) else (rows, columns)
@@ -87,7 +84,7 @@ class Kernel:
             rows if columns else 0,
             rows * columns * self._cost,
             self._plan.scratch_bytes,
-            keep=(self._program, values),
+            keep=values,
             parameters={
                 name: ctypes.c_float.from_buffer(values, 4 * i) for i, name in enumerate(names)
             },

@@ -70,7 +70,7 @@ class Schedule:
             raise
 
     def _run_checked(self) -> None:
-        scratch = _scratch(max(self._scratch_bytes, 8 * tables.HISTORIES))
+        scratch = _scratch(max(self._scratch_bytes, 8 * tables.SLOTS))
         report = (ctypes.c_int64 * 3).from_address(scratch + 8 * tables.BROKEN_PROMISE)
         for job in (job for phase in self._phases for job in phase):
             report[0] = 0

@@ -8,7 +8,7 @@ from numba import njit, types
 from numba.core.typing.templates import ConcreteTemplate, infer_global
 from numba.extending import lower_builtin
 
-from streamfilt.simd.codegen import emit, tables
+from streamfilt.simd.codegen import emit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _WORD = ir.IntType(64)
@@ -132,13 +132,6 @@ def remainder(builder: ir.IRBuilder, number: ir.Value, divisor: ir.Value) -> ir.
 def clamp(builder: ir.IRBuilder, number: ir.Value, low: ir.Value, high: ir.Value) -> ir.Value:
     raised = builder.select(builder.icmp_signed("<", number, low), low, number)
     return builder.select(builder.icmp_signed(">", raised, high), high, raised)
-
-
-@primitive(types.int64, 2)
-def history(builder: ir.IRBuilder, plane: ir.Value, row: ir.Value) -> ir.Value:
-    """Where among the scratch words the address of a plane's row is remembered."""
-    start = builder.add(builder.mul(plane, _WORD(tables.HISTORY)), _WORD(tables.HISTORIES))
-    return builder.add(start, builder.and_(row, _WORD(tables.HISTORY - 1)))
 
 
 @compiled
