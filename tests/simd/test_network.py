@@ -72,7 +72,8 @@ def test_a_layer_is_generated_for_arm():
     binding.initialize_all_targets()
     binding.initialize_all_asmprinters()
     target = Target("aarch64-unknown-linux-gnu", "generic", "+neon")
-    module = dense._RowFunction("row", target, 32).build(32, dense._activated("clamp"))
+    shape = dense.LayerShape((dense.TermShape(8, 16, 0),), 1, 32, "relu", 1, is_narrow=False)
+    module = dense.layer_module(shape, target, "layer")
     assert native.machine_code(module, target).startswith(b"\x7fELF")
 
 

@@ -29,10 +29,7 @@ from streamfilt.simd.runtime.routine import compiling_aside
 STAGES = ("despeckle", "temporal", "spatial")
 _REPEAT_ROWS = 30
 """The rows that are compared to tell a repeated frame."""
-_LOOPS = (
-    *("network.layer", "network.pool", "tasks.strips"),
-    *("motion.search", "motion.visit", "motion.extend"),
-)
+_LOOPS = ("tasks.strips", "motion.search", "motion.visit")
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,23 @@
-"""The function that computes one row of a network's layer, with the lanes across its outputs."""
+"""One layer of a network as a routine, with the lanes across its outputs."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
 
 from llvmlite import binding, ir
 
-from streamfilt.simd.codegen import native, tables
-from streamfilt.simd.codegen.emit import Emitter, broadcast, call, counted_loop, shuffle
+from streamfilt.simd.codegen import native
+from streamfilt.simd.codegen import tables as t
+from streamfilt.simd.codegen.emit import (
+    Emitter,
+    broadcast,
+    call,
+    concatenate,
+    counted_loop,
+    shuffle,
+)
+from streamfilt.simd.codegen.scalar import BYTE, WORD, Function, Word
 from streamfilt.simd.codegen.target import Target
 from streamfilt.simd.lang.lanes import Lanes, minimum, source
 from streamfilt.simd.lang.maths import exp2
@@ -15,56 +26,108 @@ from streamfilt.simd.lang.memo import once
 VALUE_BITS, WEIGHT_BITS = 10, 12
 """The bits after the binary point. Sums and biases have both."""
 SUM_BITS = VALUE_BITS + WEIGHT_BITS
-
-_WORD, _INT32, _INT16 = ir.IntType(64), ir.IntType(32), ir.IntType(16)
-MOST_COLUMNS = 4
+MOST_COLUMNS = 8
 """That are computed at a time."""
 
+Activation = Literal["relu", "clip", "linear", "sigmoid", "sum"]
+"""`clip` is to -1 and 1. A sigmoid gives Q15, and `sum` the int32 sums as they are."""
 
-def _activated(kind: str) -> Lanes:
-    total = source("sum", -(2**31), 2**31 - 1)
-    if kind == "sigmoid":
-        power = minimum(total * (-math.log2(math.e) / (1 << SUM_BITS)), 30.0)
-        return (32767 / (1 + exp2(power))).nearest().within(0, 32767)
-    if kind == "sum":
-        return total
-    low, high = (Lanes("parameter", (), (k,), "int", -32767, 32767) for k in ("low", "high"))
-    return (((total >> WEIGHT_BITS - 1) + 1) >> 1).clip(low, high).within(-32767, 32767)
+_INT32, _INT16 = ir.IntType(32), ir.IntType(16)
+_ONE = 1 << VALUE_BITS
+_LIMITS = {"relu": (0, 32767), "clip": (-_ONE, _ONE), "linear": (-32767, 32767)}
+# Eight sums in flight hide the latency of a multiply-add.
+_SUMS = 8
+
+
+@dataclass(frozen=True)
+class TermShape:
+    channels: int
+    step: int
+    """Bytes from column to column."""
+    zoom: int
+    """log2 of how much finer its columns are than the output's."""
+
+
+@dataclass(frozen=True)
+class LayerShape:
+    terms: tuple[TermShape, ...]
+    planes: int
+    channels: int
+    """Of each output plane."""
+    activation: Activation
+    edge: int
+    is_narrow: bool
+    """Whether it has one column only."""
 
 
 @once
-def row_function(count: int, channels: int, kind: str) -> int:
+def layer_function(shape: LayerShape) -> int:
     def generate(target: Target, names: Sequence[str]) -> binding.ModuleRef:
-        return _RowFunction(names[0], target, count).build(channels, _activated(kind))
+        return layer_module(shape, target, names[0])
 
-    return native.load(f"dense {count} {channels} {kind}".encode(), 1, generate)[0]
+    return native.load(repr(shape).encode(), 1, generate)[0]
 
 
-class _RowFunction:
-    """`row(table, term_rows, output_row, unused)`, where `term_rows` holds each term's address."""
+def layer_module(shape: LayerShape, target: Target, name: str) -> binding.ModuleRef:
+    module = ir.Module()
+    with Function(module, name) as code:
+        _Layer(code, shape, target).build()
+    return binding.parse_assembly(str(module))
 
-    def __init__(self, name: str, target: Target, count: int) -> None:
-        self.target, self.count = target, count
-        self.function = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), [_WORD] * 4), name)
-        self.builder = ir.IRBuilder(self.function.append_basic_block())
-        self._fields = [self._word(self.function.args[0], k) for k in range(tables.LAYER_FIELDS)]
+
+def _activated(activation: Activation) -> Lanes:
+    total = source("sum", -(2**31), 2**31 - 1)
+    if activation == "sigmoid":
+        power = minimum(total * (-math.log2(math.e) / (1 << SUM_BITS)), 30.0)
+        return (32767 / (1 + exp2(power))).nearest().within(0, 32767)
+    if activation == "sum":
+        return total
+    narrow = (total >> WEIGHT_BITS).clip(-32768, 32767).within(-32768, 32767)
+    return narrow.clip(*_LIMITS[activation]).within(-32767, 32767)
+
+
+class _Layer:
+    def __init__(self, code: Function, shape: LayerShape, target: Target) -> None:
+        self.code, self.builder, self.shape, self.target = code, code.builder, shape, target
+        self.count, self.formula = shape.planes * shape.channels, _activated(shape.activation)
+        self.step = shape.channels * self.formula.bits // 8
         self.widths: list[int] = []
-        while left := count - sum(self.widths):
+        while left := self.count - sum(self.widths):
             self.widths.append(min(target.register_bytes // 4, 1 << left.bit_length() - 1))
-        # Eight or more sums in flight hide the latency of a multiply-add.
-        self.columns = min(max(8 // len(self.widths), 1), MOST_COLUMNS)
+        columns = max(_SUMS // len(self.widths), 1)
+        self.columns = 1 if shape.is_narrow else 1 << columns.bit_length() - 1
 
-    def _load(self, address: ir.Value, byte: int, kind: ir.Type) -> ir.Value:
-        place = self.builder.inttoptr(self.builder.add(address, _WORD(byte)), kind.as_pointer())
-        return self.builder.load(place, align=1)
+    def build(self) -> None:
+        code, (table, first_row, end_row, _) = self.code, self.code.args
+        columns, weights = table[t.LAYER_COLUMNS], table[t.LAYER_WEIGHTS]
+        for row in code.range(first_row, end_row):
+            inputs = [self._term_row(index, row) for index in range(len(self.shape.terms))]
+            start = table[t.LAYER_ADDRESS] + row * table[t.LAYER_STRIDE]
+            outputs = [start + table[t.LAYER_PITCH] * k for k in range(self.shape.planes)]
+            bias = self._bias(table[t.LAYER_BIAS])
+            for x in code.range(0, columns, self.columns):
+                sums, own = bias * self.columns, weights
+                for term, line in zip(self.shape.terms, inputs, strict=True):
+                    sums = self._add_term(term, line, x, own, sums)
+                    own += 2 * self.count * term.channels
+                self._store(sums, [output + x * self.step for output in outputs])
+            for output in outputs:
+                self._repeat_edges(output, output + (columns - 1) * self.step)
 
-    def _word(self, table: ir.Value, index: int) -> ir.Value:
-        return self._load(table, 8 * index, _WORD)
+    def _term_row(self, index: int, row: Word) -> Word:
+        term = self.code.args[0] + 8 * (t.LAYER_FIELDS + index * t.TERM_FIELDS)
+        y = (row << term[t.TERM_ZOOM_Y] >> 1) + term[t.TERM_DY]
+        return term[t.TERM_ADDRESS] + y.clip(0, term[t.TERM_ROWS] - 1) * term[t.TERM_STRIDE]
 
-    def _vectors(self, address: ir.Value, byte: int) -> list[ir.Value]:
-        starts = (byte + 4 * sum(self.widths[:k]) for k in range(len(self.widths)))
+    def _vectors(self, address: Word) -> list[ir.Value]:
+        starts = (4 * sum(self.widths[:k]) for k in range(len(self.widths)))
         pairs = zip(starts, self.widths, strict=True)
-        return [self._load(address, start, ir.VectorType(_INT32, width)) for start, width in pairs]
+        return [(address + start).load(ir.VectorType(_INT32, width)) for start, width in pairs]
+
+    def _bias(self, address: Word) -> list[ir.Value]:
+        """With the half that rounds the sum."""
+        half = (self.shape.activation in _LIMITS) << WEIGHT_BITS - 1
+        return [self.builder.add(v, v.type([half] * v.type.count)) for v in self._vectors(address)]
 
     def _products(self, a: ir.Value, b: ir.Value) -> ir.Value:
         """Each 32-bit lane holds two int16. Returns the sum of their two products."""
@@ -78,74 +141,57 @@ class _RowFunction:
             *(shuffle(builder, product, product, range(k, 2 * width, 2)) for k in (0, 1))
         )
 
-    def _add_term(self, x: ir.Value, index: ir.Value, state: list[ir.Value]) -> list[ir.Value]:
-        """`state` is the address of the next weights, then the sums."""
-        builder, (table, term_rows, _, _) = self.builder, self.function.args
-        term = builder.add(table, builder.mul(index, _WORD(8 * tables.TERM_FIELDS)))
-        step, zoom, fours = (
-            self._word(term, tables.LAYER_FIELDS + field)
-            for field in (tables.TERM_STEP, tables.TERM_ZOOM_X, tables.TERM_FOURS)
-        )
-        row = self._word(builder.add(term_rows, builder.shl(index, _WORD(3))), 0)
-        columns = (builder.shl(builder.add(x, _WORD(k)), zoom) for k in range(self.columns))
-        starts = [builder.add(row, builder.mul(builder.lshr(c, _WORD(1)), step)) for c in columns]
+    def _add_term(
+        self, term: TermShape, line: Word, x: Word, weights: Word, sums: list[ir.Value]
+    ) -> list[ir.Value]:
+        start = line + (x << term.zoom + 1 >> 1) * term.step
+        places = [(k << term.zoom + 1 >> 1) * term.step for k in range(self.columns)]
 
-        def add_four(four: ir.Value, state: list[ir.Value]) -> list[ir.Value]:
-            weights, *sums = state
-            for pair in (0, 1):
-                vectors, totals, sums = (
-                    self._vectors(weights, 4 * self.count * pair),
-                    iter(sums),
-                    [],
-                )
-                for start in starts:
-                    place = builder.add(start, builder.shl(four, _WORD(3)))
-                    inputs = self._load(place, 4 * pair, _INT32)
+        def add_four(index: ir.Value, sums: list[ir.Value]) -> list[ir.Value]:
+            byte = Word(self.builder, index)
+            inputs, own = start + byte, weights + byte * self.count
+            for pair in (0, 4):
+                vectors, totals, sums = self._vectors(own + pair * self.count), iter(sums), []
+                for place in places:
+                    both = (inputs + (place + pair)).load(_INT32)
                     for vector in vectors:
-                        spread = broadcast(builder, inputs, vector.type.count)
-                        sums.append(builder.add(next(totals), self._products(spread, vector)))
-            return [builder.add(weights, _WORD(8 * self.count)), *sums]
+                        spread = broadcast(self.builder, both, vector.type.count)
+                        sums.append(self.builder.add(next(totals), self._products(spread, vector)))
+            return sums
 
-        return counted_loop(builder, fours, 1, state, add_four)
+        if term.channels == 4:
+            return add_four(WORD(0), sums)
+        return counted_loop(self.builder, WORD(2 * term.channels), 8, sums, add_four)
 
-    def _store(self, x: ir.Value, sums: Sequence[ir.Value], channels: int, formula: Lanes) -> None:
-        builder, row = self.builder, self.function.args[2]
-        pitch, start = self._fields[tables.LAYER_PITCH], 0
-        place = builder.add(row, builder.mul(x, _WORD(channels * formula.bits // 8)))
-        for total in sums:
-            width = total.type.count
+    def _activate(self, sums: Sequence[ir.Value]) -> ir.Value:
+        """Vectors of one width, end to end."""
+        joined = concatenate(self.builder, sums)
+        emitter = Emitter(self.builder, self.target, joined.type.count, lambda _: joined, False)
+        return emitter.emit(self.formula)
 
-            def leaf(node: Lanes, total: ir.Value = total) -> ir.Value:
-                if node.op == "load":
-                    return total
-                field = tables.LAYER_LOW if node.detail[0] == "low" else tables.LAYER_HIGH
-                limit = builder.trunc(self._fields[field], _INT16)
-                return broadcast(builder, limit, total.type.count)
+    def _store(self, sums: Sequence[ir.Value], outputs: Sequence[Word]) -> None:
+        """Each plane gets its channels of all the columns at once."""
+        lanes, parts = [], []
+        for index, width in enumerate(self.widths):
+            first = sum(self.widths[:index])
+            lanes.append([(k, first + lane) for k in range(self.columns) for lane in range(width)])
+        if len(set(self.widths)) == 1:
+            order = [(k, channel) for k in range(self.columns) for channel in range(self.count)]
+            values = self._activate(sums)
+        else:
+            order, values = [], None
+            for index, own in enumerate(lanes):
+                part = self._activate(sums[index :: len(lanes)])
+                size = len(lanes[0])
+                parts.append(shuffle(self.builder, part, part, (k % len(own) for k in range(size))))
+                order += own * (size // len(own))
+            values = concatenate(self.builder, parts)
+        for plane, output in enumerate(outputs):
+            channels = range(plane * self.shape.channels, (plane + 1) * self.shape.channels)
+            picks = (order.index((k, c)) for k in range(self.columns) for c in channels)
+            output.store(shuffle(self.builder, values, values, picks))
 
-            values = Emitter(builder, self.target, width, leaf, fused=False).emit(formula)
-            for first in range(0, width, channels):
-                part = shuffle(builder, values, values, range(first, min(first + channels, width)))
-                output, channel = divmod(start + first, channels)
-                offset = builder.mul(pitch, _WORD(output))
-                address = builder.add(
-                    builder.add(place, offset), _WORD(channel * formula.bits // 8)
-                )
-                builder.store(part, builder.inttoptr(address, part.type.as_pointer()), align=1)
-            start += width
-
-    def build(self, channels: int, formula: Lanes) -> binding.ModuleRef:
-        builder = self.builder
-
-        def columns(x: ir.Value, _: list[ir.Value]) -> list[ir.Value]:
-            bias = self._vectors(self._fields[tables.LAYER_BIAS], 0)
-            state = [self._fields[tables.LAYER_WEIGHTS], *bias * self.columns]
-            terms = self._fields[tables.LAYER_TERMS]
-            _, *sums = counted_loop(builder, terms, 1, state, lambda *a: self._add_term(x, *a))
-            for k in range(self.columns):
-                own = sums[k * len(bias) : (k + 1) * len(bias)]
-                self._store(builder.add(x, _WORD(k)), own, channels, formula)
-            return []
-
-        counted_loop(builder, self._fields[tables.LAYER_COLUMNS], self.columns, [], columns)
-        builder.ret_void()
-        return binding.parse_assembly(str(self.function.module))
+    def _repeat_edges(self, first: Word, last: Word) -> None:
+        for place, step in ((first, -self.step), (last, self.step)):
+            for k in range(self.shape.edge):
+                (place + (k + 1) * step).store(place.load(ir.VectorType(BYTE, self.step)))

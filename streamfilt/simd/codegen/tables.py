@@ -26,13 +26,10 @@ ROUTINE, ARGUMENTS, FIRST_ROW, END_ROW, AFTER, TASK_FIELDS = range(6)
 BLOCK_MARGINS = (16, 16 + MAX_LANES)
 """The columns left and right of a plane of blocks, which formulas read in place."""
 
-# A network's layer is a header, then its terms. Zooms are stored plus 1.
-LAYER_FUNCTION, LAYER_WEIGHTS, LAYER_BIAS, LAYER_LOW, LAYER_HIGH = range(5)
-LAYER_ADDRESS, LAYER_STRIDE, LAYER_STEP, LAYER_COLUMNS, LAYER_EDGE = range(5, 10)
-LAYER_OUTPUTS, LAYER_PITCH, LAYER_TERMS, LAYER_FIELDS = range(10, 14)
-TERM_ADDRESS, TERM_STRIDE, TERM_STEP, TERM_ROWS, TERM_DY = range(5)
-TERM_ZOOM_Y, TERM_ZOOM_X, TERM_FOURS, TERM_FIELDS = range(5, 9)
-POOLED_CHANNELS, POOLED_HEADS = 32, 8
+# A network's layer is a header, then its terms. A zoom is stored plus 1.
+LAYER_WEIGHTS, LAYER_BIAS, LAYER_ADDRESS, LAYER_STRIDE = range(4)
+LAYER_COLUMNS, LAYER_PITCH, LAYER_FIELDS = range(4, 7)
+TERM_ADDRESS, TERM_STRIDE, TERM_ROWS, TERM_DY, TERM_ZOOM_Y, TERM_FIELDS = range(6)
 
 # Jobs that take turns in strips: a header, then for each its routine, arguments and these two.
 STRIP_JOBS, STRIPS, STRIPS_FIELDS = range(3)

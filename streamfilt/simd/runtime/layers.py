@@ -6,19 +6,18 @@ may come from any grids, at any offset and scale.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from streamfilt.frame import Plane, new_plane
-from streamfilt.simd.codegen.dense import MOST_COLUMNS, VALUE_BITS, row_function
+from streamfilt.simd.codegen.dense import (
+    MOST_COLUMNS,
+    Activation,
+    LayerShape,
+    TermShape,
+    layer_function,
+)
 from streamfilt.simd.runtime.job import Job, words
-from streamfilt.simd.runtime.routine import Routine
-
-Activation = Literal["relu", "clip", "linear", "sigmoid", "sum"]
-"""`clip` is to -1 and 1. A sigmoid gives Q15, and `sum` the int32 sums as they are."""
-
-_LOWEST = {"relu": 0, "clip": -(1 << VALUE_BITS), "linear": -32767}
 
 
 def new_grid(rows: int, columns: int, channels: int) -> Plane:
@@ -60,15 +59,13 @@ def layer(
     paired = new_plane((inputs // 2, count, 2), np.int16)
     paired[:] = weights.reshape(-1, 2, count).transpose(0, 2, 1)
     first, pitch = outputs[0], outputs[-1].ctypes.data - outputs[0].ctypes.data
-    kind = "clamp" if activation in _LOWEST else activation
-    table = [row_function(count, channels, kind), paired.ctypes.data, bias.ctypes.data]
-    table += [_LOWEST.get(activation, 0), 1 << VALUE_BITS if activation == "clip" else 32767]
-    table += [first.ctypes.data, *first.strides[:2], columns, edge]
-    table += [len(outputs), pitch // max(len(outputs) - 1, 1), len(terms)]
+    table = [paired.ctypes.data, bias.ctypes.data, first.ctypes.data, first.strides[0], columns]
+    table.append(pitch // max(len(outputs) - 1, 1))
     for term in terms:
         grid, (dy, dx) = term.grid, term.offset
-        table += [grid.ctypes.data + dx * grid.strides[1], *grid.strides[:2], len(grid), dy]
-        table += [term.zoom[0] + 1, term.zoom[1] + 1, grid.shape[2] // 4]
+        table += [grid.ctypes.data + dx * grid.strides[1], grid.strides[0], len(grid), dy]
+        table.append(term.zoom[0] + 1)
+    shapes = tuple(TermShape(t.grid.shape[2], t.grid.strides[1], t.zoom[1]) for t in terms)
+    shape = LayerShape(shapes, len(outputs), channels, activation, edge, columns == 1)
     cost, keep = rows * columns * weights.size / 12, (outputs, terms, paired, bias)
-    address = Routine("network", "layer").address
-    return Job(address, words(table), (), rows, cost, 8 * len(terms), keep=keep)
+    return Job(layer_function(shape), words(table), (), rows, cost, 0, keep=keep)

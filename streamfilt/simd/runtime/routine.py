@@ -1,6 +1,5 @@
 """Loops that formulas cannot express, compiled by numba and cached like any kernel."""
 
-import ctypes
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
@@ -14,8 +13,8 @@ from llvmlite import binding
 
 from streamfilt.simd.codegen import native
 from streamfilt.simd.codegen.target import Target, current
-from streamfilt.simd.runtime.job import Job, port_for, words
-from streamfilt.simd.runtime.signatures import SIGNATURES
+from streamfilt.simd.runtime.binding import bind
+from streamfilt.simd.runtime.job import Job
 
 _C_LIBRARY = ("llvm.", "memcpy", "memset", "memmove")
 # numba's functions take places for a result and an exception before their own arguments.
@@ -40,29 +39,8 @@ class Routine:
         self._name = name
         (self.address,) = native.load(_identity(module, name), 1, generate)
 
-    def bind(
-        self,
-        *,
-        rows: int | None = None,
-        scratch_bytes: int = 0,
-        divisible: bool = True,
-        cost_per_pixel: float = 4,
-        **arguments: Any,
-    ) -> Job:
-        """`arguments` are those of its `Signature`. The rows default to the first plane's."""
-        signature = SIGNATURES[self._name]
-        if wrong := arguments.keys() ^ {*signature.planes, *signature.integers}:
-            raise TypeError(f"{self._name} lacks, or does not take: {', '.join(sorted(wrong))}")
-        ports, at = [port_for(arguments[name]) for name in signature.planes], signature.at._asdict()
-        table = words([0] * (signature.size // 8))
-        for name, port in zip(signature.planes, ports, strict=True):
-            port.attach(table, at[name] // 8)
-        for name in signature.integers:
-            table[at[name] // 8] = arguments[name]
-        reals = {name: ctypes.c_double.from_buffer(table, at[name]) for name in signature.reals}
-        rows = ports[0].shape[0] if rows is None else rows
-        cost = cost_per_pixel * max(port.shape[0] * port.shape[1] for port in ports)
-        return Job(self.address, table, ports, rows, cost, scratch_bytes, divisible, None, reals)
+    def bind(self, **arguments: Any) -> Job:
+        return bind(self._name, self.address, **arguments)
 
 
 def _identity(module: str, name: str) -> bytes:

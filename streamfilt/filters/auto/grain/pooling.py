@@ -3,8 +3,9 @@
 from streamfilt.filters.auto.grain.controls import ONE
 from streamfilt.filters.auto.grain.design import HEAD_FLOOR
 from streamfilt.frame import Plane
+from streamfilt.simd.codegen.pooling import SCRATCH_BYTES, pooling_function
+from streamfilt.simd.runtime.binding import bind
 from streamfilt.simd.runtime.job import Job
-from streamfilt.simd.runtime.routine import Routine
 
 
 def some_rows(grid: Plane, cells: int) -> Plane:
@@ -15,4 +16,12 @@ def some_rows(grid: Plane, cells: int) -> Plane:
 
 def pooling(pooled: Plane, values: Plane, heads: Plane) -> Job:
     floor = round(HEAD_FLOOR * ONE)
-    return Routine("network", "pool").bind(result=pooled, values=values, heads=heads, floor=floor)
+    return bind(
+        "pool",
+        pooling_function(),
+        result=pooled,
+        values=values,
+        heads=heads,
+        floor=floor,
+        scratch_bytes=SCRATCH_BYTES,
+    )

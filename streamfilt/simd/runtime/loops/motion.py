@@ -5,14 +5,13 @@ frame into the previous one, then the int32 cost of that match.
 """
 
 from streamfilt.simd.codegen import tables as t
+from streamfilt.simd.codegen.signatures import SIGNATURES
 from streamfilt.simd.runtime.loops.memory import (
     call,
     clamp,
     compiled,
-    copy_bytes,
     get_i16,
     get_i32,
-    get_u16,
     integer,
     prefetch,
     put_i16,
@@ -22,12 +21,10 @@ from streamfilt.simd.runtime.loops.memory import (
     remainder,
     word,
 )
-from streamfilt.simd.runtime.signatures import SIGNATURES
 
-_SEARCH, _VISIT, _EXTEND = (SIGNATURES[name].at for name in ("search", "visit", "extend"))
+_SEARCH, _VISIT = (SIGNATURES[name].at for name in ("search", "visit"))
 # Scratch memory: a block function's table and result, the guesses, and those already tried.
 _RESULT, _GUESSES, _TRIED, _TRIED_SLOTS = 32, 64, 512, 64
-_EXTEND_AHEAD = 8
 
 
 @compiled
@@ -164,28 +161,3 @@ def visit(args: int, first_row: int, end_row: int, scratch: int) -> None:
             chosen = function if (vx | vy) & fraction else still
             call(chosen, line + x * size, block + column * width * size, scratch, result)
             result += result_bytes
-
-
-@compiled
-def extend(args: int, first_row: int, end_row: int, scratch: int) -> None:
-    """Repeat a plane's edge samples `reach` times, which is a multiple of 8."""
-    plane, reach = args + _EXTEND.plane, integer(args + _EXTEND.reach)
-    height, stride = word(plane, t.HEIGHT), word(plane, t.STRIDE)
-    size = integer(args + _EXTEND.sample_bytes)
-    width, margin = word(plane, t.WIDTH) * size, reach * size
-    spread, mask = (0x0101010101010101, 0xFF) if size == 1 else (0x0001000100010001, 0xFFFF)
-    for row in range(first_row, end_row):
-        start = _row(plane, row)
-        ahead = start + _EXTEND_AHEAD * stride
-        prefetch(ahead - margin)
-        prefetch(ahead)
-        prefetch(ahead + width - size)
-        prefetch(ahead + width + margin - 1)
-        first = (get_u16(start, 0) & mask) * spread
-        last = (get_u16(start + width - size, 0) & mask) * spread
-        for index in range(margin // 8):
-            put_word(start - margin, index, first)
-            put_word(start + width, index, last)
-        for dy in range(-reach if row == 0 else 0, reach + 1 if row == height - 1 else 0):
-            if dy:
-                copy_bytes(start + dy * stride - margin, start - margin, width + 2 * margin)

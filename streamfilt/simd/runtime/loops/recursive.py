@@ -1,6 +1,7 @@
 """sodmf's loops. Each sample's test sees the samples repaired before it, so lanes cannot help."""
 
 from streamfilt.simd.codegen import tables as t
+from streamfilt.simd.codegen.signatures import SIGNATURES
 from streamfilt.simd.runtime.loops.memory import (
     compiled,
     copy_bytes,
@@ -14,7 +15,6 @@ from streamfilt.simd.runtime.loops.memory import (
     real,
     word,
 )
-from streamfilt.simd.runtime.signatures import SIGNATURES
 
 _SWEEP, _COPY = SIGNATURES["sweep"].at, SIGNATURES["copy_and_sum"].at
 # The sweep down the columns works in slanted bands this tall, whose rows stay in cache.

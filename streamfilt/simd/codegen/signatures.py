@@ -29,7 +29,7 @@ SIGNATURES = {
         "function still width height sample_bytes result_bytes "
         "shift_x shift_y fraction_bits spread_x spread_y",
     ),
-    "extend": Signature("plane", "sample_bytes reach"),
+    "extend": Signature("plane"),
     "pool": Signature("result values heads", "floor"),
     "sweep": Signature("plane", "sample_bytes", "across down"),
     "copy_and_sum": Signature("source target sums", "sample_bytes"),
