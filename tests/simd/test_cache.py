@@ -41,12 +41,12 @@ def test_a_changed_formula_is_never_served_from_the_cache(restart):
 
 
 def test_a_changed_layer_is_never_served_from_the_cache(restart, monkeypatch):
-    def generate(target, names):
+    def generate(code, target):
         raise LookupError("asked to compile")
 
     monkeypatch.setattr(cache, "layer_digest", lambda: b"edited")
     with pytest.raises(LookupError):
-        native.load(b"tasks.work", 1, generate)
+        native.load(b"work", generate)
 
 
 def test_a_damaged_entry_is_compiled_again(restart):
@@ -74,7 +74,9 @@ def test_a_warm_start_does_not_import_numba():
     assert printed.strip() == "False"
 
 
-@pytest.mark.parametrize("edited", ["lang/maths.py", "codegen/emit.py", "runtime/loops/tasks.py"])
+@pytest.mark.parametrize(
+    "edited", ["lang/maths.py", "codegen/emit.py", "runtime/loops/recursive.py"]
+)
 def test_an_edit_anywhere_in_the_layer_changes_its_digest(edited, tmp_path):
     shutil.copytree(Path(streamfilt.__file__).parent, tmp_path / "streamfilt")
     script = "from streamfilt.simd.codegen import cache; print(cache.layer_digest().hex())"

@@ -2,6 +2,7 @@ import mmap
 import sys
 import threading
 from ctypes import CDLL, c_void_p
+from functools import partial
 
 import numpy as np
 import pytest
@@ -123,7 +124,9 @@ def test_code_is_generated_for_other_processors(target):
     picture = source("a", 0, 255)
     value = exp(-stage(mul_q15(picture * 64, picture.at(1, 1) * 100)).at(0, 1).as_float())
     plan = Plan([(value.rounded(0, 255),)], target, Policy())
-    code = native.machine_code(bands.band_function(plan, target, ["the_loop"]), target)
+    code = native.machine_code(
+        native.module_of(partial(bands.build_band, plan), target, "the_loop"), target
+    )
     assert code.startswith(b"\x7fELF") and b"the_loop" in code
 
 

@@ -1,6 +1,7 @@
 """Network layers and groups of columns against NumPy's whole numbers."""
 
 import operator
+from functools import partial
 
 import numpy as np
 import pytest
@@ -73,7 +74,7 @@ def test_a_layer_is_generated_for_arm():
     binding.initialize_all_asmprinters()
     target = Target("aarch64-unknown-linux-gnu", "generic", "+neon")
     shape = dense.LayerShape((dense.TermShape(8, 16, 0),), 1, 32, "relu", 1, is_narrow=False)
-    module = dense.layer_module(shape, target, "layer")
+    module = native.module_of(partial(dense.build_layer, shape), target, "layer")
     assert native.machine_code(module, target).startswith(b"\x7fELF")
 
 

@@ -24,12 +24,10 @@ from streamfilt.filters.stencil import ports
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.runtime.job import Job, Port, connect
 from streamfilt.simd.runtime.pool import Schedules
-from streamfilt.simd.runtime.routine import compiling_aside
 
 STAGES = ("despeckle", "temporal", "spatial")
 _REPEAT_ROWS = 30
 """The rows that are compared to tell a repeated frame."""
-_LOOPS = ("tasks.strips", "motion.search", "motion.visit")
 
 
 @dataclass(frozen=True)
@@ -66,22 +64,21 @@ class Denoiser(Filter):
         inputs: Sequence[Plane | Port] = self._repaired
         results: Sequence[Plane | Port] = self._target
         bits, history = picture.bits, [History(shape) for shape in picture.shapes]
-        with compiling_aside(*_LOOPS):
-            if picture.colour == "rgb":
-                inputs = self._opponent = q14_planes(picture)
-                results = denoised = q14_planes(picture)
-                self._enter = [to_opponent(self._repaired, bits, self._opponent)]
-                self._leave = [to_rgb(denoised, bits, self._target)]
-                bits = q14.BITS
-            self._dusted = Port(picture.shapes[0], f"u{inputs[0].itemsize}")
-            self._duster = Duster(inputs[0], history[0].warped, bits)
-            self._planes = [
-                PlaneDenoiser(*plane, bits, effort, outlasts_cache(picture), "spatial" in stages)
-                for plane in zip([self._dusted, *inputs[1:]], results, history, strict=True)
-            ]
-            self._meters = [Meter(plane.features.grids) for plane in self._planes]
-            metering = [meter.job for meter in self._meters]
-            self.grain = GrainStage(self._planes, shipped(effort), picture.chroma_shift, metering)
+        if picture.colour == "rgb":
+            inputs = self._opponent = q14_planes(picture)
+            results = denoised = q14_planes(picture)
+            self._enter = [to_opponent(self._repaired, bits, self._opponent)]
+            self._leave = [to_rgb(denoised, bits, self._target)]
+            bits = q14.BITS
+        self._dusted = Port(picture.shapes[0], f"u{inputs[0].itemsize}")
+        self._duster = Duster(inputs[0], history[0].warped, bits)
+        self._planes = [
+            PlaneDenoiser(*plane, bits, effort, outlasts_cache(picture), "spatial" in stages)
+            for plane in zip([self._dusted, *inputs[1:]], results, history, strict=True)
+        ]
+        self._meters = [Meter(plane.features.grids) for plane in self._planes]
+        metering = [meter.job for meter in self._meters]
+        self.grain = GrainStage(self._planes, shipped(effort), picture.chroma_shift, metering)
         self._run, self._history = Schedules(), history
         self.front_end = FrontEnd(picture, history, effort, self._run)
         self._cuts = CutDetector(self.grain.planes[0].features.grids)

@@ -7,7 +7,7 @@ with the addresses of the rings' rows, newest first, which it moves on by one pl
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 
-from llvmlite import binding, ir
+from llvmlite import ir
 
 from streamfilt.simd.codegen import tables
 from streamfilt.simd.codegen.borders import Border, fetch_function
@@ -19,11 +19,8 @@ from streamfilt.simd.codegen.target import Target
 _WORDS_AT_A_TIME = 8
 
 
-def band_function(plan: Plan, target: Target, names: Sequence[str]) -> binding.ModuleRef:
-    module = ir.Module()
-    with Function(module, names[0]) as code:
-        _Band(code, plan, target).build()
-    return binding.parse_assembly(str(module))
+def build_band(plan: Plan, code: Function, target: Target) -> None:
+    _Band(code, plan, target).build()
 
 
 class _Band:

@@ -51,7 +51,7 @@ def _mirrored(code: Function, index: Word, length: Word) -> Word:
 
     def reflected() -> Word:
         period = (length * 2 - 2).at_least(1)
-        phase = index.at_least(-index) % period
+        phase = abs(index) % period
         return phase.at_most(period - phase)
 
     return code.unless((index < 0) | (index >= length), index, reflected)

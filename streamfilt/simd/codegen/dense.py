@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
-from llvmlite import binding, ir
+from llvmlite import ir
 
 from streamfilt.simd.codegen import native
 from streamfilt.simd.codegen import tables as t
@@ -62,17 +63,11 @@ class LayerShape:
 
 @once
 def layer_function(shape: LayerShape) -> int:
-    def generate(target: Target, names: Sequence[str]) -> binding.ModuleRef:
-        return layer_module(shape, target, names[0])
-
-    return native.load(repr(shape).encode(), 1, generate)[0]
+    return native.load(repr(shape).encode(), partial(build_layer, shape))
 
 
-def layer_module(shape: LayerShape, target: Target, name: str) -> binding.ModuleRef:
-    module = ir.Module()
-    with Function(module, name) as code:
-        _Layer(code, shape, target).build()
-    return binding.parse_assembly(str(module))
+def build_layer(shape: LayerShape, code: Function, target: Target) -> None:
+    _Layer(code, shape, target).build()
 
 
 def _activated(activation: Activation) -> Lanes:

@@ -1,13 +1,10 @@
 """Repeating a plane's edge samples in its margins, as a routine."""
 
-from collections.abc import Sequence
-
-from llvmlite import binding, ir
+from llvmlite import ir
 
 from streamfilt.simd.codegen import native
 from streamfilt.simd.codegen.emit import broadcast, prefetch
 from streamfilt.simd.codegen.scalar import Function, PlaneArgument
-from streamfilt.simd.codegen.target import Target
 from streamfilt.simd.lang.memo import once
 
 _ROWS_AHEAD = 16
@@ -15,12 +12,8 @@ _ROWS_AHEAD = 16
 
 @once
 def extension_function(sample_bytes: int, reach: int) -> int:
-    def generate(target: Target, names: Sequence[str]) -> binding.ModuleRef:
-        with Function(module := ir.Module(), names[0]) as code:
-            _extend(code, sample_bytes, reach)
-        return binding.parse_assembly(str(module))
-
-    return native.load(b"extension %d %d" % (sample_bytes, reach), 1, generate)[0]
+    identity = b"extension %d %d" % (sample_bytes, reach)
+    return native.load(identity, lambda code, _: _extend(code, sample_bytes, reach))
 
 
 def _extend(code: Function, size: int, reach: int) -> None:

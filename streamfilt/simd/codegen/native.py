@@ -2,23 +2,26 @@
 
 import gc
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from hashlib import sha256
 
 import llvmlite
-from llvmlite import binding
+from llvmlite import binding, ir
 
 from streamfilt.simd.codegen import cache as disk
+from streamfilt.simd.codegen.scalar import Function
 from streamfilt.simd.codegen.target import Target, current, host
 
-Generator = Callable[[Target, Sequence[str]], binding.ModuleRef]
-"""Makes a module for a CPU that defines functions with the given names."""
+Builder = Callable[[Function, Target], None]
+"""Emits the body of a routine: `routine(arguments, first_row, end_row, scratch)`."""
+Generator = Callable[[Target, str], binding.ModuleRef]
+"""Makes a module for a CPU that defines a function with the given name."""
 
 _lock = threading.RLock()
-_addresses: dict[str, list[int]] = {}
+_addresses: dict[str, int] = {}
 _listeners: ContextVar[list[Callable[[], None]] | None] = ContextVar("listeners", default=None)
 
 
@@ -37,14 +40,19 @@ def _name(identity: bytes) -> str:
     return "k" + sha256(made_with + identity).hexdigest()[:32]
 
 
-def is_compiled(identity: bytes) -> bool:
-    return _name(identity) in _addresses or disk.read(_name(identity)) is not None
+def load(identity: bytes, build: Builder) -> int:
+    """A routine's address. `identity` must cover all that shapes its code."""
+    return load_module(identity, partial(module_of, build))
 
 
-def load(identity: bytes, count: int, generate: Generator) -> list[int]:
-    """The addresses of `count` functions. `identity` must cover all that shapes their code."""
+def module_of(build: Builder, target: Target, name: str) -> binding.ModuleRef:
+    with Function(module := ir.Module(), name) as code:
+        build(code, target)
+    return binding.parse_assembly(str(module))
+
+
+def load_module(identity: bytes, generate: Generator) -> int:
     target, name = current(), _name(identity)
-    symbols = [f"{name}_{index}" for index in range(count)]
     with _lock:
         if name not in _addresses:
             code = disk.read(name)
@@ -52,11 +60,11 @@ def load(identity: bytes, count: int, generate: Generator) -> list[int]:
                 if listeners := _listeners.get():
                     listeners.pop()()
                 with _collector_paused():
-                    code = machine_code(generate(target, symbols), target)
+                    code = machine_code(generate(target, name), target)
                 disk.write(name, code)
             _engine().add_object_file(binding.ObjectFileRef.from_data(code))
             _engine().finalize_object()
-            _addresses[name] = [_engine().get_function_address(symbol) for symbol in symbols]
+            _addresses[name] = _engine().get_function_address(name)
         return _addresses[name]
 
 

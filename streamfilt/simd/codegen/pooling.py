@@ -1,8 +1,6 @@
 """Means of a grid's channels over the whole picture, as a routine."""
 
-from collections.abc import Sequence
-
-from llvmlite import binding, ir
+from llvmlite import ir
 
 from streamfilt.simd.codegen import native
 from streamfilt.simd.codegen.emit import counted_loop, shuffle
@@ -16,16 +14,10 @@ SCRATCH_BYTES = 8 * (2 * _CHANNELS + _HEADS)
 
 def pooling_function() -> int:
     """Each channel's mean, then its mean weighted by its head. `floor` is added to each weight."""
-
-    def generate(target: Target, names: Sequence[str]) -> binding.ModuleRef:
-        with Function(module := ir.Module(), names[0]) as code:
-            _pool(code)
-        return binding.parse_assembly(str(module))
-
-    return native.load(b"pooling", 1, generate)[0]
+    return native.load(b"pooling", _pool)
 
 
-def _pool(code: Function) -> None:
+def _pool(code: Function, target: Target) -> None:
     builder, (args, _, _, scratch), at = code.builder, code.args, SIGNATURES["pool"].at
     values, heads = PlaneArgument(args + at.values), PlaneArgument(args + at.heads)
 

@@ -12,23 +12,27 @@ from typing import TypeAlias
 
 from llvmlite import ir
 
+from streamfilt.simd.codegen.emit import broadcast
+
 WORD, BYTE = ir.IntType(64), ir.IntType(8)
-Number: TypeAlias = "Word | int"
+Number: TypeAlias = "Word | int | list[int]"
+"""A list has a constant for each lane."""
 
 
 def _operator(name: str, *flags: str) -> Callable[[Word, Number], Word]:
     def apply(self: Word, other: Number) -> Word:
-        return Word(self.builder, getattr(self.builder, name)(*flags, self.value, raw(other)))
+        operand = raw(other, self.value.type)
+        return Word(self.builder, getattr(self.builder, name)(*flags, self.value, operand))
 
     return apply
 
 
-def raw(number: Number) -> ir.Value:
-    return WORD(number) if isinstance(number, int) else number.value
+def raw(number: Number, kind: ir.Type = WORD) -> ir.Value:
+    return number.value if isinstance(number, Word) else kind(number)
 
 
 class Word:
-    """A signed number or an address, or the truth of a comparison."""
+    """A signed number or an address, or the truth of a comparison, or a vector of those."""
 
     def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
         self.builder, self.value = builder, value
@@ -42,13 +46,17 @@ class Word:
     equals = _operator("icmp_signed", "==")
 
     def __neg__(self) -> Word:
-        return Word(self.builder, self.builder.neg(self.value))
+        return self * -1
+
+    def __abs__(self) -> Word:
+        return self.at_least(-self)
 
     def __bool__(self) -> bool:
         raise TypeError("a word is known only at run time: use Function.when() or choose()")
 
     def choose(self, yes: Number, no: Number) -> Word:
-        return Word(self.builder, self.builder.select(self.value, raw(yes), raw(no)))
+        kind = next((own.value.type for own in (yes, no) if isinstance(own, Word)), WORD)
+        return Word(self.builder, self.builder.select(self.value, raw(yes, kind), raw(no, kind)))
 
     def at_least(self, low: Number) -> Word:
         return (self < low).choose(low, self)
@@ -58,6 +66,12 @@ class Word:
 
     def clip(self, low: Number, high: Number) -> Word:
         return self.at_least(low).at_most(high)
+
+    def spread(self, lanes: int) -> Word:
+        return Word(self.builder, broadcast(self.builder, self.value, lanes))
+
+    def lane(self, index: int) -> Word:
+        return Word(self.builder, self.builder.extract_element(self.value, WORD(index)))
 
     def pointer(self, kind: ir.Type = BYTE) -> ir.Value:
         return self.builder.inttoptr(self.value, kind.as_pointer())
@@ -72,11 +86,11 @@ class Word:
         """The narrower number at this address."""
         return Word(self.builder, self.builder.sext(self.load(ir.IntType(bits)), WORD))
 
-    def __getitem__(self, index: Number) -> Word:
+    def __getitem__(self, index: Word | int) -> Word:
         """A word of the table at this address."""
         return Word(self.builder, (self + index * 8).load(WORD))
 
-    def __setitem__(self, index: Number, number: Number) -> None:
+    def __setitem__(self, index: Word | int, number: Number) -> None:
         (self + index * 8).store(raw(number))
 
 

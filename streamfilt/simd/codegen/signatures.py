@@ -20,15 +20,9 @@ class Signature:
 
 SIGNATURES = {
     "search": Signature(
-        "vectors current previous coarser earlier",
-        "distance step lead earlier_bits radius walks",
-        "penalty",
+        "vectors sums current previous coarser earlier", "is_exhaustive walks", "penalty"
     ),
-    "visit": Signature(
-        "vectors moving fixed phases results",
-        "function still width height sample_bytes result_bytes "
-        "shift_x shift_y fraction_bits spread_x spread_y",
-    ),
+    "warp": Signature("vectors old new phases"),
     "extend": Signature("plane"),
     "pool": Signature("result values heads", "floor"),
     "sweep": Signature("plane", "sample_bytes", "across down"),

@@ -6,7 +6,7 @@ from functools import partial
 
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen import native
-from streamfilt.simd.codegen.bands import band_function
+from streamfilt.simd.codegen.bands import build_band
 from streamfilt.simd.codegen.plan import Plan, Policy, block_side, channels
 from streamfilt.simd.codegen.rows import lane_count
 from streamfilt.simd.codegen.tables import BLOCK_MARGINS, FRAME_FIELDS, MARGIN, PLANE_FIELDS
@@ -31,8 +31,7 @@ class Kernel:
         ]
         plan = self._plan = Plan(self._outputs, current(), policy)
         identity = b"|".join(b"".join(value.key for value in packed) for packed in self._outputs)
-        generate = partial(band_function, plan)
-        (self._loop,) = native.load(identity + repr(policy).encode(), 1, generate)
+        self._loop = native.load(identity + repr(policy).encode(), partial(build_band, plan))
         lanes = [lane_count(step, current()) for step in plan.steps]
         self._cost = sum(len(step.nodes) / n for step, n in zip(plan.steps, lanes, strict=True))
         work_loop()  # now, so that nothing is compiled while frames flow

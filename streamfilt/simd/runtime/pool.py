@@ -18,8 +18,8 @@ import numpy as np
 
 from streamfilt.simd.codegen import tables
 from streamfilt.simd.codegen.target import current
+from streamfilt.simd.codegen.tasks import work_function
 from streamfilt.simd.runtime.job import Job, words
-from streamfilt.simd.runtime.routine import Routine
 
 # Each band redoes a few rows, so none is smaller than this part of a thread's share.
 _SMALLEST_BAND = 0.08
@@ -35,7 +35,7 @@ _local = threading.local()
 
 @cache
 def work_loop() -> Callable[[int, int, int, int], None]:
-    return _ROUTINE(Routine("tasks", "work").address)
+    return _ROUTINE(work_function())
 
 
 class Schedule:

@@ -1,18 +1,12 @@
 """Loops that formulas cannot express, compiled by numba and cached like any kernel."""
 
-import subprocess
-import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
 from importlib import import_module
-from pathlib import Path
-from subprocess import DEVNULL
 from typing import Any
 
 from llvmlite import binding
 
 from streamfilt.simd.codegen import native
-from streamfilt.simd.codegen.target import Target, current
+from streamfilt.simd.codegen.target import current
 from streamfilt.simd.runtime.binding import bind
 from streamfilt.simd.runtime.job import Job
 
@@ -33,41 +27,11 @@ class Routine:
     """A function `name(args, first_row, end_row, scratch)` in a module of `loops`."""
 
     def __init__(self, module: str, name: str) -> None:
-        def generate(target: Target, symbols: Sequence[str]) -> binding.ModuleRef:
-            return _standalone(module, name, symbols[0])
-
-        self._name = name
-        (self.address,) = native.load(_identity(module, name), 1, generate)
+        self._name, identity = name, f"{module}.{name}".encode()
+        self.address = native.load_module(identity, lambda _, own: _standalone(module, name, own))
 
     def bind(self, **arguments: Any) -> Job:
         return bind(self._name, self.address, **arguments)
-
-
-def _identity(module: str, name: str) -> bytes:
-    return f"{module}.{name}".encode()
-
-
-@contextmanager
-def compiling_aside(*names: str) -> Iterator[None]:
-    """Let a second process put routines in the disk cache, while this one compiles other things.
-
-    Each is named as `module.function`. If it fails nothing is lost: whatever is still missing is
-    compiled when it is needed.
-    """
-    child = None
-    is_python = Path(sys.executable or "").name.lower().startswith("python")
-    if is_python and not native.is_compiled(_identity(*names[-1].split("."))):
-        command = [sys.executable, "-P", "-m", __name__, *names]
-        with suppress(OSError):
-            child = subprocess.Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL)
-    try:
-        yield
-        if child:
-            child.wait()
-    finally:
-        if child:
-            child.kill()
-            child.wait()
 
 
 def _standalone(module_name: str, name: str, symbol: str) -> binding.ModuleRef:
@@ -95,8 +59,3 @@ def _standalone(module_name: str, name: str, symbol: str) -> binding.ModuleRef:
     if foreign:
         raise TypeError(f"{module_name}.{name} must stand alone, but uses {foreign}")
     return module
-
-
-if __name__ == "__main__":
-    for routine in sys.argv[1:]:
-        Routine(*routine.split("."))

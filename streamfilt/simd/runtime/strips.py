@@ -3,8 +3,8 @@
 import ctypes
 from collections.abc import Sequence
 
+from streamfilt.simd.codegen.tasks import strips_function
 from streamfilt.simd.runtime.job import Job, words
-from streamfilt.simd.runtime.routine import Routine
 
 
 def in_strips(jobs: Sequence[tuple[Job, int]]) -> Job:
@@ -17,7 +17,7 @@ def in_strips(jobs: Sequence[tuple[Job, int]]) -> Job:
     for job, rows in jobs:
         table += [job.routine, ctypes.addressof(job.arguments), rows, job.rows]
     return Job(
-        Routine("tasks", "strips").address,
+        strips_function(),
         words(table),
         [port for job, _ in jobs for port in job.ports],
         strips,

@@ -9,19 +9,18 @@ import numpy as np
 from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.planes.margins import extend
 from streamfilt.frame import Plane
-from streamfilt.simd.codegen.blocks import block, block_function, weight
+from streamfilt.simd.codegen.blocks import block, weight
 from streamfilt.simd.codegen.tables import TAP_REACH
 from streamfilt.simd.codegen.target import current
+from streamfilt.simd.codegen.warp import WarpShape, warp_function
 from streamfilt.simd.lang.lanes import Lanes
 from streamfilt.simd.lang.maths import mul_q15
 from streamfilt.simd.lang.memo import once
+from streamfilt.simd.runtime.binding import bind
 from streamfilt.simd.runtime.job import Job
-from streamfilt.simd.runtime.routine import Routine
 
 FRACTION_BITS = 5
 """Vectors count in 32nds of a pixel."""
-# A wider block costs no more than 8 samples, and what it spills is overwritten by the next.
-_NARROWEST = 8
 _TALLEST = 16
 
 
@@ -53,19 +52,16 @@ def _interpolated(samples: Sequence[Lanes], axis: int) -> Lanes:
 
 
 @once
-def _interpolator(width: int, height: int, taps: int) -> int:
+def _function(shape: WarpShape, taps: int) -> int:
+    if taps == 1:
+        return warp_function(shape, [])
     samples, span = block(0, q14.PEAK), range(1 - taps // 2, taps // 2 + 1)
     across = {
         dy: _interpolated([samples.at(dy, dx) for dx in span], 0)
-        for dy in range(span[0], height + span[-1])
+        for dy in range(span[0], shape.height + span[-1])
     }
-    rows = [_interpolated([across[y + dy] for dy in span], 1) for y in range(height)]
-    return block_function(width, rows=[row.rounded(0, q14.PEAK) for row in rows])
-
-
-@once
-def _copier(width: int, height: int, itemsize: int) -> int:
-    return block_function(width * itemsize, rows=[block(0, 255).at(y, 0) for y in range(height)])
+    rows = [_interpolated([across[y + dy] for dy in span], 1) for y in range(shape.height)]
+    return warp_function(shape, [row.rounded(0, q14.PEAK) for row in rows])
 
 
 @dataclass(frozen=True)
@@ -98,28 +94,18 @@ class MotionField:
         One tap takes the nearest sample of any plane; more interpolate a plane of Q14 samples.
         """
         width, height, across, down = self._block
-        function = still = _copier(max(width, _NARROWEST), height, old.itemsize)
         fraction_bits = FRACTION_BITS if taps > 1 else 0
-        if taps > 1:
-            function = _interpolator(max(width, _NARROWEST), height, taps)
-        return Routine("motion", "visit").bind(
+        shift_x, shift_y = (own + FRACTION_BITS - fraction_bits for own in self.shift)
+        shape = WarpShape(
+            width, height, old.itemsize, (shift_x, shift_y), fraction_bits, (across, down)
+        )
+        return bind(
+            "warp",
+            _function(shape, taps),
             vectors=self.vectors,
-            moving=old,
-            fixed=new,
+            old=old,
+            new=new,
             phases=phases(max(taps, 2)),
-            results=self.vectors,
-            function=function,
-            still=still,
-            width=width,
-            height=height,
-            sample_bytes=old.itemsize,
-            result_bytes=0,
-            shift_x=self.shift[0] + FRACTION_BITS - fraction_bits,
-            shift_y=self.shift[1] + FRACTION_BITS - fraction_bits,
-            fraction_bits=fraction_bits,
-            spread_x=across,
-            spread_y=down,
             rows=-(-len(new) // height),
-            scratch_bytes=64,
             cost_per_pixel=0.4 * taps,
         )

@@ -5,22 +5,20 @@ from numpy.typing import DTypeLike
 
 from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.motion.compensation import FRACTION_BITS
-from streamfilt.filters.auto.motion.subpixel import SUMS, TUNED, gradient_sums, refining_kernel
+from streamfilt.filters.auto.motion.subpixel import SUMS, TUNED, gradient_products, refining_kernel
 from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.planes.brightness import Brightness
 from streamfilt.filters.auto.planes.margins import extend
 from streamfilt.filters.auto.tuning import MOTION
 from streamfilt.frame import Plane
-from streamfilt.simd.codegen.blocks import block, block_function
+from streamfilt.simd.codegen.search import SCRATCH_BYTES, SearchShape, search_function
 from streamfilt.simd.codegen.tables import REACH, TAP_REACH
 from streamfilt.simd.lang.memo import once
+from streamfilt.simd.runtime.binding import bind
 from streamfilt.simd.runtime.job import Job
-from streamfilt.simd.runtime.routine import Routine
 
 _SMALL = 200_000
 """Pictures with fewer pixels get blocks of 8 and not 16: 0.1 dB better, and a quarter slower."""
-_COARSEST_RADIUS = 3
-_SEARCH_SCRATCH = 1024
 
 
 def _grid(shape: tuple[int, ...], side: int, words: int = 4, dtype: DTypeLike = np.int16) -> Plane:
@@ -28,9 +26,8 @@ def _grid(shape: tuple[int, ...], side: int, words: int = 4, dtype: DTypeLike = 
 
 
 @once
-def _distance(side: int) -> int:
-    pairs = [(block(0, 255).at(y, 0), block(1, 255).at(y, 0)) for y in range(side)]
-    return block_function(side, distances=pairs)
+def _function(shape: SearchShape, sums_gradients: bool) -> int:
+    return search_function(shape, gradient_products(shape.step) if sums_gradients else ())
 
 
 class Motion:
@@ -56,63 +53,38 @@ class Motion:
         self.phases.append([extend(plane, self._window) for plane in current])
         self.phases[-1] += [extend(plane, reach) for plane in previous]
         self._searches: list[tuple[Job, float]] = []
-        whole = _grid((1, 1), 1)
+        whole, self._sums = _grid((1, 1), 1), _grid(current[0].shape, self._step, SUMS, np.int32)
         for level in reversed(range(len(current))):
             whole = self._add_search(current[level], previous[level], whole, level)
-        self._refining = self._add_refinement(current[0], previous[0], whole)
+        self._refining = refining_kernel(self._scale).bind(
+            [self.vectors],
+            {"start": whole, "sums": self._sums},
+            {name: getattr(MOTION, name) for name in TUNED},
+        )
+        self.phases.append([self._refining])
 
     def _add_search(self, current: Plane, previous: Plane, coarser: Plane, level: int) -> Plane:
         found, step = _grid(current.shape, self._step), self._step
         window, walks = (step, 3) if level else (self._window, 1)
-        radius = 0 if self._searches else _COARSEST_RADIUS
         # Only the finest level has the last frame's vectors to guess from.
         earlier = _grid((1, 1), 1) if level else self.vectors
-        job = Routine("motion", "search").bind(
+        shape = SearchShape(step, window, FRACTION_BITS + self._scale)
+        job = bind(
+            "search",
+            _function(shape, level == 0),
             vectors=found,
+            sums=self._sums,
             current=current,
             previous=previous,
             coarser=coarser,
             earlier=earlier,
-            distance=_distance(window),
-            step=step,
-            lead=(window - step) // 2,
-            earlier_bits=FRACTION_BITS + self._scale,
-            radius=radius,
+            is_exhaustive=not self._searches,
             walks=walks,
-            scratch_bytes=_SEARCH_SCRATCH,
+            scratch_bytes=SCRATCH_BYTES,
         )
         self._searches.append((job, window * MOTION.penalty_halving ** (level + self._scale - 1)))
         self.phases.append([job])
         return found
-
-    def _add_refinement(self, current: Plane, previous: Plane, whole: Plane) -> Job:
-        sums, function = _grid(current.shape, self._step, SUMS, np.int32), gradient_sums(self._step)
-        summing = Routine("motion", "visit").bind(
-            vectors=whole,
-            moving=previous,
-            fixed=current,
-            phases=sums,
-            results=sums,
-            function=function,
-            still=function,
-            width=self._step,
-            height=self._step,
-            sample_bytes=1,
-            result_bytes=sums.strides[1],
-            shift_x=0,
-            shift_y=0,
-            fraction_bits=0,
-            spread_x=0,
-            spread_y=0,
-            scratch_bytes=64,
-        )
-        refining = refining_kernel(self._scale).bind(
-            [self.vectors],
-            {"start": whole, "sums": sums},
-            {name: getattr(MOTION, name) for name in TUNED},
-        )
-        self.phases += [[summing], [refining]]
-        return refining
 
     def expect(self, sigma: float) -> None:
         """Say how noisy the luma is, in 8-bit steps: the noisier, the more a vector must prove."""

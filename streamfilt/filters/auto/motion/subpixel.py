@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from streamfilt.filters.auto.motion.compensation import FRACTION_BITS
 from streamfilt.filters.window import offsets
-from streamfilt.simd.codegen.blocks import block, block_function
+from streamfilt.simd.codegen.blocks import Products, block
 from streamfilt.simd.codegen.plan import Policy
 from streamfilt.simd.lang.lanes import Lanes, maximum, packed_source, parameter, stage, where
 from streamfilt.simd.lang.maths import square, total
@@ -30,8 +30,7 @@ TUNED = (
 """The refining kernel's parameters that `tuning.MOTION` holds."""
 
 
-@once
-def gradient_sums(side: int) -> int:
+def gradient_products(side: int) -> Products:
     """Over a block: gx*gx, gx*gy, gy*gy, gx*r and gy*r, for gradients g and residual r."""
     old, new = block(0, 255), block(1, 255)
     rows = []
@@ -39,7 +38,7 @@ def gradient_sums(side: int) -> int:
         gx, gy = old.at(y, 1) - old.at(y, -1), old.at(y + 1, 0) - old.at(y - 1, 0)
         residual = (new.at(y, 0) - old.at(y, 0)).clip(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
         rows.append([(gx, gx), (gx, gy), (gy, gy), (gx, residual), (gy, residual)])
-    return block_function(side, products=list(zip(*rows, strict=True)))
+    return list(zip(*rows, strict=True))
 
 
 def _solve(system: Sequence[Lanes], prior: Sequence[Lanes], trust: Lanes) -> list[Lanes]:

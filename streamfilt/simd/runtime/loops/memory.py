@@ -1,4 +1,4 @@
-"""What the loops need beyond plain Python: raw memory, calls by address and atomic counters."""
+"""What the loops need beyond plain Python: raw memory."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -7,8 +7,6 @@ from llvmlite import ir
 from numba import njit, types
 from numba.core.typing.templates import ConcreteTemplate, infer_global
 from numba.extending import lower_builtin
-
-from streamfilt.simd.codegen import emit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _WORD = ir.IntType(64)
@@ -67,8 +65,6 @@ def _accessors(bits: int, signed: bool) -> tuple[Callable[..., int], Callable[..
 # `get(address, index)` and `put(address, index, value)` for arrays of each type.
 get_u8, put_u8 = _accessors(8, signed=False)
 get_u16, put_u16 = _accessors(16, signed=False)
-get_i16, put_i16 = _accessors(16, signed=True)
-get_i32, put_i32 = _accessors(32, signed=True)
 word, put_word = _accessors(64, signed=True)
 
 
@@ -88,50 +84,6 @@ def copy_bytes(builder: ir.IRBuilder, target: ir.Value, origin: ir.Value, count:
     ends = [pointer(builder, address, _BYTE) for address in (target, origin)]
     memcpy = builder.module.declare_intrinsic("llvm.memcpy", [ends[0].type, ends[1].type, _WORD])
     builder.call(memcpy, [*ends, count, ir.IntType(1)(0)])
-
-
-@primitive(types.void, 1)
-def prefetch(builder: ir.IRBuilder, address: ir.Value) -> None:
-    emit.prefetch(builder, pointer(builder, address, _BYTE))
-
-
-@primitive(types.void, 5)
-def call(builder: ir.IRBuilder, address: ir.Value, *args: ir.Value) -> None:
-    """Call a row function or a routine: both take four words."""
-    builder.call(pointer(builder, address, ir.FunctionType(ir.VoidType(), [_WORD] * 4)), args)
-
-
-@primitive(types.int64, 2)
-def shared_word(builder: ir.IRBuilder, address: ir.Value, index: ir.Value) -> ir.Value:
-    return builder.load_atomic(_element(builder, address, index, _WORD), "acquire", 8)
-
-
-@primitive(types.void, 2)
-def count_up(builder: ir.IRBuilder, address: ir.Value, index: ir.Value) -> None:
-    builder.atomic_rmw("add", _element(builder, address, index, _WORD), _WORD(1), "acq_rel")
-
-
-@primitive(types.boolean, 3)
-def claim(builder: ir.IRBuilder, address: ir.Value, index: ir.Value, seen: ir.Value) -> ir.Value:
-    """Count a shared word up from `seen`, unless another thread did so first."""
-    counter = _element(builder, address, index, _WORD)
-    swap = builder.cmpxchg(counter, seen, builder.add(seen, _WORD(1)), "acq_rel", "acquire")
-    return builder.extract_value(swap, 1)
-
-
-@primitive(types.int64, 2)
-def remainder(builder: ir.IRBuilder, number: ir.Value, divisor: ir.Value) -> ir.Value:
-    """`%` for small numbers from 0 up: a 32-bit division, with no care for signs."""
-    half = ir.IntType(32)
-    return builder.zext(
-        builder.urem(builder.trunc(number, half), builder.trunc(divisor, half)), _WORD
-    )
-
-
-@primitive(types.int64, 3)
-def clamp(builder: ir.IRBuilder, number: ir.Value, low: ir.Value, high: ir.Value) -> ir.Value:
-    raised = builder.select(builder.icmp_signed("<", number, low), low, number)
-    return builder.select(builder.icmp_signed(">", raised, high), high, raised)
 
 
 @compiled
