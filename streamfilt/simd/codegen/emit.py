@@ -42,9 +42,11 @@ def call(builder: ir.IRBuilder, name: str, result: ir.Type, *args: ir.Value) -> 
 
 
 def prefetch(builder: ir.IRBuilder, address: ir.Value) -> None:
-    """Start to bring a line into the cache. No address can make it fault."""
-    read, nearest, data = (ir.IntType(32)(flag) for flag in (0, 3, 1))
-    call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, nearest, data)
+    """Start to bring a line into the second-level cache, which can await more lines than the
+    first. No address can make it fault.
+    """
+    read, second_level, data = (ir.IntType(32)(flag) for flag in (0, 2, 1))
+    call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, second_level, data)
 
 
 def counted_loop(
