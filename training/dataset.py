@@ -90,7 +90,11 @@ def analyse(frames: Plane, effort: Effort) -> None:
     for age, frame in enumerate(frames):
         noisy, clean = ([frame["luma"][k], *frame["chroma"][k]] for k in (0, 1))
         front.connect(noisy)
-        front.analyse(age, sigmas[0] if sigmas else None, despeckles=True)
+        if sigmas:
+            run(*front.tracking(age, sigmas[0]), front.counting(age))
+            run(*front.update(age, despeckles=True))
+        else:
+            front.start(despeckles=True)
         run(front.repairs(age, sigmas, 1))
         repeat = front.motion.side // VECTOR_SIDE
         vectors = front.motion.vectors[..., :2].repeat(repeat, 0).repeat(repeat, 1)

@@ -9,14 +9,41 @@ import numpy as np
 
 from streamfilt.filters.auto.grain.design import ENERGY_FLOOR
 from streamfilt.filters.auto.grain.features import BRIGHTNESS, COARSE_DETAIL
+from streamfilt.filters.auto.planes.margins import with_margin
 from streamfilt.filters.auto.tuning import CUTS
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import VALUE_BITS
+from streamfilt.simd.codegen.gather import gather_function
+from streamfilt.simd.codegen.plan import Policy
+from streamfilt.simd.lang.lanes import Lanes, parameter, source, stage
+from streamfilt.simd.lang.maths import exp2, total
+from streamfilt.simd.lang.memo import once
+from streamfilt.simd.runtime.binding import bind
+from streamfilt.simd.runtime.job import Job
+from streamfilt.simd.runtime.kernel import Kernel
+from streamfilt.simd.runtime.strips import in_strips
 
 _SAMPLED_BLOCKS = 1000
-# In 8-bit steps, for each value of a feature as an unsigned number.
-_ENERGIES = np.arange(1 << 16).astype(np.int16) * np.float32(2 / (1 << VALUE_BITS))
-_ENERGIES = np.exp2(_ENERGIES + 1) - ENERGY_FLOOR
+# A feature times this, plus 1, is log2 of an energy in 8-bit steps.
+_OCTAVES = 2 / (1 << VALUE_BITS)
+_FLOOR = 256
+"""Slopes are counted in whole numbers, of which this many make the floor."""
+
+
+@once
+def _layout_kernel() -> Kernel:
+    """Over the slopes between blocks: the sums of new * new, new * old and old * old."""
+
+    def slopes(name: str) -> list[Lanes]:
+        level = stage(exp2(source(name, -32767, 32767) * _OCTAVES + 1))
+        ceiling, scale = parameter("ceiling"), parameter("scale")
+        steps = ((level.at(*place) - level) * scale for place in ((1, 0), (0, 1)))
+        return [step.clip(-ceiling, ceiling).nearest().within(-32767, 32767) for step in steps]
+
+    new, old = slopes("new"), slopes("old")
+    pairs = (zip(a, b, strict=True) for a, b in ((new, new), (new, old), (old, old)))
+    sums = [total(a * b for a, b in own) for own in pairs]
+    return Kernel(totals=sums, policy=Policy(fused=False, margined=("new", "old")))
 
 
 class CutDetector:
@@ -24,29 +51,35 @@ class CutDetector:
         """`features` are as `BlockPlanes.grids`."""
         _, rows, columns, side = features.shape
         every = max(round((rows * columns / _SAMPLED_BLOCKS) ** 0.5), 1)
-        sampled = features.view(np.uint16)[:, ::every, ::every]
-        self._features = {
-            k: sampled[k // side, ..., k % side] for k in (BRIGHTNESS, *COARSE_DETAIL)
-        }
-        self._slopes: Plane | None = None
+        self._features = [features[k // side, ::every, ::every, k % side] for k in COARSE_DETAIL]
+        levels = [with_margin(self._features[0].shape, np.int16) for _ in range(2)]
+        lines = features[BRIGHTNESS // side, ::every].reshape(len(levels[0]), -1)
+        self._comparing: list[Job] = []
+        self._jobs: list[Job] = []
+        for new, old in (levels, levels[::-1]):
+            first = lines[:, BRIGHTNESS % side :]
+            picking = bind(
+                "gather", gather_function(), result=new, source=first, every=every * side
+            )
+            self._comparing.append(_layout_kernel().bind([], {"new": new, "old": old}))
+            self._jobs.append(in_strips([(picking, len(new)), (self._comparing[-1], len(new))]))
+        self._floors = 2 * levels[0].size * _FLOOR**2
 
-    def _energy(self, feature: int) -> Plane:
-        return np.asarray(_ENERGIES.take(self._features[feature]))
-
-    def is_cut(self, sigma: float | None) -> bool:
-        """Ask once for each frame. `sigma` is the last frame's noise, if there was one."""
-        levels = self._energy(BRIGHTNESS)
-        new = np.concatenate([levels[1:] - levels[:-1], levels[:, 1:] - levels[:, :-1]], axis=None)
-        old, self._slopes = self._slopes, new
-        if sigma is None or old is None or not len(new):
-            return False
+    def job(self, age: int, sigma: float) -> Job:
+        """For each frame, once the features are there. `sigma` is the last frame's noise."""
         # With a floor, two flat pictures are alike. With a ceiling, a few edges cannot decide.
-        unit = CUTS.floor + CUTS.floor_sigmas * sigma
-        both = np.maximum(np.minimum([new, old], CUTS.ceiling * unit), -CUTS.ceiling * unit)
-        (own, common), (_, other) = (both @ both.T + len(new) * unit**2).tolist()
+        self._latest = self._comparing[age % 2]
+        scale = _FLOOR / (CUTS.floor + CUTS.floor_sigmas * sigma)
+        self._latest.set(scale=scale, ceiling=CUTS.ceiling * _FLOOR)
+        self._latest.take_totals()
+        return self._jobs[age % 2]
+
+    def is_cut(self) -> bool:
+        own, common, other = (sum_ + self._floors for sum_ in self._latest.take_totals())
         return common < CUTS.layout * (own * other) ** 0.5 and self._detail() < CUTS.detail
 
     def _detail(self) -> float:
         """The correlation of the frame's bands with the warped past's, by the law of cosines."""
-        new, old, change = (float(np.square(self._energy(k)).sum()) + 1e-3 for k in COARSE_DETAIL)
+        energies = (np.exp2(feature * _OCTAVES + 1) - ENERGY_FLOOR for feature in self._features)
+        new, old, change = (float(np.square(energy).sum()) + 1e-3 for energy in energies)
         return (new + old - change) / (2 * float(np.sqrt(new * old)))

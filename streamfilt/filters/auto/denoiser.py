@@ -85,7 +85,8 @@ class Denoiser(Filter):
         self._last_rows = b""
         self.findings, self._removal = Findings(picture), Removal(picture)
         self.stripes = StripeHint(picture.level)
-        self._seeks_dust = effort != "fast" and "despeckle" in stages
+        self._despeckles = "despeckle" in stages
+        self._seeks_dust = effort != "fast" and self._despeckles
         self.reset()
 
     def reset(self) -> None:
@@ -120,7 +121,7 @@ class Denoiser(Filter):
             for history, own in zip(self._history, self._planes, strict=True)
         ]
         impulses = self.front_end.impulses
-        repaired = impulses.worst if impulses.active else None
+        repaired = impulses.worst if self._repairs else None
         return State(planes, self._age, self.sigmas, repaired, self._dusts)
 
     def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
@@ -129,31 +130,31 @@ class Denoiser(Filter):
             for old, new in zip(source, target, strict=True):
                 np.copyto(new, old)
             return
-        self._run.threads = threads
+        self._run.threads, self._source = threads, source
         self.front_end.connect(source)
         connect(self._target, target)
         # A repeated frame repeats its noise. There is nothing to learn from it, so it is
         # filtered just as the last one was, against the same past.
-        is_new = not self._repeats_last(source)
-        if not is_new and self._age == 0:
+        is_repeated = self._repeats_last(source)
+        if is_repeated and self._age > 0:
+            if self._strengths != (self.strength, self.chroma):
+                self._prepare()
+            self._filter()
+            return
+        if is_repeated:
             self.reset()
-        if is_new or self._age < 0:
-            self._advance()
-        self._measure()
-        if is_new and self._cuts.is_cut(self._sigmas[0] if self._sigmas else None):
-            self.findings.cuts += 1
-            self.reset()
-            self._advance()
-            self._measure()
-        for meter in self._meters if is_new else ():
-            meter.update(self._age)
-        self._run(self.grain.denoising(self.sigmas), self._leave)
-        if is_new:
-            if self._counts_dust:
-                self._duster.update(self._luma, self.strength)
-            self.findings.add(self.sigmas, self.front_end.impulses.worst, self._dusts)
-            self._removal.add(source, target)
-            self.stripes.add(source[0])
+        self._advance()
+        if self._age > 0:
+            self._follow()
+        if self._age == 0:
+            self._start()
+        if is_repeated:
+            return
+        if self._counts_dust:
+            self._duster.update(self._luma, self.strength)
+        self.findings.add(self.sigmas, self.front_end.impulses.worst, self._dusts)
+        self._removal.add(source, target)
+        self.stripes.add(source[0])
 
     def _repeats_last(self, source: Sequence[Plane]) -> bool:
         rows = source[0][:: len(source[0]) // _REPEAT_ROWS | 1].tobytes()
@@ -161,39 +162,71 @@ class Denoiser(Filter):
         return self._age >= 0 and rows == last
 
     def _advance(self) -> None:
-        """Take the last frame as the past, follow the motion, and count impulses."""
+        """Take the last frame as the past."""
         self._age = 0 if self._stages == {"spatial"} else self._age + 1
         self._sigmas = self.sigmas if self._age else None
         self._dusts = self._duster.active
-        for plane in self._history if self._age == 0 else ():
+        counted = self.front_end.measured(self._age)
+        self._counts_dust = self._seeks_dust and self._age > 0 and 0 in counted
+
+    def _start(self) -> None:
+        """A scene's first frame must be measured before each stage."""
+        for plane in self._history:
             plane.warped_variance[:] = FULL_VARIANCE
-        sigma = self._sigmas[0] if self._sigmas else None
-        self.front_end.analyse(self._age, sigma, "despeckle" in self._stages)
+        self.front_end.start(self._despeckles)
+        self._prepare()
+        self._connect()
+        self._run(*self._measuring, [self._cuts.job(0, 0)])
+        for meter in self._meters:
+            meter.update(0)
+        self._run(self.grain.denoising(self.sigmas), self._leave)
 
-    @property
-    def _counts_dust(self) -> bool:
-        return self._seeks_dust and self._age > 0 and 0 in self.front_end.measured(self._age)
+    def _follow(self) -> None:
+        """Any other frame goes by the last one's readings, so that all its work is one call.
 
-    @property
-    def _luma(self) -> Plane:
-        return (self._opponent or self.front_end.repaired)[0]
+        It is done again if it proves to follow a cut, or to be the first with impulses.
+        """
+        age, sigma = self._age, self.sigmas[0]
+        self._prepare()
+        counting = [self._cuts.job(age, sigma), *self.front_end.counting(age)]
+        self._filter(self.front_end.tracking(age, sigma), counting + self._dust_counting(sigma))
+        if self._cuts.is_cut():
+            self.findings.cuts += 1
+            self.reset()
+            self._advance()
+            return
+        if stand_ins := self.front_end.update(age, self._despeckles):
+            self._prepare()
+            self._filter(stand_ins, self._dust_counting(sigma))
+        for meter in self._meters:
+            meter.update(age)
 
-    def _measure(self) -> None:
-        """Repair impulses and dust, and let the controller look at what is left."""
-        age, sigma = self._age, self._sigmas[0] if self._sigmas else 0
-        connect(self._repaired, self.front_end.repaired)
-        between = [self._enter]
-        if self._dusts:
-            self._dusted.connect(self._duster.repaired)
-            between.append([self._duster.job(sigma, self.strength, age)])
-        else:
-            self._dusted.connect(self._luma)
+    def _dust_counting(self, sigma: float) -> list[Job]:
+        return [self._duster.classify(sigma)] if self._counts_dust else []
+
+    def _prepare(self) -> None:
+        """Choose the jobs that repair impulses and dust and measure the rest, and set them."""
+        age, sigmas = self._age, self._sigmas
+        self._strengths = (self.strength, self.chroma)
         strengths = (self.strength, self.strength * self.chroma)
         self.grain.prepare(age, strengths, "temporal" in self._stages)
-        repairs = self.front_end.repairs(age, self._sigmas, self.strength)
-        counting = [self._duster.classify(sigma)] if self._counts_dust else []
+        self._repairs = self.front_end.repairs(age, sigmas, self.strength)
+        between = [self._enter]
+        if self._dusts and sigmas:
+            between.append([self._duster.job(sigmas[0], self.strength, age)])
         # A first frame's stand-in for the past overwrites what its repair reads.
         if any(between) or age == 0:
-            self._run(repairs, *between, *self.grain.measuring([]), counting)
+            self._measuring = [self._repairs, *between, *self.grain.measuring([])]
         else:
-            self._run(*self.grain.measuring(repairs), counting)
+            self._measuring = self.grain.measuring(self._repairs)
+        self._denoising = self.grain.denoising(sigmas) if sigmas else []
+
+    def _connect(self) -> None:
+        planes = self.front_end.impulses.repaired if self._repairs else self._source
+        connect(self._repaired, planes)
+        self._luma = (self._opponent or planes)[0]
+        self._dusted.connect(self._duster.repaired if self._dusts else self._luma)
+
+    def _filter(self, first: Sequence[Sequence[Job]] = (), counting: Sequence[Job] = ()) -> None:
+        self._connect()
+        self._run(*first, *self._measuring, [*counting, *self._denoising], self._leave)

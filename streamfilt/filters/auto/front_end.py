@@ -28,7 +28,8 @@ class FrontEnd:
     def __init__(
         self, picture: FrameFormat, history: Sequence[History], effort: Effort, run: Schedules
     ) -> None:
-        self._picture, self._turns, self._run = picture, _TURNS[effort], run
+        self._picture, self._run = picture, run
+        self._turns = [[p for p in turn if p < picture.channels] for turn in _TURNS[effort]]
         self._source = ports(picture)
         luma = self._source if picture.colour == "rgb" else self._source[:1]
         self._brightness = Brightness(luma, picture.bits, of_pixels=effort != "fast")
@@ -50,30 +51,35 @@ class FrontEnd:
         connect(self._source, source)
         self._planes = source
 
-    def measured(self, age: int) -> list[int]:
+    def measured(self, age: int) -> Sequence[int]:
         """The planes in which impulses are counted on the frame `age` frames after a cut."""
-        turn = range(3) if age < _SETTLING_FRAMES else self._turns[age % len(self._turns)]
-        return [plane for plane in turn if plane < self._picture.channels]
+        turns = self._turns
+        return range(self._picture.channels) if age < _SETTLING_FRAMES else turns[age % len(turns)]
 
-    def analyse(self, age: int, sigma: float | None, despeckles: bool) -> None:
-        """`sigma` is the grain in luma, in 8-bit steps. Without it the past is not used."""
-        meters = [self.impulses.meters[plane] for plane in self.measured(age)]
-        if sigma is not None:
-            self._run(
-                *self._tracker.phases(sigma, self.impulses.extensions, self.impulses.warps),
-                self._past_to_rgb,
-                [meter.classify(has_past=True) for meter in meters],
-            )
-        else:
-            # The first pass only learns how far clean samples stray.
-            self._run([self._brightness.job, *(m.classify(has_past=False) for m in meters)])
-            for meter in meters:
-                meter.measure_spread()
-            self._run([meter.classify(has_past=False) for meter in meters])
+    def start(self, despeckles: bool) -> None:
+        """For a frame with no past. It runs what must come before its `repairs`."""
+        meters = self.impulses.meters
+        # The first pass only learns how far clean samples stray.
+        self._run([self._brightness.job, *(meter.classify(has_past=False) for meter in meters)])
         for meter in meters:
-            meter.update()
-        if despeckles and (stand_ins := self.impulses.decide(sigma is not None)):
-            self._run(*stand_ins)
+            meter.measure_spread()
+        self._run([meter.classify(has_past=False) for meter in meters])
+        self._run(*self.update(0, despeckles))
+
+    def tracking(self, age: int, sigma: float) -> list[list[Job]]:
+        """For any other frame. `sigma` is the grain in luma, in 8-bit steps."""
+        moving = self._tracker.phases(sigma, self.impulses.extensions, self.impulses.warps)
+        return [*moving, self._past_to_rgb]
+
+    def counting(self, age: int) -> list[Job]:
+        """At any time after `tracking`."""
+        return [self.impulses.meters[plane].classify(has_past=True) for plane in self.measured(age)]
+
+    def update(self, age: int, despeckles: bool) -> list[list[Job]]:
+        """Take in the counts. If repair has just begun, returns the phases that it needs first."""
+        for plane in self.measured(age):
+            self.impulses.meters[plane].update()
+        return self.impulses.decide(age > 0) if despeckles else []
 
     def repairs(self, age: int, sigmas: Sequence[float] | None, strength: float) -> list[Job]:
         """The jobs that make `repaired`."""

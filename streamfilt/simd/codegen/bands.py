@@ -45,6 +45,9 @@ class _Band:
         for ring in self.plan.turning:
             for age in range(ring.depth):
                 self.scratch[ring.slot + age] = self.scratch + ring.offset + age * ring.pitch
+        totals = [self.plan.totals_word + k for k in range(len(self.plan.steps[-1].totals))]
+        for word in totals:
+            self.scratch[word] = 0
         # Rows that are not adjacent share nothing, so each fills the rings afresh.
         run = (every > 1).choose(1, end_row - first_row)
         for x in code.range(0, width, tile):
@@ -53,6 +56,9 @@ class _Band:
                 for done in code.range(-self.lead, run):
                     self.done = done
                     self._advance(start * every + done, start + done)
+        for index, word in enumerate(totals):
+            shared = (self.args[tables.TOTALS] + 8 * index).pointer(WORD)
+            code.builder.atomic_rmw("add", shared, self.scratch[word].value, "monotonic")
 
     def _when_due(self, step: Step) -> AbstractContextManager[object]:
         first = 1 - step.extent.rows

@@ -11,9 +11,9 @@ from llvmlite import ir
 from streamfilt.simd.codegen.emit import (
     Emitter,
     broadcast,
-    call,
     element_type,
     in_written_order,
+    lane_sum,
     prefetch,
     shuffle,
 )
@@ -99,10 +99,3 @@ class BlockEmitter:
                 )
                 sums[index] = builder.add(sums[index], builder.add(*halves))
         return [lane_sum(builder, vector) for vector in sums]
-
-
-def lane_sum(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
-    kind = vector.type
-    return call(
-        builder, f"llvm.vector.reduce.add.v{kind.count}{kind.element}", kind.element, vector
-    )

@@ -41,6 +41,13 @@ def call(builder: ir.IRBuilder, name: str, result: ir.Type, *args: ir.Value) -> 
     return builder.call(function, args)
 
 
+def lane_sum(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
+    kind = vector.type
+    return call(
+        builder, f"llvm.vector.reduce.add.v{kind.count}{kind.element}", kind.element, vector
+    )
+
+
 def prefetch(builder: ir.IRBuilder, address: ir.Value) -> None:
     """Start to bring a line into the second-level cache, which can await more lines than the
     first. No address can make it fault.

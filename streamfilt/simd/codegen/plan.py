@@ -88,6 +88,7 @@ class Step:
     prefetches: list[tuple[int, int]] = field(default_factory=list)
     """The rows ahead of which this step asks memory, so that no step waits for it."""
     nodes: list[Lanes] = field(default_factory=list)
+    totals: Sequence[Lanes] = ()
     begin: int = 0
     """Its first column. What it computes left of its extent is never used."""
 
@@ -119,10 +120,14 @@ def block_side(read: Lanes) -> int:
 
 class Plan:
     def __init__(
-        self, outputs: Sequence[tuple[Lanes, ...]], target: Target, policy: Policy
+        self,
+        outputs: Sequence[tuple[Lanes, ...]],
+        target: Target,
+        policy: Policy,
+        totals: Sequence[Lanes] = (),
     ) -> None:
         self.policy = policy
-        self.steps = _steps_by_depth(outputs)
+        self.steps = _steps_by_depth(outputs, totals)
         nodes = [node for step in self.steps for node in step.nodes]
         self.parameters = sorted({str(n.detail[0]) for n in nodes if n.op == "parameter"})
         self.sources = {str(identity(node)): node for node in nodes if node.op == "load"}
@@ -258,14 +263,15 @@ class Plan:
             ring.ahead, word = word, word + (ring.depth if self.policy.sampled else 1)
         if self.policy.sampled:
             self.turning_words = word - tables.SLOTS
-        # Two more lines are room for the words to move on, and for a ring to be read from the left.
-        self.scratch_bytes = -(-word // 8) * 64 + 128
+        # A line more is room for the words to move on, and another for reading left of a ring.
+        self.totals_word = word + 8
+        self.scratch_bytes = -(-(self.totals_word + len(self.steps[-1].totals)) // 8) * 64 + 64
         for ring in self.rings:
             ring.offset += self.scratch_bytes
             self.scratch_bytes += ring.depth * ring.pitch
 
 
-def _steps_by_depth(outputs: Sequence[tuple[Lanes, ...]]) -> list[Step]:
+def _steps_by_depth(outputs: Sequence[tuple[Lanes, ...]], totals: Sequence[Lanes]) -> list[Step]:
     """Stages that stand equally far from the sources share one step, and so their loads."""
     depths: dict[bytes, int] = {}
     steps: dict[int, Step] = defaultdict(Step)
@@ -278,8 +284,8 @@ def _steps_by_depth(outputs: Sequence[tuple[Lanes, ...]]) -> list[Step]:
                 steps[depths[value.key]].values.append((value,))
         return max((depths[value.key] + 1 for value in needed), default=0)
 
-    last = depth_of([value for packed in outputs for value in packed])
-    steps[last].values = list(outputs)
+    last = depth_of([*(value for packed in outputs for value in packed), *totals])
+    steps[last].values, steps[last].totals = list(outputs), totals
     for step in steps.values():
-        step.nodes = walk(value for packed in step.values for value in packed)
+        step.nodes = walk([*(value for packed in step.values for value in packed), *step.totals])
     return [steps[depth] for depth in range(last + 1)]

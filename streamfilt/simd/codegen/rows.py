@@ -14,6 +14,7 @@ from streamfilt.simd.codegen.emit import (
     concatenate,
     element_type,
     in_written_order,
+    lane_sum,
     prefetch,
     shuffle,
 )
@@ -69,6 +70,7 @@ class _Row:
         for x in self.code.range(self.begin, self.end, self.lanes):
             self.x = x
             self._compute_and_store()
+            self._add_up()
             for row, size in ahead:
                 for line in range(0, self.lanes * size, 64):
                     prefetch(self.builder, self._address(row, line, size, BYTE))
@@ -94,15 +96,30 @@ class _Row:
             store.align = math.gcd(size * self.lanes, 64)
             store.set_metadata("nontemporal", self.builder.module.add_metadata([ir.IntType(32)(1)]))
 
+    def _before_end(self) -> Word:
+        """The lanes that hold real columns."""
+        left = self.builder.trunc((self.end - self.x).at_most(self.lanes).value, BYTE)
+        return Word(self.builder, left).spread(self.lanes) > list(range(self.lanes))
+
+    def _add_up(self) -> None:
+        builder = self.builder
+        for word, total in enumerate(self.step.totals, self.plan.totals_word):
+            value, is_real = Word(builder, self.emitter.emit(total)), self._before_end()
+            if total.kind == "mask":
+                bits = builder.bitcast((value & is_real).value, ir.IntType(self.lanes))
+                part = builder.ctpop(builder.zext(bits, WORD))
+            else:
+                extend = builder.sext if total.low < 0 else builder.zext
+                wide = extend(is_real.choose(value, 0).value, ir.VectorType(WORD, self.lanes))
+                part = lane_sum(builder, wide)
+            self.scratch[word] += Word(builder, part)
+
     def _check(self, promise: Lanes, is_broken: ir.Value) -> None:
         """Leave the interval in the scratch memory. Lanes beyond the step's extent hold rubbish."""
         builder, lanes = self.builder, self.lanes
-        steps = ir.Constant(ir.VectorType(WORD, lanes), list(range(lanes)))
-        columns = builder.add(broadcast(builder, self.x.value, lanes), steps)
-        for test, limit in ((">=", WORD(self.step.extent.left)), ("<", self.end.value)):
-            is_real = builder.icmp_signed(test, columns, broadcast(builder, limit, lanes))
-            is_broken = builder.and_(is_broken, is_real)
-        bits = builder.bitcast(is_broken, ir.IntType(lanes))
+        columns = self.x.spread(lanes) + list(range(lanes))
+        is_real = (columns >= self.step.extent.left) & self._before_end()
+        bits = builder.bitcast(builder.and_(is_broken, is_real.value), ir.IntType(lanes))
         with builder.if_then(builder.icmp_unsigned("!=", bits, bits.type(0))):
             for index, value in enumerate((1, promise.low, promise.high), tables.BROKEN_PROMISE):
                 self.scratch[index] = value

@@ -23,6 +23,7 @@ SIGNATURES = {
         "vectors sums current previous coarser earlier", "is_exhaustive walks", "penalty"
     ),
     "warp": Signature("vectors old new phases"),
+    "gather": Signature("result source", "every"),
     "extend": Signature("plane"),
     "pool": Signature("result values heads", "floor"),
     "sweep": Signature("plane", "sample_bytes", "across down"),

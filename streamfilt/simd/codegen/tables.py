@@ -17,7 +17,7 @@ TAP_REACH = 3
 ADDRESS, STRIDE, HEIGHT, WIDTH, PLANE_FIELDS = range(5)
 
 # The frame loop's arguments: these, then the output planes and the source planes.
-PARAMETERS, TILE, EVERY, FRAME_FIELDS = range(4)
+PARAMETERS, TOTALS, TILE, EVERY, FRAME_FIELDS = range(5)
 
 # A task list is a header, then its tasks in the order they must start.
 CLAIMED, FINISHED, TASKS, LIST_FIELDS = range(4)

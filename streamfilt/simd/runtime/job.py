@@ -48,9 +48,12 @@ class Port:
         self.plane = plane
         if self._place == (address, stride):
             return
+        if self._place is None or self._place[1] != stride:
+            for arguments, place in self._uses:
+                arguments[place + 1] = stride
         self._place = (address, stride)
         for arguments, place in self._uses:
-            arguments[place], arguments[place + 1] = address, stride
+            arguments[place] = address
         for row, port in self._pairs.items():
             port._point(plane, address + row * stride, 2 * stride)
 
@@ -82,7 +85,7 @@ def connect(ports: Sequence[Port], planes: Sequence[Plane]) -> None:
         port.connect(plane)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, slots=True)
 class Job:
     """Ready to run on any band of its rows."""
 
@@ -97,6 +100,13 @@ class Job:
     keep: object = None
     """What else the arguments point into."""
     parameters: Mapping[str, ctypes.c_float | ctypes.c_double] = field(default_factory=dict)
+    totals: "ctypes.Array[ctypes.c_int64]" = field(default_factory=lambda: words([]))
+
+    def take_totals(self) -> list[int]:
+        """What its runs have added up since the last time."""
+        taken = self.totals[:]
+        self.totals[:] = [0] * len(taken)
+        return taken
 
     def set(self, **values: float) -> None:
         """Change run-time parameters."""

@@ -22,15 +22,22 @@ class Kernel:
     """Computes output planes, all of one size. A sequence of values makes a packed plane.
 
     An output is stored as float32, or in the narrowest integers that hold its interval.
+    `totals` are masks to count, or whole numbers to add up, over all pixels: see `Job.take_totals`.
     """
 
-    def __init__(self, *outputs: Lanes | Sequence[Lanes], policy: Policy = _PLAIN) -> None:
+    def __init__(
+        self,
+        *outputs: Lanes | Sequence[Lanes],
+        totals: Sequence[Lanes] = (),
+        policy: Policy = _PLAIN,
+    ) -> None:
         self._outputs = [
             tuple(map(_stored, [output] if isinstance(output, Lanes) else output))
             for output in outputs
         ]
-        plan = self._plan = Plan(self._outputs, current(), policy)
+        plan = self._plan = Plan(self._outputs, current(), policy, totals)
         identity = b"|".join(b"".join(value.key for value in packed) for packed in self._outputs)
+        identity += b"+".join([b"", *(total.key for total in totals)])
         self._loop = native.load(identity + repr(policy).encode(), partial(build_band, plan))
         lanes = [lane_count(step, current()) for step in plan.steps]
         self._cost = sum(len(step.nodes) / n for step, n in zip(plan.steps, lanes, strict=True))
@@ -63,7 +70,8 @@ class Kernel:
         values = (ctypes.c_float * len(names))()
         rows, columns = ports[0].shape[:2]
         tile = self._plan.tile_for(columns)
-        header = [ctypes.addressof(values), tile, every]
+        totals = words([0] * len(self._plan.steps[-1].totals))
+        header = [ctypes.addressof(values), ctypes.addressof(totals), tile, every]
         arguments = words(header + [0] * (PLANE_FIELDS * len(ports)))
         for index, (port, (size, count, side)) in enumerate(zip(ports, self._layouts, strict=True)):
             shape = port.shape[:2] if every > 1 and index >= len(outputs) else (rows, columns)
@@ -84,6 +92,7 @@ class Kernel:
             rows * columns * self._cost,
             self._plan.scratch_bytes,
             keep=values,
+            totals=totals,
             parameters={
                 name: ctypes.c_float.from_buffer(values, 4 * i) for i, name in enumerate(names)
             },

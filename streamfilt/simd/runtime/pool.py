@@ -51,7 +51,7 @@ class Schedule:
         self._tables: dict[int, ctypes.Array[ctypes.c_int64]] = {}
 
     def run(self, threads: int = 1) -> None:
-        if any(port.plane is None for port in self._unconnected):
+        if self._unconnected and any(port.plane is None for port in self._unconnected):
             raise ValueError("a job has a port with no plane connected")
         self._unconnected = []
         if self._checks:
@@ -101,13 +101,13 @@ class Schedules:
 
     def __init__(self) -> None:
         self.threads = 1
-        self._known: dict[tuple[tuple[int, ...], ...], Schedule] = {}
+        self._known: dict[tuple[tuple[Job, ...], ...], Schedule] = {}
 
     def __call__(self, *phases: Sequence[Job]) -> None:
-        key = tuple(tuple(map(id, phase)) for phase in phases)
-        if key not in self._known:
-            self._known[key] = Schedule(*phases)
-        self._known[key].run(self.threads)
+        key = tuple(map(tuple, phases))
+        if not (schedule := self._known.get(key)):
+            schedule = self._known[key] = Schedule(*key)
+        schedule.run(self.threads)
 
 
 def _bands(phase: Sequence[Job], threads: int) -> Iterator[tuple[Job, int, int]]:

@@ -29,7 +29,7 @@ class GrainStage:
         self.planes, self._meters = planes, list(meters)
         self.controller = Controller(planes, weights, chroma_shift)
         self._age, self._block_side = 0, 2 * planes[0].features.grids.shape[-1]
-        self._measuring: dict[tuple[int, ...], Phases] = {}
+        self._measuring: dict[tuple[object, ...], Phases] = {}
         self.measuring([])  # now, so that nothing is compiled while frames flow
 
     def prepare(self, age: int, strengths: tuple[float, float], blends: bool) -> None:
@@ -39,7 +39,7 @@ class GrainStage:
 
     def measuring(self, repairs: Sequence[Job]) -> Phases:
         """`repairs` make the current planes, one each, if anything does and there is a past."""
-        key = (min(self._age, 1), self._age % 2, *map(id, repairs))
+        key = (min(self._age, 1), self._age % 2, *repairs)
         if key not in self._measuring:
             self._measuring[key] = self._phases(repairs)
         return self._measuring[key]

@@ -8,7 +8,7 @@ from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.tuning import IMPULSES
 from streamfilt.filters.window import offsets
 from streamfilt.frame import Plane
-from streamfilt.simd.lang.lanes import maximum, minimum, parameter, source, where
+from streamfilt.simd.lang.lanes import maximum, minimum, parameter, source
 from streamfilt.simd.lang.maths import beyond, difference, gap, sub_sat
 from streamfilt.simd.lang.memo import once
 from streamfilt.simd.lang.sorting import ranked
@@ -21,7 +21,7 @@ _NEARLY_ALL = 0.93
 # The lower quartile of the spread of eight neighbours, without the outer two, under grain.
 _SPREAD_PER_SIGMA = 1.25
 _AROUND = [(2 * dy, 2 * dx) for dy, dx in offsets() if dy or dx] + [(3, 0), (0, -3), (0, 3)]
-_BUSY, _CALM, _IMPULSE, _LEGAL_EXTREME, _EXTREME = range(5)
+_SAMPLED_SPREADS = 2000
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,9 @@ class Impulses:
 
 @once
 def _classifying_kernel(bits: int) -> Kernel:
-    """Each pixel's class, and the spread of its neighbours, in 8-bit steps."""
+    """The spread of each pixel's neighbours, in 8-bit steps. It counts the calm pixels, the
+    impulses among them, those at black or white, and those at the ends of the full range.
+    """
     samples = source("current", 0, (1 << bits) - 1)
     centre = (samples >> (bits - 8)).within(0, 255)
     ring = ranked([centre.at(*place) for place in offsets() if any(place)])
@@ -50,11 +52,11 @@ def _classifying_kernel(bits: int) -> Kernel:
     )
     before = (q14.q14_source("warped") >> (q14.BITS - 8)).within(0, 255)
     is_new = difference(centre, before) >= parameter("novelty").rounded(0, 255)
-    extreme = where((centre == 0) | (centre == 255), _EXTREME, _LEGAL_EXTREME)
-    kind = where((centre <= black) | (centre >= white), extreme, _IMPULSE)
+    is_calm = ~((spread > calm) | crowded)
+    struck = is_calm & outlying & alone & is_new
+    extreme = struck & ((centre <= black) | (centre >= white))
     return Kernel(
-        where((spread > calm) | crowded, _BUSY, where(outlying & alone & is_new, kind, _CALM)),
-        spread,
+        spread, totals=[is_calm, struck, extreme, extreme & ((centre == 0) | (centre == 255))]
     )
 
 
@@ -62,10 +64,11 @@ class ImpulseMeter:
     def __init__(self, current: Port, bits: int, warped: Plane, limits: tuple[int, int]) -> None:
         rows, columns = warped.shape
         spacing = max(rows * columns // _SAMPLED_PIXELS, 1) | 1
-        self._classes, self._spreads = np.zeros((2, -(-rows // spacing), columns), np.uint8)
+        spreads = np.zeros((-(-rows // spacing), columns), np.uint8)
+        self._spreads = spreads.ravel()[:: spreads.size // _SAMPLED_SPREADS | 1]
         black, white = (limit >> (bits - 8) for limit in limits)
         self.job = _classifying_kernel(bits).bind(
-            [self._classes, self._spreads],
+            [spreads],
             {"current": current, "warped": warped},
             {"black": black, "white": white},
             every=spacing,
@@ -82,23 +85,25 @@ class ImpulseMeter:
         margin = IMPULSES.margin + IMPULSES.margin_sigmas * self.sigma
         calm = IMPULSES.calm + IMPULSES.calm_sigmas * self.sigma
         self.job.set(margin=margin, calm=calm, novelty=margin if has_past else 0)
+        self.job.take_totals()
         return self.job
 
     def measure_spread(self) -> None:
         """A rough sigma that impulses cannot inflate, from the ranks of each pixel's neighbours."""
-        spreads = self._spreads.ravel()
-        counts = np.bincount(spreads[:: len(spreads) // 2000 | 1], minlength=2).cumsum()
-        flat, quartile = counts[0] > 0.7 * counts[-1], (3 * counts[0] + counts[-1]) / 4
-        self.sigma = 0.0 if flat else float(counts.searchsorted(quartile)) / _SPREAD_PER_SIGMA
+        spreads = self._spreads.tobytes()
+        value, below = 0, spreads.count(0)
+        quartile = 0 if below > 0.7 * len(spreads) else (3 * below + len(spreads)) / 4
+        while below < quartile:
+            value += 1
+            below += spreads.count(value)
+        self.sigma = value / _SPREAD_PER_SIGMA
 
     def update(self) -> None:
         self.measure_spread()
         self._frames += 1
-        struck, measured = np.count_nonzero(self._classes >= _IMPULSE), [0.0] * 3
-        if struck > 2:  # a stray point or two in a small picture is no reason to start repairing
-            extreme = (np.count_nonzero(self._classes >= k) for k in (_LEGAL_EXTREME, _EXTREME))
-            calm = np.count_nonzero(self._classes) + 1
-            measured = [float(count / calm) for count in (struck, *extreme)]
+        calm, *counts = self.job.take_totals()
+        # A stray point or two in a small picture is no reason to start repairing.
+        measured = [count / (calm + 1) if counts[0] > 2 else 0.0 for count in counts]
         rate = max(1 / self._frames, 0.7 if measured[0] > 2 * self._rates[0] else 0.3)
         pairs = zip(self._rates, measured, strict=True)
         self._rates = [old + rate * (new - old) for old, new in pairs]

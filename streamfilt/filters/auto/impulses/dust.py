@@ -58,7 +58,8 @@ def _classifying_kernel(bits: int) -> Kernel:
     _, _, core = _detector(bits, wary=True)
     core = stage(core)
     # Single samples are the business of the despeckler.
-    return Kernel(core & core.at(0, 1))
+    pair = core & core.at(0, 1)
+    return Kernel(pair, totals=[pair > 0])
 
 
 @once
@@ -95,7 +96,7 @@ class Duster:
         self.reset()
 
     def reset(self) -> None:
-        self.active, self._shares = False, np.zeros(2)
+        self.active, self._shares = False, [0.0, 0.0]
         """Of the sampled runs, with a speck and with a candidate."""
         self._recent: deque[complex] = deque(maxlen=_REMEMBERED_SPECKS)
 
@@ -104,15 +105,19 @@ class Duster:
 
     def classify(self, sigma: float) -> Job:
         self._classifying.set(floor=self._floor(sigma, 1))
+        self._classifying.take_totals()
         return self._classifying
 
     def update(self, current: Plane, strength: float) -> None:
         """Take in what `classify` found. It takes many specks: a lone bird or ball is not dust."""
-        runs = self._found.reshape(-1, _RUN)
-        candidates = np.flatnonzero(np.bitwise_or.reduce(runs.view(np.uint64).T))
-        specks = self._confirmed(current, runs, candidates) if len(candidates) > 1 else 0
-        measured = np.array([specks - (specks > 0), len(candidates)]) / len(runs)
-        self._shares += _RATE * (measured - self._shares)
+        runs, (found,) = self._found.reshape(-1, _RUN), self._classifying.take_totals()
+        specks = 0.0
+        if found > 1:
+            candidates = np.flatnonzero(np.bitwise_or.reduce(runs.view(np.uint64).T))
+            found = len(candidates)
+            specks = self._confirmed(current, runs, candidates) if found > 1 else 0
+        pairs = zip(self._shares, (specks - (specks > 0), found), strict=True)
+        self._shares = [old + _RATE * (count / len(runs) - old) for old, count in pairs]
         share = self._shares[0] * strength * (_HYSTERESIS if self.active else 1)
         was_active = self.active
         self.active = share > max(DUST.least_share, DUST.least_confirmed * self._shares[1])
