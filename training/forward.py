@@ -10,7 +10,6 @@ from streamfilt.filters.auto.grain.stage import GrainStage
 from streamfilt.filters.auto.motion.search import Motion
 from streamfilt.filters.auto.motion.tracker import Tracker
 from streamfilt.filters.auto.planes import q14
-from streamfilt.filters.auto.planes.brightness import Brightness
 from streamfilt.filters.auto.planes.history import FULL_VARIANCE, History
 from streamfilt.filters.auto.planes.margins import with_margin
 from streamfilt.filters.auto.smoother.backward import noise_left
@@ -41,8 +40,7 @@ class _ForwardPass:
             for noisy, history in zip(self._noisy, self._history, strict=True)
         ]
         self._grain, self._run = GrainStage(planes, weights, (1, 1)), Schedules()
-        brightness = Brightness(self._noisy[:1], 8, of_pixels=True)
-        self._tracker = Tracker(brightness, self._history, (1, 1), "normal")
+        self._tracker = Tracker(self._noisy[:1], 8, self._history, (1, 1), "normal")
 
     def estimates(self, frames: Plane) -> Plane:
         result = np.zeros(len(frames), ESTIMATE)
@@ -70,7 +68,7 @@ def _sigma(noisy: Plane, clean: Plane) -> float:
 @cache
 def _search() -> tuple[Motion, Plane, Plane, Schedules]:
     current, following = (with_margin((SIDE, SIDE), np.uint16) for _ in range(2))
-    motion = Motion(Brightness([current], q14.BITS, of_pixels=True), following, "best")
+    motion = Motion([current], q14.BITS, following, "best")
     return motion, current, following, Schedules()
 
 
@@ -80,8 +78,7 @@ def _find_vectors(estimates: Plane, frames: Plane) -> None:
     motion.reset()
     for age in reversed(range(len(frames) - 1)):
         current[:], following[:] = estimates["luma"][age : age + 2]
-        motion.expect(noise_left(_sigma(*frames["luma"][age]), age))
-        run(*motion.phases)
+        run(*motion.phases(noise_left(_sigma(*frames["luma"][age]), age)))
         estimates["vectors"][age] = motion.vectors[..., :2].transpose(2, 0, 1)
 
 

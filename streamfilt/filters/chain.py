@@ -49,6 +49,7 @@ class FrameChain:
         memories = [step.entry.memory for step in self._steps]
         self.memory = None if None in memories else sum(filter(None, memories))
         """The frames after which it no longer matters where a run began, if there are such."""
+        self._find_tuning()
         self._format: FrameFormat | None = None
         self._runners: list[Runner] = []
         self._held: deque[Frame] = deque()
@@ -68,15 +69,15 @@ class FrameChain:
         steps = (s if "effort" in s.given else s.changed({"effort": "fast"}) for s in self._steps)
         return text if (text := ",".join(step.text for step in steps)) != self.text else None
 
-    @property
-    def tuning(self) -> dict[str, float]:
-        """Of `TUNABLE`, those that it has, as the first filter with each has it."""
+    def _find_tuning(self) -> None:
         steps = reversed(self._steps)
-        return {name: s.values[name] for s in steps for name in TUNABLE if name in s.values}
+        self.tuning = {name: s.values[name] for s in steps for name in TUNABLE if name in s.values}
+        """Of `TUNABLE`, those that it has, as the first filter with each has it."""
 
     def tune(self, values: Mapping[str, float]) -> None:
         """Set each of them in every filter that has it, from the next frame on."""
         self._steps = [step.changed(values) for step in self._steps]
+        self._find_tuning()
         for runner in self._runners:
             for step, own in zip(self._steps, runner.filters, strict=True):
                 own.tune({name: values[name] for name in values if name in step.values})

@@ -90,9 +90,9 @@ def shrink(estimate, variance, controls, is_fast):
         coarser = [0] * len(sets)
         if level < (1 if is_fast else 2):
             step = 1 << level
-            blocks = [
-                {c: at(sum(s.values()) / 4, *np.multiply(c, step)) for c in SIGNS} for s in sets
-            ]
+            means = [sum(s.values()) / 4 for s in sets]
+            means = [np.mean(means, 0)] * len(sets) if level else means
+            blocks = [{c: at(mean, *np.multiply(c, step)) for c in SIGNS} for mean in means]
             coarser = [
                 sum(at(noise[c], *np.multiply(c, -step)) for c in SIGNS) / 4
                 for noise in noise_of(blocks, level + 1)

@@ -63,7 +63,8 @@ class Denoiser(Filter):
         self._leave: list[Job] = []
         inputs: Sequence[Plane | Port] = self._repaired
         results: Sequence[Plane | Port] = self._target
-        bits, history = picture.bits, [History(shape) for shape in picture.shapes]
+        bits, (first, *others) = picture.bits, picture.shapes
+        history = [History(first, keeps_brightness=effort != "fast"), *map(History, others)]
         if picture.colour == "rgb":
             inputs = self._opponent = q14_planes(picture)
             results = denoised = q14_planes(picture)
@@ -76,7 +77,7 @@ class Denoiser(Filter):
             PlaneDenoiser(*plane, bits, effort, outlasts_cache(picture), "spatial" in stages)
             for plane in zip([self._dusted, *inputs[1:]], results, history, strict=True)
         ]
-        self._meters = [Meter(plane.features.grids) for plane in self._planes]
+        self._meters = [Meter(own.features.grids, k > 0) for k, own in enumerate(self._planes)]
         metering = [meter.job for meter in self._meters]
         self.grain = GrainStage(self._planes, shipped(effort), picture.chroma_shift, metering)
         self._run, self._history = Schedules(), history
@@ -186,7 +187,7 @@ class Denoiser(Filter):
 
         It is done again if it proves to follow a cut, or to be the first with impulses.
         """
-        age, sigma = self._age, self.sigmas[0]
+        age, sigma = self._age, self._meters[0].sigma
         self._prepare()
         counting = [self._cuts.job(age, sigma), *self.front_end.counting(age)]
         self._filter(self.front_end.tracking(age, sigma), counting + self._dust_counting(sigma))

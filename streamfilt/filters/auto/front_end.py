@@ -6,7 +6,6 @@ from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.impulses.stage import ImpulseStage
 from streamfilt.filters.auto.motion.tracker import Tracker
 from streamfilt.filters.auto.planes import q14
-from streamfilt.filters.auto.planes.brightness import Brightness
 from streamfilt.filters.auto.planes.history import History
 from streamfilt.filters.auto.planes.opponent import q14_planes, to_rgb
 from streamfilt.filters.stencil import ports
@@ -32,8 +31,7 @@ class FrontEnd:
         self._turns = [[p for p in turn if p < picture.channels] for turn in _TURNS[effort]]
         self._source = ports(picture)
         luma = self._source if picture.colour == "rgb" else self._source[:1]
-        self._brightness = Brightness(luma, picture.bits, of_pixels=effort != "fast")
-        self._tracker = Tracker(self._brightness, history, picture.chroma_shift, effort)
+        self._tracker = Tracker(luma, picture.bits, history, picture.chroma_shift, effort)
         self.motion = self._tracker.motion
         self.past = [plane.warped for plane in history]
         """The warped previous estimate in the picture's own colours, in Q14 samples."""
@@ -60,7 +58,7 @@ class FrontEnd:
         """For a frame with no past. It runs what must come before its `repairs`."""
         meters = self.impulses.meters
         # The first pass only learns how far clean samples stray.
-        self._run([self._brightness.job, *(meter.classify(has_past=False) for meter in meters)])
+        self._run(*self.motion.starting, [meter.classify(has_past=False) for meter in meters])
         for meter in meters:
             meter.measure_spread()
         self._run([meter.classify(has_past=False) for meter in meters])
@@ -68,8 +66,8 @@ class FrontEnd:
 
     def tracking(self, age: int, sigma: float) -> list[list[Job]]:
         """For any other frame. `sigma` is the grain in luma, in 8-bit steps."""
-        moving = self._tracker.phases(sigma, self.impulses.extensions, self.impulses.warps)
-        return [*moving, self._past_to_rgb]
+        others = (self.impulses.extensions, self.impulses.warps) if self.impulses.active else ()
+        return [*self._tracker.phases(sigma, *others), self._past_to_rgb]
 
     def counting(self, age: int) -> list[Job]:
         """At any time after `tracking`."""
@@ -78,7 +76,7 @@ class FrontEnd:
     def update(self, age: int, despeckles: bool) -> list[list[Job]]:
         """Take in the counts. If repair has just begun, returns the phases that it needs first."""
         for plane in self.measured(age):
-            self.impulses.meters[plane].update()
+            self.impulses.update(plane)
         return self.impulses.decide(age > 0) if despeckles else []
 
     def repairs(self, age: int, sigmas: Sequence[float] | None, strength: float) -> list[Job]:

@@ -25,9 +25,12 @@ class Port:
     def __init__(self, shape: tuple[int, ...], dtype: DTypeLike) -> None:
         self.shape, self.itemsize = shape, np.dtype(dtype).itemsize
         self._steps = (shape[2] * self.itemsize, self.itemsize) if shape[2:] else (self.itemsize,)
-        self._uses: list[tuple[ctypes.Array[ctypes.c_int64], int]] = []
-        self._pairs: dict[int, Port] = {}
-        self._place: tuple[int, int] | None = None
+        self._uses: list[tuple[ctypes.Array[ctypes.c_int64], int, int, int]] = []
+        self._stride: int | None = None
+        self.whole: Port | None = None
+        """The port that is connected in its stead, if this stands for some of that one's rows."""
+        self._rows = (0, 1)
+        """The first of those, and their distance."""
         self.plane: Plane | None = None
 
     def connect(self, plane: Plane) -> None:
@@ -46,30 +49,29 @@ class Port:
 
     def _point(self, plane: Plane, address: int, stride: int) -> None:
         self.plane = plane
-        if self._place == (address, stride):
-            return
-        if self._place is None or self._place[1] != stride:
-            for arguments, place in self._uses:
-                arguments[place + 1] = stride
-        self._place = (address, stride)
-        for arguments, place in self._uses:
-            arguments[place] = address
-        for row, port in self._pairs.items():
-            port._point(plane, address + row * stride, 2 * stride)
+        if stride != self._stride:
+            self._stride = stride
+            for arguments, place, _, step in self._uses:
+                arguments[place + 1] = step * stride
+        for arguments, place, row, _ in self._uses:
+            arguments[place] = address + row * stride
 
     def pairs(self, row: int) -> "Port":
         """The even (0) or odd (1) rows of a plane of even size, as packed pairs of samples."""
-        if self.plane is not None or self.shape[0] % 2 or self.shape[1] % 2:
-            raise ValueError("only a port of even size that is not yet connected has pairs")
-        shape = (self.shape[0] // 2, self.shape[1] // 2, 2)
-        return self._pairs.setdefault(row, Port(shape, f"u{self.itemsize}"))
+        if self.shape[0] % 2 or self.shape[1] % 2:
+            raise ValueError("only a port of even size has pairs")
+        part = Port((self.shape[0] // 2, self.shape[1] // 2, 2), f"u{self.itemsize}")
+        part.whole, part._rows = self, (row, 2)
+        return part
 
     def attach(self, arguments: "ctypes.Array[ctypes.c_int64]", place: int) -> None:
         """Keep four words of `arguments` at the plane's address, stride, height and width."""
         arguments[place + 2], arguments[place + 3] = self.shape[:2]
-        self._uses.append((arguments, place))
-        if self._place:
-            arguments[place], arguments[place + 1] = self._place
+        whole = self.whole or self
+        whole._uses.append((arguments, place, *self._rows))
+        whole._stride = None
+        if whole.plane is not None:
+            whole._point(whole.plane, _address(whole.plane), whole.plane.strides[0])
 
 
 def port_for(plane: Plane | Port) -> Port:

@@ -46,7 +46,7 @@ class Schedule:
         jobs = [job for phase in phases for job in phase]
         self._scratch_bytes = max((job.scratch_bytes for job in jobs), default=0)
         self._cost = sum(job.cost for job in jobs)
-        self._unconnected = [port for job in jobs for port in job.ports]
+        self._unconnected = [port.whole or port for job in jobs for port in job.ports]
         self._checks = current().checks
         self._tables: dict[int, ctypes.Array[ctypes.c_int64]] = {}
 

@@ -15,17 +15,18 @@ from streamfilt.simd.runtime import layers
 from streamfilt.simd.runtime.layers import Term, new_grid
 from streamfilt.simd.runtime.strips import in_strips
 
-# It reads whole rows: so many blocks, or in a large picture this share of them.
-_SAMPLED_BLOCKS, _SAMPLED_SHARE = 600, 1 / 27
+# It reads whole rows of blocks: so many columns of cells, or in a large picture this share of them.
+_SAMPLED_COLUMNS, _SAMPLED_SHARE = 2400, 1 / 27
 # A new reading's share. A threefold change is followed to within 2% in 15 frames.
 _RATE = 0.25
 
 
 class Meter:
-    def __init__(self, features: Plane) -> None:
-        """`features` are as `BlockPlanes.grids`."""
+    def __init__(self, features: Plane, is_chroma: bool = False) -> None:
+        """`features` are as `BlockPlanes.grids`. Chroma matters less, so half as many are read."""
         weights, jobs = shipped("meter"), []
-        blocks = max(_SAMPLED_BLOCKS, round(math.prod(features.shape[1:3]) * _SAMPLED_SHARE))
+        _, rows, columns, side = features.shape
+        blocks = max(_SAMPLED_COLUMNS // side >> is_chroma, round(rows * columns * _SAMPLED_SHARE))
         grids = {"features": [some_rows(grid, blocks) for grid in features]}
         grids["pooled"] = [new_grid(1, 1, 64)]
         for layer in design.METER:

@@ -11,6 +11,7 @@ from streamfilt.filters.auto.grain.design import BLOCK_CELLS, CONTROLS, FEATURES
 from streamfilt.filters.auto.grain.features import features_kernel
 from streamfilt.filters.auto.grain.shrinkage import shrunk
 from streamfilt.filters.auto.planes import q14
+from streamfilt.filters.auto.planes.brightness import brightness_of
 from streamfilt.filters.auto.planes.cells import (
     as_cells,
     cell_mean,
@@ -57,11 +58,14 @@ def as_output(result: Sequence[Lanes], source: str, bits: int) -> list[Sequence[
 
 
 @once
-def _denoising_kernel(bits: int, effort: Effort, streams: bool, shrinks: bool) -> Kernel:
+def _denoising_kernel(
+    bits: int, effort: Effort, streams: bool, shrinks: bool, with_brightness: bool
+) -> Kernel:
     estimate, variance, result = denoised(bits, effort, shrinks)
     means = stage(cell_mean(_samples(bits)))
     state: list[Lanes | Sequence[Lanes]]
     state = [*cell_outputs(estimate), means, *[variance] * (effort != "fast")]
+    state += brightness_of(estimate, q14.BITS) if with_brightness else []
     margined = ("warped0", "warped1", *["variance"] * (effort != "fast"))
     policy = Policy(streamed=tuple(range(len(state) * streams)), margined=margined)
     return Kernel(*state, *as_output(result, "current", bits), policy=policy)
@@ -119,10 +123,11 @@ class PlaneDenoiser(PlaneJobs):
             for last in self.means[::-1]
         ]
         self.measuring = [self._measuring(bits, last) for last in self.means[::-1]]
-        variance = [history.variance] * (effort != "fast")
+        others: list[Plane | Port] = [history.variance] * (effort != "fast")
+        others += history.brightness.outputs if history.brightness else []
         self.denoising = [
-            _denoising_kernel(bits, effort, streams, shrinks).bind(
-                [*cell_rows(history.estimate), means, *variance, *cell_rows(result)],
+            _denoising_kernel(bits, effort, streams, shrinks, bool(history.brightness)).bind(
+                [*cell_rows(history.estimate), means, *others, *cell_rows(result)],
                 self.sources,
                 NO_LIMIT,
             )

@@ -18,6 +18,8 @@ from streamfilt.simd.lang.lanes import Lanes, stage
 from streamfilt.simd.lang.maths import high_product, mul_q15, sub_sat, total
 
 _LEVELS: dict[Effort, int] = {"best": 3, "normal": 3, "fast": 2}
+_SHARED_LEVEL = 2
+"""Here a shift by one pixel no longer matters, so both sets of blocks share their mean's noise."""
 _BANDS = ("down", "across", "diagonal")
 
 
@@ -46,7 +48,10 @@ class _Shrinker:
         halvings = 2 if level else len(blocks) - 1
         limits = self._limits(list(zip(*shifts, strict=True)), level, halvings)
         share = self.controls[f"share{level}"] >> halvings + 1
-        coarser = self._coarse_noise([stage(mean) for mean in means], level + 1)
+        if level + 1 == _SHARED_LEVEL:
+            coarser = self._coarse_noise([stage(cell_mean(means))], level + 1) * len(means)
+        else:
+            coarser = self._coarse_noise([stage(mean) for mean in means], level + 1)
         result = []
         for bands, mean in zip(shifts, coarser, strict=True):
             removed = (
@@ -59,7 +64,7 @@ class _Shrinker:
             result.append([corner.within(-bound, bound) for corner in corners])
         return result
 
-    def _coarse_noise(self, pictures: Sequence[Lanes], level: int) -> Sequence[Lanes | None]:
+    def _coarse_noise(self, pictures: Sequence[Lanes], level: int) -> list[Lanes | None]:
         if level == _LEVELS[self.effort]:
             return [None] * len(pictures)
         places = [(y << level - 1, x << level - 1) for y, x in PLACES]

@@ -1,6 +1,7 @@
 """Counting and repairing impulses in all the planes of a picture."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 
 from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.impulses.detection import ImpulseMeter, Impulses
@@ -32,24 +33,19 @@ class ImpulseStage:
         ]
         self._has_chroma = picture.colour == "yuv"
         self.repaired = [plane.repaired for plane in self._planes]
+        self.extensions = [job for plane in self._planes for job in plane.extensions]
+        self.warps = [job for plane in self._planes for job in plane.warps]
+        """These move the previous input along, which is needed only while the stage is active."""
         self.reset()
 
     def reset(self) -> None:
-        self.active = False
+        self.active, self.worst = False, Impulses()
         for meter in self.meters:
             meter.reset()
 
-    @property
-    def worst(self) -> Impulses:
-        return max((meter.impulses for meter in self.meters), key=lambda found: found.share)
-
-    @property
-    def extensions(self) -> list[Job]:
-        return [job for plane in self._planes if self.active for job in plane.extensions]
-
-    @property
-    def warps(self) -> list[Job]:
-        return [job for plane in self._planes if self.active for job in plane.warps]
+    def update(self, plane: int) -> None:
+        self.meters[plane].update()
+        self.worst = max((meter.impulses for meter in self.meters), key=attrgetter("share"))
 
     def decide(self, has_past: bool) -> list[list[Job]]:
         """Switch on or off. Returns the phases that stand in for what the past did not leave."""

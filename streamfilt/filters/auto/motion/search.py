@@ -1,5 +1,8 @@
 """Motion estimation: block matching from coarse to fine, then a step below a pixel."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import DTypeLike
 
@@ -15,7 +18,7 @@ from streamfilt.simd.codegen.search import SCRATCH_BYTES, SearchShape, search_fu
 from streamfilt.simd.codegen.tables import REACH, TAP_REACH
 from streamfilt.simd.lang.memo import once
 from streamfilt.simd.runtime.binding import bind
-from streamfilt.simd.runtime.job import Job
+from streamfilt.simd.runtime.job import Job, Port
 
 _SMALL = 200_000
 """Pictures with fewer pixels get blocks of 8 and not 16: 0.1 dB better, and a quarter slower."""
@@ -30,67 +33,92 @@ def _function(shape: SearchShape, sums_gradients: bool) -> int:
     return search_function(shape, gradient_products(shape.step) if sums_gradients else ())
 
 
+class _Turn(NamedTuple):
+    phases: list[list[Job]]
+    searches: list[Job]
+
+
 class Motion:
     """`phases` find `vectors`: for each block of a frame, where it lay in the previous estimate.
 
-    The finest search is among pixels, or among cells at low effort.
+    The finest search is among pixels. At low effort it is among cells, and the last frame's noisy
+    cells stand in for the estimate: far less to read. So there two pictures take turns as the past.
     """
 
-    def __init__(self, brightness: Brightness, estimate: Plane, effort: Effort) -> None:
-        self._step, self._scale = 8 if estimate.size < _SMALL else 16, 1 if effort != "fast" else 2
+    def __init__(
+        self,
+        current: Sequence[Plane | Port],
+        bits: int,
+        estimate: Plane,
+        effort: Effort,
+        past: Brightness | None = None,
+    ) -> None:
+        """`current` is luma or RGB. `past` is the estimate's brightness, if that is kept."""
+        is_fast = effort == "fast"
+        self._step, self._scale = 8 if estimate.size < _SMALL else 16, 2 if is_fast else 1
         # Small blocks of pixels are matched with a rim, or noise would often decide.
-        self._window = 16 if effort != "fast" else self._step
+        self._window = self._step if is_fast else 16
         self.side = self._step * self._scale
         self.vectors = _grid(estimate.shape, self.side)
-        # At low effort the last frame's noisy cells stand in for the estimate: far less to read.
-        past = Brightness([estimate], q14.BITS, of_pixels=effort != "fast")
-        first = [] if effort != "fast" else [past.taking(brightness)]
-        current, shrinking = brightness.pyramid()
-        previous, shrinking_previous = past.pyramid()
-        self.phases = [first, shrinking[:1] + ([] if first else shrinking_previous[:1])]
-        self.phases += map(list, zip(shrinking[1:], shrinking_previous[1:], strict=True))
-        reach = max(REACH, self._window + TAP_REACH + 1)
-        self.phases.append([extend(plane, self._window) for plane in current])
-        self.phases[-1] += [extend(plane, reach) for plane in previous]
-        self._searches: list[tuple[Job, float]] = []
-        whole, self._sums = _grid((1, 1), 1), _grid(current[0].shape, self._step, SUMS, np.int32)
-        for level in reversed(range(len(current))):
-            whole = self._add_search(current[level], previous[level], whole, level)
+        new, old = Brightness(estimate.shape, not is_fast), past
+        old = old or Brightness(estimate.shape, not is_fast)
+        self._found = [_grid(level.shape, self._step) for level in new.levels]
+        self._sums = _grid(new.levels[0].shape, self._step, SUMS, np.int32)
         self._refining = refining_kernel(self._scale).bind(
             [self.vectors],
-            {"start": whole, "sums": self._sums},
+            {"start": self._found[0], "sums": self._sums},
             {name: getattr(MOTION, name) for name in TUNED},
         )
-        self.phases.append([self._refining])
+        self._turns: list[_Turn] = []
+        self.starting: list[list[Job]] = []
+        """The phases for a frame with no past."""
+        for own, other in ((new, old), (old, new)) if is_fast else ((new, old),):
+            making = [[own.reading(current, bits)], *([job] for job in own.halving)]
+            making.append(self._extensions(own, is_past=is_fast))
+            if not is_fast:
+                making[0] += [] if past else [other.reading([estimate], q14.BITS)]
+                for phase, job in zip(making[1:], other.halving, strict=False):
+                    phase.append(job)
+                making[-1] += self._extensions(other, is_past=True)
+            elif not self._turns:
+                self.starting = making
+            searches = [self._search(own, other, level) for level in range(len(own.levels))]
+            phases = [*making, *([job] for job in reversed(searches)), [self._refining]]
+            self._turns.append(_Turn(phases, searches))
+        self.reset()
 
-    def _add_search(self, current: Plane, previous: Plane, coarser: Plane, level: int) -> Plane:
-        found, step = _grid(current.shape, self._step), self._step
-        window, walks = (step, 3) if level else (self._window, 1)
-        # Only the finest level has the last frame's vectors to guess from.
-        earlier = _grid((1, 1), 1) if level else self.vectors
-        shape = SearchShape(step, window, FRACTION_BITS + self._scale)
-        job = bind(
+    def _extensions(self, brightness: Brightness, is_past: bool) -> list[Job]:
+        reach = max(REACH, self._window + TAP_REACH + 1) if is_past else self._window
+        return [extend(plane, reach) for plane in brightness.levels]
+
+    def _search(self, current: Brightness, previous: Brightness, level: int) -> Job:
+        nothing, is_coarsest = _grid((1, 1), 1), level == len(self._found) - 1
+        window = self._step if level else self._window
+        return bind(
             "search",
-            _function(shape, level == 0),
-            vectors=found,
+            _function(SearchShape(self._step, window, FRACTION_BITS + self._scale), level == 0),
+            vectors=self._found[level],
             sums=self._sums,
-            current=current,
-            previous=previous,
-            coarser=coarser,
-            earlier=earlier,
-            is_exhaustive=not self._searches,
-            walks=walks,
+            current=current.levels[level],
+            previous=previous.levels[level],
+            coarser=nothing if is_coarsest else self._found[level + 1],
+            # Only the finest level has the last frame's vectors to guess from.
+            earlier=nothing if level else self.vectors,
+            is_exhaustive=is_coarsest,
+            walks=3 if level else 1,
             scratch_bytes=SCRATCH_BYTES,
         )
-        self._searches.append((job, window * MOTION.penalty_halving ** (level + self._scale - 1)))
-        self.phases.append([job])
-        return found
 
-    def expect(self, sigma: float) -> None:
-        """Say how noisy the luma is, in 8-bit steps: the noisier, the more a vector must prove."""
-        for job, weight in self._searches:
-            job.set(penalty=weight * (MOTION.penalty + MOTION.penalty_sigmas * sigma))
+    def phases(self, sigma: float) -> list[list[Job]]:
+        """Ask once for each frame. The noisier the luma, the more a vector must prove."""
+        self._frames += 1
+        turn = self._turns[self._frames % len(self._turns)]
+        penalty, halving = MOTION.penalty + MOTION.penalty_sigmas * sigma, MOTION.penalty_halving
+        for level, job in enumerate(turn.searches):
+            window = self._step if level else self._window
+            job.set(penalty=window * halving ** (level + self._scale - 1) * penalty)
         self._refining.set(variance=(sigma / self._scale) ** 2 + 1)
+        return turn.phases
 
     def reset(self) -> None:
-        self.vectors[:] = 0
+        self.vectors[:], self._frames = 0, 0

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.motion.compensation import MotionField
 from streamfilt.filters.auto.motion.search import Motion
-from streamfilt.filters.auto.planes.brightness import Brightness
 from streamfilt.filters.auto.planes.history import History
-from streamfilt.simd.runtime.job import Job
+from streamfilt.frame import Plane
+from streamfilt.simd.runtime.job import Job, Port
 
 # More taps for chroma gain under 0.02 dB; for luma, six gain 0.15 dB over four.
 TAPS = {"best": (6, 2, 2), "normal": (6, 2, 2), "fast": (4, 2, 2)}
@@ -16,12 +16,13 @@ TAPS = {"best": (6, 2, 2), "normal": (6, 2, 2), "fast": (4, 2, 2)}
 class Tracker:
     def __init__(
         self,
-        brightness: Brightness,
+        current: Sequence[Plane | Port],
+        bits: int,
         history: Sequence[History],
         chroma_shift: tuple[int, int],
         effort: Effort,
     ) -> None:
-        self.motion = Motion(brightness, history[0].estimate, effort)
+        self.motion = Motion(current, bits, history[0].estimate, effort, history[0].brightness)
         shifts = [(0, 0), chroma_shift, chroma_shift][: len(history)]
         self.fields = [MotionField(self.motion.vectors, self.motion.side, s) for s in shifts]
         self._extensions: list[Job] = []
@@ -37,6 +38,5 @@ class Tracker:
         self, sigma: float, extensions: Sequence[Job] = (), warps: Sequence[Job] = ()
     ) -> list[list[Job]]:
         """`sigma` is the grain in luma, in 8-bit steps. The jobs move other planes along."""
-        self.motion.expect(sigma)
-        *searching, solving = self.motion.phases
+        *searching, solving = self.motion.phases(sigma)
         return [*searching, [*solving, *self._extensions, *extensions], [*self._warps, *warps]]

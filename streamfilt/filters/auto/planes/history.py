@@ -3,6 +3,7 @@
 import numpy as np
 
 from streamfilt.filters.auto.effort import Effort
+from streamfilt.filters.auto.planes.brightness import Brightness
 from streamfilt.filters.auto.planes.margins import with_margin
 from streamfilt.frame import FrameFormat
 from streamfilt.simd.lang.lanes import Lanes, constant, source
@@ -25,7 +26,9 @@ def outlasts_cache(picture: FrameFormat) -> bool:
 class History:
     """The estimate in Q14 samples and each cell's variance, as left and as warped onto a frame."""
 
-    def __init__(self, shape: tuple[int, int]) -> None:
+    def __init__(self, shape: tuple[int, int], keeps_brightness: bool = False) -> None:
         cells = (shape[0] // 2, shape[1] // 2)
         self.estimate, self.warped = (with_margin(shape, np.uint16) for _ in range(2))
         self.variance, self.warped_variance = (with_margin(cells, np.uint16) for _ in range(2))
+        self.brightness = Brightness(shape, of_pixels=True) if keeps_brightness else None
+        """The estimate's, if whatever writes the estimate writes this too: that saves a pass."""

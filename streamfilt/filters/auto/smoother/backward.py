@@ -14,7 +14,6 @@ from streamfilt.filters.auto.grain.weights import shipped
 from streamfilt.filters.auto.impulses.dust import Duster
 from streamfilt.filters.auto.motion.tracker import Tracker
 from streamfilt.filters.auto.planes import q14
-from streamfilt.filters.auto.planes.brightness import Brightness
 from streamfilt.filters.auto.planes.history import History, outlasts_cache
 from streamfilt.filters.auto.planes.opponent import q14_planes, to_opponent, to_rgb
 from streamfilt.filters.auto.smoother.confirmation import can_confirm, confirming_kernel
@@ -68,8 +67,7 @@ class BackwardPass:
         ]
         self._grain = GrainStage(self._planes, shipped("best"), picture.chroma_shift)
         estimates = [forward[0] for forward in self._forward]
-        brightness = Brightness(estimates[:1], q14.BITS, of_pixels=True)
-        self._tracker = Tracker(brightness, history, picture.chroma_shift, "best")
+        self._tracker = Tracker(estimates[:1], q14.BITS, history, picture.chroma_shift, "best")
         self._confirmed = [new_plane(shape, np.uint16) for shape in shapes]
         self._confirming = [
             confirming_kernel(bits).bind(
