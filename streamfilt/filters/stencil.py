@@ -15,9 +15,11 @@ from streamfilt.simd.lang.memo import once
 from streamfilt.simd.runtime.job import Job, Port, connect
 
 if TYPE_CHECKING:
+    from streamfilt.filters.screened import Kernels
     from streamfilt.simd.runtime.kernel import Kernel
 
 Formula = TypeVar("Formula", bound=Callable[..., Any])
+Screen = Callable[..., Lanes | None]
 Group = tuple[int, ...]
 """The planes that one kernel takes together."""
 
@@ -42,18 +44,22 @@ def stencil(
     vector: bool = False,
     needs_rgb: bool = False,
     check: Callable[[Mapping[str, Any]], str | None] | None = None,
+    screen: Screen | None = None,
 ) -> Callable[[Formula], Formula]:
     """Register `formula(centre, **params)`, which gives the output for the pixel `centre`.
 
     A vector formula takes and gives a `Pixel`; any other takes and gives one plane's `Lanes`.
     Float results are rounded. A parameter named `passes` repeats the filter; a formula that wants
     to know which pass is running, from 0, has an argument named `pass_number`.
+
+    `screen` is a cheap formula with such arguments too, for a filter of one pass. Its mask must
+    hold wherever the filter could change a pixel. It gives None for what it cannot judge.
     """
 
     def add(formula: Formula) -> Formula:
         @wraps(formula)
         def build(frame_format: FrameFormat, **values: Any) -> Filter:
-            return build_stencil(formula, frame_format, params, values, vector)
+            return build_stencil(formula, frame_format, params, values, vector, screen)
 
         register(name, family, suits, params, needs_rgb=needs_rgb, check=check)(build)
         return formula
@@ -106,15 +112,25 @@ def build_stencil(
     params: Sequence[Param],
     values: Mapping[str, Any],
     vector: bool,
+    screen: Screen | None = None,
 ) -> Filter:
     _, numbers = split_parameters(params, values, picture.level)
     shaping = tuple((param.name, _shaping(param, values[param.name])) for param in params)
 
-    def kernel_for(group: Group, number: int) -> "Kernel":
+    def shape_of(group: Group) -> _Shape:
         levels = Levels(picture.peak, picture.level, *picture.limits(group[0]))
-        return _kernel(formula, tuple(params), shaping, levels, len(group) if vector else None)
+        return _Shape(tuple(params), shaping, levels, len(group) if vector else None)
+
+    def kernel_for(group: Group, number: int) -> "Kernel":
+        return _kernel(formula, shape_of(group))
 
     groups = picture.groups if vector else [(plane,) for plane in range(picture.channels)]
+    if screen and shape_of(groups[0]).traced(screen) is not None:
+        from streamfilt.filters.screened import Screened
+
+        return Screened(
+            picture, groups, lambda own: _screened_kernels(formula, screen, shape_of(own)), numbers
+        )
     passes = int(values.get("passes", 1))
     spares = [picture.allocate() for _ in range(min(passes - 1, 2))]
     return Passes(picture, groups, kernel_for, numbers, passes, spares)
@@ -133,21 +149,41 @@ def _shaping(param: Param, value: Any) -> Any:
     return 0 if isinstance(param, Number) else value
 
 
+@dataclass(frozen=True)
+class _Shape:
+    """All but its formula that shapes a kernel."""
+
+    params: Sequence[Param]
+    shaping: Iterable[tuple[str, Any]]
+    levels: Levels
+    channels: int | None
+
+    @property
+    def centre(self) -> Pixel:
+        return Pixel(source(f"now{c}", 0, self.levels.peak) for c in range(self.channels or 1))
+
+    def traced(self, formula: Callable[..., Any]) -> Any:
+        arguments, _ = split_parameters(self.params, dict(self.shaping), self.levels.step)
+        given = wanted_by(formula, **arguments, levels=self.levels)
+        return formula(self.centre if self.channels else self.centre.channels[0], **given)
+
+    def samples(self, formula: Callable[..., Any]) -> list[Lanes]:
+        result = self.traced(formula) if self.channels else [self.traced(formula)]
+        return [_as_samples(channel, self.levels.peak) for channel in result]
+
+
 @once
-def _kernel(
-    formula: Callable[..., Any],
-    params: Sequence[Param],
-    shaping: Iterable[tuple[str, Any]],
-    levels: Levels,
-    channels: int | None,
-) -> "Kernel":
+def _kernel(formula: Callable[..., Any], shape: _Shape) -> "Kernel":
     from streamfilt.simd.runtime.kernel import Kernel
 
-    arguments, _ = split_parameters(params, dict(shaping), levels.step)
-    given = wanted_by(formula, **arguments, levels=levels)
-    centre = Pixel(source(f"now{c}", 0, levels.peak) for c in range(channels or 1))
-    result = formula(centre, **given) if channels else [formula(*centre, **given)]
-    return Kernel(*(_as_samples(channel, levels.peak) for channel in result))
+    return Kernel(*shape.samples(formula))
+
+
+@once
+def _screened_kernels(formula: Callable[..., Any], screen: Screen, shape: _Shape) -> "Kernels":
+    from streamfilt.filters.screened import Kernels
+
+    return Kernels.of(shape.centre.channels, shape.samples(formula), shape.traced(screen))
 
 
 def ports(frame_format: FrameFormat) -> list[Port]:

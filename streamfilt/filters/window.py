@@ -11,6 +11,8 @@ from streamfilt.simd.lang.maths import difference, sqrt, square, total
 
 NORM = Choice("norm", 2, "how the distance between two colours is measured", (1, 2, "inf"))
 Norm = int | str
+_LATE_ROOTS = ((2, 2), (2, -2), (2, 1), (2, -1))
+"""Of twelve. Then making the distances and using them take equally long."""
 
 
 class Pixel:
@@ -96,6 +98,25 @@ def pairwise(
             # Anchored on the lower pixel, so that each stage keeps as few rows as it can.
             stages[dy, dx] = stage(measure(pixel, pixel.at(-dy, -dx)))
         return stages[dy, dx].at(y1, x1)
+
+    return between
+
+
+def distances(pixel: Pixel, norm: Norm) -> Callable[[int, int], Lanes]:
+    """`pairwise` distances in a 3x3 window.
+
+    Square roots have a slow unit of their own. Those that few pairs share are taken where the
+    distances are used, so that the unit is never idle.
+    """
+    if norm != 2 or len(pixel) == 1:
+        return pairwise(pixel, lambda a, b: distance(a, b, norm))
+    floats, places = pixel.as_float(), offsets()
+    whole, squared = pairwise(floats, distance), pairwise(floats, squared_distance)
+
+    def between(first: int, second: int) -> Lanes:
+        (y0, x0), (y1, x1) = places[min(first, second)], places[max(first, second)]
+        is_late = (y1 - y0, x1 - x0) in _LATE_ROOTS
+        return sqrt(squared(first, second)) if is_late else whole(first, second)
 
     return between
 

@@ -18,11 +18,13 @@ from tests.auto.scenes import landscape
     [(8, (0, 0), 6), (16, (1, 1), 2), (32, (0, 0), 4), (32, (1, 0), 2), (8, (2, 2), 1)],
 )
 def test_the_warp(side, shift, taps):
-    rng, shape = np.random.default_rng(0), (70 >> shift[1], 90 >> shift[0])
+    rng, shape = np.random.default_rng(0), (170 >> shift[1], 300 >> shift[0])
     old, new = (with_margin(shape, np.uint16) for _ in range(2))
     old[:] = rng.integers(4000, 12000, shape)
-    vectors = rng.integers(-1500, 1500, (-(-70 // side), -(-90 // side), 4)).astype(np.int16)
+    vectors = rng.integers(-1500, 1500, (-(-170 // side), -(-300 // side), 4)).astype(np.int16)
     vectors[::2, ::2] &= -128  # whole samples take another path
+    vectors[1::2, :, :2] = vectors[1::2, :1, :2] & -128  # and so do runs of them
+    vectors[1, 5, 1] += 128
     field = MotionField(vectors, side, shift)
     run([field.extension(old, taps)], [field.warp(old, new, taps)])
     steps = 32 if taps > 1 else 1

@@ -12,6 +12,7 @@ from streamfilt.simd.codegen.plan import Plan, Policy
 from streamfilt.simd.codegen.target import Target
 from streamfilt.simd.lang.lanes import packed_source, parameter, source, stage
 from streamfilt.simd.lang.maths import exp, mul_q15
+from streamfilt.simd.lang.sparse import Exceptions, unstaged
 from streamfilt.simd.runtime.job import Port
 from streamfilt.simd.runtime.kernel import Kernel
 from streamfilt.simd.runtime.pool import Schedule, run
@@ -148,3 +149,26 @@ def test_a_broken_promise_is_found_when_asked_for(monkeypatch):
     plane[3, 66] = 200
     with pytest.raises(AssertionError, match=r"within\(100, 255\)"):
         run([job])
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (3, 63), (5, 64), (40, 2100)])
+def test_totals_count_each_pixel_once(shape, monkeypatch):
+    monkeypatch.setattr("streamfilt.simd.runtime.pool._SMALLEST_SHARED", 0)
+    plane, picture = np.random.default_rng(0).integers(0, 256, shape, np.uint8), source("a", 0, 255)
+    job = Kernel(totals=[picture < 100, stage(picture - 200) * 30000]).bind([], {"a": plane})
+    for _ in range(2):
+        run([job], threads=3)
+        assert job.take_totals() == [(plane < 100).sum(), (plane.astype(int) - 200).sum() * 30000]
+
+
+@pytest.mark.parametrize("width", [1, 31, 64, 200])
+@pytest.mark.parametrize("limit", [0, 5, 256])
+def test_exceptions_replace_just_their_pixels(width, limit):
+    plane = np.random.default_rng(0).integers(0, 256, (9, width), np.uint8)
+    picture, result = source("a", 0, 255), np.zeros(plane.shape, np.uint16)
+    instead = unstaged([stage(picture.at(-1, 2) * 3).at(0, 1) + picture.at(1, -3)])
+    kernel = Kernel(picture * 4, exceptions=Exceptions(picture < limit, instead))
+    run([kernel.bind([result], {"a": plane})])
+    wide = np.pad(plane.astype(int), 3, mode="reflect")
+    expected = 3 * wide[2:-4, 6:] + wide[4:-2, :-6]
+    assert np.array_equal(result, np.where(plane < limit, expected, plane.astype(int) * 4))

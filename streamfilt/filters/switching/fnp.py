@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from streamfilt.filters.params import Choice, Flag, Number
-from streamfilt.filters.stencil import stencil
+from streamfilt.filters.stencil import Levels, stencil
 from streamfilt.filters.window import (
     NORM,
     Norm,
@@ -16,8 +16,9 @@ from streamfilt.filters.window import (
     window,
     window_sum,
 )
-from streamfilt.simd.lang.lanes import Lanes, maximum
-from streamfilt.simd.lang.maths import exp, exp2, sqrt, total
+from streamfilt.simd.lang.lanes import Lanes, maximum, minimum
+from streamfilt.simd.lang.maths import add_sat, average, difference, exp, exp2, sqrt, total
+from streamfilt.simd.lang.sorting import ranked
 
 # Each takes a squared distance and 1 / h**2.
 KERNELS: dict[str, Callable[[Lanes, Lanes], Lanes]] = {
@@ -26,6 +27,30 @@ KERNELS: dict[str, Callable[[Lanes, Lanes], Lanes]] = {
     "laplacian": lambda squared, scale: exp(-sqrt(squared * scale)),
     "triangle": lambda squared, scale: maximum(1 - sqrt(squared * scale), 0),
 }
+
+# For each kernel: 1 - likeness is at most this times distance / h.
+_STEEPEST = {"gaussian": 0.452, "epanechnikov": 1, "laplacian": 1, "triangle": 1}
+
+
+def _may_lose(
+    centre: Pixel, h: Lanes, kernel: str, norm: Norm, adaptive: bool, levels: Levels
+) -> Lanes | None:
+    """The centre wins with a score of 5: if its mean likeness falls short of 1 by less than 3/8.
+
+    Every rounding here is against it.
+    """
+    if adaptive:
+        return None
+    unlike = (h * (1 / _STEEPEST[kernel]) - 0.5).rounded(0, levels.peak)
+    losses = []
+    for other in (centre.at(*place) for place in offsets() if any(place)):
+        *lesser, most = ranked([difference(a, b) for a, b in zip(centre, other, strict=True)])
+        for part in lesser if norm != "inf" else ():
+            most = add_sat(most, part if norm == 1 else average(part, 0))
+        losses.append(minimum(most, unlike))
+    while len(losses) > 1:
+        losses = [average(*pair) for pair in zip(losses[::2], losses[1::2], strict=True)]
+    return losses[0] >= (unlike * 0.374 - 0.5).rounded(0, levels.peak)
 
 
 @stencil(
@@ -40,6 +65,7 @@ KERNELS: dict[str, Callable[[Lanes, Lanes], Lanes]] = {
         Number("c", 1.3, "with adaptive: the factor from deviation to h", 0.1, 100),
     ],
     vector=True,
+    screen=_may_lose,
 )
 def fnp(centre: Pixel, h: Lanes, kernel: str, norm: Norm, adaptive: bool, c: Lanes) -> Pixel:
     """Output the pixel of the window that is most like those it touches.

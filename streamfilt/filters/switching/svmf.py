@@ -8,10 +8,10 @@ from streamfilt.filters.window import (
     Pixel,
     choose,
     distance,
+    distances,
     least,
     least_score,
     offsets,
-    pairwise,
     squared_distance,
     summed,
     window,
@@ -56,8 +56,7 @@ def svmf(centre: Pixel, theta: Lanes, variant: str, norm: Norm) -> Pixel:
         lowest = staged_total([gap(ranks[8 - k], ranks[k]) for k in range(4)])
         damaged = _is_damaged(centre, own, lowest, theta, variant, 1)
         return choose(damaged, Pixel([stage(ranks[4])]), centre)
-    measured = centre.as_float() if norm == 2 else centre
-    sums = summed(pairwise(measured, lambda a, b: distance(a, b, norm)))
+    sums = summed(distances(centre, norm))
     damaged = _is_damaged(centre, sums[4], least_score(sums), theta, variant, norm)
     return least(sums, centre, keep_centre=~damaged)
 

@@ -7,13 +7,13 @@ import numpy as np
 from streamfilt.filters.common import CENTRE, NEIGHBOURS, passes
 from streamfilt.filters.params import Integer, Number
 from streamfilt.filters.registry import register
-from streamfilt.filters.vector.ranking import distances
 from streamfilt.filters.vector.similarity import FAMILY, without_centre
 from streamfilt.filters.vector.survey import Surveying
 from streamfilt.filters.window import (
     NORM,
     Norm,
     Pixel,
+    distances,
     least,
     least_score,
     pairwise,

@@ -4,7 +4,6 @@ from streamfilt.filters.common import CENTRE, NEIGHBOURS, passes
 from streamfilt.filters.params import Integer, Number
 from streamfilt.filters.stencil import stencil
 from streamfilt.filters.vector.ranking import (
-    distances,
     lowest,
     mean_of,
     spread_around,
@@ -16,6 +15,7 @@ from streamfilt.filters.window import (
     Norm,
     Pixel,
     choose,
+    distances,
     least,
     least_score,
     squared_distance,

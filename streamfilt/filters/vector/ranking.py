@@ -7,6 +7,7 @@ from streamfilt.filters.window import (
     Norm,
     Pixel,
     distance,
+    distances,
     least,
     pairwise,
     squared_distance,
@@ -27,12 +28,6 @@ KAPPA = Constant("kappa", 0.5, "the angles' share: 0 ranks by distance alone, 1 
 # Rounding leaves unit vectors of one direction up to this far apart, squared. Taking it off makes
 # greys tie exactly, so that the tie rule and not the rounding decides among them.
 _CHORD_ERROR = 1e-13
-
-
-def distances(pixel: Pixel, norm: Norm) -> Between:
-    """In floats only where the norm takes a square root."""
-    measured = pixel.as_float() if norm == 2 and len(pixel) > 1 else pixel
-    return pairwise(measured, lambda a, b: distance(a, b, norm))
 
 
 def squared_length(pixel: Pixel) -> Lanes:

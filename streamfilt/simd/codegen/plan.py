@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, replace
 from streamfilt.simd.codegen import tables
 from streamfilt.simd.codegen.target import Target
 from streamfilt.simd.lang.lanes import Lanes, walk
+from streamfilt.simd.lang.sparse import Exceptions
 
 _TILE_WIDTHS = (2048, 1024, 512, 256)
 
@@ -89,12 +90,18 @@ class Step:
     """The rows ahead of which this step asks memory, so that no step waits for it."""
     nodes: list[Lanes] = field(default_factory=list)
     totals: Sequence[Lanes] = ()
+    exceptions: Exceptions | None = None
     begin: int = 0
     """Its first column. What it computes left of its extent is never used."""
 
     @property
     def reads(self) -> list[Lanes]:
-        return [node for node in self.nodes if node.op in ("load", "stage")]
+        return [node for node in self.all_nodes if node.op in ("load", "stage")]
+
+    @property
+    def all_nodes(self) -> list[Lanes]:
+        """With those that only its exceptions need."""
+        return self.nodes + walk(self.exceptions.values) if self.exceptions else self.nodes
 
     @property
     def group(self) -> int:
@@ -125,10 +132,12 @@ class Plan:
         target: Target,
         policy: Policy,
         totals: Sequence[Lanes] = (),
+        exceptions: Exceptions | None = None,
     ) -> None:
         self.policy = policy
-        self.steps = _steps_by_depth(outputs, totals)
-        nodes = [node for step in self.steps for node in step.nodes]
+        self.steps = _steps_by_depth(outputs, [*totals, *([exceptions.mask] if exceptions else [])])
+        self.steps[-1].totals, self.steps[-1].exceptions = totals, exceptions
+        nodes = [node for step in self.steps for node in step.all_nodes]
         self.parameters = sorted({str(n.detail[0]) for n in nodes if n.op == "parameter"})
         self.sources = {str(identity(node)): node for node in nodes if node.op == "load"}
         self.fetches = {name: Step() for name in self.sources}
@@ -269,10 +278,19 @@ class Plan:
         for ring in self.rings:
             ring.offset += self.scratch_bytes
             self.scratch_bytes += ring.depth * ring.pitch
+        self.list_offset = -(-self.scratch_bytes // 64) * 64
+        self.list_pitch = 4 * (self.tile + tables.MAX_LANES) + 64
+        if self.steps[-1].exceptions:
+            self.scratch_bytes = (
+                self.list_offset + (len(self.steps[-1].reads) + 2) * self.list_pitch
+            )
 
 
-def _steps_by_depth(outputs: Sequence[tuple[Lanes, ...]], totals: Sequence[Lanes]) -> list[Step]:
-    """Stages that stand equally far from the sources share one step, and so their loads."""
+def _steps_by_depth(outputs: Sequence[tuple[Lanes, ...]], others: Sequence[Lanes]) -> list[Step]:
+    """Stages that stand equally far from the sources share one step, and so their loads.
+
+    The last step also computes `others`, which it does not store.
+    """
     depths: dict[bytes, int] = {}
     steps: dict[int, Step] = defaultdict(Step)
 
@@ -284,8 +302,9 @@ def _steps_by_depth(outputs: Sequence[tuple[Lanes, ...]], totals: Sequence[Lanes
                 steps[depths[value.key]].values.append((value,))
         return max((depths[value.key] + 1 for value in needed), default=0)
 
-    last = depth_of([*(value for packed in outputs for value in packed), *totals])
-    steps[last].values, steps[last].totals = list(outputs), totals
-    for step in steps.values():
-        step.nodes = walk([*(value for packed in step.values for value in packed), *step.totals])
+    last = depth_of([*(value for packed in outputs for value in packed), *others])
+    steps[last].values = list(outputs)
+    for depth, step in steps.items():
+        values = [value for packed in step.values for value in packed]
+        step.nodes = walk([*values, *(others if depth == last else ())])
     return [steps[depth] for depth in range(last + 1)]

@@ -20,6 +20,7 @@ from streamfilt.simd.codegen.emit import (
 )
 from streamfilt.simd.codegen.plan import Plan, Step, channels, identity
 from streamfilt.simd.codegen.scalar import BYTE, WORD, Function, Word
+from streamfilt.simd.codegen.sparse import ExceptionList
 from streamfilt.simd.codegen.target import Target
 from streamfilt.simd.lang.lanes import Lanes
 
@@ -52,7 +53,8 @@ class _Row:
         self.lanes = lane_count(step, target)
         self.emitter = Emitter(self.builder, target, self.lanes, self._leaf, plan.policy.fused)
         self.emitter.on_promise = self._check if target.checks else None
-        self.rows = {slot: self._row_address(*slot).pointer() for slot in step.slots}
+        self.starts = {slot: self._row_address(*slot) for slot in step.slots}
+        self.rows = {slot: start.pointer() for slot, start in self.starts.items()}
 
     def _row_address(self, number: int, age: int) -> Word:
         ring = self.plan.rings[number]
@@ -67,13 +69,29 @@ class _Row:
         ahead = [
             (self.scratch[ring.ahead + age].pointer(), ring.pixel_bytes) for ring, age in rings
         ]
+        listed = None
+        if exceptions := self.step.exceptions:
+            listed = ExceptionList(self.code, self.plan, self.step, self._start_of)
         for x in self.code.range(self.begin, self.end, self.lanes):
             self.x = x
             self._compute_and_store()
             self._add_up()
+            if listed and exceptions:
+                mask = Word(self.builder, self.emitter.emit(exceptions.mask))
+                listed.add(x, mask & self._before_end())
             for row, size in ahead:
                 for line in range(0, self.lanes * size, 64):
                     prefetch(self.builder, self._address(row, line, size, BYTE))
+        if listed:
+            outputs = [self.starts[ring, 0] for ring in self.step.rings]
+            listed.compute(outputs, self.emitter.target, self._parameter)
+
+    def _start_of(self, read: Lanes) -> Word:
+        return self.starts[self.plan.slot_of(read, self.step)]
+
+    def _parameter(self, node: Lanes, lanes: int) -> ir.Value:
+        place = self.parameters + 4 * self.plan.parameters.index(str(node.detail[0]))
+        return broadcast(self.builder, place.load(ir.FloatType()), lanes)
 
     def _compute_and_store(self) -> None:
         waiting = list(zip(self.step.values, self.step.stores, strict=True))
@@ -138,8 +156,7 @@ class _Row:
     def _leaf(self, node: Lanes) -> ir.Value:
         builder = self.builder
         if node.op == "parameter":
-            place = self.parameters + 4 * self.plan.parameters.index(str(node.detail[0]))
-            return broadcast(builder, place.load(ir.FloatType()), self.lanes)
+            return self._parameter(node, self.lanes)
         (_, dx), (channel, count) = node.offset, channels(node)
         row = self.rows[self.plan.slot_of(node, self.step)]
         _, offset = self.plan.places[identity(node)]

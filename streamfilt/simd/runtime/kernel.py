@@ -12,6 +12,7 @@ from streamfilt.simd.codegen.rows import lane_count
 from streamfilt.simd.codegen.tables import BLOCK_MARGINS, FRAME_FIELDS, MARGIN, PLANE_FIELDS
 from streamfilt.simd.codegen.target import current
 from streamfilt.simd.lang.lanes import Lanes
+from streamfilt.simd.lang.sparse import Exceptions
 from streamfilt.simd.runtime.job import Job, Port, port_for, words
 from streamfilt.simd.runtime.pool import work_loop
 
@@ -29,15 +30,18 @@ class Kernel:
         self,
         *outputs: Lanes | Sequence[Lanes],
         totals: Sequence[Lanes] = (),
+        exceptions: Exceptions | None = None,
         policy: Policy = _PLAIN,
     ) -> None:
         self._outputs = [
             tuple(map(_stored, [output] if isinstance(output, Lanes) else output))
             for output in outputs
         ]
-        plan = self._plan = Plan(self._outputs, current(), policy, totals)
+        plan = self._plan = Plan(self._outputs, current(), policy, totals, exceptions)
         identity = b"|".join(b"".join(value.key for value in packed) for packed in self._outputs)
         identity += b"+".join([b"", *(total.key for total in totals)])
+        if exceptions:
+            identity += b"?".join([b"", *(v.key for v in (exceptions.mask, *exceptions.values))])
         self._loop = native.load(identity + repr(policy).encode(), partial(build_band, plan))
         lanes = [lane_count(step, current()) for step in plan.steps]
         self._cost = sum(len(step.nodes) / n for step, n in zip(plan.steps, lanes, strict=True))
