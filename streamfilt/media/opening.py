@@ -16,9 +16,7 @@ from streamfilt.media.files.source import FileSource
 from streamfilt.media.files.staging import check_targets
 from streamfilt.media.live.devices.cameras import open_camera
 from streamfilt.media.live.devices.microphone import Microphone
-from streamfilt.media.live.network import open_pipe, open_stream
 from streamfilt.media.live.paced import PacedSource
-from streamfilt.media.live.publisher import Publisher
 from streamfilt.media.live.recorder import Recorder
 from streamfilt.media.live.source import LiveSource, ReconnectingSource
 from streamfilt.media.live.virtualcam import VirtualCamera
@@ -51,8 +49,12 @@ def _open(name: str, settings: SourceSettings, warn: Warn) -> FileSource | Recon
     if (camera := _camera_in(name)) is not None:
         return open_camera(camera, settings, warn)
     if settings.live and (name == "-" or (not scheme_of(name) and Path(name).is_fifo())):
+        from streamfilt.media.live.network import open_pipe
+
         return open_pipe(name, settings, warn)
     if scheme_of(name):
+        from streamfilt.media.live.network import open_stream  # it loads ssl, which is slow
+
         address = Address(name, "STREAMFILT_PASSWORD")
         stream = open_stream(address, settings, warn)
         if isinstance(stream, ReconnectingSource):
@@ -70,6 +72,8 @@ def open_sink(name: str, source: Source, settings: OutputSettings, warn: Warn) -
     if scheme_of(name):
         if not isinstance(source, LiveSource):
             raise UsageError("a file can only be published in real time: add --realtime")
+        from streamfilt.media.live.publisher import Publisher
+
         return Publisher(Address(name, "STREAMFILT_OUTPUT_PASSWORD"), source, settings, warn)
     if isinstance(source, LiveSource) and _is_recording(name):
         return Recorder(Path(name), container_for(name), source, settings, warn)

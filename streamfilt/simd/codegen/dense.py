@@ -149,9 +149,10 @@ class _Layer:
                 vectors, totals, sums = self._vectors(own + pair * self.count), iter(sums), []
                 for place in places:
                     both = (inputs + (place + pair)).load(_INT32)
-                    for vector in vectors:
-                        spread = broadcast(self.builder, both, vector.type.count)
-                        sums.append(self.builder.add(next(totals), self._products(spread, vector)))
+                    spread = {n: broadcast(self.builder, both, n) for n in sorted(set(self.widths))}
+                    for width, vector in zip(self.widths, vectors, strict=True):
+                        products = self._products(spread[width], vector)
+                        sums.append(self.builder.add(next(totals), products))
             return sums
 
         if term.channels == 4:

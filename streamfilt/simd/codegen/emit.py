@@ -1,6 +1,7 @@
 """LLVM vector instructions for the nodes of a formula."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 
 from llvmlite import ir
 
@@ -12,10 +13,14 @@ def element_type(node: Lanes) -> ir.Type:
     return ir.FloatType() if node.kind == "float" else ir.IntType(node.bits)
 
 
+@lru_cache(maxsize=1024)
+def vector_constant(bits: int, numbers: tuple[int, ...]) -> ir.Constant:
+    """Kept, since making and printing one takes as long as dozens of instructions."""
+    return ir.Constant(ir.VectorType(ir.IntType(bits), len(numbers)), list(numbers))
+
+
 def shuffle(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, picks: Iterable[int]) -> ir.Value:
-    indices = list(picks)
-    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(indices)), indices)
-    return builder.shuffle_vector(a, b, mask)
+    return builder.shuffle_vector(a, b, vector_constant(32, tuple(picks)))
 
 
 def broadcast(builder: ir.IRBuilder, scalar: ir.Value, lanes: int) -> ir.Value:
@@ -123,7 +128,7 @@ class Emitter:
         return ir.VectorType(element, self.lanes)
 
     def _splat(self, bits: int, number: object) -> ir.Constant:
-        return ir.Constant(self._vector(ir.IntType(bits)), [number] * self.lanes)
+        return vector_constant(bits, (number,) * self.lanes)
 
     def _sized(self, node: Lanes, bits: int) -> ir.Value:
         value = self.values[node.key]
@@ -145,6 +150,8 @@ class Emitter:
         return call(self.builder, f"llvm.{name}.v{self.lanes}{suffix}", args[0].type, *args)
 
     def _constant(self, node: Lanes) -> ir.Value:
+        if node.kind == "int":
+            return self._splat(node.bits, node.low)
         return ir.Constant(self._vector(element_type(node)), [node.detail[0]] * self.lanes)
 
     def _resize(self, node: Lanes) -> ir.Value:

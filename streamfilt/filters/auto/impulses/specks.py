@@ -21,7 +21,7 @@ def patches(plane: Plane, rows: Plane, columns: Plane) -> NDArray[np.float32]:
 def find_spots(current: Plane, past: Plane) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """Which patches changed in a compact spot of one sign, and which of those spots are new."""
     change = current - past
-    change -= np.median(change[:, _IS_RING], axis=1)[:, None, None]
+    change -= _ring_median(change)
     change *= np.sign(change[:, RADIUS, RADIUS])[:, None, None]
     contrast = change.max((1, 2))
     # A streak crosses the ring. A codec's ripple, or a thing that moved, leaves the other sign too.
@@ -29,10 +29,17 @@ def find_spots(current: Plane, past: Plane) -> tuple[NDArray[np.bool_], NDArray[
     core = change > contrast[:, None, None] / 2
     area = np.maximum(core.sum((1, 2)), 1)
     # A star that twinkles was there before, brighter or fainter.
-    before = past - np.median(past[:, _IS_RING], axis=1)[:, None, None]
+    before = past - _ring_median(past)
     is_new = np.abs((before * core).sum((1, 2))) / area < contrast / 4
     is_round = _elongation(core, area) < DUST.elongation
     return (contrast > DUST.clearance * unrest) & (area > 2) & is_round, is_new
+
+
+def _ring_median(squares: Plane) -> Plane:
+    """Not `np.median`, whose first call imports for half a frame's time."""
+    ring = np.sort(squares[:, _IS_RING])
+    middle = ring.shape[1] // 2
+    return np.asarray((ring[:, middle - 1] + ring[:, middle])[:, None, None] / 2)
 
 
 def _elongation(core: NDArray[np.bool_], area: Plane) -> Plane:
