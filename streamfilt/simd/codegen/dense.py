@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from itertools import accumulate, pairwise
+from typing import Literal, TypeVar
 
 from llvmlite import ir
 
@@ -16,6 +17,7 @@ from streamfilt.simd.codegen.emit import (
     call,
     concatenate,
     counted_loop,
+    prefetch,
     shuffle,
 )
 from streamfilt.simd.codegen.scalar import BYTE, WORD, Function, Word
@@ -33,6 +35,7 @@ MOST_COLUMNS = 8
 Activation = Literal["relu", "clip", "linear", "sigmoid", "sum"]
 """`clip` is to -1 and 1. A sigmoid gives Q15, and `sum` the int32 sums as they are."""
 
+Column = TypeVar("Column", int, Word)
 _INT32, _INT16 = ir.IntType(32), ir.IntType(16)
 _ONE = 1 << VALUE_BITS
 _LIMITS = {"relu": (0, 32767), "clip": (-_ONE, _ONE), "linear": (-32767, 32767)}
@@ -47,6 +50,10 @@ class TermShape:
     """Bytes from column to column."""
     zoom: int
     """log2 of how much finer its columns are than the output's."""
+
+    def place(self, column: Column) -> Column:
+        """The byte in its row at which an output's column reads."""
+        return (column << self.zoom + 1 >> 1) * self.step
 
 
 @dataclass(frozen=True)
@@ -100,7 +107,11 @@ class _Layer:
             start = table[t.LAYER_ADDRESS] + row * table[t.LAYER_STRIDE]
             outputs = [start + table[t.LAYER_PITCH] * k for k in range(self.shape.planes)]
             bias = self._bias(table[t.LAYER_BIAS])
+            ahead = [] if self.shape.is_narrow else self._next_rows(row, outputs)
             for x in code.range(0, columns, self.columns):
+                for line, term in ahead:
+                    for byte in range(0, term.place(self.columns), 64):
+                        prefetch(self.builder, (line + term.place(x) + byte).pointer())
                 sums, own = bias * self.columns, weights
                 for term, line in zip(self.shape.terms, inputs, strict=True):
                     sums = self._add_term(term, line, x, own, sums)
@@ -108,6 +119,18 @@ class _Layer:
                 self._store(sums, [output + x * self.step for output in outputs])
             for output in outputs:
                 self._repeat_edges(output, output + (columns - 1) * self.step)
+
+    def _next_rows(self, row: Word, outputs: Sequence[Word]) -> list[tuple[Word, TermShape]]:
+        """Of the outputs, and of the grids that are read whole."""
+        stride, own = (
+            self.code.args[0][t.LAYER_STRIDE],
+            TermShape(self.shape.channels, self.step, 0),
+        )
+        return [(output + stride, own) for output in outputs] + [
+            (self._term_row(index, row + 1), term)
+            for index, term in enumerate(self.shape.terms)
+            if term.step == 2 * term.channels
+        ]
 
     def _term_row(self, index: int, row: Word) -> Word:
         term = self.code.args[0] + 8 * (t.LAYER_FIELDS + index * t.TERM_FIELDS)
@@ -139,8 +162,8 @@ class _Layer:
     def _add_term(
         self, term: TermShape, line: Word, x: Word, weights: Word, sums: list[ir.Value]
     ) -> list[ir.Value]:
-        start = line + (x << term.zoom + 1 >> 1) * term.step
-        places = [(k << term.zoom + 1 >> 1) * term.step for k in range(self.columns)]
+        start = line + term.place(x)
+        places = [term.place(k) for k in range(self.columns)]
 
         def add_four(index: ir.Value, sums: list[ir.Value]) -> list[ir.Value]:
             byte = Word(self.builder, index)
@@ -167,24 +190,24 @@ class _Layer:
 
     def _store(self, sums: Sequence[ir.Value], outputs: Sequence[Word]) -> None:
         """Each plane gets its channels of all the columns at once."""
-        lanes, parts = [], []
-        for index, width in enumerate(self.widths):
-            first = sum(self.widths[:index])
-            lanes.append([(k, first + lane) for k in range(self.columns) for lane in range(width)])
-        if len(set(self.widths)) == 1:
-            order = [(k, channel) for k in range(self.columns) for channel in range(self.count)]
-            values = self._activate(sums)
-        else:
-            order, values = [], None
-            for index, own in enumerate(lanes):
-                part = self._activate(sums[index :: len(lanes)])
-                size = len(lanes[0])
-                parts.append(shuffle(self.builder, part, part, (k % len(own) for k in range(size))))
-                order += own * (size // len(own))
-            values = concatenate(self.builder, parts)
+        starts = accumulate(self.widths, initial=0)
+        channels = [range(start, end) for start, end in pairwise(starts)]
+        holds = [[(k, c) for c in own] for k in range(self.columns) for own in channels]
+        # Sums of one width are activated together, which fills the registers.
+        parts, order = [], []
+        for width in sorted(set(self.widths), reverse=True):
+            chosen = [index for index, own in enumerate(holds) if len(own) == width]
+            parts.append(self._activate([sums[index] for index in chosen]))
+            lanes = [lane for index in chosen for lane in holds[index]]
+            size = parts[0].type.count
+            parts[-1] = shuffle(
+                self.builder, parts[-1], parts[-1], (k % len(lanes) for k in range(size))
+            )
+            order += [lanes[k % len(lanes)] for k in range(size)]
+        values = concatenate(self.builder, parts)
         for plane, output in enumerate(outputs):
-            channels = range(plane * self.shape.channels, (plane + 1) * self.shape.channels)
-            picks = (order.index((k, c)) for k in range(self.columns) for c in channels)
+            own = range(plane * self.shape.channels, (plane + 1) * self.shape.channels)
+            picks = (order.index((k, channel)) for k in range(self.columns) for channel in own)
             output.store(shuffle(self.builder, values, values, picks))
 
     def _repeat_edges(self, first: Word, last: Word) -> None:

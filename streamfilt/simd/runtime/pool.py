@@ -118,7 +118,7 @@ def _bands(phase: Sequence[Job], threads: int) -> Iterator[tuple[Job, int, int]]
         while first < job.rows:
             rows = job.rows - first
             if threads > 1 and job.divisible and job.cost:
-                share = max(0.7 * left, _SMALLEST_BAND * whole) / threads
+                share = max(0.7 * left, _SMALLEST_BAND * whole, _SMALLEST_SHARED / 8) / threads
                 wanted = math.ceil(job.rows * share / job.cost)
                 rows = wanted if wanted < 0.75 * rows else rows
             yield job, first, first + rows
