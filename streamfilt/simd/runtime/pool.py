@@ -27,7 +27,7 @@ _SMALLEST_BAND = 0.08
 _SMALLEST_SHARED = 300_000
 # About 0.2 ms of looking for work before a thread sleeps: a sleeping one wakes too slowly.
 _PATIENCE = 200_000
-_NAP_SECONDS = 5e-5
+_NAP_SECONDS = 1e-4
 
 _ROUTINE = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4)
 _local = threading.local()
@@ -93,7 +93,10 @@ class Schedule:
             work_loop()(ctypes.addressof(tasks), until == tables.FINISHED, _PATIENCE, scratch)
             if tasks[until] == tasks[tables.TASKS]:
                 return
-            time.sleep(_NAP_SECONDS)
+            # The thread that holds things up has lost its core, as to an encoder. Spin no more.
+            finished = tasks[tables.FINISHED]
+            while tasks[tables.CLAIMED] > tasks[tables.FINISHED] == finished:
+                time.sleep(_NAP_SECONDS)
 
 
 class Schedules:
