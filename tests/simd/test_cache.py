@@ -66,7 +66,7 @@ def test_a_cache_that_cannot_be_written_costs_only_time(restart):
 def test_a_warm_start_does_not_import_numba():
     script = (
         "import sys, numpy, streamfilt\n"
-        "streamfilt.Chain('pind')(numpy.zeros((4, 4), 'uint8'))\n"
+        "streamfilt.Chain('sodmf')(numpy.zeros((4, 4), 'uint8'))\n"
         "print('numba' in sys.modules)"
     )
     for _ in range(2):

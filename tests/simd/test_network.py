@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 import pytest
 
-from streamfilt.simd.codegen import dense, native
+from streamfilt.simd.codegen import native
 from streamfilt.simd.codegen.plan import Policy
+from streamfilt.simd.codegen.routines import dense
 from streamfilt.simd.codegen.target import Target
 from streamfilt.simd.lang.groups import folded, partner
 from streamfilt.simd.lang.lanes import source

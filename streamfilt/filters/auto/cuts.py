@@ -12,9 +12,9 @@ from streamfilt.filters.auto.grain.features import BRIGHTNESS, COARSE_DETAIL
 from streamfilt.filters.auto.planes.margins import with_margin
 from streamfilt.filters.auto.tuning import CUTS
 from streamfilt.frame import Plane
-from streamfilt.simd.codegen.dense import VALUE_BITS
-from streamfilt.simd.codegen.gather import gather_function
 from streamfilt.simd.codegen.plan import Policy
+from streamfilt.simd.codegen.routines.dense import VALUE_BITS
+from streamfilt.simd.codegen.routines.gather import gather_function
 from streamfilt.simd.lang.lanes import Lanes, parameter, source, stage
 from streamfilt.simd.lang.maths import exp2, total
 from streamfilt.simd.lang.memo import once

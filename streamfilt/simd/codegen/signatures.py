@@ -1,4 +1,4 @@
-"""The arguments of each routine that filters bind, by name. Both Python and the loop read them."""
+"""The arguments of each routine that filters bind, by name. Its code reads them so too."""
 
 from collections import namedtuple
 from itertools import accumulate

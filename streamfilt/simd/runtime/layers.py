@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamfilt.frame import Plane, new_plane
-from streamfilt.simd.codegen.dense import (
+from streamfilt.simd.codegen.routines.dense import (
     MOST_COLUMNS,
     Activation,
     LayerShape,

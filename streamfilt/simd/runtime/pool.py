@@ -17,8 +17,8 @@ from queue import SimpleQueue
 import numpy as np
 
 from streamfilt.simd.codegen import tables
+from streamfilt.simd.codegen.routines.tasks import work_function
 from streamfilt.simd.codegen.target import current
-from streamfilt.simd.codegen.tasks import work_function
 from streamfilt.simd.runtime.job import Job, words
 
 # Each band redoes a few rows, so none is smaller than this part of a thread's share.

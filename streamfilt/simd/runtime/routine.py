@@ -1,4 +1,4 @@
-"""Loops that formulas cannot express, compiled by numba and cached like any kernel."""
+"""Loops that go sample by sample, compiled by numba and cached like any kernel."""
 
 from importlib import import_module
 from typing import Any

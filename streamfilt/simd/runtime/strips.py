@@ -3,7 +3,7 @@
 import ctypes
 from collections.abc import Sequence
 
-from streamfilt.simd.codegen.tasks import strips_function
+from streamfilt.simd.codegen.routines.tasks import strips_function
 from streamfilt.simd.runtime.job import Job, words
 
 

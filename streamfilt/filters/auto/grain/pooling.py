@@ -3,7 +3,7 @@
 from streamfilt.filters.auto.grain.controls import ONE
 from streamfilt.filters.auto.grain.design import HEAD_FLOOR
 from streamfilt.frame import Plane
-from streamfilt.simd.codegen.pooling import SCRATCH_BYTES, pooling_function
+from streamfilt.simd.codegen.routines.pooling import SCRATCH_BYTES, pooling_function
 from streamfilt.simd.runtime.binding import bind
 from streamfilt.simd.runtime.job import Job
 

@@ -9,10 +9,10 @@ import numpy as np
 from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.planes.margins import extend
 from streamfilt.frame import Plane
-from streamfilt.simd.codegen.blocks import block, weight
+from streamfilt.simd.codegen.routines.blocks import block, weight
+from streamfilt.simd.codegen.routines.warp import WarpShape, warp_function
 from streamfilt.simd.codegen.tables import TAP_REACH
 from streamfilt.simd.codegen.target import current
-from streamfilt.simd.codegen.warp import WarpShape, warp_function
 from streamfilt.simd.lang.lanes import Lanes
 from streamfilt.simd.lang.maths import mul_q15
 from streamfilt.simd.lang.memo import once

@@ -14,7 +14,7 @@ from streamfilt.filters.auto.planes.brightness import Brightness
 from streamfilt.filters.auto.planes.margins import extend
 from streamfilt.filters.auto.tuning import MOTION
 from streamfilt.frame import Plane
-from streamfilt.simd.codegen.search import SCRATCH_BYTES, SearchShape, search_function
+from streamfilt.simd.codegen.routines.search import SCRATCH_BYTES, SearchShape, search_function
 from streamfilt.simd.codegen.tables import REACH, TAP_REACH
 from streamfilt.simd.lang.memo import once
 from streamfilt.simd.runtime.binding import bind

@@ -3,7 +3,7 @@
 from numpy.typing import DTypeLike
 
 from streamfilt.frame import Plane, new_plane
-from streamfilt.simd.codegen.margins import extension_function
+from streamfilt.simd.codegen.routines.margins import extension_function
 from streamfilt.simd.codegen.tables import MARGIN
 from streamfilt.simd.runtime.binding import bind
 from streamfilt.simd.runtime.job import Job

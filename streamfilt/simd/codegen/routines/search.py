@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from llvmlite import ir
 
 from streamfilt.simd.codegen import native
-from streamfilt.simd.codegen.blocks import BlockEmitter, Corner, Products, prefetch_share
 from streamfilt.simd.codegen.emit import call, concatenate, lane_sum, shuffle
+from streamfilt.simd.codegen.routines.blocks import BlockEmitter, Corner, Products, prefetch_share
 from streamfilt.simd.codegen.scalar import BYTE, WORD, Function, PlaneArgument, Word
 from streamfilt.simd.codegen.signatures import SIGNATURES
 from streamfilt.simd.codegen.tables import REACH, TAP_REACH

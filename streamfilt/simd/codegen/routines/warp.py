@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from llvmlite import ir
 
 from streamfilt.simd.codegen import native
-from streamfilt.simd.codegen.blocks import BlockEmitter, Corner, prefetch_share
 from streamfilt.simd.codegen.emit import shuffle
+from streamfilt.simd.codegen.routines.blocks import BlockEmitter, Corner, prefetch_share
 from streamfilt.simd.codegen.scalar import BYTE, Function, PlaneArgument, Word
 from streamfilt.simd.codegen.signatures import SIGNATURES
 from streamfilt.simd.codegen.tables import TAP_REACH
