@@ -11,7 +11,7 @@ import pytest
 import streamfilt
 from streamfilt.cli.main import invoke
 from tests.engine.running import started, video_of
-from tests.files.clips import Probe, make
+from tests.files.clips import SOUND, VIDEO, Probe, make
 from tests.live.background import Job
 from tests.live.servers import serving
 from tests.waiting import HANG
@@ -161,3 +161,13 @@ def test_a_live_source_keeps_its_field_order(tmp_path):
     assert {
         (f["interlaced_frame"], f["top_field_first"]) for f in Probe(tmp_path / "out.mkv").frames
     } == {(1, 0)}
+
+
+@pytest.mark.parametrize("packing", ["mpegts", "fmp4"])
+def test_a_missing_part_of_finished_hls_is_told(packing, tmp_path, caplog):
+    parts = f"-g 5 -hls_time 0.2 -hls_list_size 0 -hls_segment_type {packing}"
+    path = make(tmp_path / "clip.m3u8", f"{VIDEO} {SOUND} {parts}")
+    assert streamfilt.run(path, filters="copy").frames == 25 and not caplog.text
+    next(tmp_path.glob("clip2.*")).unlink()
+    assert streamfilt.run(path, filters="copy").frames == 20
+    assert "1 gap in the data" in caplog.text

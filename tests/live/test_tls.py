@@ -133,6 +133,18 @@ def test_the_parts_of_a_playlist_on_another_server_are_checked_too(
             streamfilt.run(f"{plain}/clip.m3u8", filters="copy", verify_tls=True)
 
 
+def test_a_missing_part_of_a_secure_playlist_is_told(ca_file, tmp_path, caplog):
+    with (
+        serving(partial(SimpleHTTPRequestHandler, directory=tmp_path)) as plain,
+        TlsFront(int(plain.rpartition(":")[2]), OURS.issue_cert("localhost")) as front,
+    ):
+        make(tmp_path / "clip.m3u8", f"{VIDEO} -g 5 -hls_time 0.2 -hls_list_size 0")
+        (tmp_path / "clip2.ts").unlink()
+        url = f"https://localhost:{front.port}/clip.m3u8"
+        assert streamfilt.run(url, filters="copy", ca_file=ca_file).frames == 20
+        assert f"skipped a part of {url}" in caplog.text and "404" in caplog.text
+
+
 def test_a_wrong_ca_file(tmp_path):
     (tmp_path / "text.pem").write_text("words")
     for name, cause in (("text.pem", "no PEM certificate"), ("none.pem", "No such file")):

@@ -8,7 +8,7 @@ from streamfilt.media.files.timeline import MAX_GAP, length_of, start_of
 
 _FRAMING = 1024
 """More bytes than lie between two blocks of an undamaged file."""
-_BROADCAST = ("mpegts", "mpeg")
+_BROADCAST = ("mpegts", "mpeg", "hls")
 _SUSPECT_PACKETS = 30
 """After a broken packet, a leap in time within so many is a loss. A join has no leap."""
 _UNEVEN_SHARE = 0.1

@@ -3,7 +3,7 @@
 import ssl
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from urllib.parse import urlsplit
 
 import av
@@ -97,6 +97,7 @@ class _Connector:
     ) -> None:
         self._address, self._options, self._live = address, options, live
         self._trust, self._warn, self._is_first = trust, warn, True
+        self._on_skip = cache(lambda cause: warn(f"skipped a part of {address}: {cause}"))
 
     def __call__(self) -> Feed:
         feed = self._connect()
@@ -123,7 +124,7 @@ class _Connector:
                 is_same_host = urlsplit(body.url).hostname == urlsplit(address.reveal()).hostname
                 login = urlsplit(address.reveal()).netloc.rpartition("@")[0] * is_same_host
                 url = body.url.replace("://", f"://{login}@", 1) if login else body.url
-                opener = playlists.PartOpener(url, self._trust, patience)
+                opener = playlists.PartOpener(url, self._trust, patience, self._on_skip)
                 remote = Remote(playlists.OPTIONS, io_open=opener, url=url)
         options = self._options | self._trust.options | remote.options
         container = open_input(

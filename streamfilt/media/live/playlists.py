@@ -8,6 +8,7 @@ import av
 
 from streamfilt.media.live.feed import FeedError, open_input
 from streamfilt.media.live.tls import Trust
+from streamfilt.media.ports import Warn
 
 # Its reuse of connections needs FFmpeg's own kind of file.
 OPTIONS = {"http_persistent": "0", "http_multiple": "0"}
@@ -15,10 +16,13 @@ _PART = {"protocol_whitelist": "http,https,tcp,tls,crypto,data", "raw_packet_siz
 
 
 class PartOpener:
-    """PyAV's `io_open`. FFmpeg still fetches and decrypts each part, as raw data."""
+    """PyAV's `io_open`. FFmpeg still fetches and decrypts each part, as raw data.
 
-    def __init__(self, url: str, trust: Trust, patience: float) -> None:
-        self._trust, self._patience = trust, patience
+    `warn` gets the cause whenever a part cannot be opened.
+    """
+
+    def __init__(self, url: str, trust: Trust, patience: float, warn: Warn) -> None:
+        self._trust, self._patience, self._warn = trust, patience, warn
         self._trusts = {urlsplit(url).netloc: trust}
 
     def __call__(self, url: str, flags: int, options: dict[str, str]) -> "_Part":
@@ -32,7 +36,8 @@ class PartOpener:
                     lambda: open_input(url, "data", options | _PART | trust.options, self._patience)
                 )
             )
-        except FeedError:
+        except FeedError as failure:
+            self._warn(str(failure))
             return _Part(None)  # as for a part that is damaged, FFmpeg goes on to the next
 
 
