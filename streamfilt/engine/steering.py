@@ -26,6 +26,12 @@ class Steering:
         with self._lock:
             return self.chain.text_with(self._untuned(self.chain))
 
+    @property
+    def text_to_run(self) -> str:
+        """The same with effort=normal where it was named, since that forbids stepping down."""
+        with self._lock:
+            return self.chain.text_with(self._untuned(self.chain), kept=["effort"])
+
     def replace(self, chain: FrameChain) -> None:
         with self._lock:
             self.chain, self.stand_in, self.controls.tuning = chain, None, chain.tuning

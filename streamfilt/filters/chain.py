@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -60,8 +60,8 @@ class FrameChain:
     def text(self) -> str:
         return self.text_with({})
 
-    def text_with(self, values: Mapping[str, float]) -> str:
-        return ",".join(step.changed(values).text for step in self._steps)
+    def text_with(self, values: Mapping[str, float], kept: Collection[str] = ()) -> str:
+        return ",".join(step.changed(values).spelled(kept) for step in self._steps)
 
     @property
     def lighter(self) -> str | None:

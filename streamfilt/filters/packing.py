@@ -57,9 +57,11 @@ class Packing:
 
     def _subsampler_for(self, image: Plane) -> "Subsampler | None":
         """A video that once shows colour in finer detail is filtered in full from then on."""
+        if not self._may_subsample:
+            return None
         from streamfilt.filters.upsampled import Subsampler, is_upsampled
 
-        if self._may_subsample and self._frames % _FRAMES_APART == 0:
+        if self._frames % _FRAMES_APART == 0:
             self._may_subsample = is_upsampled(image)
         self._frames += 1
         if not self._may_subsample:

@@ -1,7 +1,7 @@
 """The text form of a chain, as in FFmpeg: `pind,svmf:theta=3:norm=1`, or `svmf=3`."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic, Protocol, Self, TypeVar
 
@@ -32,10 +32,15 @@ class Step(Generic[Entry]):
     @property
     def text(self) -> str:
         """The shortest spelling: defaults are left out."""
+        return self.spelled()
+
+    def spelled(self, kept: Collection[str] = ()) -> str:
+        """With those of the parameters `kept` that the text named, even at their defaults."""
         changed = [
             f"{param.name}={param.spell(self.values[param.name])}"
             for param in self.entry.params
             if self.values[param.name] != param.default
+            or (param.name in kept and param.name in self.given)
         ]
         return ":".join([self.name, *changed])
 

@@ -1,6 +1,6 @@
 """RGB that a decoder made from 4:2:0, filtered at the resolution that its colour really has.
 
-OpenCV hands over files and streams so. It halves `auto`'s work, and loses nothing.
+OpenCV hands over files and streams so. It halves `auto`'s work.
 """
 
 from collections.abc import Sequence

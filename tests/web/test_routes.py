@@ -161,6 +161,14 @@ def test_the_command_line_and_the_pipeline_file_give_what_was_shown(tmp_path):
     assert len(video_of(clip.with_stem(f"{clip.stem}-clean"))) == 7
 
 
+def test_a_named_effort_is_exported_since_it_forbids_stepping_down():
+    with served(*CAMERA, "-f", "auto:effort=normal") as server:
+        for route in ("/command.txt", "/pipeline.toml"):
+            assert b"auto:effort=normal" in server.get(route)
+        server.get("/settings", {"filters": "auto"})
+        assert b"effort" not in server.get("/command.txt")
+
+
 def test_the_command_hides_secrets_and_suits_powershell():
     job = Export(
         "rtsp://me:pass word@cam/a&b", "-it's.mkv", SimpleNamespace(live=True), resolve(None)

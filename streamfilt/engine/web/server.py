@@ -131,12 +131,12 @@ class WebSink(Sink):
         return web.json_response([[spec.family, spec.name, spec.summary] for spec in specs])
 
     async def _command(self, request: web.Request) -> web.Response:
-        command = self._desk.job.command(self._desk.steering.text)
+        command = self._desk.job.command(self._desk.steering.text_to_run)
         return web.Response(text=command.encode(errors="replace").decode())
 
     async def _pipeline(self, request: web.Request) -> web.Response:
         return web.Response(
-            text=self._desk.job.pipeline_file(self._desk.steering.text),
+            text=self._desk.job.pipeline_file(self._desk.steering.text_to_run),
             content_type="application/toml",
             headers={"Content-Disposition": 'attachment; filename="pipeline.toml"'},
         )

@@ -76,7 +76,7 @@ async function followPictures() {
       const decode = (length) =>
         createImageBitmap(body.slice(end, (end += +length)), { colorSpaceConversion: "none" });
       stage.show(await Promise.all(files.map(decode)));
-      seen = $("picture").dataset.frame = response.headers.get("X-Frame");
+      seen = response.headers.get("X-Frame");
       $("quality").textContent = lossless ? "lossless" : "JPEG: pause to judge noise";
     } catch (error) {
       if (error.refused) $("quality").textContent = error.message;
