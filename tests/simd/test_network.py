@@ -68,15 +68,22 @@ def test_layers_on_other_instruction_sets(other_cpu):
     check_layers()
 
 
-def test_a_layer_is_generated_for_arm():
+@pytest.mark.parametrize(
+    ("target", "instruction"),
+    [
+        (Target("aarch64-unknown-linux-gnu", "generic", "+neon"), "smlal2"),
+        (Target("x86_64-unknown-linux-gnu", "haswell", "+avx2"), "vpmaddwd"),
+        (Target("x86_64-unknown-linux-gnu", "znver4", "+avx512bw,+avx512vnni"), "vpdpwssd"),
+    ],
+)
+def test_a_layer_uses_the_dot_products_of_each_cpu(target, instruction):
     from llvmlite import binding
 
     binding.initialize_all_targets()
     binding.initialize_all_asmprinters()
-    target = Target("aarch64-unknown-linux-gnu", "generic", "+neon")
     shape = dense.LayerShape((dense.TermShape(8, 16, 0),), 1, 32, "relu", 1, is_narrow=False)
     module = native.module_of(partial(dense.build_layer, shape), target, "layer")
-    assert native.machine_code(module, target).startswith(b"\x7fELF")
+    assert instruction in target.machine().emit_assembly(module)
 
 
 @pytest.mark.parametrize("side", [4, 8])

@@ -165,7 +165,13 @@ class Emitter:
             below = self.builder.icmp_signed("<", value, self._splat(64, node.low))
             above = self.builder.icmp_signed(">", value, self._splat(64, node.high))
             self.on_promise(node, self.builder.or_(below, above))
-        return self._operands(node)[0]
+        return self._low_bits(given, node.bits)
+
+    def _low_bits(self, node: Lanes, bits: int) -> ir.Value:
+        """Those of a sum need only those of its terms. LLVM sees that for x86 alone."""
+        if node.op in ("add", "sub") and node.bits > bits:
+            return getattr(self.builder, node.op)(*(self._low_bits(a, bits) for a in node.args))
+        return self._sized(node, bits)
 
     def _float(self, node: Lanes) -> ir.Value:
         (whole,) = node.args
@@ -305,7 +311,9 @@ class Emitter:
         return self._shifted_back(node, self.builder.mul(*self._widened(node, signed)), 16)
 
     def _mul_q15(self, node: Lanes) -> ir.Value:
-        # LLVM does not find pmulhrsw by itself.
+        # LLVM finds neither sqrdmulh nor pmulhrsw by itself.
+        if self.target.is_arm and self.lanes % 8 == 0:
+            return self._in_pieces("llvm.aarch64.neon.sqrdmulh.v8i16", 8, self._operands(node))
         for feature, width, name in (
             ("avx512bw", 32, "avx512.pmul.hr.sw.512"),
             ("avx2", 16, "avx2.pmul.hr.sw"),

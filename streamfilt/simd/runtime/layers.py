@@ -15,6 +15,7 @@ from streamfilt.simd.codegen.routines.dense import (
     Activation,
     LayerShape,
     TermShape,
+    in_reading_order,
     layer_function,
 )
 from streamfilt.simd.runtime.job import Job, words
@@ -55,11 +56,9 @@ def layer(
     rows, columns, channels = outputs[0].shape
     if inputs != sum(term.grid.shape[2] for term in terms) or count != channels * len(outputs):
         raise ValueError("the weights do not fit the layer's inputs and outputs")
-    # pmaddwd multiplies two inputs at a time.
-    paired = new_plane((inputs // 2, count, 2), np.int16)
-    paired[:] = weights.reshape(-1, 2, count).transpose(0, 2, 1)
+    ordered = in_reading_order(weights)
     first, pitch = outputs[0], outputs[-1].ctypes.data - outputs[0].ctypes.data
-    table = [paired.ctypes.data, bias.ctypes.data, first.ctypes.data, first.strides[0], columns]
+    table = [ordered.ctypes.data, bias.ctypes.data, first.ctypes.data, first.strides[0], columns]
     table.append(pitch // max(len(outputs) - 1, 1))
     for term in terms:
         grid, (dy, dx) = term.grid, term.offset
@@ -67,5 +66,5 @@ def layer(
         table.append(term.zoom[0] + 1)
     shapes = tuple(TermShape(t.grid.shape[2], t.grid.strides[1], t.zoom[1]) for t in terms)
     shape = LayerShape(shapes, len(outputs), channels, activation, edge, columns == 1)
-    cost, keep = rows * columns * weights.size / 12, (outputs, terms, paired, bias)
+    cost, keep = rows * columns * weights.size / 12, (outputs, terms, ordered, bias)
     return Job(layer_function(shape), words(table), (), rows, cost, 0, keep=keep)

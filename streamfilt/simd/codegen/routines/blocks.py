@@ -88,14 +88,19 @@ class BlockEmitter:
             place.row(dy).store(vector)
 
     def dot_products(self, products: Products) -> list[ir.Value]:
-        """Neighbouring products are added first: the shape that LLVM turns into pmaddwd."""
+        """On x86 neighbouring products are added first: the shape that becomes pmaddwd."""
         builder, wide = self.builder, ir.VectorType(_INT32, self.width)
-        sums: list[ir.Value] = [ir.VectorType(_INT32, self.width // 2)(None)] * len(products)
+        parts = 2 if self.emitter.target.is_x86 else self.width // 4
+        sums: list[ir.Value] = [ir.VectorType(_INT32, self.width // parts)(None)] * len(products)
         for row in zip(*products, strict=True):
             for index, pair in enumerate(row):
                 product = builder.mul(*(builder.sext(self.emitter.emit(v), wide) for v in pair))
-                halves = (
-                    shuffle(builder, product, product, range(k, self.width, 2)) for k in (0, 1)
-                )
-                sums[index] = builder.add(sums[index], builder.add(*halves))
+                if self.emitter.target.is_x86:
+                    halves = (range(k, self.width, 2) for k in (0, 1))
+                    both = builder.add(*(shuffle(builder, product, product, own) for own in halves))
+                    sums[index] = builder.add(sums[index], both)
+                    continue
+                for first in range(0, self.width, 4):
+                    four = shuffle(builder, product, product, range(first, first + 4))
+                    sums[index] = builder.add(sums[index], four)
         return [lane_sum(builder, vector) for vector in sums]

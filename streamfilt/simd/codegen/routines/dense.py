@@ -7,8 +7,10 @@ from functools import partial
 from itertools import accumulate, pairwise
 from typing import Literal, TypeVar
 
+import numpy as np
 from llvmlite import ir
 
+from streamfilt.frame import Plane, new_plane
 from streamfilt.simd.codegen import native
 from streamfilt.simd.codegen import tables as t
 from streamfilt.simd.codegen.emit import (
@@ -21,7 +23,7 @@ from streamfilt.simd.codegen.emit import (
     shuffle,
 )
 from streamfilt.simd.codegen.scalar import BYTE, WORD, Function, Word
-from streamfilt.simd.codegen.target import Target
+from streamfilt.simd.codegen.target import Target, current
 from streamfilt.simd.lang.lanes import Lanes, minimum, source
 from streamfilt.simd.lang.maths import exp2
 from streamfilt.simd.lang.memo import once
@@ -36,9 +38,15 @@ Activation = Literal["relu", "clip", "linear", "sigmoid", "sum"]
 """`clip` is to -1 and 1. A sigmoid gives Q15, and `sum` the int32 sums as they are."""
 
 Column = TypeVar("Column", int, Word)
+Sums = list[ir.Value]
 _INT32, _INT16 = ir.IntType(32), ir.IntType(16)
 _ONE = 1 << VALUE_BITS
 _LIMITS = {"relu": (0, 32767), "clip": (-_ONE, _ONE), "linear": (-32767, 32767)}
+_PMADDWD = {
+    16: "llvm.x86.avx512.pmaddw.d.512",
+    8: "llvm.x86.avx2.pmadd.wd",
+    4: "llvm.x86.sse2.pmadd.wd",
+}
 # Eight sums in flight hide the latency of a multiply-add.
 _SUMS = 8
 
@@ -68,6 +76,15 @@ class LayerShape:
     """Whether it has one column only."""
 
 
+def in_reading_order(weights: Plane) -> Plane:
+    """`weights` are int16 of (inputs, outputs)."""
+    inputs, count = weights.shape
+    together = 2 if current().is_x86 else 1
+    result = new_plane((inputs // together, count, together), np.int16)
+    result[:] = weights.reshape(-1, together, count).transpose(0, 2, 1)
+    return result
+
+
 @once
 def layer_function(shape: LayerShape) -> int:
     return native.load(repr(shape).encode(), partial(build_layer, shape))
@@ -93,9 +110,11 @@ class _Layer:
         self.code, self.builder, self.shape, self.target = code, code.builder, shape, target
         self.count, self.formula = shape.planes * shape.channels, _activated(shape.activation)
         self.step = shape.channels * self.formula.bits // 8
+        # smlal and smlal2 take the two halves of one register of weights.
+        widest = target.register_bytes // (4 if target.is_x86 else 2)
         self.widths: list[int] = []
         while left := self.count - sum(self.widths):
-            self.widths.append(min(target.register_bytes // 4, 1 << left.bit_length() - 1))
+            self.widths.append(min(widest, 1 << left.bit_length() - 1))
         columns = max(_SUMS // len(self.widths), 1)
         self.columns = 1 if shape.is_narrow else 1 << columns.bit_length() - 1
 
@@ -137,27 +156,44 @@ class _Layer:
         y = (row << term[t.TERM_ZOOM_Y] >> 1) + term[t.TERM_DY]
         return term[t.TERM_ADDRESS] + y.clip(0, term[t.TERM_ROWS] - 1) * term[t.TERM_STRIDE]
 
-    def _vectors(self, address: Word) -> list[ir.Value]:
-        starts = (4 * sum(self.widths[:k]) for k in range(len(self.widths)))
+    def _vectors(self, address: Word, kind: ir.IntType = _INT32) -> list[ir.Value]:
+        starts = (kind.width // 8 * sum(self.widths[:k]) for k in range(len(self.widths)))
         pairs = zip(starts, self.widths, strict=True)
-        return [(address + start).load(ir.VectorType(_INT32, width)) for start, width in pairs]
+        return [(address + start).load(ir.VectorType(kind, width)) for start, width in pairs]
 
     def _bias(self, address: Word) -> list[ir.Value]:
         """With the half that rounds the sum."""
         half = (self.shape.activation in _LIMITS) << WEIGHT_BITS - 1
         return [self.builder.add(v, v.type([half] * v.type.count)) for v in self._vectors(address)]
 
-    def _products(self, a: ir.Value, b: ir.Value) -> ir.Value:
-        """Each 32-bit lane holds two int16. Returns the sum of their two products."""
-        builder, width = self.builder, a.type.count
-        halves = [builder.bitcast(v, ir.VectorType(_INT16, 2 * width)) for v in (a, b)]
-        names = {16: "avx512.pmaddw.d.512", 8: "avx2.pmadd.wd", 4: "sse2.pmadd.wd"}
-        if self.target.triple.startswith("x86"):
-            return call(builder, f"llvm.x86.{names[width]}", a.type, *halves)
-        product = builder.mul(*(builder.sext(v, ir.VectorType(_INT32, 2 * width)) for v in halves))
-        return builder.add(
-            *(shuffle(builder, product, product, range(k, 2 * width, 2)) for k in (0, 1))
-        )
+    def _add_pairs(self, inputs: Sequence[Word], weights: Word, sums: Sums) -> Sums:
+        """Four inputs of each column. A 32-bit lane holds two, which pmaddwd or VNNI multiply."""
+        builder = self.builder
+        for pair in (0, 4):
+            vectors, totals, sums = self._vectors(weights + pair * self.count), iter(sums), []
+            for place in inputs:
+                both = (place + pair).load(_INT32)
+                spread = {n: broadcast(builder, both, n) for n in sorted(set(self.widths))}
+                for width, vector in zip(self.widths, vectors, strict=True):
+                    kind = ir.VectorType(_INT16, 2 * width)
+                    halves = (builder.bitcast(own, kind) for own in (spread[width], vector))
+                    products = call(builder, _PMADDWD[width], vector.type, *halves)
+                    sums.append(builder.add(next(totals), products))
+        return sums
+
+    def _add_singly(self, inputs: Sequence[Word], weights: Word, sums: Sums) -> Sums:
+        """The same in the shape of NEON's smlal, which multiplies a vector by one lane."""
+        builder = self.builder
+        fours = [place.load(ir.VectorType(_INT16, 4)) for place in inputs]
+        for lane in range(4):
+            vectors = self._vectors(weights + 2 * lane * self.count, _INT16)
+            totals, sums = iter(sums), []
+            for four in fours:
+                for width, vector in zip(self.widths, vectors, strict=True):
+                    factors = (vector, shuffle(builder, four, four, [lane] * width))
+                    wide = (builder.sext(own, ir.VectorType(_INT32, width)) for own in factors)
+                    sums.append(builder.add(next(totals), builder.mul(*wide)))
+        return sums
 
     def _add_term(
         self, term: TermShape, line: Word, x: Word, weights: Word, sums: list[ir.Value]
@@ -167,16 +203,10 @@ class _Layer:
 
         def add_four(index: ir.Value, sums: list[ir.Value]) -> list[ir.Value]:
             byte = Word(self.builder, index)
-            inputs, own = start + byte, weights + byte * self.count
-            for pair in (0, 4):
-                vectors, totals, sums = self._vectors(own + pair * self.count), iter(sums), []
-                for place in places:
-                    both = (inputs + (place + pair)).load(_INT32)
-                    spread = {n: broadcast(self.builder, both, n) for n in sorted(set(self.widths))}
-                    for width, vector in zip(self.widths, vectors, strict=True):
-                        products = self._products(spread[width], vector)
-                        sums.append(self.builder.add(next(totals), products))
-            return sums
+            add = self._add_pairs if self.target.is_x86 else self._add_singly
+            return add(
+                [start + byte + place for place in places], weights + byte * self.count, sums
+            )
 
         if term.channels == 4:
             return add_four(WORD(0), sums)

@@ -134,13 +134,16 @@ class _Search:
     def _distance(self, samples: Sequence[ir.Value]) -> Word:
         builder, pairs = self.builder, zip(self.block, samples, strict=True)
         size = samples[0].type.count
-        if self.target.triple.startswith("x86"):
+        if self.target.is_x86:
             name, kind = f"llvm.x86.{'avx2' if size == 32 else 'sse2'}.psad.bw", WORD
             parts = [call(builder, name, ir.VectorType(kind, size // 8), *pair) for pair in pairs]
         else:
             wide = ir.VectorType(ir.IntType(16), size)
-            widened = ([Word(builder, builder.zext(v, wide)) for v in pair] for pair in pairs)
-            parts = [abs(a - b).value for a, b in widened]
+            ends = (
+                [call(builder, f"llvm.{end}.v{size}i8", a.type, a, b) for end in ("umax", "umin")]
+                for a, b in pairs
+            )
+            parts = [builder.zext(builder.sub(*both), wide) for both in ends]
         while len(parts) > 1:
             parts = [builder.add(*pair) for pair in zip(parts[::2], parts[1::2], strict=True)]
         return Word(builder, builder.zext(lane_sum(builder, parts[0]), WORD))
