@@ -1,18 +1,22 @@
 """Live runs from a real RTSP server on the same machine: drops, latency and the time to stop.
 
-python benchmarks/live.py [CLIP] [--only speed|slow|stop] [--filters CHAIN]
+python benchmarks/live.py [CLIP] [--only speed|slow|overload|stop] [--filters CHAIN]
 """
 
 import argparse
+import csv
+import os
 import signal
+import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 from footage import SAMPLE
-from whole_run import FFMPEG, at_rate, noisy_loop, seconds, write_clip
+from whole_run import FFMPEG, STREAMFILT, at_rate, noisy_loop, seconds, write_clip
 
 import streamfilt
 from streamfilt.engine.runner import run_stream
@@ -70,6 +74,23 @@ def slow_chain(arguments, folder):
     )
 
 
+def overload(arguments, folder):
+    """`auto` with no effort named, on one core that it must share with the encoder. Linux only."""
+    timings, core = folder / "timings.csv", str(max(os.sched_getaffinity(0)))
+    with camera(arguments.clip, "1080p30", folder) as server:
+        run = [*STREAMFILT, "run", server.url(), folder / "out.mkv", "--timings", timings]
+        command = ["taskset", "-c", core, *run, "--duration", arguments.seconds]
+        said = subprocess.run(list(map(str, command)), capture_output=True, text=True).stderr
+    with timings.open() as file:
+        rows = list(csv.DictReader(file))
+    shown = [float(row["pts_s"]) for row in rows if row["dropped"] == "0"]
+    drops = [sum(row["dropped"] != "0" for row in own) for own in (rows[:60], rows[-60:])]
+    print(
+        f"overloaded: {said.count('effort=fast until')} warning; {drops[0]} of the first 60 frames"
+        f" dropped, {drops[1]} of the last; longest gap {1000 * np.diff(shown).max():.0f} ms"
+    )
+
+
 def stopping(arguments, folder):
     for name, number in [("recording", signal.SIGINT), ("publishing", signal.SIGTERM)]:
         with camera(arguments.clip, "1080p30", folder) as server:
@@ -86,7 +107,7 @@ def stopping(arguments, folder):
 
 
 def main():
-    parts = {"speed": speed, "slow": slow_chain, "stop": stopping}
+    parts = {"speed": speed, "slow": slow_chain, "overload": overload, "stop": stopping}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("clip", nargs="?", type=Path, default=SAMPLE)
     parser.add_argument("--only", choices=parts)
