@@ -48,16 +48,11 @@ class Screened(Filter):
         for group in groups:
             kernels, (rows, columns) = kernels_for(group), picture.shapes[group[0]]
             planes = {f"now{c}": self._source[plane] for c, plane in enumerate(group)}
-            outputs, both = (
-                [self._target[plane] for plane in group],
-                (kernels.dense, kernels.sparse),
-            )
+            outputs = [self._target[plane] for plane in group]
+            both = (kernels.dense, kernels.sparse)
             self._jobs.append([own.bind(outputs, planes, own.needed(numbers)) for own in both])
-            every = max(rows // _COUNTED_ROWS, 1)
-            marks, values = (
-                np.zeros((rows // every, columns), np.uint8),
-                kernels.counting.needed(numbers),
-            )
+            every, values = max(rows // _COUNTED_ROWS, 1), kernels.counting.needed(numbers)
+            marks = np.zeros((rows // every, columns), np.uint8)
             self._counting.append(kernels.counting.bind([marks], planes, values, every))
             self._limits.append(_SPARSE_SHARE * marks.size)
         self._chosen, self._run = [dense for dense, _ in self._jobs], Schedules()

@@ -1,7 +1,18 @@
 import numpy as np
 import pytest
 
-from tests.auto.scenes import HEIGHT, WIDTH, Rig, coded, grainy, landscape, pan, quantised, struck
+from tests.auto.scenes import (
+    HEIGHT,
+    WIDTH,
+    Rig,
+    coded,
+    grainy,
+    landscape,
+    pan,
+    psnr,
+    quantised,
+    struck,
+)
 
 
 @pytest.mark.parametrize("sigma", [3, 8, 20])
@@ -82,3 +93,17 @@ def test_noise_alone_is_not_motion():
     rig = Rig().after(grainy([np.full((HEIGHT, WIDTH), 100)] * 6, 10))
     lengths = np.abs(rig.denoiser.front_end.motion.vectors).max(-1) / 32
     assert np.median(lengths) == 0 and np.mean(lengths > 1) < 0.15
+
+
+@pytest.mark.parametrize("effort", ["normal", "fast"])
+def test_the_frame_in_which_impulses_are_first_counted_is_repaired(effort):
+    truth = pan(18)
+    pictures = grainy(truth, 3)
+    pictures[11:] = struck(pictures[11:], 0.03, [0, 255])
+    rig = Rig(effort).after(pictures[:11])
+    for picture, clean in zip(pictures[11:], truth[11:], strict=True):
+        result = rig(picture)
+        if rig.denoiser.front_end.impulses.active:
+            break
+    assert psnr(picture, clean) < 22 and psnr(result, clean) > 34
+    assert np.array_equal(rig(picture), result)

@@ -25,7 +25,7 @@ from streamfilt.simd.runtime.job import Job, words
 _SMALLEST_BAND = 0.08
 # Below this many instructions, waking a thread takes longer than the work.
 _SMALLEST_SHARED = 300_000
-# About 0.2 ms of looking for work before a thread sleeps: a sleeping one wakes too slowly.
+# About 0.3 ms of looking for work before a thread sleeps: a sleeping one wakes too slowly.
 _PATIENCE = 200_000
 _NAP_SECONDS = 1e-4
 
