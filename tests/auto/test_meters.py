@@ -101,7 +101,8 @@ def test_the_frame_in_which_impulses_are_first_counted_is_repaired(effort):
     pictures = grainy(truth, 3)
     pictures[11:] = struck(pictures[11:], 0.03, [0, 255])
     rig = Rig(effort).after(pictures[:11])
-    for picture, clean in zip(pictures[11:], truth[11:], strict=True):
+    for number in range(11, 18):
+        picture, clean = pictures[number], truth[number]
         result = rig(picture)
         if rig.denoiser.front_end.impulses.active:
             break
