@@ -1,6 +1,8 @@
+import av
 import numpy as np
 import pytest
 
+import streamfilt
 from tests.auto.scenes import (
     HEIGHT,
     WIDTH,
@@ -108,3 +110,12 @@ def test_the_frame_in_which_impulses_are_first_counted_is_repaired(effort):
             break
     assert psnr(picture, clean) < 22 and psnr(result, clean) > 34
     assert np.array_equal(rig(picture), result)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_sharp_clock_sets_no_vector_swinging_so_two_runs_agree(seed):
+    graph = f"testsrc2=s=96x64:r=100:d=1.5,noise=alls=12:allf=t:all_seed={seed}"
+    with av.open(graph, format="lavfi") as clip:
+        pictures = [frame.to_ndarray(format="rgb24") for frame in clip.decode(video=0)]
+    whole, late = (list(streamfilt.Chain("auto").stream(pictures[k:])) for k in (0, 70))
+    assert psnr(late[-20:], np.array(whole[-20:])) > 50

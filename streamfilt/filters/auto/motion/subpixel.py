@@ -20,6 +20,9 @@ _LARGEST_RESIDUAL = 48
 _LEAST_EVIDENCE = 10
 """Variances that a vector under a pixel must explain. More would gain 0.05 dB, but two runs that
 began apart would stay apart, which the test of seams between a file's pieces forbids."""
+_LEAST_STEP = 1 / (1 << FRACTION_BITS)
+"""Pixels that count as none. On sharp print the step overshoots, so the least vector would be
+answered by its opposite for good, and each would blur the estimate."""
 TUNED = (
     "step_gain",
     "own_damping",
@@ -77,7 +80,10 @@ def refining_kernel(scale: int) -> Kernel:
     # Motion that the noise alone could explain is none: standing still needs no interpolation.
     evidence = pooled[0] * x * x + 2 * pooled[1] * x * y + pooled[2] * y * y
     # A hard threshold would follow slow motion in jerks, at times that depend on where a run began.
-    proven = maximum(1 - noise * _LEAST_EVIDENCE / maximum(evidence, 1e-3), 0)
+    by_chance = noise * _LEAST_EVIDENCE / maximum(evidence, 1e-3)
+    # Without noise nothing is averaged, so no blur builds up.
+    least = square((1 - 1 / noise) * (_LEAST_STEP / scale))
+    proven = maximum(1 - by_chance - least / maximum(x * x + y * y, 1e-9), 0)
     share = where(x * x + y * y > 1, 1.0, proven) * (scale << FRACTION_BITS)
     vector = [(c * share).rounded(-32000, 32000) for c in (x, y)]
     return Kernel(vector * 2, policy=Policy(fused=False))  # twice, to fill a grid's word
