@@ -64,8 +64,11 @@ def write_y4m(frames: Sequence[Frame], path: Path) -> None:
             file.write(b"FRAME\n" + raw_bytes([loop[index % len(loop)]]))
 
 
-def beside_hqdn3d(frames: list[Frame], chains: list[str], rounds: int) -> list[str]:
-    """hqdn3d's ms, then for each chain its ratio to that, and that of two threads to one."""
+def beside_hqdn3d(frames: list[Frame], chains: list[str], rounds: int) -> list[list[str]]:
+    """hqdn3d's ms, then each chain's ratio to that; and each one's ratio of two threads to one.
+
+    A ratio is of the median run and, in brackets, of the best, which a busy host disturbed least.
+    """
     with tempfile.TemporaryDirectory() as folder:
         write_y4m(frames, clip := Path(folder, "clip.y4m"))
 
@@ -79,8 +82,14 @@ def beside_hqdn3d(frames: list[Frame], chains: list[str], rounds: int) -> list[s
         for _ in range(rounds):
             peers.append(ffmpeg_ms("hqdn3d", repeated, rounds=1))
             times.append([[in_a_run(chain, threads) for threads in (1, 2)] for chain in chains])
-    peer, medians = median(peers), np.median(times, 0)
-    return [f"{peer:.2f} ms", *(f"{one / peer:.2f} ({two / one:.2f})" for one, two in medians)]
+    peer, (usual, best) = median(peers), np.percentile(times, (50, 0), axis=0)
+    return [
+        [
+            f"{peer:.2f} ms",
+            *(f"{a[0] / peer:.2f} ({b[0] / peer:.2f})" for a, b in zip(usual, best, strict=True)),
+        ],
+        [f"{a[1] / a[0]:.2f} ({b[1] / b[0]:.2f})" for a, b in zip(usual, best, strict=True)],
+    ]
 
 
 def packed_beside_planar(frames: list[Frame], rounds: int) -> list[str]:
@@ -108,7 +117,7 @@ def main() -> None:
     parser.add_argument("-f", "--filters", action="append", help="default: the real-time ones")
     parser.add_argument("--size", action="append", help=f"default: {', '.join(SIZES)}")
     parser.add_argument("--noise", default=GRAIN_AND_IMPULSES, help="as for streamfilt noise")
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=7)
     args = parser.parse_args()
     chains, sizes = args.filters or real_time_chains(), args.size or SIZES
     cv2.setNumThreads(1)
@@ -117,13 +126,16 @@ def main() -> None:
         width, height = map(int, size.split("x"))
         return with_noise(read_clip(args.clip, 10, (width, height), colour), args.noise)
 
-    columns = [beside_hqdn3d(footage(size), chains, args.rounds) for size in sizes]
-    rows = zip(["hqdn3d", *(f"`{chain}`" for chain in chains)], *columns, strict=True)
-    print(
-        "One thread, x hqdn3d (two threads, x one)\n",
-        table(["Filter", *sizes], list(rows)),
-        sep="\n",
+    one, two = zip(
+        *(beside_hqdn3d(footage(size), chains, args.rounds) for size in sizes), strict=True
     )
+    names = [f"`{chain}`" for chain in chains]
+    for title, labels, columns in (
+        ("One thread, x hqdn3d: the median run (the best)", ["hqdn3d", *names], one),
+        ("Two threads, x one", names, two),
+    ):
+        rows = list(zip(labels, *columns, strict=True))
+        print(title, "", table(["Filter", *sizes], rows), "", sep="\n")
     rows = []
     for chain, colour, side in (row for row in BESIDE_OPENCV if row[0] in chains):
         frames = footage("1920x1080", colour)
