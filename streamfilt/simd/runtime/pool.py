@@ -84,7 +84,7 @@ class Schedule:
             after = len(tasks) // tables.TASK_FIELDS
             for job, first, end in _bands(phase, threads):
                 tasks += (job.routine, ctypes.addressof(job.arguments), first, end, after)
-        return words([0, 0, len(tasks) // tables.TASK_FIELDS, *tasks])
+        return words([0, 0, len(tasks) // tables.TASK_FIELDS, _give_way(), *tasks])
 
     def _work(self, tasks: "ctypes.Array[ctypes.c_int64]", until: int) -> None:
         """Take tasks until all are CLAIMED, or until all are FINISHED."""
@@ -170,6 +170,18 @@ class _Pool:
 @cache
 def _c_library() -> ctypes.PyDLL:
     return ctypes.PyDLL(None)
+
+
+@cache
+def _give_way() -> int:
+    """The address of what a worker calls between tasks, or 0.
+
+    A decoder or an encoder then takes its core there, and not within a task that the others would
+    have to wait for. The caller never gives way: beside busy programs it would not get on.
+    """
+    if sys.platform != "linux":
+        return 0
+    return ctypes.cast(_c_library().sched_yield, ctypes.c_void_p).value or 0
 
 
 @cache

@@ -29,6 +29,8 @@ def _work(code: Function, target: Target) -> None:
     next_task = builder.append_basic_block()
     builder.branch(next_task)
     builder.position_at_end(next_task)
+    with code.when((tasks[t.GIVE_WAY] > 0) & to_the_end.equals(0)):
+        builder.call(tasks[t.GIVE_WAY].pointer(ir.FunctionType(ir.IntType(32), [])), [])
     for _ in code.range(0, patience):
         index, done = (
             Word(builder, builder.load_atomic(c, "acquire", 8)) for c in (claimed, finished)
