@@ -91,7 +91,7 @@ def analyse(frames: Plane, effort: Effort) -> None:
         noisy, clean = ([frame["luma"][k], *frame["chroma"][k]] for k in (0, 1))
         front.connect(noisy)
         if sigmas:
-            run(*front.tracking(age, sigmas[0]), front.counting(age))
+            run(*front.tracking(sigmas[0]), front.counting(age))
             run(*front.update(age, despeckles=True))
         else:
             front.start(despeckles=True)

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamfilt.filters.registry import Filter
+from streamfilt.filters.stencil import Group, ports
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import Lanes
 from streamfilt.simd.lang.sparse import Exceptions, unstaged
-from streamfilt.simd.runtime.job import Port, connect
+from streamfilt.simd.runtime.job import connect
 from streamfilt.simd.runtime.kernel import Kernel
 from streamfilt.simd.runtime.pool import Schedules
 
@@ -37,13 +38,11 @@ class Screened(Filter):
     def __init__(
         self,
         picture: FrameFormat,
-        groups: Sequence[tuple[int, ...]],
-        kernels_for: Callable[[tuple[int, ...]], Kernels],
+        groups: Sequence[Group],
+        kernels_for: Callable[[Group], Kernels],
         numbers: Mapping[str, float],
     ) -> None:
-        self._source, self._target = (
-            [Port(shape, picture.dtype) for shape in picture.shapes] for _ in range(2)
-        )
+        self._source, self._target = ports(picture), ports(picture)
         self._jobs, self._counting, self._limits = [], [], []
         for group in groups:
             kernels, (rows, columns) = kernels_for(group), picture.shapes[group[0]]

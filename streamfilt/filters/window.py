@@ -12,7 +12,7 @@ from streamfilt.simd.lang.maths import difference, sqrt, square, total
 NORM = Choice("norm", 2, "how the distance between two colours is measured", (1, 2, "inf"))
 Norm = int | str
 _LATE_ROOTS = ((2, 2), (2, -2), (2, 1), (2, -1))
-"""Of twelve. Then making the distances and using them take equally long."""
+"""Four of the twelve directions. Fewer saved less time, and more saved no more."""
 
 
 class Pixel:

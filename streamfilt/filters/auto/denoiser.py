@@ -190,7 +190,7 @@ class Denoiser(Filter):
         age, sigma = self._age, self._meters[0].sigma
         self._prepare()
         counting = [self._cuts.job(age, sigma), *self.front_end.counting(age)]
-        self._filter(self.front_end.tracking(age, sigma), counting + self._dust_counting(sigma))
+        self._filter(self.front_end.tracking(sigma), counting + self._dust_counting(sigma))
         if self._cuts.is_cut():
             self.findings.cuts += 1
             self.reset()

@@ -64,7 +64,7 @@ class FrontEnd:
         self._run([meter.classify(has_past=False) for meter in meters])
         self._run(*self.update(0, despeckles))
 
-    def tracking(self, age: int, sigma: float) -> list[list[Job]]:
+    def tracking(self, sigma: float) -> list[list[Job]]:
         """For any other frame. `sigma` is the grain in luma, in 8-bit steps."""
         others = (self.impulses.extensions, self.impulses.warps) if self.impulses.active else ()
         return [*self._tracker.phases(sigma, *others), self._past_to_rgb]

@@ -13,6 +13,7 @@ from typing import TypeAlias
 from llvmlite import ir
 
 from streamfilt.simd.codegen.emit import broadcast
+from streamfilt.simd.codegen.tables import PLANE_FIELDS
 
 WORD, BYTE = ir.IntType(64), ir.IntType(8)
 Number: TypeAlias = "Word | int | list[int]"
@@ -160,7 +161,7 @@ class PlaneArgument:
 
     def __init__(self, table: Word) -> None:
         self.table = table
-        self.address, self.stride, self.height, self.width = (table[k] for k in range(4))
+        self.address, self.stride, self.height, self.width = (table[k] for k in range(PLANE_FIELDS))
 
     def row(self, index: Word) -> Word:
         return self.address + index * self.stride

@@ -42,7 +42,7 @@ class Target:
             cpu=self.cpu,
             features=self.features,
             opt=3,
-            reloc="static" if target.name.startswith("x86") else "default",
+            reloc="static" if self.is_x86 else "default",
             codemodel="jitdefault",
             jit=True,
         )

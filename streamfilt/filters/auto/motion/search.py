@@ -60,8 +60,8 @@ class Motion:
         self._window = self._step if is_fast else 16
         self.side = self._step * self._scale
         self.vectors = _grid(estimate.shape, self.side)
-        new, old = Brightness(estimate.shape, not is_fast), past
-        old = old or Brightness(estimate.shape, not is_fast)
+        new = Brightness(estimate.shape, not is_fast)
+        old = past or Brightness(estimate.shape, not is_fast)
         self._found = [_grid(level.shape, self._step) for level in new.levels]
         self._sums = _grid(new.levels[0].shape, self._step, SUMS, np.int32)
         self._refining = refining_kernel(self._scale).bind(

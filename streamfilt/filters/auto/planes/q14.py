@@ -7,8 +7,6 @@ BITS = 14
 PEAK = (1 << BITS) - 1
 LEVEL = 1 << (BITS - 8)
 """Q14 units to one 8-bit step."""
-ERROR_STD_UNIT = 170
-"""The byte that stands for an error as large as the plane's noise."""
 
 
 def q14_source(name: str) -> Lanes:
