@@ -1,6 +1,7 @@
 """A real window on Xvfb, with real key presses and screenshots."""
 
 import io
+import re
 import shutil
 import signal
 import subprocess
@@ -107,6 +108,19 @@ def test_an_image_stays_up_until_the_user_quits(screen, tmp_path):
         until(lambda: screen.speckled_share() == 0.5)
         screen.do("key", "Escape")
         job.result.result(HANG)
+
+
+def test_qt_gets_both_halves_of_xlib_from_one_place(screen, tmp_path, monkeypatch):
+    """With halves that do not match, about one window in ten stays black."""
+    monkeypatch.setenv("LD_DEBUG", "bindings")
+    monkeypatch.setenv("LD_DEBUG_OUTPUT", str(tmp_path / "linker"))
+    streamfilt.run(SPECKLED, show=True, backend="lavfi", filters="copy", frames=1)
+    log = "".join(path.read_text() for path in tmp_path.glob("linker.*"))
+    display, events = (
+        set(re.findall(rf" to (\S+)/\S+ \S+ normal symbol `{name}'", log))
+        for name in ("XOpenDisplay", "XSetEventQueueOwner")
+    )
+    assert display == events != set()
 
 
 def test_a_frozen_display_stalls_neither_the_recording_nor_the_end(screen, tmp_path):

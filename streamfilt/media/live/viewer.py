@@ -4,9 +4,11 @@ Its stdin carries a line of JSON and two BGR pictures for each frame. Its stdout
 of JSON whenever the user changes something.
 """
 
+import ctypes
 import json
 import os
 import sys
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from queue import Empty, Queue
 from threading import Thread
@@ -134,6 +136,16 @@ def _receive(shots: Queue[Shot]) -> None:
     os._exit(0)
 
 
+def _prefer_system_xlib() -> None:
+    """OpenCV's wheels bring a libX11-xcb that does not fit the structures of a newer libX11.
+
+    Xlib then takes some of Qt's events, and a window that misses its first ones stays black.
+    """
+    if sys.platform == "linux":
+        with suppress(OSError):
+            ctypes.CDLL("libX11-xcb.so.1", ctypes.RTLD_GLOBAL)
+
+
 def _open_window(title: str, width: int, height: int) -> None:
     zoom = enlargement(width, height)
     fit = min(zoom, _LARGEST[0] / width, _LARGEST[1] / height)
@@ -161,6 +173,7 @@ def main() -> None:
             viewer.split = min(max(x / (width * enlargement(width, height)), 0), 1)
 
     cv2.setNumThreads(1)
+    _prefer_system_xlib()
     _open_window(title, setup["width"], setup["height"])
     cv2.setMouseCallback(title, drag)
     Thread(target=_receive, args=(shots,), daemon=True).start()
