@@ -8,6 +8,10 @@ from typing import Generic, TypeVar
 
 T = TypeVar("T")
 
+_REMEMBERED, _SPARING_LOAD = 15, 0.75
+"""A consumer has time to spare if, for most of so many items, it took under this share of
+the time between them."""
+
 
 class Queue(Generic[T]):
     """One producer and one consumer. A full queue makes the producer wait."""
@@ -60,18 +64,38 @@ class LiveQueue(Queue[T]):
     fast consumer clears within its patience.
     """
 
-    def __init__(self, capacity: int, patience: float, on_drop: Callable[[T, T], None]) -> None:
-        """`on_drop` gets the dropped item and the one after it."""
+    def __init__(
+        self,
+        capacity: int,
+        patience: float,
+        on_drop: Callable[[T, T], None],
+        interval: float = 0,
+    ) -> None:
+        """`on_drop` gets the dropped item and the one after it.
+
+        `interval` is the time between items. A consumer with time to spare will catch up after a
+        hiccup, so for it they wait one interval longer.
+        """
         super().__init__(capacity)
-        self._patience = patience
+        self._patience, self._interval = patience, interval
         self._on_drop = on_drop
+        # The first items take longest, so it starts with the benefit of the doubt.
+        self._durations = deque([0.0] * 3, _REMEMBERED)
+
+    def __iter__(self) -> Iterator[T]:
+        for item in super().__iter__():
+            start = perf_counter()
+            yield item
+            self._durations.append(perf_counter() - start)
 
     def _make_room(self) -> None:
         if len(self._items) >= self._capacity:
             self._drop_oldest()
 
     def _skip_stale(self) -> None:
-        limit = perf_counter() - self._patience
+        usual = sorted(self._durations)[len(self._durations) // 2]
+        is_sparing = usual < _SPARING_LOAD * self._interval
+        limit = perf_counter() - self._patience - is_sparing * self._interval
         while len(self._items) > 1 and self._items[0][0] < limit:
             self._drop_oldest()
 

@@ -150,7 +150,12 @@ class _Run:
         self._frame_time = float(1 / source.info.rate)
         waits = 1 if sinks[0].live or isinstance(sinks[0], Discard) else _RECORDING_PATIENCE
         self._inbox: Queue[_Parcel] = (
-            LiveQueue(_LIVE_DEPTH + waits - 1, waits * self._frame_time, self._drop_unfiltered)
+            LiveQueue(
+                _LIVE_DEPTH + waits - 1,
+                waits * self._frame_time,
+                self._drop_unfiltered,
+                self._frame_time,
+            )
             if source.live
             else Queue(_FILE_DEPTH)
         )

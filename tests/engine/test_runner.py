@@ -142,6 +142,24 @@ def test_a_short_burst_is_not_dropped_but_a_stale_one_is(monkeypatch):
         assert (list(queue), dropped) == (kept, lost)
 
 
+@pytest.mark.parametrize(
+    ("usual", "hiccup", "lost"), [(0.02, 0.07, []), (0.02, 0.09, [20]), (0.035, 0.07, [20])]
+)
+def test_only_a_consumer_that_will_catch_up_is_waited_for_longer(monkeypatch, usual, hiccup, lost):
+    monkeypatch.setattr("streamfilt.engine.queues.perf_counter", clock := StageClock())
+    dropped = []
+    queue = LiveQueue(4, 0.04, lambda item, _: dropped.append(item), interval=0.04)
+    items = iter(queue)
+    for item in range(20):
+        queue.put(item)
+        assert next(items) == item
+        clock.now += usual
+    queue.put(20)
+    clock.now += hiccup
+    queue.put(21)
+    assert (next(items), dropped) == (20 + len(lost), lost)
+
+
 def test_the_mark_of_a_reconnect_survives_its_frame_being_dropped():
     class Reconnected(Counting):
         def __iter__(self):
