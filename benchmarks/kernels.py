@@ -93,20 +93,22 @@ def beside_hqdn3d(frames: list[Frame], chains: list[str], rounds: int) -> list[l
 
 
 def packed_beside_planar(frames: list[Frame], rounds: int) -> list[str]:
-    """`Chain("auto")` on BGR arrays as a decoder makes them, and on noise of full resolution."""
+    """`Chain("auto")` on BGR arrays as a decoder or a raw webcam makes them, and in full colour."""
     height, width = frames[0].planes[0].shape
     samples = (np.frombuffer(raw_bytes([frame]), np.uint8).reshape(-1, width) for frame in frames)
     planar = [av.VideoFrame.from_ndarray(own, "yuv420p") for own in samples]
     decoded = [cv2.cvtColor(own.to_ndarray(), cv2.COLOR_YUV2BGR_I420) for own in planar]
     rng = np.random.default_rng(0)
     full = [cv2.add(own, rng.integers(0, 12, (height, width, 3), np.uint8)) for own in decoded]
+    packed = (cv2.cvtColor(own, cv2.COLOR_BGR2YUV_YUY2) for own in full)
+    webcam = [cv2.cvtColor(own, cv2.COLOR_YUV2BGR_YUY2) for own in packed]
 
     def candidate(pictures: list) -> Callable[[int], object]:
         chain = streamfilt.Chain("auto", threads=1)
         return lambda index: chain(pictures[index])
 
     order = [*range(len(frames)), *range(len(frames) - 2, 0, -1)]
-    kinds = {"yuv420p": planar, "BGR from a decoder": decoded, "BGR in full": full}
+    kinds = {"yuv420p": planar, "BGR from 4:2:0": decoded, "from 4:2:2": webcam, "in full": full}
     times = median_ms({name: candidate(own) for name, own in kinds.items()}, order, rounds)
     return [f"{name}: {ms:.1f} ms, {ms / times['yuv420p']:.2f} x" for name, ms in times.items()]
 

@@ -39,7 +39,7 @@ class Packing:
         self._split = Schedule([split.bind(self._planes, {"image": self._image})])
         sources = dict(zip(names, self._planes, strict=True))
         self._join = Schedule([join.bind([self._image], sources)])
-        self._subsampler: Subsampler | None = None
+        self._subsamplers: dict[int, Subsampler] = {}
         self.reset()
 
     def filter(self, image: Plane, result: Plane) -> None:
@@ -48,26 +48,27 @@ class Packing:
             subsampler.filter()
         else:
             self._chain.fill(self.format, self._before, self._after)
-        self.join(self._after, result)
+        self.join([*self._after[:3], *self._before[3:]], result)
 
     def reset(self) -> None:
         form = self.format
-        is_whole = form.bits == 8 and not (form.alpha or form.width % 2 or form.height % 2)
-        self._may_subsample, self._frames = is_whole and self._chain.names == ["auto"], 0
+        is_whole = form.bits == 8 and not (form.width % 2 or form.height % 2)
+        self._frames, self._colour_rows = 0, 2 if is_whole and self._chain.names == ["auto"] else 0
 
     def _subsampler_for(self, image: Plane) -> "Subsampler | None":
-        """A video that once shows colour in finer detail is filtered in full from then on."""
-        if not self._may_subsample:
+        """A video that once shows colour in finer detail is filtered so from then on."""
+        if not self._colour_rows:
             return None
-        from streamfilt.filters.upsampled import Subsampler, is_upsampled
+        from streamfilt.filters.upsampled import Subsampler, repeated_rows
 
         if self._frames % _FRAMES_APART == 0:
-            self._may_subsample = is_upsampled(image)
+            self._colour_rows = repeated_rows(image[..., :3], self._colour_rows)
         self._frames += 1
-        if not self._may_subsample:
-            return None
-        self._subsampler = self._subsampler or Subsampler(self._before, self._after, self._chain)
-        return self._subsampler
+        if (rows := self._colour_rows) and rows not in self._subsamplers:
+            self._subsamplers[rows] = Subsampler(
+                self._before[:3], self._after[:3], self._chain, rows
+            )
+        return self._subsamplers.get(rows)
 
     def split(self, image: Plane, planes: Sequence[Plane]) -> None:
         self._connect(image, planes)
