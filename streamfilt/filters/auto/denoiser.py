@@ -121,8 +121,7 @@ class Denoiser(Filter):
             (history.estimate, history.variance, own.means[self._age % 2])
             for history, own in zip(self._history, self._planes, strict=True)
         ]
-        impulses = self.front_end.impulses
-        repaired = impulses.worst if self._repairs else None
+        repaired = self.front_end.impulses.worst if self.front_end.is_repairing else None
         return State(planes, self._age, self.sigmas, repaired, self._dusts)
 
     def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
@@ -131,7 +130,7 @@ class Denoiser(Filter):
             for old, new in zip(source, target, strict=True):
                 np.copyto(new, old)
             return
-        self._run.threads, self._source = threads, source
+        self._run.threads = threads
         self.front_end.connect(source)
         connect(self._target, target)
         # A repeated frame repeats its noise. There is nothing to learn from it, so it is
@@ -211,19 +210,19 @@ class Denoiser(Filter):
         self._strengths = (self.strength, self.chroma)
         strengths = (self.strength, self.strength * self.chroma)
         self.grain.prepare(age, strengths, "temporal" in self._stages)
-        self._repairs = self.front_end.repairs(age, sigmas, self.strength)
+        repairs = self.front_end.repairs(age, sigmas, self.strength)
         between = [self._enter]
         if self._dusts and sigmas:
             between.append([self._duster.job(sigmas[0], self.strength, age)])
         # A first frame's stand-in for the past overwrites what its repair reads.
         if any(between) or age == 0:
-            self._measuring = [self._repairs, *between, *self.grain.measuring([])]
+            self._measuring = [repairs, *between, *self.grain.measuring([])]
         else:
-            self._measuring = self.grain.measuring(self._repairs)
+            self._measuring = self.grain.measuring(repairs)
         self._denoising = self.grain.denoising(sigmas) if sigmas else []
 
     def _connect(self) -> None:
-        planes = self.front_end.impulses.repaired if self._repairs else self._source
+        planes = self.front_end.repaired
         connect(self._repaired, planes)
         self._luma = (self._opponent or planes)[0]
         self._dusted.connect(self._duster.repaired if self._dusts else self._luma)

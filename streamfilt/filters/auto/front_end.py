@@ -40,6 +40,8 @@ class FrontEnd:
             opponent, self.past = self.past, q14_planes(picture)
             self._past_to_rgb = [to_rgb(opponent, q14.BITS, self.past)]
         self.impulses = ImpulseStage(picture, self._source, self.past, self._tracker.fields, effort)
+        self.is_repairing = False
+        """As `repairs` last decided. The counts of that frame may since have ended it."""
 
     def reset(self) -> None:
         self.motion.reset()
@@ -82,8 +84,10 @@ class FrontEnd:
     def repairs(self, age: int, sigmas: Sequence[float] | None, strength: float) -> list[Job]:
         """The jobs that make `repaired`."""
         known = None if self._picture.colour == "rgb" else sigmas
-        return self.impulses.repairs(known, strength, age)
+        jobs = self.impulses.repairs(known, strength, age)
+        self.is_repairing = bool(jobs)
+        return jobs
 
     @property
     def repaired(self) -> Sequence[Plane]:
-        return self.impulses.repaired if self.impulses.active else self._planes
+        return self.impulses.repaired if self.is_repairing else self._planes

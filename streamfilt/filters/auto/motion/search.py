@@ -69,27 +69,36 @@ class Motion:
             {"start": self._found[0], "sums": self._sums},
             {name: getattr(MOTION, name) for name in TUNED},
         )
-        self._turns: list[_Turn] = []
         self.starting: list[list[Job]] = []
         """The phases for a frame with no past."""
-        for own, other in ((new, old), (old, new)) if is_fast else ((new, old),):
-            making = [[own.reading(current, bits)], *([job] for job in own.halving)]
-            making.append(self._extensions(own, is_past=is_fast))
-            if not is_fast:
-                making[0] += [] if past else [other.reading([estimate], q14.BITS)]
-                for phase, job in zip(making[1:], other.halving, strict=False):
-                    phase.append(job)
-                making[-1] += self._extensions(other, is_past=True)
-            elif not self._turns:
-                self.starting = making
-            searches = [self._search(own, other, level) for level in range(len(own.levels))]
-            phases = [*making, *([job] for job in reversed(searches)), [self._refining]]
-            self._turns.append(_Turn(phases, searches))
+        if is_fast:
+            first, second = (
+                self._making([own.reading(current, bits)], pasts=[own]) for own in (new, old)
+            )
+            self.starting = first
+            self._turns = [self._turn(first, new, old), self._turn(second, old, new)]
+        else:
+            readings = [new.reading(current, bits)]
+            readings += [] if past else [old.reading([estimate], q14.BITS)]
+            self._turns = [self._turn(self._making(readings, [new], [old]), new, old)]
         self.reset()
 
-    def _extensions(self, brightness: Brightness, is_past: bool) -> list[Job]:
-        reach = max(REACH, self._window + TAP_REACH + 1) if is_past else self._window
-        return [extend(plane, reach) for plane in brightness.levels]
+    def _making(
+        self,
+        readings: list[Job],
+        currents: Sequence[Brightness] = (),
+        pasts: Sequence[Brightness] = (),
+    ) -> list[list[Job]]:
+        """The phases that make every level of some pictures. A past needs wider margins."""
+        halvings = zip(*(own.halving for own in (*currents, *pasts)), strict=True)
+        reach = max(REACH, self._window + TAP_REACH + 1)
+        extensions = [extend(plane, self._window) for own in currents for plane in own.levels]
+        extensions += [extend(plane, reach) for own in pasts for plane in own.levels]
+        return [readings, *map(list, halvings), extensions]
+
+    def _turn(self, making: list[list[Job]], current: Brightness, previous: Brightness) -> _Turn:
+        searches = [self._search(current, previous, level) for level in range(len(current.levels))]
+        return _Turn([*making, *([job] for job in reversed(searches)), [self._refining]], searches)
 
     def _search(self, current: Brightness, previous: Brightness, level: int) -> Job:
         nothing, is_coarsest = _grid((1, 1), 1), level == len(self._found) - 1
