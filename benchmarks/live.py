@@ -1,6 +1,6 @@
 """Live runs from a real RTSP server on the same machine: drops, latency and the time to stop.
 
-python benchmarks/live.py [CLIP] [--only speed|slow|overload|stop] [--filters CHAIN]
+python benchmarks/live.py [CLIP] [--only speed|slow|overload|recovery|stop] [--filters CHAIN]
 """
 
 import argparse
@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from threading import Timer
 from types import SimpleNamespace
 
 import numpy as np
@@ -19,6 +20,9 @@ from footage import SAMPLE
 from whole_run import FFMPEG, STREAMFILT, at_rate, noisy_loop, seconds, write_clip
 
 import streamfilt
+from streamfilt.engine.hooks import Hooks
+from streamfilt.engine.job import run_job
+from streamfilt.engine.pipeline import resolve
 from streamfilt.engine.runner import run_stream
 from streamfilt.media.opening import open_source
 from streamfilt.media.settings import SourceSettings
@@ -91,6 +95,34 @@ def overload(arguments, folder):
     )
 
 
+def recovery(arguments, folder):
+    """Other programs take the cores for some seconds, and then give them back."""
+    begin, length, used, records = 3, 8, [], []
+    spinning = f"import time\nend = time.time() + {length}\nwhile time.time() < end: pass"
+
+    def crowd():
+        for other in [
+            subprocess.Popen([sys.executable, "-c", spinning]) for _ in range(8 * os.cpu_count())
+        ]:
+            other.wait()
+
+    def watch(source, chain):
+        push = chain.push
+        chain.push = lambda frame: used.append(frame.seconds) or push(frame)
+        Timer(begin, crowd).start()
+
+    with camera(arguments.clip, "720p30", folder) as server:
+        hooks = Hooks(print, on_start=watch, observers=[records.append])
+        run_job(server.url(), None, resolve(None, duration=30), hooks)
+    last = int(np.diff([*used, 30]).argmax())
+    down, back = [*used, np.inf][last : last + 2]
+    drops = sum(record.dropped for record in records if record.pts_s >= back)
+    print(
+        f"crowded: it stepped down after {down - begin:.0f} s, and back "
+        f"{back - begin - length:.0f} s after there was room; {drops} dropped from then on"
+    )
+
+
 def stopping(arguments, folder):
     for name, number in [("recording", signal.SIGINT), ("publishing", signal.SIGTERM)]:
         with camera(arguments.clip, "1080p30", folder) as server:
@@ -107,7 +139,13 @@ def stopping(arguments, folder):
 
 
 def main():
-    parts = {"speed": speed, "slow": slow_chain, "overload": overload, "stop": stopping}
+    parts = {
+        "speed": speed,
+        "slow": slow_chain,
+        "overload": overload,
+        "recovery": recovery,
+        "stop": stopping,
+    }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("clip", nargs="?", type=Path, default=SAMPLE)
     parser.add_argument("--only", choices=parts)
