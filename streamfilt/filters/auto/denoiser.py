@@ -157,7 +157,8 @@ class Denoiser(Filter):
         self.stripes.add(source[0])
 
     def _repeats_last(self, source: Sequence[Plane]) -> bool:
-        rows = source[0][:: len(source[0]) // _REPEAT_ROWS | 1].tobytes()
+        # NumPy's own copy would let go of the GIL, just as the reader wakes and wants it.
+        rows = source[0][:: len(source[0]) // _REPEAT_ROWS | 1].data.tobytes()
         last, self._last_rows = self._last_rows, rows
         return self._age >= 0 and rows == last
 
