@@ -19,7 +19,7 @@ class Job:
         tap.write = lambda frame, original: self.pairs.append((original, frame))
         hooks = Hooks(
             self.warnings.append,
-            on_start=lambda source, chain: setattr(self, "chain", chain),
+            on_start=lambda source, chain: vars(self).update(source=source, chain=chain),
             observers=[self.records.append],
             taps=[tap],
         )

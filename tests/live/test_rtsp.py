@@ -110,6 +110,7 @@ def test_a_decoder_that_is_too_slow_skips_ahead_and_says_so(server, monkeypatch)
     monkeypatch.setattr(feed, "decoded", slowly)
     with Job(server.url()) as job:
         job.wait_for(lambda: job.warnings)
+        job.wait_for(lambda: job.source.skipped >= 20)  # the warning comes with the first
     assert job.warnings[0].startswith("decoding cannot keep up")
     assert job.report.dropped >= 20
 
