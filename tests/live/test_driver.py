@@ -1,6 +1,7 @@
 """FFmpeg's real v4l2 reader on a mock driver, and its real ALSA reader on ALSA's null device."""
 
 import errno
+import os
 import shutil
 import subprocess
 from pathlib import Path
@@ -17,6 +18,12 @@ from streamfilt.media.opening import open_source
 from streamfilt.media.settings import SourceSettings
 from tests.engine.running import sound_of, times_of, video_of
 from tests.live.background import Job
+from tests.waiting import until
+
+
+def captures():
+    every = (process.info for process in psutil.process_iter(["ppid", "cmdline"]))
+    return [own for own in every if own["ppid"] == os.getpid() and "capture" in str(own["cmdline"])]
 
 
 @pytest.fixture(scope="module")
@@ -41,9 +48,7 @@ def camera(driver, tmp_path, monkeypatch):
         return f"camera:{tmp_path}/video0"
 
     yield plug_in
-    assert not [
-        child for child in psutil.Process().children() if "capture" in " ".join(child.cmdline())
-    ]
+    until(lambda: not captures())  # a run that is stopped does not wait for a read that hangs
 
 
 @pytest.mark.parametrize(("fourcc", "not_yet"), [("YUYV", 0), ("NV12", 0), ("YU12", 1)])
