@@ -53,7 +53,8 @@ class Packing:
     def reset(self) -> None:
         form = self.format
         is_whole = form.bits == 8 and not (form.width % 2 or form.height % 2)
-        self._frames, self._colour_rows = 0, 2 if is_whole and self._chain.names == ["auto"] else 0
+        self._frames = 0
+        self._colour_rows = 2 if is_whole and self._chain.names == ["auto"] else 0
 
     def _subsampler_for(self, image: Plane) -> "Subsampler | None":
         """A video that once shows colour in finer detail is filtered so from then on."""

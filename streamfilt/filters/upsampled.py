@@ -102,7 +102,8 @@ class Subsampler:
             sources |= as_cells(when, luma)
             for name, plane in zip("og", colours, strict=True):
                 sources |= {f"{when}_{name}{k}": plane[k::blocks] for k in range(blocks)}
-        entered = [plane for name, plane in sources.items() if name.startswith("old")]
+        entered = cell_rows(self._old[0])
+        entered += [plane[k::blocks] for plane in self._old[1:] for k in range(blocks)]
         self._enter = Schedule([_entering(rows).bind(entered, sources)])
         left = [half for plane in after for half in cell_rows(plane)]
         self._leave = Schedule([_leaving(rows).bind(left, sources)])
