@@ -13,6 +13,7 @@ from statistics import median
 
 import av
 import cv2
+import numba
 import numpy as np
 from footage import (
     GRAIN_AND_IMPULSES,
@@ -48,6 +49,42 @@ def opencv_median(size: int, frames: Sequence[Frame]) -> Callable[[Frame], objec
     return lambda frame: [
         cv2.medianBlur(old, size, new) for old, new in zip(frame.planes, target, strict=True)
     ]
+
+
+@numba.njit(error_model="numpy")
+def plain_svmf(planes: tuple[np.ndarray, ...], targets: tuple[np.ndarray, ...]) -> None:
+    """svmf as its paper has it, pixel by pixel, on planes that form a vector. Edges are skipped."""
+    window, sums = np.empty((9, len(planes)), np.float32), np.empty(9, np.float32)
+    for y in range(1, planes[0].shape[0] - 1):
+        for x in range(1, planes[0].shape[1] - 1):
+            for k in range(9):
+                sums[k] = 0
+                for channel, plane in enumerate(planes):
+                    window[k, channel] = plane[y + k // 3 - 1, x + k % 3 - 1]
+                for other in range(k):
+                    squares = np.float32(0)
+                    for channel in range(len(planes)):
+                        squares += (window[k, channel] - window[other, channel]) ** 2
+                    sums[k] += np.sqrt(squares)
+                    sums[other] += np.sqrt(squares)
+            median = np.argmin(sums)
+            chosen = median if 8 * sums[4] >= 12 * sums[median] else 4
+            for channel, target in enumerate(targets):
+                target[y, x] = window[chosen, channel]
+
+
+def beside_plain_numba(frames: list[Frame]) -> str:
+    form, target = frames[0].format, frames[0].format.allocate()
+
+    def plain(frame: Frame) -> None:
+        for group in form.groups:
+            plain_svmf(*(tuple(planes[k] for k in group) for planes in (frame.planes, target)))
+
+    plain(frames[0])
+    expected = FrameChain("svmf").process(frames[0]).planes
+    same = min((a == b)[1:-1, 1:-1].mean() for a, b in zip(target, expected, strict=True))
+    own, other = median_ms({"ours": ours("svmf", frames), "plain": plain}, frames[:4]).values()
+    return f"svmf in plain numba, {form.colour}: {other / own:.0f} x, {same:.2%} of samples alike"
 
 
 def real_time_chains() -> list[str]:
@@ -146,6 +183,8 @@ def main() -> None:
         rows.append([f"`{chain}`", colour, f"{side}x{side}", f"{own / other:.2f}"])
     if rows:
         print("", table(["Filter", "Planes", "`cv2.medianBlur`", "Ratio"], rows), sep="\n")
+    if "svmf" in chains:
+        print("", *(beside_plain_numba(footage("1920x1080", c)) for c in ("yuv", "rgb")), sep="\n")
     if "auto" in chains:
         print("", *packed_beside_planar(footage("1280x720"), args.rounds), sep="\n")
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamfilt.filters.auto.grain.weights import Group, packed
 from streamfilt.frame import Plane
-from streamfilt.simd.codegen.routines.dense import WEIGHT_BITS
+from streamfilt.simd.codegen.dense import WEIGHT_BITS
 
 _DROPPED_BITS = 4
 """Rounding these away changes no result that can be measured, and the file packs smaller."""

@@ -11,7 +11,7 @@ from jax import Array
 from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.grain import design
 from streamfilt.frame import Plane
-from streamfilt.simd.codegen.routines.dense import VALUE_BITS
+from streamfilt.simd.codegen.dense import VALUE_BITS
 from training import network, soap
 from training.batches import Batch, Batches
 from training.chance import Chance

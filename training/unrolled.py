@@ -14,7 +14,7 @@ from streamfilt.filters.auto.grain.controls import ONE
 from streamfilt.filters.auto.grain.design import Role
 from streamfilt.filters.auto.planes import q14
 from streamfilt.frame import Plane
-from streamfilt.simd.codegen.routines.dense import VALUE_BITS
+from streamfilt.simd.codegen.dense import VALUE_BITS
 from training import loss, network
 from training.batches import Batch
 from training.mosaic import Mosaic, Record, without_seams

@@ -6,7 +6,7 @@ from streamfilt.filters.auto.grain.plane import PlaneDenoiser
 from streamfilt.filters.auto.motion.compensation import MotionField, phases
 from streamfilt.filters.auto.planes.history import History
 from streamfilt.filters.auto.planes.margins import with_margin
-from streamfilt.simd.codegen.tables import BLOCK_MARGINS
+from streamfilt.simd.layouts import BLOCK_MARGINS
 from streamfilt.simd.runtime.pool import run
 from tests.auto import references
 from tests.auto.references import PAD

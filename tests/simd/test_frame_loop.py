@@ -7,13 +7,14 @@ from functools import partial
 import numpy as np
 import pytest
 
-from streamfilt.simd.codegen import bands, native
+from streamfilt.simd.codegen import native
+from streamfilt.simd.codegen.frame import frame_parts
 from streamfilt.simd.codegen.plan import Plan, Policy
 from streamfilt.simd.codegen.target import Target
 from streamfilt.simd.lang.lanes import packed_source, parameter, source, stage
 from streamfilt.simd.lang.maths import exp, mul_q15
 from streamfilt.simd.lang.sparse import Exceptions, unstaged
-from streamfilt.simd.runtime.job import Port
+from streamfilt.simd.runtime.job import Port, words
 from streamfilt.simd.runtime.kernel import Kernel
 from streamfilt.simd.runtime.pool import Schedule, run
 from streamfilt.simd.runtime.routine import Routine
@@ -125,10 +126,18 @@ def test_code_is_generated_for_other_processors(target):
     picture = source("a", 0, 255)
     value = exp(-stage(mul_q15(picture * 64, picture.at(1, 1) * 100)).at(0, 1).as_float())
     plan = Plan([(value.rounded(0, 255),)], target, Policy())
-    code = native.machine_code(
-        native.module_of(partial(bands.build_band, plan), target, "the_loop"), target
-    )
+    module = native.module_of("frame.frame_loop", partial(frame_parts, plan), target, "the_loop")
+    code = target.machine().emit_object(module)
     assert code.startswith(b"\x7fELF") and b"the_loop" in code
+
+
+def test_a_port_finds_the_address_of_any_view():
+    whole = np.zeros((9, 70), np.uint16)
+    for view in (whole, whole[::-2, 3:], np.frombuffer(bytes(8), np.uint8).reshape(2, 4)):
+        port, fields = Port(view.shape, view.dtype), words([0] * 4)
+        port.attach(fields, 0)
+        port.connect(view)
+        assert fields[:] == [view.ctypes.data, view.strides[0], *view.shape]
 
 
 def test_a_misspelt_parameter_is_an_error():
@@ -137,7 +146,7 @@ def test_a_misspelt_parameter_is_an_error():
     with pytest.raises(TypeError, match="no parameter 'gian': it has gain"):
         kernel.bind([result], {"a": plane}).set(gian=2)
     with pytest.raises(TypeError, match="sweep lacks, or does not take: bytes, sample_bytes"):
-        Routine("recursive", "sweep").bind(plane=plane, bytes=1)
+        Routine("recursive.sweep").bind(plane=plane, bytes=1)
 
 
 def test_a_broken_promise_is_found_when_asked_for(monkeypatch):

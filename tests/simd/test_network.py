@@ -6,9 +6,8 @@ from functools import partial
 import numpy as np
 import pytest
 
-from streamfilt.simd.codegen import native
+from streamfilt.simd.codegen import dense, native
 from streamfilt.simd.codegen.plan import Policy
-from streamfilt.simd.codegen.routines import dense
 from streamfilt.simd.codegen.target import Target
 from streamfilt.simd.lang.groups import folded, partner
 from streamfilt.simd.lang.lanes import source
@@ -82,7 +81,7 @@ def test_a_layer_uses_the_dot_products_of_each_cpu(target, instruction):
     binding.initialize_all_targets()
     binding.initialize_all_asmprinters()
     shape = dense.LayerShape((dense.TermShape(8, 16, 0),), 1, 32, "relu", 1, is_narrow=False)
-    module = native.module_of(partial(dense.build_layer, shape), target, "layer")
+    module = native.module_of("network.layer", partial(dense.layer_parts, shape), target, "layer")
     assert instruction in target.machine().emit_assembly(module)
 
 

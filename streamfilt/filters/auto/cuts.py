@@ -12,15 +12,14 @@ from streamfilt.filters.auto.grain.features import BRIGHTNESS, COARSE_DETAIL
 from streamfilt.filters.auto.planes.margins import with_margin
 from streamfilt.filters.auto.tuning import CUTS
 from streamfilt.frame import Plane
+from streamfilt.simd.codegen.dense import VALUE_BITS
 from streamfilt.simd.codegen.plan import Policy
-from streamfilt.simd.codegen.routines.dense import VALUE_BITS
-from streamfilt.simd.codegen.routines.gather import gather_function
 from streamfilt.simd.lang.lanes import Lanes, parameter, source, stage
 from streamfilt.simd.lang.maths import exp2, total
 from streamfilt.simd.lang.memo import once
-from streamfilt.simd.runtime.binding import bind
 from streamfilt.simd.runtime.job import Job
 from streamfilt.simd.runtime.kernel import Kernel
+from streamfilt.simd.runtime.routine import Routine
 from streamfilt.simd.runtime.strips import in_strips
 
 _SAMPLED_BLOCKS = 1000
@@ -58,9 +57,7 @@ class CutDetector:
         self._jobs: list[Job] = []
         for new, old in (levels, levels[::-1]):
             first = lines[:, BRIGHTNESS % side :]
-            picking = bind(
-                "gather", gather_function(), result=new, source=first, every=every * side
-            )
+            picking = Routine("planes.gather").bind(result=new, source=first, every=every * side)
             self._comparing.append(_layout_kernel().bind([], {"new": new, "old": old}))
             self._jobs.append(in_strips([(picking, len(new)), (self._comparing[-1], len(new))]))
         self._floors = 2 * levels[0].size * _FLOOR**2

@@ -22,10 +22,16 @@ from streamfilt.filters.fixedpattern.hint import StripeHint
 from streamfilt.filters.registry import Filter
 from streamfilt.filters.stencil import ports
 from streamfilt.frame import FrameFormat, Plane
+from streamfilt.simd.codegen.loop_code import compile_aside
 from streamfilt.simd.runtime.job import Job, Port, connect
 from streamfilt.simd.runtime.pool import Schedules
 
 STAGES = ("despeckle", "temporal", "spatial")
+LATER_LOOPS = (
+    *("tasks.work", "network.layer", "network.pool", "tasks.strips"),
+    *("planes.extend", "search.search", "warp.warp", "planes.gather"),
+)
+"""In the order in which they are needed, after the frame loop."""
 _REPEAT_ROWS = 30
 """The rows that are compared to tell a repeated frame."""
 
@@ -56,6 +62,7 @@ class Denoiser(Filter):
         effort: Effort,
         chroma: float = 1,
     ) -> None:
+        compile_aside(*LATER_LOOPS)
         self.strength, self.chroma, self._stages = strength, chroma, set(stages)
         self._repaired, self._target = ports(picture), ports(picture)
         self._opponent: list[Plane] = []

@@ -3,11 +3,10 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from streamfilt.filters.registry import Filter, register
 from streamfilt.filters.stencil import ports
 from streamfilt.frame import FrameFormat, Plane
+from streamfilt.simd.lang.lanes import source as plane_source
 from streamfilt.simd.runtime.job import connect
 
 
@@ -25,17 +24,17 @@ class Sodmf(Filter):
     """
 
     def __init__(self, frame_format: FrameFormat) -> None:
+        from streamfilt.simd.runtime.kernel import Kernel
         from streamfilt.simd.runtime.pool import Schedule
         from streamfilt.simd.runtime.routine import Routine
 
         self._peak, size = frame_format.peak, frame_format.dtype.itemsize
         self._source, self._target = ports(frame_format), ports(frame_format)
-        self._sums = [np.zeros((rows, 2), np.int64) for rows, _ in frame_format.shapes]
-        copy, sweep = Routine("recursive", "copy_and_sum"), Routine("recursive", "sweep")
-        planes = zip(self._source, self._target, self._sums, strict=True)
-        self._measuring = Schedule(
-            [copy.bind(source=a, target=b, sums=sums, sample_bytes=size) for a, b, sums in planes]
-        )
+        sample, sweep = plane_source("plane", 0, self._peak), Routine("recursive.sweep")
+        copy = Kernel(sample, totals=[sample, sample * sample])
+        planes = zip(self._source, self._target, strict=True)
+        self._copies = [copy.bind([new], {"plane": old}) for old, new in planes]
+        self._copying = Schedule(self._copies)
         self._sweeps = [
             sweep.bind(plane=port, sample_bytes=size, divisible=False, cost_per_pixel=20)
             for port in self._target
@@ -45,9 +44,10 @@ class Sodmf(Filter):
     def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
         connect(self._source, source)
         connect(self._target, target)
-        self._measuring.run(threads)
-        for job, sums, plane in zip(self._sweeps, self._sums, source, strict=True):
-            mean, power = sums.sum(0) / plane.size / (self._peak, self._peak**2)
+        self._copying.run(threads)
+        for job, copy, plane in zip(self._sweeps, self._copies, source, strict=True):
+            plain, squares = copy.take_totals()
+            mean, power = plain / plane.size / self._peak, squares / plane.size / self._peak**2
             limit = (mean / 2.25 - math.exp(-25 * (power - mean**2)) / 170) * self._peak
             job.set(across=math.floor(limit), down=math.floor(limit / 0.7))
         self._sweeping.run(threads)

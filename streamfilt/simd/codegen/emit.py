@@ -61,30 +61,6 @@ def prefetch(builder: ir.IRBuilder, address: ir.Value) -> None:
     call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, second_level, data)
 
 
-def counted_loop(
-    builder: ir.IRBuilder,
-    end: ir.Value,
-    step: int,
-    state: list[ir.Value],
-    body: Callable[[ir.Value, list[ir.Value]], list[ir.Value]],
-) -> list[ir.Value]:
-    """`state = body(index, state)` for each index from 0, at least once."""
-    entry, loop = builder.block, builder.append_basic_block()
-    builder.branch(loop)
-    builder.position_at_end(loop)
-    starts = [end.type(0), *state]
-    index, *carried = phis = [builder.phi(value.type) for value in starts]
-    state = body(index, carried)
-    following = builder.add(index, end.type(step))
-    for phi, start, value in zip(phis, starts, [following, *state], strict=True):
-        phi.add_incoming(start, entry)
-        phi.add_incoming(value, builder.block)
-    done = builder.append_basic_block()
-    builder.cbranch(builder.icmp_signed("<", following, end), loop, done)
-    builder.position_at_end(done)
-    return state
-
-
 def _needed(node: Lanes) -> tuple[Lanes, ...]:
     """The operands that are computed whatever the pixels hold."""
     return node.args[::2] if node.op == "rarely" else node.args

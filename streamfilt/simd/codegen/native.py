@@ -1,24 +1,18 @@
-"""From LLVM IR to functions in this process, through the disk cache."""
+"""From a numba loop and its generated parts to a function in this process, through the cache."""
 
 import gc
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache, partial
-from hashlib import sha256
+from functools import cache
 
-import llvmlite
-from llvmlite import binding, ir
+from llvmlite import binding
 
 from streamfilt.simd.codegen import cache as disk
-from streamfilt.simd.codegen.scalar import Function
+from streamfilt.simd.codegen.link import Parts, linked
+from streamfilt.simd.codegen.loop_code import loop_code
 from streamfilt.simd.codegen.target import Target, current, host
-
-Builder = Callable[[Function, Target], None]
-"""Emits the body of a routine: `routine(arguments, first_row, end_row, scratch)`."""
-Generator = Callable[[Target, str], binding.ModuleRef]
-"""Makes a module for a CPU that defines a function with the given name."""
 
 _lock = threading.RLock()
 _addresses: dict[str, int] = {}
@@ -35,24 +29,13 @@ def announcing_compilation(listener: Callable[[], None] | None) -> Iterator[None
         _listeners.reset(token)
 
 
-def _name(identity: bytes) -> str:
-    made_with = repr((current(), llvmlite.__version__)).encode() + disk.layer_digest()
-    return "k" + sha256(made_with + identity).hexdigest()[:32]
+def load(loop: str, identity: bytes = b"", generate: Callable[[Parts], None] | None = None) -> int:
+    """The address of `loop`, which is MODULE.FUNCTION in `loops`, with what `generate` adds.
 
-
-def load(identity: bytes, build: Builder) -> int:
-    """A routine's address. `identity` must cover all that shapes its code."""
-    return load_module(identity, partial(module_of, build))
-
-
-def module_of(build: Builder, target: Target, name: str) -> binding.ModuleRef:
-    with Function(module := ir.Module(), name) as code:
-        build(code, target)
-    return binding.parse_assembly(str(module))
-
-
-def load_module(identity: bytes, generate: Generator) -> int:
-    target, name = current(), _name(identity)
+    `identity` must cover all that shapes the generated code.
+    """
+    target = current()
+    name = disk.name_for(loop.encode() + b":" + identity, target)
     with _lock:
         if name not in _addresses:
             code = disk.read(name)
@@ -60,12 +43,22 @@ def load_module(identity: bytes, generate: Generator) -> int:
                 if listeners := _listeners.get():
                     listeners.pop()()
                 with _collector_paused():
-                    code = machine_code(generate(target, name), target)
+                    module = module_of(loop, generate, target, name)
+                    code = bytes(target.machine().emit_object(module))
                 disk.write(name, code)
             _engine().add_object_file(binding.ObjectFileRef.from_data(code))
             _engine().finalize_object()
             _addresses[name] = _engine().get_function_address(name)
         return _addresses[name]
+
+
+def module_of(
+    loop: str, generate: Callable[[Parts], None] | None, target: Target, name: str
+) -> binding.ModuleRef:
+    parts = Parts(target)
+    if generate:
+        generate(parts)
+    return linked(loop_code(loop), parts, name)
 
 
 @contextmanager
@@ -78,13 +71,6 @@ def _collector_paused() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
-
-
-def machine_code(module: binding.ModuleRef, target: Target) -> bytes:
-    machine = target.machine()
-    module.triple, module.data_layout = machine.triple, str(machine.target_data)
-    module.verify()
-    return bytes(machine.emit_object(module))
 
 
 @cache

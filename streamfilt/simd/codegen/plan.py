@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from streamfilt.simd.codegen import tables
+from streamfilt.simd import layouts
 from streamfilt.simd.codegen.target import Target
 from streamfilt.simd.lang.lanes import Lanes, walk
 from streamfilt.simd.lang.sparse import Exceptions
@@ -32,7 +32,7 @@ class Policy:
     """Outputs that are not read again soon. They pass the cache by, which saves reading their
     lines first. Their rows must start on cache lines."""
     margined: tuple[str, ...] = ()
-    """Sources with `tables.MARGIN` spare samples on both sides of a row. The mirrored border is
+    """Sources with `layouts.MARGIN` spare samples on both sides of a row. The mirrored border is
     written there, which saves copying the row."""
 
 
@@ -176,7 +176,7 @@ class Plan:
     def tile_for(self, width: int) -> int:
         """The width that cuts a row into equal tiles of whole vectors."""
         tiles = max(-(-width // self.tile), 1)
-        return -(-width // (tiles * tables.MAX_LANES)) * tables.MAX_LANES
+        return -(-width // (tiles * layouts.MAX_LANES)) * layouts.MAX_LANES
 
     def _trace_extents(self) -> None:
         makers: dict[Identity, Step] = dict(self.fetches.items())
@@ -219,7 +219,7 @@ class Plan:
 
     def _add_row(self, ring: int, extent: Extent, pixel_bytes: int) -> int:
         """Make room for one more buffer in a ring's rows. Returns where its column 0 lies."""
-        columns = self.tile + extent.right - min(extent.left, self._begin) + tables.MAX_LANES
+        columns = self.tile + extent.right - min(extent.left, self._begin) + layouts.MAX_LANES
         start = self.rings[ring].pitch
         # An odd number of cache lines keeps the rows from falling into the same cache sets.
         self.rings[ring].pitch += (1 - (-columns * pixel_bytes // 64) | 1) * 64
@@ -237,14 +237,14 @@ class Plan:
             reach = max(-step.extent.left, step.extent.right)
             if (
                 name in self.policy.margined
-                and reach * channels(self.sources[name])[1] > tables.MARGIN
+                and reach * channels(self.sources[name])[1] > layouts.MARGIN
             ):
                 raise ValueError(f"the formula reaches beyond the margins of {name}")
             if not shift and name not in self.policy.margined:
                 self._add_row(step.rings[0], step.extent, size)
                 # This puts its columns in line with the stages'.
                 self.rings[-1].offset = (step.begin - self._begin) * size % 64
-            elif shift and reach > tables.BLOCK_MARGINS[0]:
+            elif shift and reach > layouts.BLOCK_MARGINS[0]:
                 raise ValueError(f"the formula reaches beyond the margins of {name}")
             self.places[name] = (step.rings[0], 0)
         for step in self.steps[:-1]:
@@ -261,25 +261,25 @@ class Plan:
         last.stores = [(ring, 0) for ring in last.rings]
         for plane, packed in enumerate(last.values):
             size = packed[0].bits // 8 * len(packed)
-            self.rings.append(Ring(1, tables.MAX_LANES * size, size, plane))
+            self.rings.append(Ring(1, layouts.MAX_LANES * size, size, plane))
 
     def _place_rings(self) -> None:
-        planes, word = [ring for ring in self.rings if ring.plane >= 0], tables.SLOTS
+        planes, word = [ring for ring in self.rings if ring.plane >= 0], layouts.FIRST_SLOT
         for ring in (*self.turning, *planes):
             ring.slot, word = word, word + ring.depth
-        self.turning_words = word - tables.SLOTS
+        self.turning_words = word - layouts.FIRST_SLOT
         for ring in planes:
             ring.ahead, word = word, word + (ring.depth if self.policy.sampled else 1)
         if self.policy.sampled:
-            self.turning_words = word - tables.SLOTS
-        # A line more is room for the words to move on, and another for reading left of a ring.
-        self.totals_word = word + 8
+            self.turning_words = word - layouts.FIRST_SLOT
+        # A word more is room for the table to move on, and a line for reading left of a ring.
+        self.totals_word = word + 1
         self.scratch_bytes = -(-(self.totals_word + len(self.steps[-1].totals)) // 8) * 64 + 64
         for ring in self.rings:
             ring.offset += self.scratch_bytes
             self.scratch_bytes += ring.depth * ring.pitch
         self.list_offset = -(-self.scratch_bytes // 64) * 64
-        self.list_pitch = 4 * (self.tile + tables.MAX_LANES) + 64
+        self.list_pitch = 4 * (self.tile + layouts.MAX_LANES) + 64
         if self.steps[-1].exceptions:
             self.scratch_bytes = (
                 self.list_offset + (len(self.steps[-1].reads) + 2) * self.list_pitch

@@ -1,13 +1,10 @@
-"""The function that computes one row of one step: `row(scratch, parameters, begin, end)`.
-
-It works in whole vectors, so it may run past `end`; the frame loop leaves room for that.
-"""
+"""The vector body of one step: a function that computes one of its rows."""
 
 import math
 
 from llvmlite import ir
 
-from streamfilt.simd.codegen import tables
+from streamfilt.simd import layouts
 from streamfilt.simd.codegen.emit import (
     Emitter,
     broadcast,
@@ -17,11 +14,12 @@ from streamfilt.simd.codegen.emit import (
     lane_sum,
     prefetch,
     shuffle,
+    vector_constant,
 )
 from streamfilt.simd.codegen.plan import Plan, Step, channels, identity
-from streamfilt.simd.codegen.scalar import BYTE, WORD, Function, Word
 from streamfilt.simd.codegen.sparse import ExceptionList
 from streamfilt.simd.codegen.target import Target
+from streamfilt.simd.codegen.words import BYTE, WORD, Function, State, Word
 from streamfilt.simd.lang.lanes import Lanes
 
 
@@ -40,10 +38,10 @@ def lane_count(step: Step, target: Target) -> int:
     return next(lanes for lanes in options if cost(lanes) <= 1.2 * cost(options[-1]))
 
 
-def row_function(module: ir.Module, plan: Plan, step: Step, target: Target) -> Function:
-    with Function(module) as code:
-        _Row(code, plan, step, target).build()
-    return code
+def row_function(module: ir.Module, plan: Plan, number: int, target: Target) -> None:
+    """`rowN(scratch, parameters, begin, end)`"""
+    with Function(module, f"row{number}", [WORD] * 4) as code:
+        _Row(code, plan, plan.steps[number], target).build()
 
 
 class _Row:
@@ -59,7 +57,7 @@ class _Row:
     def _row_address(self, number: int, age: int) -> Word:
         ring = self.plan.rings[number]
         is_fixed = ring.plane < 0 and ring.depth == 1
-        return self.scratch + ring.offset if is_fixed else self.scratch[ring.slot + age]
+        return self.scratch + ring.offset if is_fixed else self.scratch.word(ring.slot + age)
 
     def build(self) -> None:
         for node in self.step.nodes:
@@ -67,24 +65,28 @@ class _Row:
                 self.emitter.emit(node)
         rings = [(self.plan.rings[number], age) for number, age in self.step.prefetches]
         ahead = [
-            (self.scratch[ring.ahead + age].pointer(), ring.pixel_bytes) for ring, age in rings
+            (self.scratch.word(ring.ahead + age).pointer(), ring.pixel_bytes) for ring, age in rings
         ]
         listed = None
         if exceptions := self.step.exceptions:
             listed = ExceptionList(self.code, self.plan, self.step, self._start_of)
-        for x in self.code.range(self.begin, self.end, self.lanes):
+
+        def compute_vector(x: Word, count: ir.Value) -> State:
             self.x = x
             self._compute_and_store()
             self._add_up()
             if listed and exceptions:
-                mask = Word(self.builder, self.emitter.emit(exceptions.mask))
-                listed.add(x, mask & self._before_end())
+                mask = self.builder.and_(self.emitter.emit(exceptions.mask), self._before_end())
+                count = listed.add(count, x, mask)
             for row, size in ahead:
                 for line in range(0, self.lanes * size, 64):
                     prefetch(self.builder, self._address(row, line, size, BYTE))
+            return [count]
+
+        (count,) = self.code.loop(self.begin, self.end, self.lanes, compute_vector, WORD(0))
         if listed:
             outputs = [self.starts[ring, 0] for ring in self.step.rings]
-            listed.compute(outputs, self.emitter.target, self._parameter)
+            listed.compute(Word(self.builder, count), outputs, self.emitter.target, self._parameter)
 
     def _start_of(self, read: Lanes) -> Word:
         return self.starts[self.plan.slot_of(read, self.step)]
@@ -114,33 +116,36 @@ class _Row:
             store.align = math.gcd(size * self.lanes, 64)
             store.set_metadata("nontemporal", self.builder.module.add_metadata([ir.IntType(32)(1)]))
 
-    def _before_end(self) -> Word:
+    def _before_end(self) -> ir.Value:
         """The lanes that hold real columns."""
-        left = self.builder.trunc((self.end - self.x).at_most(self.lanes).value, BYTE)
-        return Word(self.builder, left).spread(self.lanes) > list(range(self.lanes))
+        return self._before(self.end - self.x)
+
+    def _before(self, count: Word) -> ir.Value:
+        few = self.builder.trunc(count.clip(0, self.lanes).value, BYTE)
+        places = vector_constant(8, tuple(range(self.lanes)))
+        return self.builder.icmp_signed(">", broadcast(self.builder, few, self.lanes), places)
 
     def _add_up(self) -> None:
         builder = self.builder
         for word, total in enumerate(self.step.totals, self.plan.totals_word):
-            value, is_real = Word(builder, self.emitter.emit(total)), self._before_end()
+            value, is_real = self.emitter.emit(total), self._before_end()
             if total.kind == "mask":
-                bits = builder.bitcast((value & is_real).value, ir.IntType(self.lanes))
+                bits = builder.bitcast(builder.and_(value, is_real), ir.IntType(self.lanes))
                 part = builder.ctpop(builder.zext(bits, WORD))
             else:
                 extend = builder.sext if total.low < 0 else builder.zext
-                wide = extend(is_real.choose(value, 0).value, ir.VectorType(WORD, self.lanes))
-                part = lane_sum(builder, wide)
-            self.scratch[word] += Word(builder, part)
+                real = builder.select(is_real, value, value.type(None))
+                part = lane_sum(builder, extend(real, ir.VectorType(WORD, self.lanes)))
+            (self.scratch + 8 * word).store(builder.add(self.scratch.word(word).value, part))
 
     def _check(self, promise: Lanes, is_broken: ir.Value) -> None:
         """Leave the interval in the scratch memory. Lanes beyond the step's extent hold rubbish."""
-        builder, lanes = self.builder, self.lanes
-        columns = self.x.spread(lanes) + list(range(lanes))
-        is_real = (columns >= self.step.extent.left) & self._before_end()
-        bits = builder.bitcast(builder.and_(is_broken, is_real.value), ir.IntType(lanes))
+        builder, outside = self.builder, self._before(self.x * -1 + self.step.extent.left)
+        is_real = builder.and_(builder.not_(outside), self._before_end())
+        bits = builder.bitcast(builder.and_(is_broken, is_real), ir.IntType(self.lanes))
         with builder.if_then(builder.icmp_unsigned("!=", bits, bits.type(0))):
-            for index, value in enumerate((1, promise.low, promise.high), tables.BROKEN_PROMISE):
-                self.scratch[index] = value
+            for index, value in enumerate((1, promise.low, promise.high), layouts.BROKEN_PROMISE):
+                (self.scratch + 8 * index).store(WORD(value))
 
     def _interleave(self, vectors: list[ir.Value]) -> ir.Value:
         if len(vectors) == 1:

@@ -3,19 +3,25 @@
 import ctypes
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from streamfilt.frame import Plane
 
+Words: TypeAlias = "ctypes.Array[ctypes.c_int64]"
 
-def words(numbers: Sequence[int]) -> "ctypes.Array[ctypes.c_int64]":
+
+def words(numbers: Sequence[int]) -> Words:
     return (ctypes.c_int64 * len(numbers))(*numbers)
 
 
 def _address(plane: Plane) -> int:
-    """`plane.ctypes.data`, ten times as fast: in NumPy's C ABI it follows the object's header."""
+    """`plane.ctypes.data`, which in NumPy's C ABI follows the object's header.
+
+    The attribute itself makes `pind` 6% slower in a real run at 640x480, and `fnp` 2%.
+    """
     return ctypes.c_size_t.from_address(id(plane) + object.__basicsize__).value
 
 
@@ -25,7 +31,7 @@ class Port:
     def __init__(self, shape: tuple[int, ...], dtype: DTypeLike) -> None:
         self.shape, self.itemsize = shape, np.dtype(dtype).itemsize
         self._steps = (shape[2] * self.itemsize, self.itemsize) if shape[2:] else (self.itemsize,)
-        self._uses: list[tuple[ctypes.Array[ctypes.c_int64], int, int, int]] = []
+        self._uses: list[tuple[Words, int, int, int]] = []
         self._stride: int | None = None
         self.whole: Port | None = None
         """The port that is connected in its stead, if this stands for some of that one's rows."""
@@ -64,7 +70,7 @@ class Port:
         part.whole, part._rows = self, (row, 2)
         return part
 
-    def attach(self, arguments: "ctypes.Array[ctypes.c_int64]", place: int) -> None:
+    def attach(self, arguments: Words, place: int) -> None:
         """Keep four words of `arguments` at the plane's address, stride, height and width."""
         arguments[place + 2], arguments[place + 3] = self.shape[:2]
         whole = self.whole or self
@@ -92,7 +98,7 @@ class Job:
     """Ready to run on any band of its rows."""
 
     routine: int
-    arguments: "ctypes.Array[ctypes.c_int64]"
+    arguments: Words
     ports: Sequence[Port]
     rows: int
     cost: float
@@ -102,7 +108,7 @@ class Job:
     keep: object = None
     """What else the arguments point into."""
     parameters: Mapping[str, ctypes.c_float | ctypes.c_double] = field(default_factory=dict)
-    totals: "ctypes.Array[ctypes.c_int64]" = field(default_factory=lambda: words([]))
+    totals: Words = field(default_factory=lambda: words([]))
 
     def take_totals(self) -> list[int]:
         """What its runs have added up since the last time."""

@@ -6,13 +6,13 @@ from functools import partial
 
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen import native
-from streamfilt.simd.codegen.bands import build_band
+from streamfilt.simd.codegen.frame import frame_parts
 from streamfilt.simd.codegen.plan import Plan, Policy, block_side, channels
 from streamfilt.simd.codegen.rows import lane_count
-from streamfilt.simd.codegen.tables import BLOCK_MARGINS, FRAME_FIELDS, MARGIN, PLANE_FIELDS
 from streamfilt.simd.codegen.target import current
 from streamfilt.simd.lang.lanes import Lanes
 from streamfilt.simd.lang.sparse import Exceptions
+from streamfilt.simd.layouts import BLOCK_MARGINS, MARGIN, PLANE
 from streamfilt.simd.runtime.job import Job, Port, port_for, words
 from streamfilt.simd.runtime.pool import work_loop
 
@@ -42,7 +42,8 @@ class Kernel:
         identity += b"+".join([b"", *(total.key for total in totals)])
         if exceptions:
             identity += b"?".join([b"", *(v.key for v in (exceptions.mask, *exceptions.values))])
-        self._loop = native.load(identity + repr(policy).encode(), partial(build_band, plan))
+        identity += repr(policy).encode()
+        self._loop = native.load("frame.frame_loop", identity, partial(frame_parts, plan))
         lanes = [lane_count(step, current()) for step in plan.steps]
         self._cost = sum(len(step.nodes) / n for step, n in zip(plan.steps, lanes, strict=True))
         work_loop()  # now, so that nothing is compiled while frames flow
@@ -75,8 +76,10 @@ class Kernel:
         rows, columns = ports[0].shape[:2]
         tile = self._plan.tile_for(columns)
         totals = words([0] * len(self._plan.steps[-1].totals))
-        header = [ctypes.addressof(values), ctypes.addressof(totals), tile, every]
-        arguments = words(header + [0] * (PLANE_FIELDS * len(ports)))
+        planes = words([0] * (PLANE.itemsize // 8 * len(ports)))
+        arguments = words(
+            [ctypes.addressof(own) for own in (values, totals, planes)] + [tile, every]
+        )
         for index, (port, (size, count, side)) in enumerate(zip(ports, self._layouts, strict=True)):
             shape = port.shape[:2] if every > 1 and index >= len(outputs) else (rows, columns)
             if side > 1:
@@ -87,7 +90,7 @@ class Kernel:
                 raise ValueError(f"expected {shape} of {size}-byte samples, not {given}")
             if index in self._plan.policy.streamed and not _is_aligned(port.plane):
                 raise ValueError("a streamed output needs a plane whose rows start on cache lines")
-            port.attach(arguments, FRAME_FIELDS + PLANE_FIELDS * index)
+            port.attach(planes, PLANE.itemsize // 8 * index)
         job = Job(
             self._loop,
             arguments,
@@ -95,7 +98,7 @@ class Kernel:
             rows if columns else 0,
             rows * columns * self._cost,
             self._plan.scratch_bytes,
-            keep=values,
+            keep=(values, planes),
             totals=totals,
             parameters={
                 name: ctypes.c_float.from_buffer(values, 4 * i) for i, name in enumerate(names)

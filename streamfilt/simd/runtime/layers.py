@@ -4,19 +4,22 @@ A grid is int16 of (rows, columns, channels). The lanes run across a layer's out
 may come from any grids, at any offset and scale.
 """
 
+import ctypes
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from streamfilt.frame import Plane, new_plane
-from streamfilt.simd.codegen.routines.dense import (
+from streamfilt.simd.codegen import native
+from streamfilt.simd.codegen.dense import (
     MOST_COLUMNS,
     Activation,
     LayerShape,
     TermShape,
     in_reading_order,
-    layer_function,
+    layer_parts,
 )
 from streamfilt.simd.runtime.job import Job, words
 
@@ -58,13 +61,22 @@ def layer(
         raise ValueError("the weights do not fit the layer's inputs and outputs")
     ordered = in_reading_order(weights)
     first, pitch = outputs[0], outputs[-1].ctypes.data - outputs[0].ctypes.data
-    table = [ordered.ctypes.data, bias.ctypes.data, first.ctypes.data, first.strides[0], columns]
-    table.append(pitch // max(len(outputs) - 1, 1))
+    records = []
     for term in terms:
         grid, (dy, dx) = term.grid, term.offset
-        table += [grid.ctypes.data + dx * grid.strides[1], grid.strides[0], len(grid), dy]
-        table.append(term.zoom[0] + 1)
+        start = grid.ctypes.data + dx * grid.strides[1]
+        records += [start, grid.strides[0], len(grid), dy, term.zoom[0] + 1]
+    table = words(records)
+    arguments = [
+        ordered.ctypes.data,
+        bias.ctypes.data,
+        first.ctypes.data,
+        first.strides[0],
+        columns,
+    ]
+    arguments += [pitch // max(len(outputs) - 1, 1), ctypes.addressof(table)]
     shapes = tuple(TermShape(t.grid.shape[2], t.grid.strides[1], t.zoom[1]) for t in terms)
     shape = LayerShape(shapes, len(outputs), channels, activation, edge, columns == 1)
-    cost, keep = rows * columns * weights.size / 12, (outputs, terms, ordered, bias)
-    return Job(layer_function(shape), words(table), (), rows, cost, 0, keep=keep)
+    routine = native.load("network.layer", repr(shape).encode(), partial(layer_parts, shape))
+    cost, keep = rows * columns * weights.size / 12, (outputs, terms, ordered, bias, table)
+    return Job(routine, words(arguments), (), rows, cost, 0, keep=keep)

@@ -16,10 +16,18 @@ from queue import SimpleQueue
 
 import numpy as np
 
-from streamfilt.simd.codegen import tables
-from streamfilt.simd.codegen.routines.tasks import work_function
+from streamfilt.simd.codegen import native
 from streamfilt.simd.codegen.target import current
-from streamfilt.simd.runtime.job import Job, words
+from streamfilt.simd.layouts import (
+    ARGUMENTS,
+    BROKEN_PROMISE,
+    CLAIMED,
+    FINISHED,
+    FIRST_SLOT,
+    TASK,
+    word_of,
+)
+from streamfilt.simd.runtime.job import Job, Words, words
 
 # Each band redoes a few rows, so none is smaller than this part of a thread's share.
 _SMALLEST_BAND = 0.08
@@ -30,12 +38,13 @@ _PATIENCE = 200_000
 _NAP_SECONDS = 1e-4
 
 _ROUTINE = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4)
+_COUNTERS, _COUNT = ctypes.c_int64 * 2, word_of(ARGUMENTS["work"], "count")
 _local = threading.local()
 
 
 @cache
-def work_loop() -> Callable[[int, int, int, int], None]:
-    return _ROUTINE(work_function())
+def work_loop() -> Callable[[int, int, int, int, int], None]:
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 5)(native.load("tasks.work"))
 
 
 class Schedule:
@@ -48,7 +57,7 @@ class Schedule:
         self._cost = sum(job.cost for job in jobs)
         self._unconnected = [port.whole or port for job in jobs for port in job.ports]
         self._checks = current().checks
-        self._tables: dict[int, ctypes.Array[ctypes.c_int64]] = {}
+        self._tables: dict[int, tuple[Words, Words]] = {}
 
     def run(self, threads: int = 1) -> None:
         if self._unconnected and any(port.plane is None for port in self._unconnected):
@@ -59,43 +68,46 @@ class Schedule:
         threads = threads if self._cost >= _SMALLEST_SHARED else 1
         if threads not in self._tables:
             self._tables[threads] = self._task_list(threads)
-        # A copy, since a worker that wakes late may still look at the last run's counters.
-        tasks = type(self._tables[threads]).from_buffer_copy(self._tables[threads])
+        # New counters, since a worker that wakes late may still look at the last run's.
+        (arguments, _), counters = self._tables[threads], _COUNTERS()
         try:
             if threads > 1:
-                _pool(os.getpid()).invite(partial(self._work, tasks, tables.CLAIMED), threads - 1)
-            self._work(tasks, tables.FINISHED)
+                helping = partial(self._work, arguments, counters, CLAIMED)
+                _pool(os.getpid()).invite(helping, threads - 1)
+            self._work(arguments, counters, FINISHED)
         except KeyboardInterrupt:
-            self._work(tasks, tables.FINISHED)  # no worker may outlive the planes
+            self._work(arguments, counters, FINISHED)  # no worker may outlive the planes
             raise
 
     def _run_checked(self) -> None:
-        scratch = _scratch(max(self._scratch_bytes, 8 * tables.SLOTS))
-        report = (ctypes.c_int64 * 3).from_address(scratch + 8 * tables.BROKEN_PROMISE)
+        scratch = _scratch(max(self._scratch_bytes, 8 * FIRST_SLOT))
+        report = (ctypes.c_int64 * 3).from_address(scratch + 8 * BROKEN_PROMISE)
         for job in (job for phase in self._phases for job in phase):
             report[0] = 0
             _ROUTINE(job.routine)(ctypes.addressof(job.arguments), 0, job.rows, scratch)
             if report[0] == 1:
                 raise AssertionError(f"a value lies outside within({report[1]}, {report[2]})")
 
-    def _task_list(self, threads: int) -> "ctypes.Array[ctypes.c_int64]":
-        tasks: list[int] = []
+    def _task_list(self, threads: int) -> tuple[Words, Words]:
+        """The arguments of `loops/tasks.work`, and the tasks that they point to."""
+        records: list[int] = []
         for phase in self._phases:
-            after = len(tasks) // tables.TASK_FIELDS
+            after = 8 * len(records) // TASK.itemsize
             for job, first, end in _bands(phase, threads):
-                tasks += (job.routine, ctypes.addressof(job.arguments), first, end, after)
-        return words([0, 0, len(tasks) // tables.TASK_FIELDS, _give_way(), *tasks])
+                records += (job.routine, ctypes.addressof(job.arguments), first, end, after)
+        tasks = words(records)
+        return words([ctypes.addressof(tasks), 8 * len(tasks) // TASK.itemsize, _give_way()]), tasks
 
-    def _work(self, tasks: "ctypes.Array[ctypes.c_int64]", until: int) -> None:
+    def _work(self, arguments: Words, counters: Words, until: int) -> None:
         """Take tasks until all are CLAIMED, or until all are FINISHED."""
-        scratch = _scratch(self._scratch_bytes)
+        scratch, job = _scratch(self._scratch_bytes), ctypes.addressof(arguments)
         while True:
-            work_loop()(ctypes.addressof(tasks), until == tables.FINISHED, _PATIENCE, scratch)
-            if tasks[until] == tasks[tables.TASKS]:
+            work_loop()(job, ctypes.addressof(counters), until == FINISHED, _PATIENCE, scratch)
+            if counters[until] == arguments[_COUNT]:
                 return
             # The thread that holds things up has lost its core, as to an encoder. Spin no more.
-            finished = tasks[tables.FINISHED]
-            while tasks[tables.CLAIMED] > tasks[tables.FINISHED] == finished:
+            finished = counters[FINISHED]
+            while counters[CLAIMED] > counters[FINISHED] == finished:
                 time.sleep(_NAP_SECONDS)
 
 

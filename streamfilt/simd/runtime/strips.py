@@ -3,7 +3,7 @@
 import ctypes
 from collections.abc import Sequence
 
-from streamfilt.simd.codegen.routines.tasks import strips_function
+from streamfilt.simd.codegen import native
 from streamfilt.simd.runtime.job import Job, words
 
 
@@ -13,15 +13,14 @@ def in_strips(jobs: Sequence[tuple[Job, int]]) -> Job:
     The last strip takes the odd rows too, so what is mirrored at the bottom lies inside it.
     """
     strips = max(min(job.rows // rows for job, rows in jobs), 1)
-    table = [len(jobs), strips]
-    for job, rows in jobs:
-        table += [job.routine, ctypes.addressof(job.arguments), rows, job.rows]
+    records = ((own.routine, ctypes.addressof(own.arguments), rows, own.rows) for own, rows in jobs)
+    table = words([word for record in records for word in record])
     return Job(
-        strips_function(),
-        words(table),
+        native.load("tasks.strips"),
+        words([ctypes.addressof(table), len(jobs), strips]),
         [port for job, _ in jobs for port in job.ports],
         strips,
         sum(job.cost for job, _ in jobs),
         max(job.scratch_bytes for job, _ in jobs),
-        keep=jobs,
+        keep=(jobs, table),
     )

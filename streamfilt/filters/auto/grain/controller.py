@@ -11,8 +11,8 @@ from streamfilt.filters.auto.grain.plane import PlaneJobs
 from streamfilt.filters.auto.grain.pooling import pooling, some_rows
 from streamfilt.filters.auto.grain.weights import bias_of
 from streamfilt.frame import Plane, new_plane
-from streamfilt.simd.codegen.routines import dense
-from streamfilt.simd.codegen.routines.dense import SUM_BITS, VALUE_BITS, WEIGHT_BITS
+from streamfilt.simd.codegen import dense
+from streamfilt.simd.codegen.dense import SUM_BITS, VALUE_BITS, WEIGHT_BITS
 from streamfilt.simd.runtime import layers
 from streamfilt.simd.runtime.job import Job
 from streamfilt.simd.runtime.layers import Term, new_grid

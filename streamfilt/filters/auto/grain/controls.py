@@ -5,9 +5,9 @@ import numpy as np
 from streamfilt.filters.auto.grain.design import CONTROLS
 from streamfilt.filters.auto.planes import q14
 from streamfilt.frame import Plane, new_plane
-from streamfilt.simd.codegen.tables import BLOCK_MARGINS
 from streamfilt.simd.lang.groups import block_source
 from streamfilt.simd.lang.lanes import Lanes, parameter
+from streamfilt.simd.layouts import BLOCK_MARGINS
 
 ONE = 32767
 """In Q15. A control at its largest value is stored as this."""

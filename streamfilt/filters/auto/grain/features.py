@@ -11,8 +11,8 @@ from streamfilt.filters.auto.grain.haar import analysis
 from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.planes.cells import cell_source
 from streamfilt.filters.auto.planes.history import variance_source
+from streamfilt.simd.codegen.dense import VALUE_BITS
 from streamfilt.simd.codegen.plan import Policy
-from streamfilt.simd.codegen.routines.dense import VALUE_BITS
 from streamfilt.simd.lang.functions import float_bits
 from streamfilt.simd.lang.groups import folded, partner
 from streamfilt.simd.lang.lanes import Lanes, maximum

@@ -10,7 +10,7 @@ from streamfilt.filters.auto.grain import design
 from streamfilt.filters.auto.grain.pooling import pooling, some_rows
 from streamfilt.filters.auto.grain.weights import bias_of, shipped
 from streamfilt.frame import Plane
-from streamfilt.simd.codegen.routines.dense import VALUE_BITS
+from streamfilt.simd.codegen.dense import VALUE_BITS
 from streamfilt.simd.runtime import layers
 from streamfilt.simd.runtime.layers import Term, new_grid
 from streamfilt.simd.runtime.strips import in_strips

@@ -3,9 +3,10 @@
 from streamfilt.filters.auto.grain.controls import ONE
 from streamfilt.filters.auto.grain.design import HEAD_FLOOR
 from streamfilt.frame import Plane
-from streamfilt.simd.codegen.routines.pooling import SCRATCH_BYTES, pooling_function
-from streamfilt.simd.runtime.binding import bind
+from streamfilt.simd.codegen.dense import pooling_parts
+from streamfilt.simd.layouts import POOLED
 from streamfilt.simd.runtime.job import Job
+from streamfilt.simd.runtime.routine import Routine
 
 
 def some_rows(grid: Plane, cells: int) -> Plane:
@@ -15,13 +16,7 @@ def some_rows(grid: Plane, cells: int) -> Plane:
 
 
 def pooling(pooled: Plane, values: Plane, heads: Plane) -> Job:
-    floor = round(HEAD_FLOOR * ONE)
-    return bind(
-        "pool",
-        pooling_function(),
-        result=pooled,
-        values=values,
-        heads=heads,
-        floor=floor,
-        scratch_bytes=SCRATCH_BYTES,
+    floor, sums = round(HEAD_FLOOR * ONE), 2 * POOLED[0] + POOLED[1]
+    return Routine("network.pool", generate=pooling_parts).bind(
+        result=pooled, values=values, heads=heads, floor=floor, scratch_bytes=8 * sums
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamfilt.filters.auto.effort import Effort
 from streamfilt.frame import Plane
-from streamfilt.simd.codegen.routines.dense import VALUE_BITS
+from streamfilt.simd.codegen.dense import VALUE_BITS
 
 PATH = Path(__file__).parents[1] / "weights.npz"
 

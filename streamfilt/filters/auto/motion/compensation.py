@@ -2,26 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.planes.margins import extend
 from streamfilt.frame import Plane
-from streamfilt.simd.codegen.routines.blocks import block, weight
-from streamfilt.simd.codegen.routines.warp import WarpShape, warp_function
-from streamfilt.simd.codegen.tables import TAP_REACH
+from streamfilt.simd.codegen.blocks import block, warp_parts, weight
 from streamfilt.simd.codegen.target import current
 from streamfilt.simd.lang.lanes import Lanes
 from streamfilt.simd.lang.maths import mul_q15
 from streamfilt.simd.lang.memo import once
-from streamfilt.simd.runtime.binding import bind
+from streamfilt.simd.layouts import TAP_REACH
 from streamfilt.simd.runtime.job import Job
+from streamfilt.simd.runtime.routine import Routine
 
 FRACTION_BITS = 5
 """Vectors count in 32nds of a pixel."""
 _TALLEST = 16
+_RUN_BYTES = 64
+"""Blocks that move alike are copied a cache line at a time."""
 
 
 @cache
@@ -51,17 +52,21 @@ def _interpolated(samples: Sequence[Lanes], axis: int) -> Lanes:
     return result
 
 
-@once
-def _function(shape: WarpShape, taps: int) -> int:
-    if taps == 1:
-        return warp_function(shape, [])
+def _rows(height: int, taps: int) -> list[Lanes]:
     samples, span = block(0, q14.PEAK), range(1 - taps // 2, taps // 2 + 1)
     across = {
         dy: _interpolated([samples.at(dy, dx) for dx in span], 0)
-        for dy in range(span[0], shape.height + span[-1])
+        for dy in range(span[0], height + span[-1])
     }
-    rows = [_interpolated([across[y + dy] for dy in span], 1) for y in range(shape.height)]
-    return warp_function(shape, [row.rounded(0, q14.PEAK) for row in rows])
+    rows = [_interpolated([across[y + dy] for dy in span], 1) for y in range(height)]
+    return [row.rounded(0, q14.PEAK) for row in rows]
+
+
+@once
+def _routine(taps: int, sample_bytes: int, **shape: int) -> Routine:
+    rows = _rows(shape["height"], taps) if taps > 1 else []
+    identity = repr((sample_bytes, shape)).encode() + b"".join(row.key for row in rows)
+    return Routine("warp.warp", identity, partial(warp_parts, shape, sample_bytes, rows))
 
 
 @dataclass(frozen=True)
@@ -96,12 +101,19 @@ class MotionField:
         width, height, across, down = self._block
         fraction_bits = FRACTION_BITS if taps > 1 else 0
         shift_x, shift_y = (own + FRACTION_BITS - fraction_bits for own in self.shift)
-        shape = WarpShape(
-            width, height, old.itemsize, (shift_x, shift_y), fraction_bits, (across, down)
+        routine = _routine(
+            taps,
+            old.itemsize,
+            width=width,
+            height=height,
+            run=max(_RUN_BYTES // (width * old.itemsize), 1),
+            shift_x=shift_x,
+            shift_y=shift_y,
+            fraction_bits=fraction_bits,
+            spread_x=across,
+            spread_y=down,
         )
-        return bind(
-            "warp",
-            _function(shape, taps),
+        return routine.bind(
             vectors=self.vectors,
             old=old,
             new=new,

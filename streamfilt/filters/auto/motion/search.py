@@ -1,6 +1,7 @@
 """Motion estimation: block matching from coarse to fine, then a step below a pixel."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +15,11 @@ from streamfilt.filters.auto.planes.brightness import Brightness
 from streamfilt.filters.auto.planes.margins import extend
 from streamfilt.filters.auto.tuning import MOTION
 from streamfilt.frame import Plane
-from streamfilt.simd.codegen.routines.search import SCRATCH_BYTES, SearchShape, search_function
-from streamfilt.simd.codegen.tables import REACH, TAP_REACH
+from streamfilt.simd.codegen.blocks import search_parts
 from streamfilt.simd.lang.memo import once
-from streamfilt.simd.runtime.binding import bind
+from streamfilt.simd.layouts import REACH, TAP_REACH
 from streamfilt.simd.runtime.job import Job, Port
+from streamfilt.simd.runtime.routine import Routine
 
 _SMALL = 200_000
 """Pictures with fewer pixels get blocks of 8 and not 16: 0.1 dB better, and a quarter slower."""
@@ -29,8 +30,16 @@ def _grid(shape: tuple[int, ...], side: int, words: int = 4, dtype: DTypeLike = 
 
 
 @once
-def _function(shape: SearchShape, sums_gradients: bool) -> int:
-    return search_function(shape, gradient_products(shape.step) if sums_gradients else ())
+def _routine(step: int, window: int, earlier_bits: int, sums_gradients: bool) -> Routine:
+    """`window` is the side of what is compared, which may put a rim round the block. Twice a vector
+    of the last frame, less `earlier_bits`, is a guess.
+    """
+    shape = {"step": step, "window": window, "earlier_bits": earlier_bits}
+    products = gradient_products(step) if sums_gradients else ()
+    keys = b"|".join(b"".join(v.key for pair in pairs for v in pair) for pairs in products)
+    return Routine(
+        "search.search", repr(shape).encode() + keys, partial(search_parts, shape, products)
+    )
 
 
 class _Turn(NamedTuple):
@@ -103,9 +112,7 @@ class Motion:
     def _search(self, current: Brightness, previous: Brightness, level: int) -> Job:
         nothing, is_coarsest = _grid((1, 1), 1), level == len(self._found) - 1
         window = self._step if level else self._window
-        return bind(
-            "search",
-            _function(SearchShape(self._step, window, FRACTION_BITS + self._scale), level == 0),
+        return _routine(self._step, window, FRACTION_BITS + self._scale, level == 0).bind(
             vectors=self._found[level],
             sums=self._sums,
             current=current.levels[level],
@@ -115,7 +122,6 @@ class Motion:
             earlier=nothing if level else self.vectors,
             is_exhaustive=is_coarsest,
             walks=3 if level else 1,
-            scratch_bytes=SCRATCH_BYTES,
         )
 
     def phases(self, sigma: float) -> list[list[Job]]:

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 from streamfilt.filters.auto.motion.compensation import FRACTION_BITS
 from streamfilt.filters.window import offsets
+from streamfilt.simd.codegen.blocks import Products, block
 from streamfilt.simd.codegen.plan import Policy
-from streamfilt.simd.codegen.routines.blocks import Products, block
 from streamfilt.simd.lang.lanes import Lanes, maximum, packed_source, parameter, stage, where
 from streamfilt.simd.lang.maths import square, total
 from streamfilt.simd.lang.memo import once

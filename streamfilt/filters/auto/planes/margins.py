@@ -3,10 +3,9 @@
 from numpy.typing import DTypeLike
 
 from streamfilt.frame import Plane, new_plane
-from streamfilt.simd.codegen.routines.margins import extension_function
-from streamfilt.simd.codegen.tables import MARGIN
-from streamfilt.simd.runtime.binding import bind
+from streamfilt.simd.layouts import MARGIN
 from streamfilt.simd.runtime.job import Job
+from streamfilt.simd.runtime.routine import Routine
 
 
 def with_margin(shape: tuple[int, ...], dtype: DTypeLike) -> Plane:
@@ -22,5 +21,6 @@ def with_margin(shape: tuple[int, ...], dtype: DTypeLike) -> Plane:
 def extend(plane: Plane, reach: int) -> Job:
     """Fill so much of the margin with the nearest edge samples."""
     assert reach <= MARGIN
-    function = extension_function(plane.itemsize, -(-reach // 8) * 8)
-    return bind("extend", function, plane=plane, cost_per_pixel=0.05)
+    return Routine("planes.extend").bind(
+        plane=plane, sample_bytes=plane.itemsize, reach=-(-reach // 8) * 8, cost_per_pixel=0.05
+    )

@@ -1,9 +1,8 @@
-"""One layer of a network as a routine, with the lanes across its outputs."""
+"""The vector bodies of a network: a layer's row, with the lanes across its outputs, and pooling."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import accumulate, pairwise
 from typing import Literal, TypeVar
 
@@ -11,22 +10,20 @@ import numpy as np
 from llvmlite import ir
 
 from streamfilt.frame import Plane, new_plane
-from streamfilt.simd.codegen import native
-from streamfilt.simd.codegen import tables as t
 from streamfilt.simd.codegen.emit import (
     Emitter,
     broadcast,
     call,
     concatenate,
-    counted_loop,
     prefetch,
     shuffle,
 )
-from streamfilt.simd.codegen.scalar import BYTE, WORD, Function, Word
+from streamfilt.simd.codegen.link import Parts
 from streamfilt.simd.codegen.target import Target, current
+from streamfilt.simd.codegen.words import BYTE, POINTER, WORD, Function, State, Word
 from streamfilt.simd.lang.lanes import Lanes, minimum, source
 from streamfilt.simd.lang.maths import exp2
-from streamfilt.simd.lang.memo import once
+from streamfilt.simd.layouts import ARGUMENTS, POOLED, TERM, word_of
 
 VALUE_BITS, WEIGHT_BITS = 10, 12
 """The bits after the binary point. Sums and biases have both."""
@@ -85,13 +82,31 @@ def in_reading_order(weights: Plane) -> Plane:
     return result
 
 
-@once
-def layer_function(shape: LayerShape) -> int:
-    return native.load(repr(shape).encode(), partial(build_layer, shape))
+def layer_parts(shape: LayerShape, parts: Parts) -> None:
+    with Function(parts.bodies, "layer_row", [POINTER, WORD]) as code:
+        _Layer(code, shape, parts.target).build()
 
 
-def build_layer(shape: LayerShape, code: Function, target: Target) -> None:
-    _Layer(code, shape, target).build()
+def pooling_parts(parts: Parts) -> None:
+    channels, heads = POOLED
+    with Function(parts.bodies, "add_cells", [WORD] * 4) as code:
+        builder, (sums, *rows, columns) = code.builder, code.args
+
+        def widened(vector: ir.Value, bits: int) -> ir.Value:
+            return builder.zext(vector, ir.VectorType(ir.IntType(bits), vector.type.count))
+
+        def add_cell(x: Word, *totals: ir.Value) -> State:
+            cells = zip(rows, POOLED, strict=True)
+            own, weights = ((at + x * 2 * n).load(ir.VectorType(_INT16, n)) for at, n in cells)
+            picks = (k * heads // channels for k in range(channels))
+            spread = widened(shuffle(builder, weights, weights, picks), 32)
+            terms = (own, builder.mul(widened(own, 32), spread), weights)
+            return [builder.add(a, widened(b, 64)) for a, b in zip(totals, terms, strict=True)]
+
+        places = {sums + 8 * channels * k: n for k, n in enumerate((channels, *POOLED))}
+        before = (place.load(ir.VectorType(WORD, n)) for place, n in places.items())
+        for place, after in zip(places, code.loop(0, columns, 1, add_cell, *before), strict=True):
+            place.store(after)
 
 
 def _activated(activation: Activation) -> Lanes:
@@ -118,43 +133,40 @@ class _Layer:
         columns = max(_SUMS // len(self.widths), 1)
         self.columns = 1 if shape.is_narrow else 1 << columns.bit_length() - 1
 
-    def build(self) -> None:
-        code, (table, first_row, end_row, _) = self.code, self.code.args
-        columns, weights = table[t.LAYER_COLUMNS], table[t.LAYER_WEIGHTS]
-        for row in code.range(first_row, end_row):
-            inputs = [self._term_row(index, row) for index in range(len(self.shape.terms))]
-            start = table[t.LAYER_ADDRESS] + row * table[t.LAYER_STRIDE]
-            outputs = [start + table[t.LAYER_PITCH] * k for k in range(self.shape.planes)]
-            bias = self._bias(table[t.LAYER_BIAS])
-            ahead = [] if self.shape.is_narrow else self._next_rows(row, outputs)
-            for x in code.range(0, columns, self.columns):
-                for line, term in ahead:
-                    for byte in range(0, term.place(self.columns), 64):
-                        prefetch(self.builder, (line + term.place(x) + byte).pointer())
-                sums, own = bias * self.columns, weights
-                for term, line in zip(self.shape.terms, inputs, strict=True):
-                    sums = self._add_term(term, line, x, own, sums)
-                    own += 2 * self.count * term.channels
-                self._store(sums, [output + x * self.step for output in outputs])
-            for output in outputs:
-                self._repeat_edges(output, output + (columns - 1) * self.step)
+    def _field(self, name: str) -> Word:
+        return self.code.args[0].word(word_of(ARGUMENTS["layer"], name))
 
-    def _next_rows(self, row: Word, outputs: Sequence[Word]) -> list[tuple[Word, TermShape]]:
-        """Of the outputs, and of the grids that are read whole."""
-        stride, own = (
-            self.code.args[0][t.LAYER_STRIDE],
-            TermShape(self.shape.channels, self.step, 0),
-        )
-        return [(output + stride, own) for output in outputs] + [
-            (self._term_row(index, row + 1), term)
-            for index, term in enumerate(self.shape.terms)
-            if term.step == 2 * term.channels
-        ]
+    def build(self) -> None:
+        shape, row = self.shape, self.code.args[1]
+        columns, weights, stride = map(self._field, ("columns", "weights", "stride"))
+        inputs = [self._term_row(index, row) for index in range(len(shape.terms))]
+        start = self._field("address") + row * stride
+        outputs = [start + self._field("pitch") * k for k in range(shape.planes)]
+        bias = self._bias(self._field("bias"))
+        # The next rows of the outputs, and of the grids that are read whole, are prefetched.
+        ahead = [(output + stride, TermShape(shape.channels, self.step, 0)) for output in outputs]
+        for index, term in enumerate(shape.terms):
+            if term.step == 2 * term.channels:
+                ahead.append((self._term_row(index, row + 1), term))
+
+        def compute_columns(x: Word) -> None:
+            for line, term in () if shape.is_narrow else ahead:
+                for byte in range(0, term.place(self.columns), 64):
+                    prefetch(self.builder, (line + term.place(x) + byte).pointer())
+            sums, own = bias * self.columns, weights
+            for term, line in zip(shape.terms, inputs, strict=True):
+                sums = self._add_term(term, line, x, own, sums)
+                own += 2 * self.count * term.channels
+            self._store(sums, [output + x * self.step for output in outputs])
+
+        self.code.loop(0, columns, self.columns, compute_columns)
+        for output in outputs:
+            self._repeat_edges(output, output + (columns - 1) * self.step)
 
     def _term_row(self, index: int, row: Word) -> Word:
-        term = self.code.args[0] + 8 * (t.LAYER_FIELDS + index * t.TERM_FIELDS)
-        y = (row << term[t.TERM_ZOOM_Y] >> 1) + term[t.TERM_DY]
-        return term[t.TERM_ADDRESS] + y.clip(0, term[t.TERM_ROWS] - 1) * term[t.TERM_STRIDE]
+        term = self._field("terms") + index * TERM.itemsize
+        address, stride, rows, dy, zoom = map(term.word, range(TERM.itemsize // 8))
+        return address + ((row << zoom >> 1) + dy).clip(0, rows - 1) * stride
 
     def _vectors(self, address: Word, kind: ir.IntType = _INT32) -> list[ir.Value]:
         starts = (kind.width // 8 * sum(self.widths[:k]) for k in range(len(self.widths)))
@@ -195,22 +207,18 @@ class _Layer:
                     sums.append(builder.add(next(totals), builder.mul(*wide)))
         return sums
 
-    def _add_term(
-        self, term: TermShape, line: Word, x: Word, weights: Word, sums: list[ir.Value]
-    ) -> list[ir.Value]:
+    def _add_term(self, term: TermShape, line: Word, x: Word, weights: Word, sums: Sums) -> Sums:
         start = line + term.place(x)
         places = [term.place(k) for k in range(self.columns)]
+        add = self._add_pairs if self.target.is_x86 else self._add_singly
 
-        def add_four(index: ir.Value, sums: list[ir.Value]) -> list[ir.Value]:
-            byte = Word(self.builder, index)
-            add = self._add_pairs if self.target.is_x86 else self._add_singly
-            return add(
-                [start + byte + place for place in places], weights + byte * self.count, sums
-            )
+        def add_four(byte: Word, *sums: ir.Value) -> Sums:
+            inputs = [start + byte + place for place in places]
+            return add(inputs, weights + byte * self.count, list(sums))
 
         if term.channels == 4:
-            return add_four(WORD(0), sums)
-        return counted_loop(self.builder, WORD(2 * term.channels), 8, sums, add_four)
+            return add_four(Word(self.builder, WORD(0)), *sums)
+        return list(self.code.loop(0, 2 * term.channels, 8, add_four, *sums))
 
     def _activate(self, sums: Sequence[ir.Value]) -> ir.Value:
         """Vectors of one width, end to end."""

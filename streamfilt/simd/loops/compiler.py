@@ -1,0 +1,24 @@
+"""Compiling a loop, through numba's public interfaces alone."""
+
+from importlib import import_module
+
+import numba
+
+from streamfilt.simd.layouts import ARGUMENTS
+
+
+def compiled(module: str, name: str) -> str:
+    """A loop as LLVM code, in which its C function is named `loop`."""
+    # Whoever debugs numba code of their own may have set these, and the loops can bear neither.
+    debugging = numba.config.DISABLE_JIT, numba.config.BOUNDSCHECK
+    numba.config.DISABLE_JIT = numba.config.BOUNDSCHECK = 0
+    try:
+        loop = getattr(import_module(f"{__package__}.{module}"), name)
+        integers = [numba.int64] * (loop.__code__.co_argcount - 1)
+        signature = numba.void(numba.from_dtype(ARGUMENTS[name]), *integers)
+        made = numba.cfunc(signature, error_model="numpy")(loop)
+    finally:
+        numba.config.DISABLE_JIT, numba.config.BOUNDSCHECK = debugging
+    # With the loop inside its C function, LLVM sees that no error is ever reported there.
+    code = str(made.inspect_llvm()).replace("noinline", "alwaysinline")
+    return code.replace(made.native_name, "loop")

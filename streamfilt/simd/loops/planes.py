@@ -1,0 +1,37 @@
+"""Small loops over planes and grids that formulas cannot express."""
+
+import numpy as np
+from numba import carray
+
+from streamfilt.simd.loops.tools import Record, copy, pointer, prefetch, row
+
+_ROWS_AHEAD = 16
+
+
+def extend(job: Record, first_row: int, end_row: int, scratch: int) -> None:
+    """Repeat a plane's edge samples in its margins. `reach` is a multiple of 8."""
+    plane, size = job.plane, job.sample_bytes
+    margin, width = job.reach * size, plane.width * size
+    ones = 0x0101010101010101 if size == 1 else 0x0001000100010001
+    for y in range(first_row, end_row):
+        line = row(plane, y)
+        for is_right in range(2):
+            edge = line + width - size if is_right else line
+            outside = line + width if is_right else line - margin
+            prefetch(pointer(edge + _ROWS_AHEAD * plane.stride))
+            prefetch(pointer(outside + _ROWS_AHEAD * plane.stride))
+            sample = carray(pointer(edge), 1, np.uint16)[0] & (1 << 8 * size) - 1
+            words = carray(pointer(outside), margin >> 3, np.int64)
+            for k in range(margin >> 3):
+                words[k] = sample * ones
+        for k in range(-job.reach * (y == 0), job.reach * (y == plane.height - 1)):
+            copy(row(plane, y + k + (k >= 0)) - margin, line - margin, width + 2 * margin)
+
+
+def gather(job: Record, first_row: int, end_row: int, scratch: int) -> None:
+    """Copy every so many 16-bit samples of each row."""
+    for y in range(first_row, end_row):
+        old = carray(pointer(row(job.source, y)), job.source.width, np.uint16)
+        new = carray(pointer(row(job.result, y)), job.result.width, np.uint16)
+        for x in range(job.result.width):
+            new[x] = old[x * job.every]
