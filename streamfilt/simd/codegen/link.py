@@ -1,5 +1,6 @@
 """Joining a numba loop with the constants and the vector bodies that it was declared with."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -98,9 +99,9 @@ def linked(loop: bytes, parts: Parts, name: str) -> binding.ModuleRef:
 def _inline(
     module: binding.ModuleRef, name: str, code: str, target: Target, is_thorough: bool
 ) -> None:
+    code = re.sub(r"^(define .*\))", r"\1 alwaysinline", code, flags=re.MULTILINE)
     module.link_in(binding.parse_assembly(code))
-    for function in _hide_all_but(module, name):
-        function.add_function_attribute("alwaysinline")
+    _hide_all_but(module, name)
     options = binding.create_pipeline_tuning_options(2)
     options.loop_unrolling = options.loop_vectorization = options.loop_interleaving = False
     builder = binding.create_pass_builder(target.machine(), options)
@@ -113,10 +114,7 @@ def _inline(
     passes.run(module, builder)
 
 
-def _hide_all_but(module: binding.ModuleRef, name: str) -> list[binding.ValueRef]:
-    """Returns the functions among them."""
-    values = (*module.functions, *module.global_variables)
-    hidden = [value for value in values if not value.is_declaration and value.name != name]
-    for value in hidden:
-        value.linkage = "internal"
-    return [value for value in hidden if value.is_function]
+def _hide_all_but(module: binding.ModuleRef, name: str) -> None:
+    for value in (*module.functions, *module.global_variables):
+        if not value.is_declaration and value.name != name:
+            value.linkage = "internal"

@@ -36,13 +36,13 @@ def sum_products(*corners: Record | int) -> None:
 
 
 @helper
-def _match(job: Record, y: int, x: int, dy: int, dx: int, likely_y: int, likely_x: int) -> int:
+def _match(job: Record, y: int, x: int, dy: int, dx: int, likely_y: int, likely_x: int) -> Any:
     """A vector's cost, y and x in one number, so that the least one wins without a branch."""
     dx = min(max(dx, -x - REACH), job.previous.width - x)
     dy = min(max(dy, -y - REACH), job.previous.height - y)
     # Motion costs more the further it is from the likely.
     stray = min(abs(dx - likely_x) + abs(dy - likely_y), _MOST_STRAY)
-    cost: int = int(job.penalty) * (stray + 1) * (dx | dy != 0)
+    cost = int(job.penalty) * (stray + 1) * (dx | dy != 0)
     cost += distance(job.current, y, x, job.previous, y + dy, x + dx)
     return cost << 32 | (dy & 0xFFFF) << 16 | dx & 0xFFFF
 
