@@ -15,7 +15,7 @@ from footage import SAMPLE, read_clip, with_noise
 from kernels import real_time_chains
 from pages import DOCS, replace_measured, table
 
-from streamfilt.filters.chain import FrameChain
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.filters.registry import catalogue
 from streamfilt.frame import Frame
 from streamfilt.measure.colour import to_unit_rgb

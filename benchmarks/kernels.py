@@ -27,9 +27,10 @@ from footage import (
 from pages import table
 
 import streamfilt
-from streamfilt.filters.chain import FrameChain
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.filters.registry import catalogue
 from streamfilt.frame import Frame
+from streamfilt.interface import VideoInfo
 
 SIZES = ["640x480", "1280x720", "1920x1080", "3840x2160"]
 # (chain, colour, the side of cv2.medianBlur's window)
@@ -39,8 +40,9 @@ PIXELS_A_RUN = 90_000_000
 
 def ours(chain: str, frames: Sequence[Frame], threads: int = 1) -> Callable[[Frame], object]:
     """Like the peers, it writes into planes that already exist."""
-    filters, target = FrameChain(chain, threads), frames[0].format.allocate()
-    filters.prepare(frames[0].format)
+    filters, target = FrameChain(chain, threads).planewise, frames[0].format.allocate()
+    assert filters
+    filters.prepare(VideoInfo(frames[0].format))
     return lambda frame: filters.fill(frame.format, frame.planes, target)
 
 

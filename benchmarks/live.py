@@ -13,13 +13,13 @@ import tempfile
 import time
 from pathlib import Path
 from threading import Timer
-from types import SimpleNamespace
 
 import numpy as np
 from footage import SAMPLE
 from whole_run import FFMPEG, STREAMFILT, at_rate, noisy_loop, seconds, write_clip
 
 import streamfilt
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.engine.hooks import Hooks
 from streamfilt.engine.job import run_job
 from streamfilt.engine.pipeline import resolve
@@ -65,7 +65,7 @@ def speed(arguments, folder):
 
 def slow_chain(arguments, folder):
     records, filter_time = [], 3 * FRAME_TIME
-    chain = SimpleNamespace(process=lambda frame: time.sleep(filter_time) or frame)
+    chain = FrameChain("py:slow", 1, {"slow": lambda plane: time.sleep(filter_time / 3) or plane})
     with camera(arguments.clip, "720p30", folder) as server:
         source = open_source(server.url(), SourceSettings(duration=arguments.seconds), print)
         report = run_stream(source, chain, observers=[records.append])

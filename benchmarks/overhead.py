@@ -1,4 +1,4 @@
-"""What timing every frame costs, and what a day of statistics weighs.
+"""What timing a frame and adapting a filter cost, and what a day of statistics weighs.
 
 python benchmarks/overhead.py [CLIP] [--filters CHAIN]
 """
@@ -13,10 +13,11 @@ import numpy as np
 import psutil
 from footage import SAMPLE, median_ms, read_clip, with_noise
 
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.engine.sidefiles import TimingsFile
 from streamfilt.engine.timing import FrameTiming, Ledger
-from streamfilt.filters.chain import FrameChain
 from streamfilt.frame import Clock
+from streamfilt.media.avframe import from_av, to_av
 
 FRAMES_A_MINUTE = 30 * 60
 
@@ -33,6 +34,19 @@ def timing_ms(frame, observers, count=100_000):
         clock.write_start, clock.write_end = perf_counter(), perf_counter()
         ledger.enter(timing)
     return (perf_counter() - start) * 1000 / count
+
+
+def adapter_ms(clip):
+    """Filters that do nothing, on 1080p frames as a decoder gives them."""
+    frames = [
+        from_av(to_av(frame), index=frame.index) for frame in read_clip(clip, 40, (1920, 1080))
+    ]
+    chains = {
+        "py:, planes": FrameChain("py:same", 1, {"same": lambda plane: plane}),
+        "py:, bgr": FrameChain("py:same", 1, {"same": lambda bgr: bgr}),
+        "ffmpeg:null": FrameChain("ffmpeg:null", 1),
+    }
+    return median_ms({name: chain.process for name, chain in chains.items()}, frames)
 
 
 def memory_through_a_day():
@@ -62,6 +76,8 @@ def main():
                 f"{name}: {cost * 1000:.1f} microseconds a frame, {cost / filter_ms:.2%} of the "
                 f"chain's time, {cost * 30 / 1000:.3%} of a frame at 30 fps"
             )
+    for name, cost in adapter_ms(arguments.clip).items():
+        print(f"the adapter of {name}: {cost:.3f} ms a 1080p frame")
     first, second, *_, last = memory_through_a_day()
     print(f"process after 1, 2 and 24 hours at 30 fps: {first:.1f}, {second:.1f}, {last:.1f} MB")
 

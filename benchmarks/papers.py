@@ -20,7 +20,7 @@ import cv2
 import numpy as np
 from pages import DOCS, replace_measured, table
 
-from streamfilt.filters.chain import FrameChain
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.frame import Frame, FrameFormat
 from streamfilt.measure.noise import Noise
 from streamfilt.measure.train.fitting import Trainer

@@ -19,10 +19,10 @@ from pathlib import Path
 import numpy as np
 from footage import SAMPLE, raw_bytes, raw_input, read_clip, with_noise
 
-from streamfilt.filters.chain import FrameChain
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.frame import Frame
 from streamfilt.measure.metrics.scores import psnr
-from streamfilt.media.peers import FFmpegGraph
+from streamfilt.media.ffmpeg.filter import FFmpegFilter
 
 JPEG = ["-c:v", "mjpeg", "-q:v", "4", "-strict", "-1", "-color_range", "tv", "-f", "nut"]
 H264 = ["-c:v", "libx264", "-crf", "25", "-bf", "0", "-threads", "1", "-f", "nut"]
@@ -74,8 +74,7 @@ def removegrain(mode: int) -> str:
 
 def through_pyav(frames: list[Frame], text: str) -> list[Frame]:
     """PyAV's fftdnoiz is newer than Debian's, and five times as fast."""
-    graph = FFmpegGraph(text, threads=1)
-    return [ready for frame in frames for ready in graph.push(frame)] + graph.flush()
+    return list(FFmpegFilter(text, threads=1).stream(frames))
 
 
 def ffmpeg(arguments: Sequence[str], data: bytes) -> bytes:

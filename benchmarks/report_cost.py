@@ -12,11 +12,11 @@ from types import SimpleNamespace
 import numpy as np
 import psutil
 
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.engine.timing import FrameTiming
-from streamfilt.filters.chain import FrameChain
 from streamfilt.frame import Clock, FrameFormat
+from streamfilt.interface import VideoInfo
 from streamfilt.measure.report.watch import RunWatch
-from streamfilt.media.ports import VideoInfo
 
 RATE = 30
 FRAMES_AN_HOUR = RATE * 3600

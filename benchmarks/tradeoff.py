@@ -20,9 +20,10 @@ import numpy as np
 from footage import SAMPLE, ffmpeg_ms, raw_bytes, raw_input, read_clip
 from matplotlib.lines import Line2D
 
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.frame import Frame
+from streamfilt.interface import VideoInfo
 from streamfilt.measure.metrics.scores import psnr
-from streamfilt.measure.profile.candidates import make_candidate
 from streamfilt.measure.profile.trial import Exercise, Trial
 from streamfilt.measure.report import plots
 from streamfilt.measure.report.content import Tradeoff
@@ -71,8 +72,8 @@ def peer_points(noisy: list[Frame], clean: list[Frame]) -> Iterator[Point]:
 
 def in_process(text: str, noisy: list[Frame], clean: list[Frame]) -> tuple[float, float]:
     """Milliseconds a frame and PSNR, as `streamfilt profile` finds them."""
-    form = noisy[0].format
-    trial = Trial(text, make_candidate(text, threads=1), form, threads=1, budget_ms=inf)
+    video = VideoInfo(noisy[0].format)
+    trial = Trial(text, FrameChain(text, threads=1), video, threads=1, budget_ms=inf)
     trial.warm_up(noisy[:1], None)
     for index, pair in enumerate(zip(noisy, clean, strict=True)):
         trial.run(Exercise(index, *pair), None)

@@ -132,7 +132,7 @@ class Frame:
 
     @property
     def seconds(self) -> float:
-        return float(self.pts * self.time_base)
+        return self.pts * self.time_base.numerator / self.time_base.denominator
 
     def blank(self) -> Self:
         """A frame like this one with new, unfilled planes.

@@ -20,7 +20,7 @@ from streamfilt.filters.auto import tuning
 from streamfilt.filters.auto.denoiser import STAGES, Denoiser
 from streamfilt.filters.fixedpattern.remover import PatternRemover
 from streamfilt.filters.fixedpattern.tuning import PATTERN
-from streamfilt.filters.registry import Filter
+from streamfilt.filters.registry import PlaneFilter
 from streamfilt.frame import FrameFormat
 from training import cameras, marks, sources
 from training.cameras import Video
@@ -52,7 +52,7 @@ class Trial:
         extra_cuts = found.cuts - self.cuts
         return gain - max(_FALSE_CUT * extra_cuts, _MISSED_CUT * -extra_cuts)
 
-    def _gain(self, own: Filter) -> float:
+    def _gain(self, own: PlaneFilter) -> float:
         result = [np.empty_like(planes) for planes in self.noisy]
         for index in range(len(result[0])):
             own.apply([p[index] for p in self.noisy], [p[index] for p in result], 1)

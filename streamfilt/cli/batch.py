@@ -54,7 +54,7 @@ def command(
     from streamfilt.engine.pipeline import from_arguments
     from streamfilt.engine.workers.dispatch import check_workers, dispatch
 
-    settings = from_arguments(locals() | {"filters": opt.joined(filters)})
+    settings = from_arguments(locals())
     check_workers(workers, scheduler)
     started = monotonic()
     plan = make_plan(in_dir, out_dir, settings, extension)

@@ -21,8 +21,11 @@ def command(
 
 def _listing() -> Iterator[str]:
     from streamfilt.filters.manual import families
+    from streamfilt.filters.user.loading import installed_specs
 
     grouped = families()
+    if installed := installed_specs():
+        grouped["Installed"] = list(installed.values())
     column = max(len(spec.name) for specs in grouped.values() for spec in specs)
     for family, specs in grouped.items():
         yield family
@@ -30,14 +33,17 @@ def _listing() -> Iterator[str]:
         yield ""
     yield "Rule and parameters:  streamfilt filters NAME"
     yield 'Use:                  streamfilt run IN OUT -f "pind,svmf:theta=3"'
+    yield "FFmpeg's, your own:   -f ffmpeg:bwdif  -f py:mine.soften"
 
 
 def _entry(name: str) -> Iterator[str]:
     from streamfilt.filters.manual import RGB_NOTE, paragraphs, parameter_rows
     from streamfilt.filters.registry import catalogue
     from streamfilt.filters.syntax import look_up
+    from streamfilt.filters.user.loading import installed_specs
 
-    spec = look_up(name, catalogue())
+    known = catalogue()
+    spec = look_up(name, known if name.lower() in known else {**known, **installed_specs()})
     summary, *rest = paragraphs(spec)
     yield _wrapped(summary, f"{spec.name}: ")
     yield f"\nFamily: {spec.family}"

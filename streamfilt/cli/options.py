@@ -30,10 +30,6 @@ def option(names: str, metavar: str | None, panel: str, text: str, **more: Any) 
     )
 
 
-def joined(filters: list[str] | None) -> str | None:
-    return ",".join(filters) if filters else None
-
-
 def _time(name: str, panel: str, text: str) -> Any:
     return option(name, "SECONDS", panel, text, parser=seconds)
 
@@ -45,7 +41,7 @@ Filters = Annotated[
         "CHAIN",
         FILTERING,
         "Filters in order, like 'pind,svmf:theta=3'. Several -f are joined. "
-        "See: streamfilt filters.",
+        "Also ffmpeg:bwdif, or py:mine.soften for your own. See: streamfilt filters.",
     ),
 ]
 PipelineName = Annotated[

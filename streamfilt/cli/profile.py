@@ -19,8 +19,8 @@ DEFAULT_FRAMES = 150
 _CANDIDATES = "Candidates"
 _SOURCE = "A file, an image, camera:0, rtsp://... or anything else that run takes."
 _FILTERS = (
-    "One candidate; repeat it for more. A chain, or a peer like ffmpeg:atadenoise or "
-    "opencv:median. Default: svmf, fnp, pind, dind, fwrom and auto."
+    "One candidate; repeat it for more. A chain, which may hold py:mine.soften and end in "
+    "ffmpeg:atadenoise or opencv:median. Default: svmf, fnp, pind, dind, fwrom and auto."
 )
 _SIZES = "Scale the source to each of these, like 640x360,720p,1080p."
 _THREADS = "Try each of these thread counts, like 1,2,4. Default: every core."

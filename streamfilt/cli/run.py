@@ -9,7 +9,7 @@ from streamfilt.cli import options as opt
 from streamfilt.cli.console import FrameProgress, say, say_as_is, say_compiling, warn
 
 if TYPE_CHECKING:
-    from streamfilt.filters.chain import FrameChain
+    from streamfilt.engine.filtering.chain import FrameChain
     from streamfilt.media.ports import Source
 
 _SOURCE = "A file, an image, frame%04d.png, - (a pipe), camera:0, rtsp://... or another URL."
@@ -72,7 +72,7 @@ def command(
     from streamfilt.engine.runner import Interrupted
     from streamfilt.measure.report.watch import RunWatch
 
-    settings = from_arguments(locals() | {"filters": opt.joined(filters)})
+    settings = from_arguments(locals())
     watch = RunWatch(report, trace, source, [output, timings], overwrite)
     progress, display = FrameProgress(), ExitStack()
 

@@ -61,9 +61,10 @@ def command(
     frames: Frames = None,
 ) -> None:
     """Learn the weights of oslms or swvf from your footage, and write them as a pipeline."""
+    from streamfilt.engine.filtering.chain import FrameChain
     from streamfilt.engine.pipeline import Pipeline, pipeline_text
     from streamfilt.engine.sidefiles import check_side_file
-    from streamfilt.filters.chain import FrameChain
+    from streamfilt.interface import VideoInfo
     from streamfilt.measure.metrics.clips import in_step, open_clips
     from streamfilt.measure.report.output import write_text
     from streamfilt.measure.report.tables import count_of
@@ -81,7 +82,7 @@ def command(
     def pairs(rows: Iterable[list["Frame"]]) -> Iterator[list["Frame"]]:
         for row in rows:
             if stand_in:
-                stand_in.prepare(row[0].format, say_compiling)
+                stand_in.prepare(VideoInfo(row[0].format), say_compiling)
             yield [stand_in.process(row[0]), row[0]] if stand_in else row
             progress.advance()
 

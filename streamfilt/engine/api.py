@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from threading import Event
 
+from streamfilt.engine.filtering.steps import Filters
 from streamfilt.engine.hooks import Hooks
 from streamfilt.engine.job import run_job
 from streamfilt.engine.pipeline import from_arguments
@@ -18,7 +19,7 @@ def run(
     source: Name,
     output: Name | None = None,
     *,
-    filters: str | None = None,
+    filters: Filters | None = None,
     pipeline: Name | None = None,
     threads: int | None = None,
     start: float | None = None,
@@ -54,7 +55,8 @@ def run(
     """Filter a file, camera or stream, and return when it has ended.
 
     Each keyword is the `streamfilt run` option of the same name; None leaves the choice to the
-    pipeline, then to the default. Setting `stop` from another thread ends the run with its
+    pipeline, then to the default. `filters` may also be a function or class of your own, or a list
+    whose items are each like one `-f`. Setting `stop` from another thread ends the run with its
     output whole. So does Ctrl-C, after which KeyboardInterrupt is raised as usual. Warnings, and
     the address of `serve`, go to the logger "streamfilt". With `workers`, call it under
     `if __name__ == "__main__":`; a run that is stopped then writes no output, and keeps its

@@ -1,9 +1,10 @@
 """Opening a job's source and sinks, and choosing how its frames are paced."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cache
 
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.engine.hooks import Hooks
 from streamfilt.engine.overload import Governor
 from streamfilt.engine.pipeline import Pipeline
@@ -13,8 +14,9 @@ from streamfilt.engine.steering import Steering
 from streamfilt.engine.timing import Observer
 from streamfilt.engine.web.listener import Listener
 from streamfilt.errors import UsageError
-from streamfilt.filters.chain import FrameChain
+from streamfilt.interface import Filter, VideoInfo
 from streamfilt.media import opening
+from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.files.reel import Reel
 from streamfilt.media.files.source import FileSource
 from streamfilt.media.live.pacer import PacedSink
@@ -49,8 +51,11 @@ class Request:
 class Parts:
     source: Source
     steering: Steering
-    sinks: list[Sink] = field(default_factory=list)
-    observers: list[Observer] = field(default_factory=list)
+    video: StreamParams
+    """What the chain gives."""
+    shaping: Filter | None
+    sinks: list[Sink]
+    observers: list[Observer]
     player: Player | None = None
 
 
@@ -69,33 +74,46 @@ def assemble(
         request.source, source, request.output, request.pipeline.flags
     ):
         hooks.warn(line)
-    steering = Steering(chain, controls)
-    parts = Parts(source, steering, observers=[steering.count_drops])
-    if source.live:
-        parts.observers.append(Governor(steering, source.info, hooks.warn))
-    elif request.may_seek and isinstance(source, FileSource):
-        name, settings = str(opening.path_of(request.source)), request.pipeline.source
-        reel = Reel(name, source, settings, cache(hooks.warn))
-        parts.player = Player(reel, steering)
+    given = opening.params_of(source)
+    video = StreamParams.of_info(chain.output_for(given))
+    may_seek = request.may_seek and isinstance(source, FileSource)
+    sinks: list[Sink] = []
 
     def add(sink: Sink) -> None:
         undo.callback(sink.abort)
-        is_unpaced = request.is_only_shown and not (source.live or parts.player or parts.sinks)
+        is_unpaced = request.is_only_shown and not (source.live or may_seek or sinks)
         is_paced_here = is_unpaced and "realtime" not in request.pipeline.flags
-        parts.sinks.append(PacedSink(sink, controls) if is_paced_here else sink)
+        sinks.append(PacedSink(sink, controls) if is_paced_here else sink)
 
+    controls.tuning = chain.tuning
     if request.output is not None:
-        add(opening.open_sink(request.output, source, request.pipeline.output, hooks.warn))
+        add(opening.open_sink(request.output, source, request.pipeline.output, hooks.warn, video))
     if request.show:
-        add(Window(f"streamfilt: {masked(request.source)}", opening.params_of(source), controls))
-    for news in filter(None, [source.description, *(sink.description for sink in parts.sinks)]):
+        add(Window(f"streamfilt: {masked(request.source)}", video, controls))
+    for news in filter(None, [source.description, *(sink.description for sink in sinks)]):
         hooks.tell(news)
-    chain.prepare(source.info.format, hooks.on_compile)
+    chain.prepare(given, hooks.on_compile)
+    steering = Steering(chain, controls, given)
+    compares = request.listener or any(sink.compares for sink in (*sinks, *hooks.taps))
+    shaping = shaping_for(chain, given) if compares else None
+    parts = Parts(source, steering, video, shaping, sinks, [steering.count_drops])
+    if source.live:
+        parts.observers.append(Governor(steering, hooks.warn))
+    elif may_seek and isinstance(source, FileSource):
+        name, settings = str(opening.path_of(request.source)), request.pipeline.source
+        parts.player = Player(Reel(name, source, settings, cache(hooks.warn)), steering, shaping)
     if request.listener:
         add(_serve(request, request.listener, parts, hooks.warn))
         hooks.on_serve(request.listener.invitation)
     parts.sinks = parts.sinks or [Discard()]
     return parts
+
+
+def shaping_for(chain: FrameChain, given: VideoInfo) -> Filter | None:
+    """Prepared, for an output that shows frames before and after."""
+    if shaping := chain.shaping():
+        shaping.prepare(given)
+    return shaping
 
 
 def _open_source(request: Request, chain: FrameChain, controls: Controls, warn: Warn) -> Source:
@@ -113,10 +131,11 @@ def _open_source(request: Request, chain: FrameChain, controls: Controls, warn: 
 def _without_delay(chain: FrameChain, pipeline: Pipeline, warn: Warn) -> FrameChain:
     """A shipped pipeline serves any source. A chain that the user wrote is not changed."""
     fault = f"{chain.looks_ahead} looks ahead, and a live source cannot wait for it"
+    live, remedy = chain.rewritten(chain.without_delay), chain.remedy_for_delay
     if not pipeline.ready_made or "filters" in pipeline.flags:
-        raise UsageError(f"{fault}: use effort=normal, or record first and clean the file")
-    warn(f"{fault}, so '{pipeline.ready_made}' runs with effort=normal")
-    return FrameChain(chain.text.replace(":effort=best", ""), chain.threads)
+        raise UsageError(f"{fault}: use {remedy}, or record first and clean the file")
+    warn(f"{fault}, so '{pipeline.ready_made}' runs with {remedy}")
+    return live
 
 
 def _serve(request: Request, listener: Listener, parts: Parts, warn: Warn) -> Sink:
@@ -125,6 +144,6 @@ def _serve(request: Request, listener: Listener, parts: Parts, warn: Warn) -> Si
     from streamfilt.engine.web.server import WebSink
 
     job = Export(request.source, request.output, parts.source, request.pipeline)
-    desk = Desk(job, parts.steering, parts.player, warn)
+    desk = Desk(job, parts.steering, parts.video, parts.player, warn)
     parts.observers.append(desk.observe)
     return WebSink(listener, desk)

@@ -3,14 +3,16 @@
 import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import count, islice
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from streamfilt.engine.filtering.chain import DEFAULT_CHAIN, FrameChain
+from streamfilt.engine.filtering.steps import Filters, as_text
 from streamfilt.errors import UsageError
-from streamfilt.filters.chain import DEFAULT_CHAIN, FrameChain
-from streamfilt.filters.packing import Packing, in_rows
+from streamfilt.filters.packing import PackedFilter, Packing, in_rows
 from streamfilt.frame import Frame, FrameFormat, Plane
 
 if TYPE_CHECKING:
@@ -25,6 +27,7 @@ class Chain:
         chain = streamfilt.Chain("auto")
         clean = chain(frame)
 
+    `filters` is text, a function or class of your own, or a list of those.
     A chain that looks ahead, as `auto:effort=best` does, takes its frames through `stream`.
     It remembers earlier frames, so use one for each video and from one thread at a time.
     `threads` defaults to the number of cores, up to 8. `bits` says how many bits of a uint16
@@ -32,12 +35,15 @@ class Chain:
     """
 
     def __init__(
-        self, filters: str = DEFAULT_CHAIN, *, threads: int | None = None, bits: int = 16
+        self, filters: Filters = DEFAULT_CHAIN, *, threads: int | None = None, bits: int = 16
     ) -> None:
         if bits not in range(9, 17):
             raise UsageError(f"bits must be 9 to 16 and applies to uint16 images only, not {bits}")
-        self._chain, self._bits = FrameChain(filters, threads), bits
+        text, callables = as_text(filters)
+        self._chain, self._bits = FrameChain(text, threads, callables), bits
+        self._indices = count()
         self._packing: Packing | None = None
+        self._packed: PackedFilter | None = None
         self._round_trip: RoundTrip | None = None
 
     def __call__(self, image: Image) -> Image:
@@ -45,20 +51,34 @@ class Chain:
 
         An `av.VideoFrame` is filtered in its own colours, and keeps its format, times and tags.
         """
-        if _is_av_frame(image):
-            frame = self._as_frame(image)
-            result = frame.blank()
-            self._chain.fill(frame.format, frame.planes, result.planes)
-            return cast(Image, self._as_given(result))
+        planewise = self._chain.planewise
+        if _is_av_frame(image) or not planewise:
+            return cast(Image, self._at_once(image))
         pixels = cast(Plane, image)
         form = self._format_of(pixels)
         filtered = np.empty(pixels.shape, form.dtype)
         if form.colour == "grey":
             shape = pixels.shape[:2]
-            self._chain.fill(form, [in_rows(pixels.reshape(shape))], [filtered.reshape(shape)])
-        else:
-            self._packing_for(form).filter(in_rows(pixels), filtered)
+            planewise.fill(form, [in_rows(pixels.reshape(shape))], [filtered.reshape(shape)])
+            return cast(Image, filtered)
+        packing = self._packing_for(form)
+        if self._packed is None or self._packed.packing is not packing:
+            first, *others = self._chain.steps
+            self._packed = PackedFilter(packing, planewise, first.entry.subsamples and not others)
+        self._packed.filter(in_rows(pixels), filtered)
         return cast(Image, filtered)
+
+    def _at_once(self, image: Any) -> Any:
+        remedy = "cannot answer one frame at a time: use Chain.stream(frames)"
+        if ahead := self._chain.looks_ahead:
+            raise UsageError(
+                f"{ahead} looks ahead, so it {remedy}, or {self._chain.remedy_for_delay}"
+            )
+        results = list(islice(self._chain.push(self._as_frame(image)), 2))
+        if len(results) != 1:
+            self.reset()
+            raise UsageError(f"{self._chain.text} holds or adds frames, so it {remedy}")
+        return self._as_given(results[0], image)
 
     def stream(self, frames: Iterable[Image]) -> Iterator[Image]:
         """A filtered copy of each frame of one whole video, in order, for any chain.
@@ -66,16 +86,22 @@ class Chain:
         It reads ahead only as far as the filters do. The caller may reuse an array at once.
         """
         self.reset()
-        if self._chain.looks_ahead:
-            yield from map(self._as_given, self._chain.stream(map(self._as_frame, frames)))
-        else:
+        if self._chain.planewise:
             yield from map(self, frames)
+            return
+        image = None
+        for image in frames:
+            for frame in self._chain.push(self._as_frame(image)):
+                yield self._as_given(frame, image)
+        for frame in self._chain.flush():
+            yield self._as_given(frame, image)
 
     def reset(self) -> None:
         """Forget earlier frames, as before a new video."""
         self._chain.reset()
-        if self._packing:
-            self._packing.reset()
+        self._indices = count()
+        if self._packed:
+            self._packed.reset()
 
     def __repr__(self) -> str:
         return f"Chain({self._chain.text!r})"
@@ -85,28 +111,34 @@ class Chain:
             from streamfilt.media.roundtrip import RoundTrip
 
             self._round_trip = self._round_trip or RoundTrip()
-            return self._round_trip.frame_of(image, is_held=bool(self._chain.looks_ahead))
-        form = self._format_of(image)
-        frame = _ArrayFrame(form.allocate(), form, shape=image.shape)
+            return self._round_trip.frame_of(image, next(self._indices), not self._chain.planewise)
+        form, index = self._format_of(image), next(self._indices)
+        frame = _ArrayFrame(form.allocate(), form, index, index, shape=image.shape)
         if form.colour == "grey":
             frame.planes[0][:] = image.reshape(image.shape[:2])
         else:
             self._packing_for(form).split(in_rows(image), frame.planes)
         return frame
 
-    def _as_given(self, frame: Frame) -> Any:
-        if not isinstance(frame, _ArrayFrame):
-            assert self._round_trip
+    def _as_given(self, frame: Frame, like: Any) -> Any:
+        if self._round_trip and not isinstance(frame, _ArrayFrame) and _is_av_frame(like):
             return self._round_trip.picture_of(frame)
-        if frame.format.colour == "grey":
-            return frame.planes[0].reshape(frame.shape)
-        result = np.empty(frame.shape, frame.format.dtype)
-        self._packing_for(frame.format).join(frame.planes, result)
+        form = frame.format
+        if form.colour == "yuv":
+            raise UsageError("an array cannot hold YUV: leave ffmpeg:format out, or pass av frames")
+        channels = frame.shape[2:] if isinstance(frame, _ArrayFrame) else (len(frame.planes),)
+        if form.colour == "grey":
+            is_flat = not isinstance(frame, _ArrayFrame) and like.shape[2:] != (1,)
+            return np.array(frame.planes[0]).reshape(form.shapes[0] + (() if is_flat else channels))
+        result = np.empty(form.shapes[0] + channels, form.dtype)
+        self._packing_for(form).join(frame.planes, result)
         return result
 
     def _packing_for(self, frame_format: FrameFormat) -> Packing:
         if self._packing is None or self._packing.format != frame_format:
-            self._packing = Packing(frame_format, self._chain)
+            # A filter that asks for BGR gets the channels in the order in which they came.
+            is_bgr = any(step.entry.wants_bgr for step in self._chain.steps)
+            self._packing = Packing(frame_format, self._chain.threads, is_bgr)
         return self._packing
 
     def _format_of(self, image: Plane) -> FrameFormat:

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.engine.timing import Observer
-from streamfilt.filters.chain import FrameChain
 from streamfilt.media.ports import Sink, Source, Warn
 
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from threading import Event
-from typing import TypeVar
 
-from streamfilt.engine.assembly import Request, assemble
+from streamfilt.engine.assembly import Request, assemble, shaping_for
+from streamfilt.engine.filtering.chain import DEFAULT_CHAIN, FrameChain
 from streamfilt.engine.hooks import Hooks
 from streamfilt.engine.pipeline import Pipeline
 from streamfilt.engine.report import Report
@@ -18,10 +18,10 @@ from streamfilt.engine.sidefiles import TimingsFile, check_side_file
 from streamfilt.engine.timing import FrameTiming, Observer
 from streamfilt.engine.web.listener import Listener
 from streamfilt.errors import UsageError
-from streamfilt.filters.chain import FrameChain
-from streamfilt.media.ports import Controls, Sink, Source
-
-Opened = TypeVar("Opened", bound=Source)
+from streamfilt.interface import VideoInfo
+from streamfilt.media.files.pieces.stretch import Stretch
+from streamfilt.media.files.source import FileSource
+from streamfilt.media.ports import Controls, Sink
 
 
 def run_job(
@@ -38,7 +38,7 @@ def run_job(
     scheduler: str | None = None,
 ) -> Report:
     """Raises StreamfiltError, or `Interrupted` after Ctrl-C with the outputs closed."""
-    chain = FrameChain(pipeline.chain, pipeline.threads)
+    chain = pipeline.new_chain()
     if workers is not None or scheduler is not None:
         from streamfilt.engine.split.run import run_split
 
@@ -73,27 +73,33 @@ def run_job(
             if parts.player:
                 report = parts.player.run(sinks, observers)
             else:
-                report = run_stream(source, steering, sinks, observers, steering.controls.stop)
+                stop = steering.controls.stop
+                report = run_stream(source, steering, sinks, observers, stop, parts.shaping)
         except Interrupted as interrupt:
-            interrupt.report = _with_findings(interrupt.report, steering.text, steering.running)
+            interrupt.report = _with_findings(
+                interrupt.report, steering.text, steering.running, parts.video
+            )
             raise
-        return _with_findings(report, steering.text, steering.running)
+        return _with_findings(report, steering.text, steering.running, parts.video)
 
 
 def run_file(
-    source: Opened,
+    source: FileSource | Stretch,
     pipeline: Pipeline,
-    open_sink: Callable[[Opened], Sink],
+    open_sink: Callable[[VideoInfo], Sink],
     observers: Sequence[Observer],
 ) -> Report:
     """A job that nobody watches, as a worker runs it. It closes the source."""
     with ExitStack() as undo:
         undo.callback(source.close)
-        chain, sink = FrameChain(pipeline.chain, pipeline.threads), open_sink(source)
-        undo.callback(sink.abort)
-        chain.prepare(source.info.format)
+        chain = pipeline.new_chain()
+        video = chain.output_for(source.params)
+        undo.callback((sink := open_sink(video)).abort)
+        chain.prepare(source.params)
+        shaping = shaping_for(chain, source.params) if sink.compares else None
         undo.pop_all()
-    return _with_findings(run_stream(source, chain, [sink], observers), chain.text, chain)
+    report = run_stream(source, chain, [sink], observers, shaping=shaping)
+    return _with_findings(report, chain.text, chain, video)
 
 
 class _Counter:
@@ -105,5 +111,11 @@ class _Counter:
         self._tell(self._frames, self._dropped)
 
 
-def _with_findings(report: Report, text: str, chain: FrameChain) -> Report:
-    return replace(report, chain=text, notes=chain.notes())
+def _with_findings(report: Report, text: str, chain: FrameChain, video: VideoInfo) -> Report:
+    notes = chain.notes()
+    if video.format.interlaced:
+        last = "-f auto" if text == DEFAULT_CHAIN else "the other filters"
+        notes.append(
+            f"the video is interlaced: to deinterlace it, put -f ffmpeg:bwdif after {last}"
+        )
+    return replace(report, chain=text, notes=notes)

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from threading import Thread
 
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.engine.steering import Steering
 from streamfilt.engine.timing import FrameTiming
-from streamfilt.filters.chain import FrameChain
-from streamfilt.media.ports import VideoInfo, Warn
+from streamfilt.media.ports import Warn
 
 _DROPPED_SHARE, _BAD_SECONDS = 0.03, 2
 """A run is overloaded when it drops more than this share in so many seconds running."""
@@ -57,12 +57,11 @@ class Governor:
     def __init__(
         self,
         steering: Steering,
-        info: VideoInfo,
         warn: Warn,
         aside: Callable[[Callable[[], None]], None] = _in_a_thread,
     ) -> None:
-        self._steering, self._format, self._warn, self._aside = steering, info.format, warn, aside
-        self._gauge = LoadGauge(float(info.rate))
+        self._steering, self._warn, self._aside = steering, warn, aside
+        self._gauge = LoadGauge(float(steering.given.rate))
         self._is_preparing = self._has_warned = False
 
     def __call__(self, timing: FrameTiming) -> None:
@@ -74,10 +73,10 @@ class Governor:
             steering.let_stand_in(None, chain)
         elif text := chain.lighter:
             self._is_preparing = True
-            self._aside(lambda: self._step_down(FrameChain(text, chain.threads), chain))
+            self._aside(lambda: self._step_down(chain.rewritten(text), chain))
 
     def _step_down(self, lighter: FrameChain, original: FrameChain) -> None:
-        lighter.prepare(self._format)
+        lighter.prepare(self._steering.given)
         self._steering.let_stand_in(lighter, original)
         if not self._has_warned:
             self._warn(

@@ -6,10 +6,12 @@ import os
 import re
 import textwrap
 import tomllib
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
+from functools import cached_property
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any, Self, get_args
+from typing import TYPE_CHECKING, Any, Self, get_args
 
 from streamfilt.errors import UsageError, suggestion
 from streamfilt.media.settings import (
@@ -19,6 +21,9 @@ from streamfilt.media.settings import (
     SourceSettings,
     check_range,
 )
+
+if TYPE_CHECKING:
+    from streamfilt.engine.filtering.chain import FrameChain
 
 VERSION = 1
 MAX_FILE_BYTES = 64 * 1024
@@ -59,20 +64,36 @@ class Pipeline:
     ready_made: str | None = field(default=None, compare=False, repr=False)
     """The name of the shipped pipeline that it comes from."""
 
+    callables: Mapping[str, Callable[..., Any]] = field(
+        default_factory=dict, compare=False, repr=False
+    )
+    """What a program passed as filters, by their names in `filters`."""
+
     def __post_init__(self) -> None:
         check_range("threads", self.threads, 1, MAX_THREADS)
 
     @property
     def chain(self) -> str:
-        from streamfilt.filters.chain import DEFAULT_CHAIN
+        from streamfilt.engine.filtering.chain import DEFAULT_CHAIN
 
         return DEFAULT_CHAIN if self.filters is None else self.filters
+
+    def new_chain(self) -> "FrameChain":
+        from streamfilt.engine.filtering.chain import FrameChain
+
+        return FrameChain(self.chain, self.threads, self.callables)
+
+    @cached_property
+    def _code(self) -> dict[str, list[str]]:
+        """So that an edit to a user's filter outdates what it has made."""
+        digests = [step.entry.code for step in self.new_chain().steps if step.entry.code]
+        return {"code": digests} if digests else {}
 
     @property
     def decisive_settings(self) -> dict[str, Any]:
         """Those that change the output. Defaults are left out, so new ones outdate no record."""
         settings = asdict(self.source) | asdict(self.output)
-        return {"filters": self.chain} | {
+        return {"filters": self.chain, **self._code} | {
             key: value
             for key, value in settings.items()
             if value is not None and value is not False and key not in _CHANGE_NO_PICTURE
@@ -104,8 +125,13 @@ def resolve(pipeline: str | os.PathLike[str] | None, **flags: Any) -> Pipeline:
 
 def from_arguments(arguments: dict[str, Any]) -> Pipeline:
     """`resolve` for a function whose arguments, `locals()`, are named as the settings are."""
+    from streamfilt.engine.filtering.steps import as_text
+
     flags = _only(arguments, _TOP | _SOURCE | _OUTPUT)
-    return resolve(arguments["pipeline"], **flags)
+    callables: Mapping[str, Callable[..., Any]] = {}
+    if flags.get("filters") is not None:
+        flags["filters"], callables = as_text(flags["filters"])
+    return replace(resolve(arguments["pipeline"], **flags), callables=callables)
 
 
 def ready_made() -> dict[str, Path]:
@@ -145,7 +171,11 @@ def pipeline_text(pipeline: Pipeline, comment: str = "") -> str:
 
 def _assignments(settings: object, keys: dict[str, type]) -> list[str]:
     # JSON's scalars are valid TOML, except for a bare DEL and lone surrogates.
+    from streamfilt.engine.filtering.steps import separated
+
     values = {key: getattr(settings, key) for key in keys}
+    if len(parts := separated(values.get("filters") or "")) > 1:
+        values["filters"] = parts
     return [
         f"{key} = {json.dumps(value, ensure_ascii=False)}".replace("\x7f", r"\u007f")
         .encode(errors="replace")
@@ -185,6 +215,7 @@ def _from_document(document: dict[str, Any]) -> Pipeline:
     if version != VERSION:
         remedy = "upgrade streamfilt" if version > VERSION else f"write version = {VERSION}"
         raise UsageError(f"version {version} is unknown to this release: {remedy}")
+    document = document | _filters_in(document)
     top = _checked(document, {"version": int, **_TOP, **dict.fromkeys(_TABLES, dict)}, "")
     if "version" not in top:
         raise UsageError(f"no version: put version = {VERSION} on the first line")
@@ -193,6 +224,18 @@ def _from_document(document: dict[str, Any]) -> Pipeline:
     return Pipeline(
         source=SourceSettings(**source), output=OutputSettings(**output), **_only(top, _TOP)
     )
+
+
+def _filters_in(document: dict[str, Any]) -> dict[str, str]:
+    from streamfilt.engine.filtering.steps import check_shareable, joined
+
+    if (given := document.get("filters")) is None:
+        return {}
+    parts = given if isinstance(given, list) else [given]
+    if not parts or not all(isinstance(part, str) for part in parts):
+        raise UsageError(f"filters must be text in quotes or a list of such, not {given!r:.40}")
+    check_shareable(text := joined(parts))
+    return {"filters": text}
 
 
 def _checked(table: dict[str, Any], kinds: dict[str, type], name: str) -> dict[str, Any]:

@@ -1,17 +1,17 @@
 """Playing a file for someone who may pause, step and seek. It waits at the end."""
 
-from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
 from queue import SimpleQueue
 from time import perf_counter
 
+from streamfilt.engine.filtering.driver import Driver, Result
 from streamfilt.engine.report import Report
 from streamfilt.engine.runner import Interrupted
 from streamfilt.engine.steering import Steering
 from streamfilt.engine.timing import FrameTiming, Ledger, Observer
 from streamfilt.frame import Clock, Frame
+from streamfilt.interface import Filter
 from streamfilt.media.files.reel import GRACE, Reel
 from streamfilt.media.live.pacer import file_pacer
 from streamfilt.media.ports import Sink
@@ -28,12 +28,14 @@ class _Shot:
     filtered: Frame
     decoding: float
     filtering: float
+    parts: tuple[float, ...]
 
 
 class Player:
     """Any thread may call `seek` and `step`. It drops no frame: a slow chain plays slowly."""
 
-    def __init__(self, reel: Reel, steering: Steering) -> None:
+    def __init__(self, reel: Reel, steering: Steering, shaping: Filter | None) -> None:
+        self._shaping = shaping
         self.reel, self._steering, self._controls = reel, steering, steering.controls
         self.position, self.has_ended = reel.begin, False
         self._wishes: SimpleQueue[tuple[float | None, int]] = SimpleQueue()
@@ -102,19 +104,15 @@ class Player:
         """Beginning early enough that the filters are as they would be in a whole run."""
         memory = self._steering.chain.memory
         lead = (_LONGEST_SETTLING if memory is None else memory) / self.reel.info.rate
-        self._steering.running.reset()
-        held: deque[tuple[float, Frame, float]] = deque()
-        asked, work = perf_counter(), 0.0
-        for pair in chain(self.reel.frames_from(position - float(lead)), [None]):
-            arrived = perf_counter()
-            if pair:
-                held.append((*pair, arrived - asked))
-            finished = self._steering.push(pair[1]) if pair else self._steering.flush()
-            work += perf_counter() - arrived
-            for filtered in finished:
-                own, original, decoding = held.popleft()
-                yield _Shot(own, original, filtered, decoding, work / len(finished))
-            asked, work = perf_counter(), 0 if finished else work
+        self._steering.reset()
+        if self._shaping:
+            self._shaping.reset()
+        driver: Driver[tuple[float, float]] = Driver(self._steering, self._shaping)
+        asked = perf_counter()
+        for own, frame in self.reel.frames_from(position - float(lead)):
+            yield from _shots(driver.push(frame, (own, perf_counter() - asked)))
+            asked = perf_counter()
+        yield from _shots(driver.flush())
 
     def _show(self, shot: _Shot, sinks: Sequence[Sink]) -> FrameTiming:
         """The wait for a frame's time is no latency, so its stages are timed as ending now."""
@@ -124,4 +122,14 @@ class Player:
         for sink in sinks:
             sink.write(shot.filtered, replace(shot.original, clock=clock))
         clock.write_end, self._shown = perf_counter(), self._shown + 1
-        return FrameTiming(self._shown - 1, shot.position, clock, tuple(self._steering.seconds))
+        return FrameTiming(self._shown - 1, shot.position, clock, shot.parts)
+
+
+def _shots(results: Iterable[Result[tuple[float, float]]]) -> Iterator[_Shot]:
+    """Frames that come from one frame of the source follow it at their own distance."""
+    for result in results:
+        position, decoding = result.tag
+        for filtered, before in result.pairs:
+            later = max(filtered.seconds - result.pairs[0][0].seconds, 0)
+            seconds = (result.end - result.start) / len(result.pairs)
+            yield _Shot(position + later, before, filtered, decoding, seconds, result.parts)

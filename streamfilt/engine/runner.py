@@ -4,21 +4,20 @@ The calling thread only waits, so Ctrl-C reaches it even while FFmpeg blocks the
 """
 
 import math
-from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import zip_longest
 from threading import Event, Thread
 from time import perf_counter
-from typing import Protocol, cast
 
+from streamfilt.engine.filtering.driver import Driver, Result
 from streamfilt.engine.queues import LiveQueue, Queue
 from streamfilt.engine.report import Report
 from streamfilt.engine.timing import FrameTiming, Ledger, Observer
 from streamfilt.errors import StreamfiltError
 from streamfilt.frame import Clock, Frame
+from streamfilt.interface import Filter
 from streamfilt.media.ports import Sink, Source
 from streamfilt.media.urls import redact
 
@@ -33,23 +32,6 @@ _HURRIED_GRACE = 1.0
 _TICK = 0.05
 
 
-class Processor(Protocol):
-    """If it has a list `seconds`, that becomes each record's `filter_seconds`."""
-
-    def process(self, frame: Frame, /) -> Frame: ...
-
-
-class DelayingProcessor(Processor, Protocol):
-    """Frames go through `push`, and come out in order, up to `delay` frames later."""
-
-    @property
-    def delay(self) -> int: ...
-
-    def push(self, frame: Frame, /) -> list[Frame]: ...
-
-    def flush(self) -> list[Frame]: ...
-
-
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C ended the run. The outputs are closed, and `report` covers what they hold."""
 
@@ -60,18 +42,19 @@ class Interrupted(KeyboardInterrupt):
 
 def run_stream(
     source: Source,
-    processor: Processor,
+    filter: Filter,
     sinks: Sequence[Sink] = (),
     observers: Sequence[Observer] = (),
     stop: Event | None = None,
+    shaping: Filter | None = None,
 ) -> Report:
     """Pass every frame through, then close the sinks and the source, whatever happens.
 
     The first sink is the one that is timed; the others get the frames that they keep up with.
     Setting `stop` ends the run early with the outputs whole. A failure in any thread aborts the
-    sinks and is raised here as a StreamfiltError.
+    sinks and is raised here as a StreamfiltError. `shaping` is as for `Driver`.
     """
-    return _Run(source, processor, sinks or [Discard()], observers).execute(stop or Event())
+    return _Run(source, filter, shaping, sinks or [Discard()], observers).execute(stop or Event())
 
 
 class Discard(Sink):
@@ -87,16 +70,10 @@ class Discard(Sink):
 @dataclass(slots=True)
 class _Parcel:
     original: Frame
-    filtered: Frame
     timing: FrameTiming
 
 
-@dataclass(slots=True)
-class _Work:
-    """Time spent in the processor, in all and by each of its filters."""
-
-    seconds: float = 0.0
-    parts: Sequence[float] = ()
+_Filtered = Result[FrameTiming]
 
 
 class _Worker:
@@ -136,13 +113,14 @@ class _Run:
     def __init__(
         self,
         source: Source,
-        processor: Processor,
+        filter: Filter,
+        shaping: Filter | None,
         sinks: Sequence[Sink],
         observers: Sequence[Observer],
     ) -> None:
-        self._source, self._processor, self._sinks = source, processor, sinks
-        self._held: deque[_Parcel] = deque()
-        self._unassigned = _Work()
+        self._source, self._filters, self._sinks = source, filter, sinks
+        self._driver: Driver[FrameTiming] = Driver(filter, shaping)
+        self._written = 0
         self._ledger = Ledger(observers)
         self._failure: BaseException | None = None
         self._ending, self._sinks_closed = Event(), Event()
@@ -167,15 +145,11 @@ class _Run:
             for sink, outbox in zip(sinks, self._outboxes, strict=True)
         ]
 
-    @property
-    def _delay(self) -> int:
-        return getattr(self._processor, "delay", 0)
-
-    def _outbox_for(self, sink: Sink) -> Queue[_Parcel]:
+    def _outbox_for(self, sink: Sink) -> Queue[_Filtered]:
         if sink is not self._sinks[0]:
             return LiveQueue(2, self._frame_time, lambda dropped, following: None)
         if not self._source.live:
-            return Queue(_FILE_DEPTH + self._delay)  # held frames come out in bursts
+            return Queue(_FILE_DEPTH + self._filters.delay)  # held frames come out in bursts
         if sink.live:
             return LiveQueue(_LIVE_DEPTH, self._frame_time, self._drop)
         return LiveQueue(_RECORDING_DEPTH, math.inf, self._drop)
@@ -199,7 +173,9 @@ class _Run:
         if self._failure:
             raise self._failure
         dropped = report.dropped + self._source.skipped
-        report = replace(report, dropped=dropped, reconnects=self._source.reconnects)
+        report = replace(
+            report, frames=self._written, dropped=dropped, reconnects=self._source.reconnects
+        )
         if interrupted:
             raise Interrupted(report)
         return report
@@ -226,7 +202,9 @@ class _Run:
         self._source.interrupt()
         self._inbox.close(discard=True)
         for sink, outbox in zip(self._sinks, self._outboxes, strict=True):
-            if self._failure or sink.live or not self._delay:  # or it waits for the held frames
+            if (
+                self._failure or sink.live or not self._filters.delay
+            ):  # or it waits for the held frames
                 outbox.close(discard=self._failure is not None)
 
     def _fail(self, stage: str, error: BaseException) -> None:
@@ -240,7 +218,7 @@ class _Run:
                 # A source that waits for its frames says when the work on one began.
                 frame.clock = Clock(max(asked, frame.clock.read_start), perf_counter())
                 timing = FrameTiming(index, frame.seconds, frame.clock)
-                self._inbox.put(_Parcel(frame, frame, timing))
+                self._inbox.put(_Parcel(frame, timing))
                 if self._ending.is_set():
                     break
                 asked = perf_counter()
@@ -251,46 +229,36 @@ class _Run:
         self._source.close()
 
     def _filter(self) -> None:
-        delaying = cast(DelayingProcessor, self._processor)
         for parcel in self._inbox:
-            self._held.append(parcel)
-            start = perf_counter()
-            if hasattr(delaying, "push"):
-                self._hand_on(delaying.push(parcel.original), start)
-            else:
-                self._hand_on([self._processor.process(parcel.original)], start)
-        if self._held and not self._failure:
-            start = perf_counter()
-            self._hand_on(delaying.flush(), start)
+            self._hand_on(self._driver.push(parcel.original, parcel.timing))
+        if not self._failure:
+            self._hand_on(self._driver.flush())
         for outbox in self._outboxes:
             outbox.close()
 
-    def _hand_on(self, frames: list[Frame], start: float) -> None:
-        """The frames that come out together share the time spent since the last ones did."""
-        end, work = perf_counter(), self._unassigned
-        parts = zip_longest(work.parts, getattr(self._processor, "seconds", ()), fillvalue=0.0)
-        work.seconds, work.parts = work.seconds + end - start, list(map(sum, parts))
-        for number, frame in enumerate(frames):
-            parcel, each = self._held.popleft(), work.seconds / len(frames)
-            parcel.filtered, clock = frame, parcel.timing.clock
-            clock.filter_end = end - (len(frames) - 1 - number) * each
-            clock.filter_start = clock.filter_end - each
-            parcel.timing.filter_seconds = tuple(part / len(frames) for part in work.parts)
-            for outbox in self._outboxes:
-                outbox.put(parcel)
-        if frames:
-            self._unassigned = _Work()
+    def _hand_on(self, results: Iterable[_Filtered]) -> None:
+        for result in results:
+            if result.is_first:
+                timing = result.tag
+                timing.clock.filter_start, timing.clock.filter_end = result.start, result.end
+                timing.filter_seconds = result.parts
+            elif self._ending.is_set():  # a filter may never run out of frames
+                return
+            for outbox in self._outboxes[: None if result.pairs else 1]:
+                outbox.put(result)
 
-    def _write(self, sink: Sink, outbox: Queue[_Parcel]) -> None:
+    def _write(self, sink: Sink, outbox: Queue[_Filtered]) -> None:
         try:
-            for parcel in outbox:
-                start = perf_counter()
-                sink.write(parcel.filtered, parcel.original)
+            for result in outbox:
+                start, seconds = perf_counter(), self._write_frames(sink, result)
                 if sink is self._sinks[0]:
-                    clock = parcel.timing.clock
-                    clock.write_start, clock.write_end = start, perf_counter()
-                    self._ledger.enter(parcel.timing)
+                    self._written += len(result.pairs)
+                if sink is self._sinks[0] and result.is_first:
+                    clock = result.tag.clock
+                    clock.write_start, clock.write_end = start, start + seconds
+                    self._ledger.enter(result.tag)
             if not self._failure:
+                self._check_output(sink)
                 sink.close()
                 return
         except BaseException as error:
@@ -299,10 +267,31 @@ class _Run:
         with suppress(Exception):  # the first failure is the one to report
             sink.abort()
 
+    def _write_frames(self, sink: Sink, result: _Filtered) -> float:
+        """Returns the time of the work. Whoever watches gets each of several frames in its turn."""
+        if not result.pairs:
+            sink.skip(result.original)
+        began, waited = perf_counter(), 0.0
+        for number, (frame, before) in enumerate(result.pairs):
+            if number and sink.live and self._source.live:
+                due = began + self._frame_time * number / len(result.pairs)
+                now = perf_counter()
+                self._ending.wait(max(due - now, 0))
+                waited += perf_counter() - now
+            sink.write(frame, before)
+        return perf_counter() - began - waited
+
+    def _check_output(self, sink: Sink) -> None:
+        is_whole = sink is self._sinks[0] and not self._ending.is_set()
+        if is_whole and not self._written and self._ledger.filtered:
+            raise StreamfiltError("the filters left out every frame: check their options")
+
     def _drop_unfiltered(self, dropped: _Parcel, following: _Parcel) -> None:
         following.original.discontinuous |= dropped.original.discontinuous
-        self._drop(dropped, following)
-
-    def _drop(self, dropped: _Parcel, following: _Parcel) -> None:
         dropped.timing.dropped = True
         self._ledger.enter(dropped.timing)
+
+    def _drop(self, dropped: _Filtered, following: _Filtered) -> None:
+        if dropped.is_first:
+            dropped.tag.dropped = True
+            self._ledger.enter(dropped.tag)

@@ -1,23 +1,28 @@
 """Changes to a running chain, which other threads ask for and its own applies between frames."""
 
+from collections.abc import Iterable, Iterator
 from threading import Lock
 
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.engine.timing import FrameTiming
-from streamfilt.filters.chain import FrameChain
 from streamfilt.frame import Frame
+from streamfilt.interface import Filter, VideoInfo
 from streamfilt.media.ports import Controls
 
 
-class Steering:
-    """The engine's processor for a job that someone may watch. Every chain comes prepared."""
+class Steering(Filter):
+    """The filter of a job that someone may watch. Every chain comes prepared for `given`."""
 
-    def __init__(self, chain: FrameChain, controls: Controls) -> None:
-        self.controls, controls.tuning = controls, chain.tuning
+    def __init__(self, chain: FrameChain, controls: Controls, given: VideoInfo) -> None:
+        self.controls, controls.tuning, self.given = controls, chain.tuning, given
         self.chain = chain
         """What the user asked for."""
         self.stand_in: FrameChain | None = None
         """A lighter chain that runs in its place."""
-        self.running, self._names, self._bypassed = chain, chain.names, False
+        self.running, self._names, self.delay = chain, chain.names, chain.delay
+        # The outputs keep their size and rate while the filters are bypassed.
+        self._bypass = chain.shaping() or FrameChain("copy", 1)
+        self._active = chain
         self._lock = Lock()
 
     @property
@@ -28,9 +33,9 @@ class Steering:
 
     @property
     def text_to_run(self) -> str:
-        """The same with effort=normal where it was named, since that forbids stepping down."""
+        """The same with the parameters that forbid stepping down, where they were named."""
         with self._lock:
-            return self.chain.text_with(self._untuned(self.chain), kept=["effort"])
+            return self.chain.text_with(self._untuned(self.chain), keeps_named=True)
 
     def replace(self, chain: FrameChain) -> None:
         with self._lock:
@@ -41,31 +46,30 @@ class Steering:
             if original is self.chain:
                 self.stand_in = lighter
 
-    @property
-    def seconds(self) -> list[float]:
+    def take_seconds(self) -> list[float]:
         """Reports name the first chain's filters, so another's time is not shared out."""
-        is_named = self.running.names == self._names and not self._bypassed
-        return self.running.seconds if is_named else []
+        seconds = self._active.take_seconds()
+        return seconds if self._active is self.running and self.running.names == self._names else []
 
-    @property
-    def delay(self) -> int:
-        return self.running.delay
-
-    def process(self, frame: Frame) -> Frame:
-        return self.push(frame)[0]
-
-    def push(self, frame: Frame) -> list[Frame]:
+    def push(self, frame: Frame) -> Iterator[Frame]:
         with self._lock:
-            wanted = self.stand_in or self.chain
-            if changes := self._untuned(wanted):
-                wanted.tune(changes)
-        bypassed = self.controls.bypass
-        held = self.flush() if wanted is not self.running or bypassed > self._bypassed else []
-        self.running, self._bypassed = wanted, bypassed
-        return held + ([frame] if bypassed else wanted.push(frame))
+            self.running = self.stand_in or self.chain
+            if changes := self._untuned(self.running):
+                self.running.tune(changes)
+        wanted = self._bypass if self.controls.bypass else self.running
+        if wanted is not self._active:
+            yield from self._active.flush()
+            self._active.take_seconds()
+            if wanted is self._bypass:
+                wanted.prepare(self.given)
+            self._active, self.delay = wanted, wanted.delay
+        yield from wanted.push(frame)
 
-    def flush(self) -> list[Frame]:
-        return self.running.flush()
+    def flush(self) -> Iterable[Frame]:
+        return self._active.flush()
+
+    def reset(self) -> None:
+        self._active.reset()
 
     def count_drops(self, timing: FrameTiming) -> None:
         self.controls.dropped += timing.dropped

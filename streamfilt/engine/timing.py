@@ -61,6 +61,11 @@ class Ledger:
         self._dropped = 0
         self._latency, self._decode, self._filter, self._write = (Histogram() for _ in range(4))
 
+    @property
+    def filtered(self) -> int:
+        """The source's frames that have come through, whatever the filters made of them."""
+        return self._latency.count
+
     def enter(self, timing: FrameTiming) -> None:
         with self._lock:
             if self._closed:
@@ -83,7 +88,7 @@ class Ledger:
             self._announce(timing)
         stages = {"decode": self._decode, "filter": self._filter, "write": self._write}
         return Report(
-            frames=self._latency.count,
+            frames=self.filtered,
             dropped=self._dropped,
             seconds=seconds,
             latency=self._latency.times(),

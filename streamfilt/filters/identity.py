@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamfilt.filters.registry import Filter, register
+from streamfilt.filters.registry import PlaneFilter, register
 from streamfilt.frame import FrameFormat, Plane
 
 
-@register("copy", "Utility", "none: a baseline for timing and for checking a pipeline")
-class Copy(Filter):
+@register(
+    "copy", "Utility", "none: a baseline for timing and for checking a pipeline", is_identity=True
+)
+class Copy(PlaneFilter):
     """Pass every frame through unchanged."""
 
     def __init__(self, frame_format: FrameFormat) -> None:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from streamfilt.filters.chain import FrameChain
+from streamfilt.filters.planewise import Planewise
 from streamfilt.frame import FrameFormat, Plane
 
 if TYPE_CHECKING:
@@ -22,39 +22,56 @@ def in_rows(image: Plane) -> Plane:
 
 
 class Packing:
-    def __init__(self, frame_format: FrameFormat, chain: FrameChain) -> None:
+    def __init__(self, frame_format: FrameFormat, threads: int, is_bgr: bool = False) -> None:
         from streamfilt.filters.stencil import ports
         from streamfilt.simd.lang.lanes import packed_source, source
         from streamfilt.simd.runtime.job import Port
         from streamfilt.simd.runtime.kernel import Kernel
         from streamfilt.simd.runtime.pool import Schedule
 
-        self.format, self._chain = frame_format, chain
-        self._before, self._after = frame_format.allocate(), frame_format.allocate()
-        names, peak = "rgba"[: len(self._before)], frame_format.peak
-        self._planes = ports(frame_format)
-        self._image = Port((*self._before[0].shape, len(names)), frame_format.dtype)
+        self.format, self._threads, self._planes = frame_format, threads, ports(frame_format)
+        names, peak = "rgba"[: len(self._planes)], frame_format.peak
+        packed = [*self._planes[2::-1], *self._planes[3:]] if is_bgr else self._planes
+        self._image = Port((*frame_format.shapes[0], len(names)), frame_format.dtype)
         split = Kernel(*packed_source("image", 0, peak, len(names)))
         join = Kernel([source(name, 0, peak) for name in names])
-        self._split = Schedule([split.bind(self._planes, {"image": self._image})])
-        sources = dict(zip(names, self._planes, strict=True))
-        self._join = Schedule([join.bind([self._image], sources)])
+        self._split = Schedule([split.bind(packed, {"image": self._image})])
+        self._join = Schedule([join.bind([self._image], dict(zip(names, packed, strict=True)))])
+
+    def split(self, image: Plane, planes: Sequence[Plane]) -> None:
+        self._connect(image, planes)
+        self._split.run(self._threads)
+
+    def join(self, planes: Sequence[Plane], image: Plane) -> None:
+        self._connect(image, planes)
+        self._join.run(self._threads)
+
+    def _connect(self, image: Plane, planes: Sequence[Plane]) -> None:
+        for port, plane in zip([self._image, *self._planes], [image, *planes], strict=True):
+            port.connect(plane)
+
+
+class PackedFilter:
+    """Our own filters from one packed array into another, through planes that it keeps."""
+
+    def __init__(self, packing: Packing, filters: Planewise, subsamples: bool) -> None:
+        """With `subsamples`, colour that was repeated is filtered at its own resolution."""
+        self.packing, self._filters, form = packing, filters, packing.format
+        self._subsamples = subsamples and form.bits == 8 and not (form.width % 2 or form.height % 2)
+        self._before, self._after = form.allocate(), form.allocate()
         self._subsamplers: dict[int, Subsampler] = {}
         self.reset()
 
     def filter(self, image: Plane, result: Plane) -> None:
-        self.split(image, self._before)
+        self.packing.split(image, self._before)
         if subsampler := self._subsampler_for(image):
             subsampler.filter()
         else:
-            self._chain.fill(self.format, self._before, self._after)
-        self.join([*self._after[:3], *self._before[3:]], result)
+            self._filters.fill(self.packing.format, self._before, self._after)
+        self.packing.join([*self._after[:3], *self._before[3:]], result)
 
     def reset(self) -> None:
-        form = self.format
-        is_whole = form.bits == 8 and not (form.width % 2 or form.height % 2)
-        self._frames = 0
-        self._colour_rows = 2 if is_whole and self._chain.names == ["auto"] else 0
+        self._frames, self._colour_rows = 0, 2 * self._subsamples
 
     def _subsampler_for(self, image: Plane) -> "Subsampler | None":
         """A video that once shows colour in finer detail is filtered so from then on."""
@@ -67,18 +84,6 @@ class Packing:
         self._frames += 1
         if (rows := self._colour_rows) and rows not in self._subsamplers:
             self._subsamplers[rows] = Subsampler(
-                self._before[:3], self._after[:3], self._chain, rows
+                self._before[:3], self._after[:3], self._filters, rows
             )
         return self._subsamplers.get(rows)
-
-    def split(self, image: Plane, planes: Sequence[Plane]) -> None:
-        self._connect(image, planes)
-        self._split.run(self._chain.threads)
-
-    def join(self, planes: Sequence[Plane], image: Plane) -> None:
-        self._connect(image, planes)
-        self._join.run(self._chain.threads)
-
-    def _connect(self, image: Plane, planes: Sequence[Plane]) -> None:
-        for port, plane in zip([self._image, *self._planes], [image, *planes], strict=True):
-            port.connect(plane)

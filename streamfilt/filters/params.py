@@ -1,5 +1,6 @@
 """The kinds of filter parameter. One table of them drives the parser, the help and the manual."""
 
+import ast
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -55,10 +56,12 @@ class Number(Param):
     high: float
     levels: bool = False
     """It is given in 8-bit units, and a formula receives it scaled to the frame's bit depth."""
+    tunable: bool = False
+    """It may change while frames flow, through the filter's `tune`."""
 
     @property
     def allowed(self) -> str:
-        return f"a number from {self.low:g} to {self.high:g}"
+        return "a number" + f" from {self.low:g} to {self.high:g}" * math.isfinite(self.low)
 
     def _read(self, text: str) -> float:
         return _read_number(text, self.low, self.high)
@@ -94,12 +97,12 @@ class Numbers(Param):
 class Integer(Param):
     """A whole number. A formula receives it as an int, so it may shape the code."""
 
-    low: int
-    high: int
+    low: float
+    high: float
 
     @property
     def allowed(self) -> str:
-        return f"a whole number from {self.low} to {self.high}"
+        return "a whole number" + f" from {self.low} to {self.high}" * math.isfinite(self.low)
 
     def _read(self, text: str) -> int:
         value = int(text)
@@ -135,3 +138,25 @@ class Flag(Param):
 
     def spell(self, value: bool) -> str:
         return "true" if value else "false"
+
+
+@dataclass(frozen=True)
+class Text(Param):
+    @property
+    def allowed(self) -> str:
+        return "text"
+
+    def _read(self, text: str) -> Any:
+        return text
+
+
+@dataclass(frozen=True)
+class Literal(Text):
+    """Of no known kind: a number, True, False or None as Python writes them, or else text."""
+
+    def _read(self, text: str) -> Any:
+        try:
+            value = ast.literal_eval(text)
+        except (ValueError, SyntaxError, MemoryError, RecursionError, TypeError):
+            return text
+        return value if value is None or isinstance(value, int | float) else text

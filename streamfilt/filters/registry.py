@@ -3,13 +3,14 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, field
+from functools import cache, cached_property
 from importlib import import_module
 from typing import Any
 
-from streamfilt.filters.params import Param
+from streamfilt.filters.params import Number, Param
 from streamfilt.frame import Plane
+from streamfilt.interface import Reporting
 
 # The modules that register filters, in the order users see them.
 _MODULES = (
@@ -34,93 +35,83 @@ _MODULES = (
 )
 
 
-class Filter(ABC):
-    """One filter set up for one frame format. Making it loads or compiles its kernels."""
-
-    @property
-    def sigmas(self) -> list[float]:
-        """Each plane's noise up to the latest frame, in 8-bit steps, if the filter measures it."""
-        return []
+class PlaneFilter(Reporting, ABC):
+    """What `Planewise` adapts: a filter for one format. Making it loads or compiles kernels."""
 
     @abstractmethod
     def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
         """Fill the colour planes `target` from `source`. A later call may not read either."""
 
-    def tune(self, values: Mapping[str, float]) -> None:  # noqa: B027 (most have neither)
-        """Change `strength` or `chroma` between frames. It gets only those that it has."""
-
-    def reset(self) -> None:  # noqa: B027 (most filters remember nothing)
-        """Forget earlier frames."""
-
-    def notes(self) -> list[str]:
-        """What the filter found, for the closing summary."""
-        return []
-
-
-class DelayingFilter(Filter):
-    """A filter that looks ahead. It finishes every picture that it is given, in their order."""
-
-    delay: int
-    """The most pictures that it holds."""
-
-    @abstractmethod
     def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
-        """How many targets were finished. It may use a picture's planes until then."""
+        """How many targets were finished. One with a `delay` may use their planes until then."""
+        self.apply(source, target, threads)
+        return 1
 
-    @abstractmethod
     def flush(self, threads: int) -> int:
-        """Finish the rest, and say how many they were. The next picture starts a new video."""
-
-    def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
-        self.push(source, target, threads)
-        self.flush(threads)
+        """Finish the rest, in order, and say how many they were."""
+        return 0
 
 
 @dataclass(frozen=True)
 class FilterSpec:
+    """All that generic code may know of a filter."""
+
     name: str
-    family: str
-    suits: str
+    build: Callable[..., Any]
+    """Makes a `PlaneFilter` from the frame format, and each parameter by name."""
+    params: tuple[Param, ...] = ()
+    family: str = ""
+    suits: str = ""
     """The noise it is good for."""
-    doc: str
+    doc: str = ""
     """A one-line summary, then the rule and its source."""
-    params: tuple[Param, ...]
-    build: Callable[..., Filter]
-    """Called with the frame format, and each parameter by name."""
+    takes_frames: bool = False
+    """`build` makes a `Filter` instead, from the number of threads and the parameters."""
     needs_rgb: bool = False
+    wants_bgr: bool = False
+    is_identity: bool = False
+    subsamples: bool = False
+    """Alone in a chain, it may filter an array's colour at the resolution that it really has."""
     check: Callable[[Mapping[str, Any]], str | None] | None = None
     """Says what is wrong with a combination of parameters, if anything is."""
     looks_ahead: Callable[[Mapping[str, Any]], bool] | None = None
-    """Says for which parameters `build` makes a `DelayingFilter`."""
+    """Says for which parameters it has a `delay` that a live source cannot wait for."""
+    live: Mapping[str, Any] = field(default_factory=dict)
+    """The parameters with which it has none."""
+    lighter: Mapping[str, Any] = field(default_factory=dict)
+    """Those with which it takes less time."""
     memory: int | None = 0
     """The frames after which it no longer matters where a run began. None: it always does."""
+    shaping: str | None = None
+    """As a chain: the part of it that moves pixels or frames."""
+    code: str | None = None
+    """For a user's filter: something that changes with its code."""
 
     @property
     def summary(self) -> str:
         return self.doc.partition("\n")[0]
+
+    @cached_property
+    def tunable(self) -> list[str]:
+        """The parameters that may change while frames flow."""
+        return [own.name for own in self.params if isinstance(own, Number) and own.tunable]
 
 
 _FILTERS: dict[str, FilterSpec] = {}
 
 
 def register(
-    name: str,
-    family: str,
-    suits: str,
-    params: Sequence[Param] = (),
-    *,
-    needs_rgb: bool = False,
-    check: Callable[[Mapping[str, Any]], str | None] | None = None,
-    looks_ahead: Callable[[Mapping[str, Any]], bool] | None = None,
-    memory: int | None = 0,
-) -> Callable[[Callable[..., Filter]], Callable[..., Filter]]:
-    """List a `Filter` class, or a function that makes one. Its docstring is the filter's help."""
+    name: str, family: str, suits: str, params: Sequence[Param] = (), **traits: Any
+) -> Callable[[Callable[..., PlaneFilter]], Callable[..., PlaneFilter]]:
+    """List a `PlaneFilter` class, or a function that makes one. Its docstring is the filter's help.
 
-    def add(build: Callable[..., Filter]) -> Callable[..., Filter]:
+    `traits` are the other fields of its `FilterSpec`.
+    """
+
+    def add(build: Callable[..., PlaneFilter]) -> Callable[..., PlaneFilter]:
         doc = inspect.cleandoc(build.__doc__ or "")
-        _FILTERS[name] = FilterSpec(
-            name, family, suits, doc, tuple(params), build, needs_rgb, check, looks_ahead, memory
-        )
+        _FILTERS[name] = FilterSpec(name, build, tuple(params), family, suits, doc, **traits)
+        catalogue.cache_clear()
         return build
 
     return add
@@ -128,6 +119,9 @@ def register(
 
 @cache
 def catalogue() -> Mapping[str, FilterSpec]:
-    modules = [import_module(f"streamfilt.filters.{name}").__name__ for name in _MODULES]
-    in_order = sorted(_FILTERS.values(), key=lambda spec: modules.index(spec.build.__module__))
-    return {spec.name: spec for spec in in_order}
+    """Ours in the order of `_MODULES`, and then any that other modules have registered."""
+    ranks = {
+        import_module(f"streamfilt.filters.{own}").__name__: k for k, own in enumerate(_MODULES)
+    }
+    specs = sorted(_FILTERS.values(), key=lambda spec: ranks.get(spec.build.__module__, len(ranks)))
+    return {spec.name: spec for spec in specs}

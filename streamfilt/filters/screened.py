@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamfilt.filters.registry import Filter
+from streamfilt.filters.registry import PlaneFilter
 from streamfilt.filters.stencil import Group, ports
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import Lanes
@@ -32,7 +32,7 @@ class Kernels:
         return cls(Kernel(*result), sparse, Kernel(suspect, totals=[suspect]))
 
 
-class Screened(Filter):
+class Screened(PlaneFilter):
     """Where the last frame had few suspects, only they are filtered. The result is the same."""
 
     def __init__(

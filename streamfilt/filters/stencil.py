@@ -7,7 +7,7 @@ from functools import wraps
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from streamfilt.filters.params import Number, Numbers, Param
-from streamfilt.filters.registry import Filter, register
+from streamfilt.filters.registry import PlaneFilter, register
 from streamfilt.filters.window import Pixel
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import Lanes, parameter, source
@@ -58,7 +58,7 @@ def stencil(
 
     def add(formula: Formula) -> Formula:
         @wraps(formula)
-        def build(frame_format: FrameFormat, **values: Any) -> Filter:
+        def build(frame_format: FrameFormat, **values: Any) -> PlaneFilter:
             return build_stencil(formula, frame_format, params, values, vector, screen)
 
         register(name, family, suits, params, needs_rgb=needs_rgb, check=check)(build)
@@ -67,7 +67,7 @@ def stencil(
     return add
 
 
-class Passes(Filter):
+class Passes(PlaneFilter):
     """Runs kernels over groups of planes, each pass on what the last one left."""
 
     def __init__(
@@ -113,7 +113,7 @@ def build_stencil(
     values: Mapping[str, Any],
     vector: bool,
     screen: Screen | None = None,
-) -> Filter:
+) -> PlaneFilter:
     _, numbers = split_parameters(params, values, picture.level)
     shaping = tuple((param.name, _shaping(param, values[param.name])) for param in params)
 

@@ -39,7 +39,7 @@ class Step(Generic[Entry]):
         changed = [
             f"{param.name}={param.spell(self.values[param.name])}"
             for param in self.entry.params
-            if self.values[param.name] != param.default
+            if not _is_same(self.values[param.name], param.default)
             or (param.name in kept and param.name in self.given)
         ]
         return ":".join([self.name, *changed])
@@ -49,16 +49,25 @@ class Step(Generic[Entry]):
         return replace(self, values={k: values.get(k, own) for k, own in self.values.items()})
 
 
+def _is_same(value: Any, default: Any) -> bool:
+    """A user's default may be an array."""
+    return value is default or (value == default) is True
+
+
 def parse_chain(
     text: str, catalogue: Mapping[str, Entry], noun: str = "filter"
 ) -> list[Step[Entry]]:
     if not isinstance(text, str):
         raise UsageError(f"a chain is text with commas between {noun}s, not {type(text).__name__}")
+    check_length(text, noun)
+    return [parse_step(part.strip(), catalogue, noun) for part in text.split(",")]
+
+
+def check_length(text: str, noun: str = "filter") -> None:
     if len(text) > MAX_CHARACTERS or text.count(",") >= MAX_STEPS:
         raise UsageError(
             f"the chain is too long; keep it to {MAX_STEPS} {noun}s and {MAX_CHARACTERS} characters"
         )
-    return [_parse_step(part.strip(), catalogue, noun) for part in text.split(",")]
 
 
 def look_up(name: str, catalogue: Mapping[str, Entry], noun: str = "filter") -> Entry:
@@ -71,19 +80,25 @@ def look_up(name: str, catalogue: Mapping[str, Entry], noun: str = "filter") -> 
     return catalogue[name.lower()]
 
 
-def _parse_step(text: str, catalogue: Mapping[str, Entry], noun: str) -> Step[Entry]:
+def split_step(text: str) -> tuple[str, list[str]]:
+    """Its name, and its settings."""
     name, *rest = (part.strip() for part in re.split("[:=]", text, maxsplit=1))
+    return name, rest[0].split(":") if rest else []
+
+
+def parse_step(text: str, catalogue: Mapping[str, Entry], noun: str = "filter") -> Step[Entry]:
+    name, settings = split_step(text)
     if not name:
         raise UsageError(f"the chain lacks a {noun} name; write names with one comma between them")
     entry = look_up(name, catalogue, noun)
     name = name.lower()
-    given = _parse_settings(name, entry.params, rest[0].split(":") if rest else [])
+    given = parse_settings(name, entry.params, settings)
     defaults = {param.name: param.default for param in entry.params}
     return Step(name, entry, defaults | given, frozenset(given))
 
 
-def _parse_settings(owner: str, params: Sequence[Param], settings: list[str]) -> dict[str, Any]:
-    by_name = {param.name: param for param in params}
+def parse_settings(owner: str, params: Sequence[Param], settings: list[str]) -> dict[str, Any]:
+    by_name = {param.name.lower(): param for param in params}
     takes = f"it takes {', '.join(by_name) or 'none'}"
     given: dict[str, Any] = {}
     named = False

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamfilt.filters.auto.planes.cells import as_cells, cell_outputs, cell_rows, cell_source
-from streamfilt.filters.chain import FrameChain
+from streamfilt.filters.planewise import Planewise
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import Lanes, minimum, source, stage, where
 from streamfilt.simd.lang.maths import total
@@ -89,7 +89,7 @@ class Subsampler:
     """Between two fixed sets of RGB planes of even size. `rows` is what `repeated_rows` found."""
 
     def __init__(
-        self, before: Sequence[Plane], after: Sequence[Plane], chain: FrameChain, rows: int
+        self, before: Sequence[Plane], after: Sequence[Plane], chain: Planewise, rows: int
     ) -> None:
         height, width = before[0].shape
         self._chain, self._format = chain, FrameFormat(width, height, "yuv", _BITS, (1, rows - 1))

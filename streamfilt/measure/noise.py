@@ -16,6 +16,7 @@ from streamfilt.errors import UsageError
 from streamfilt.filters.params import Number, Param
 from streamfilt.filters.syntax import parse_chain
 from streamfilt.frame import Frame, FrameFormat, Plane
+from streamfilt.interface import Filter
 from streamfilt.measure.colour import (
     Channels,
     change_in_samples,
@@ -42,7 +43,7 @@ class Model:
 MODELS: dict[str, Model] = {}
 
 
-class Noise:
+class Noise(Filter):
     """The same text and seed add the same noise to the same run of frames."""
 
     def __init__(self, text: str, seed: int = 0) -> None:
@@ -52,6 +53,9 @@ class Noise:
         self._random = np.random.default_rng(seed)
         self._held: list[dict[Any, Any]] = [{} for _ in self._steps]
         self.text = ",".join(step.text for step in self._steps)
+
+    def push(self, frame: Frame) -> list[Frame]:
+        return [self.process(frame)]
 
     def process(self, frame: Frame) -> Frame:
         """A noisy copy of `frame`."""

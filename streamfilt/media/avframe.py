@@ -5,6 +5,7 @@ import gc
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import lru_cache
+from operator import is_
 from typing import Any, Literal, Self, cast
 
 import av
@@ -90,17 +91,19 @@ class AvFrame(Frame):
     display_matrix: tuple[int, ...] | None = None
 
     def blank(self) -> Self:
-        picture = _PICTURES.take(self.format)
-        picture.make_writable()  # new memory, if a threaded encoder still reads the old
+        picture = _spare_picture(self.format)
         planes = planes_of(picture)
         return replace(self, planes=planes, picture=picture, views=planes)
+
+
+_known_fraction = lru_cache(maxsize=64)(Fraction)
 
 
 def fraction(rational: Any) -> Fraction:
     """A rate or time base from PyAV, whose versions differ in its type; 0 if it is not set."""
     if not rational or not rational.denominator:
         return Fraction(0)
-    return Fraction(rational.numerator, rational.denominator)
+    return _known_fraction(rational.numerator, rational.denominator)
 
 
 def check_size(width: int, height: int) -> None:
@@ -160,9 +163,9 @@ def to_av(frame: Frame) -> av.VideoFrame:
 
 def untimed(frame: Frame) -> av.VideoFrame:
     """For a viewer. An encoder in another thread may have set the same picture's time."""
-    picture = _backing(frame)
+    picture = frame.picture if isinstance(frame, AvFrame) and is_backed(frame) else None
     if picture is None:
-        picture = _allocate(frame.format)
+        picture = _spare_picture(frame.format)
         fill(picture, frame)
     tags_of(frame).apply(picture)
     return picture
@@ -186,14 +189,11 @@ def side_data(frame: Frame) -> dict[str, bytes]:
     return {entry.type.name.replace("UNKNOWN_31", "EXIF"): bytes(entry) for entry in entries}
 
 
-def _backing(frame: Frame) -> av.VideoFrame | None:
-    """The picture that holds the frame's samples, if there is one."""
-    if not isinstance(frame, AvFrame) or (frame.format.colour == "grey" and frame.format.alpha):
-        return None
-    same = len(frame.planes) == len(frame.views) and all(
-        plane is view for plane, view in zip(frame.planes, frame.views, strict=True)
-    )
-    return frame.picture if same else None
+def is_backed(frame: AvFrame) -> bool:
+    """Whether its picture holds its samples."""
+    if frame.format.colour == "grey" and frame.format.alpha:
+        return False
+    return len(frame.planes) == len(frame.views) and all(map(is_, frame.planes, frame.views))
 
 
 @lru_cache(maxsize=64)
@@ -225,6 +225,12 @@ def _allocate(format: FrameFormat) -> av.VideoFrame:
 
 
 _PICTURES = Recycler(_allocate)
+
+
+def _spare_picture(format: FrameFormat) -> av.VideoFrame:
+    picture = _PICTURES.take(format)
+    picture.make_writable()  # new memory, if a threaded encoder still reads the old
+    return picture
 
 
 def fill(picture: av.VideoFrame, frame: Frame) -> None:

@@ -9,6 +9,7 @@ from threading import Thread
 from urllib.parse import urlsplit
 
 from streamfilt.errors import UsageError
+from streamfilt.interface import VideoInfo
 from streamfilt.media.encode.containers import container_for
 from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.files.sink import open_file_sink
@@ -63,10 +64,13 @@ def _open(name: str, settings: SourceSettings, warn: Warn) -> FileSource | Recon
     return _interruptibly(lambda: FileSource(name, settings, warn, remote=remote))
 
 
-def open_sink(name: str, source: Source, settings: OutputSettings, warn: Warn) -> Sink:
-    name = _local(name)
+def open_sink(
+    name: str, source: Source, settings: OutputSettings, warn: Warn, video: VideoInfo | None = None
+) -> Sink:
+    """`video` is what the filters give, if that is not what the source does."""
+    name, params = _local(name), StreamParams.of_info(video or params_of(source))
     if _is_virtual_camera(name):
-        return VirtualCamera(name.partition(":")[2] or None, params_of(source), warn)
+        return VirtualCamera(name.partition(":")[2] or None, params, warn)
     if _camera_in(name) is not None:
         raise UsageError(f"'{name}' can only be a source: for a camera as output, say virtualcam")
     if scheme_of(name):
@@ -74,14 +78,16 @@ def open_sink(name: str, source: Source, settings: OutputSettings, warn: Warn) -
             raise UsageError("a file can only be published in real time: add --realtime")
         from streamfilt.media.live.publisher import Publisher
 
-        return Publisher(Address(name, "STREAMFILT_OUTPUT_PASSWORD"), source, settings, warn)
+        return Publisher(
+            Address(name, "STREAMFILT_OUTPUT_PASSWORD"), source, params, settings, warn
+        )
     if isinstance(source, LiveSource) and _is_recording(name):
-        return Recorder(Path(name), container_for(name), source, settings, warn)
+        return Recorder(Path(name), container_for(name), source, params, settings, warn)
     if isinstance(source, PacedSource):
         source = source.file
     elif isinstance(source, LiveSource) and name != "-":
         check_targets([Path(name)], source.paths, settings.overwrite)
-    sink = open_file_sink(name, source, settings, warn)
+    sink = open_file_sink(name, source, params, settings, warn)
     sink.live = name == "-"  # the program that reads a pipe may stall
     return sink
 

@@ -3,25 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from fractions import Fraction
 from threading import Event
 
-from streamfilt.frame import Frame, FrameFormat
+from streamfilt.frame import Frame
+from streamfilt.interface import VideoInfo
 
 Warn = Callable[[str], None]
 """Takes one line for the user about something that does not end the run."""
-
-
-@dataclass(frozen=True)
-class VideoInfo:
-    """Known once a source is open. Later frames may differ in format."""
-
-    format: FrameFormat
-    rate: Fraction
-    """Nominal frames a second."""
-    time_base: Fraction
-    frames: int | None = None
-    """An estimate for progress bars, where one is known."""
 
 
 @dataclass
@@ -68,12 +56,20 @@ class Sink(ABC):
 
     live: bool = False
     """Someone is watching: a late frame is worth less than the next one."""
+    compares: bool = False
+    """It shows frames before and after."""
     description: str = ""
     """Something that the user has to be told before the run starts."""
 
     @abstractmethod
     def write(self, frame: Frame, original: Frame) -> None:
-        """Take a filtered frame, with the source's frame for sinks that show both."""
+        """Take a filtered frame, with the source's frame for sinks that show both.
+
+        For a sink that `compares`, the two have one shape.
+        """
+
+    def skip(self, original: Frame) -> None:  # noqa: B027 (most sinks have only pictures)
+        """The filters left this frame of the source out."""
 
     @abstractmethod
     def close(self) -> None:

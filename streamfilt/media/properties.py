@@ -13,8 +13,38 @@ from streamfilt.media.graph import Graph
 FIELD_ORDERS: dict[int, FieldOrder] = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}
 _STAYS_INTERLACED = 12
 """Frames. Some encoders flag each frame by its content, and the filters must not keep switching."""
-_ASPECT_UNITS = 1000
+_SAME_ASPECT = 0.002
 _COLOUR_TAGS = ("colorspace", "color_trc", "color_primaries")
+
+
+def pixel_aspect_of(picture: av.VideoFrame) -> Fraction | None:
+    """PyAV hides it, but a filter can spell it out, ten bits at a time, as a picture's width."""
+    corner, aspect = Graph([("crop", "min(iw,4):min(ih,4):exact=1")])(picture), Fraction(0)
+    for unit in (1 << bits for bits in (0, 10, 20, 30)):
+        spelling = Graph(
+            [("scale", f"w='1+mod(floor(sar*{unit}),1024)':h=2:flags=neighbor:eval=frame")]
+        )
+        aspect += Fraction(spelling(corner).width - 1, unit)
+    return aspect.limit_denominator(10_000) or None
+
+
+class FieldOrders:
+    """Follows the flags of a stream's pictures."""
+
+    def __init__(self) -> None:
+        self._order: FieldOrder | None = None
+        self._progressive_for = 0
+        self._top_first = Graph([("select", "eq(interlace_type,TOPFIRST)")])
+
+    def of(self, picture: av.VideoFrame) -> FieldOrder | None:
+        if picture.interlaced_frame:
+            is_top_first = self._top_first.pass_through(picture) is not None
+            self._order, self._progressive_for = "tff" if is_top_first else "bff", 0
+        else:
+            self._progressive_for += 1
+            if self._progressive_for == _STAYS_INTERLACED:
+                self._order = None
+        return self._order
 
 
 class PictureReader:
@@ -24,7 +54,7 @@ class PictureReader:
         """Each of a series of images stands alone. In a video, a rotation lasts until the next."""
         self._reformatter, self._are_images = VideoReformatter(), are_images
         self._stated_order: FieldOrder | None = None
-        self._order: FieldOrder | None = None
+        self._orders = FieldOrders()
         self._stated_colours: dict[str, int] = {}
         self._stated_aspect: Fraction | None = None
         self._first_coded = self._coded = self._stated_aspect
@@ -37,18 +67,16 @@ class PictureReader:
             if context.codec.intra_only:  # as with v210 and ProRes, only the container may know
                 self._stated_order = FIELD_ORDERS.get(context.field_order)
                 self._stated_colours = {tag: getattr(context, tag) for tag in _COLOUR_TAGS}
-        self._progressive_for = self._count = 0
+        self._count = 0
         self._matrix: tuple[int, ...] | None = None
         self._rotation = 0
-        self._top_first = Graph([("select", "eq(interlace_type,TOPFIRST)")])
-        measure = f"w='sar*{_ASPECT_UNITS}':h=2:eval=frame:flags=neighbor"
-        self._as_wide_as_its_pixels = Graph([("scale", measure)])
 
     def read(
         self, picture: av.VideoFrame, pts: int, time_base: Fraction, coded_aspect: Fraction | None
     ) -> AvFrame:
         """`coded_aspect` is the decoder's, which is ahead of the pictures that it gives out."""
-        order, aspect = self._field_order(picture), self._pixel_aspect(picture, coded_aspect)
+        order = self._orders.of(picture) or self._stated_order
+        aspect = self._pixel_aspect(picture, coded_aspect)
         for tag, stated in self._stated_colours.items():
             if getattr(picture, tag) == UNSPECIFIED and not self._are_images:
                 setattr(picture, tag, stated)
@@ -67,23 +95,12 @@ class PictureReader:
         self._count += 1
         return frame
 
-    def _field_order(self, picture: av.VideoFrame) -> FieldOrder | None:
-        if picture.interlaced_frame:
-            is_top_first = self._top_first.pass_through(picture) is not None
-            self._order, self._progressive_for = "tff" if is_top_first else "bff", 0
-        else:
-            self._progressive_for += 1
-            if self._progressive_for == _STAYS_INTERLACED:
-                self._order = None
-        return self._order or self._stated_order
-
     def _pixel_aspect(self, picture: av.VideoFrame, coded: Fraction | None) -> Fraction | None:
         """The container's word overrides the codec's, until that changes."""
         if not self._count and not self._coded:
             self._first_coded = self._coded = coded
         elif coded and coded != self._coded and 1 / 8 < coded < 8:
-            own = self._as_wide_as_its_pixels(picture).width / _ASPECT_UNITS
-            if abs(own - coded) <= 2 / _ASPECT_UNITS:
-                self._coded = coded
+            has_arrived = abs((pixel_aspect_of(picture) or 1) - coded) <= _SAME_ASPECT
+            self._coded = coded if has_arrived else self._coded
         has_changed = self._coded != self._first_coded
         return self._coded if has_changed else self._stated_aspect or self._coded

@@ -10,6 +10,8 @@ Item = TypeVar("Item")
 
 _KEPT = 12
 """A file's queues and stages hold fewer. More are in use only while an output has fallen behind."""
+_KINDS = 3
+"""A chain may change the size on its way."""
 
 
 class Recycler(Generic[Key, Item]):
@@ -17,18 +19,19 @@ class Recycler(Generic[Key, Item]):
 
     def __init__(self, make: Callable[[Key], Item]) -> None:
         self._make, self._lock = make, Lock()
-        self._key: Key | None = None
-        self._items: list[Item] = []
+        self._kinds: dict[Key, list[Item]] = {}
         probe = [object()]
         self._unused = sys.getrefcount(probe[0])
 
     def take(self, key: Key) -> Item:
         with self._lock:
-            if key != self._key:
-                self._key, self._items = key, []
-            for index in range(len(self._items)):
-                if sys.getrefcount(self._items[index]) == self._unused:
-                    return self._items[index]
+            if (items := self._kinds.get(key)) is None:
+                if len(self._kinds) == _KINDS:
+                    del self._kinds[next(iter(self._kinds))]
+                items = self._kinds[key] = []
+            for index in range(len(items)):
+                if sys.getrefcount(items[index]) == self._unused:
+                    return items[index]
             item = self._make(key)
-            self._items += [item] * (len(self._items) < _KEPT)
+            items += [item] * (len(items) < _KEPT)
             return item

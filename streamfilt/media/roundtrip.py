@@ -1,6 +1,7 @@
 """A caller's own av.VideoFrame as a frame, and the result as one like it."""
 
 from dataclasses import dataclass, fields, replace
+from fractions import Fraction
 from typing import Self
 
 import av
@@ -8,9 +9,19 @@ from av.video.reformatter import VideoReformatter
 
 from streamfilt.errors import UsageError
 from streamfilt.frame import Frame
-from streamfilt.media.avframe import EXACT, AvFrame, fill, fraction, from_av, planes_of
+from streamfilt.media.avframe import (
+    EXACT,
+    AvFrame,
+    fill,
+    fraction,
+    from_av,
+    is_backed,
+    planes_of,
+    to_av,
+)
 from streamfilt.media.graph import Graph
 from streamfilt.media.pixels import is_float
+from streamfilt.media.properties import FieldOrders
 
 Picture = av.VideoFrame
 
@@ -26,38 +37,49 @@ def _copy(picture: Picture, graph: Graph) -> Picture:
 class _Borrowed(AvFrame):
     given: Picture
     graph: Graph
+    stamp: tuple[int | None, Fraction]
 
     def blank(self) -> Self:
         assert self.picture
         picture = _copy(self.picture, self.graph)
-        return replace(self, planes=planes_of(picture), picture=picture)
+        planes = planes_of(picture)
+        return replace(self, planes=planes, picture=picture, views=planes)
 
 
 class RoundTrip:
     def __init__(self) -> None:
         self._unpacker, self._packer = VideoReformatter(), VideoReformatter()
         self._graph = Graph([("null", None)])
+        self._orders = FieldOrders()
 
-    def frame_of(self, picture: Picture, is_held: bool) -> Frame:
-        """One that `is_held` gets its own memory, since the caller may reuse the picture's."""
+    def frame_of(self, picture: Picture, index: int, is_copied: bool) -> Frame:
+        """One that `is_copied` gets its own memory, since the caller may reuse the picture's."""
         format = picture.format
         if format.has_palette or format.is_bayer or is_float(format.name) or not format.components:
             raise UsageError(f"{format.name} frames cannot be given back: reformat them first")
-        plain = from_av(picture, reformatter=self._unpacker)
+        stamp = picture.pts, fraction(picture.time_base)
+        own = _copy(picture, self._graph) if is_copied else picture
+        pts = index if picture.pts is None else picture.pts
+        plain = from_av(own, index=index, pts=pts, reformatter=self._unpacker)
+        if is_copied:  # FFmpeg's filters may ask for it
+            plain.field_order = self._orders.of(picture)
         parts = {field.name: getattr(plain, field.name) for field in fields(plain)}
-        frame = _Borrowed(**parts, given=picture, graph=self._graph)
-        return frame.blank() if is_held and plain.picture is picture else frame
+        return _Borrowed(**parts, given=picture, graph=self._graph, stamp=stamp)
 
     def picture_of(self, frame: Frame) -> Picture:
-        assert isinstance(frame, _Borrowed) and frame.picture
+        if not isinstance(frame, _Borrowed):  # FFmpeg's filters made it, with times of their own
+            return to_av(frame)
+        assert frame.picture
         picture, given = frame.picture, frame.given
-        if picture is given:  # the chain changes nothing
+        # Grey with alpha has planes that are copies, and a user's filter returns its own.
+        has_own_planes = not is_backed(frame)
+        if picture is given:
             picture = _copy(given, self._graph)
-        elif frame.format.colour == "grey" and frame.format.alpha:  # whose planes are copies
+        if has_own_planes:
             fill(picture, frame)
         if picture.format.name != given.format.name:
             picture = self._packer.reformat(
                 picture, format=given.format.name, interpolation=EXACT, threads=1
             )
-        picture.pts, picture.time_base = given.pts, fraction(given.time_base)
+        picture.pts, picture.time_base = frame.stamp
         return picture

@@ -9,7 +9,7 @@ import pytest
 
 import streamfilt
 from streamfilt.cli.main import invoke
-from streamfilt.filters.chain import FrameChain
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.frame import Frame, FrameFormat
 from tests.auto.scenes import HEIGHT, WIDTH, grainy, pan, psnr, quantised, struck
 from tests.auto.test_formats import clip

@@ -3,8 +3,9 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from streamfilt.filters.chain import FrameChain
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.frame import Frame, FrameFormat
+from streamfilt.interface import VideoInfo
 from tests.auto.scenes import landscape, psnr, quantised
 from tests.filters.pictures import filtered, random_planes
 
@@ -84,7 +85,7 @@ def test_other_instruction_sets_give_the_same_bytes(text, other_cpu, monkeypatch
 def test_the_ways_of_large_pictures_give_the_same_bytes(text, monkeypatch):
     picture = FrameFormat(200, 120, "yuv", 8, (1, 1))
     usual, streaming = FrameChain(text), FrameChain(text)
-    usual.prepare(picture)
+    usual.prepare(VideoInfo(picture))
     monkeypatch.setattr("streamfilt.filters.auto.planes.history._UNCACHED_PIXELS", 0)
     for _, noisy in clip(picture):
         results = (filtered(chain, picture, noisy) for chain in (usual, streaming))
@@ -123,10 +124,10 @@ def test_no_plane_is_allocated_for_a_frame_and_the_summary_says_what_was_found()
     ((clean, _),), rng, target = clip(picture, 1), np.random.default_rng(0), picture.allocate()
     frames = [(clean[0] + rng.normal(0, 6, clean[0].shape)).astype(np.uint8) for _ in range(8)]
     for frame in frames[:4]:
-        chain.fill(picture, [frame], target)
+        chain.planewise.fill(picture, [frame], target)
     tracemalloc.start()
     for frame in frames[4:]:
-        chain.fill(picture, [frame], target)
+        chain.planewise.fill(picture, [frame], target)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < target[0].nbytes / 2

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import streamfilt
-from streamfilt.filters.chain import FrameChain
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.frame import FrameFormat
 from tests.auto.scenes import HEIGHT, WIDTH, Rig, coded, grainy, landscape, pan, psnr, quantised
 
@@ -145,7 +145,7 @@ def test_a_still_scene_does_not_drift(effort):
     rng, errors = np.random.default_rng(0), []
     for _ in range(3000):
         planes = [quantised(p + rng.normal(0, 6, p.shape)) for p in (truth, *[truth[::2, ::2]] * 2)]
-        chain.fill(picture, planes, result)
+        chain.planewise.fill(picture, planes, result)
         errors.append(result[0] - truth)
     early, late = np.array(errors[100:400]), np.array(errors[-300:])
     assert abs(late.mean()) < 0.15 and late.std() < min(1.1 * early.std(), 2)

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.errors import UsageError
-from streamfilt.filters.chain import FrameChain
 from streamfilt.filters.params import Number
 from streamfilt.filters.registry import catalogue
 from streamfilt.frame import Frame, FrameFormat

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from streamfilt.cli.main import invoke
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.engine.pipeline import load_pipeline
-from streamfilt.filters.chain import FrameChain
 from streamfilt.filters.registry import catalogue
 from streamfilt.filters.syntax import parse_chain
 from streamfilt.frame import Frame, FrameFormat

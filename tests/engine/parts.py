@@ -5,7 +5,8 @@ from fractions import Fraction
 from threading import Event, local
 
 from streamfilt.frame import Frame, FrameFormat
-from streamfilt.media.ports import Sink, Source, VideoInfo
+from streamfilt.interface import Filter, VideoInfo
+from streamfilt.media.ports import Sink, Source
 
 FORMAT = FrameFormat(8, 8, "grey")
 
@@ -17,6 +18,13 @@ class StageClock(local):
 
     def __call__(self):
         return self.now
+
+    @classmethod
+    def install(cls, monkeypatch):
+        clock = cls()
+        for module in ("runner", "filtering.driver"):
+            monkeypatch.setattr(f"streamfilt.engine.{module}.perf_counter", clock)
+        return clock
 
 
 class Counting(Source):
@@ -37,13 +45,13 @@ class Counting(Source):
         self.closed.set()
 
 
-class Calling:
+class Calling(Filter):
     def __init__(self, action=lambda frame: None):
         self.action = action
 
-    def process(self, frame):
+    def push(self, frame):
         self.action(frame)
-        return frame
+        return [frame]
 
 
 class Collecting(Sink):

@@ -47,7 +47,7 @@ def test_a_flag_without_effect_is_warned_of_but_a_pipelines_setting_is_not(clip,
     [
         ({"source": 0}, "source must be a path or a name like 'camera:0'"),
         ({"frames": "3"}, "frames must be a whole number"),
-        ({"filters": ["svmf"]}, "filters must be text"),
+        ({"filters": ["svmf", 3]}, "filters must be text"),
         ({"threads": 0}, "threads must be from 1"),
     ],
 )

@@ -4,12 +4,13 @@ from fractions import Fraction
 
 import pytest
 
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.engine.overload import Governor
 from streamfilt.engine.steering import Steering
 from streamfilt.engine.timing import FrameTiming
-from streamfilt.filters.chain import FrameChain
 from streamfilt.frame import Clock, Frame, FrameFormat
-from streamfilt.media.ports import Controls, VideoInfo
+from streamfilt.interface import VideoInfo
+from streamfilt.media.ports import Controls
 
 RATE, FORMAT = 10, FrameFormat(32, 32, "grey")
 
@@ -17,10 +18,10 @@ RATE, FORMAT = 10, FrameFormat(32, 32, "grey")
 class Machine:
     def __init__(self, text="auto"):
         chain, self.warnings, self.aside = FrameChain(text, 1), [], []
-        chain.prepare(FORMAT)
-        self.steering = Steering(chain, Controls())
         info = VideoInfo(FORMAT, Fraction(RATE), Fraction(1, RATE))
-        self.governor = Governor(self.steering, info, self.warnings.append, self.aside.append)
+        chain.prepare(info)
+        self.steering = Steering(chain, Controls(), info)
+        self.governor = Governor(self.steering, self.warnings.append, self.aside.append)
 
     def runs(self, seconds, load, dropped=0, prepares=True):
         """The chain that then takes a frame. `dropped` counts in each second."""
@@ -30,7 +31,7 @@ class Machine:
             self.governor(FrameTiming(index, 0, Clock() if is_dropped else clock, (), is_dropped))
             while prepares and self.aside:
                 self.aside.pop()()
-        assert len(self.steering.push(Frame(FORMAT.allocate(), FORMAT))) == 1
+        self.steering.process(Frame(FORMAT.allocate(), FORMAT))
         return self.steering.running.text
 
 

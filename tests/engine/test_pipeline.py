@@ -1,5 +1,6 @@
 import pytest
 
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.engine.pipeline import (
     MAX_FILE_BYTES,
     Pipeline,
@@ -9,7 +10,6 @@ from streamfilt.engine.pipeline import (
     resolve,
 )
 from streamfilt.errors import UsageError
-from streamfilt.filters.chain import FrameChain
 from streamfilt.media.settings import OutputSettings, SourceSettings
 
 TEXT = """\

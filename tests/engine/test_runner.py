@@ -43,7 +43,7 @@ def test_no_thread_outlives_a_run():
 
 @pytest.mark.parametrize("stage", ["decode", "filter", "write"])
 def test_a_known_delay_is_reported_in_its_stage(stage, monkeypatch):
-    monkeypatch.setattr("streamfilt.engine.runner.perf_counter", clock := StageClock())
+    clock = StageClock.install(monkeypatch)
 
     def delay(name):
         return lambda _: setattr(clock, "now", clock.now + (0.02 if name == stage else 0.001))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamfilt.filters.chain import FrameChain
+from streamfilt.engine.filtering.chain import FrameChain
 
 GUARD = 0xA5
 
@@ -32,7 +32,7 @@ def filtered(chain, frame_format, planes, threads=1):
     before = [plane.copy() for plane in planes]
     guarded = [np.full((h + 2, w + 70), GUARD, frame_format.dtype) for h, w in frame_format.shapes]
     target = [plane[1:-1, 3:-67] for plane in guarded]
-    chain.fill(frame_format, planes, target)
+    chain.planewise.fill(frame_format, planes, target)
     result = [plane.copy() for plane in target]
     for plane, whole in zip(target, guarded, strict=True):
         plane[:] = GUARD

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 import streamfilt
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.errors import UsageError
-from streamfilt.filters.chain import FrameChain
 from streamfilt.filters.registry import catalogue
 from streamfilt.frame import FrameFormat
+from streamfilt.interface import VideoInfo
 from tests.filters.pictures import filtered, random_planes
 
 
@@ -63,7 +64,7 @@ def test_a_chain_equals_its_filters_one_by_one():
 
 
 def test_changing_a_number_compiles_nothing():
-    picture, compiled = FrameFormat(8, 8, "grey"), []
+    picture, compiled = VideoInfo(FrameFormat(8, 8, "grey")), []
     FrameChain("svmf").prepare(picture)
     FrameChain("svmf:theta=1.2345").prepare(picture, lambda: compiled.append(True))
     assert not compiled

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import streamfilt
-from streamfilt.filters.chain import FrameChain
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.frame import Frame, FrameFormat
 from tests.auto.scenes import grainy, landscape, psnr
 

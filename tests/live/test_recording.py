@@ -103,7 +103,9 @@ def test_the_encoder_holds_no_frame_back(size, flags):
     source = open_source(
         f"camera:testsrc2=s={size}", SourceSettings(backend="lavfi", frames=5), print
     )
-    encoding = LiveEncoding(source, container_for("out.mkv"), OutputSettings(**flags), print)
+    encoding = LiveEncoding(
+        source, source.params, container_for("out.mkv"), OutputSettings(**flags), print
+    )
     video = encoding.muxer(io.BytesIO(), {}).video
     assert [len(video.encode(frame)) for frame in source] == [1] * 5
     source.close()

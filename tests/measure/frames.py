@@ -6,9 +6,10 @@ import av
 import numpy as np
 
 from streamfilt.frame import Frame, FrameFormat
+from streamfilt.interface import VideoInfo
 from streamfilt.measure.noise import Noise
 from streamfilt.media.avframe import from_av, to_av
-from streamfilt.media.ports import Source, VideoInfo
+from streamfilt.media.ports import Source
 
 
 def rgb(width=96, height=64, **more):

@@ -6,9 +6,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from streamfilt.engine.filtering import driver
+from streamfilt.interface import Filter
 from streamfilt.measure.profile import comparison as profile_module
 from streamfilt.measure.profile import trial as trial_module
-from streamfilt.measure.profile.candidates import Candidate
 from streamfilt.measure.profile.comparison import STILL_REPEATS, Plan, Profile
 from streamfilt.measure.profile.summary import as_document
 from tests.measure.frames import Frames, grey, waves
@@ -19,7 +20,7 @@ def bench(monkeypatch):
     """Candidates are named by the milliseconds of their parts, like '2+5'."""
     state = SimpleNamespace(now=0.0, calls=[], slowdown=lambda frame: 1)
 
-    class Delay(Candidate):
+    class Delay(Filter):
         def __init__(self, text, threads):
             self.text, self.names, self.is_warm = text, text.split("+"), False
 
@@ -37,8 +38,9 @@ def bench(monkeypatch):
             self.is_warm = True
             return []
 
-        def split(self):
-            return self.seconds
+        def take_seconds(self):
+            taken, self.seconds = self.seconds, []
+            return taken
 
     class SlowToDecode(Frames):
         def __iter__(self):
@@ -51,8 +53,8 @@ def bench(monkeypatch):
         profile.measure(pytest.fail)
         return as_document(profile)
 
-    monkeypatch.setattr(profile_module, "make_candidate", Delay)
-    for module in (profile_module, trial_module):
+    monkeypatch.setattr(profile_module, "FrameChain", Delay)
+    for module in (profile_module, trial_module, driver):
         monkeypatch.setattr(module, "perf_counter", lambda: state.now)
     state.run = run
     return state

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from streamfilt.measure.profile.candidates import make_candidate
+from streamfilt.engine.filtering.chain import FrameChain
 from tests.measure.frames import grey, rgb, waves, wavy_clip, yuv
 from tests.measure.outputs import ParsedPage, read_tracks
 
@@ -70,14 +70,23 @@ def test_a_peer_that_looks_ahead_is_scored_against_the_right_frames(cli, clean):
     assert "loses 2 frames" in lossy["notes"][0]
 
 
+def test_a_candidate_that_reshapes_or_retimes_is_timed_and_not_scored(cli, clean):
+    chains = ["ffmpeg:scale=32:32", "ffmpeg:fps=50", "pind,opencv:median"]
+    options = [word for chain in chains for word in ("-f", chain)]
+    scaled, doubled, mixed = cli("profile", clean, "--noise", NOISE, *options, "--json").json[
+        "candidates"
+    ]
+    assert (scaled["quality"], doubled["quality"]) == (None, None)
+    assert "changes the size" in scaled["notes"][0] and "adds 12 frames" in doubled["notes"][0]
+    assert [part["name"] for part in mixed["filters"]] == ["pind", "median"] and mixed["quality"]
+
+
 @pytest.mark.parametrize("text", ["ffmpeg:median", "opencv:median"])
 @pytest.mark.parametrize("form", [yuv(51, 37), yuv(full_range=True), rgb(), grey(bits=16)])
 def test_peers_really_filter(text, form):
     frame = waves(form)
     frame.planes[0][::7, ::5] = 0
-    candidate = make_candidate(text, 1)
-    candidate.prepare(form, None)
-    (result,) = candidate.push(frame)
+    result = FrameChain(text, 1).process(frame)
     assert result.format == form
     for before, after in zip(frame.planes, result.planes, strict=True):
         assert np.array_equal(after, ndimage.median_filter(before, 3, mode="nearest"))
@@ -133,12 +142,9 @@ def test_a_missing_extra_is_named_before_the_source_is_opened(cli, tmp_path, mon
         ("-f ffmpeg:median=radius=0", "check their options"),
         ("-f ffmpeg:overlay", "one input"),
         ("-f ffmpeg:volume", "video filters"),
-        ("-f ffmpeg:scale=32:32", "changes the picture's size"),
-        ("-f ffmpeg:fps=100", "one frame for each"),
-        ("-f ffmpeg:select=0", "one frame for each"),
+        ("-f ffmpeg:select=0", "gives no frames"),
         ("-f opencv:medain", "did you mean 'median'"),
         ("-f opencv:median:size=4", "size must be 3, 5"),
-        ("-f copy,opencv:median", "cannot mix"),
         ("--noise gauss", "did you mean 'gaussian'"),
         ("--sizes 0x0", "is not a size"),
         ("--sizes 9000x9000", "at most 8192"),

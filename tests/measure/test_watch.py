@@ -3,9 +3,9 @@ from time import perf_counter
 
 import pytest
 
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.engine.runner import run_stream
 from streamfilt.engine.timing import FrameTiming, Ledger
-from streamfilt.filters.chain import FrameChain
 from streamfilt.frame import Clock
 from streamfilt.measure.report.crops import telling_regions
 from streamfilt.measure.report.series import MAX_POINTS, Series
@@ -45,7 +45,7 @@ def test_run_refuses_to_report_over_its_other_files(cli, tmp_path):
 
 
 def test_a_delay_is_traced_at_its_own_length(tmp_path, monkeypatch):
-    monkeypatch.setattr("streamfilt.engine.runner.perf_counter", clock := StageClock())
+    clock = StageClock.install(monkeypatch)
     slow = Calling(lambda frame: setattr(clock, "now", clock.now + 0.01))
     with watching(tmp_path) as watch:
         run_stream(Frames([waves(yuv()) for _ in range(15)]), slow, (), watch.observers)

@@ -9,7 +9,6 @@ from streamfilt.engine.batch.task import FileTask
 from streamfilt.engine.pipeline import Pipeline
 from streamfilt.engine.workers.task import Outcome
 from streamfilt.errors import StreamfiltError, UsageError
-from streamfilt.filters.chain import FrameChain
 from streamfilt.media.encode.containers import CONTAINERS, IMAGES
 from streamfilt.media.encode.quality import check_names
 from streamfilt.media.files.staging import unwritable
@@ -33,7 +32,7 @@ class Plan:
 
 def make_plan(source: Path, target: Path, pipeline: Pipeline, extension: str | None) -> Plan:
     """Check all that can be checked ahead, then make the output folder."""
-    pipeline = replace(pipeline, filters=FrameChain(pipeline.chain, pipeline.threads).text)
+    pipeline = replace(pipeline, filters=pipeline.new_chain().text)
     check_names(pipeline.output)
     suffix = _checked_suffix(extension)
     source, target = _checked_folders(source, target)

@@ -11,6 +11,7 @@ from typing import Any
 from streamfilt.engine.job import run_file
 from streamfilt.engine.report import Report
 from streamfilt.engine.workers.task import Outcome, Progress, Task, Tell, describe, stamp
+from streamfilt.interface import VideoInfo
 from streamfilt.media.encode.containers import IMAGES
 from streamfilt.media.files.sink import open_file_sink
 from streamfilt.media.files.source import FileSource
@@ -66,10 +67,16 @@ class FileTask(Task):
             # Before the rename, so that no kill leaves an output without its record.
             self._write_record(identity | {"output": stamp(finished), "replaces": old})
 
-        def open_sink(source: FileSource) -> Sink:
+        def open_sink(video: VideoInfo) -> Sink:
             _make_parent(self.target)
             return open_file_sink(
-                str(self.target), source, settings, warn, literal=True, before_rename=write_record
+                str(self.target),
+                source,
+                video,
+                settings,
+                warn,
+                literal=True,
+                before_rename=write_record,
             )
 
         source = FileSource(str(self.source), excerpt, warn)

@@ -1,6 +1,7 @@
 """A run in pieces: check, cut, hand out, and join."""
 
 import math
+import pickle
 import re
 from collections.abc import Iterable
 from contextlib import ExitStack, closing
@@ -20,10 +21,10 @@ from streamfilt.engine.stats import Histogram
 from streamfilt.engine.workers.dispatch import check_workers, dispatch
 from streamfilt.engine.workers.task import Outcome, stamp
 from streamfilt.errors import StreamfiltError
-from streamfilt.filters.chain import FrameChain
 from streamfilt.media import opening
 from streamfilt.media.avframe import LIBRARY_VERSION
 from streamfilt.media.encode.containers import Y4M, container_for
+from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.files.pieces.index import Index, Inexact, index_of
 from streamfilt.media.files.pieces.join import join, open_ends
 from streamfilt.media.files.pieces.store import read_facts
@@ -76,10 +77,21 @@ class _Split:
     ) -> None:
         self._started, self._hooks = perf_counter(), hooks
         self._source, self._output = _check_ends(source, output, pipeline)
-        self._chain = chain = FrameChain(pipeline.chain, pipeline.threads)
+        self._chain = chain = pipeline.new_chain()
         self._pipeline = pipeline = replace(pipeline, filters=chain.text)
         if chain.memory is None:
-            raise Inexact(f"what {chain.text} does with a frame depends on all those before it")
+            step = next(step for step in chain.steps if step.entry.memory is None)
+            remedy = "; a class says how many with `memory = FRAMES`" * bool(step.entry.code)
+            verb = "may depend" if step.entry.takes_frames else "depends"
+            raise Inexact(
+                f"what {step.text} does with a frame {verb} on all those before it{remedy}"
+            )
+        try:
+            pickle.dumps(pipeline.callables)
+        except Exception:
+            raise Inexact(
+                "workers can be given only a function or class that a module defines"
+            ) from None
         with ExitStack() as stack:  # so that a wrong setting is refused before any work
             opened, _ = self._open(stack)
             for line in opening.unused_flags(source, opened, output, pipeline.flags):
@@ -88,7 +100,8 @@ class _Split:
         self._index = index = index_of(str(self._source), pipeline.source, hooks.warn)
         if not (cuts := plan_cuts(index.times, workers)):
             raise Inexact("the video is too short")
-        chain.prepare(index.params.format, hooks.on_compile)  # once, and not by every worker
+        chain.prepare(index.params, hooks.on_compile)  # once, and not by every worker
+        self._video = StreamParams.of_info(chain.output_for(index.params))
         identity = {
             "release": [__version__, LIBRARY_VERSION],
             "settings": pipeline.decisive_settings,
@@ -104,7 +117,9 @@ class _Split:
 
     def _open(self, stack: ExitStack) -> tuple[FileSource, VideoSink]:
         names, pipeline = (str(self._source), str(self._output)), self._pipeline
-        return open_ends(names, (pipeline.source, pipeline.output), self._hooks.warn, stack)
+        return open_ends(
+            names, (pipeline.source, pipeline.output), self._chain, self._hooks.warn, stack
+        )
 
     def _task(self, index: Index, number: int, span: tuple[float, float]) -> PieceTask:
         first, end = (frames_before(index.times, time) for time in span)
@@ -120,7 +135,7 @@ class _Split:
             self.record.piece(number),
             self._output.name,
             self._stamp.get("size", 0),
-            index.params,
+            self._video,
             index.source.origin_ticks,
             start,
             span,
@@ -222,7 +237,9 @@ class _Split:
         ]
         latency = times.pop("latency")
         return Report(
-            frames=latency.count,
+            frames=sum(
+                self._facts[name].get("written", self._facts[name]["frames"]) for name in own
+            ),
             dropped=0,
             seconds=perf_counter() - self._started,
             latency=latency.times(),

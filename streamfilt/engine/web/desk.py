@@ -6,19 +6,21 @@ from collections import deque
 from functools import cache
 from typing import Any
 
+from streamfilt.engine.filtering.chain import FrameChain
+from streamfilt.engine.filtering.steps import guarded_pieces
 from streamfilt.engine.player import Player
 from streamfilt.engine.steering import Steering
 from streamfilt.engine.timing import FrameTiming
 from streamfilt.engine.web.export import Export
 from streamfilt.errors import UsageError
-from streamfilt.filters.chain import TUNABLE, FrameChain
 from streamfilt.frame import FrameFormat
-from streamfilt.media import opening
+from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.live.stills import shown_size
 from streamfilt.media.ports import Warn
-from streamfilt.media.urls import masked
+from streamfilt.media.urls import masked, redact
 
 STATS_VERSION = 1
+_SLIDERS = ("strength", "chroma")
 MAX_FILTERS = 6
 """Each takes memory, and a request must not be able to use it all."""
 _RECENT_FRAMES = 300
@@ -26,12 +28,20 @@ _STAGES = ("decode", "queue", "filter", "write")
 
 
 class Desk:
-    def __init__(self, job: Export, steering: Steering, player: Player | None, warn: Warn) -> None:
+    def __init__(
+        self,
+        job: Export,
+        steering: Steering,
+        video: StreamParams,
+        player: Player | None,
+        warn: Warn,
+    ) -> None:
+        self.video = video
         self.job, self.steering, self._player, self._warn = job, steering, player, cache(warn)
         self._run_id = secrets.token_hex(4)
         self._recent: deque[FrameTiming] = deque(maxlen=_RECENT_FRAMES)
         self._frames = 0
-        self.format: FrameFormat = job.source.info.format
+        self.format: FrameFormat = video.format
         """That of the latest frame."""
 
     def observe(self, timing: FrameTiming) -> None:
@@ -41,7 +51,7 @@ class Desk:
     def stats(self, after: int = -1) -> dict[str, Any]:
         """`recent` has the frames whose number is above `after`."""
         source, steering, controls = self.job.source, self.steering, self.steering.controls
-        width, height = shown_size(opening.params_of(source), self.format)
+        width, height = shown_size(self.video, self.format)
         player = self._player and {
             "begin": self._player.reel.begin,
             "end": self._player.reel.end,
@@ -57,9 +67,9 @@ class Desk:
             "width": width,
             "height": height,
             "frame_time_ms": float(1000 / source.info.rate),
-            "filters": steering.text,
-            "running": steering.running.text,
-            **{name: controls.tuning.get(name) for name in TUNABLE},
+            "filters": redact(steering.text),
+            "running": redact(steering.running.text),
+            **{name: controls.tuning.get(name) for name in _SLIDERS},
             "bypass": controls.bypass,
             "frames": self._frames,
             "dropped": controls.dropped + source.skipped,
@@ -72,15 +82,15 @@ class Desk:
 
     def change(self, wishes: dict[str, Any]) -> None:
         """All of them or, after a UsageError, none. A new chain may take seconds to compile."""
-        _check_keys(wishes, ("filters", *TUNABLE, "bypass"))
+        _check_keys(wishes, ("filters", *_SLIDERS, "bypass"))
         controls = self.steering.controls
         bypass = _flag(wishes, "bypass", controls.bypass)
         chain = self._checked(wishes["filters"]) if "filters" in wishes else None
-        tuning = {k: _number(wishes, k, 0, controls.max_strength) for k in TUNABLE if k in wishes}
+        tuning = {k: _number(wishes, k, 0, controls.max_strength) for k in _SLIDERS if k in wishes}
         for name in tuning.keys() - (chain or self.steering.chain).tuning.keys():
             raise UsageError(f"these filters have no {name}: choose auto")
         if chain:
-            chain.prepare(self.format)
+            chain.prepare(self.steering.given)
             self.steering.replace(chain)
         controls.tuning, controls.bypass = controls.tuning | tuning, bypass
         if wishes and self.job.output_name:
@@ -105,13 +115,19 @@ class Desk:
             self._player.step(wishes["step"] > 0)
 
     def _checked(self, text: Any) -> FrameChain:
-        chain = FrameChain(text, self.steering.chain.threads)
+        # Before anything is loaded: a request may run no code and open no file of its choice.
+        fixed = guarded_pieces(self.steering.text)
+        if isinstance(text, str) and guarded_pieces(text) != fixed:
+            remedy = f"keep {' and '.join(fixed)} as written" if fixed else "give them with -f"
+            raise UsageError(
+                f"the page cannot add or change FFmpeg's filters or your own: {remedy}"
+            )
+        chain = self.steering.chain.rewritten(text)
         if len(chain.names) > max(MAX_FILTERS, len(self.steering.chain.names)):
             raise UsageError(f"the page takes up to {MAX_FILTERS} filters: give more with -f")
         if chain.looks_ahead and self.job.source.live:
-            raise UsageError(
-                f"{chain.looks_ahead} looks ahead, and a live source cannot wait: use effort=normal"
-            )
+            fault = f"{chain.looks_ahead} looks ahead, and a live source cannot wait"
+            raise UsageError(f"{fault}: use {chain.remedy_for_delay}")
         return chain
 
 

@@ -5,10 +5,11 @@ import re
 import shlex
 from dataclasses import asdict, dataclass, replace
 
+from streamfilt.engine.filtering.steps import check_shareable, separated
 from streamfilt.engine.pipeline import Pipeline, pipeline_text
 from streamfilt.media import opening
 from streamfilt.media.ports import Source
-from streamfilt.media.urls import masked
+from streamfilt.media.urls import masked, redact
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Export:
     pipeline: Pipeline
 
     def pipeline_file(self, chain: str) -> str:
+        check_shareable(chain)
         return pipeline_text(replace(self.pipeline, filters=chain, description=""))
 
     def command(self, chain: str, is_windows: bool = os.name == "nt") -> str:
@@ -27,7 +29,8 @@ class Export:
         if output is None and path and not self.source.live:
             output = str(path.with_stem(f"{path.stem}-clean"))
         names = [_not_a_flag(masked(name)) for name in (self.source_name, output) if name]
-        words = ["streamfilt", "run", *names, "-f", chain, *self._flags(output)]
+        filters = [word for part in separated(redact(chain)) for word in ("-f", part)]
+        words = ["streamfilt", "run", *names, *filters, *self._flags(output)]
         return " ".join(map(_for_windows if is_windows else shlex.quote, words))
 
     def _flags(self, output: str | None) -> list[str]:

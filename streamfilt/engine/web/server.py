@@ -21,7 +21,6 @@ from streamfilt.engine.web.viewers import Viewers, number_in
 from streamfilt.errors import StreamfiltError
 from streamfilt.filters.registry import catalogue
 from streamfilt.frame import Frame
-from streamfilt.media import opening
 from streamfilt.media.ports import Sink
 
 MAX_REQUEST_BYTES = 16 << 10
@@ -36,12 +35,12 @@ _SILENT = logging.Logger("streamfilt.web", logging.CRITICAL + 1)
 
 
 class WebSink(Sink):
-    live = True
+    live = compares = True
 
     def __init__(self, listener: Listener, desk: Desk) -> None:
         self._listener, self._desk, source = listener, desk, desk.job.source
         self._loop = asyncio.new_event_loop()
-        self._pictures = Pictures(opening.params_of(source), self._loop)
+        self._pictures = Pictures(desk.video, self._loop)
         is_hurrying = not source.live and desk.job.output_name is not None
         self._viewers = Viewers(
             self._pictures, _WHILE_HURRYING if is_hurrying else _PICTURES_A_SECOND
@@ -135,8 +134,12 @@ class WebSink(Sink):
         return web.Response(text=command.encode(errors="replace").decode())
 
     async def _pipeline(self, request: web.Request) -> web.Response:
+        try:
+            text = self._desk.job.pipeline_file(self._desk.steering.text_to_run)
+        except StreamfiltError as error:
+            raise web.HTTPBadRequest(text=str(error).encode(errors="replace").decode()) from None
         return web.Response(
-            text=self._desk.job.pipeline_file(self._desk.steering.text_to_run),
+            text=text,
             content_type="application/toml",
             headers={"Content-Disposition": 'attachment; filename="pipeline.toml"'},
         )

@@ -13,8 +13,8 @@ from queue import Empty, SimpleQueue
 from time import sleep
 from typing import Any
 
+from streamfilt.engine.filtering.chain import default_threads
 from streamfilt.engine.workers.task import Cancelled, Outcome, Task
-from streamfilt.filters.chain import default_threads
 from streamfilt.media.files.staging import remove_leftovers
 
 Updates = Generator[Outcome | dict[str, float], None, None]

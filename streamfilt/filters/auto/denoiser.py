@@ -19,7 +19,7 @@ from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.planes.history import FULL_VARIANCE, History, outlasts_cache
 from streamfilt.filters.auto.planes.opponent import q14_planes, to_opponent, to_rgb
 from streamfilt.filters.fixedpattern.hint import StripeHint
-from streamfilt.filters.registry import Filter
+from streamfilt.filters.registry import PlaneFilter
 from streamfilt.filters.stencil import ports
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.codegen.loop_code import compile_aside
@@ -48,7 +48,7 @@ class State:
     was_dusted: bool
 
 
-class Denoiser(Filter):
+class Denoiser(PlaneFilter):
     """Takes pictures of whole cells. `stages` picks from `STAGES`.
 
     RGB is despeckled as it is, and then filtered as YCoCg.

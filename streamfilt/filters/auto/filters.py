@@ -1,15 +1,19 @@
 """`auto`, and each of its stages as a filter of its own."""
 
+from functools import partial
+
 from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.planes.padding import in_whole_cells
 from streamfilt.filters.params import Choice, Number
-from streamfilt.filters.registry import Filter, register
+from streamfilt.filters.registry import PlaneFilter, register
 from streamfilt.frame import FrameFormat
 
 _FAMILY = "Automatic"
 _MEMORY = 64
-_STRENGTH = Number("strength", 1, "more removes more; 0 changes nothing", 0, 4)
-_CHROMA = Number("chroma", 1, "multiplies the strength for colour grain; 0 leaves it", 0, 4)
+_STRENGTH = Number("strength", 1, "more removes more; 0 changes nothing", 0, 4, tunable=True)
+_CHROMA = Number(
+    "chroma", 1, "multiplies the strength for colour grain; 0 leaves it", 0, 4, tunable=True
+)
 _EFFORT = Choice("effort", "normal", "fast takes about half the time", ("fast", "normal"))
 _ANY_EFFORT = Choice(
     "effort",
@@ -18,25 +22,28 @@ _ANY_EFFORT = Choice(
     ("fast", "normal", "best"),
 )
 _GRAIN = (_STRENGTH, _EFFORT, _CHROMA)
+_register = partial(register, lighter={"effort": "fast"})
 
 
 def _denoiser(
     picture: FrameFormat, stages: list[str], strength: float, effort: Effort, chroma: float = 1
-) -> Filter:
+) -> PlaneFilter:
     from streamfilt.filters.auto.denoiser import Denoiser
 
     return in_whole_cells(picture, lambda even: Denoiser(even, stages, strength, effort, chroma))
 
 
-@register(
+@_register(
     "auto",
     _FAMILY,
     "anything: grain, impulses, dust or all at once",
     (_STRENGTH, _ANY_EFFORT, _CHROMA),
     looks_ahead=lambda values: values["effort"] == "best",
+    live={"effort": "normal"},
+    subsamples=True,
     memory=_MEMORY,
 )
-def auto(picture: FrameFormat, strength: float, effort: Effort, chroma: float) -> Filter:
+def auto(picture: FrameFormat, strength: float, effort: Effort, chroma: float) -> PlaneFilter:
     """Measure the noise and remove it, with nothing to tune.
 
     Runs despeckle, temporal and spatial together. A small trained network sets their gains and
@@ -50,14 +57,14 @@ def auto(picture: FrameFormat, strength: float, effort: Effort, chroma: float) -
     return _denoiser(picture, ["despeckle", "temporal", "spatial"], strength, effort, chroma)
 
 
-@register(
+@_register(
     "despeckle",
     _FAMILY,
     "impulses and dust, with the grain left",
     (_STRENGTH, _EFFORT),
     memory=_MEMORY,
 )
-def despeckle(picture: FrameFormat, strength: float, effort: Effort) -> Filter:
+def despeckle(picture: FrameFormat, strength: float, effort: Effort) -> PlaneFilter:
     """Repair the samples that neither their neighbours nor the previous frame can explain.
 
     The previous frame is motion-compensated. Where the impulses are black and white, only such
@@ -66,8 +73,8 @@ def despeckle(picture: FrameFormat, strength: float, effort: Effort) -> Filter:
     return _denoiser(picture, ["despeckle"], strength, effort)
 
 
-@register("temporal", _FAMILY, "grain in video, with no spatial smoothing", _GRAIN, memory=_MEMORY)
-def temporal(picture: FrameFormat, strength: float, effort: Effort, chroma: float) -> Filter:
+@_register("temporal", _FAMILY, "grain in video, with no spatial smoothing", _GRAIN, memory=_MEMORY)
+def temporal(picture: FrameFormat, strength: float, effort: Effort, chroma: float) -> PlaneFilter:
     """Blend each frame with the motion-compensated previous estimate.
 
     The gain is set for each block, and rises where the frame differs from the estimate by more
@@ -76,8 +83,8 @@ def temporal(picture: FrameFormat, strength: float, effort: Effort, chroma: floa
     return _denoiser(picture, ["temporal"], strength, effort, chroma)
 
 
-@register("spatial", _FAMILY, "grain in single pictures", _GRAIN)
-def spatial(picture: FrameFormat, strength: float, effort: Effort, chroma: float) -> Filter:
+@_register("spatial", _FAMILY, "grain in single pictures", _GRAIN)
+def spatial(picture: FrameFormat, strength: float, effort: Effort, chroma: float) -> PlaneFilter:
     """Shrink Haar wavelets by the noise measured in the picture itself.
 
     It works over three scales, or two with effort=fast, and looks at no other frame. Within auto
@@ -86,16 +93,16 @@ def spatial(picture: FrameFormat, strength: float, effort: Effort, chroma: float
     return _denoiser(picture, ["spatial"], strength, effort, chroma)
 
 
-@register("estimate", _FAMILY, "finding out what noise a video has", (_EFFORT,))
-def estimate(picture: FrameFormat, effort: Effort) -> Filter:
+@_register("estimate", _FAMILY, "finding out what noise a video has", (_EFFORT,))
+def estimate(picture: FrameFormat, effort: Effort) -> PlaneFilter:
     """Change nothing, and report in the summary the noise that auto would find."""
     from streamfilt.filters.auto.probes import NoiseProbe
 
     return NoiseProbe(picture, auto(picture, 1, effort, 1))
 
 
-@register("motion", _FAMILY, "checking how well motion is followed", (_EFFORT,), memory=_MEMORY)
-def motion(picture: FrameFormat, effort: Effort) -> Filter:
+@_register("motion", _FAMILY, "checking how well motion is followed", (_EFFORT,), memory=_MEMORY)
+def motion(picture: FrameFormat, effort: Effort) -> PlaneFilter:
     """Show the previous frame, moved block by block onto the current one.
 
     Blocks are matched from coarse to fine, then refined to a 32nd of a pixel; motion that the

@@ -7,16 +7,16 @@ import numpy as np
 from streamfilt.filters.auto.denoiser import Denoiser
 from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.planes import q14
-from streamfilt.filters.registry import Filter
+from streamfilt.filters.registry import PlaneFilter
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.runtime.kernel import Kernel
 from streamfilt.simd.runtime.pool import run
 
 
-class NoiseProbe(Filter):
+class NoiseProbe(PlaneFilter):
     """The readings depend on the denoised past, so the denoiser runs and its result is dropped."""
 
-    def __init__(self, picture: FrameFormat, denoiser: Filter) -> None:
+    def __init__(self, picture: FrameFormat, denoiser: PlaneFilter) -> None:
         self._denoiser, self._dropped = denoiser, picture.allocate()
 
     def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
@@ -35,7 +35,7 @@ class NoiseProbe(Filter):
         return [note for note in self._denoiser.notes() if not note.startswith("removed")]
 
 
-class MotionProbe(Filter):
+class MotionProbe(PlaneFilter):
     def __init__(self, picture: FrameFormat, effort: Effort) -> None:
         self._denoiser = Denoiser(picture, stages=(), strength=1, effort=effort)
         self._show = Kernel(q14.to_samples(q14.q14_source("past"), picture.bits))

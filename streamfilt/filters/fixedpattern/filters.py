@@ -1,14 +1,14 @@
 """`fixedpattern`."""
 
 from streamfilt.filters.params import Flag
-from streamfilt.filters.registry import Filter, register
+from streamfilt.filters.registry import PlaneFilter, register
 from streamfilt.frame import FrameFormat
 
 _STARS = Flag("stars", False, "take a point for a hot pixel only once the camera has moved")
 
 
 @register("fixedpattern", "Automatic", "a sensor's stripes and hot pixels", (_STARS,), memory=None)
-def fixedpattern(picture: FrameFormat, stars: bool) -> Filter:
+def fixedpattern(picture: FrameFormat, stars: bool) -> PlaneFilter:
     """Learn what stands still on the sensor, and take it out. Put it before auto.
 
     Column and row stripes go from the first frame on, and hot and dead pixels from the second.

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from streamfilt.filters.fixedpattern.plane import PlanePattern
 from streamfilt.filters.fixedpattern.views import Views
-from streamfilt.filters.registry import Filter
+from streamfilt.filters.registry import PlaneFilter
 from streamfilt.filters.stencil import ports
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.runtime.job import connect
@@ -19,7 +19,7 @@ _SELDOM = 4
 """Cycles between looks for pixel offsets, once none were found. Learning is the costly part."""
 
 
-class PatternRemover(Filter):
+class PatternRemover(PlaneFilter):
     def __init__(self, picture: FrameFormat, stars: bool) -> None:
         self._source, self._target, self._stars = ports(picture), ports(picture), stars
         self._planes = [

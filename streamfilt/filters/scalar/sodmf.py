@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from streamfilt.filters.registry import Filter, register
+from streamfilt.filters.registry import PlaneFilter, register
 from streamfilt.filters.stencil import ports
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import source as plane_source
@@ -11,7 +11,7 @@ from streamfilt.simd.runtime.job import connect
 
 
 @register("sodmf", "Decision-directed", "dense salt and pepper, with nothing to set")
-class Sodmf(Filter):
+class Sodmf(PlaneFilter):
     """Replace a sample whose second difference is large with the median, along rows then columns.
 
     Each test sees the samples already repaired. On a scale of 0 to 1 the threshold along rows is

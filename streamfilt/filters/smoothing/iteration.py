@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from streamfilt.filters.params import Param
-from streamfilt.filters.registry import Filter, register
+from streamfilt.filters.registry import PlaneFilter, register
 from streamfilt.filters.stencil import Formula, Group, Passes, split_parameters, wanted_by
 from streamfilt.filters.window import Pixel
 from streamfilt.frame import FrameFormat
@@ -29,7 +29,7 @@ def iterated(
 
     def add(formula: Formula) -> Formula:
         @wraps(formula)
-        def build(frame_format: FrameFormat, **values: Any) -> Filter:
+        def build(frame_format: FrameFormat, **values: Any) -> PlaneFilter:
             return _build(formula, frame_format, params, values)
 
         register(name, family, suits, params, check=check)(build)
@@ -43,7 +43,7 @@ def _build(
     picture: FrameFormat,
     params: Sequence[Param],
     values: Mapping[str, Any],
-) -> Filter:
+) -> PlaneFilter:
     from streamfilt.simd.runtime.kernel import Kernel
 
     (arguments, numbers), passes = split_parameters(params, values, 1), values["passes"]

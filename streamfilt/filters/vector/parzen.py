@@ -6,7 +6,7 @@ from functools import partial
 
 from streamfilt.filters.common import passes
 from streamfilt.filters.params import Choice, Number
-from streamfilt.filters.registry import Filter, register
+from streamfilt.filters.registry import PlaneFilter, register
 from streamfilt.filters.stencil import build_stencil
 from streamfilt.filters.vector.ranking import window_mean
 from streamfilt.filters.vector.similarity import FAMILY, without_centre
@@ -44,7 +44,7 @@ def parzen(
     c: float,
     norm: Norm,
     passes: int,
-) -> Filter:
+) -> PlaneFilter:
     """Output the pixel at which a Parzen estimate of the neighbours' density is highest.
 
     Each of the eight neighbours adds exp(-d^2 / 2h^2) to the density at the other pixels. With

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from streamfilt.filters.registry import Filter
+from streamfilt.filters.registry import PlaneFilter
 from streamfilt.filters.window import Pixel
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import Lanes, parameter, source
@@ -15,7 +15,7 @@ from streamfilt.simd.runtime.job import Port, connect
 _SAMPLE = 32_768
 
 
-class Surveying(Filter):
+class Surveying(PlaneFilter):
     """`examine(centre)` gives floats about a 3x3 window; `repair(centre, h)` gives the output."""
 
     def __init__(

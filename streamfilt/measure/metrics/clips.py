@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from functools import cache
 from itertools import zip_longest
 
+from streamfilt.engine.filtering.chain import default_threads
 from streamfilt.errors import StreamfiltError, UsageError
-from streamfilt.filters.chain import default_threads
 from streamfilt.frame import Frame
 from streamfilt.measure.metrics.scores import Scores, Tally, tally
 from streamfilt.media.convert import convert, pixel_format_name

@@ -7,25 +7,27 @@ from dataclasses import dataclass, replace
 from itertools import chain, islice, product
 from time import perf_counter, process_time, sleep
 
+from streamfilt.engine.filtering.chain import FrameChain, default_threads
 from streamfilt.engine.stats import Histogram
 from streamfilt.errors import StreamfiltError, UsageError
-from streamfilt.filters.chain import default_threads
-from streamfilt.frame import Frame, FrameFormat
+from streamfilt.frame import Frame
+from streamfilt.interface import OnCompile, VideoInfo
 from streamfilt.measure.metrics.clips import in_step
 from streamfilt.measure.metrics.scores import Tally, tally
 from streamfilt.measure.noise import Noise
-from streamfilt.measure.profile.candidates import DEFAULT_CANDIDATES, OnCompile, make_candidate
 from streamfilt.measure.profile.trial import THREAD, Exercise, Trial
 from streamfilt.measure.report.content import is_shown
 from streamfilt.measure.report.trace import Trace
 from streamfilt.media.avframe import MAX_SIDE
 from streamfilt.media.convert import convert
+from streamfilt.media.opening import params_of
 from streamfilt.media.ports import Source, Warn
 from streamfilt.media.settings import MAX_THREADS, check_range
 from streamfilt.media.urls import masked, redact
 
 Size = tuple[int, int]
 
+DEFAULT_CANDIDATES = ("svmf", "fnp", "pind", "dind", "fwrom", "auto")
 MAX_TRIALS = 64
 STILL_REPEATS = 30
 _WARM_UP_FRAMES = 3
@@ -74,7 +76,7 @@ class Plan:
         for threads in self.threads:
             check_range("threads", threads, 1, MAX_THREADS)
         for text in self.chains:
-            make_candidate(text, 1)
+            FrameChain(text, 1)
         self.new_noise()
 
     def new_noise(self) -> Noise | None:
@@ -84,10 +86,10 @@ class Plan:
 class Scene:
     """The trials at one size, and what they are given."""
 
-    def __init__(self, plan: Plan, form: FrameFormat, budget_ms: float) -> None:
-        self.format = form
+    def __init__(self, plan: Plan, video: VideoInfo, budget_ms: float) -> None:
+        self.format = form = video.format
         self.trials = [
-            Trial(redact(text), make_candidate(text, threads), form, threads, budget_ms)
+            Trial(redact(text), FrameChain(text, threads), video, threads, budget_ms)
             for text, threads in product(plan.chains, plan.threads)
         ]
         for trial in self.trials:
@@ -130,9 +132,13 @@ class Profile:
         self.frames = 0
         self.is_still = False
         self._decode = Histogram()
-        form = self.info.format
+        video, form = params_of(clips[0]), self.info.format
         self.scenes = [
-            Scene(plan, replace(form, width=width, height=height), self.budget_ms)
+            Scene(
+                plan,
+                replace(video, format=replace(form, width=width, height=height)),
+                self.budget_ms,
+            )
             for width, height in plan.sizes or [(form.width, form.height)]
         ]
         self._clips = clips
@@ -160,7 +166,11 @@ class Profile:
             raise StreamfiltError(f"'{self.names[0]}' has no frames to profile: check --start")
         self.is_still = len(opening) == 1
         if self.is_still:
-            opening = [[replace(frame, discontinuous=True) for frame in opening[0]]] * STILL_REPEATS
+            step = max(round(1 / self.info.rate / self.info.time_base), 1)
+            opening = [
+                [replace(frame, index=k, pts=k * step, discontinuous=True) for frame in opening[0]]
+                for k in range(STILL_REPEATS)
+            ]
         for scene in self.scenes:
             scene.warm_up(opening[:_WARM_UP_FRAMES], on_compile)
         for row in chain(opening, rows):

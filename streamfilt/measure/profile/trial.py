@@ -1,25 +1,27 @@
 """One candidate at one size and thread count, with all that is measured about it."""
 
-from collections import deque
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
 from time import perf_counter
 
 import numpy as np
 
+from streamfilt.engine.filtering.chain import FrameChain
+from streamfilt.engine.filtering.driver import Driver, Result
 from streamfilt.errors import UsageError
 from streamfilt.frame import Frame, FrameFormat
+from streamfilt.interface import OnCompile, VideoInfo
 from streamfilt.measure.metrics.scores import Scores, Tally, differences, tally
-from streamfilt.measure.profile.candidates import Candidate, OnCompile
 from streamfilt.measure.report.content import is_shown
 from streamfilt.measure.report.series import Series
 from streamfilt.measure.report.tables import count_of
 from streamfilt.measure.report.trace import Trace
+from streamfilt.media.convert import convert
 
 THREAD = "profile"
 """The track of a profile's trace. All its work is done in turn, on one thread."""
-
-_MAX_DELAY = 130
+_MOST_WARMING = 100
 
 
 @dataclass(frozen=True)
@@ -33,22 +35,22 @@ class Exercise:
 
 class Trial:
     def __init__(
-        self, chain: str, candidate: Candidate, form: FrameFormat, threads: int, budget_ms: float
+        self, chain: str, candidate: FrameChain, video: VideoInfo, threads: int, budget_ms: float
     ) -> None:
-        self.chain, self.format, self.threads = chain, form, threads
+        self.chain, self.format, self.threads = chain, video.format, threads
         self.label = chain
         self.times = Series(budget_ms)
         self.compile_ms = self.warmup_ms = 0.0
         self.delay_frames = 0
         self.notes: list[str] = []
         self.shown: Frame | None = None
-        self._candidate = candidate
-        self._waiting: deque[Exercise] = deque()
-        self._unanswered_seconds = 0.0
+        self._candidate, self._video = candidate, video
+        self._driver: Driver[Exercise] = Driver(candidate)
+        self._given = self._lost = 0
+        self._is_reshaped = False
         self._part_seconds = np.zeros(len(candidate.names))
         self._tally = Tally()
         self._changed = self._pixels = 0
-        self._in_step = True
 
     @property
     def mean_ms(self) -> float:
@@ -65,6 +67,10 @@ class Trial:
         return list(zip(self._candidate.names, means.tolist(), strict=True))
 
     @property
+    def _in_step(self) -> bool:
+        return not (self._lost or self._is_reshaped or self._given != self.times.histogram.count)
+
+    @property
     def changed(self) -> float | None:
         return self._changed / self._pixels if self._in_step else None
 
@@ -74,63 +80,58 @@ class Trial:
 
     def warm_up(self, frames: Sequence[Frame], on_compile: OnCompile) -> None:
         start = perf_counter()
-        self._candidate.prepare(self.format, on_compile)
+        self._candidate.prepare(self._video, on_compile)
         prepared = perf_counter()
-        for frame in frames:
-            self._candidate.push(frame)
-        self._candidate.flush()
+        for _ in islice(self._candidate.stream(frames), _MOST_WARMING):
+            pass
+        self._candidate.reset()
+        self._candidate.take_seconds()
         self.compile_ms = (prepared - start) * 1000
         self.warmup_ms = (perf_counter() - prepared) * 1000
 
     def run(self, exercise: Exercise, trace: Trace | None) -> None:
-        self._waiting.append(exercise)
         _map_spare_memory(exercise.given)
-        start = perf_counter()
-        answers = self._candidate.push(exercise.given)
-        end = perf_counter()
-        names = self._candidate.names
-        parts = self._candidate.split() if len(names) > 1 else [end - start]
-        self._part_seconds += parts
-        if trace:
-            trace.span(THREAD, self.label, exercise.index, start, end)
-            if len(parts) > 1:
-                trace.spans_in_turn(THREAD, zip(names, parts, strict=True), exercise.index, start)
-        self._receive(answers, end - start)
-        self.delay_frames = max(self.delay_frames, len(self._waiting))
-        if self.delay_frames > _MAX_DELAY:
-            raise self._not_one_for_one()
+        self._receive(self._driver.push(exercise.given, exercise), trace)
+        self.delay_frames = max(self.delay_frames, self._driver.held)
 
     def finish(self) -> None:
-        self.notes = list(self._candidate.notes())
-        start = perf_counter()
-        answers = self._candidate.flush()
-        seconds = perf_counter() - start
-        if answers:
-            self._part_seconds[-1] += seconds
-            self._receive(answers, seconds)
-        if not self.times.histogram.count:
-            raise self._not_one_for_one()
-        if self._waiting:
-            self._in_step = False
+        self.notes = self._candidate.notes()
+        self._receive(self._driver.flush(), None)
+        if not self._given:
+            raise UsageError(f"{self.chain} gives no frames: leave it out")
+        if self._in_step and self.delay_frames:
+            ahead = count_of(self.delay_frames, "frame")
+            self.notes.append(f"looks {ahead} ahead, which adds latency")
+        elif not self._in_step:
+            more = self._given - self.times.histogram.count
+            change = f"{'adds' if more > 0 else 'loses'} {count_of(abs(more), 'frame')}"
+            change = change if more else "changes the size or the order of frames"
+            self.notes.append(f"{change}, so its output is not scored")
             self.shown = None
-            lost = count_of(len(self._waiting), "frame")
-            self.notes.append(f"loses {lost}, so its output is not scored")
-        elif self.delay_frames:
-            self.notes.append(
-                f"looks {count_of(self.delay_frames, 'frame')} ahead, which adds latency"
-            )
 
-    def _receive(self, answers: list[Frame], seconds: float) -> None:
-        """A candidate that looks ahead answers late; its time goes to the frames that come out."""
-        self._unanswered_seconds += seconds
-        if len(answers) > len(self._waiting):
-            raise self._not_one_for_one()
-        for answer in answers:
-            exercise = self._waiting.popleft()
-            self.times.add(exercise.index, self._unanswered_seconds * 1000 / len(answers))
-            self._judge(exercise, answer)
-        if answers:
-            self._unanswered_seconds = 0.0
+    def _receive(self, results: Iterable[Result[Exercise]], trace: Trace | None) -> None:
+        """Times are for each frame of the source, whatever comes of it."""
+        for result in results:
+            exercise, names = result.tag, self._candidate.names
+            self._given, self._lost = (
+                self._given + len(result.pairs),
+                self._lost + (not result.pairs),
+            )
+            if not result.is_first:
+                continue
+            seconds = result.end - result.start
+            parts = result.parts if len(names) > 1 else [seconds]
+            self._part_seconds += parts
+            self.times.add(exercise.index, seconds * 1000)
+            if trace:
+                trace.span(THREAD, self.label, exercise.index, result.start, result.end)
+            if trace and len(parts) > 1:
+                named = zip(names, parts, strict=True)
+                trace.spans_in_turn(THREAD, named, exercise.index, result.start)
+            for answer, _ in result.pairs[:1]:
+                self._is_reshaped |= answer.format.shapes[0] != self.format.shapes[0]
+                if self._in_step:
+                    self._judge(exercise, _like(answer, self.format))
 
     def _judge(self, exercise: Exercise, answer: Frame) -> None:
         changed = differences(exercise.given, answer)
@@ -142,8 +143,13 @@ class Trial:
             # A copy, or the candidate would pay for the memory that replaces this frame's.
             self.shown = Frame(tuple(plane.copy() for plane in answer.planes), answer.format)
 
-    def _not_one_for_one(self) -> UsageError:
-        return UsageError(f"{self.chain} does not give one frame for each it takes: leave it out")
+
+def _like(answer: Frame, form: FrameFormat) -> Frame:
+    """Samples in another pixel format are converted. Tags that have changed do not count."""
+    same = replace(form, full_range=answer.format.full_range, matrix=answer.format.matrix)
+    if replace(answer.format, interlaced=form.interlaced) == same:
+        return replace(answer, format=form)
+    return convert(answer, form)
 
 
 def _map_spare_memory(frame: Frame) -> None:

@@ -6,19 +6,20 @@ from pathlib import Path
 from time import perf_counter
 from typing import Self
 
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.engine.report import Report
 from streamfilt.engine.sidefiles import check_side_file
 from streamfilt.engine.stats import Histogram, Times
 from streamfilt.engine.timing import FrameTiming, Observer
-from streamfilt.filters.chain import FrameChain
 from streamfilt.frame import Frame
+from streamfilt.interface import VideoInfo
 from streamfilt.measure.report.content import Bar, Gallery, Page, is_shown
 from streamfilt.measure.report.page import check_report_extra, write_page
 from streamfilt.measure.report.series import Series
 from streamfilt.measure.report.tables import Table, count_of, milliseconds
 from streamfilt.measure.report.trace import Trace
 from streamfilt.media.convert import pixel_format_name
-from streamfilt.media.ports import Sink, Source, VideoInfo
+from streamfilt.media.ports import Sink, Source
 from streamfilt.media.urls import masked
 
 
@@ -97,6 +98,8 @@ def _trace_frame(trace: Trace, timing: FrameTiming, names: list[str]) -> None:
 class _Sampler(Sink):
     """Holds on to one frame, before and after."""
 
+    compares = True
+
     def __init__(self) -> None:
         self.galleries: list[Gallery] = []
         self._seen = 0
@@ -142,7 +145,7 @@ class _History:
             f"filters {chain.text} on {count_of(chain.threads, 'thread')}",
             f"budget {milliseconds(self._latency.budget_ms)} ms",
         ]
-        means = [seconds * 1000 / max(report.frames, 1) for seconds in self._part_seconds]
+        means = [seconds * 1000 / max(self._queue.count, 1) for seconds in self._part_seconds]
         bars = {name: Bar(name, times.mean) for name, times in stages.items()}
         parts = list(zip(chain.names, means, strict=True))
         bars["filter"] = Bar("filter", stages["filter"].mean, parts, colour=1)

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.errors import UsageError
-from streamfilt.filters.chain import FrameChain
 from streamfilt.filters.params import Choice
 from streamfilt.filters.trained import OSLMS_RANKS
 from streamfilt.filters.vector.ranking import KAPPA

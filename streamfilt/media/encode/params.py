@@ -9,11 +9,12 @@ from fractions import Fraction
 from typing import Self
 
 import av
+import numpy as np
 
-from streamfilt.frame import Frame, FrameFormat
+from streamfilt.frame import Frame
+from streamfilt.interface import VideoInfo
 from streamfilt.media.avframe import AvFrame, ColourTags, FieldOrder, side_data, tags_of
 from streamfilt.media.graph import Step
-from streamfilt.media.ports import VideoInfo
 
 _PQ, _HLG, _TOP_LEFT = 16, 18, 3
 # Matroska's ChromaSitingHorz and ChromaSitingVert elements, and FFmpeg's number for each pair.
@@ -21,12 +22,9 @@ _SITING = re.compile(rb"\x55\xb7\x81(.)\x55\xb8\x81(.)")
 _CHROMA_LOCATIONS = {b"\1\2": 1, b"\2\2": 2, b"\1\1": 3, b"\2\1": 4}
 
 
-@dataclass(frozen=True)
-class StreamParams:
-    format: FrameFormat
+@dataclass(frozen=True, kw_only=True)
+class StreamParams(VideoInfo):
     tags: ColourTags
-    rate: Fraction
-    time_base: Fraction
     pixel_aspect: Fraction | None = None
     field_order: FieldOrder | None = None
     display_matrix: tuple[int, ...] | None = None
@@ -48,7 +46,9 @@ class StreamParams:
     @classmethod
     def of_info(cls, info: VideoInfo) -> Self:
         """For a source that says no more. Its frames may."""
-        return cls(info.format, ColourTags.of_format(info.format), info.rate, info.time_base)
+        if isinstance(info, cls):
+            return info
+        return cls(info.format, info.rate, info.time_base, tags=ColourTags.of_format(info.format))
 
     @classmethod
     def of_stream(cls, stream: av.VideoStream, first: Frame, rate: Fraction) -> Self:
@@ -59,9 +59,9 @@ class StreamParams:
         codec = stream.codec_context.codec.canonical_name
         return cls(
             first.format,
-            tags_of(first),
             rate,
             first.time_base,
+            tags=tags_of(first),
             chroma_location=_chroma_location(stream),
             mastering_display=_mastering_display(attached.get("MASTERING_DISPLAY_METADATA")),
             light_level=struct.unpack_from("2I", light) if light else None,
@@ -83,6 +83,20 @@ class StreamParams:
             pixel_aspect=frame.pixel_aspect,
             field_order=frame.field_order,
             display_matrix=frame.display_matrix,
+        )
+
+    def grey_frame(self) -> Frame:
+        """One that says of itself what these say."""
+        planes = tuple(np.full_like(own, self.format.peak // 2) for own in self.format.allocate())
+        return AvFrame(
+            planes,
+            self.format,
+            time_base=self.time_base,
+            tags=self.tags,
+            duration=round(1 / self.rate / self.time_base),
+            pixel_aspect=self.pixel_aspect,
+            field_order=self.field_order,
+            display_matrix=self.display_matrix,
         )
 
     @property

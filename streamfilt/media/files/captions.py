@@ -7,6 +7,7 @@ from streamfilt.media.avframe import AvFrame, fill, planes_of
 from streamfilt.media.graph import Graph
 from streamfilt.media.ports import Warn
 
+_KEEPERS = "H.264, HEVC and MPEG-2 keep them"
 _CARRIERS = ("h264", "hevc", "mpeg2video", "av1")
 _ENCODERS = ("libx264", "libx264rgb", "libx265", "mpeg2video")
 
@@ -23,13 +24,15 @@ class Captions:
         picture = None if donor is None else self._clone.pass_through(donor)
         if picture is None:
             return frame
-        if not self._keeps or frame.format != original.format:
+        if not self._keeps or frame.format != original.format or frame.seconds != original.seconds:
             self._looks = False
-            self._warn("the closed captions are left out: H.264, HEVC and MPEG-2 keep them")
+            why = "the picture's size, fields or rate are changed" if self._keeps else None
+            self._warn(f"the closed captions are left out: {why or _KEEPERS}")
         if not self._looks or frame is original:
             return frame
         assert isinstance(original, AvFrame)
         picture.make_writable()
         fill(picture, frame)
         planes = planes_of(picture)
-        return replace(original, planes=planes, picture=picture, views=planes)
+        like = frame if isinstance(frame, AvFrame) else original
+        return replace(like, planes=planes, picture=picture, views=planes)

@@ -13,8 +13,10 @@ from streamfilt.media.files.headers.extras import HeaderExtras
 from streamfilt.media.files.input import is_cover
 from streamfilt.media.files.source import FileSource
 from streamfilt.media.files.tags import chapters_within, file_tags, track_tags, unusual_keys
+from streamfilt.media.files.timecode import at_rate
 from streamfilt.media.files.tracks import Track, add_track, attach
 from streamfilt.media.ports import Warn
+from streamfilt.media.settings import OutputSettings
 
 _NOT_CARRIED = {"DOVI_METADATA": "Dolby Vision", "DYNAMIC_HDR_PLUS": "HDR10+"}
 
@@ -23,13 +25,17 @@ def other_streams(file: FileSource) -> list[Stream]:
     return [stream for stream in file.input.container.streams if stream is not file.input.video]
 
 
-def header_extras(file: FileSource, params: StreamParams) -> HeaderExtras:
+def header_extras(
+    file: FileSource, params: StreamParams, settings: OutputSettings, warn: Warn
+) -> HeaderExtras:
     input, extras = file.input, HeaderExtras()
     reader = {"mov": quicktime.read_extras, "matroska": matroska.read_extras}.get(input.kind)
     if reader and input.paths and input.paths[0].is_file():
         with suppress(OSError):
             extras = reader(input.paths[0], input.video.index)
-    if params.format != file.params.format:  # side by side, the picture is another
+    if params.format.shapes[0] != file.params.format.shapes[0]:  # the picture is another
+        if (extras.crop or extras.projection) and not settings.side_by_side:
+            warn("the filters change the size, so the header's crop or 360-degree view is left out")
         boxes = {name: own for name, own in extras.boxes.items() if name not in ("entry", "trak")}
         extras = replace(extras, crop=None, projection=b"", boxes=boxes)
     location = file_tags(input.container).get("location")
@@ -69,6 +75,7 @@ def add_tags(
     video.disposition = Disposition(file.input.video.disposition)
     output.metadata.update({k: v for k, v in file_tags(source).items() if k not in elsewhere})
     if timecode := file.timecode:
+        timecode = at_rate(timecode, file.params.rate, params.rate)
         video.metadata["timecode"] = timecode
         if "timecode" in output.metadata:
             output.metadata["timecode"] = timecode

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from streamfilt.frame import Frame
+from streamfilt.interface import VideoInfo
 from streamfilt.media.encode.containers import container_for
 from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.encode.side_by_side import SideBySide
@@ -22,6 +23,7 @@ from streamfilt.media.settings import OutputSettings
 def open_file_sink(
     name: str,
     source: Source,
+    video: VideoInfo,
     settings: OutputSettings,
     warn: Warn,
     *,
@@ -37,15 +39,18 @@ def open_file_sink(
     if name != "-":
         targets = _existing(pattern) if pattern else [Path(name)]
         check_targets(targets, file.input.paths if file else [], settings.overwrite)
-    params = file.params if file else StreamParams.of_info(source.info)
+    params = StreamParams.of_info(video)
     pair = SideBySide(params) if settings.side_by_side else None
     params = pair.params if pair else params
     sink: Sink
     if container.muxer != "image2":
         sink = VideoSink(name, file, container, params, settings, warn, before_rename)
     else:
-        numbers = list(file.input.images)[round(file.origin * params.rate) :] if file else []
-        target, input = pattern or Path(name), file.input if file else None
+        # Each image takes its source's number and notes, unless the filters make other frames.
+        timing = file and (file.params.rate, file.params.time_base)
+        input = file.input if file and timing == (params.rate, params.time_base) else None
+        numbers = list(input.images)[round(file.origin * params.rate) :] if file and input else []
+        target = pattern or Path(name)
         sink = ImageSink(target, input, numbers, container, params, settings, warn, before_rename)
     return Paired(sink, pair) if pair else sink
 
@@ -58,11 +63,16 @@ def _existing(pattern: Pattern) -> list[Path]:
 
 
 class Paired(Sink):
+    compares = True
+
     def __init__(self, sink: Sink, pair: SideBySide) -> None:
         self._sink, self._pair = sink, pair
 
     def write(self, frame: Frame, original: Frame) -> None:
         self._sink.write(self._pair(frame, original), original)
+
+    def skip(self, original: Frame) -> None:
+        self._sink.skip(original)
 
     def close(self) -> None:
         self._sink.close()

@@ -13,6 +13,7 @@ from av.stream import Stream
 
 from streamfilt.errors import StreamfiltError
 from streamfilt.frame import Frame
+from streamfilt.interface import VideoInfo
 from streamfilt.media.avframe import AvFrame, Packet, fraction, side_data
 from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.files.damage import Completeness
@@ -31,7 +32,7 @@ from streamfilt.media.files.timeline import (
     without_outliers,
 )
 from streamfilt.media.pixels import is_float
-from streamfilt.media.ports import Source, VideoInfo, Warn
+from streamfilt.media.ports import Source, Warn
 from streamfilt.media.properties import PictureReader
 from streamfilt.media.settings import SourceSettings
 

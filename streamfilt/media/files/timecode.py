@@ -3,10 +3,21 @@
 import re
 from fractions import Fraction
 
+_TIMECODE = re.compile(r"(\d\d):(\d\d):(\d\d)([:;.])(\d{2,3})")
+
+
+def at_rate(timecode: str, old: Fraction, new: Fraction) -> str:
+    """The same moment, with its frames counted at another rate."""
+    match = _TIMECODE.fullmatch(timecode)
+    if not match or old == new or old < 1:
+        return timecode
+    mark = match[4] if round(new) % 30 == 0 else ":"  # only such rates drop frame numbers
+    return f"{timecode[:8]}{mark}{int(match[5]) * round(new) // round(old):02}"
+
 
 def advanced(timecode: str, frames: int, rate: Fraction) -> str:
     """The timecode so many frames later. Text that is no timecode stays as it is."""
-    match = re.fullmatch(r"(\d\d):(\d\d):(\d\d)([:;.])(\d{2,3})", timecode)
+    match = _TIMECODE.fullmatch(timecode)
     if not match or not frames or rate < 1:
         return timecode
     hours, minutes, seconds, frame = (int(match[k]) for k in (1, 2, 3, 5))

@@ -61,7 +61,9 @@ class VideoSink(Sink):
             container = container.with_options(movflags="+frag_keyframe+empty_moov")
         self._container = container
         self._amend = _AMENDERS.get(container.muxer) if is_seekable else None
-        self._extras = contents.header_extras(file, params) if file else HeaderExtras()
+        self._extras = (
+            contents.header_extras(file, params, settings, warn) if file else HeaderExtras()
+        )
         self.writer: Muxer | Y4mWriter | None = None
         self._tracks: dict[int, Track] = {}
         self._queued, self._wanted = TrackQueues([]), Stated()
@@ -117,6 +119,10 @@ class VideoSink(Sink):
             else:
                 self.writer.write(frame.seconds, self.writer.samples(frame))
             self.advance(frame.index, frame.seconds, end_of(frame))
+
+    def skip(self, original: Frame) -> None:
+        if self._last_index is not None:
+            self.advance(original.index, original.seconds, max(self._end, end_of(original)))
 
     def write_encoded(self, packet: Packet) -> None:
         """Take a packet that an encoder like this sink's has made elsewhere."""

@@ -14,6 +14,7 @@ from streamfilt.media.encode.audio import AudioEncoder, add_audio
 from streamfilt.media.encode.codecs import choose_encoding
 from streamfilt.media.encode.containers import Container
 from streamfilt.media.encode.muxer import Muxer
+from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.encode.side_by_side import SideBySide
 from streamfilt.media.live.source import LiveSource
 from streamfilt.media.ports import Warn
@@ -43,15 +44,16 @@ class LiveEncoding:
     def __init__(
         self,
         source: LiveSource,
+        params: StreamParams,
         container: Container,
         settings: OutputSettings,
         warn: Warn,
         needs_sound: bool = False,
     ) -> None:
         """With `needs_sound`, a source that has none gets silence."""
-        self.source, self.container = source, container
+        self.source, self.container, self.rate = source, container, params.rate
         self.channels = min(source.channels, 2) or 2 * needs_sound
-        self._warn, params = cache(warn), replace(source.params, codec=None)
+        self._warn, params = cache(warn), replace(params, codec=None)
         self._pair = SideBySide(params) if settings.side_by_side else None
         self._params = params = self._pair.params if self._pair else params
         if params.format.colour == "yuv" and not settings.lossless:
@@ -115,7 +117,7 @@ class LiveWriter:
         picture = self._encoding.picture(frame, original)
         self._write_sound(frame.seconds)
         self._muxer.write(replace(picture, pts=picture.pts - first_pts))
-        self._end = frame.seconds + float(1 / self._encoding.source.info.rate)
+        self._end = frame.seconds + float(1 / self._encoding.rate)
 
     def close(self) -> None:
         try:

@@ -38,7 +38,7 @@ class PacedSink(Sink):
 
     def __init__(self, sink: Sink, controls: Controls) -> None:
         self._sink, self._pacer = sink, file_pacer(controls.stop, controls)
-        self.description = sink.description
+        self.description, self.compares = sink.description, sink.compares
 
     def write(self, frame: Frame, original: Frame) -> None:
         self._pacer.wait_for(frame.seconds)

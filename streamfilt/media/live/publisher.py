@@ -50,16 +50,23 @@ class Publisher(Sink):
     live = True
 
     def __init__(
-        self, address: Address, source: LiveSource, settings: OutputSettings, warn: Warn
+        self,
+        address: Address,
+        source: LiveSource,
+        params: StreamParams,
+        settings: OutputSettings,
+        warn: Warn,
     ) -> None:
         if address.scheme not in _FORMATS:
             raise UsageError(f"cannot publish to {address}: use rtsp://, srt://, udp:// or rtmp://")
-        self._address, self._warn = address, warn
+        self._address, self._warn, self.compares = address, warn, settings.side_by_side
         self._trust = Trust(address, settings.ca_file, settings.verify_tls, warn)
         if not settings.bitrate and not settings.lossless:
-            settings = replace(settings, bitrate=str(_usual_bitrate(source.params)))
+            settings = replace(settings, bitrate=str(_usual_bitrate(params)))
         is_rtmp = address.scheme.startswith("rtmp")  # YouTube refuses a stream with no sound
-        self._encoding = LiveEncoding(source, _TO_RELAY, settings, warn, needs_sound=is_rtmp)
+        self._encoding = LiveEncoding(
+            source, params, _TO_RELAY, settings, warn, needs_sound=is_rtmp
+        )
         self._link: _Link | None = _Link(address, self._encoding, self._trust)
         self._link.ready.wait(OPEN_TIMEOUT)  # or the first frames would queue up behind it
         self._ever_connected = self._lost = self._cut = False

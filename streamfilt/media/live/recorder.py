@@ -13,6 +13,7 @@ import av
 from streamfilt.errors import UsageError
 from streamfilt.frame import Frame
 from streamfilt.media.encode.containers import Container
+from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.files.staging import StagedFile, check_targets, unwritable
 from streamfilt.media.live.encoding import LiveEncoding, LiveWriter
 from streamfilt.media.live.source import LiveSource
@@ -34,11 +35,12 @@ class Recorder(Sink):
         path: Path,
         container: Container,
         source: LiveSource,
+        params: StreamParams,
         settings: OutputSettings,
         warn: Warn,
     ) -> None:
-        self._path, self._length = path, settings.segment
-        self._encoding = LiveEncoding(source, container, settings, warn)
+        self._path, self._length, self.compares = path, settings.segment, settings.side_by_side
+        self._encoding = LiveEncoding(source, params, container, settings, warn)
         self._options = container.options | {"max_interleave_delta": "300000"}
         self._options |= _CRASH_PROOF.get(container.muxer, {})
         if self._length is None:

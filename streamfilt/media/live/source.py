@@ -16,12 +16,13 @@ from typing import TYPE_CHECKING
 import av
 
 from streamfilt.frame import Frame
+from streamfilt.interface import VideoInfo
 from streamfilt.media.avframe import AvFrame
 from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.live.feed import AvFeed, Capture, Feed, FeedError, Finished
 from streamfilt.media.live.pacer import Pacer
 from streamfilt.media.live.timeline import Timeline
-from streamfilt.media.ports import Source, VideoInfo, Warn
+from streamfilt.media.ports import Source, Warn
 from streamfilt.media.properties import PictureReader
 from streamfilt.media.settings import SourceSettings
 

@@ -29,7 +29,7 @@ def check_display() -> None:
 
 
 class Window(Sink):
-    live = True
+    live = compares = True
 
     def __init__(self, title: str, params: StreamParams, controls: Controls) -> None:
         self._controls, self._strength = controls, controls.tuning.get("strength")

@@ -4,19 +4,20 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
-from streamfilt.filters.registry import DelayingFilter, Filter
+from streamfilt.filters.registry import PlaneFilter
 from streamfilt.frame import FrameFormat, Plane
 
 
-def in_whole_cells(picture: FrameFormat, build: Callable[[FrameFormat], Filter]) -> Filter:
+def in_whole_cells(
+    picture: FrameFormat, build: Callable[[FrameFormat], PlaneFilter]
+) -> PlaneFilter:
     across, down = (2 << shift for shift in picture.chroma_shift)
     width, height = -(-picture.width // across) * across, -(-picture.height // down) * down
     height = max(height, -(-picture.shapes[-1][0] // 2) * down)
     padded = replace(picture, width=width, height=height, chroma_height=None)
     if padded.shapes == picture.shapes:
         return build(picture)
-    inner = build(padded)
-    return _Delayed(inner, padded) if isinstance(inner, DelayingFilter) else _Padded(inner, padded)
+    return _Padded(build(padded), padded)
 
 
 def _pad(source: Sequence[Plane], result: Sequence[Plane]) -> Sequence[Plane]:
@@ -33,40 +34,20 @@ def _crop(source: Sequence[Plane], result: Sequence[Plane]) -> None:
         plane[:] = padded[: plane.shape[0], : plane.shape[1]]
 
 
-class _Padded(Filter):
-    def __init__(self, inner: Filter, padded: FrameFormat) -> None:
-        self._inner = inner
-        self._source, self._target = padded.allocate(), padded.allocate()
-
-    def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
-        self._inner.apply(_pad(source, self._source), self._target, threads)
-        _crop(self._target, target)
-
-    def tune(self, values: Mapping[str, float]) -> None:
-        self._inner.tune(values)
-
-    def reset(self) -> None:
-        self._inner.reset()
-
-    @property
-    def sigmas(self) -> list[float]:
-        return self._inner.sigmas
-
-    def notes(self) -> list[str]:
-        return self._inner.notes()
-
-
-class _Delayed(DelayingFilter, _Padded):
-    _inner: DelayingFilter
-
-    def __init__(self, inner: DelayingFilter, padded: FrameFormat) -> None:
+class _Padded(PlaneFilter):
+    def __init__(self, inner: PlaneFilter, padded: FrameFormat) -> None:
         self._inner, self._padded, self.delay = inner, padded, inner.delay
+        self._planes = padded.allocate(), padded.allocate()
         self._waiting: deque[tuple[Sequence[Plane], Sequence[Plane]]] = deque()
 
+    def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
+        self._inner.apply(_pad(source, self._planes[0]), self._planes[1], threads)
+        _crop(self._planes[1], target)
+
     def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
-        source, padded = _pad(source, self._padded.allocate()), self._padded.allocate()
-        self._waiting.append((padded, target))
-        return self._cropped(self._inner.push(source, padded, threads))
+        old, new = (self._padded.allocate() for _ in range(2)) if self.delay else self._planes
+        self._waiting.append((new, target))
+        return self._cropped(self._inner.push(_pad(source, old), new, threads))
 
     def flush(self, threads: int) -> int:
         return self._cropped(self._inner.flush(threads))
@@ -76,6 +57,16 @@ class _Delayed(DelayingFilter, _Padded):
             _crop(*self._waiting.popleft())
         return count
 
+    def tune(self, values: Mapping[str, float]) -> None:
+        self._inner.tune(values)
+
     def reset(self) -> None:
         self._inner.reset()
         self._waiting.clear()
+
+    @property
+    def sigmas(self) -> list[float]:
+        return self._inner.sigmas
+
+    def notes(self) -> list[str]:
+        return self._inner.notes()

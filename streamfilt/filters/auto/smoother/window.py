@@ -9,7 +9,7 @@ import numpy as np
 from streamfilt.filters.auto.denoiser import Denoiser
 from streamfilt.filters.auto.findings import Removal
 from streamfilt.filters.auto.smoother.backward import BackwardPass, Held
-from streamfilt.filters.registry import DelayingFilter
+from streamfilt.filters.registry import PlaneFilter
 from streamfilt.frame import FrameFormat, Plane, new_plane
 
 # The window is as long as this many samples allow: 18 frames of 1080p, at about 5 bytes a sample.
@@ -18,7 +18,7 @@ _OVERLAP = 1 / 3
 """The window's latest frames, which are passed again later. Each frame sees at least as many."""
 
 
-class Smoother(DelayingFilter):
+class Smoother(PlaneFilter):
     """Takes pictures of whole cells."""
 
     def __init__(self, picture: FrameFormat, strength: float, chroma: float) -> None:
@@ -28,6 +28,10 @@ class Smoother(DelayingFilter):
         self.delay = min(max(_HELD_SAMPLES // samples, _SHORTEST), _LONGEST)
         self._window: list[Held] = []
         self._spare: list[Sequence[Sequence[Plane]]] = []
+
+    def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
+        self.push(source, target, threads)
+        self.flush(threads)
 
     def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
         strength = self._forward.strength

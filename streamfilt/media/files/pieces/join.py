@@ -6,7 +6,9 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from streamfilt.interface import Filter
 from streamfilt.media.encode.containers import container_for
+from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.encode.side_by_side import SideBySide
 from streamfilt.media.files.pieces.index import Inexact
 from streamfilt.media.files.pieces.sink import header_checksum
@@ -24,13 +26,15 @@ _READ_AHEAD = 1.0
 def open_ends(
     names: tuple[str, str],
     settings: tuple[SourceSettings, OutputSettings],
+    filters: Filter,
     warn: Warn,
     stack: ExitStack,
 ) -> tuple[FileSource, VideoSink]:
     """The source and the output, as a plain run opens them. `stack` gives both up."""
     source = FileSource(names[0], settings[0], warn)
     stack.callback(source.close)
-    params = SideBySide(source.params).params if settings[1].side_by_side else source.params
+    params = StreamParams.of_info(filters.output_for(source.params))
+    params = SideBySide(params).params if settings[1].side_by_side else params
     sink = VideoSink(names[1], source, container_for(names[1]), params, settings[1], warn)
     stack.callback(sink.abort)
     return source, sink

@@ -45,6 +45,9 @@ class PieceSink(Sink):
         warn: Warn,
     ) -> None:
         self._path, self._span, self._count, self._end = path, span, 0, 0.0
+        self.compares, self._written = settings.side_by_side, 0
+        self._latest: int | None = None
+        self._is_inside = False
         self._pair = SideBySide(params) if settings.side_by_side else None
         params = self._pair.params if self._pair else params
         self._writer: Muxer | Y4mWriter
@@ -58,8 +61,15 @@ class PieceSink(Sink):
         self._file = self._staged.path.open("wb")
 
     def write(self, frame: Frame, original: Frame) -> None:
-        if self._span[0] <= frame.seconds < self._span[1]:
-            self._count, self._end = self._count + 1, end_of(frame)
+        # The frames that come from one frame of the source, as its two fields do, stay together.
+        if frame.index != self._latest:
+            self._latest, self._is_inside = (
+                frame.index,
+                self._span[0] <= frame.seconds < self._span[1],
+            )
+            self._count += self._is_inside
+        if self._is_inside:
+            self._written, self._end = self._written + 1, end_of(frame)
             self._encode(
                 self._captions(self._pair(frame, original) if self._pair else frame, original)
             )
@@ -68,7 +78,8 @@ class PieceSink(Sink):
         self._encode(None)
 
     def commit(self, facts: dict[str, Any]) -> None:
-        own = {"frames": self._count, "end": self._end, "header": header_checksum(self._writer)}
+        own = {"frames": self._count, "written": self._written, "end": self._end}
+        own["header"] = header_checksum(self._writer)
         self._writing(lambda: write_facts(self._file, facts | own))
         self._file.close()
         self._staged.commit()

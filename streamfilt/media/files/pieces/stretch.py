@@ -29,6 +29,7 @@ class Stretch(Source):
         """It reads from `settings.start`, some way before the span, so that filters can settle."""
         self._file = FileSource(name, replace(settings, duration=None, frames=None), lambda _: None)
         self.info, self._shift = self._file.info, self._file.origin_ticks - origin_ticks
+        self.params = self._file.params
         self._span, self._overrun = span, overrun
         self.seams: list[Seam] = []
         """At the span's start and end. Where a cut is exact, both its sides see the same."""

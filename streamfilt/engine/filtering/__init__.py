@@ -1,0 +1,1 @@
+"""Chains of filters of every kind, and the loop that drives them."""

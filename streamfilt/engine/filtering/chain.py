@@ -1,0 +1,174 @@
+"""A chain of filters of any kind, as one filter."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from time import perf_counter
+from typing import Any
+
+from streamfilt.engine.filtering.steps import Callables, joined, parse_steps
+from streamfilt.errors import UsageError
+from streamfilt.filters.planewise import Planewise
+from streamfilt.filters.registry import FilterSpec
+from streamfilt.filters.syntax import Step
+from streamfilt.frame import Frame
+from streamfilt.interface import Filter, OnCompile, VideoInfo
+
+DEFAULT_CHAIN = "auto"
+MAX_THREADS = 64
+
+
+def default_threads() -> int:
+    """The cores this process may use, up to 8: beyond that, memory sets the pace."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return min(len(affinity(0)) if affinity else os.cpu_count() or 1, 8)
+
+
+def _looks_ahead(step: Step[FilterSpec]) -> bool:
+    return bool(step.entry.looks_ahead and step.entry.looks_ahead(step.values))
+
+
+class FrameChain(Filter):
+    def __init__(
+        self,
+        text: str = DEFAULT_CHAIN,
+        threads: int | None = None,
+        callables: Callables | None = None,
+    ) -> None:
+        self._callables = callables or {}
+        self.steps = parse_steps(text, self._callables)
+        self.threads = default_threads() if threads is None else threads
+        if not isinstance(self.threads, int) or not 1 <= self.threads <= MAX_THREADS:
+            raise UsageError(
+                f"threads must be a whole number from 1 to {MAX_THREADS}, not {threads}"
+            )
+        self.names = [step.entry.name for step in self.steps]
+        self.looks_ahead = next((step.text for step in self.steps if _looks_ahead(step)), None)
+        """The first filter that needs more frames than a live source can wait for, if any does."""
+        memories = [step.entry.memory for step in self.steps]
+        self.memory = None if None in memories else sum(filter(None, memories))
+        """The frames after which it no longer matters where a run began, if there are such."""
+        self._find_tuning()
+        self._filters = [self._built(steps) for steps in self._groups()]
+        self._seconds = [0.0] * len(self._filters)
+
+    def _groups(self) -> list[list[Step[FilterSpec]]]:
+        groups: list[list[Step[FilterSpec]]] = []
+        was_plain = False
+        for step in self.steps:
+            is_plain = not (step.entry.takes_frames or _looks_ahead(step))
+            groups += [] if is_plain and was_plain else [[]]
+            groups[-1].append(step)
+            was_plain = is_plain
+        return groups
+
+    def _built(self, steps: Sequence[Step[FilterSpec]]) -> Filter:
+        if not steps[0].entry.takes_frames:
+            return Planewise(steps, self.threads)
+        made: Filter = steps[0].entry.build(self.threads, **steps[0].values)
+        return made
+
+    @property
+    def planewise(self) -> Planewise | None:
+        """The whole chain, if it can at once fill planes that the caller provides."""
+        first, *others = self._filters
+        return first if isinstance(first, Planewise) and not (others or self.looks_ahead) else None
+
+    def rewritten(self, text: str) -> "FrameChain":
+        """Another chain, with the same threads and callables."""
+        return FrameChain(text, self.threads, self._callables)
+
+    @property
+    def text(self) -> str:
+        return self.text_with({})
+
+    def text_with(self, tuning: Mapping[str, float], keeps_named: bool = False) -> str:
+        """With `keeps_named`, a named parameter that forbids stepping down stays at its default."""
+        steps = (_tuned(step, tuning) for step in self.steps)
+        return joined([s.spelled(s.entry.lighter if keeps_named else ()) for s in steps])
+
+    @property
+    def lighter(self) -> str | None:
+        """The chain in its filters' lighter forms, wherever that was left open."""
+        text = self._changed(lambda s: {} if s.given & s.entry.lighter.keys() else s.entry.lighter)
+        return text if text != self.text else None
+
+    @property
+    def without_delay(self) -> str:
+        """The chain in forms that do not look ahead."""
+        return self._changed(lambda step: step.entry.live if _looks_ahead(step) else {})
+
+    @property
+    def remedy_for_delay(self) -> str:
+        """The settings that `without_delay` gives the first filter that looks ahead."""
+        step = next(filter(_looks_ahead, self.steps))
+        return ":".join(f"{name}={value}" for name, value in step.entry.live.items()) or "another"
+
+    def _changed(self, values: Callable[[Step[FilterSpec]], Mapping[str, Any]]) -> str:
+        return joined([step.changed(values(step)).text for step in self.steps])
+
+    def shaping(self) -> "FrameChain | None":
+        """Only what moves pixels or frames. A source's frames line up with the results after it."""
+        parts = [step.entry.shaping for step in self.steps if step.entry.shaping]
+        return self.rewritten(joined(parts)) if parts else None
+
+    def _find_tuning(self) -> None:
+        steps = reversed(self.steps)
+        self.tuning = {name: s.values[name] for s in steps for name in s.entry.tunable}
+        """What may change while frames flow, as the first filter with each has it."""
+
+    def tune(self, values: Mapping[str, float]) -> None:
+        self.steps = [_tuned(step, values) for step in self.steps]
+        self._find_tuning()
+        for own in self._filters:
+            own.tune(values)
+
+    def output_for(self, given: VideoInfo) -> VideoInfo:
+        for own in self._filters:
+            given = own.output_for(given)
+        return given
+
+    def prepare(self, given: VideoInfo, on_compile: OnCompile = None) -> None:
+        for own in self._filters:
+            own.prepare(given, on_compile)
+            given = own.output_for(given)
+        self.delay = sum(own.delay for own in self._filters)
+
+    def push(self, frame: Frame) -> Iterable[Frame]:
+        return self._from(0, partial(self._filters[0].push, frame))
+
+    def flush(self) -> Iterator[Frame]:
+        for number, own in enumerate(self._filters):
+            yield from self._from(number, own.flush)
+
+    def _from(self, number: int, call: Callable[[], Iterable[Frame]]) -> Iterator[Frame]:
+        """One by one, since a filter may give thousands of frames for a gap in time."""
+        start, later = perf_counter(), self._filters[number + 1 :]
+        for frame in call():
+            self._seconds[number] += perf_counter() - start
+            if later:
+                yield from self._from(number + 1, partial(later[0].push, frame))
+            else:
+                yield frame
+            start = perf_counter()
+        self._seconds[number] += perf_counter() - start
+
+    def take_seconds(self) -> list[float]:
+        wholes, self._seconds = self._seconds, [0.0] * len(self._filters)
+        pairs = zip(self._filters, wholes, strict=True)
+        return [part for own, whole in pairs for part in own.take_seconds() or [whole]]
+
+    @property
+    def sigmas(self) -> list[float]:
+        return next(filter(None, (own.sigmas for own in self._filters)), [])
+
+    def reset(self) -> None:
+        for own in self._filters:
+            own.reset()
+
+    def notes(self) -> list[str]:
+        return [note for own in self._filters for note in own.notes()]
+
+
+def _tuned(step: Step[FilterSpec], values: Mapping[str, float]) -> Step[FilterSpec]:
+    return step.changed({name: values[name] for name in step.entry.tunable if name in values})

@@ -1,0 +1,1 @@
+"""A function or class of the user's own as a filter."""

@@ -1,0 +1,185 @@
+"""Finding a user's filter by its name, and reading its parameters from its signature."""
+
+import hashlib
+import inspect
+import math
+import os
+import re
+import sys
+import uuid
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, partial
+from importlib import import_module, invalidate_caches
+from pathlib import Path
+from typing import Any
+
+from streamfilt.errors import UsageError, suggestion
+from streamfilt.filters.params import Flag, Integer, Literal, Number, Param, Text
+from streamfilt.filters.registry import FilterSpec, catalogue
+from streamfilt.filters.syntax import Step, parse_settings, split_step
+from streamfilt.filters.user.adapter import UserFilter
+from streamfilt.filters.user.blame import blame, code_of
+
+GROUP = "streamfilt.filters"
+"""The entry points by which an installed package adds named filters."""
+
+
+def name_of(own: Callable[..., Any]) -> str:
+    """What stands for a callable after `py:` in a chain's text."""
+    named = own.func if isinstance(own, partial) else own
+    named = named if hasattr(named, "__name__") else type(named)
+    return re.sub(r"[^\w.]", "", f"{named.__module__}.{named.__name__}")
+
+
+def user_step(text: str, callables: Mapping[str, Callable[..., Any]]) -> Step[FilterSpec]:
+    """`text` is like `mine.soften:radius=2`."""
+    name, settings = split_step(text)
+    return _step(f"py:{name}", callables.get(name) or _imported(name), settings)
+
+
+def installed_step(text: str) -> Step[FilterSpec] | None:
+    if not is_installed(text):
+        return None
+    name, settings = split_step(text)
+    return _step(name.lower(), _loaded(name.lower()), settings)
+
+
+def is_installed(text: str) -> bool:
+    """Whether a step names a filter of another package. None can displace one of ours."""
+    name = split_step(text)[0].lower()
+    return name not in catalogue() and name in _entry_points()
+
+
+def installed_specs() -> dict[str, FilterSpec]:
+    """For the list of filters. One that does not load says so in place of its description."""
+    specs = {}
+    for name in sorted(_entry_points().keys() - catalogue().keys()):
+        try:
+            specs[name] = _spec(name, _loaded(name))
+        except UsageError as error:
+            specs[name] = FilterSpec(
+                name, UsageError, family="Installed", suits=str(error), doc=str(error)
+            )
+    return specs
+
+
+@cache
+def _entry_points() -> dict[str, Any]:
+    from importlib.metadata import entry_points
+
+    return {own.name.lower(): own for own in entry_points(group=GROUP)}
+
+
+def _loaded(name: str) -> Any:
+    try:
+        return _entry_points()[name].load()
+    except (Exception, SystemExit) as error:
+        raise UsageError(f"{name} cannot be loaded: {blame(error)}") from None
+
+
+def _imported(path: str) -> Any:
+    module_name, _, name = path.rpartition(".")
+    if not all(part.isidentifier() for part in (*module_name.split("."), name)):
+        raise UsageError(
+            f"py:{path[:60]} names no filter: write py:mine.soften for soften in mine.py"
+        )
+    # First only for this import, so that the folder's files cannot displace later ones.
+    folder = os.getcwd()  # noqa: PTH109 (the path holds text)
+    sys.path.insert(0, folder)
+    try:
+        invalidate_caches()
+        module = import_module(module_name)
+    except (Exception, SystemExit) as error:
+        if isinstance(error, ModuleNotFoundError) and f"{module_name}.".startswith(
+            f"{error.name}."
+        ):
+            raise UsageError(
+                f"py:{path}: there is no module {module_name!r}: run the command in its folder, "
+                "or put that on PYTHONPATH"
+            ) from None
+        raise UsageError(f"py:{path} cannot be loaded: {blame(error)}") from None
+    finally:
+        sys.path.remove(folder)
+        sys.path += [folder] * (folder not in sys.path)
+    if not callable(own := getattr(module, name, None)):
+        known = [key for key, value in vars(module).items() if callable(value)]
+        remedy = suggestion(name, known, "check the name")
+        where = getattr(module, "__file__", None) or module_name
+        raise UsageError(f"py:{path}: '{where}' has no function or class {name!r}; {remedy}")
+    return own
+
+
+def _step(name: str, own: Any, settings: list[str]) -> Step[FilterSpec]:
+    spec = _spec(name, own)
+    given = parse_settings(name, spec.params, settings)
+    for param in spec.params:
+        if param.default is inspect.Parameter.empty and param.name not in given:
+            raise UsageError(
+                f"{name}: {param.name} has no default; write {name}:{param.name}=VALUE"
+            )
+    return Step(name, spec, {p.name: p.default for p in spec.params} | given, frozenset(given))
+
+
+def _spec(name: str, own: Any) -> FilterSpec:
+    known: dict[str, Any] = {"name": name, "family": "Installed", "code": _digest(own)}
+    for spec in catalogue().values():  # it was written as ours are
+        if own in (spec.build, inspect.unwrap(spec.build)):
+            return replace(spec, **known, live={}, lighter={})
+    is_class = inspect.isclass(own)
+    arguments = _arguments(own.__call__)[1:] if is_class else _arguments(own)
+    wants_bgr = bool(arguments) and arguments[0].name == "bgr"
+    params = tuple(map(_param, _arguments(own) if is_class else arguments[1:]))
+    memory = getattr(own, "memory", None if is_class or _has_state(own) else 0)
+    if memory is not None and (type(memory) is not int or memory < 0):
+        raise UsageError(f"{name}: memory must be a whole number of frames, not {memory!r:.40}")
+
+    def build(threads: int, /, **values: Any) -> UserFilter:
+        changed = {p.name: values[p.name] for p in params if values[p.name] is not p.default}
+        return UserFilter(name, own, wants_bgr, threads, changed)
+
+    doc = inspect.getdoc(own) or "It has no description."
+    return FilterSpec(
+        **known,
+        build=build,
+        params=params,
+        suits=doc.partition("\n")[0],
+        doc=doc,
+        takes_frames=True,
+        wants_bgr=wants_bgr,
+        memory=memory,
+    )
+
+
+def _arguments(own: Any) -> list[inspect.Parameter]:
+    with suppress(TypeError, ValueError):  # a function written in C may not tell
+        found = inspect.signature(own).parameters.values()
+        return [p for p in found if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+    return []
+
+
+def _param(argument: inspect.Parameter) -> Param:
+    name, default, meaning = argument.name, argument.default, "an argument of the user's code"
+    kinds: dict[type, Param] = {
+        bool: Flag(name, default, meaning),
+        int: Integer(name, default, meaning, -math.inf, math.inf),
+        float: Number(name, default, meaning, -math.inf, math.inf),
+        str: Text(name, default, meaning),
+    }
+    return kinds.get(type(default)) or Literal(name, default, meaning)
+
+
+def _has_state(own: Any) -> bool:
+    """An object, a method or a closure may remember. A plain function is taken not to."""
+    own = own.func if isinstance(own, partial) else getattr(own, "py_func", own)
+    return not (inspect.isbuiltin(own) or (inspect.isfunction(own) and not own.__closure__))
+
+
+def _digest(own: Any) -> str:
+    """Changes with the file that holds the code. What no file holds is never the same again."""
+    with suppress(OSError):
+        is_whole = inspect.isclass(own) or not (_has_state(own) or isinstance(own, partial))
+        if is_whole and (code := code_of(own)):
+            return hashlib.sha256(Path(code.co_filename).read_bytes()).hexdigest()[:16]
+    return uuid.uuid4().hex

@@ -1,0 +1,1 @@
+"""FFmpeg's filters in a chain."""
