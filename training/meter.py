@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.grain import design
+from streamfilt.filters.effort import Effort
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import VALUE_BITS
 from training import network, soap

@@ -13,14 +13,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 from pathlib import Path
 from statistics import mean
+from typing import Any
 
 import numpy as np
 
 from streamfilt.filters.auto import tuning
 from streamfilt.filters.auto.denoiser import STAGES, Denoiser
-from streamfilt.filters.fixedpattern.remover import PatternRemover
-from streamfilt.filters.fixedpattern.tuning import PATTERN
+from streamfilt.filters.motion.tuning import MOTION
 from streamfilt.filters.registry import PlaneFilter
+from streamfilt.filters.repair.fixedpattern.remover import PatternRemover
+from streamfilt.filters.repair.fixedpattern.tuning import PATTERN
 from streamfilt.frame import FrameFormat
 from training import cameras, marks, sources
 from training.cameras import Video
@@ -120,7 +122,7 @@ _GROUPS: dict[str, tuple[Callable[[sources.Library, Chance], Trial], int]] = {
     "CUTS": (_ordinary, 240),
     "PATTERN": (_with_pattern, 60),
 }
-_NUMBERS = vars(tuning) | {"PATTERN": PATTERN}
+_NUMBERS: dict[str, Any] = vars(tuning) | {"MOTION": MOTION, "PATTERN": PATTERN}
 
 
 def _fit(group: str, trials: list[Trial]) -> None:

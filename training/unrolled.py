@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.grain.controls import ONE
 from streamfilt.filters.auto.grain.design import Role
-from streamfilt.filters.auto.planes import q14
+from streamfilt.filters.effort import Effort
+from streamfilt.filters.planes import q14
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import VALUE_BITS
 from training import loss, network

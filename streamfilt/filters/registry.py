@@ -15,7 +15,7 @@ from streamfilt.interface import Reporting
 # The modules that register filters, in the order users see them.
 _MODULES = (
     "auto.filters",
-    "fixedpattern.filters",
+    "repair.fixedpattern.filters",
     "switching.svmf",
     "switching.fnp",
     "switching.ranks",

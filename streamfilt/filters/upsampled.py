@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamfilt.filters.auto.planes.cells import as_cells, cell_outputs, cell_rows, cell_source
+from streamfilt.filters.planes.cells import as_cells, cell_outputs, cell_rows, cell_source
 from streamfilt.filters.planewise import Planewise
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import Lanes, minimum, source, stage, where

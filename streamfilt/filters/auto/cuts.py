@@ -9,8 +9,8 @@ import numpy as np
 
 from streamfilt.filters.auto.grain.design import ENERGY_FLOOR
 from streamfilt.filters.auto.grain.features import BRIGHTNESS, COARSE_DETAIL
-from streamfilt.filters.auto.planes.margins import with_margin
 from streamfilt.filters.auto.tuning import CUTS
+from streamfilt.filters.planes.margins import with_margin
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import VALUE_BITS
 from streamfilt.simd.codegen.plan import Policy

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamfilt.filters.auto.cuts import CutDetector
-from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.findings import Findings, Removal
 from streamfilt.filters.auto.front_end import FrontEnd
 from streamfilt.filters.auto.grain.meter import Meter
@@ -15,11 +14,12 @@ from streamfilt.filters.auto.grain.stage import GrainStage
 from streamfilt.filters.auto.grain.weights import shipped
 from streamfilt.filters.auto.impulses.detection import Impulses
 from streamfilt.filters.auto.impulses.dust import Duster
-from streamfilt.filters.auto.planes import q14
-from streamfilt.filters.auto.planes.history import FULL_VARIANCE, History, outlasts_cache
-from streamfilt.filters.auto.planes.opponent import q14_planes, to_opponent, to_rgb
-from streamfilt.filters.fixedpattern.hint import StripeHint
+from streamfilt.filters.effort import Effort
+from streamfilt.filters.planes import q14
+from streamfilt.filters.planes.history import FULL_VARIANCE, History, outlasts_cache
+from streamfilt.filters.planes.opponent import q14_planes, to_opponent, to_rgb
 from streamfilt.filters.registry import PlaneFilter
+from streamfilt.filters.repair.fixedpattern.hint import StripeHint
 from streamfilt.filters.stencil import ports
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.codegen.loop_code import compile_aside

@@ -2,9 +2,9 @@
 
 from functools import partial
 
-from streamfilt.filters.auto.effort import Effort
-from streamfilt.filters.auto.planes.padding import in_whole_cells
+from streamfilt.filters.effort import Effort
 from streamfilt.filters.params import Choice, Number
+from streamfilt.filters.planes.padding import in_whole_cells
 from streamfilt.filters.registry import PlaneFilter, register
 from streamfilt.frame import FrameFormat
 

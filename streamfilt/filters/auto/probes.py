@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamfilt.filters.auto.denoiser import Denoiser
-from streamfilt.filters.auto.effort import Effort
-from streamfilt.filters.auto.planes import q14
+from streamfilt.filters.effort import Effort
+from streamfilt.filters.planes import q14
 from streamfilt.filters.registry import PlaneFilter
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.runtime.kernel import Kernel

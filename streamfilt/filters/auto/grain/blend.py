@@ -11,11 +11,11 @@ that of `new`.
 
 from collections.abc import Sequence
 
-from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.grain.controls import ONE, Controls, limited
 from streamfilt.filters.auto.grain.design import LEAST_FRESH
-from streamfilt.filters.auto.planes import q14
-from streamfilt.filters.auto.planes.cells import cell_mean, smoothed
+from streamfilt.filters.effort import Effort
+from streamfilt.filters.planes import q14
+from streamfilt.filters.planes.cells import cell_mean, smoothed
 from streamfilt.simd.lang.lanes import Lanes, minimum, stage
 from streamfilt.simd.lang.maths import high_product, mul_q15, sub_sat
 

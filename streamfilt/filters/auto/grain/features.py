@@ -5,12 +5,12 @@ In logarithms, weak and strong noise of one kind differ only by an offset.
 
 from collections.abc import Sequence
 
-from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.grain.design import BLOCK_CELLS, ENERGY_FLOOR, FEATURE_ROWS
 from streamfilt.filters.auto.grain.haar import analysis
-from streamfilt.filters.auto.planes import q14
-from streamfilt.filters.auto.planes.cells import cell_source
-from streamfilt.filters.auto.planes.history import variance_source
+from streamfilt.filters.effort import Effort
+from streamfilt.filters.planes import q14
+from streamfilt.filters.planes.cells import cell_source
+from streamfilt.filters.planes.history import variance_source
 from streamfilt.simd.codegen.dense import VALUE_BITS
 from streamfilt.simd.codegen.plan import Policy
 from streamfilt.simd.lang.functions import float_bits

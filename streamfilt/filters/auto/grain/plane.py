@@ -4,23 +4,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.grain.blend import blended
 from streamfilt.filters.auto.grain.controls import BlockPlanes, control_sources
 from streamfilt.filters.auto.grain.design import BLOCK_CELLS, CONTROLS, FEATURES
 from streamfilt.filters.auto.grain.features import features_kernel
 from streamfilt.filters.auto.grain.shrinkage import shrunk
-from streamfilt.filters.auto.planes import q14
-from streamfilt.filters.auto.planes.brightness import brightness_of
-from streamfilt.filters.auto.planes.cells import (
+from streamfilt.filters.effort import Effort
+from streamfilt.filters.planes import q14
+from streamfilt.filters.planes.brightness import brightness_of
+from streamfilt.filters.planes.cells import (
     as_cells,
     cell_mean,
     cell_outputs,
     cell_rows,
     cell_source,
 )
-from streamfilt.filters.auto.planes.history import History, variance_source
-from streamfilt.filters.auto.planes.margins import with_margin
+from streamfilt.filters.planes.history import History, variance_source
+from streamfilt.filters.planes.margins import with_margin
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.plan import Policy
 from streamfilt.simd.lang.lanes import Lanes, stage

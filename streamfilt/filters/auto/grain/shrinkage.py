@@ -9,11 +9,11 @@ The kernel rebuilds the noise and subtracts it, so rounding inside it never touc
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from streamfilt.filters.auto.effort import Effort
 from streamfilt.filters.auto.grain.controls import ONE, Controls, limited
 from streamfilt.filters.auto.grain.haar import analysis, synthesis
-from streamfilt.filters.auto.planes import q14
-from streamfilt.filters.auto.planes.cells import PLACES, cell_mean, pixel_at, smoothed
+from streamfilt.filters.effort import Effort
+from streamfilt.filters.planes import q14
+from streamfilt.filters.planes.cells import PLACES, cell_mean, pixel_at, smoothed
 from streamfilt.simd.lang.lanes import Lanes, stage
 from streamfilt.simd.lang.maths import high_product, mul_q15, sub_sat, total
 

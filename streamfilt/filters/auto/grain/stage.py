@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 from streamfilt.filters.auto.grain.controller import Controller
 from streamfilt.filters.auto.grain.plane import PlaneJobs
-from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.tuning import GRAIN
+from streamfilt.filters.planes import q14
 from streamfilt.frame import Plane
 from streamfilt.simd.runtime.job import Job
 from streamfilt.simd.runtime.strips import in_strips

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from streamfilt.filters.auto.effort import Effort
+from streamfilt.filters.effort import Effort
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import VALUE_BITS
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.tuning import IMPULSES
+from streamfilt.filters.planes import q14
 from streamfilt.filters.window import offsets
 from streamfilt.frame import Plane
 from streamfilt.simd.lang.lanes import maximum, minimum, parameter, source

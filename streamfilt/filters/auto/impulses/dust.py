@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from streamfilt.filters.auto.impulses.specks import RADIUS, find_spots, patches
-from streamfilt.filters.auto.planes import q14
 from streamfilt.filters.auto.tuning import DUST
+from streamfilt.filters.planes import q14
 from streamfilt.frame import Plane, new_plane
 from streamfilt.simd.lang.lanes import Lanes, maximum, minimum, parameter, source, stage, where
 from streamfilt.simd.lang.maths import add_sat, average, beyond, difference, gap, sub_sat

@@ -12,13 +12,13 @@ from streamfilt.filters.auto.denoiser import State
 from streamfilt.filters.auto.grain.stage import GrainStage
 from streamfilt.filters.auto.grain.weights import shipped
 from streamfilt.filters.auto.impulses.dust import Duster
-from streamfilt.filters.auto.motion.tracker import Tracker
-from streamfilt.filters.auto.planes import q14
-from streamfilt.filters.auto.planes.history import History, outlasts_cache
-from streamfilt.filters.auto.planes.opponent import q14_planes, to_opponent, to_rgb
 from streamfilt.filters.auto.smoother.confirmation import can_confirm, confirming_kernel
 from streamfilt.filters.auto.smoother.plane import PlaneSmoother
 from streamfilt.filters.auto.tuning import IMPULSES
+from streamfilt.filters.motion.tracker import Tracker
+from streamfilt.filters.planes import q14
+from streamfilt.filters.planes.history import History, outlasts_cache
+from streamfilt.filters.planes.opponent import q14_planes, to_opponent, to_rgb
 from streamfilt.filters.stencil import ports
 from streamfilt.frame import FrameFormat, Plane, new_plane
 from streamfilt.simd.runtime.job import Job, Port, connect

@@ -1,9 +1,9 @@
 """The backward pass's jobs for one plane."""
 
 from streamfilt.filters.auto.grain.plane import NO_LIMIT, PlaneJobs, as_output, denoised
-from streamfilt.filters.auto.planes import q14
-from streamfilt.filters.auto.planes.cells import as_cells, cell_outputs, cell_rows, cell_source
-from streamfilt.filters.auto.planes.history import History
+from streamfilt.filters.planes import q14
+from streamfilt.filters.planes.cells import as_cells, cell_outputs, cell_rows, cell_source
+from streamfilt.filters.planes.history import History
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.plan import Policy
 from streamfilt.simd.lang.memo import once

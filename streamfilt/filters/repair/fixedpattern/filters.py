@@ -16,6 +16,6 @@ def fixedpattern(picture: FrameFormat, stars: bool) -> PlaneFilter:
     subtracts nothing unless it finds a pattern all over the picture. Where the camera never moves,
     a star one pixel wide looks like a hot pixel: stars=true keeps both.
     """
-    from streamfilt.filters.fixedpattern.remover import PatternRemover
+    from streamfilt.filters.repair.fixedpattern.remover import PatternRemover
 
     return PatternRemover(picture, stars)

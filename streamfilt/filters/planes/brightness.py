@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamfilt.filters.auto.planes.cells import (
+from streamfilt.filters.planes.cells import (
     as_cells,
     cell_mean,
     cell_outputs,
     cell_rows,
     cell_source,
 )
-from streamfilt.filters.auto.planes.margins import with_margin
+from streamfilt.filters.planes.margins import with_margin
 from streamfilt.frame import Plane
 from streamfilt.simd.lang.lanes import Lanes
 from streamfilt.simd.lang.maths import average
@@ -44,6 +44,30 @@ def brightness_of(
     return [cell_mean(cell), *cell_outputs(cell)]
 
 
+def level_shapes(shape: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """Of pixels, of cells, and so on to the coarsest level of a motion search."""
+    shapes = [shape]
+    while len(shapes) < 2 or (max(shape) > _COARSEST and min(shape) >= 16):
+        shapes.append(shape := (shape[0] // 2, shape[1] // 2))
+    return shapes
+
+
+def pyramid(plane: Plane, count: int, fill: int = 0) -> tuple[list[Plane], list[Job]]:
+    """So many ever smaller planes of bytes, and the jobs that make them in turn.
+
+    A plane that cannot be halved stands for the rest too.
+    """
+    levels, jobs = [], []
+    for _ in range(count):
+        rows, columns = (length // 2 for length in plane.shape)
+        if rows and columns:
+            sources = as_cells("r", plane[: 2 * rows, : 2 * columns])
+            plane = with_margin((rows, columns), np.uint8, fill)
+            jobs.append(_kernel(1, 8, of_pixels=False).bind([plane], sources))
+        levels.append(plane)
+    return levels, jobs
+
+
 class Brightness:
     """A picture's brightness in ever smaller planes, with margins."""
 
@@ -53,13 +77,9 @@ class Brightness:
         pixels = [with_margin(shape, np.uint8)] if of_pixels else []
         self.outputs = [cells, *(rows for plane in pixels for rows in cell_rows(plane))]
         self.levels, self._of_pixels = [*pixels, cells], of_pixels
-        self.halving: list[Job] = []
+        smaller, self.halving = pyramid(cells, len(level_shapes(shape)) - 2)
         """Run in order, these make the other levels from the `outputs`."""
-        while max(cells.shape) > _COARSEST and min(cells.shape) >= 16:
-            rows, columns = (length // 2 for length in cells.shape)
-            sources = as_cells("r", cells[: 2 * rows, : 2 * columns])
-            self.levels.append(cells := with_margin((rows, columns), np.uint8))
-            self.halving.append(_kernel(1, 8, of_pixels=False).bind([cells], sources))
+        self.levels += smaller
 
     def reading(self, planes: Sequence[Plane | Port], bits: int) -> Job:
         """Makes the `outputs` from a plane of luma, or from the three of RGB."""

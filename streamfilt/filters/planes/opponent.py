@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamfilt.filters.auto.planes import q14
-from streamfilt.filters.auto.planes.margins import with_margin
+from streamfilt.filters.planes import q14
+from streamfilt.filters.planes.margins import with_margin
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import source
 from streamfilt.simd.lang.maths import average

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from streamfilt.filters.fixedpattern.plane import PlanePattern
-from streamfilt.filters.fixedpattern.views import Views
 from streamfilt.filters.registry import PlaneFilter
+from streamfilt.filters.repair.fixedpattern.plane import PlanePattern
+from streamfilt.filters.repair.fixedpattern.views import Views
 from streamfilt.filters.stencil import ports
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.runtime.job import connect

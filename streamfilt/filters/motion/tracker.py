@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from streamfilt.filters.auto.effort import Effort
-from streamfilt.filters.auto.motion.compensation import MotionField
-from streamfilt.filters.auto.motion.search import Motion
-from streamfilt.filters.auto.planes.history import History
+from streamfilt.filters.effort import Effort
+from streamfilt.filters.motion.compensation import MotionField
+from streamfilt.filters.motion.search import Motion
+from streamfilt.filters.planes.history import History
 from streamfilt.frame import Plane
 from streamfilt.simd.runtime.job import Job, Port
 

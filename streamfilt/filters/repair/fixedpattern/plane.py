@@ -2,10 +2,15 @@
 
 import numpy as np
 
-from streamfilt.filters.fixedpattern import correction
-from streamfilt.filters.fixedpattern.offsets import PixelOffsets
-from streamfilt.filters.fixedpattern.stripes import Stripes, glance, have_changed, sampled_bands
-from streamfilt.filters.fixedpattern.tuning import PATTERN
+from streamfilt.filters.repair.fixedpattern import correction
+from streamfilt.filters.repair.fixedpattern.offsets import PixelOffsets
+from streamfilt.filters.repair.fixedpattern.stripes import (
+    Stripes,
+    glance,
+    have_changed,
+    sampled_bands,
+)
+from streamfilt.filters.repair.fixedpattern.tuning import PATTERN
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.runtime.job import Job, Port
 

@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from streamfilt.filters.fixedpattern.tuning import PATTERN
+from streamfilt.filters.repair.fixedpattern.tuning import PATTERN
 from streamfilt.frame import Plane
 
 _BANDS, _BAND_ROWS, _QUARTERS = 32, 9, 4

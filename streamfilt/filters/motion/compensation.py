@@ -6,8 +6,8 @@ from functools import cache, partial
 
 import numpy as np
 
-from streamfilt.filters.auto.planes import q14
-from streamfilt.filters.auto.planes.margins import extend
+from streamfilt.filters.planes import q14
+from streamfilt.filters.planes.margins import extend
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.blocks import block, warp_parts, weight
 from streamfilt.simd.codegen.target import current
@@ -15,7 +15,7 @@ from streamfilt.simd.lang.lanes import Lanes
 from streamfilt.simd.lang.maths import mul_q15
 from streamfilt.simd.lang.memo import once
 from streamfilt.simd.layouts import TAP_REACH
-from streamfilt.simd.runtime.job import Job
+from streamfilt.simd.runtime.job import Job, Port
 from streamfilt.simd.runtime.routine import Routine
 
 FRACTION_BITS = 5
@@ -52,19 +52,23 @@ def _interpolated(samples: Sequence[Lanes], axis: int) -> Lanes:
     return result
 
 
-def _rows(height: int, taps: int) -> list[Lanes]:
-    samples, span = block(0, q14.PEAK), range(1 - taps // 2, taps // 2 + 1)
+def _rows(height: int, taps: int, bits: int) -> list[Lanes]:
+    samples = q14.to_q14(block(0, (1 << bits) - 1), bits)
+    span = range(1 - taps // 2, taps // 2 + 1)
     across = {
         dy: _interpolated([samples.at(dy, dx) for dx in span], 0)
         for dy in range(span[0], height + span[-1])
     }
     rows = [_interpolated([across[y + dy] for dy in span], 1) for y in range(height)]
-    return [row.rounded(0, q14.PEAK) for row in rows]
+    return [
+        row.rounded(0, q14.PEAK) if bits > 8 else q14.to_samples(row.clip(0, q14.PEAK), 8)
+        for row in rows
+    ]
 
 
 @once
 def _routine(taps: int, sample_bytes: int, **shape: int) -> Routine:
-    rows = _rows(shape["height"], taps) if taps > 1 else []
+    rows = _rows(shape["height"], taps, q14.BITS if sample_bytes > 1 else 8) if taps > 1 else []
     identity = repr((sample_bytes, shape)).encode() + b"".join(row.key for row in rows)
     return Routine("warp.warp", identity, partial(warp_parts, shape, sample_bytes, rows))
 
@@ -89,14 +93,14 @@ class MotionField:
         across, down = int(width > max(current().register_bytes // 2, 16)), int(height > _TALLEST)
         return width >> across, height >> down, across, down
 
-    def extension(self, old: Plane, taps: int = 1) -> Job:
+    def extension(self, old: Plane | Port, taps: int = 1) -> Job:
         """What must be done to `old` before its `warp`."""
         return extend(old, max(self._block[:2]) + TAP_REACH + taps // 2)
 
-    def warp(self, old: Plane, new: Plane, taps: int = 1) -> Job:
+    def warp(self, old: Plane | Port, new: Plane, taps: int = 1) -> Job:
         """Fetch each block of `new` from where its vector points in `old`. Both have margins.
 
-        One tap takes the nearest sample of any plane; more interpolate a plane of Q14 samples.
+        One tap takes the nearest sample of any plane; more interpolate bytes or Q14 samples.
         """
         width, height, across, down = self._block
         fraction_bits = FRACTION_BITS if taps > 1 else 0

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from streamfilt.filters.fixedpattern.stripes import Stripes, sampled_bands
+from streamfilt.filters.repair.fixedpattern.stripes import Stripes, sampled_bands
 from streamfilt.frame import Plane
 
 _FRAMES_APART, _VISIBLE = 1024, 0.7

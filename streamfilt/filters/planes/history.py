@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from streamfilt.filters.auto.effort import Effort
-from streamfilt.filters.auto.planes.brightness import Brightness
-from streamfilt.filters.auto.planes.margins import with_margin
+from streamfilt.filters.effort import Effort
+from streamfilt.filters.planes.brightness import Brightness
+from streamfilt.filters.planes.margins import with_margin
 from streamfilt.frame import FrameFormat
 from streamfilt.simd.lang.lanes import Lanes, constant, source
 

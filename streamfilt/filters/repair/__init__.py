@@ -1,0 +1,1 @@
+"""Repairs of damage that is wider than a pixel, or that stays: of tapes, films and sensors."""
