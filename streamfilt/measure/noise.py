@@ -17,6 +17,7 @@ from streamfilt.filters.params import Number, Param
 from streamfilt.filters.syntax import parse_chain
 from streamfilt.frame import Frame, FrameFormat, Plane
 from streamfilt.interface import Filter
+from streamfilt.measure import damage
 from streamfilt.measure.colour import (
     Channels,
     change_in_samples,
@@ -91,7 +92,7 @@ def _on_samples(name: str, *params: Param) -> Callable[[Rule], Rule]:
     return register
 
 
-def _on_colours(name: str, *params: Param) -> Callable[[Rule], Rule]:
+def _on_colours(name: str, *params: Param, remembers: bool = False) -> Callable[[Rule], Rule]:
     """Register a rule on RGB from 0 to 1. Only its changes are converted back."""
 
     def register(rule: Rule) -> Rule:
@@ -100,7 +101,7 @@ def _on_colours(name: str, *params: Param) -> Callable[[Rule], Rule]:
             changes = change_in_samples(rule(rgb.copy(), random, **values) - rgb, frame.format)
             return [plane + change for plane, change in zip(frame.planes, changes, strict=False)]
 
-        MODELS[name] = Model(params, apply)
+        MODELS[name] = Model(params, apply, remembers)
         return rule
 
     return register
@@ -206,6 +207,60 @@ def _nm4(rgb: Channels, random: Generator, p: float) -> Channels:
 def _nm5(rgb: Channels, random: Generator, p: float, sigma: float) -> Plane:
     """1.13: Gaussian noise in each channel, then NM4."""
     return _nm4(rgb + _normal(rgb.shape, random, sigma / 255), random, p)
+
+
+def _count(default: float, what: str) -> Number:
+    return Number("count", default, f"the mean number of {what} in a frame", 0, 1000)
+
+
+def _pixels(name: str, default: float, what: str) -> Number:
+    return Number(name, default, f"the usual {what}, in pixels", 0.5, 1000)
+
+
+def _rows(default: float) -> Number:
+    return Number("rows", default, "the rows that show one line of the signal", 1, 16)
+
+
+def _colour(default: float) -> Number:
+    return Number("colour", default, "how colourful the specks are", 0, 2)
+
+
+_on_colours("dropouts", _count(6, "streaks"), _pixels("length", 50, "length"), _rows(1))(
+    damage.dropouts
+)
+_on_colours(
+    "sparklies",
+    _probability("a pixel is struck", 0.01),
+    _pixels("length", 6, "length"),
+    _rows(1),
+    _colour(0),
+)(damage.sparklies)
+_on_colours(
+    "bursts",
+    _count(1.5, "bands"),
+    _pixels("height", 14, "height of a band"),
+    _pixels("length", 4, "length of a speck"),
+    _rows(2),
+    _colour(1),
+)(damage.bursts)
+_on_colours("blotches", _count(6, "marks"), _pixels("size", 8, "width"))(damage.blotches)
+_on_colours("scratches", _count(3, "lines"), _pixels("width", 2, "width"), remembers=True)(
+    damage.scratches
+)
+_on_colours(
+    "flicker",
+    Number("sigma", 0.05, "the standard deviation of the exposure's logarithm", 0, 1),
+    Number("uneven", 0.4, "how much it varies over the picture, as a share of that", 0, 4),
+    Number("period", 0, "the frames in which a lamp beats once; 0 is at random", 0, 1000),
+    remembers=True,
+)(damage.flicker)
+_on_colours(
+    "bands",
+    Number("depth", 0.1, "the share by which the light rises and falls", 0, 1),
+    Number("count", 3, "the bands in the picture", 0, 100),
+    Number("speed", 0.25, "the share of their distance that they roll in a frame", -1, 1),
+    remembers=True,
+)(damage.bands)
 
 
 def _normal(shape: tuple[int, ...], random: Generator, sigma: float) -> Channels:

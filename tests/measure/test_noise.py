@@ -16,7 +16,10 @@ FORMATS = [
     yuv(33, 17),
     yuv(bits=10, matrix="bt2020", alpha=True),
     yuv(35, 9, chroma_shift=(2, 0), full_range=True),
+    grey(1000, 32),
 ]
+SPECKS = ("sparklies", "bursts")
+"""The longer they are, the fewer: a narrow picture may get none."""
 
 
 def noisy(text, frame, seed=0):
@@ -34,14 +37,14 @@ def test_every_model_stays_in_range_and_spares_alpha_and_its_input(name):
         clean = waves(form)
         result = noisy(strongest, clean)
         assert same(clean, waves(form))
-        assert not same(clean, result)
+        assert not same(clean, result) or (name in SPECKS and form.width < 1000)
         assert max(plane.max() for plane in result.planes) <= form.peak
         assert not form.alpha or np.array_equal(result.planes[-1], clean.planes[-1])
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_no_noise_changes_nothing(name):
-    weakest = ":".join([name, *(f"{param.name}=0" for param in MODELS[name].params)])
+    weakest = ":".join([name, *(f"{param.name}={param.low}" for param in MODELS[name].params)])
     for form in FORMATS:
         for clean in (waves(form), flat(form, form.peak, 0)):
             assert same(noisy(weakest, clean), clean)
@@ -169,3 +172,29 @@ def test_camera_noise_is_coarse_slow_and_strongest_in_the_shadows():
     assert correlation(first[0][1:], first[0][:-1]) == pytest.approx(expected, abs=0.03)
     dark, bright = (noisy("camera", flat(form, level, 128)).planes[0].std() for level in (60, 220))
     assert dark > 1.5 * bright
+
+
+def changes(text, count=1):
+    clean, noise = flat(grey(320, 240), 128, 0), Noise(text, 3)
+    return np.array([noise.process(clean).planes[0] - 128.0 for _ in range(count)])
+
+
+def test_dropouts_lie_along_rows_and_sparklies_strike_their_share():
+    is_struck = changes("dropouts", 5) != 0
+    assert np.diff(is_struck, axis=1).sum() > 10 * np.diff(is_struck, axis=2).sum()
+    assert np.mean(changes("sparklies:p=0.02", 5) != 0) == pytest.approx(0.02, rel=0.3)
+
+
+def test_scratches_last_and_blotches_do_not():
+    def overlap(text):
+        is_struck = changes(text, 12) != 0
+        return (is_struck[1:] & is_struck[:-1]).sum() / is_struck[1:].sum()
+
+    assert overlap("scratches") > 0.6 and overlap("blotches") < 0.1
+
+
+def test_flicker_and_bands_have_the_depth_and_the_period_asked_for():
+    light = changes("flicker:sigma=0.05:uneven=0:period=4", 8).mean((1, 2))
+    assert light.std() == pytest.approx(0.05 * 128, rel=0.1)
+    assert light[:4] == pytest.approx(light[4:], abs=1)
+    assert np.abs(np.fft.rfft(changes("bands:count=5")[0, :, 0])).argmax() == 5

@@ -1,0 +1,254 @@
+"""Damage as tapes, radio links and films have it. Each rule takes R, G and B or grey, from 0 to 1.
+
+Marks differ widely among themselves, and the sizes that are asked for are their medians.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from streamfilt.frame import Plane
+from streamfilt.measure.colour import Channels
+
+_LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+Held = dict[Any, Any]
+
+
+def _about(random: Generator, median: float, ratio: float, count: int | None = None) -> Any:
+    """Up to `ratio` times less or more."""
+    return median * ratio ** random.uniform(-1, 1, count)
+
+
+def _greys(random: Generator, count: int, white: float) -> Plane:
+    """Mostly near white or black."""
+    ends = np.abs((random.random(count) < white) - 0.3 * random.random(count) ** 2)
+    return np.where(random.random(count) < 0.15, random.random(count), ends)
+
+
+class _Lines:
+    """Marks along the lines of a signal, which a capture shows `rows` rows high."""
+
+    def __init__(self, rgb: Channels, rows: float) -> None:
+        self._rgb, self._rows = rgb, rows
+        self.count, self.width = int(rgb.shape[1] / rows) + 1, rgb.shape[2]
+        self._layers = np.zeros((1 + len(rgb), self.count, self.width), np.float32)
+        """The cover, and the ink times that."""
+
+    def draw(self, lines: Plane, starts: Plane, lengths: Plane, inks: Plane, fades: Plane) -> None:
+        """A mark dies away over its fade, a share of its length. Above 1 it starts faint."""
+        lengths = np.maximum(lengths, 1).astype(int)
+        mark = np.repeat(np.arange(len(lines)), lengths)
+        along = np.arange(len(mark)) - (lengths.cumsum() - lengths)[mark]
+        cover = np.minimum((1 - along / lengths[mark]) / np.maximum(fades[mark], 1e-3), 1) ** 1.5
+        y, x = lines[mark], starts[mark] + along
+        seen = (x >= 0) & (x < self.width) & (y >= 0) & (y < self.count)
+        inks = np.broadcast_to(inks, (3, len(lines)))[: len(self._rgb)]
+        self._layers[:, y[seen], x[seen]] = np.vstack([cover, inks[:, mark] * cover])[:, seen]
+
+    def laid_over(self, keeps_colour: bool) -> Channels:
+        rgb, layers = self._rgb, self._layers
+        if self._rows % 1 or self._rows > 2:  # a scaler blurs, where doubled lines stay sharp
+            place = ((np.arange(rgb.shape[1]) + 0.5) / self._rows - 0.5).clip(0, self.count - 1)
+            upper, share = place.astype(int), (1.5 * (place % 1) - 0.25).clip(0, 1)[:, None]
+            lower = np.minimum(upper + 1, self.count - 1)
+            layers = layers[:, upper] + share.astype(np.float32) * (
+                layers[:, lower] - layers[:, upper]
+            )
+            for _ in range(round(self._rows**2 / 4)):
+                layers[..., 1:-1] = (layers[..., :-2] + 2 * layers[..., 1:-1] + layers[..., 2:]) / 4
+        else:
+            layers = layers.repeat(int(self._rows), 1)[:, : rgb.shape[1]]
+        hidden = np.tensordot(_LUMA, rgb, 1) if keeps_colour and len(rgb) == 3 else rgb
+        return np.asarray(rgb + layers[1:] - layers[0] * hidden, np.float32)
+
+
+def dropouts(
+    rgb: Channels, random: Generator, count: float, length: float, rows: float
+) -> Channels:
+    """Comets with a tail to the right, bars, and lines that break up into dashes."""
+    signal = _Lines(rgb, rows)
+    for _ in range(random.poisson(count)):
+        span, line = _about(random, length, 5), random.integers(signal.count)
+        start, height = random.integers(-int(span), signal.width), random.choice([1, 1, 1, 2, 2, 3])
+        pieces = 1 if random.random() < 0.8 else int(span / _about(random, 5 * rows, 2)) + 1
+        starts = np.tile(np.linspace(0, span, pieces, endpoint=False), height)
+        ragged = random.normal(0, span / pieces / 6, len(starts)) * (random.random() < 0.4)
+        signal.draw(
+            line + np.arange(height).repeat(pieces),
+            (start + starts + ragged).astype(int),
+            span / pieces - ragged,
+            np.tile(_greys(random, pieces, 0.65), height),
+            np.full(len(starts), random.choice([0, random.random(), random.uniform(0.5, 1.3)])),
+        )
+    return signal.laid_over(keeps_colour=random.random() < 0.4)
+
+
+def _specks(signal: _Lines, random: Generator, shares: Plane, length: float, colour: float) -> None:
+    """`shares` are about how much of each line is struck."""
+    lines = np.repeat(np.arange(signal.count), random.poisson(shares * signal.width / length))
+    count = len(lines)
+    greys = _greys(random, count, random.choice([0.5, 0.5, random.random()]))
+    if colour and random.random() < 0.6:
+        greys = random.normal(random.uniform(0.3, 0.7), random.uniform(0.15, 0.35), count)
+    tints = random.normal(0, 0.3 * colour, (3, count))
+    inks = (greys + tints - _LUMA @ tints).clip(0, 1)
+    starts, fades = random.integers(-2, signal.width, count), random.random(count) ** 2
+    signal.draw(lines, starts, _about(random, length, 2.5, count), inks, fades)
+
+
+def sparklies(
+    rgb: Channels, random: Generator, p: float, length: float, rows: float, colour: float
+) -> Channels:
+    signal = _Lines(rgb, rows)
+    _specks(signal, random, np.full(signal.count, p), length, colour)
+    return signal.laid_over(keeps_colour=not colour and random.random() < 0.4)
+
+
+def bursts(
+    rgb: Channels,
+    random: Generator,
+    count: float,
+    height: float,
+    length: float,
+    rows: float,
+    colour: float,
+) -> Channels:
+    """Bands of sparklies, in which at times no pixel is sound."""
+    signal = _Lines(rgb, rows)
+    shares = np.full(signal.count, 0.002 * (count > 0))
+    for _ in range(random.poisson(count)):
+        half = _about(random, height / rows / 2, 3)
+        apart = np.abs(np.arange(signal.count) - random.uniform(0, signal.count)) / half
+        shares += _about(random, 0.45, 7) * np.exp(-(apart ** random.choice([2, 4, 16])))
+    _specks(signal, random, np.minimum(shares, 4), length, colour)
+    return signal.laid_over(keeps_colour=False)
+
+
+def blotches(rgb: Channels, random: Generator, count: float, size: float) -> Channels:
+    """Blobs, flakes with corners, clusters of spots, hairs and nicks, each for one frame."""
+    for _ in range(random.poisson(count)):
+        radius, kind = _about(random, size / 2, 3.5), random.random()
+        reach = int(max(radius * 2, size * 4 * (kind > 0.78))) + 4
+        centre = random.integers(rgb.shape[1:])
+        low, high = np.maximum(centre - reach, 0), np.minimum(centre + reach, rgb.shape[1:])
+        y, x = np.ogrid[low[0] : high[0], low[1] : high[1]]
+        points = x - centre[1] + 1j * (y - centre[0]) + complex(*random.random(2))
+        shape = _blob if kind < 0.4 else _flake if kind < 0.7 else _spots if kind < 0.78 else _hair
+        depth = shape(points, random, radius if kind < 0.78 else size)
+        softness = max(_about(random, 1.3, 1.6), radius * random.random() * (kind < 0.12))
+        cover = (0.5 + depth / softness).clip(0, 1) * min(random.uniform(0.35, 1.4), 1)
+        ink = abs((random.random() < 0.45) - 0.2 * random.random())
+        tint = random.normal(0, 0.1, (len(rgb), 1, 1)) * (random.random() < 0.12)
+        window = rgb[:, low[0] : high[0], low[1] : high[1]]
+        window += cover * ((ink + tint).clip(0, 1) - window)
+    return rgb
+
+
+# Each shape gives how deep inside it each point lies, in pixels.
+def _blob(points: Plane, random: Generator, radius: float) -> Plane:
+    turn = np.exp(1j * random.choice([0, random.uniform(0, np.pi)]))
+    turned, stretch = points * turn, 2 ** random.random()
+    turned = turned.real * stretch + 1j * turned.imag / stretch
+    rough = random.uniform(0, 0.35)
+    waves = (
+        random.normal(0, rough / k**0.7) * np.sin(k * np.angle(turned) + k**3 * rough)
+        for k in range(2, 9)
+    )
+    return np.asarray(radius * (1 + sum(waves)) - np.abs(turned))
+
+
+def _flake(points: Plane, random: Generator, radius: float) -> Plane:
+    sides = random.integers(4, 8)
+    normals = np.exp(
+        2j * np.pi * (np.arange(sides) + random.random(sides) / 2) / sides + 7j * random.random()
+    )
+    walls = [radius * random.uniform(0.3, 1.1) - (points * own).real for own in normals]
+    return np.asarray(np.min([*walls, 1.9 * radius - np.abs(points)], 0))
+
+
+def _spots(points: Plane, random: Generator, radius: float) -> Plane:
+    centres = random.uniform(-1.2 * radius, 1.2 * radius, (random.integers(2, 8), 2)) @ [1, 1j]
+    return np.asarray(np.max([_about(random, radius / 4, 2) - abs(points - c) for c in centres], 0))
+
+
+def _hair(points: Plane, random: Generator, size: float) -> Plane:
+    steps, curl = 40, random.choice([0, 0.03, 0.1])
+    start = random.uniform(0, 7) if curl else random.normal(np.pi / 2, 0.15)
+    path = np.exp(1j * (start + random.normal(0, curl, steps).cumsum().cumsum() / 2)).cumsum()
+    path = (path - path.mean()) * _about(random, 3.5 * size, 2) / steps
+    distance = np.full(points.shape, np.inf)
+    for first, second in zip(path[:-2:2], path[2::2], strict=True):
+        share = ((points - first) / (second - first)).real.clip(0, 1)
+        distance = np.minimum(distance, np.abs(points - first - share * (second - first)))
+    return np.asarray(_about(random, size / 14, 1.6) - distance)
+
+
+def scratches(rgb: Channels, random: Generator, count: float, width: float, held: Held) -> Channels:
+    """Near-vertical lines that last for some frames. They stand, sway or jitter."""
+    lasting = 16
+    lines = held.setdefault("lines", [])
+    for _ in range(random.poisson(count / lasting if held.get("has_begun") else count)):
+        lines.append(_Scratch(random, rgb.shape[2], width, random.geometric(1 / lasting)))
+    for line in lines:
+        line.draw(rgb, random)
+    held["lines"], held["has_begun"] = [line for line in lines if line.frames], True
+    return rgb
+
+
+class _Scratch:
+    def __init__(self, random: Generator, columns: int, width: float, frames: int) -> None:
+        self.frames, self._place, self._speed = frames, random.uniform(0, columns), 0.0
+        self._deviation = _about(random, width / 2.35, 1.8)
+        self._depth = _about(random, 0.16, 2.2) * random.choice([-1, 1])
+        self._slant, self._bow = random.normal(0, (0.005, 0.003)) * random.choice([0, 1, 1, 2])
+        self._jitter, self._inertia = (
+            width * random.choice([0.02, 0.2, 0.5]),
+            random.choice([0, 0.7]),
+        )
+        self._unevenness, self._is_opaque = random.uniform(0, 0.5), random.random() < 0.4
+        self._is_partial, self._fringe = random.random() < 0.2, random.choice([0, 0, 0.3])
+
+    def draw(self, rgb: Channels, random: Generator) -> None:
+        self._speed = self._inertia * self._speed + random.normal(0, self._jitter)
+        self.frames, self._place = self.frames - 1, self._place + self._speed
+        rows, columns = rgb.shape[1:]
+        y = np.linspace(-0.5, 0.5, rows)[:, None]
+        centres = self._place + rows * (self._slant * y + self._bow * y**2)
+        reach = 5 * self._deviation + 1
+        x = np.arange(max(int(centres.min() - reach), 0), min(int(centres.max() + reach), columns))
+        knots = random.normal(1, self._unevenness, random.integers(3, 14)).clip(0)
+        along = np.interp(y, np.linspace(-0.5, 0.5, len(knots)), knots)
+        if self._is_partial:
+            along *= y * random.choice([-1, 1]) < random.uniform(0, 0.4)
+        apart = np.square((x - centres) / self._deviation)
+        change = self._depth * along * np.exp(-apart / 2) * (1 - self._fringe * apart)
+        hidden = np.abs((self._depth > 0) - rgb[..., x]) * 2 if self._is_opaque else 1
+        rgb[..., x] += change * hidden
+
+
+def flicker(
+    rgb: Channels, random: Generator, sigma: float, uneven: float, period: float, held: Held
+) -> Channels:
+    """The exposure of each frame: at random as in a film, or beating as a lamp's does."""
+    y, x = np.linspace(-1, 1, rgb.shape[1])[:, None], np.linspace(-1, 1, rgb.shape[2])
+    shapes = (x, y, x * y, x * x - 1 / 3, y * y - 1 / 3)
+    if period:
+        held["phase"] = held.get("phase", random.uniform(0, 7)) + 2 * np.pi / period
+        weights = held.setdefault("lamp", random.normal(0, uneven, len(shapes)))
+        field = 2**0.5 * np.sin(held["phase"]) * (1 + sum(map(np.multiply, weights, shapes)))
+    else:
+        field = random.normal() + sum(random.normal(0, uneven) * shape for shape in shapes)
+    return np.asarray(rgb * np.exp(sigma * field), np.float32)
+
+
+def bands(
+    rgb: Channels, random: Generator, depth: float, count: float, speed: float, held: Held
+) -> Channels:
+    """A lamp on the mains under a rolling shutter. Its wave is not quite a sine."""
+    held["phase"] = held.get("phase", random.random()) + speed
+    phase = 2 * np.pi * (np.linspace(0, count, rgb.shape[1])[:, None] + held["phase"])
+    wave = np.sin(phase) + held.setdefault("overtone", random.uniform(-0.3, 0.3)) * np.cos(
+        2 * phase
+    )
+    return np.asarray(rgb * (1 + depth * wave), np.float32)
