@@ -73,7 +73,8 @@ def main() -> None:
     (DOCS / "images" / "gallery.png").write_bytes(
         cv2.imencode(".png", gallery(inputs), [cv2.IMWRITE_PNG_COMPRESSION, 9])[1]
     )
-    names = sorted(catalogue(), key=lambda name: name != "copy")
+    names = [name for name, spec in catalogue().items() if spec.family != "Repairs"]
+    names.sort(key=lambda name: name != "copy")
     footage = noisy_footage(SAMPLE)
     timed = [name for name in names if name not in real_time_chains()]  # those have their own page
     peer, times = beside_hqdn3d(timed, footage)

@@ -21,7 +21,7 @@ _SHARES = {
 _DECODERS = {"libx264": "h264", "libx265": "hevc", "libvpx-vp9": "vp9"}
 
 
-def _options(codec: str, chance: Chance) -> dict[str, object]:
+def _options(codec: str, chance: Chance, fine: bool) -> dict[str, object]:
     options: dict[str, object] = {"g": int(chance.between(8, 90)), "threads": 1}
     if codec == "libx264":
         options["preset"] = chance.pick(["ultrafast", "superfast", "veryfast", "fast", "medium"])
@@ -42,10 +42,13 @@ def _options(codec: str, chance: Chance) -> dict[str, object]:
         options |= {"qmin": step, "qmax": step, "strict": -1}
         if codec.startswith("mpeg"):
             options["bf"] = chance.pick([0, 0, 2])
+    for name in options.keys() & ("crf", "qp", "qmin", "qmax") if fine else ():
+        options[name] = max(round(0.75 * int(str(options[name]))), 2)
     return options
 
 
-def through_a_codec(video: Video, chance: Chance) -> Video:
+def through_a_codec(video: Video, chance: Chance, fine: bool = False) -> Video:
+    """`fine` is for the higher rates at which tapes and films are captured."""
     codec = str(chance.choice(list(_SHARES), p=list(_SHARES.values())))
     length, rows, columns = video[0].shape
     encoder = av.VideoCodecContext.create(codec, "w")
@@ -53,7 +56,7 @@ def through_a_codec(video: Video, chance: Chance) -> Video:
     assert isinstance(encoder, av.VideoCodecContext) and isinstance(decoder, av.VideoCodecContext)
     encoder.width, encoder.height = decoder.width, decoder.height = columns, rows
     encoder.pix_fmt, encoder.time_base = "yuv420p", Fraction(1, 25)
-    encoder.options = {name: str(value) for name, value in _options(codec, chance).items()}
+    encoder.options = {name: str(value) for name, value in _options(codec, chance, fine).items()}
     packets = []
     for number in range(length):
         samples = np.concatenate([planes[number].ravel() for planes in video])

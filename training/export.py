@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from streamfilt.filters.auto.grain.weights import Group, packed
+from streamfilt.filters.auto.grain.weights import Group
+from streamfilt.filters.weights import packed
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import WEIGHT_BITS
 
@@ -22,9 +23,13 @@ def quantised(parameters: Mapping[str, Plane]) -> dict[str, Plane]:
 
 
 def write(path: Path, trained: Mapping[Group, Mapping[str, Plane]]) -> None:
+    write_whole(path, {group: quantised(parameters) for group, parameters in trained.items()})
+
+
+def write_whole(path: Path, groups: Mapping[str, Mapping[str, Plane]]) -> None:
     matrices = {
         f"{group}/{name}": packed(matrix)
-        for group, parameters in trained.items()
-        for name, matrix in quantised(parameters).items()
+        for group, layers in groups.items()
+        for name, matrix in layers.items()
     }
     np.savez_compressed(path, allow_pickle=False, **matrices)

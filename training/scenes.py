@@ -1,6 +1,7 @@
 """Clean sequences: clips or layers in motion, with light, overlays, fades and cuts."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import cv2
 import numpy as np
@@ -21,19 +22,27 @@ class Scene:
     cuts: list[int]
 
 
-def scene(library: Library, chance: Chance, side: int, is_watched: bool) -> Scene:
+def scene(
+    library: Library,
+    chance: Chance,
+    side: int,
+    is_watched: bool,
+    length: int | None = None,
+    clip_share: float = 0.17,
+    flickers: bool = True,
+) -> Scene:
     """A watched scene is long, and the camera stands still."""
-    is_long = chance.happens(0.08) or is_watched
-    length = chance.whole(64, 128) if is_long else chance.whole(16, 32)
+    is_long = not length and (chance.happens(0.08) or is_watched)
+    length = length or (chance.whole(64, 128) if is_long else chance.whole(16, 32))
     cuts = []
     if not is_long and chance.happens(0.14):
         cuts = sorted({chance.whole(2, length - 2) for _ in range(chance.whole(1, 3))})
-    spans = np.diff([0, *cuts, length])
-    frames = np.concatenate([_shot(library, chance, side, n, is_long, is_watched) for n in spans])
+    shot = partial(_shot, library, chance, side, clip_share)
+    frames = np.concatenate([shot(n, is_long, is_watched) for n in np.diff([0, *cuts, length])])
     if not cuts and chance.happens(0.03):
         fade = np.linspace(-0.3, 1.3, length, dtype=np.float32).clip(0, 1)[:, None, None, None]
-        frames += fade * (_shot(library, chance, side, length, False, False) - frames)
-    _light(frames, chance)
+        frames += fade * (shot(length, False, False) - frames)
+    _light(frames, chance, flickers)
     if chance.happens(0.2):
         _particles(frames, chance)
     if chance.happens(0.12):
@@ -44,9 +53,15 @@ def scene(library: Library, chance: Chance, side: int, is_watched: bool) -> Scen
 
 
 def _shot(
-    library: Library, chance: Chance, side: int, length: int, is_long: bool, is_watched: bool
+    library: Library,
+    chance: Chance,
+    side: int,
+    clip_share: float,
+    length: int,
+    is_long: bool,
+    is_watched: bool,
 ) -> Floats:
-    if library.clips and not is_long and chance.happens(0.17):
+    if library.clips and not is_long and chance.happens(clip_share):
         frames = _excerpt(library, chance, side, length)
     else:
         still = chance.happens(0.85 if is_long else 0.35) or is_watched
@@ -115,14 +130,14 @@ def _overlay(frames: Floats, library: Library, chance: Chance) -> None:
     frames += layer[..., 3:].clip(0, 1) * (layer[..., :3] - frames)
 
 
-def _light(frames: Floats, chance: Chance) -> None:
+def _light(frames: Floats, chance: Chance, flickers: bool) -> None:
     """Flicker, exposure that hunts, passing shadows, fades and flashes."""
     length, side = frames.shape[:2]
     gain: Floats = np.ones((length, 1, 1), np.float32)
-    if chance.happens(0.2):
+    if chance.happens(0.2) and flickers:
         wander = chance.drift(length, 1, chance.pick([0, 0.8, 0.97]))[..., None]
         gain = gain + chance.between(0.003, 0.06) * wander
-    if chance.happens(0.15):
+    if chance.happens(0.15) and flickers:
         shadows = np.array([chance.smooth(side, chance.whole(2, 12)) for _ in range(3)])
         wander = chance.drift(length, 3, chance.pick([0.7, 0.95]))
         gain = gain + chance.between(0.003, 0.05) * np.tensordot(wander, shadows, 1)

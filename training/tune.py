@@ -7,122 +7,40 @@ Each number in turn is tried higher and lower, and changes only for a clear gain
 
 import argparse
 import inspect
-import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from statistics import mean
 from typing import Any
 
-import numpy as np
-
 from streamfilt.filters.auto import tuning
-from streamfilt.filters.auto.denoiser import STAGES, Denoiser
 from streamfilt.filters.motion.tuning import MOTION
-from streamfilt.filters.registry import PlaneFilter
-from streamfilt.filters.repair.fixedpattern.remover import PatternRemover
+from streamfilt.filters.repair import tuning as repairs
 from streamfilt.filters.repair.fixedpattern.tuning import PATTERN
-from streamfilt.frame import FrameFormat
-from training import cameras, marks, sources
-from training.cameras import Video
+from training import sources
 from training.chance import Chance
-from training.dataset import footage
+from training.trials import Trial, ordinary, with_damage, with_impulses, with_marks, with_pattern
 
-_SIDE, _FRAMES, _SEED = 256, 20, 1
-_FACTORS = (1.5, 1.2)
+_SEED, _FACTORS = 1, (1.5, 1.2)
 _CLEAR_GAIN = 0.005
-"""In dB. The costs of wrong decisions, below, are in dB too."""
-_FALSE_DUST, _MISSED_DUST, _FALSE_CUT, _MISSED_CUT = 10, 2, 2, 0.5
-_HARM = 10
-"""The factor on a loss by `fixedpattern`, which must leave footage without a pattern alone."""
-_PICTURE = FrameFormat(_SIDE, _SIDE, "yuv", 8, (1, 1))
-
-
-@dataclass(frozen=True)
-class Trial:
-    noisy: Video
-    clean: Video
-    cuts: int
-    is_dusty: bool = False
-
-    def score(self) -> float:
-        denoiser = Denoiser(_PICTURE, STAGES, 1, "normal")
-        gain, found = self._gain(denoiser), denoiser.findings
-        dusted = found.dusty / len(self.noisy[0])
-        gain -= _MISSED_DUST * (1 - dusted) if self.is_dusty else _FALSE_DUST * dusted
-        extra_cuts = found.cuts - self.cuts
-        return gain - max(_FALSE_CUT * extra_cuts, _MISSED_CUT * -extra_cuts)
-
-    def _gain(self, own: PlaneFilter) -> float:
-        result = [np.empty_like(planes) for planes in self.noisy]
-        for index in range(len(result[0])):
-            own.apply([p[index] for p in self.noisy], [p[index] for p in result], 1)
-        return self._error_db(self.noisy) - self._error_db(result)
-
-    def _error_db(self, video: Video) -> float:
-        errors = [
-            (a.astype(np.float32) - b).ravel() for a, b in zip(video, self.clean, strict=True)
-        ]
-        return 10 * math.log10(float(np.mean(np.concatenate(errors) ** 2)) + 0.1)
-
-
-class PatternTrial(Trial):
-    def score(self) -> float:
-        gain = self._gain(PatternRemover(_PICTURE, stars=True))
-        return gain if gain > 0 else _HARM * gain
-
-
-def _ordinary(library: sources.Library, chance: Chance) -> Trial:
-    noisy, clean, cuts = footage(library, chance, _SIDE)
-    noisy, clean = ([planes[:_FRAMES].copy() for planes in video] for video in (noisy, clean))
-    return Trial(noisy, clean, sum(cut < _FRAMES for cut in cuts))
-
-
-def _with_impulses(library: sources.Library, chance: Chance) -> Trial:
-    trial = _ordinary(library, chance)
-    if chance.happens(0.3):
-        return trial
-    noisy = cameras.struck(trial.clean if chance.happens(0.6) else trial.noisy, chance)
-    return Trial(cameras.quantised(noisy), trial.clean, trial.cuts)
-
-
-def _with_marks(library: sources.Library, chance: Chance) -> Trial:
-    trial, draw = (
-        _ordinary(library, chance),
-        chance.pick([marks.dust, marks.rain, marks.stars, None]),
-    )
-    seed = chance.whole(0, 1 << 30)
-    videos = [trial.noisy] if draw is marks.dust else [trial.noisy, trial.clean]
-    for video in videos:
-        if draw:
-            draw(video[0], Chance(seed))
-    return Trial(trial.noisy, trial.clean, trial.cuts, draw is marks.dust)
-
-
-def _with_pattern(library: sources.Library, chance: Chance) -> Trial:
-    """The other noise counts in part, since `auto` will remove most of it."""
-    trial = _ordinary(library, chance)
-    truth = [(2.0 * own + clean) / 3 for own, clean in zip(trial.noisy, trial.clean, strict=True)]
-    rows, columns, pixels = (
-        chance.normal(0, chance.uniform(1, 6), shape) * chance.happens(share)
-        for shape, share in (((_SIDE, 1), 0.2), ((1, _SIDE), 0.5), ((_SIDE, _SIDE), 0.3))
-    )
-    hot = (chance.random((_SIDE, _SIDE)) < 5e-4) * chance.uniform(30, 200) * chance.happens(0.3)
-    luma = trial.noisy[0] + rows + columns + pixels + hot
-    return PatternTrial(cameras.quantised([luma, *trial.noisy[1:]]), truth, trial.cuts)
-
+"""In dB."""
 
 # For each group of numbers: what it is tried on, and how many times.
 _GROUPS: dict[str, tuple[Callable[[sources.Library, Chance], Trial], int]] = {
-    "MOTION": (_ordinary, 60),
-    "GRAIN": (_with_marks, 60),
-    "IMPULSES": (_with_impulses, 60),
-    "DUST": (_with_marks, 120),
-    "CUTS": (_ordinary, 240),
-    "PATTERN": (_with_pattern, 60),
+    "MOTION": (ordinary, 60),
+    "GRAIN": (with_marks, 60),
+    "IMPULSES": (with_impulses, 60),
+    "DUST": (with_marks, 120),
+    "CUTS": (ordinary, 240),
+    "PATTERN": (with_pattern, 60),
+    "DROPOUTS": (partial(with_damage, "dropouts"), 60),
+    "DIRT": (partial(with_damage, "dirt"), 60),
+    "SCRATCHES": (partial(with_damage, "scratches"), 60),
+    "FLICKER": (partial(with_damage, "deflicker"), 60),
 }
-_NUMBERS: dict[str, Any] = vars(tuning) | {"MOTION": MOTION, "PATTERN": PATTERN}
+_NUMBERS: dict[str, Any] = vars(tuning) | vars(repairs) | {"MOTION": MOTION, "PATTERN": PATTERN}
 
 
 def _fit(group: str, trials: list[Trial]) -> None:

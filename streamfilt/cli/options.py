@@ -50,7 +50,7 @@ PipelineName = Annotated[
         "--pipeline -p",
         "NAME|FILE",
         FILTERING,
-        "Saved settings: webcam, cctv, film, thermal, impulse, offline or a TOML file. "
+        "Saved settings: webcam, cctv, tape, film, thermal, impulse, offline or a TOML file. "
         "Flags override them.",
     ),
 ]

@@ -6,16 +6,20 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from streamfilt.filters.params import Number, Param
 from streamfilt.frame import Plane
 from streamfilt.interface import Reporting
 
+if TYPE_CHECKING:
+    from streamfilt.filters.motion.search import Search
+
 # The modules that register filters, in the order users see them.
 _MODULES = (
     "auto.filters",
     "repair.fixedpattern.filters",
+    "repair.filters",
     "switching.svmf",
     "switching.fnp",
     "switching.ranks",
@@ -37,6 +41,9 @@ _MODULES = (
 
 class PlaneFilter(Reporting, ABC):
     """What `Planewise` adapts: a filter for one format. Making it loads or compiles kernels."""
+
+    search: "Search | None" = None
+    """From each frame into the last. The filters of a chain share its coarse vectors."""
 
     @abstractmethod
     def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
@@ -82,6 +89,8 @@ class FilterSpec:
     """Those with which it takes less time."""
     memory: int | None = 0
     """The frames after which it no longer matters where a run began. None: it always does."""
+    mends: str | None = None
+    """The damage that it removes, which a chain with it need not point out."""
     shaping: str | None = None
     """As a chain: the part of it that moves pixels or frames."""
     code: str | None = None

@@ -1,7 +1,7 @@
 """A chain's filters, set up for one format of picture and run one after another."""
 
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import groupby, pairwise
 from time import perf_counter
 
 from streamfilt.filters.colour import RgbDetour, rgb_format
@@ -20,6 +20,8 @@ class Runner:
             step.entry.build(rgb if detour else picture, **step.values)
             for step, detour in zip(steps, detoured, strict=True)
         ]
+        for leader, search in pairwise(own.search for own in self.filters if own.search):
+            search.follow(leader)
         # A leg is one native filter, or all the neighbouring RGB ones, which convert once.
         self._legs: list[tuple[bool, list[int]]] = []
         for detour, group in groupby(range(len(steps)), detoured.__getitem__):

@@ -10,6 +10,7 @@ from streamfilt.filters.auto.grain.controls import BlockPlanes
 from streamfilt.filters.auto.grain.meter import Meter
 from streamfilt.filters.auto.grain.plane import PlaneDenoiser
 from streamfilt.filters.planes.history import History
+from streamfilt.filters.repair.spots.remover import WEIGHTS
 from streamfilt.simd.runtime.pool import run
 from training import dataset, meter, network
 from training.batches import Batches
@@ -123,15 +124,23 @@ def test_training_learns_and_goes_on_where_it_stopped(paths, tmp_path):
     assert gain(trained) > gain(start) + 0.3
 
 
-def test_one_command_writes_weights_like_those_that_ship(photo, tmp_path):
+@pytest.mark.parametrize(
+    ("module", "short", "shipped"),
+    [
+        ("training", "--sequences 4 --steps 2", weights.PATH),
+        ("training.spots", "--share 0.001", WEIGHTS),
+    ],
+    ids=["auto", "spots"],
+)
+def test_one_command_writes_weights_like_those_that_ship(module, short, shipped, photo, tmp_path):
     output = tmp_path / "weights.npz"
-    trial = ["--sequences", "4", "--steps", "2", "--sources", photo, "--output", output]
-    subprocess.run([sys.executable, "-m", "training", tmp_path, *trial], check=True)
+    trial = [*short.split(), "--sources", photo, "--output", output]
+    subprocess.run([sys.executable, "-m", module, tmp_path, *trial], check=True)
     with (
         np.load(output, allow_pickle=False) as new,
-        np.load(weights.PATH, allow_pickle=False) as old,
+        np.load(shipped, allow_pickle=False) as old,
     ):
         assert {n: (new[n].shape, new[n].dtype) for n in new} == {
             n: (old[n].shape, old[n].dtype) for n in old
         }
-    assert weights.PATH.stat().st_size < 200_000
+    assert shipped.stat().st_size < {"training": 200_000, "training.spots": 400_000}[module]

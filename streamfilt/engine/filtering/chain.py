@@ -167,7 +167,9 @@ class FrameChain(Filter):
             own.reset()
 
     def notes(self) -> list[str]:
-        return [note for own in self._filters for note in own.notes()]
+        notes = (note for own in self._filters for note in own.notes())
+        mended = tuple(f"saw {step.entry.mends}" for step in self.steps if step.entry.mends)
+        return [note for note in notes if not note.startswith(mended)]
 
 
 def _tuned(step: Step[FilterSpec], values: Mapping[str, float]) -> Step[FilterSpec]:

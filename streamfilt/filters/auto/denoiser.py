@@ -20,6 +20,7 @@ from streamfilt.filters.planes.history import FULL_VARIANCE, History, outlasts_c
 from streamfilt.filters.planes.opponent import q14_planes, to_opponent, to_rgb
 from streamfilt.filters.registry import PlaneFilter
 from streamfilt.filters.repair.fixedpattern.hint import StripeHint
+from streamfilt.filters.repair.hints import DamageHints
 from streamfilt.filters.stencil import ports
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.codegen.loop_code import compile_aside
@@ -89,10 +90,11 @@ class Denoiser(PlaneFilter):
         self.grain = GrainStage(self._planes, shipped(effort), picture.chroma_shift, metering)
         self._run, self._history = Schedules(), history
         self.front_end = FrontEnd(picture, history, effort, self._run)
+        self.search = self.front_end.motion
         self._cuts = CutDetector(self.grain.planes[0].features.grids)
         self._last_rows = b""
         self.findings, self._removal = Findings(picture), Removal(picture)
-        self.stripes = StripeHint(picture.level)
+        self._stripes, self._damage = StripeHint(picture.level), DamageHints(picture)
         self._despeckles = "despeckle" in stages
         self._seeks_dust = effort != "fast" and self._despeckles
         self.reset()
@@ -110,7 +112,11 @@ class Denoiser(PlaneFilter):
         self.chroma = values.get("chroma", self.chroma)
 
     def notes(self) -> list[str]:
-        return self.findings.lines() + self._removal.lines() + self.stripes.lines()
+        return self.findings.lines() + self._removal.lines() + self.hints()
+
+    def hints(self) -> list[str]:
+        """What was seen that other filters would remove."""
+        return self._stripes.lines() + self._damage.lines()
 
     @property
     def sigmas(self) -> list[float]:
@@ -161,7 +167,9 @@ class Denoiser(PlaneFilter):
             self._duster.update(self._luma, self.strength)
         self.findings.add(self.sigmas, self.front_end.impulses.worst, self._dusts)
         self._removal.add(source, target)
-        self.stripes.add(source[0])
+        self._stripes.add(source[0])
+        if self._age > 0:
+            self._damage.add(source[0], self.front_end.past[0])
 
     def _repeats_last(self, source: Sequence[Plane]) -> bool:
         # NumPy's own copy would let go of the GIL, just as the reader wakes and wants it.

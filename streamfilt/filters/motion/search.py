@@ -67,6 +67,9 @@ class Search:
         self.vectors = _grid(shape, self.side)
         shapes = level_shapes(shape)[not of_pixels :]
         self._found = [_grid(level, self._step) for level in shapes]
+        self._shape, self._leader = shape, self
+        self.is_fresh = False
+        """Whether its owner vouches that it was run on the frame that the chain is at."""
         self._sums = _grid(shapes[0], self._step, SUMS, np.int32)
         self._refining = refining_kernel(self._scale).bind(
             [self.vectors],
@@ -82,6 +85,19 @@ class Search:
     def between(self, current: Levels, previous: Levels) -> Turn:
         searches = [self._search(current, previous, level) for level in range(len(self._found))]
         return Turn([*([job] for job in reversed(searches)), [self._refining]], searches)
+
+    def follow(self, leader: "Search") -> None:
+        """Take the coarse vectors from an earlier filter's search, whenever that is fresh."""
+        if leader._shape == self._shape:
+            self._leader = leader
+
+    def needed(self, turn: Turn) -> list[list[Job]]:
+        """A turn's phases, less what the leader has done."""
+        if self._leader is self or not self._leader.is_fresh:
+            return turn.phases
+        for own, other in zip(self._found[:0:-1], self._leader._found[::-1], strict=False):
+            np.copyto(own, other)
+        return [own for own in turn.phases if not own or own[0] not in turn.searches[1:]]
 
     def _search(self, current: Levels, previous: Levels, level: int) -> Job:
         nothing, is_coarsest = _grid((1, 1), 1), level == len(self._found) - 1
@@ -164,7 +180,7 @@ class Motion(Search):
         """Ask once for each frame."""
         self._frames += 1
         self.set_noise(turn := self._turns[self._frames % len(self._turns)], sigma)
-        return turn.phases
+        return self.needed(turn)
 
     def reset(self) -> None:
         super().reset()

@@ -12,6 +12,7 @@ from streamfilt.filters.planes.cells import (
     cell_source,
 )
 from streamfilt.filters.planes.margins import with_margin
+from streamfilt.filters.planes.q14 import to_bytes
 from streamfilt.frame import Plane
 from streamfilt.simd.lang.lanes import Lanes
 from streamfilt.simd.lang.maths import average
@@ -34,13 +35,9 @@ def brightness_of(
     cell: Sequence[Lanes], bits: int, of_pixels: bool = True
 ) -> list[Lanes | Sequence[Lanes]]:
     """A kernel's outputs for `Brightness.outputs`."""
-
-    def as_byte(value: Lanes) -> Lanes:
-        return (value if bits == 8 else average(value >> (bits - 9), 0)).rounded(0, 255)
-
     if not of_pixels:
-        return [as_byte(cell_mean(cell))]
-    cell = [as_byte(sample) for sample in cell]
+        return [to_bytes(cell_mean(cell), bits)]
+    cell = [to_bytes(sample, bits) for sample in cell]
     return [cell_mean(cell), *cell_outputs(cell)]
 
 

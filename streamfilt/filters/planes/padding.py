@@ -37,6 +37,7 @@ def _crop(source: Sequence[Plane], result: Sequence[Plane]) -> None:
 class _Padded(PlaneFilter):
     def __init__(self, inner: PlaneFilter, padded: FrameFormat) -> None:
         self._inner, self._padded, self.delay = inner, padded, inner.delay
+        self.search = inner.search
         self._planes = padded.allocate(), padded.allocate()
         self._waiting: deque[tuple[Sequence[Plane], Sequence[Plane]]] = deque()
 

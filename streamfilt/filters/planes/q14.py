@@ -1,6 +1,7 @@
 """The fixed-point scale that `auto` works in, whatever the frame's bit depth."""
 
 from streamfilt.simd.lang.lanes import Lanes, source
+from streamfilt.simd.lang.maths import average
 
 BITS = 14
 """Sums and differences of two such samples still fit signed 16-bit lanes."""
@@ -15,6 +16,10 @@ def q14_source(name: str) -> Lanes:
 
 def to_q14(samples: Lanes, bits: int) -> Lanes:
     return samples << (BITS - bits) if bits <= BITS else samples >> (bits - BITS)
+
+
+def to_bytes(value: Lanes, bits: int) -> Lanes:
+    return (value if bits == 8 else average(value >> (bits - 9), 0)).rounded(0, 255)
 
 
 def to_samples(value: Lanes, bits: int) -> Lanes:

@@ -75,6 +75,16 @@ def warp_parts(shape: dict[str, int], size: int, rows: Sequence[Lanes], parts: P
             new.row(dy).store(vector)
 
 
+def mixing_parts(formula: Lanes, lanes: int, parts: Parts) -> None:
+    """For `loops/planes.between_knots`. The formula's blocks are the old plane and the knots."""
+    with Function(parts.inlined, "mix", [*_CORNER * 3, WORD]) as code:
+        *sources, new = _corners(code, formula.bits // 8, 2, formula.bits // 8)
+        emitter = _emitter(code, parts.target, lanes, sources, code.args[9:])
+        for node in (*in_written_order([formula]), formula):
+            vector = emitter.emit(node)
+        new.row(0).store(vector)
+
+
 @dataclass
 class _Corner:
     """A block's first sample."""

@@ -3,7 +3,8 @@
 import numpy as np
 from numba import carray
 
-from streamfilt.simd.loops.tools import Record, copy, pointer, prefetch, row
+from streamfilt.simd.layouts import PLANE
+from streamfilt.simd.loops.tools import Record, copy, linked, pointer, prefetch, row
 
 _ROWS_AHEAD = 16
 
@@ -26,6 +27,21 @@ def extend(job: Record, first_row: int, end_row: int, scratch: int) -> None:
                 words[k] = sample * ones
         for k in range(-job.reach * (y == 0), job.reach * (y == plane.height - 1)):
             copy(row(plane, y + k + (k >= 0)) - margin, line - margin, width + 2 * margin)
+
+
+@linked(PLANE, int, int, PLANE, int, int, PLANE, int, int, int)
+def mix(*corners_and_weights: Record | int) -> None:
+    """One vector of the third plane, from the first and from two rows of the second."""
+
+
+def between_knots(job: Record, first_row: int, end_row: int, scratch: int) -> None:
+    """A formula with weights for each row. A row of `mixes` is a row of `knots`, and those."""
+    for y in range(first_row, end_row):
+        own = row(job.mixes, y)
+        knot = carray(pointer(own), 1, np.int16)[0]
+        for k in range((job.new.width + job.lanes - 1) // job.lanes):
+            x = min(k * job.lanes, job.new.width - job.lanes)
+            mix(job.old, y, x, job.knots, knot, x, job.new, y, x, own + 2)
 
 
 def gather(job: Record, first_row: int, end_row: int, scratch: int) -> None:

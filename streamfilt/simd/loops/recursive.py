@@ -3,37 +3,30 @@
 from typing import Any
 
 import numpy as np
-from numba import carray
-from numba.extending import register_jitable
 
 from streamfilt.frame import Plane
-from streamfilt.simd.loops.tools import Record, mirrored, pointer, row
+from streamfilt.simd.loops.tools import Record, function, mirrored, samples
 
 # The sweep down the columns works in slanted bands this tall, whose rows stay in cache.
 _BAND = 64
 
 
-@register_jitable(error_model="numpy")
-def _samples(plane: Record, y: int, dtype: Any) -> Any:
-    return carray(pointer(row(plane, y)), plane.width, dtype)
-
-
-@register_jitable(error_model="numpy")
+@function
 def _median_of_three(a: Any, b: Any, c: Any) -> Any:
     return max(min(a, b), min(max(a, b), c))
 
 
-@register_jitable(error_model="numpy")
+@function
 def _sorted_column(above: Plane, here: Plane, below: Plane, x: int) -> tuple[Any, Any, Any]:
     a, b, c = np.int64(above[x]), np.int64(here[x]), np.int64(below[x])
     return min(a, b, c), _median_of_three(a, b, c), max(a, b, c)
 
 
-@register_jitable(error_model="numpy")
+@function
 def _repair(plane: Record, y: int, x: int, dtype: Any) -> Any:
     """Replace a sample with the median of its 3x3 window."""
-    above = _samples(plane, mirrored(y - 1, plane.height), dtype)
-    here, below = _samples(plane, y, dtype), _samples(plane, mirrored(y + 1, plane.height), dtype)
+    above = samples(plane, mirrored(y - 1, plane.height), dtype)
+    here, below = samples(plane, y, dtype), samples(plane, mirrored(y + 1, plane.height), dtype)
     a = _sorted_column(above, here, below, mirrored(x - 1, plane.width))
     b = _sorted_column(above, here, below, x)
     c = _sorted_column(above, here, below, mirrored(x + 1, plane.width))
@@ -42,12 +35,12 @@ def _repair(plane: Record, y: int, x: int, dtype: Any) -> Any:
     return median
 
 
-@register_jitable(error_model="numpy")
+@function
 def _sweep_plane(plane: Record, across_limit: int, down_limit: int, dtype: Any) -> None:
     height, width = plane.height, plane.width
     last_x, last_y = mirrored(width, width), mirrored(height, height)
     for y in range(height):
-        line = _samples(plane, y, dtype)
+        line = samples(plane, y, dtype)
         before, here = np.int64(line[mirrored(-1, width)]), np.int64(line[0])
         for x in range(width):
             after = np.int64(line[x + 1 if x + 1 < width else last_x])
@@ -59,10 +52,10 @@ def _sweep_plane(plane: Record, across_limit: int, down_limit: int, dtype: Any) 
     for top in range(0, height + width - 1, _BAND):
         for x in range(max(top - height + 1, 0), min(top + _BAND, width)):
             begin, end = max(top - x, 0), min(top - x + _BAND, height)
-            before = np.int64(_samples(plane, mirrored(begin - 1, height), dtype)[x])
-            here = np.int64(_samples(plane, begin, dtype)[x])
+            before = np.int64(samples(plane, mirrored(begin - 1, height), dtype)[x])
+            here = np.int64(samples(plane, begin, dtype)[x])
             for y in range(begin, end):
-                after = np.int64(_samples(plane, y + 1 if y + 1 < height else last_y, dtype)[x])
+                after = np.int64(samples(plane, y + 1 if y + 1 < height else last_y, dtype)[x])
                 if abs(before + after - 2 * here) > down_limit:
                     here = _repair(plane, y, x, dtype)
                 before, here = here, after

@@ -6,7 +6,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import binding
-from numba import types
+from numba import carray, types
+from numba.extending import register_jitable
 
 from streamfilt.simd.layouts import Layout
 
@@ -18,6 +19,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def helper(function: Function) -> Function:
     """A function that loops may call. In line it compiles soonest."""
     return cast(Function, numba.njit(inline="always")(function))
+
+
+def function(body: Function) -> Function:
+    """One that is called from many places or for several types, and compiled once for each."""
+    return cast(Function, register_jitable(error_model="numpy")(body))
 
 
 def _type(kind: Any) -> Any:
@@ -78,6 +84,11 @@ def row(plane: Record, y: int) -> int:
     """Its address. Rows above and below a plane lie in its margins."""
     address: int = plane.address + y * plane.stride
     return address
+
+
+@function
+def samples(plane: Record, y: int, dtype: Any) -> Any:
+    return carray(pointer(row(plane, y)), plane.width, dtype)
 
 
 @helper

@@ -9,7 +9,7 @@ from streamfilt.filters.auto.grain import design
 from streamfilt.filters.auto.grain.design import CONTROLS, Input, Layer, Role
 from streamfilt.filters.auto.grain.plane import PlaneJobs
 from streamfilt.filters.auto.grain.pooling import pooling, some_rows
-from streamfilt.filters.auto.grain.weights import bias_of
+from streamfilt.filters.weights import bias_of
 from streamfilt.frame import Plane, new_plane
 from streamfilt.simd.codegen import dense
 from streamfilt.simd.codegen.dense import SUM_BITS, VALUE_BITS, WEIGHT_BITS

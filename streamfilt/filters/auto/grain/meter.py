@@ -8,7 +8,8 @@ import math
 
 from streamfilt.filters.auto.grain import design
 from streamfilt.filters.auto.grain.pooling import pooling, some_rows
-from streamfilt.filters.auto.grain.weights import bias_of, shipped
+from streamfilt.filters.auto.grain.weights import shipped
+from streamfilt.filters.weights import bias_of
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import VALUE_BITS
 from streamfilt.simd.runtime import layers

@@ -63,9 +63,7 @@ class Smoother(PlaneFilter):
         return self._forward.sigmas
 
     def notes(self) -> list[str]:
-        return (
-            self._forward.findings.lines() + self._removal.lines() + self._forward.stripes.lines()
-        )
+        return self._forward.findings.lines() + self._removal.lines() + self._forward.hints()
 
     def _copied(self, state: Sequence[Sequence[Plane]]) -> Sequence[Sequence[Plane]]:
         if not self._spare:

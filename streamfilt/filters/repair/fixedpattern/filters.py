@@ -7,7 +7,14 @@ from streamfilt.frame import FrameFormat
 _STARS = Flag("stars", False, "take a point for a hot pixel only once the camera has moved")
 
 
-@register("fixedpattern", "Automatic", "a sensor's stripes and hot pixels", (_STARS,), memory=None)
+@register(
+    "fixedpattern",
+    "Automatic",
+    "a sensor's stripes and hot pixels",
+    (_STARS,),
+    mends="stripes",
+    memory=None,
+)
 def fixedpattern(picture: FrameFormat, stars: bool) -> PlaneFilter:
     """Learn what stands still on the sensor, and take it out. Put it before auto.
 

@@ -1,0 +1,71 @@
+"""What each repair gains on damaged footage, and the time that it adds to auto's.
+
+python benchmarks/repairs.py [CLIP] [--only quality|speed]
+"""
+
+import argparse
+from pathlib import Path
+
+from footage import SAMPLE, ffmpeg_ms, median_ms, read_clip, with_noise
+
+from streamfilt.engine.filtering.chain import FrameChain
+from streamfilt.measure.metrics.scores import psnr
+
+GRAIN = "camera:sigma=3"
+CASES = {
+    "dropouts": ["dropouts", "sparklies", "bursts"],
+    "dirt": ["blotches"],
+    "scratches": ["scratches"],
+    "deflicker": ["flicker", "bands"],
+}
+AT_1080P = {
+    "dropouts": "dropouts:length=250:rows=2",
+    "dirt": "blotches:size=30",
+    "scratches": "scratches:width=5",
+    "deflicker": "flicker",
+}
+
+
+def filtered(text, frames):
+    chain = FrameChain(text)
+    return [*(own for frame in frames for own in chain.push(frame)), *chain.flush()]
+
+
+def quality(clip):
+    clean = read_clip(clip, 50)
+    print("| Filter | Damage | Input | `auto` | With the repair | Both at `effort=best` |")
+    print("|---" * 6 + "|")
+    for name, models in CASES.items():
+        for model in (*models, None):
+            noisy = with_noise(clean, f"{model},{GRAIN}" if model else GRAIN)
+            chains = ("copy", "auto", f"{name},auto", f"{name}:effort=best,auto:effort=best")
+            scores = (f"{psnr(clean, filtered(text, noisy)):.1f}" for text in chains)
+            print(f"| `{name}` | {model or 'none'} | {' | '.join(scores)} |", flush=True)
+
+
+def added_ms(name, frames):
+    """Each frame goes through both chains in turn, so that the machine's drift cancels."""
+    alone, both = FrameChain("auto", 1), FrameChain(f"{name},auto", 1)
+    times = [median_ms({"alone": alone.process, "both": both.process}, [f], 1) for f in frames * 3]
+    differences = sorted(own["both"] - own["alone"] for own in times)
+    return differences[len(differences) // 2]
+
+
+def speed(clip):
+    clean = read_clip(clip, 30, (1920, 1080))
+    sound = with_noise(clean, GRAIN)
+    print("| Filter | Sound footage | Damaged footage | hqdn3d, ms |\n" + "|---" * 4 + "|")
+    for name, model in AT_1080P.items():
+        damaged, peer = with_noise(clean, f"{model},{GRAIN}"), ffmpeg_ms("hqdn3d", sound)
+        ratios = (f"{added_ms(name, frames) / peer:.2f}" for frames in (sound, damaged))
+        print(f"| `{name}` | {' | '.join(ratios)} | {peer:.1f} |", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("clip", nargs="?", type=Path, default=SAMPLE)
+    parser.add_argument("--only", choices=["quality", "speed"])
+    args = parser.parse_args()
+    for part in (quality, speed):
+        if args.only in (None, part.__name__):
+            part(args.clip)

@@ -1,0 +1,98 @@
+"""Small pictures of a frame and the last, and the motion between them whatever the light does."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamfilt.filters.motion.compensation import FRACTION_BITS, MotionField
+from streamfilt.filters.motion.search import Search
+from streamfilt.filters.planes.brightness import Brightness, level_shapes, pyramid
+from streamfilt.filters.planes.margins import with_margin
+from streamfilt.frame import FrameFormat, Plane
+from streamfilt.simd.codegen.plan import Policy
+from streamfilt.simd.lang.lanes import source
+from streamfilt.simd.lang.maths import total
+from streamfilt.simd.lang.memo import once
+from streamfilt.simd.runtime.job import Job, Port, connect
+from streamfilt.simd.runtime.kernel import Kernel
+from streamfilt.simd.runtime.pool import Schedules
+
+_MOST_PIXELS = 45_000
+
+
+@once
+def _contrast_kernel() -> Kernel:
+    """Each sample over the mean beside it in its row, so that bands are not taken for motion."""
+    sample = source("luma", 0, 255)
+    beside = total(sample.at(0, dx) for dx in range(-6, 7, 2))
+    contrast = (sample * 7 - beside) * 160 / (beside + 7 * 24)
+    return Kernel((contrast + 128).rounded(0, 255), policy=Policy(fused=False))
+
+
+class _Thumbnail:
+    def __init__(self, picture: FrameFormat, luma: Sequence[Port], level: int) -> None:
+        brightness = Brightness(luma[0].shape, of_pixels=False)
+        smaller, halving = pyramid(brightness.levels[0], level - 1)
+        self.luma = [brightness.levels[0], *smaller][-1]
+        self.making = [[brightness.reading(luma, picture.bits)], *([job] for job in halving)]
+        coarser, halving = pyramid(self.luma, len(level_shapes(self.luma.shape)) - 1)
+        self.contrasts = [with_margin(own.shape, np.uint8) for own in (self.luma, *coarser)]
+        pairs = zip(self.contrasts, (self.luma, *coarser), strict=True)
+        self.levelling = [[job] for job in halving]
+        self.levelling.append([_contrast_kernel().bind([new], {"luma": old}) for new, old in pairs])
+
+
+class Thumbnails:
+    """Of pictures that are at least 4 samples a side."""
+
+    def __init__(self, picture: FrameFormat, run: Schedules) -> None:
+        self._shape, self._run = (picture.height & -2, picture.width & -2), run
+        self._luma = [
+            Port(self._shape, picture.dtype) for _ in range(1 + 2 * (picture.colour == "rgb"))
+        ]
+        self.level = 1
+        """How often they are halved."""
+        while (
+            picture.width * picture.height >> 2 * self.level > _MOST_PIXELS
+            and min(self._shape) >> self.level > 3
+        ):
+            self.level += 1
+        self._both = [_Thumbnail(picture, self._luma, self.level) for _ in range(2)]
+        self._search = Search(self._both[0].luma.shape, of_pixels=True)
+        self.moved = with_margin(self._both[0].luma.shape, np.uint8)
+        """The last frame's, on this one."""
+        self._following = [self._phases(*pair) for pair in (self._both, self._both[::-1])]
+        self.reset()
+
+    def _phases(self, new: _Thumbnail, old: _Thumbnail) -> list[list[Job]]:
+        search, field = self._search, MotionField(self._search.vectors, self._search.side, (0, 0))
+        search.set_noise(turn := search.between(new.contrasts, old.contrasts), 2)
+        extensions = search.extensions(new.contrasts, False) + search.extensions(
+            old.contrasts, True
+        )
+        extensions.append(field.extension(old.luma, 4))
+        warping = [field.warp(old.luma, self.moved, 4)]
+        return [*new.levelling, *old.levelling, extensions, *turn.phases, warping]
+
+    def reset(self) -> None:
+        self.count = 0
+        self._search.reset()
+
+    def add(self, planes: Sequence[Plane]) -> Plane:
+        """The frame's own, which lasts until the next but one."""
+        connect(
+            self._luma,
+            [own[: self._shape[0], : self._shape[1]] for own in planes[: len(self._luma)]],
+        )
+        self.count += 1
+        self._run(*self._both[self.count % 2].making)
+        return self._both[self.count % 2].luma
+
+    def follow(self) -> Plane:
+        """Make `moved`. Returns how far right each block has come, in the picture's pixels."""
+        self._run(*self._following[self.count % 2])
+        return self._search.vectors[..., 0] * np.float32(-(2.0 ** (self.level - FRACTION_BITS)))
+
+    @property
+    def block_side(self) -> int:
+        return self._search.side << self.level

@@ -1,0 +1,145 @@
+"""Noticing damage for `auto`'s summary, from a few frames and their moved pasts.
+
+It must cost next to nothing, compile nothing, and be silent on sound footage. So it goes by marks
+that motion hardly ever makes, and misses damage in a busy scene.
+"""
+
+from collections import Counter, deque
+
+import numpy as np
+
+from streamfilt.filters.planes import q14
+from streamfilt.filters.repair.spots.design import scale_of
+from streamfilt.frame import FrameFormat, Plane
+
+_MOST_APART = 61
+"""Looks grow rarer, up to this. A prime distance keeps out of step with any lamp."""
+_FEWEST, _SHARE = 3, 0.4
+"""The looks that must show a kind of damage, and their share of all."""
+_REMEMBERED = 8
+_PLAIN, _QUIET = 28, 12
+"""Steps of change that make a mark, and that are none."""
+_BLOCK, _ALONE = 8, 3
+"""A blotch has no other change within so many blocks."""
+_ZONES, _FLICKER = 16, 0.015
+_REACH = 3
+"""The rows from a dropout to sound ones."""
+_REMEDIES = {
+    "dropouts": "-p tape",
+    "dirt": "-p film",
+    "scratches": "-p film",
+    "flicker": "-f deflicker,auto",
+}
+
+
+def _crowds(is_mark: Plane) -> Plane:
+    """The rows that have many short marks from side to side, unlike most others."""
+    zones = np.linspace(0, is_mark.shape[1], _ZONES, endpoint=False).astype(int)
+    counts = (is_mark[:, 1:] > is_mark[:, :-1]).view(np.uint8).sum(1, np.uint16)
+    busy = np.flatnonzero(counts > _ZONES + 4 * np.sort(counts)[len(counts) // 2])
+    return np.compress(np.logical_or.reduceat(is_mark[busy], zones, 1).sum(1) > 0.6 * _ZONES, busy)
+
+
+def _thin_runs(change: Plane, is_mark: Plane, along: int, across: int) -> int:
+    """Marks in lines one way, without the opposite change beside them that a moving wire has."""
+    marks, reach = is_mark.reshape(-1), _REACH * (along + across)
+    at = np.flatnonzero(marks[reach:-reach]) + reach
+    at = at[marks[at - along] & marks[at + along]]
+    beside = change.take(at + across * np.arange(-_REACH, _REACH + 1)[:, None])
+    beside *= np.sign(beside[_REACH])
+    return int(np.sum((beside.min(0) > -_QUIET) & (np.maximum(beside[0], beside[-1]) < _QUIET)))
+
+
+def _has_streaks(change: Plane, is_mark: Plane) -> bool:
+    """Much of what changed lies along the rows. Snow and rain also lie along the columns."""
+    count, width = np.count_nonzero(is_mark), change.shape[1]
+    if not 12 < count < change.size / 10:
+        return False
+    level, upright = _thin_runs(change, is_mark, 1, width), _thin_runs(change, is_mark, width, 1)
+    return bool(level > 12 + count / 8 + 2 * upright)
+
+
+def _highest(values: Plane) -> Plane:
+    """In each block, with a rim of zeros."""
+    rows, columns = (own // _BLOCK for own in values.shape)
+    lines = values[: rows * _BLOCK, : columns * _BLOCK].reshape(rows, _BLOCK, -1).max(1)
+    result = np.zeros((rows + 2 * _ALONE, columns + 2 * _ALONE), values.dtype)
+    result[_ALONE:-_ALONE, _ALONE:-_ALONE] = lines.T.reshape(columns, _BLOCK, -1).copy().max(1).T
+    return result
+
+
+def _blotches(change: Plane) -> set[tuple[int, ...]]:
+    """Where something came or went. What moves changes two places, side by side or nearby."""
+    brighter, darker = _highest(change), _highest(-change)
+    blocks = np.maximum(brighter, darker)
+    places = np.argwhere((blocks > 1.5 * _PLAIN) & (2 * np.minimum(brighter, darker) < blocks))
+    places = places[:: 1 + len(places) // 64]
+    near = np.mgrid[-_ALONE : _ALONE + 1, -_ALONE : _ALONE + 1].reshape(2, -1)
+    ring = near[:, np.abs(near).max(0) > 1]
+    is_alone = blocks[*(places.T[..., None] + ring[:, None])].max(1, initial=0) < 1.5 * _QUIET
+    # Among many such places it is chance.
+    is_alone &= 12 * is_alone.sum() >= len(places)
+    return set(map(tuple, (places[is_alone] // _ALONE).tolist()))
+
+
+def _has_scratch(change: Plane) -> bool:
+    """A column changed in most rows, and those a little way off did not."""
+    rows = change[:: max(len(change) // 24, 1)]
+    middle, usual = rows[:, 6:-6], np.maximum(np.abs(rows[:, :-12]), np.abs(rows[:, 12:]))
+    votes = (middle > usual + _QUIET // 2).sum(0) - (-middle > usual + _QUIET // 2).sum(0)
+    return bool(np.abs(votes).max() > 0.55 * len(rows))
+
+
+def _gains(change: Plane, now: Plane) -> Plane:
+    """By how much the light changed, in zones from top to bottom."""
+    rows = np.linspace(0, len(now) - 1, _ZONES).astype(int)
+    ratios = np.sort(change[rows, ::3] / (now[rows, ::3] + np.float32(16)))
+    return np.asarray(ratios[:, ratios.shape[1] // 2])
+
+
+class DamageHints:
+    def __init__(self, picture: FrameFormat) -> None:
+        self._bits, self._scale = picture.bits, scale_of(picture)
+        self._frames, self._due, self._looks = 0, 2, 0
+        self._places: deque[set[tuple[int, ...]]] = deque(maxlen=_REMEMBERED)
+        self._least = self._most = np.zeros(_ZONES)
+        """Gains. A fade has them one way only."""
+        self._seen = Counter[str]()
+
+    def add(self, luma: Plane, past: Plane) -> None:
+        """`past` is in Q14 samples."""
+        self._frames += 1
+        if self._frames == self._due and min(luma.shape) >= 64:
+            self._due += min(2 + self._frames // 5, _MOST_APART)
+            self._looks += 1
+            self._seen.update(self._look(luma, past))
+
+    def lines(self) -> list[str]:
+        enough = max(_FEWEST, _SHARE * self._looks)
+        kinds = [kind for kind in _REMEDIES if self._seen[kind] >= enough]
+        if np.median(np.minimum(-self._least, self._most)) < _FLICKER:
+            kinds = [kind for kind in kinds if kind != "flicker"]
+        return [f"saw {kind}: try {_REMEDIES[kind]}" for kind in kinds]
+
+    def _look(self, luma: Plane, past: Plane) -> set[str]:
+        apart = slice(None, None, min(1 << self._scale, min(luma.shape) // 32))
+        now = (luma[apart, apart] >> self._bits - 8).astype(np.int16, order="C")
+        change = now - (past[apart, apart] >> q14.BITS - 8).astype(np.int16, order="C")
+        gains = _gains(change, now)
+        self._least, self._most = np.minimum(self._least, gains), np.maximum(self._most, gains)
+        lights = np.sort(np.abs(gains))
+        is_mark = np.abs(change) > _PLAIN + int(255 * lights[-_ZONES // 4])
+        crowds = _crowds(is_mark)
+        is_mark[crowds] = False
+        # A ticker keeps to its rows, and a light blinks in one place.
+        bands = {(row // _BLOCK,) for row in crowds.tolist() if len(crowds) < len(now) / 4}
+        blotches, known = _blotches(change), set().union(*self._places)
+        self._places.append(bands | blotches)
+        has_dropouts = bool(bands - known) or _has_streaks(change, is_mark)
+        found = {
+            "dropouts": has_dropouts,
+            "dirt": bool(blotches - known) and not has_dropouts,
+            "scratches": _has_scratch(change),
+            "flicker": lights[_ZONES // 2] > _FLICKER,
+        }
+        return {kind for kind, is_seen in found.items() if is_seen}

@@ -1,0 +1,108 @@
+"""What the networks read and what their outputs mean. Training goes by this too."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from streamfilt.frame import FrameFormat, Plane
+
+Kind = Literal["dropouts", "dirt"]
+
+HIDDEN, OUTPUTS = (64, 64), 48
+SAMPLES = 6
+"""Of a cell: four of luma, and two of colour."""
+_CELL = ((0, 0), (0, 1), (1, 0), (1, 1))
+
+
+class Window(NamedTuple):
+    """Rows of 8 bytes round a cell, in a plane that is halved `level` times.
+
+    `luma` and `colour` are the frame's. `past` and `next` are its neighbours, moved onto it, and
+    `raw` is the past before its repair. `change` and `misfit` are a neighbour's signed and
+    unsigned difference from the frame. `score` is the screen's.
+    """
+
+    plane: str
+    level: int
+    top: int
+    rows: int
+
+    @property
+    def size(self) -> int:
+        """The bytes of a sample. Colour is Cb and Cr in turn."""
+        return 2 if "colour" in self.plane else 1
+
+    @property
+    def left(self) -> int:
+        return -1 if self.size == 2 else -3
+
+
+def scale_of(picture: FrameFormat) -> int:
+    """How often a picture is halved to come near 352x288. Dirt grows with the picture."""
+    return min((max(picture.width, picture.height) // 500).bit_length(), 3)
+
+
+@dataclass(frozen=True)
+class Design:
+    kind: Kind
+    looks_ahead: bool
+    scale: int = 0
+
+    @property
+    def name(self) -> str:
+        return f"{self.kind}-{'best' if self.looks_ahead else 'normal'}"
+
+    @property
+    def neighbours(self) -> list[str]:
+        return ["past", "next"][: 1 + self.looks_ahead]
+
+    @cached_property
+    def windows(self) -> list[Window]:
+        near, far = 2 + self.scale, 3 + self.scale
+        if self.kind == "dropouts":
+            own = [("luma", 0, -4, 10), ("luma", 1, -3, 7), ("luma", 2, -2, 5), ("score", 3, -1, 3)]
+            each = [("change", 1, -2, 5), ("change", 2, -1, 3), ("misfit", 3, -2, 5)]
+        else:
+            own = [("luma", 0, -2, 6), ("luma", 1, -2, 5), ("luma", near, -3, 7)]
+            each = [("change", 1, -1, 3), ("change", near, -3, 7), ("misfit", near, -2, 5)]
+            each += [("change", far, -2, 5), ("misfit", far, -2, 5)]
+        own += [("colour", 1, -2, 5), ("raw", 0, 0, 2)]
+        each += [("", 0, -1, 4), ("colour", 1, 0, 1)]
+        own += [(f"{name} {w[0]}".strip(), *w[1:]) for name in self.neighbours for w in each]
+        return [Window(*window) for window in own]
+
+    @property
+    def inputs(self) -> int:
+        return 8 * sum(window.rows for window in self.windows)
+
+    def _input(self, plane: str, y: int, x: int, channel: int = 0) -> int:
+        """The place of a sample of a plane's finest window, counted from the cell."""
+        index, window = next((k, own) for k, own in enumerate(self.windows) if own.plane == plane)
+        assert 0 <= y - window.top < window.rows
+        line = sum(own.rows for own in self.windows[:index]) + y - window.top
+        byte = (x - window.left) * window.size + channel
+        return 8 * line + 4 * (byte & 1) + (byte >> 1)
+
+    @cached_property
+    def own_samples(self) -> list[int]:
+        luma = [self._input("luma", *place) for place in _CELL]
+        return luma + [self._input("colour", 0, 0, channel) for channel in (0, 1)]
+
+    @cached_property
+    def recipes(self) -> Plane:
+        """For `loops/patches.blend`. A fill is a weighted mean of samples nearby."""
+        furthest = ((-4, 0), (4, 0)) if self.kind == "dropouts" else ((0, -2), (0, 2))
+        around = ((-1, 0), (1, 0), (-2, 0), (2, 0), *furthest)
+        others = self.neighbours[0], self.neighbours[-1]
+        recipes = []
+        for k, (y, x) in enumerate(_CELL):
+            inputs = [self._input(name, y, x) for name in others]
+            inputs += [self._input("luma", y + dy, x + dx) for dy, dx in around]
+            recipes.append([10 * k, 10 * k + 1, 10 * k + 2, 8, *inputs])
+        for channel in (0, 1):
+            inputs = [self._input(f"{name} colour", 0, 0, channel) for name in others]
+            inputs += [self._input("colour", dy, dx, channel) for dy, dx in around[:4]]
+            recipes.append([40, -1, 41, 6, *inputs, 0, 0])
+        return np.array(recipes, np.int16)

@@ -1,0 +1,129 @@
+"""From a frame and its neighbours to its repairs."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from streamfilt.filters.repair.spots.design import SAMPLES, Design
+from streamfilt.filters.repair.spots.judge import LEAST_GATE, Judge
+from streamfilt.filters.repair.spots.scene import Scene
+from streamfilt.filters.repair.spots.view import Repairs, View
+from streamfilt.filters.repair.tuning import DIRT, DROPOUTS
+from streamfilt.frame import Plane
+from streamfilt.simd.layouts import PATCH_SCALE_BITS, PLACE_BITS
+from streamfilt.simd.runtime.pool import Schedules
+from streamfilt.simd.runtime.routine import Routine
+
+_BATCH, _TRUSTED_BATCHES = 1024, 3
+"""One is judged in any case, and more once damage was seen. This bounds a sound frame's time."""
+_YIELD = 0.04
+"""While this share of a batch proves damaged, another is judged."""
+_SAMPLED_CELLS = 4000
+_FLOORS, _FLOOR_MEDIANS = (4, 24), 1.8
+"""The score that makes a suspect: this many times the usual one, within these steps."""
+_LOST = 12
+"""The usual misfit, in steps, of a neighbour that shows another scene."""
+_AROUND = np.mgrid[-2:3, -1:2].reshape(2, -1, 1)
+_OPEN = 0.8
+"""The chance of damage from which a sample is replaced whole. Half a mark is still seen."""
+_SURE = 0.97 * 32767
+_MEMORY = 16
+"""The frames for which damage that was seen makes more likely."""
+
+
+class Finder:
+    def __init__(
+        self, design: Design, like: View, weights: Mapping[str, Plane], run: Schedules
+    ) -> None:
+        self.design, self._run = design, run
+        self._tuning = DIRT if design.kind == "dirt" else DROPOUTS
+        self.scene, self.judge = Scene(design, like), Judge(design, weights, run)
+        score = self.scene.score
+        self._found = np.zeros((1, score.size + 2), np.int32)
+        self._listing = Routine("patches.suspects").bind(
+            scores=score,
+            bars=self.scene.bars,
+            found=self._found,
+            shift=self.scene.bar_level - 1,
+            divisible=False,
+        )
+        apart = max(round((score.size / _SAMPLED_CELLS) ** 0.5), 1)
+        self._sampled = score[::apart, ::apart]
+        self._gates = np.zeros(score.shape, np.uint8)
+        self.reset()
+
+    def reset(self) -> None:
+        self.scene.reset()
+        self._sure: list[float] = []
+        """For each recent frame, the share of its cells that were damaged beyond doubt."""
+
+    def suspects(self, view: View, others: list[View], was_repaired: bool) -> Plane:
+        self._run(*self.scene.phases(view, others, was_repaired))
+        self.judge.connect(self.scene.planes)
+        counts = np.bincount(self._sampled.ravel()).cumsum()
+        usual = int(counts.searchsorted(counts[-1] // 2))
+        self._listing.set(floor=min(max(_FLOOR_MEDIANS * usual, _FLOORS[0]), _FLOORS[1]))
+        self._run([self._listing])
+        return self._found[0, 1 : 1 + self._found[0, 0]]
+
+    def repairs(self, suspects: Plane, strength: float) -> Repairs:
+        nothing = suspects[:0], np.zeros((0, 2 * SAMPLES + 1), np.int16)
+        places, verdicts = map(np.concatenate, zip(nothing, *self._judged(suspects), strict=True))
+        rows, columns = (places >> bits & (1 << PLACE_BITS) - 1 for bits in (PLACE_BITS, 0))
+        tuning, is_alone = self._tuning, self._is_alone()
+        if not is_alone:  # in one frame, fine detail can look like specks
+            sure = np.count_nonzero(verdicts[:, -1] > _SURE) / self.scene.score.size
+            self._sure = [*self._sure[1 - _MEMORY :], float(sure)]
+        trust = self.trust
+        odds = np.float32(tuning.wary_odds ** (1 - trust) * tuning.odds * strength**2)
+        odds *= np.float32(trust if is_alone else 1)
+        support = np.square(self._agreement(rows, columns, verdicts[:, -1]) * 2)
+        odds, shut = odds * support[:, None], tuning.shut
+        gates = verdicts[:, :SAMPLES].astype(np.float32)
+        chances = gates * odds / (gates * odds + (32768 - gates))
+        shares = ((chances - shut) / (_OPEN - shut)).clip(0, 1)
+        fills = (verdicts[:, SAMPLES:-1] / np.float32(1 << PATCH_SCALE_BITS)).clip(0, 255)
+        return Repairs(rows, columns, shares, fills).chosen(shares.any(1))
+
+    def _is_alone(self) -> bool:
+        misfits = (
+            self.scene.planes[f"{name} misfit", 3][::3, ::3] for name in self.design.neighbours
+        )
+        return all(2 * np.count_nonzero(own > _LOST) > own.size for own in misfits)
+
+    def _agreement(self, rows: Plane, columns: Plane, gates: Plane) -> Plane:
+        """The share of the change round each cell that is taken for damage.
+
+        A mark is damage or real as a whole: Biemond and others, "Restoration of Archived Film and
+        Video", grow a sure detection in the same way.
+        """
+        score, height, width = self.scene.score, len(self._gates), self._gates.shape[-1]
+        around = (rows + _AROUND[0]).clip(0, height - 1), (columns + _AROUND[1]).clip(0, width - 1)
+        self._gates[rows, columns] = gates >> 7
+        changes = np.square(score[around], dtype=np.float32) + 1
+        share = (changes * self._gates[around]).sum(0) / (255 * changes.sum(0))
+        self._gates[rows, columns] = 0
+        return np.asarray(share, np.float32)
+
+    @property
+    def trust(self) -> float:
+        """From 0 to 1: how plain it is of late that this video has such damage."""
+        enough = self._tuning.enough
+        seen = sum(min(own, enough) for own in self._sure) / enough
+        return min(seen / min(len(self._sure) or 1, 4), 1)
+
+    def _judged(self, suspects: Plane) -> Iterator[tuple[Plane, Plane]]:
+        """The strongest suspects first, for as long as it pays. It leaves out the plainly sound."""
+        owed = _TRUSTED_BATCHES * self.trust
+        while len(suspects):
+            if len(suspects) > _BATCH:
+                suspects.partition(-_BATCH)
+            batch, suspects, damaged = suspects[-_BATCH:], suspects[:-_BATCH], 0
+            in_order = np.sort(batch & (1 << 2 * PLACE_BITS) - 1)  # for the cache's sake
+            for places, verdicts in self.judge.verdicts(in_order):
+                kept = np.flatnonzero(verdicts[:, -1] > LEAST_GATE)
+                damaged += int(np.count_nonzero(verdicts[:, -1] > 32767 // 2))
+                yield places[kept], verdicts[kept]
+            owed -= 1
+            if damaged < _YIELD * len(batch) and owed < 0.5:
+                return

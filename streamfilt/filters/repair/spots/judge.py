@@ -1,0 +1,73 @@
+"""The network, run on a list of cells."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from streamfilt.filters.repair.spots.design import HIDDEN, OUTPUTS, SAMPLES, Design, Window
+from streamfilt.filters.repair.spots.scene import Planes
+from streamfilt.filters.weights import bias_of
+from streamfilt.frame import Plane
+from streamfilt.simd.codegen.dense import Activation
+from streamfilt.simd.layouts import WINDOW
+from streamfilt.simd.runtime.job import Port
+from streamfilt.simd.runtime.layers import Term, layer, new_grid
+from streamfilt.simd.runtime.pool import Schedules
+from streamfilt.simd.runtime.routine import Routine
+from streamfilt.simd.runtime.strips import in_strips
+
+_ROWS, _COLUMNS = 32, 32
+"""Cells are judged so many at a time, a row while it is in the cache."""
+LEAST_GATE = 600
+"""In Q15. Below it no strength opens a gate, so no fill is worked out."""
+
+
+def _record(window: Window, plane: Plane) -> tuple[int, ...]:
+    stride = plane.strides[0]
+    address = plane.ctypes.data + window.top * stride + window.left * window.size
+    return address, stride, window.level, window.size, window.rows
+
+
+class Judge:
+    def __init__(self, design: Design, weights: Mapping[str, Plane], run: Schedules) -> None:
+        self._design, self._run = design, run
+        self._places = np.zeros((_ROWS, _COLUMNS), np.int32)
+        self._results = np.zeros((_ROWS, _COLUMNS, 2 * SAMPLES + 1), np.int16)
+        grids = [new_grid(_ROWS, _COLUMNS, size) for size in (design.inputs, *HIDDEN, OUTPUTS)]
+        self.inputs = grids[0]
+        self._windows = Port((len(design.windows), WINDOW.itemsize // 8), np.int64)
+        self._tables: dict[tuple[int, ...], Plane] = {}
+        gathering = Routine("patches.patches")
+        jobs = [gathering.bind(places=self._places, inputs=grids[0], windows=self._windows)]
+        for number, (old, new) in enumerate(pairwise(grids)):
+            matrix = weights[str(number)]
+            activation: Activation = "sigmoid" if new is grids[-1] else "relu"
+            jobs.append(layer([new], [Term(old)], matrix[:-1], bias_of(matrix), activation, 0))
+        blending = Routine("patches.blend").bind(
+            inputs=grids[0],
+            outputs=grids[-1],
+            results=self._results,
+            recipes=design.recipes,
+            input_count=design.inputs,
+            output_count=OUTPUTS,
+            least=LEAST_GATE,
+        )
+        whole = in_strips([(job, 1) for job in (*jobs, blending)])
+        self._jobs = [replace(whole, rows=n, cost=whole.cost * n / _ROWS) for n in range(_ROWS + 1)]
+
+    def connect(self, planes: Planes) -> None:
+        windows = self._design.windows
+        seen = [planes[window.plane, window.level] for window in windows]
+        if (key := tuple(map(id, seen))) not in self._tables:
+            self._tables[key] = np.array(list(map(_record, windows, seen)), np.int64)
+        self._windows.connect(self._tables[key])
+
+    def verdicts(self, places: Plane) -> Iterator[tuple[Plane, Plane]]:
+        """Some of the places at a time, and for each its gates, its fills and its widest gate."""
+        for first in range(0, len(places), self._places.size):
+            own = places[first : first + self._places.size]
+            self._places.reshape(-1)[: len(own)] = own
+            self._run([self._jobs[-(-len(own) // _COLUMNS)]])
+            yield own, self._results.reshape(self._places.size, -1)[: len(own)]

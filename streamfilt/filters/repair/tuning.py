@@ -1,0 +1,92 @@
+"""The fitted numbers of the repairs. `python -m training.tune` rewrites their values."""
+
+from dataclasses import dataclass
+
+
+@dataclass
+class DropoutTuning:
+    odds: float = 2.5
+    """The factor on the network's odds of damage."""
+    wary_odds: float = 0.18
+    """A further factor, while the video has shown no such damage of late."""
+    enough: float = 0.00045
+    """The share of a frame's cells that, damaged beyond doubt, shows that it has."""
+    shut: float = 0.17
+    """The chance of damage up to which a sample stays bit for bit."""
+
+
+@dataclass
+class DirtTuning:
+    """As for dropouts."""
+
+    odds: float = 4.6
+    wary_odds: float = 0.08
+    enough: float = 0.0003
+    shut: float = 0.14
+
+
+@dataclass
+class ScratchTuning:
+    floor: float = 7.5
+    """Steps by which a line must stand out in a band, for that band to speak for it."""
+    turn: float = 5
+    """What a step sideways costs a path, where a band gains up to 8."""
+    least_length: float = 0.3
+    """The share of the height that a line must gain, to be followed."""
+    sure_length: float = 0.55
+    """The share over which it must be seen, to be proved a scratch."""
+    crooked: float = 0.38
+    """Pixels by which it may stray from a parabola."""
+    trace: float = 0.43
+    """The share of a new line's depth that the last frame may have had there."""
+    jitter: float = 0.23
+    """Pixels by which a line's speed must change from frame to frame, unlike the scene's."""
+    grain: float = 4
+    """Steps of detail below which all rows tell alike of a line's depth."""
+    doubt: float = 14
+    """How firmly the depth in some rows is held to that of the whole line."""
+    finest: float = 0.03
+    """The share of the height over which the depth may change."""
+
+
+@dataclass
+class FlickerTuning:
+    """Gains are natural logarithms."""
+
+    grain: float = 1
+    """Steps of noise in a thumbnail."""
+    precision: float = 0.006
+    """The error of a gain in the best of places."""
+    outlier: float = 0.06
+    """How far from the fit a place begins to count less."""
+    row_blur: float = 0.83
+    """In a thumbnail's rows."""
+    patch_blur: float = 0.5
+    """In distances between knots."""
+    doubt: float = 0.033
+    """The share of the usual weight, at which a place has half a say against the whole."""
+    rate: float = 0.11
+    """At which the slow mean follows."""
+    frames: float = 4.2
+    """The deviation of the slow mean's weights, when looking ahead."""
+    judging_rate: float = 0.27
+    reach: float = 0.46
+    """The energy of the distance from the slow mean, over that of the steps, that is flicker."""
+    reach_ahead: float = 2.2
+    sudden: float = 0.15
+    """A step that is larger than this and than so many usual ones is a lamp or a flash."""
+    sudden_steps: float = 4
+    most_jerks: float = 2
+    """The largest correction, in usual changes from step to step."""
+    least_level: float = 0.0045
+    """Flicker that is left, in each part of the gain."""
+    least_tilt: float = 0.003
+    least_rows: float = 0.005
+    least_patches: float = 0.004
+    wave: float = 0.75
+    """The share of the rows' energy that one wave has, if they are bands."""
+    least_wave: float = 0.01
+
+
+DROPOUTS, DIRT = DropoutTuning(), DirtTuning()
+SCRATCHES, FLICKER = ScratchTuning(), FlickerTuning()

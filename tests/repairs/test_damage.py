@@ -1,0 +1,95 @@
+"""Damage goes, and the rest stays bit for bit."""
+
+from functools import cache
+
+import cv2
+import numpy as np
+import pytest
+
+from streamfilt.engine.filtering.chain import FrameChain
+from tests.auto.scenes import coded
+from tests.repairs.footage import EFFORTS, MODELS, damaged, energy, filmed, pan, sample, through
+
+CASES = [
+    ("dropouts", "dropouts"),
+    ("dropouts", "dropouts:rows=3:length=90"),
+    ("dropouts", "sparklies"),
+    ("dropouts", "bursts"),
+    ("dirt", "blotches"),
+    ("scratches", "scratches"),
+    ("deflicker", "flicker"),
+    ("deflicker", "flicker:period=4"),
+    ("deflicker", "bands"),
+]
+
+
+@pytest.mark.parametrize("effort", EFFORTS)
+@pytest.mark.parametrize(("name", "model"), CASES)
+def test_most_damage_goes_from_real_footage_after_a_codec(name, model, effort):
+    truth = filmed(sample())
+    given = np.array(coded(damaged(truth, model), crf=14))
+    result, floor = through(f"{name}:effort={effort}", given), codecs_own_error()
+    left = 0.45 if (name, effort) == ("dirt", "normal") else 0.35  # a limit in docs/repairs.md
+    assert energy(result[3:], truth[3:]) - floor < left * (energy(given[3:], truth[3:]) - floor)
+
+
+@cache
+def codecs_own_error():
+    truth = filmed(sample())
+    return energy(np.array(coded(truth, crf=14)), truth)
+
+
+@pytest.mark.parametrize("effort", EFFORTS)
+@pytest.mark.parametrize("name", ["dropouts", "dirt", "scratches"])
+def test_samples_away_from_damage_stay_bit_for_bit(name, effort):
+    truth = filmed(pan())
+    given = damaged(truth, MODELS[name])
+    is_near = np.array([cv2.dilate(own, np.ones((7, 7))) for own in np.uint8(given != truth)]) > 0
+    is_changed = through(f"{name}:effort={effort}", given) != given
+    assert is_changed[is_near].mean() > 0.02
+    assert is_changed[~is_near].mean() < 2e-4
+
+
+@pytest.mark.parametrize("effort", EFFORTS)
+@pytest.mark.parametrize("name", MODELS)
+def test_sound_footage_with_a_cut_is_left(name, effort):
+    given = filmed(np.concatenate([sample()[:8], 0.6 * pan(8), pan(8, 5, seed=1)]))
+    assert energy(through(f"{name}:effort={effort}", given), given) < 0.1
+
+
+@pytest.mark.parametrize("effort", EFFORTS)
+@pytest.mark.parametrize("name", MODELS)
+def test_damage_on_repeated_frames_goes(name, effort):
+    truth = filmed(pan(16))
+    given = np.array(coded(damaged(truth, MODELS[name]).repeat(2, 0), crf=10))
+    result, truth = through(f"{name}:effort={effort}", given), truth.repeat(2, 0)
+    assert energy(result[6:], truth[6:]) < 0.5 * energy(given[6:], truth[6:])
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_capture_that_was_scaled_up_is_repaired(name):
+    def enlarged(pictures):
+        return np.array(
+            [cv2.resize(own, (1152, 720), interpolation=cv2.INTER_CUBIC) for own in pictures]
+        )
+
+    small = filmed(pan())
+    truth, given = enlarged(small), enlarged(damaged(small, MODELS[name]))
+    left = 0.6 if name == "dirt" else 0.5
+    assert energy(through(name, given)[3:], truth[3:]) < left * energy(given[3:], truth[3:])
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_strength_0_changes_nothing_and_can_be_raised(name):
+    given, chain = damaged(filmed(pan()), MODELS[name]), FrameChain(f"{name}=0", 1)
+    assert np.array_equal(through(chain, given), given)
+    assert chain.notes()[0].startswith("found no")
+    chain.tune({"strength": 1})
+    assert not np.array_equal(through(chain, given), given)
+    assert chain.notes()[0].startswith("repaired")
+
+
+def test_bands_on_a_plain_wall_are_not_taken_for_motion():
+    truth = filmed(np.full((20, 216, 288), 140))
+    given = damaged(truth, "bands:count=4:speed=0.2")
+    assert energy(through("deflicker", given)[8:], truth[8:]) < 0.1 * energy(given, truth)

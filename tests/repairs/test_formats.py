@@ -1,0 +1,107 @@
+"""Every format that auto takes, and chains of repairs."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from streamfilt.engine.filtering.chain import FrameChain
+from streamfilt.frame import Frame, FrameFormat
+from streamfilt.measure.noise import Noise
+from streamfilt.media.convert import convert
+from tests.filters.pictures import filtered, random_planes
+from tests.repairs.footage import (
+    EFFORTS,
+    MODELS,
+    SHAPE,
+    as_frames,
+    damaged,
+    energy,
+    filmed,
+    pan,
+    results,
+    through,
+)
+
+WIDTH, HEIGHT = SHAPE[::-1]
+FORMATS = {
+    "4:2:0 odd": FrameFormat(WIDTH - 1, HEIGHT - 3, "yuv", 8, (1, 1), full_range=False),
+    "4:2:2 10 bits": FrameFormat(WIDTH, HEIGHT, "yuv", 10, (1, 0), full_range=False),
+    "4:1:1": FrameFormat(WIDTH, HEIGHT, "yuv", 8, (2, 0), full_range=False),
+    "4:4:4 16 bits": FrameFormat(WIDTH, HEIGHT, "yuv", 16),
+    "rgb with alpha": FrameFormat(WIDTH, HEIGHT, "rgb", alpha=True),
+}
+
+
+def samples(frames):
+    return np.array([np.concatenate([own.ravel() for own in frame.planes]) for frame in frames])
+
+
+def coloured(form):
+    rgb = FrameFormat(form.width, form.height, "rgb")
+    pictures = filmed(pan())[:, : form.height, : form.width]
+    planes = [(own.copy(), own // 2 + 40, 200 - own // 2) for own in pictures]
+    return [convert(Frame(own, rgb), form) for own in planes]
+
+
+@pytest.mark.parametrize("form", FORMATS)
+@pytest.mark.parametrize("name", MODELS)
+def test_damage_goes_in_every_format(name, form):
+    truth, noise = coloured(FORMATS[form]), Noise(MODELS[name], 1)
+    given = [noise.process(frame) for frame in truth]
+    result, given, truth = (samples(own)[3:] for own in (results(name, given), given, truth))
+    assert energy(result, truth) < 0.5 * energy(given, truth)
+    assert result.max() <= FORMATS[form].peak
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_fields_are_repaired_apart(name):
+    fields = filmed(pan(24))[:, ::2]
+
+    def woven(pictures):
+        return pictures.reshape(12, 2, -1, WIDTH).transpose(0, 2, 1, 3).reshape(12, -1, WIDTH)
+
+    truth, given = woven(fields), woven(damaged(fields, MODELS[name]))
+    frames = [replace(f, format=replace(f.format, interlaced=True)) for f in as_frames(given)]
+    result = np.array([frame.planes[0] for frame in results(name, frames)])
+    assert np.array_equal(result[:, 1::2], through(name, given[:, 1::2].copy()))
+    assert energy(result[3:], truth[3:]) < 0.6 * energy(given[3:], truth[3:])
+
+
+@pytest.mark.parametrize("size", [(1, 1), (2, 5), (8, 8), (9, 70), (301, 10), (33, 17)])
+@pytest.mark.parametrize("name", MODELS)
+def test_awkward_sizes_stay_inside_their_planes(name, size):
+    form, chain = FrameFormat(*size, "yuv", 8, (1, 1)), FrameChain(name, 1)
+    for seed in range(4):
+        result = filtered(chain, form, random_planes(form, seed))
+        assert [plane.shape for plane in result] == list(form.shapes)
+
+
+@pytest.mark.parametrize("effort", EFFORTS)
+def test_all_in_one_chain_with_any_number_of_threads(effort, monkeypatch):
+    monkeypatch.setattr("streamfilt.simd.runtime.pool._SMALLEST_SHARED", 0)
+    names = ["deflicker", "scratches", "dropouts", "dirt", "auto"]
+    text = ",".join(f"{name}:effort={effort}" for name in names)
+    given = damaged(filmed(truth := pan(24)), ",".join(MODELS.values()))
+    one, three = (through(FrameChain(text, threads), given) for threads in (1, 3))
+    assert np.array_equal(one, three)
+    assert energy(one[3:], truth[3:]) < 0.2 * energy(given[3:], truth[3:])
+
+
+@pytest.mark.parametrize("effort", EFFORTS)
+@pytest.mark.parametrize("name", MODELS)
+def test_a_reset_forgets_everything(name, effort):
+    given, chain = damaged(filmed(pan(6)), MODELS[name]), FrameChain(f"{name}:effort={effort}", 1)
+    first = through(chain, given)
+    chain.reset()
+    assert np.array_equal(through(chain, given), first)
+
+
+def test_auto_starts_from_the_vectors_of_a_repair_before_it():
+    truth = pan(8, speed=9)
+    given, chain = filmed(truth), FrameChain("dropouts,auto", 1)
+    result = np.array([chain.process(frame).planes[0] for frame in as_frames(given)])
+    first, second = (own.search for own in chain.planewise._runners[0].filters)
+    assert np.array_equal(first._found[1], second._found[1])
+    assert np.median(second.vectors[..., 0]) == pytest.approx(9 * 32, abs=4)
+    assert energy(result, truth) < 1.02 * energy(through("auto", through("dropouts", given)), truth)

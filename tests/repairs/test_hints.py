@@ -1,0 +1,44 @@
+"""`auto` names damage that it sees, and nothing else."""
+
+import numpy as np
+import pytest
+
+from streamfilt.engine.filtering.chain import FrameChain
+from tests.repairs import footage
+from tests.repairs.footage import damaged, drawn, filmed, pan, sample, through
+
+
+def hints(pictures, text="auto"):
+    through(chain := FrameChain(text, 1), pictures)
+    return [note for note in chain.notes() if note.startswith("saw") and "stripes" not in note]
+
+
+@pytest.mark.parametrize("text", ["auto", "auto:effort=fast", "auto:effort=best"])
+@pytest.mark.parametrize(
+    ("model", "hint"),
+    [
+        ("dropouts", "saw dropouts: try -p tape"),
+        ("sparklies", "saw dropouts: try -p tape"),
+        ("bursts", "saw dropouts: try -p tape"),
+        ("blotches", "saw dirt: try -p film"),
+        ("scratches:count=5", "saw scratches: try -p film"),
+        ("flicker", "saw flicker: try -f deflicker,auto"),
+        ("bands", "saw flicker: try -f deflicker,auto"),
+    ],
+)
+def test_damage_is_named_with_its_remedy(model, hint, text):
+    assert hints(damaged(filmed(pan(40)), model), text) == [hint]
+
+
+@pytest.mark.parametrize("thing", ["snow", "rain", "ball", "wires", "poles", "ticker", "subtitle"])
+def test_nothing_is_suggested_for_what_is_there(thing):
+    assert hints(filmed(drawn(pan(30), getattr(footage, thing)))) == []
+
+
+def test_nothing_is_suggested_for_real_footage_or_a_fade():
+    assert hints(filmed(sample())) == []
+    assert hints(filmed(pan(30) * np.linspace(1, 0.2, 30)[:, None, None])) == []
+
+
+def test_a_chain_is_not_told_to_add_what_it_has():
+    assert hints(damaged(filmed(pan(30)), "dropouts"), "dropouts=0,auto") == []

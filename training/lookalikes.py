@@ -1,0 +1,123 @@
+"""Real things that can be taken for damage. Each is drawn onto a scene's frames, in place."""
+
+from collections.abc import Iterator, Sequence
+
+import cv2
+import numpy as np
+
+from streamfilt.frame import Plane
+from streamfilt.measure.sensor import Floats
+from training.chance import Chance
+from training.surfaces import colour, words
+
+_FINE = 4
+"""OpenCV draws to a 16th of a pixel with this shift."""
+_FONTS = (cv2.FONT_HERSHEY_SIMPLEX, cv2.FONT_HERSHEY_DUPLEX, cv2.FONT_HERSHEY_TRIPLEX)
+
+
+def _masks(frames: Floats, ink: Sequence[float], blur: float = 0) -> Iterator[Plane]:
+    """A mask to draw on for each frame, which is then laid over that frame."""
+    for frame in frames:
+        yield (mask := np.zeros(frame.shape[:2], np.uint8))
+        cover = cv2.GaussianBlur(mask, (0, 0), blur) if blur else mask
+        frame += cover[..., None] * np.float32(1 / 255) * (np.array(ink, np.float32) - frame)
+
+
+def _stroke(mask: Plane, start: complex, end: complex, width: float, opacity: float) -> None:
+    ends = [(round(own.real * 2**_FINE), round(own.imag * 2**_FINE)) for own in (start, end)]
+    ink = (255 * opacity * min(width, 1),)
+    cv2.line(mask, ends[0], ends[1], ink, max(round(width), 1), cv2.LINE_AA, _FINE)
+
+
+def _grey(chance: Chance, white: float) -> tuple[float, ...]:
+    return (chance.uniform(190, 255) if chance.happens(white) else chance.uniform(0, 60), 128, 128)
+
+
+def _flying(
+    frames: Floats, chance: Chance, things: Plane, ink: Sequence[float], zoom: float
+) -> None:
+    """A thing is a row of its velocity, its width and its opacity. The shutter draws it out."""
+    room = 1.3 * frames.shape[1]
+    places = chance.uniform(0, room, (len(things), 2)) @ np.array([1, 1j])
+    shutter, velocities = chance.pick([0, 0.1, 0.3, 0.5, 1]), things[:, 0].copy()
+    for mask in _masks(frames, ink, chance.between(0.3, 1) * zoom):
+        velocities += chance.normal(0, 0.04, (len(things), 2)) @ np.array([1, 1j]) * velocities
+        places += velocities
+        for place, velocity, (width, opacity) in zip(
+            places, velocities, things[:, 1:].real, strict=True
+        ):
+            start = complex(place.real % room, place.imag % room) - room * (0.1 + 0.1j)
+            travel = shutter * velocity
+            _stroke(
+                mask,
+                start,
+                start + travel,
+                width,
+                opacity * min(3 * width / (abs(travel) + 1), 1) ** 0.5,
+            )
+
+
+def snow(frames: Floats, chance: Chance, zoom: float) -> None:
+    """Or rain, if the drops are thin and fast. Near ones are larger and faster."""
+    count = int(frames[0].size / 3 * chance.between(4e-4, 1.2e-2) / zoom**2) + 4
+    fall = 1j * np.exp(1j * chance.normal(0, 0.35)) * chance.between(1.5, 25) * zoom
+    nearness = np.minimum(1 / chance.uniform(0.1, 1, count) ** 0.7, 4)
+    velocities = fall * nearness * np.exp(1j * chance.normal(0, chance.between(0.02, 0.4), count))
+    widths, opacities = chance.between(0.6, 2.2) * zoom * nearness, chance.uniform(0.3, 1, count)
+    _flying(frames, chance, np.c_[velocities, widths, opacities], _grey(chance, 1), zoom)
+
+
+def balls(frames: Floats, chance: Chance, zoom: float) -> None:
+    for _ in range(chance.whole(1, 3)):
+        velocities = [chance.between(2, 40) * zoom * np.exp(7j * chance.random()) for _ in "abc"]
+        velocities[0] = (
+            abs(velocities[0]) * np.exp(1j * chance.normal(0, 0.2)) * chance.pick([1, -1])
+        )
+        things = np.array([(own, chance.between(3, 18) * zoom, 1) for own in velocities])
+        _flying(
+            frames,
+            chance,
+            things,
+            _grey(chance, 0.7) if chance.happens(0.6) else colour(chance),
+            zoom,
+        )
+
+
+def wires(frames: Floats, chance: Chance, zoom: float, upright: bool = False) -> None:
+    """Or blinds, or poles. They are nearer than the scene, and so move otherwise."""
+    side, count = frames.shape[1], int(chance.between(1, 14))
+    along = np.exp(1j * chance.normal(0, chance.pick([0, 0.01, 0.05, 0.3]))) * (
+        1j if upright else 1
+    )
+    places = chance.uniform(0, side, (count, 2)) @ np.array([1, 1j])
+    if chance.happens(0.4):
+        places = places[0] + 1j * along * chance.between(3, 14) * zoom * np.arange(count)
+    lengths = side * (chance.uniform(0.03, 0.4, count) if chance.happens(0.3) else np.ones(count))
+    speed, width = chance.between(0.1, 6) * chance.happens(0.8), chance.between(0.5, 3) * zoom
+    path = (speed * chance.drift(len(frames), 2, 0.95)).cumsum(0) @ np.array([1, 1j])
+    for mask, shift in zip(_masks(frames, _grey(chance, 0.4), 0.4 * zoom), path, strict=True):
+        for place, length in zip(places + shift, lengths, strict=True):
+            _stroke(mask, place - along * length, place + along * length, width, 1)
+
+
+def titles(frames: Floats, chance: Chance, zoom: float) -> None:
+    """A subtitle that comes and goes, a ticker, or credits that roll."""
+    side, size = frames.shape[1], chance.between(0.3, 1.1) * zoom
+    font, weight = chance.pick(_FONTS), max(round(size * chance.uniform(1, 2.6)), 1)
+    velocity = chance.pick([0, 0, 0, 1, 1j]) * chance.between(1, 9) * -zoom
+    lasts, origin = (
+        chance.whole(2, 5),
+        complex(chance.whole(-20, side // 3), chance.whole(20, side)),
+    )
+    lines = [
+        [words(chance, 60) * chance.happens(0.8) for _ in range(chance.whole(1, 3))] for _ in frames
+    ]
+    ink = _grey(chance, 0.85) if chance.happens(0.7) else colour(chance, 50)
+    layers = [((16 if ink[0] > 100 else 235, 128, 128), weight + 2)] * chance.happens(0.5)
+    style = chance.pick([cv2.LINE_AA, cv2.LINE_AA, cv2.LINE_8])
+    for own_ink, own_weight in (*layers, (ink, weight)):
+        for number, mask in enumerate(_masks(frames, own_ink, 0.3 * zoom)):
+            for row, text in enumerate(lines[0 if velocity else (number + 1) // lasts]):
+                place = origin + velocity * number + 36j * size * row
+                at = (round(place.real), round(place.imag))
+                cv2.putText(mask, text, at, font, size, (255,), own_weight, style)

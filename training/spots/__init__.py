@@ -1,0 +1,1 @@
+"""Training the networks of `dropouts` and `dirt`."""

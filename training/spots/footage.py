@@ -1,0 +1,108 @@
+"""Short damaged sequences, each with its truth."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from streamfilt.filters.repair.spots.design import Kind
+from streamfilt.frame import Frame, FrameFormat
+from streamfilt.measure.noise import Noise
+from streamfilt.measure.sensor import Floats
+from training import cameras, lookalikes
+from training.cameras import Video
+from training.chance import Chance
+from training.codecs import through_a_codec
+from training.scenes import scene
+from training.sources import Library
+
+SIDE = 256
+PICTURE = FrameFormat(SIDE, SIDE, "yuv", 8, (1, 1))
+_LOOKALIKES = {
+    lookalikes.snow: 0.1,
+    lookalikes.balls: 0.15,
+    lookalikes.wires: 0.2,
+    lookalikes.titles: 0.2,
+}
+
+
+@dataclass(frozen=True)
+class Sequence:
+    given: Video
+    clean: Video
+    damage: Video
+    """How far the damage alone moved each sample."""
+    scale: int
+    """As for `Design`: the picture is taken for a part of one that is 2**scale times 352x288."""
+
+
+def clean_frames(
+    library: Library,
+    chance: Chance,
+    length: int,
+    zoom: float,
+    flickers: bool = True,
+    has_lookalikes: bool = True,
+) -> Floats:
+    softness = chance.uniform(1, zoom) if chance.happens(0.7) else 1
+    side = 2 * round(SIDE / softness / 2)
+    frames = scene(library, chance, side, False, length, 0.35, flickers).frames
+    if side != SIDE:
+        frames = np.array(
+            [cv2.resize(own, (SIDE, SIDE), interpolation=cv2.INTER_CUBIC) for own in frames]
+        )
+    for draw, share in _LOOKALIKES.items():
+        if chance.happens(share) and has_lookalikes:
+            draw(frames, chance, zoom)
+    if chance.happens(0.25):
+        frames[..., 1:] = 128
+    if chance.happens(0.15):  # the scene's own edge, as of a pillarbox
+        np.moveaxis(frames, chance.pick([1, 2]), 0)[: chance.whole(4, 50)] = (16, 128, 128)
+    return frames
+
+
+def damaged(clean: Video, model: str, chance: Chance) -> Video:
+    noise = Noise(model, chance.whole(0, 1 << 30))
+    rows, columns = clean[0].shape[1:]
+    form = FrameFormat(columns, rows, "yuv", 8, (1, 1), full_range=chance.happens(0.3))
+    frames = [noise.process(Frame(planes, form)).planes for planes in zip(*clean, strict=True)]
+    return [np.array(planes) for planes in zip(*frames, strict=True)]
+
+
+def filmed(video: Video, chance: Chance) -> Video:
+    """With grain, mostly light, and through a codec."""
+    if chance.happens(0.85):
+        noisy, share = cameras.camera(video, chance, False), chance.between(0.25, 1)
+        video = [own + share * (other - own) for own, other in zip(video, noisy, strict=True)]
+    video = cameras.quantised(video)
+    return through_a_codec(video, chance, fine=True) if chance.happens(0.8) else video
+
+
+def model_of(kind: Kind, chance: Chance, zoom: float) -> str:
+    if kind == "dirt":
+        size = chance.between(4, 10) * zoom * chance.pick([1, 1, 1 / zoom])
+        return f"blotches:count={chance.between(1.5, 16) / zoom}:size={size}"
+    rows = chance.pick([1, 1, 2]) if zoom == 1 else chance.uniform(1.2, 5)
+    colour, wide = chance.uniform(0.3, 1.3) * chance.happens(0.5), max(rows / 2, 1)
+    specks = f"length={chance.between(3, 10) * wide}:rows={rows}:colour={colour}"
+    length = chance.between(20, 90) * wide
+    models = [
+        f"dropouts:count={chance.between(2, 25) / rows}:length={length}:rows={rows}",
+        f"sparklies:p={chance.between(0.001, 0.05)}:{specks}",
+        f"bursts:count={chance.between(0.6, 4)}:height={chance.between(7, 22) * wide}:{specks}",
+    ]
+    return ",".join(dict.fromkeys(chance.pick(models) for _ in range(chance.pick([1, 1, 1, 2]))))
+
+
+def sequence(library: Library, kind: Kind, chance: Chance, length: int = 6) -> Sequence:
+    scale = chance.pick([0, 0, 0, 0, 1, 1, 2])
+    zoom = 2**scale * chance.between(0.8, 1.3) if scale else 1
+    clean = struck = cameras.quantised(
+        cameras.subsampled(clean_frames(library, chance, length, zoom))
+    )
+    if chance.happens(0.3 if kind == "dirt" else 0.08):
+        clean = struck = damaged(clean, f"flicker:sigma={chance.between(0.01, 0.08)}", chance)
+    if chance.happens(0.7):
+        struck = damaged(clean, model_of(kind, chance, zoom), chance)
+    damage = [np.abs(a.astype(np.int16) - b) for a, b in zip(struck, clean, strict=True)]
+    return Sequence(filmed(struck, chance), clean, damage, scale if kind == "dirt" else 0)

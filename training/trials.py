@@ -1,0 +1,158 @@
+"""Generated footage on which a filter is scored, for fitting its numbers."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from streamfilt.filters.auto.denoiser import STAGES, Denoiser
+from streamfilt.filters.registry import PlaneFilter, catalogue
+from streamfilt.filters.repair.fixedpattern.remover import PatternRemover
+from streamfilt.frame import FrameFormat
+from training import cameras, lookalikes, marks, sources
+from training.cameras import Video
+from training.chance import Chance
+from training.dataset import footage
+from training.spots.footage import clean_frames, damaged, filmed, model_of
+
+_SIDE, _FRAMES = 256, 20
+_FALSE_DUST, _MISSED_DUST, _FALSE_CUT, _MISSED_CUT = 10, 2, 2, 0.5
+"""The costs of wrong decisions, in dB."""
+_HARM = 10
+"""The factor on a loss by `fixedpattern`, which must leave footage without a pattern alone."""
+_REPAIR_HARM = 3
+"""The same for the repairs of damage. `dirt` alone may take what is there."""
+_PICTURE = FrameFormat(_SIDE, _SIDE, "yuv", 8, (1, 1))
+
+
+@dataclass(frozen=True)
+class Trial:
+    noisy: Video
+    clean: Video
+    cuts: int
+    is_dusty: bool = False
+    floor: ClassVar[float] = 0.1
+    """A squared error that is always there."""
+
+    def score(self) -> float:
+        denoiser = Denoiser(_PICTURE, STAGES, 1, "normal")
+        gain, found = self._gain(denoiser), denoiser.findings
+        dusted = found.dusty / len(self.noisy[0])
+        gain -= _MISSED_DUST * (1 - dusted) if self.is_dusty else _FALSE_DUST * dusted
+        extra_cuts = found.cuts - self.cuts
+        return gain - max(_FALSE_CUT * extra_cuts, _MISSED_CUT * -extra_cuts)
+
+    def _gain(self, own: PlaneFilter) -> float:
+        result = [np.empty_like(planes) for planes in self.noisy]
+        for index in range(len(result[0])):
+            own.push([p[index] for p in self.noisy], [p[index] for p in result], 1)
+        own.flush(1)
+        return self._error_db(self.noisy) - self._error_db(result)
+
+    def _error_db(self, video: Video) -> float:
+        errors = [
+            (a.astype(np.float32) - b).ravel() for a, b in zip(video, self.clean, strict=True)
+        ]
+        return 10 * math.log10(float(np.mean(np.concatenate(errors) ** 2)) + self.floor)
+
+
+class PatternTrial(Trial):
+    def score(self) -> float:
+        gain = self._gain(PatternRemover(_PICTURE, stars=True))
+        return gain if gain > 0 else _HARM * gain
+
+
+@dataclass(frozen=True)
+class RepairTrial(Trial):
+    name: str = ""
+    effort: str = "normal"
+    floor: ClassVar[float] = 6  # about what `auto` leaves of light grain
+
+    def score(self) -> float:
+        gain = self._gain(catalogue()[self.name].build(_PICTURE, strength=1, effort=self.effort))
+        return gain if gain > 0 or self.name == "dirt" else _REPAIR_HARM * gain
+
+
+class FlickerTrial(RepairTrial):
+    def _error_db(self, video: Video) -> float:
+        """The eye minds a jump from frame to frame more than a lasting error of light."""
+        errors = (video[0][:, ::2, ::2] - self.clean[0][:, ::2, ::2]).astype(np.float32)
+        jumps = np.diff(errors, axis=0)
+        return 10 * math.log10(float(np.mean(errors**2) + 2 * np.mean(jumps**2)) + self.floor)
+
+
+def ordinary(library: sources.Library, chance: Chance) -> Trial:
+    noisy, clean, cuts = footage(library, chance, _SIDE)
+    noisy, clean = ([planes[:_FRAMES].copy() for planes in video] for video in (noisy, clean))
+    return Trial(noisy, clean, sum(cut < _FRAMES for cut in cuts))
+
+
+def with_impulses(library: sources.Library, chance: Chance) -> Trial:
+    trial = ordinary(library, chance)
+    if chance.happens(0.3):
+        return trial
+    noisy = cameras.struck(trial.clean if chance.happens(0.6) else trial.noisy, chance)
+    return Trial(cameras.quantised(noisy), trial.clean, trial.cuts)
+
+
+def with_marks(library: sources.Library, chance: Chance) -> Trial:
+    trial, draw = (
+        ordinary(library, chance),
+        chance.pick([marks.dust, marks.rain, marks.stars, None]),
+    )
+    seed = chance.whole(0, 1 << 30)
+    videos = [trial.noisy] if draw is marks.dust else [trial.noisy, trial.clean]
+    for video in videos:
+        if draw:
+            draw(video[0], Chance(seed))
+    return Trial(trial.noisy, trial.clean, trial.cuts, draw is marks.dust)
+
+
+def with_pattern(library: sources.Library, chance: Chance) -> Trial:
+    """The other noise counts in part, since `auto` will remove most of it."""
+    trial = ordinary(library, chance)
+    truth = [(2.0 * own + clean) / 3 for own, clean in zip(trial.noisy, trial.clean, strict=True)]
+    rows, columns, pixels = (
+        chance.normal(0, chance.uniform(1, 6), shape) * chance.happens(share)
+        for shape, share in (((_SIDE, 1), 0.2), ((1, _SIDE), 0.5), ((_SIDE, _SIDE), 0.3))
+    )
+    hot = (chance.random((_SIDE, _SIDE)) < 5e-4) * chance.uniform(30, 200) * chance.happens(0.3)
+    luma = trial.noisy[0] + rows + columns + pixels + hot
+    return PatternTrial(cameras.quantised([luma, *trial.noisy[1:]]), truth, trial.cuts)
+
+
+def _damage_for(name: str, chance: Chance) -> str:
+    if name == "scratches":
+        return f"scratches:count={chance.between(1, 5)}:width={chance.between(1.3, 3)}"
+    if name != "deflicker":
+        return model_of("dirt" if name == "dirt" else "dropouts", chance, 1)
+    flicker = f"flicker:sigma={chance.between(0.015, 0.1)}:uneven={chance.between(0.1, 1)}"
+    speed = chance.between(0.06, 0.5) * chance.pick([1, -1])
+    bands = f"bands:depth={chance.between(0.04, 0.2)}:count={chance.between(1, 8)}:speed={speed}"
+    return chance.pick(
+        [flicker, flicker, f"{flicker}:period={chance.between(2, 10)}", bands, bands]
+    )
+
+
+def with_damage(name: str, library: sources.Library, chance: Chance) -> Trial:
+    """The truth keeps the grain. Half of the trials look ahead, and a third have no damage."""
+    length = 32 if name == "deflicker" else 12
+    frames = clean_frames(library, chance, length, 1, flickers=False, has_lookalikes=name != "dirt")
+    if name == "scratches" and chance.happens(0.3):
+        lookalikes.wires(frames, chance, 1, upright=True)
+    clean = struck = cameras.quantised(cameras.subsampled(frames))
+    if chance.happens(0.67):
+        struck = damaged(clean, _damage_for(name, chance), chance)
+    if name == "deflicker" and chance.happens(0.25):  # lamps that light a part of the scene
+        lit = (chance.smooth(_SIDE, chance.whole(4, 12)) * 2).clip(0, 1.5)
+        struck = cameras.quantised([clean[0] + lit * (1.0 * struck[0] - clean[0]), *clean[1:]])
+    noisy = filmed(struck, chance)
+    truth = [
+        own.astype(np.int16) - bad + good
+        if name == "deflicker"
+        else np.where(np.abs(bad.astype(np.int16) - good) > 3, good, own)
+        for own, bad, good in zip(noisy, struck, clean, strict=True)
+    ]
+    trial = FlickerTrial if name == "deflicker" else RepairTrial
+    return trial(noisy, truth, 0, name=name, effort=chance.pick(["normal", "best"]))
