@@ -123,8 +123,9 @@ class DamageHints:
 
     def _look(self, luma: Plane, past: Plane) -> set[str]:
         apart = slice(None, None, min(1 << self._scale, min(luma.shape) // 32))
-        now = (luma[apart, apart] >> self._bits - 8).astype(np.int16, order="C")
-        change = now - (past[apart, apart] >> q14.BITS - 8).astype(np.int16, order="C")
+        now = luma[apart, apart] >> self._bits - 8
+        change = now.astype(np.int16, order="C")
+        change -= (past[apart, apart] >> q14.BITS - 8).view(np.int16)
         gains = _gains(change, now)
         self._least, self._most = np.minimum(self._least, gains), np.maximum(self._most, gains)
         lights = np.sort(np.abs(gains))

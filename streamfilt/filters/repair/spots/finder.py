@@ -49,7 +49,7 @@ class Finder:
         )
         apart = max(round((score.size / _SAMPLED_CELLS) ** 0.5), 1)
         self._sampled = score[::apart, ::apart]
-        self._gates = np.zeros(score.shape, np.uint8)
+        self._gates: Plane = np.zeros(score.shape, np.uint8)
         self.reset()
 
     def reset(self) -> None:
@@ -97,7 +97,7 @@ class Finder:
         A mark is damage or real as a whole: Biemond and others, "Restoration of Archived Film and
         Video", grow a sure detection in the same way.
         """
-        score, height, width = self.scene.score, len(self._gates), self._gates.shape[-1]
+        score, (height, width) = self.scene.score, self._gates.shape
         around = (rows + _AROUND[0]).clip(0, height - 1), (columns + _AROUND[1]).clip(0, width - 1)
         self._gates[rows, columns] = gates >> 7
         changes = np.square(score[around], dtype=np.float32) + 1
