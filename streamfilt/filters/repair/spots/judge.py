@@ -21,7 +21,7 @@ from streamfilt.simd.runtime.strips import in_strips
 _ROWS, _COLUMNS = 32, 32
 """Cells are judged so many at a time, a row while it is in the cache."""
 LEAST_GATE = 600
-"""In Q15. Below it no strength opens a gate, so no fill is worked out."""
+"""In Q15. A cell with no wider gate is left as it is, and gets no fill."""
 
 
 def _record(window: Window, plane: Plane) -> tuple[int, ...]:
