@@ -44,10 +44,12 @@ def command(
     extension: _Extension = None,
     codec: opt.Codec = None,
     crf: opt.Crf = None,
+    bitrate: opt.Bitrate = None,
     preset: opt.Preset = None,
     lossless: opt.Lossless = None,
     side_by_side: opt.SideBySide = None,
     encoder_threads: opt.EncoderThreads = None,
+    audio: opt.Audio = None,
 ) -> int:
     """Clean every video and image in a folder tree; run it again to go on."""
     from streamfilt.engine.batch.plan import make_plan

@@ -93,6 +93,18 @@ EncoderThreads = Annotated[
 Segment = Annotated[
     float | None, _time("--segment", ENCODING, "Split a live recording into files of this length.")
 ]
+Keep = Annotated[
+    str | None,
+    option("--keep", "AGE|SIZE", ENCODING, "Delete the oldest segments beyond this: 7d, 200G."),
+]
+Audio = Annotated[
+    bool | None,
+    option("--audio/--no-audio", None, ENCODING, "--no-audio leaves the sound out."),
+]
+AudioCodec = Annotated[
+    str | None,
+    option("--audio-codec", "aac|opus", ENCODING, "For live sound. Browsers' WebRTC needs opus."),
+]
 Overwrite = Annotated[bool, option("--overwrite -y", None, ENCODING, "Replace existing files.")]
 
 Size = Annotated[str | None, option("--size", "WxH", LIVE, "Ask a camera for this picture size.")]
@@ -126,6 +138,14 @@ CaFile = Annotated[
 VerifyTls = Annotated[
     bool | None,
     option("--verify-tls/--no-verify-tls", None, LIVE, "Refuse a certificate that is not trusted."),
+]
+Timeout = Annotated[
+    float | None,
+    _time("--timeout", LIVE, "Wait so long for an answer, or for a frame. Default: 30, and 4."),
+]
+Wait = Annotated[
+    bool | None,
+    option("--wait/--no-wait", None, LIVE, "Keep trying what is not there at the start."),
 ]
 
 Timings = Annotated[

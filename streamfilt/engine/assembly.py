@@ -125,7 +125,8 @@ def _open_source(request: Request, chain: FrameChain, controls: Controls, warn: 
         settings = replace(settings, realtime=False, live=None)
     elif is_watched and "realtime" not in request.pipeline.flags:
         settings = replace(settings, realtime=True)
-    return opening.open_source(request.source, settings, warn, controls if is_paced else None)
+    pausable = controls if is_paced else None
+    return opening.open_source(request.source, settings, warn, pausable, controls.stop)
 
 
 def _without_delay(chain: FrameChain, pipeline: Pipeline, warn: Warn) -> FrameChain:

@@ -37,12 +37,14 @@ def _kinds(settings: type) -> dict[str, Any]:
 _SOURCE, _OUTPUT = _kinds(SourceSettings), _kinds(OutputSettings)
 _TOP: dict[str, type] = {"description": str, "filters": str, "threads": int}
 # No keys of a file: one from someone else must not destroy anything, listen, or say whom to trust.
-_FLAGS_ONLY = ("overwrite", "microphone", "ca_file")
+_FLAGS_ONLY = ("overwrite", "microphone", "ca_file", "keep")
 _TABLES = {
     table: {key: kind for key, kind in kinds.items() if key not in _FLAGS_ONLY}
     for table, kinds in (("source", _SOURCE), ("output", _OUTPUT))
 }
-_CHANGE_NO_PICTURE = ("overwrite", "encoder_threads")
+_CHANGE_NO_PICTURE = ("overwrite", "encoder_threads", "timeout", "wait", "audio")
+THREE_WAY = ("live", "audio")
+"""Switches for which false is a choice, and not the default."""
 _KIND_NAMES = {
     str: "text in quotes",
     int: "a whole number",
@@ -93,7 +95,8 @@ class Pipeline:
     def decisive_settings(self) -> dict[str, Any]:
         """Those that change the output. Defaults are left out, so new ones outdate no record."""
         settings = asdict(self.source) | asdict(self.output)
-        return {"filters": self.chain, **self._code} | {
+        silent = {"audio": False} if self.source.audio is False else {}
+        return {"filters": self.chain, **self._code, **silent} | {
             key: value
             for key, value in settings.items()
             if value is not None and value is not False and key not in _CHANGE_NO_PICTURE
@@ -181,7 +184,7 @@ def _assignments(settings: object, keys: dict[str, type]) -> list[str]:
         .encode(errors="replace")
         .decode()
         for key, value in values.items()
-        if value not in (None, "") and (value is not False or key == "live")
+        if value not in (None, "") and (value is not False or key in THREE_WAY)
     ]
 
 

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
+from statistics import fmean
 from threading import Condition
 from time import perf_counter
 from typing import Generic, TypeVar
@@ -11,6 +12,9 @@ T = TypeVar("T")
 _REMEMBERED, _SPARING_LOAD = 15, 0.75
 """A consumer has time to spare if, for most of so many items, it took under this share of
 the time between them."""
+_LONG_REMEMBERED, _HICCUP = 150, 4
+"""The items by which it is judged whether it keeps up at all. Decoding a burst slows it a while,
+and no item counts for more than so many intervals."""
 
 
 class Queue(Generic[T]):
@@ -21,6 +25,9 @@ class Queue(Generic[T]):
         self._items: deque[tuple[float, T]] = deque()
         self._changed = Condition()
         self._closed = False
+
+    def __len__(self) -> int:
+        return len(self._items)
 
     def put(self, item: T) -> None:
         """A closed queue ignores the item."""
@@ -70,29 +77,47 @@ class LiveQueue(Queue[T]):
         patience: float,
         on_drop: Callable[[T, T], None],
         interval: float = 0,
+        has_reserve: Callable[[], bool] | None = None,
     ) -> None:
         """`on_drop` gets the dropped item and the one after it.
 
         `interval` is the time between items. A consumer with time to spare will catch up after a
-        hiccup, so for it they wait one interval longer.
+        hiccup, so for it they wait one interval longer. With `has_reserve`, they wait as long as it
+        takes for any consumer that keeps up, and the queue grows for as long as that holds.
         """
         super().__init__(capacity)
         self._patience, self._interval = patience, interval
-        self._on_drop = on_drop
+        self._on_drop, self._has_reserve = on_drop, has_reserve
         # The first items take longest, so it starts with the benefit of the doubt.
         self._durations = deque([0.0] * 3, _REMEMBERED)
+        self._efforts = deque([0.0] * 3 * _HICCUP, _LONG_REMEMBERED)
 
     def __iter__(self) -> Iterator[T]:
         for item in super().__iter__():
             start = perf_counter()
             yield item
-            self._durations.append(perf_counter() - start)
+            with self._changed:
+                self._durations.append(perf_counter() - start)
+                self._efforts.append(min(self._durations[-1], _HICCUP * self._interval))
+
+    def drop_backlog(self) -> None:
+        """At the end of a run, so that what it held beyond its capacity is counted."""
+        with self._changed:
+            while len(self._items) > self._capacity:
+                self._on_drop(self._items.pop()[1], self._items[-1][1])
+
+    @property
+    def _catches_up(self) -> bool:
+        return self._has_reserve is not None and fmean(self._efforts) < self._interval
 
     def _make_room(self) -> None:
-        if len(self._items) >= self._capacity:
+        may_grow = self._catches_up and self._has_reserve and self._has_reserve()
+        if len(self._items) >= self._capacity and not may_grow:
             self._drop_oldest()
 
     def _skip_stale(self) -> None:
+        if self._catches_up:
+            return
         usual = sorted(self._durations)[len(self._durations) // 2]
         is_sparing = usual < _SPARING_LOAD * self._interval
         limit = perf_counter() - self._patience - is_sparing * self._interval

@@ -26,6 +26,10 @@ _LIVE_DEPTH = 4
 _RECORDING_DEPTH = 16  # rides out a slow key frame or disk flush
 _RECORDING_PATIENCE = 4
 """Frame times that a frame may wait for the chain. For a recording, late is better than never."""
+_BACKLOG_BYTES, _BACKLOG_SECONDS = 512 << 20, 20
+"""What a recording may hold after a stall, for as long as it is catching up."""
+_UNOBSERVED = 100_000
+"""Timings that may wait for an observer, such as a file on a disk that hangs."""
 _GRACE = 5.0
 _HURRIED_GRACE = 1.0
 """Seconds that an output which may be stuck on a network gets to end: usually, and on Ctrl-C."""
@@ -120,23 +124,30 @@ class _Run:
     ) -> None:
         self._source, self._filters, self._sinks = source, filter, sinks
         self._driver: Driver[FrameTiming] = Driver(filter, shaping)
-        self._written = 0
+        self._written = self._filtered = 0
         self._ledger = Ledger(observers)
         self._failure: BaseException | None = None
         self._ending, self._sinks_closed = Event(), Event()
         self._cut_off: set[Sink] = set()
         self._frame_time = float(1 / source.info.rate)
-        waits = 1 if sinks[0].live or isinstance(sinks[0], Discard) else _RECORDING_PATIENCE
+        self._records = source.live and not (sinks[0].live or isinstance(sinks[0], Discard))
+        waits, format = _RECORDING_PATIENCE if self._records else 1, source.info.format
+        self._frame_bytes = sum(map(math.prod, format.shapes)) * format.dtype.itemsize
         self._inbox: Queue[_Parcel] = (
             LiveQueue(
                 _LIVE_DEPTH + waits - 1,
                 waits * self._frame_time,
                 self._drop_unfiltered,
                 self._frame_time,
+                self._has_reserve if self._records else None,
             )
             if source.live
             else Queue(_FILE_DEPTH)
         )
+        # A live source cannot wait for the observers, so they get a thread.
+        self._timings: Queue[FrameTiming] = Queue(_UNOBSERVED)
+        self._enter = self._timings.put if source.live else self._ledger.enter
+        self._observer = _Worker("observe", self._observe, self._fail)
         self._outboxes = [self._outbox_for(sink) for sink in sinks]
         self._reader = _Worker("decode", self._read, self._fail)
         self._filterer = _Worker("filter", self._filter, self._fail)
@@ -152,11 +163,21 @@ class _Run:
             return Queue(_FILE_DEPTH + self._filters.delay)  # held frames come out in bursts
         if sink.live:
             return LiveQueue(_LIVE_DEPTH, self._frame_time, self._drop)
-        return LiveQueue(_RECORDING_DEPTH, math.inf, self._drop)
+        if len(self._sinks) == 1:  # a backlog takes half the memory before the filters
+            return Queue(_RECORDING_DEPTH)
+        return LiveQueue(
+            _RECORDING_DEPTH, math.inf, self._drop, self._frame_time, self._has_reserve
+        )
+
+    def _has_reserve(self) -> bool:
+        """A filtered frame comes with its original."""
+        before, after = len(self._inbox), len(self._outboxes[0])
+        has_memory = (before + 2 * after) * self._frame_bytes < _BACKLOG_BYTES
+        return has_memory and (before + after) * self._frame_time < _BACKLOG_SECONDS
 
     def execute(self, stop: Event) -> Report:
         started, interrupted = perf_counter(), False
-        for worker in (*self._writers, self._filterer, self._reader):
+        for worker in (self._observer, *self._writers, self._filterer, self._reader):
             worker.thread.start()
         while True:
             try:
@@ -166,6 +187,7 @@ class _Run:
                 if interrupted:  # a second Ctrl-C does not wait for the outputs
                     self._fail("main", interrupt)
                     self._sinks_closed.set()
+                    self._timings.close(discard=True)
                     raise
                 interrupted = True
                 self._end_early()
@@ -196,20 +218,30 @@ class _Run:
         deadline = perf_counter() + (0.25 if self._ending.is_set() else _GRACE)
         for worker in (*self._writers, self._filterer, self._reader):
             worker.wait(deadline)
+        self._timings.close()
+        self._observer.wait()
 
     def _end_early(self) -> None:
         self._ending.set()
         self._source.interrupt()
+        if self._records and isinstance(self._inbox, LiveQueue):
+            self._inbox.drop_backlog()
         self._inbox.close(discard=True)
         for sink, outbox in zip(self._sinks, self._outboxes, strict=True):
-            if (
-                self._failure or sink.live or not self._filters.delay
-            ):  # or it waits for the held frames
+            waits = self._filters.delay  # for the frames that the filters hold
+            if self._failure or sink.live or not waits:
                 outbox.close(discard=self._failure is not None)
 
     def _fail(self, stage: str, error: BaseException) -> None:
         self._failure = self._failure or _for_users(stage, error)
         self._end_early()
+
+    def _observe(self) -> None:
+        try:
+            for timing in self._timings:
+                self._ledger.enter(timing)
+        finally:
+            self._timings.close(discard=True)
 
     def _read(self) -> None:
         try:
@@ -256,7 +288,8 @@ class _Run:
                 if sink is self._sinks[0] and result.is_first:
                     clock = result.tag.clock
                     clock.write_start, clock.write_end = start, start + seconds
-                    self._ledger.enter(result.tag)
+                    self._filtered += 1
+                    self._enter(result.tag)
             if not self._failure:
                 self._check_output(sink)
                 sink.close()
@@ -283,15 +316,15 @@ class _Run:
 
     def _check_output(self, sink: Sink) -> None:
         is_whole = sink is self._sinks[0] and not self._ending.is_set()
-        if is_whole and not self._written and self._ledger.filtered:
+        if is_whole and not self._written and self._filtered:
             raise StreamfiltError("the filters left out every frame: check their options")
 
     def _drop_unfiltered(self, dropped: _Parcel, following: _Parcel) -> None:
         following.original.discontinuous |= dropped.original.discontinuous
         dropped.timing.dropped = True
-        self._ledger.enter(dropped.timing)
+        self._enter(dropped.timing)
 
     def _drop(self, dropped: _Filtered, following: _Filtered) -> None:
         if dropped.is_first:
             dropped.tag.dropped = True
-            self._ledger.enter(dropped.tag)
+            self._enter(dropped.tag)

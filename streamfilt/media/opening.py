@@ -4,11 +4,12 @@ import os
 import re
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Future, wait
+from functools import cache
 from pathlib import Path
-from threading import Thread
+from threading import Event, Thread
 from urllib.parse import urlsplit
 
-from streamfilt.errors import UsageError
+from streamfilt.errors import StreamfiltError, UsageError
 from streamfilt.interface import VideoInfo
 from streamfilt.media.encode.containers import container_for
 from streamfilt.media.encode.params import StreamParams
@@ -17,24 +18,47 @@ from streamfilt.media.files.source import FileSource
 from streamfilt.media.files.staging import check_targets
 from streamfilt.media.live.devices.cameras import open_camera
 from streamfilt.media.live.devices.microphone import Microphone
+from streamfilt.media.live.feed import Absent
 from streamfilt.media.live.paced import PacedSource
 from streamfilt.media.live.recorder import Recorder
-from streamfilt.media.live.source import LiveSource, ReconnectingSource
+from streamfilt.media.live.source import LiveSource, ReconnectingSource, pauses
 from streamfilt.media.live.virtualcam import VirtualCamera
 from streamfilt.media.ports import Controls, Sink, Source, Warn
 from streamfilt.media.settings import OutputSettings, SourceSettings
 from streamfilt.media.urls import Address, scheme_of
 
+_LOOKS_AFTER_A_STOP = 40
+"""Two seconds. A source that opens by then gives a run that ends as usual."""
+
 
 def open_source(
-    name: str, settings: SourceSettings, warn: Warn, pausable: Controls | None = None
+    name: str,
+    settings: SourceSettings,
+    warn: Warn,
+    pausable: Controls | None = None,
+    stop: Event | None = None,
 ) -> Source:
-    """`pausable` lets a viewer hold a file that plays in real time."""
-    source = _open(_local(name), settings, warn)
+    """`pausable` lets a viewer hold a file that plays in real time. `stop` ends a wait."""
+    stop, warn_once = stop or Event(), cache(warn)
+    for pause in pauses():
+        try:
+            source = _interruptibly(lambda: _with_microphone(_local(name), settings, warn), stop)
+            break
+        except Absent as error:
+            if not settings.wait:
+                raise
+            warn_once(f"{error}; waiting for it")
+            if stop.wait(pause):
+                raise
     if isinstance(source, FileSource):
         is_paced = settings.realtime or (settings.live and not scheme_of(name))
         return PacedSource(source, pausable) if is_paced else source
-    if settings.microphone is not None:
+    return source
+
+
+def _with_microphone(name: str, settings: SourceSettings, warn: Warn) -> Source:
+    source = _open(name, settings, warn)
+    if isinstance(source, ReconnectingSource) and settings.microphone is not None:
         try:
             source.use_microphone(
                 Microphone(settings.microphone, settings.backend == "lavfi", warn)
@@ -61,7 +85,7 @@ def _open(name: str, settings: SourceSettings, warn: Warn) -> FileSource | Recon
         if isinstance(stream, ReconnectingSource):
             return stream
         name, remote = address.reveal(), stream
-    return _interruptibly(lambda: FileSource(name, settings, warn, remote=remote))
+    return FileSource(name, settings, warn, remote=remote)
 
 
 def open_sink(
@@ -117,9 +141,15 @@ def unused_flags(
     is_camera, is_file = _camera_in(name) is not None, isinstance(source, FileSource | PacedSource)
     encodes = output is not None and not _is_virtual_camera(output)
     records = output is not None and source.live and _is_recording(output)
+    is_http, has_address = (
+        scheme_of(name) in ("http", "https"),
+        any(map(scheme_of, (name, output or ""))),
+    )
     rules = [
+        (is_camera or has_address, "timeout wait", "cameras and addresses"),
+        (source.live and (records or bool(scheme_of(output or ""))), "audio_codec", "live sound"),
         (is_camera, "size input_format backend", "cameras"),
-        (is_camera or is_file, "fps", "cameras and numbered images"),
+        (is_camera or is_file or is_http, "fps", "cameras, snapshots and numbered images"),
         (scheme_of(name) in ("rtsp", "rtsps"), "transport", "RTSP sources"),
         (is_file, "start stream", "files"),
         (
@@ -127,13 +157,13 @@ def unused_flags(
             "microphone",
             "a camera that is recorded or published",
         ),
-        (any(scheme_of(own or "") for own in (name, output)), "ca_file verify_tls", "addresses"),
+        (has_address, "ca_file verify_tls", "addresses"),
         (
             encodes,
             "codec crf bitrate preset lossless side_by_side encoder_threads",
             "encoded outputs",
         ),
-        (records, "segment", "recordings of a live source or with --realtime"),
+        (records, "segment keep", "recordings of a live source or with --realtime"),
     ]
     for applies, settings, purpose in rules:
         for setting in settings.split():
@@ -141,19 +171,25 @@ def unused_flags(
                 yield f"--{setting.replace('_', '-')} is ignored: it is for {purpose}"
 
 
-def _interruptibly(open_file: Callable[[], FileSource]) -> FileSource:
-    """In a thread, since Ctrl-C cannot reach one that waits for a silent pipe inside FFmpeg."""
-    opened: Future[FileSource] = Future()
+def _interruptibly(open_it: Callable[[], Source], stop: Event) -> Source:
+    """In a thread, since nothing can reach one that waits for an answer inside FFmpeg."""
+    opened: Future[Source] = Future()
 
     def work() -> None:
         try:
-            opened.set_result(open_file())
+            opened.set_result(open_it())
         except BaseException as error:
             opened.set_exception(error)
 
     Thread(target=work, name="streamfilt-open", daemon=True).start()
-    while not wait([opened], 0.05).done:
-        pass
+    patience = _LOOKS_AFTER_A_STOP
+    try:
+        while not wait([opened], 0.05).done:
+            if (patience := patience - stop.is_set()) < 0:
+                raise StreamfiltError("the run was stopped before its source had opened")
+    except BaseException:
+        opened.add_done_callback(lambda late: late.exception() or late.result().close())
+        raise
     return opened.result()
 
 

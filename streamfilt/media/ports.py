@@ -37,6 +37,10 @@ class Source(ABC):
     description: str = ""
     """The mode obtained from a camera or stream, to be told to the user."""
     reconnects: int = 0
+    is_lost: bool = False
+    """It is being reopened."""
+    longest_silence: float = 4
+    """The seconds that may pass between the frames of a live source."""
     skipped: int = 0
     """Frames of a live source that there was no time even to decode."""
 

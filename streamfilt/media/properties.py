@@ -50,10 +50,15 @@ class FieldOrders:
 class PictureReader:
     """Makes frames of a stream's pictures. PyAV hides some of their flags, but filters see them."""
 
-    def __init__(self, stream: av.VideoStream | None = None, are_images: bool = False) -> None:
+    def __init__(
+        self,
+        stream: av.VideoStream | None = None,
+        are_images: bool = False,
+        stated_order: FieldOrder | None = None,
+    ) -> None:
         """Each of a series of images stands alone. In a video, a rotation lasts until the next."""
         self._reformatter, self._are_images = VideoReformatter(), are_images
-        self._stated_order: FieldOrder | None = None
+        self._stated_order = stated_order
         self._orders = FieldOrders()
         self._stated_colours: dict[str, int] = {}
         self._stated_aspect: Fraction | None = None

@@ -1,5 +1,6 @@
 """What users may say about a source and an output. None means "choose for me"."""
 
+import math
 import re
 from dataclasses import dataclass
 
@@ -10,7 +11,10 @@ TRANSPORTS = ("tcp", "udp")
 MAX_THREADS = 256
 MAX_CRF = 63
 """Of any codec. Each checks its own range."""
+AUDIO_ENCODERS = {"aac": "aac", "opus": "libopus"}
 _MAX_SECONDS = 10**9
+_TIMEOUTS = (0.1, 3600)
+_SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 
 
 @dataclass(frozen=True)
@@ -29,8 +33,14 @@ class SourceSettings:
     microphone: str | None = None
     ca_file: str | None = None
     verify_tls: bool = False
+    audio: bool | None = None
+    timeout: float | None = None
+    wait: bool = False
 
     def __post_init__(self) -> None:
+        check_range("timeout", self.timeout, *_TIMEOUTS)
+        if self.audio is False and self.microphone is not None:
+            raise UsageError("--microphone adds sound and --no-audio forbids it: leave one out")
         check_range("start", self.start, 0, _MAX_SECONDS)
         check_range("duration", self.duration, 0.001, _MAX_SECONDS)
         check_range("frames", self.frames, 1, 10**12)
@@ -55,8 +65,16 @@ class OutputSettings:
     bitrate: str | None = None
     ca_file: str | None = None
     verify_tls: bool = False
+    audio_codec: str | None = None
+    keep: str | None = None
+    timeout: float | None = None
+    wait: bool = False
 
     def __post_init__(self) -> None:
+        check_range("timeout", self.timeout, *_TIMEOUTS)
+        _check_choice("audio_codec", self.audio_codec, tuple(AUDIO_ENCODERS))
+        if self.keep is not None:
+            parse_keep(self.keep)
         check_range("encoder_threads", self.encoder_threads, 1, MAX_THREADS)
         check_range("segment", self.segment, 1, _MAX_SECONDS)
         if self.bitrate is not None and parse_bitrate(self.bitrate) and self.lossless:
@@ -78,6 +96,25 @@ def parse_bitrate(text: str) -> int:
     if not 20_000 <= bits <= 1_000_000_000:
         raise UsageError(f"bitrate must be from 20k to 1000M, like 2500k or 4M, not '{text}'")
     return bits
+
+
+def parse_keep(text: str) -> tuple[float, float]:
+    """The most seconds and the most bytes, from text like 7d, 200G or 7d,200G."""
+    seconds = size = math.inf
+    for part in text.split(","):
+        match = re.fullmatch(r"(\d{1,12}(?:\.\d+)?) ?([A-Za-z]+)", part.strip())
+        number, unit = (float(match[1]), match[2]) if match else (0, "")
+        if number and unit != "M" and unit.lower() in _SECONDS:
+            seconds = min(seconds, number * _SECONDS[unit.lower()])
+        elif number and (prefix := re.fullmatch(r"([kmgt])(i?)b?", unit.lower())):
+            base = 1024 if prefix[2] else 1000
+            size = min(size, number * base ** (1 + "kmgt".index(prefix[1])))
+        else:
+            raise UsageError(
+                "keep must be an age like 90s, 30m, 12h or 7d, a size like 500M or 200G, "
+                f"or both like 7d,200G, not '{text}'"
+            )
+    return seconds, size
 
 
 def check_range(name: str, value: float | None, low: float, high: float) -> None:

@@ -9,10 +9,21 @@ _SCHEME = r"[A-Za-z][A-Za-z0-9+.-]{1,15}://"
 _STARTS_WITH_HOST = re.compile(r"(\[[^\]]*\]|[^:/@]*)(:\d{1,5})?[/?]")
 # A mistyped scheme, which makes the address a file's name, must not give the password away.
 _START = rf"(?:{_SCHEME}|\b(?i:rtsps?|rtmps?|https?)[:/\\]+)"
-# From the colon after the user to the last @ of the address, whatever lies between.
-_LOGIN = re.compile(rf"({_START}[^:/\s]*:).*@", re.DOTALL)
-_NAMES = "password|passwd|passphrase|pass?|pwd|token|secret|key|auth|streamid|sig|signature"
-_PARAMETER = re.compile(rf"(?i)((?<=[?&/;_])\w{{0,12}}(?:{_NAMES})=)[^&]+")
+_ADDRESS = re.compile(_START)
+# Signed addresses invent new names all the time, so only what is known to be harmless is shown.
+_USERS = {"admin", "root", "user", "operator", "viewer", "service", "guest", "ubnt"}
+_HARMLESS = re.compile(
+    r"(?i)(channel|chn?|subtype|stream|trackid|camera|profile|fps|rate|quality|compression|width"
+    r"|height|latency|pkt_size|ttl|listen|timeout)=\d{1,7}|resolution=\d+x\d+|[\w.-]{1,12}=|"
+    r"|(mode|action|transportmode|videocodec)=(caller|listener|rendezvous|stream|snapshot|unicast"
+    r"|multicast|h26[45]|jpeg)"
+)
+_NAME = re.compile(r"[\w.-]{1,40}=(?=[^=])")
+# Cameras also put parameters in the path.
+_PARAMETERS = re.compile(r"[?#]|[/;&](?=[^/;&?]*=)")
+_PATH_TOKEN = re.compile(
+    r"(?<=/)((?=[a-z]*\d|([a-z]*[A-Z]){4})[A-Za-z\d]{16,}|[\da-f]{8}-[\da-f-]{27})(?![A-Za-z\d])"
+)
 # All that follows the application, or the only part of the path.
 _STREAM_KEY = re.compile(r"(?is)(\brtmp\w*[:/\\]+[^/]+/(?:[^/?]+/(?=.)|(?![^/?]+/$)(?=.))).+")
 _IN_TEXT = re.compile(rf"{_START}\S*[^\s'\"):;,]")
@@ -28,15 +39,43 @@ def scheme_of(name: str) -> str | None:
 
 
 def masked(name: str) -> str:
-    """One whole name or address, with stars for its password, key or passphrase."""
+    """One whole name or address, with stars for whatever may be a secret."""
     if (shown := _masked(name)) != name:
         _SEEN[name] = shown
     return shown
 
 
 def _masked(name: str) -> str:
-    name = _STREAM_KEY.sub(r"\1***", _LOGIN.sub(r"\1***@", name))
-    return _PARAMETER.sub(r"\1***", name) if "://" in name else name
+    if not (start := _ADDRESS.search(name)) or start[0].lower() == "file://":
+        return name
+    login, place = _split_login(name[start.end() :])
+    place, mark, parameters = _partition(_PARAMETERS, place)
+    hidden = "&".join(map(_masked_parameter, parameters.split("&")))
+    shown = name[: start.end()] + login + _PATH_TOKEN.sub("***", place) + mark + hidden
+    return _STREAM_KEY.sub(r"\1***", shown)
+
+
+def _split_login(rest: str) -> tuple[str, str]:
+    """The masked login with its @, and what follows it. A password may hold any character."""
+    login, _, place = rest.rpartition("@")
+    host = _STARTS_WITH_HOST.match(rest)
+    if not login or (host and not host[2]):
+        return "", rest
+    if host and "?" in login:  # either the "port" begins a password, or the @ is in a parameter
+        return "", f"{host[1]}:***"
+    user, colon, _ = login.partition(":")
+    return f"{user if user in _USERS or host else '***'}{':***' * bool(colon)}@", place
+
+
+def _partition(pattern: re.Pattern[str], text: str) -> tuple[str, str, str]:
+    found = pattern.search(text)
+    return (text[: found.start()], found[0], text[found.end() :]) if found else (text, "", "")
+
+
+def _masked_parameter(text: str) -> str:
+    if _HARMLESS.fullmatch(text):
+        return text
+    return f"{name[0] if (name := _NAME.match(text)) else ''}***"
 
 
 def redact(text: str) -> str:

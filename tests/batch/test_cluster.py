@@ -58,6 +58,33 @@ def test_every_file_is_written_whole_though_a_worker_is_killed(tmp_path, cluster
     assert (status, results) == (1, dict.fromkeys(expected, "skipped") | {"bad.mp4": "failed"})
 
 
+POISON = """
+import os
+
+def die(picture):
+    if picture.shape[1] == 320:
+        os._exit(1)
+    return picture
+"""
+
+
+def test_a_file_that_kills_its_workers_fails_alone_and_leaves_nothing(
+    tmp_path, capsys, monkeypatch
+):
+    from distributed import LocalCluster
+
+    (tmp_path / "poison.py").write_text(POISON)
+    monkeypatch.chdir(tmp_path)
+    write_clip(tmp_path / "in/bad.mp4", 40, (320, 240))
+    write_clip(tmp_path / "in/good.mp4")
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **settings) as own:
+        options = ("--scheduler", own.scheduler_address, "-f", "py:poison.die")
+        status, results, _ = batch(capsys, tmp_path / "in", tmp_path / "out", *options)
+    assert (status, results) == (1, {"bad.mp4": "failed", "good.mp4": "done"})
+    assert not list((tmp_path / "out").glob(".*.part"))
+
+
 def test_no_scheduler_is_one_line(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("streamfilt.engine.workers.cluster._CONNECT_SECONDS", 0.3)
     write_clip(tmp_path / "in" / "a.mp4")

@@ -44,6 +44,11 @@ SETTINGS = {
     "verify_tls": True,
     "segment": 60,
     "overwrite": True,
+    "keep": "7d",
+    "audio": True,
+    "audio_codec": "opus",
+    "timeout": 12.5,
+    "wait": True,
 }
 OF_THE_JOB = {"show": True, "serve": "80", "timings": "t.csv", "workers": 2, "scheduler": "tcp://a"}
 DOORS = {"api": streamfilt.run, "run": run.command, "batch": batch.command}

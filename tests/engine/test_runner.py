@@ -88,7 +88,7 @@ def test_an_unforeseen_error_loses_its_password():
     def leak(_):
         raise OSError("cannot read rtsp://me:hunter2@cam/1")
 
-    with pytest.raises(StreamfiltError, match=r"rtsp://me:\*\*\*@cam/1") as caught:
+    with pytest.raises(StreamfiltError, match=r"rtsp://\*\*\*:\*\*\*@cam/1") as caught:
         run_stream(Counting(1, before=leak), Calling())
     assert caught.value.__cause__ is caught.value.__context__ is None
 
@@ -124,10 +124,52 @@ def test_a_slow_chain_gets_the_newest_frames_and_drops_are_counted():
         until(lambda: source.given == 90)
 
     source = Counting(90, live=True, before=lambda index: index == 1 and until(lambda: seen))
-    report = run_stream(source, Calling(until_all_have_come), [Collecting()], [records.append])
+    report = run_stream(source, Calling(until_all_have_come), [], [records.append])
     assert seen[0] == 0 and seen[1] >= 82 and seen[-1] == 89
     assert [record.index for record in records] == list(range(90))
     assert report.dropped == sum(record.dropped for record in records) == 90 - len(seen)
+
+
+@pytest.mark.parametrize("stage", ["filter", "write"])
+@pytest.mark.parametrize("watchers", [0, 1])
+@pytest.mark.parametrize(("room", "is_whole"), [(1 << 20, True), (30 * 64, False)])
+def test_a_recording_catches_up_after_a_stall_within_its_memory(
+    stage, watchers, room, is_whole, monkeypatch
+):
+    monkeypatch.setattr("streamfilt.engine.runner._BACKLOG_BYTES", room)
+    source = Counting(90, live=True, rate=5)
+
+    def stall_in(name):
+        return lambda frame: name == stage and until(lambda: source.given == 90)
+
+    sink = Collecting(stall_in("write"))
+    report = run_stream(
+        source, Calling(stall_in("filter")), [sink, *[Collecting(live=True)] * watchers]
+    )
+    assert report.frames + report.dropped == 90 and sink.indices[-1] == 89
+    assert report.dropped == 0 if is_whole else 0 < report.dropped < 80
+
+
+def test_a_recording_that_cannot_catch_up_keeps_no_backlog(monkeypatch):
+    monkeypatch.setattr("streamfilt.engine.queues.perf_counter", clock := StageClock())
+    queue, arriving = LiveQueue(7, 0.16, lambda *_: None, 0.04, lambda: True), iter(range(999))
+    queue.put(next(arriving))
+    for _, _ in zip(range(60), queue, strict=False):
+        for _ in range(2):
+            clock.now += 0.04
+            queue.put(next(arriving))
+    assert len(queue) <= 7
+
+
+def test_an_observer_that_hangs_holds_up_no_live_frame():
+    source, sink, records = Counting(300, live=True, rate=5), Collecting(live=True), []
+
+    def on_a_slow_disk(timing):
+        until(lambda: sink.indices[-1:] == [299])
+        records.append(timing.index)
+
+    run_stream(source, Calling(), [sink], [on_a_slow_disk])
+    assert sorted(records) == list(range(300))
 
 
 def test_a_short_burst_is_not_dropped_but_a_stale_one_is(monkeypatch):

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from PIL import Image, ImageCms, ImageOps
 
+import streamfilt
 from tests.files.clips import VIDEO, Probe, distance, make, refusal, run, samples
 
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
@@ -111,3 +112,23 @@ def test_y4m_passes_through_pipes_with_its_header(tmp_path):
     command = [sys.executable, "-m", "streamfilt", "run", "-", "-", "-f", "copy"]
     done = subprocess.run(command, input=header + b"\n" + frames, capture_output=True, check=True)
     assert done.stdout == header.replace(b" XYSCSS=420MPEG2", b"") + b"\n" + frames
+
+
+@pytest.mark.parametrize("suffix", ["gif", "apng"])
+@pytest.mark.parametrize(
+    ("name", "how", "plays"),
+    [
+        ("a.gif", "-loop -1", 1),
+        ("a.gif", "-loop 2", 3),
+        ("a.gif", "-loop 0", 0),
+        ("a.apng", "-plays 1", 1),
+        ("a.apng", "-plays 4", 4),
+        ("a.mkv", "", 0),
+    ],
+)
+def test_an_animation_plays_as_often_as_its_source(tmp_path, name, how, plays, suffix):
+    clip = make(tmp_path / name, f"-f lavfi -i testsrc2=s=32x32:r=10:d=0.3 {how}")
+    streamfilt.run(clip, tmp_path / f"b.{suffix}", filters="copy")
+    with Image.open(tmp_path / f"b.{suffix}") as animation:
+        loop = animation.info.get("loop")
+    assert loop == (plays if suffix == "apng" else {0: 0, 1: None}.get(plays, plays - 1))

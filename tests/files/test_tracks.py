@@ -1,8 +1,10 @@
 import shlex
 import zlib
 
+import av
 import pytest
 
+import streamfilt
 from tests.files.clips import SOUND, VIDEO, Probe, make, program, refusal, run
 
 CUES = "1\n00:00:00,100 --> 00:00:00,400\nHéllo\n\n2\n00:00:00,500 --> 00:00:00,900\nAgain\n"
@@ -169,3 +171,12 @@ def test_amending_a_matroska_header_keeps_the_title_and_the_checksum(tmp_path, t
     start = data.rindex(b"\x16\x54\xae\x6b") + 6  # the Tracks element, past a two-byte size
     tracks = data[start : start + int.from_bytes(data[start - 2 : start]) - 0x4000]
     assert tracks[:6] == b"\xbf\x84" + zlib.crc32(tracks[6:]).to_bytes(4, "little")
+
+
+@pytest.mark.parametrize("how", [{}, {"workers": 2}, {"realtime": True}])
+def test_no_audio_leaves_the_sound_out_without_a_warning(tmp_path, caplog, how):
+    clip = make(tmp_path / "in.mkv", "-f lavfi -i testsrc2=s=96x64:d=0.3 -f lavfi -i sine=d=0.3")
+    streamfilt.run(clip, tmp_path / "out.mp4", filters="copy", audio=False, **how)
+    with av.open(tmp_path / "out.mp4") as output:
+        assert [stream.type for stream in output.streams] == ["video"]
+    assert "left out" not in caplog.text

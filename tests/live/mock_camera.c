@@ -3,6 +3,7 @@
  * The environment says how it behaves:
  *   MOCK_FOURCC      its pixel format, such as YUYV or YU12
  *   MOCK_NOT_YET     it answers EAGAIN between frames, and does not block
+ *   MOCK_FIELD       how its fields lie, and MOCK_STANDARD its TV standard, as V4L2's numbers
  *   MOCK_ERRNO       streaming cannot start, for this reason
  *   MOCK_UNPLUG_AT   it is gone after so many frames
  *   MOCK_SILENT_AT   a read never returns after so many frames
@@ -38,6 +39,7 @@ static long clock_us(void) {
 
 static struct v4l2_pix_format only_format(void) {
     struct v4l2_pix_format format = {.width = WIDTH, .height = HEIGHT, .field = V4L2_FIELD_NONE};
+    if (setting("MOCK_FIELD")) format.field = setting("MOCK_FIELD");
     memcpy(&format.pixelformat, getenv("MOCK_FOURCC"), 4);
     format.sizeimage = WIDTH * HEIGHT * (format.pixelformat == V4L2_PIX_FMT_YUYV ? 4 : 3) / 2;
     return format;
@@ -90,6 +92,11 @@ static int answer(unsigned request, void *data) {
     } else if (request == VIDIOC_STREAMON) {
         started_us = clock_us();
         return setting("MOCK_ERRNO");
+    } else if (request == VIDIOC_G_STD && setting("MOCK_STANDARD")) {
+        *(v4l2_std_id *)data = setting("MOCK_STANDARD");
+    } else if (request == VIDIOC_ENUMSTD) {
+        *(struct v4l2_standard *)data =
+            (struct v4l2_standard){.id = setting("MOCK_STANDARD"), .frameperiod = {1, 25}};
     } else if (request == VIDIOC_G_INPUT) {
         *(int *)data = 0;
     } else if (request != VIDIOC_ENUMINPUT && request != VIDIOC_STREAMOFF) {

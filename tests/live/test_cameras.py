@@ -8,7 +8,8 @@ import pytest
 
 import streamfilt
 from streamfilt.cli.main import invoke
-from streamfilt.media.live.devices import cameras, listing, modes
+from streamfilt.media.live.devices import cameras, linux, listing, modes
+from streamfilt.media.live.devices.identity import SameDevice
 from streamfilt.media.live.feed import AvFeed, FeedError, open_input
 from streamfilt.media.opening import open_source
 from streamfilt.media.settings import SourceSettings
@@ -16,10 +17,20 @@ from tests.engine.running import make_clip, video_of
 from tests.waiting import until
 
 HD = {"video_size": "1280x720"}
+CARDS = """ 0 [PCH            ]: HDA-Intel - HDA Intel PCH
+                      HDA Intel PCH at 0xf7f10000 irq 31
+ 2 [C920           ]: USB-Audio - HD Pro Webcam C920
+                      HD Pro Webcam C920 at usb-0000:00:14.0-2, high speed
+"""
+PCM = """00-00: ALC892 Analog : ALC892 Analog : playback 1 : capture 1
+00-02: ALC892 Alt Analog : ALC892 Alt Analog : capture 1
+00-03: HDMI 0 : HDMI 0 : playback 1
+02-00: USB Audio : USB Audio : capture 1
+"""
 
 
 @pytest.fixture
-def two_cameras(monkeypatch):
+def two_cameras(monkeypatch, tmp_path):
     devices = [
         SimpleNamespace(name="/dev/video2", description="USB Camera: C920", media_types=["video"]),
         SimpleNamespace(name="/dev/video0", description="Built-in Camera", media_types=["video"]),
@@ -27,6 +38,9 @@ def two_cameras(monkeypatch):
     ]
     monkeypatch.setattr(listing, "DRIVER", "v4l2")
     monkeypatch.setattr("av.device.enumerate_input_devices", lambda driver: devices)
+    monkeypatch.setattr(linux, "SOUND", tmp_path)
+    (tmp_path / "cards").write_text(CARDS)
+    (tmp_path / "pcm").write_text(PCM)
     return devices
 
 
@@ -35,8 +49,12 @@ def test_devices_lists_the_names_that_run_takes(two_cameras, capsys):
     assert capsys.readouterr().out.splitlines() == [
         "camera:0  Built-in Camera  (/dev/video0)",
         "camera:2  USB Camera: C920  (/dev/video2)",
-        "--microphone 0  C920 microphone",
+        "--microphone 0  HDA Intel PCH",
+        "--microphone 1  HDA Intel PCH (input 2)",
+        "--microphone 2  HD Pro Webcam C920",
     ]
+    assert listing.find_device("microphone", "webcam").address == "plughw:CARD=C920,DEV=0"
+    assert listing.find_device("microphone", "intel").address == "plughw:CARD=PCH,DEV=0"
 
 
 def test_a_camera_is_found_by_number_path_or_part_of_its_name(two_cameras):
@@ -209,6 +227,69 @@ def test_windows_with_no_microphone_still_has_its_camera(system, capsys):
         "    yuyv422: 640x480@30",
         "    mjpeg: 1920x1080@60",
     ]
+
+
+@pytest.mark.parametrize(
+    ("driver", "target", "api"),
+    [
+        ("v4l2", "/dev/video0", "CAP_V4L2"),
+        ("dshow", 0, "CAP_DSHOW"),
+        ("avfoundation", 0, "CAP_AVFOUNDATION"),
+    ],
+)
+def test_opencv_may_not_choose_another_back_end(system, driver, target, api):
+    openings = system(driver, ["Webcam"])
+    failure_of("camera:0")
+    assert openings[-1][:2] == ("opencv", target) and openings[-1][2]["api"] == api
+
+
+def found_again(find):
+    try:
+        return find().address
+    except FeedError:
+        return None
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "expected"),
+    [
+        (["A [uid:a]", "B [uid:b]"], ["B [uid:b]"], None),
+        (["A [uid:a]", "B [uid:b]"], ["B [uid:b]", "A [uid:a]"], "1"),
+        (["A [uid:a]", "A [uid:b]"], ["A [uid:b]"], None),
+        (["A", "B"], ["B", "A"], "1"),
+        (["A", "A"], ["A"], None),
+        (["A", "A"], ["A", "A"], "0"),
+    ],
+)
+def test_a_reconnect_finds_the_same_camera_in_a_list_or_none(system, before, after, expected):
+    system("avfoundation", before)
+    assert (find := SameDevice("camera", "0"))().address == "0"
+    system("avfoundation", after)
+    assert found_again(find) == expected
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "expected"),
+    [
+        (["A usb1 "], ["B usb2 "], None),
+        (["A usb1 "], ["B usb2 ", "A usb1 "], "/dev/video1"),
+        (["A usb1 "], ["A usb2 "], None),
+        (["A usb1 77"], ["A usb2 77"], "/dev/video0"),
+        (["A usb1 77"], ["A usb1 88"], None),
+        (["A usb1 01", "A usb2 01"], ["A usb2 01"], None),
+    ],
+)
+def test_on_linux_a_camera_is_known_by_its_port_or_its_serial(monkeypatch, before, after, expected):
+    def plug_in(lines):
+        entries = [linux.Entry(f"/dev/video{k}", *own.split(" ")) for k, own in enumerate(lines)]
+        monkeypatch.setattr(linux, "cameras", lambda: entries)
+        monkeypatch.setattr(linux, "camera_at", {own.address: own for own in entries}.get)
+
+    monkeypatch.setattr(listing, "DRIVER", "v4l2")
+    plug_in(before)
+    assert (find := SameDevice("camera", "0"))().address == "/dev/video0"
+    plug_in(after)
+    assert found_again(find) == expected
 
 
 def test_opencv_is_tried_when_ffmpeg_lists_nothing(system):

@@ -11,12 +11,12 @@ import psutil
 import pytest
 
 import streamfilt
-from streamfilt.media.live import feed
 from streamfilt.media.live.devices.listing import Device, list_devices
 from streamfilt.media.live.devices.modes import Mode, list_modes
 from streamfilt.media.opening import open_source
 from streamfilt.media.settings import SourceSettings
 from tests.engine.running import sound_of, times_of, video_of
+from tests.files.clips import Probe
 from tests.live.background import Job
 from tests.waiting import until
 
@@ -66,9 +66,8 @@ def test_an_unplugged_camera_is_reopened_and_its_frames_outlive_it(camera):
     assert all((original.planes[0] == 77).all() for original, _ in job.pairs)
 
 
-def test_a_camera_whose_read_never_returns_is_freed_and_reopened(camera, monkeypatch):
-    monkeypatch.setattr(feed, "READ_TIMEOUT", 0.5)
-    with Job(camera(silent_at=8)) as job:
+def test_a_camera_whose_read_never_returns_is_freed_and_reopened(camera):
+    with Job(camera(silent_at=8), timeout=0.5) as job:
         job.wait_for(lambda: len(job.warnings) >= 2)
     assert "it went silent" in job.warnings[0] and job.warnings[1].endswith("is back")
 
@@ -79,6 +78,17 @@ def test_a_camera_whose_read_never_returns_is_freed_and_reopened(camera, monkeyp
 def test_a_refusal_is_explained(camera, code, advice):
     with pytest.raises(streamfilt.StreamfiltError, match=advice):
         streamfilt.run(camera(errno=code), backend="ffmpeg")
+
+
+@pytest.mark.parametrize(
+    ("field", "standard", "order"),
+    [(1, 0xFF, "progressive"), (4, 0xFF, "t"), (4, 0x1000, "b"), (8, 0x1000, "t"), (9, 0, "b")],
+)
+def test_a_capture_cards_fields_are_as_its_driver_says(camera, tmp_path, field, standard, order):
+    with Job(camera(field=field, standard=standard), tmp_path / "tape.mkv") as job:
+        job.wait_for_frames(3)
+    assert job.pairs[0][0].format.interlaced == (order != "progressive")
+    assert Probe(tmp_path / "tape.mkv").video["field_order"].startswith(order)
 
 
 def test_its_modes_are_listed(camera):
@@ -113,10 +123,10 @@ def test_sound_is_placed_by_the_moment_of_its_capture():
     assert list(source.sound) == [(pytest.approx(first.seconds + 0.5, abs=1e-3), sound)]
 
 
-def test_alsas_devices_are_listed_and_read(camera, tmp_path):
+def test_alsas_own_names_are_read(camera, tmp_path):
     if not Path("/usr/share/alsa/alsa.conf").exists():
         pytest.skip("needs ALSA's settings")
-    assert "null" in [device.address for device in list_devices("microphone")]
+    assert "null" not in [device.address for device in list_devices("microphone")]
     with pytest.raises(streamfilt.StreamfiltError, match="no such microphone"):
         streamfilt.run(camera(), tmp_path / "out.mkv", microphone="nothing like it")
     streamfilt.run(camera(), tmp_path / "out.mkv", microphone="null", filters="copy", frames=5)

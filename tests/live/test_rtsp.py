@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import streamfilt
-from streamfilt.media.live import feed, publisher
+from streamfilt.media.live import feed
 from streamfilt.media.opening import open_source
 from streamfilt.media.settings import SourceSettings
 from tests.engine.running import make_clip, rows_of, sound_of, started, times_of, video_of
@@ -85,7 +85,7 @@ def test_a_recording_goes_on_when_the_server_is_killed_and_restarted(server, tmp
 
 
 def test_a_server_that_goes_silent_is_reopened(server, monkeypatch):
-    monkeypatch.setattr(feed, "READ_TIMEOUT", 0.5)
+    monkeypatch.setattr(feed, "SILENCE_SECONDS", 0.5)
     with Job(server.url()) as job:
         job.wait_for_frames(3)
         server.freeze()
@@ -95,11 +95,10 @@ def test_a_server_that_goes_silent_is_reopened(server, monkeypatch):
     assert job.report.reconnects >= 1
 
 
-def test_a_server_that_is_frozen_from_the_start_gives_no_answer(server, monkeypatch):
-    monkeypatch.setattr(feed, "OPEN_TIMEOUT", 0.3)
+def test_a_server_that_is_frozen_from_the_start_gives_no_answer(server):
     server.freeze()
-    with pytest.raises(streamfilt.StreamfiltError, match="no answer"):
-        streamfilt.run(server.url())
+    with pytest.raises(streamfilt.StreamfiltError, match=r"no answer in 0\.3 s.*--timeout"):
+        streamfilt.run(server.url(), timeout=0.3)
 
 
 def test_a_decoder_that_is_too_slow_skips_ahead_and_says_so(server, monkeypatch):
@@ -160,11 +159,29 @@ def test_publishing_resumes_when_the_server_returns(server):
     assert [warning.split()[-1] for warning in job.warnings] == ["reconnecting", "back"]
 
 
-def test_publishing_to_a_server_that_never_answers_fails(server, monkeypatch):
-    monkeypatch.setattr(publisher, "OPEN_TIMEOUT", 1)
+def test_publishing_to_a_server_that_never_answers_fails(server):
     server.freeze()
     with pytest.raises(streamfilt.StreamfiltError, match=r"cannot publish to .* no answer"):
-        streamfilt.run("camera:testsrc2", server.url("pub"), backend="lavfi", filters="copy")
+        streamfilt.run(
+            "camera:testsrc2", server.url("pub"), backend="lavfi", filters="copy", timeout=1
+        )
+
+
+@pytest.mark.parametrize("publishing", [False, True])
+def test_with_wait_a_server_may_start_later(server, publishing):
+    server.kill()
+    ends = ("camera:testsrc2=s=96x64", server.url("pub")) if publishing else (server.url(),)
+    with Job(*ends, wait=True, backend="lavfi" if publishing else None) as job:
+        job.wait_for(lambda: job.warnings)
+        server.start()
+        job.wait_for(lambda: published(server) if publishing else job.records)
+    assert "connection refused" in job.warnings[0] and job.warnings[0].endswith("waiting for it")
+    assert sum("waiting" in line for line in job.warnings) == 1
+
+
+def test_a_wrong_password_is_not_waited_out(server):
+    with pytest.raises(streamfilt.StreamfiltError, match="401"):
+        streamfilt.run(server.url(password="wrong"), wait=True)
 
 
 def test_a_camera_that_speaks_only_udp_just_opens(server, tmp_path):

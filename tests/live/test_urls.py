@@ -56,10 +56,23 @@ def test_what_ffmpeg_is_given(monkeypatch, typed, sent):
         "rtmp://host/hunter2",
         "rtmp:/host/live/hunter2",
         "srt://host:9000?passphrase=it's:hunter2",
+        "https://bucket/a.m3u8?X-Amz-Credential=hunter2&X-Amz-Signature=hunter2",
+        "https://host/live?api-key=hunter2",
+        "https://host/live?hunter2",
+        "https://host/live?hunter2hunter2==",
+        "https://host/live?stream=hunter2&mode=hunter2",
+        "https://host/live#access=hunter2",
+        "https://host:8443/live?to=a@hunter2&s=hunter2",
+        "https://host/live;session=hunter2",
+        "https://host/exp=1~hmac=hunter2/a.m3u8",
+        "https://hunter2@host/live",
+        "https://hunter2:x-oauth-basic@host/live",
+        "rtsps://host:7441/hunter2Xq9TbW4mZr?enableSrtp",
     ],
 )
 def test_passwords_are_hidden_wherever_cameras_put_them(url):
     assert "hunter2" not in f"{redact(url)} {Address(url, 'UNSET')} {[Address(url, 'UNSET')]}"
+    assert redact(redact(url)) == redact(url)
 
 
 def test_a_parameter_is_hidden_whole_and_the_message_around_it_is_kept():
@@ -69,12 +82,15 @@ def test_a_parameter_is_hidden_whole_and_the_message_around_it_is_kept():
 
 
 def test_other_text_is_left_alone():
-    advice = "cannot open http://u:***@cam/video: give user:password@ in the URL, or user@"
+    advice = "cannot open http://admin:***@cam/video: give user:password@ in the URL, or user@"
     for text in (
         advice,
         "rtmp://host/live/: no",
         "C:/clips/a@2x.mp4",
         "rtsp://cam:554/live: refused",
         "my key=value.mp4",
+        "rtsp://admin@cam/cam/realmonitor?channel=1&subtype=0",
+        "rtsp://cam/Streaming/Channels/101",
+        "file:///clips/take=2.mp4",
     ):
         assert redact(text) == text

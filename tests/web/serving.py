@@ -19,7 +19,7 @@ CAMERA = ["camera:testsrc2=s=160x120:r=25,noise=alls=25:allf=t", "--backend", "l
 class Served:
     def __init__(self, process):
         self.process, self.said = process, ""
-        while not (found := re.search(r"http://127\S+", self.said)):
+        while not (found := re.search(r"(?<=serving at )http://127\S+", self.said)):
             self.said += (line := process.stderr.readline())
             assert line, self.said
         self.url, self.port = found[0], urlsplit(found[0]).port

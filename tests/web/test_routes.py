@@ -6,22 +6,25 @@ import signal
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from types import SimpleNamespace
 
 import pytest
 
 import streamfilt
+from streamfilt.cli.main import invoke
 from streamfilt.engine.pipeline import load_pipeline, resolve
 from streamfilt.engine.web.export import Export
 from streamfilt.engine.web.guard import MAX_CONNECTIONS
 from streamfilt.engine.web.viewers import MAX_VIEWERS
+from streamfilt.media.opening import open_source
 from tests.engine.running import make_clip, video_of
 from tests.files.clips import make, refusal
+from tests.live.quirks import HttpCamera
 from tests.waiting import HANG, until
 from tests.web.serving import CAMERA, next_part, pixels, served
 
-ROUTES = "/ /page.js /stats.json /snapshot.jpg /stream.mjpg /picture /command.txt /other".split()  # noqa: SIM905
+ROUTES = "/ /health /stats.json /snapshot.jpg /stream.mjpg /picture /command.txt /other".split()  # noqa: SIM905
 
 
 @pytest.fixture(scope="module")
@@ -115,7 +118,8 @@ def test_beyond_loopback_every_route_needs_the_token(own, monkeypatch):
         assert server.ask("/settings", {"bypass": True})[0] == 401
         assert server.ask("/snapshot.jpg", Authorization=f"Bearer {token}")[0] == 200
         route = f"/stats.json?token={token.replace('+', '%2B')}"
-        assert server.ask(route)[0] == 200 and server.ask(route, Host="evil.example")[0] == 403
+        assert server.ask(route)[0] == 200 and server.ask(route, Host="denoiser:8080")[0] == 200
+        assert server.ask("/stats.json?token=guess", Host="evil.example")[0] == 401
 
 
 def test_a_wrong_place_is_one_line_before_anything_starts(camera, tmp_path):
@@ -169,11 +173,77 @@ def test_a_named_effort_is_exported_since_it_forbids_stepping_down():
         assert b"effort" not in server.get("/command.txt")
 
 
+def exported(source, pipeline, output=None):
+    with closing(open_source(str(source), pipeline.source, print)) as opened:
+        return shlex.split(Export(str(source), output, opened, pipeline).command("copy", False))[1:]
+
+
+@pytest.mark.parametrize(
+    ("name", "how"),
+    [
+        ("a.dv", "-s 720x576 -pix_fmt yuv420p"),
+        ("a.mxf", ""),
+        ("a.ogv", ""),
+        ("a.sgi", "-frames:v 1"),
+        ("a.MP4", ""),
+        ("a%02d.png", ""),
+    ],
+)
+def test_the_output_that_a_command_proposes_can_be_written(tmp_path, name, how):
+    make(tmp_path / name, f"-f lavfi -i testsrc2=s=96x64:d=0.12 {how}")
+    assert invoke(exported(tmp_path / name, resolve(None))) == 0
+    assert list(tmp_path.glob("*-clean.*"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[source]\nverify_tls = true\nstart = 0.00004\nduration = 100000\naudio = false",
+        "[output]\nverify_tls = true\nwait = true\ntimeout = 2.5\naudio_codec = 'opus'",
+        "threads = 3\n[output]\ncrf = 0\nbitrate = '2M'\nside_by_side = true\ncodec = 'hevc'",
+        "[source]\nlive = false\nstream = 0\nframes = 2\n[output]\nlossless = true",
+    ],
+)
+def test_a_command_has_every_setting_of_its_pipeline(tmp_path, monkeypatch, text):
+    def chosen(pipeline):
+        tables = ({"threads": pipeline.threads}, vars(pipeline.source), vars(pipeline.output))
+        return {item for table in tables for item in table.items() if item not in defaults}
+
+    def job(source, output, pipeline, hooks, **more):
+        raise SystemExit(chosen(pipeline))
+
+    (file := tmp_path / "p.toml").write_text(f"version = 1\n{text}")
+    defaults = set()
+    defaults, pipeline = chosen(resolve(None)), load_pipeline(file).overridden(realtime=True)
+    monkeypatch.setattr("streamfilt.engine.job.run_job", job)
+    with pytest.raises(SystemExit) as caught:
+        invoke(exported(make_clip(tmp_path / "a.mkv"), pipeline, "rtsps://relay/yard"))
+    assert caught.value.code == chosen(pipeline)
+
+
+def test_the_page_takes_only_two_filters_that_look_ahead(tmp_path):
+    with served(make_clip(tmp_path / "in.mkv"), "-f", "copy") as server:
+        status, text = server.ask("/settings", {"filters": ",".join(["auto:effort=best"] * 3)})
+    assert status == 400 and b"up to 2" in text
+
+
+def test_a_lost_camera_shows_in_every_route_for_programs():
+    with HttpCamera() as camera, served(f"{camera.url}/parts?key=hunter2", "-f", "copy") as server:
+        until(lambda: server.ask("/health")[0] == 200)
+        assert server.stats["state"] == "running" and b"hunter2" not in server.get("/stats.json")
+        camera.is_gone = True
+        age = until(lambda: (own := server.stats)["state"] == "lost" and own["frame_age_s"])
+        assert {server.ask(own)[0] for own in ("/health", "/snapshot.jpg", "/stream.mjpg")} == {503}
+        until(lambda: server.stats["frame_age_s"] > age)
+        camera.is_gone = False
+        until(lambda: server.ask("/snapshot.jpg")[0] == 200)
+
+
 def test_the_command_hides_secrets_and_suits_powershell():
     job = Export(
         "rtsp://me:pass word@cam/a&b", "-it's.mkv", SimpleNamespace(live=True), resolve(None)
     )
-    expected = "streamfilt run 'rtsp://me:***@cam/a&b' './-it''s.mkv' -f 'pind,svmf'"
+    expected = "streamfilt run 'rtsp://***:***@cam/a&b' './-it''s.mkv' -f 'pind,svmf'"
     assert job.command("pind,svmf", is_windows=True) == expected
 
 

@@ -60,7 +60,7 @@ class FileTask(Task):
         settings = replace(self.pipeline.output, overwrite=self.pipeline.output.overwrite or ours)
         excerpt = self.pipeline.source
         if self.output.suffix.lower() in IMAGES:
-            settings = replace(settings, codec=None, crf=None, preset=None)
+            settings = replace(settings, codec=None, crf=None, preset=None, bitrate=None)
             excerpt = replace(excerpt, start=None, stream=None)
 
         def write_record(finished: Path) -> None:

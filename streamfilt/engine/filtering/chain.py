@@ -94,6 +94,11 @@ class FrameChain(Filter):
         return text if text != self.text else None
 
     @property
+    def looking_ahead(self) -> int:
+        """How many of its filters do."""
+        return sum(map(_looks_ahead, self.steps))
+
+    @property
     def without_delay(self) -> str:
         """The chain in forms that do not look ahead."""
         return self._changed(lambda step: step.entry.live if _looks_ahead(step) else {})

@@ -4,6 +4,7 @@ import math
 import secrets
 from collections import deque
 from functools import cache
+from time import monotonic
 from typing import Any
 
 from streamfilt.engine.filtering.chain import FrameChain
@@ -13,7 +14,7 @@ from streamfilt.engine.steering import Steering
 from streamfilt.engine.timing import FrameTiming
 from streamfilt.engine.web.export import Export
 from streamfilt.errors import UsageError
-from streamfilt.frame import FrameFormat
+from streamfilt.frame import Frame
 from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.live.stills import shown_size
 from streamfilt.media.ports import Warn
@@ -23,6 +24,8 @@ STATS_VERSION = 1
 _SLIDERS = ("strength", "chroma")
 MAX_FILTERS = 6
 """Each takes memory, and a request must not be able to use it all."""
+_MOST_LOOKING_AHEAD = 2
+"""Each of those holds hundreds of megabytes at 1080p."""
 _RECENT_FRAMES = 300
 _STAGES = ("decode", "queue", "filter", "write")
 
@@ -41,8 +44,23 @@ class Desk:
         self._run_id = secrets.token_hex(4)
         self._recent: deque[FrameTiming] = deque(maxlen=_RECENT_FRAMES)
         self._frames = 0
-        self.format: FrameFormat = video.format
-        """That of the latest frame."""
+        self._format, self._shown_at = video.format, math.nan
+
+    def show(self, frame: Frame) -> None:
+        self._format, self._shown_at = frame.format, monotonic()
+
+    @property
+    def health(self) -> dict[str, Any]:
+        source, age = self.job.source, monotonic() - self._shown_at
+        is_late = age > source.longest_silence + 1 and not self.steering.controls.paused
+        state = "stalled" if source.live and is_late else "running"
+        state = "lost" if source.is_lost else "starting" if math.isnan(age) else state
+        return {"state": state, "frame_age_s": None if math.isnan(age) else round(age, 2)}
+
+    @property
+    def is_out_of_date(self) -> bool:
+        """Whether the newest frame no longer shows what is there."""
+        return self.health["state"] in ("lost", "stalled")
 
     def observe(self, timing: FrameTiming) -> None:
         self._recent.append(timing)
@@ -51,7 +69,7 @@ class Desk:
     def stats(self, after: int = -1) -> dict[str, Any]:
         """`recent` has the frames whose number is above `after`."""
         source, steering, controls = self.job.source, self.steering, self.steering.controls
-        width, height = shown_size(self.video, self.format)
+        width, height = shown_size(self.video, self._format)
         player = self._player and {
             "begin": self._player.reel.begin,
             "end": self._player.reel.end,
@@ -74,6 +92,7 @@ class Desk:
             "frames": self._frames,
             "dropped": controls.dropped + source.skipped,
             "reconnects": source.reconnects,
+            **self.health,
             "noise": [round(sigma, 2) for sigma in steering.running.sigmas],
             "notes": steering.running.notes(),
             "player": player,
@@ -125,6 +144,11 @@ class Desk:
         chain = self.steering.chain.rewritten(text)
         if len(chain.names) > max(MAX_FILTERS, len(self.steering.chain.names)):
             raise UsageError(f"the page takes up to {MAX_FILTERS} filters: give more with -f")
+        if chain.looking_ahead > max(_MOST_LOOKING_AHEAD, self.steering.chain.looking_ahead):
+            raise UsageError(
+                f"the page takes up to {_MOST_LOOKING_AHEAD} filters with effort=best: "
+                "give more with -f"
+            )
         if chain.looks_ahead and self.job.source.live:
             fault = f"{chain.looks_ahead} looks ahead, and a live source cannot wait"
             raise UsageError(f"{fault}: use {chain.remedy_for_delay}")

@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import socket
 from contextlib import suppress
 from hmac import compare_digest
 from ipaddress import ip_address
@@ -27,10 +26,7 @@ _HEADERS = {
 
 class Guard:
     def __init__(self, listener: Listener) -> None:
-        self._token, own = listener.token, socket.gethostname().lower()
-        self._names = {"localhost", listener.host} | (
-            {own, f"{own.partition('.')[0]}.local"} if self._token else set()
-        )
+        self._token, self._names = listener.token, {"localhost", listener.host}
         self._strangers: dict[web.RequestHandler, None] = {}
         """Connections, oldest first, that have not yet made an accepted request."""
 
@@ -53,8 +49,8 @@ class Guard:
     @web.middleware
     async def check(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         host, origin = request.headers.get("Host", ""), request.headers.get("Origin")
-        if not self._is_own(host):
-            raise web.HTTPForbidden(text="unknown Host: use the machine's name or its address")
+        if not self._token and not self._is_own(host):
+            raise web.HTTPForbidden(text="unknown Host: use localhost, or set STREAMFILT_TOKEN")
         if origin is not None and origin.lower().partition("://")[2] != host.lower():
             raise web.HTTPForbidden(text="another site may not ask: open the page itself")
         if self._token and not self._has_token(request, self._token):
@@ -71,16 +67,16 @@ class Guard:
             response.headers["Cross-Origin-Resource-Policy"] = "same-origin"
 
     def _is_own(self, host: str) -> bool:
-        """A foreign name may be an attacker's, made to point here. A plain address cannot be.
+        """A foreign name may be an attacker's, made to point here. An attacker has no token.
 
-        Any port will do, and with a token any address, since tunnels and containers change both.
+        Any port will do, since tunnels and containers change it.
         """
         with suppress(ValueError):
             parts = urlsplit(f"//{host}")
             if parts.netloc != host or "@" in host:
                 return False
             name = parts.hostname or ""
-            return name in self._names or ip_address(name).is_loopback or bool(self._token)
+            return name in self._names or ip_address(name).is_loopback
         return False
 
     @staticmethod

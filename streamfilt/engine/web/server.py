@@ -43,7 +43,9 @@ class WebSink(Sink):
         self._pictures = Pictures(desk.video, self._loop)
         is_hurrying = not source.live and desk.job.output_name is not None
         self._viewers = Viewers(
-            self._pictures, _WHILE_HURRYING if is_hurrying else _PICTURES_A_SECOND
+            self._pictures,
+            _WHILE_HURRYING if is_hurrying else _PICTURES_A_SECOND,
+            lambda: desk.is_out_of_date,
         )
         self._closing, self._changing = asyncio.Event(), asyncio.Lock()
         started: Future[None] = Future()
@@ -52,7 +54,7 @@ class WebSink(Sink):
         started.result()
 
     def write(self, frame: Frame, original: Frame) -> None:
-        self._desk.format = frame.format
+        self._desk.show(frame)
         self._pictures.put(frame, original)
 
     def close(self) -> None:
@@ -105,6 +107,7 @@ class WebSink(Sink):
             web.get("/snapshot.jpg", self._viewers.snapshot, allow_head=False),
             web.get("/picture", self._viewers.picture, allow_head=False),
             web.get("/stats.json", self._stats),
+            web.get("/health", self._health),
             web.get("/filters.json", self._filters),
             web.get("/command.txt", self._command),
             web.get("/pipeline.toml", self._pipeline),
@@ -124,6 +127,10 @@ class WebSink(Sink):
         stats = self._desk.stats(-1 if after is None else after)
         viewing = {"viewers": self._viewers.count, "encoded": self._pictures.encoded}
         return web.json_response(stats | viewing)
+
+    async def _health(self, request: web.Request) -> web.Response:
+        health = self._desk.health
+        return web.json_response(health, status=200 if health["state"] == "running" else 503)
 
     async def _filters(self, request: web.Request) -> web.Response:
         specs = catalogue().values()

@@ -2,7 +2,7 @@
 
 import asyncio
 import socket
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from aiohttp import web
@@ -30,13 +30,17 @@ def number_in(text: str) -> int | None:
 
 
 class Viewers:
-    def __init__(self, pictures: Pictures, most_a_second: float) -> None:
+    def __init__(
+        self, pictures: Pictures, most_a_second: float, is_out_of_date: Callable[[], bool]
+    ) -> None:
+        self._is_out_of_date = is_out_of_date
         self._pictures, self._interval = pictures, 1 / most_a_second
         self._shot: Shot | None = None
         self._next_time = 0.0
         self.count = 0
 
     async def snapshot(self, request: web.Request) -> web.StreamResponse:
+        self._check_source()
         with self._seat(request):
             jpeg = await self._pictures.file(await self._next(None), "after")
             return await _send(request, jpeg, {"Content-Type": "image/jpeg"})
@@ -61,6 +65,7 @@ class Viewers:
             return await _send(request, b"".join(files), headers)
 
     async def stream(self, request: web.Request) -> web.StreamResponse:
+        self._check_source()
         response = web.StreamResponse()
         response.headers["Content-Type"] = "multipart/x-mixed-replace; boundary=frame"
         with self._seat(request):
@@ -75,6 +80,12 @@ class Viewers:
                 if not await _write(request, response, head + jpeg + b"\r\n" + _BOUNDARY):
                     return response
                 shot = await self._next(seen)
+                while shot.number == seen and self._is_out_of_date():
+                    shot = await self._next(seen)
+
+    def _check_source(self) -> None:
+        if self._is_out_of_date():
+            raise web.HTTPServiceUnavailable(text="the source gives no frames: see /health")
 
     async def _next(self, seen: int | None) -> Shot:
         """All viewers share one choice of frames, so many cost no more encoding than one."""

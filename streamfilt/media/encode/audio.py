@@ -46,8 +46,13 @@ class AudioEncoder:
         jitter: float,
         start: float | None = None,
         longest_silence: float = _LONGEST_SILENCE,
+        stretch: float = 0,
     ) -> None:
-        """Given a `start`, silence fills the time from then until the first sound."""
+        """Given a `start`, silence fills the time from then until the first sound.
+
+        Sound that is out of step by less than `jitter` changes its speed, by the share `stretch`.
+        """
+        self._stretch = stretch
         self._context, self._jitter, self._longest_silence = context, jitter, longest_silence
         self._next = start
         """The time of the encoder's next sample, in seconds."""
@@ -64,7 +69,8 @@ class AudioEncoder:
         if self._resampler is None or arriving != self._arriving:  # stereo adverts in a 5.1 film
             yield from self._drain()
             first = max(round((self._next or 0) * rate), 0)
-            options = {"async": "1", "min_hard_comp": str(self._jitter), "first_pts": str(first)}
+            options = {"min_hard_comp": str(self._jitter), "first_pts": str(first)}
+            options["async"] = str(max(round(self._stretch * rate), 1))
             self._arriving, self._position = arriving, first
             self._resampler = av.AudioResampler(
                 context.format, context.layout, context.sample_rate, 1024, options

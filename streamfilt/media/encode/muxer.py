@@ -41,9 +41,9 @@ class Muxer:
         )
         self._last_dts: dict[int, int] = {}
 
-    def write(self, frame: Frame | None) -> None:
+    def write(self, frame: Frame | None, is_key: bool = False) -> None:
         """None empties the encoder."""
-        self.mux(self.video.encode(frame), self.video.stream)
+        self.mux(self.video.encode(frame, is_key), self.video.stream)
 
     def mux(self, packets: Iterable[Packet], stream: Stream) -> None:
         for packet in packets:

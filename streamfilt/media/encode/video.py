@@ -8,6 +8,7 @@ from typing import cast
 import av
 from av.codec.context import Flags
 from av.container import OutputContainer
+from av.video.frame import PictureType
 
 from streamfilt.errors import StreamfiltError, UsageError
 from streamfilt.frame import Frame
@@ -64,12 +65,13 @@ class VideoTrack:
         self._open(self.stream.codec_context, params)
         self._since_change = _FEWEST_BETWEEN_CHANGES
 
-    def encode(self, frame: Frame | None) -> list[Packet]:
+    def encode(self, frame: Frame | None, is_key: bool = False) -> list[Packet]:
         """None ends the stream."""
         if frame is None:
             return self._packets(None)
         earlier = self._follow(frame) if self._container.follows_changes else []
         picture = self.fit(frame)
+        picture.pict_type = PictureType.I if is_key else PictureType.NONE
         picture.pts, picture.time_base = self._time_of(frame), self.time_base
         picture.duration = self._durations[picture.pts] = self._duration_of(frame)
         return earlier + self._packets(picture)

@@ -21,10 +21,6 @@ from streamfilt.media.settings import OutputSettings
 _NOT_CARRIED = {"DOVI_METADATA": "Dolby Vision", "DYNAMIC_HDR_PLUS": "HDR10+"}
 
 
-def other_streams(file: FileSource) -> list[Stream]:
-    return [stream for stream in file.input.container.streams if stream is not file.input.video]
-
-
 def header_extras(
     file: FileSource, params: StreamParams, settings: OutputSettings, warn: Warn
 ) -> HeaderExtras:
@@ -46,7 +42,7 @@ def add_tracks(
     file: FileSource, muxer: Muxer, container: Container, lossless: bool, warn: Warn
 ) -> dict[int, Track]:
     """By the source's stream. Each is copied, converted, or left out with a warning."""
-    tracks, others = {}, other_streams(file)
+    tracks, others = {}, file.other_streams
     for stream in sorted(others, key=_is_attached):
         if _is_attached(stream) and attach(muxer.output, container, stream, file.cover(stream)):
             continue

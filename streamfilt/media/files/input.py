@@ -56,6 +56,7 @@ class Input:
     def __init__(self, name: str, settings: SourceSettings, remote: Remote | None = None) -> None:
         self._remote = remote or Remote()
         self.label = "standard input" if name == "-" else f"'{masked(name)}'"
+        self._timeout = settings.timeout or _NETWORK_TIMEOUT
         self.images = _numbered_images(name)
         """The files of a sequence by number; empty for anything else."""
         self.paths = list(self.images.values()) or ([Path(name)] if _is_local(name) else [])
@@ -232,7 +233,7 @@ class Input:
         return f"file:{path}"  # or a colon in the name would pick a protocol
 
     def _open(self, options: dict[str, str]) -> InputContainer:
-        timeout = _NETWORK_TIMEOUT if scheme_of(self._url) not in (None, "file") else None
+        timeout = self._timeout if scheme_of(self._url) not in (None, "file") else None
         try:
             remote = self._remote
             target, options = remote.body or remote.url or self._url, options | remote.options

@@ -120,6 +120,12 @@ class FileSource(Source):
         frames = max(round(skipped * input.rate), 0) if self._start is not None else 0
         return advanced(first, frames, input.rate) if first else self._coded_timecode
 
+    @property
+    def other_streams(self) -> list[Stream]:
+        """All that an output should have beside the video."""
+        others = (own for own in self.input.container.streams if own is not self.input.video)
+        return [own for own in others if own.type != "audio" or self._settings.audio is not False]
+
     def carry(self, tracks: Iterable[int], lead_in: float) -> TrackQueues:
         """Have the packets of these streams kept. For one sink, before any frame is read."""
         self._queued.keep_only(tracks)

@@ -18,6 +18,7 @@ from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.files import contents
 from streamfilt.media.files.captions import Captions
 from streamfilt.media.files.headers import matroska, quicktime
+from streamfilt.media.files.headers.animation import playing_as_often
 from streamfilt.media.files.headers.extras import HeaderExtras
 from streamfilt.media.files.queues import TrackQueues
 from streamfilt.media.files.readback import Stated, losses, read_back, tag_names
@@ -59,6 +60,8 @@ class VideoSink(Sink):
         is_seekable = self._staged is not None and not self._staged.direct
         if not is_seekable and container.is_quicktime:
             container = container.with_options(movflags="+frag_keyframe+empty_moov")
+        if file and container.muxer in ("gif", "apng"):
+            container = playing_as_often(container, file.input)
         self._container = container
         self._amend = _AMENDERS.get(container.muxer) if is_seekable else None
         self._extras = (
@@ -83,7 +86,7 @@ class VideoSink(Sink):
         self.writer = Y4mWriter(self._staged.path if self._staged else None, params, settings, warn)
         self._captions = Captions(params.codec, "y4m", warn)
         if file:
-            for stream in contents.other_streams(file):
+            for stream in file.other_streams:
                 warn_left_out(Y4M, stream, warn)
             tags = [file_tags(file.input.container), track_tags(file.input.video, Y4M, False)]
             # Its readers guess the colours from the size, and mostly rightly.

@@ -14,8 +14,7 @@ from av.container import InputContainer
 from streamfilt.media.avframe import Packet
 from streamfilt.media.files.input import Remote
 from streamfilt.media.files.timeline import start_of
-from streamfilt.media.live import feed
-from streamfilt.media.live.feed import AvFeed, FeedError, Finished, open_input
+from streamfilt.media.live.feed import AvFeed, FeedError, Finished, Timeouts, open_input
 from streamfilt.media.live.tls import Trust
 from streamfilt.media.ports import Warn
 from streamfilt.media.urls import Address
@@ -55,6 +54,11 @@ class Body:
             self.kept.append(data)
         return data
 
+    def allow_silence(self, seconds: float) -> None:
+        """urllib has one time-out, for the answer and for each read."""
+        with suppress(AttributeError, OSError):
+            self._response.fp.raw._sock.settimeout(seconds)  # type: ignore[attr-defined]
+
     def rewind(self, keeps: bool) -> None:
         self._again = deque(self.kept or [])
         self.kept = self.kept if keeps else None
@@ -63,48 +67,61 @@ class Body:
         self._response.close()
 
 
-def fetch(address: Address, trust: Trust) -> Body | None:
-    """None if anything goes wrong: FFmpeg then tries, and knows more of cameras' odd ways."""
-    with suppress(OSError, HTTPException, ValueError):
-        parts, logins = urlsplit(address.reveal()), request.HTTPPasswordMgrWithDefaultRealm()
-        url = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
-        if parts.username:
-            logins.add_password(None, url, unquote(parts.username), unquote(parts.password or ""))
-        opener = request.OpenerDirector()
+class Fetcher:
+    def __init__(self, address: Address, trust: Trust, timeouts: Timeouts) -> None:
+        self._address, self._timeout = address, timeouts.answer
+        self._logins, self._opener = (
+            request.HTTPPasswordMgrWithDefaultRealm(),
+            request.OpenerDirector(),
+        )
         for handler in (
             request.ProxyHandler(),
             request.HTTPHandler(),
             request.HTTPSHandler(context=trust.context()),
             request.HTTPCookieProcessor(),
             request.HTTPRedirectHandler(),
-            request.HTTPDigestAuthHandler(logins),
-            request.HTTPBasicAuthHandler(logins),
+            request.HTTPDigestAuthHandler(self._logins),
+            request.HTTPBasicAuthHandler(self._logins),
             request.HTTPDefaultErrorHandler(),
             request.HTTPErrorProcessor(),
         ):
-            opener.add_handler(handler)
-        opener.addheaders = [("User-Agent", "streamfilt"), ("Accept", "*/*")]
-        if response := opener.open(url, timeout=feed.OPEN_TIMEOUT):
-            return Body(response)
-    return None
+            self._opener.add_handler(handler)
+        self._opener.addheaders = [("User-Agent", "streamfilt"), ("Accept", "*/*")]
+
+    def __call__(self) -> Body | None:
+        """None if it fails: FFmpeg then tries, and knows more of cameras' odd ways."""
+        try:
+            parts = urlsplit(self._address.reveal())
+            url = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
+            if parts.username:
+                login = unquote(parts.username), unquote(parts.password or "")
+                self._logins.add_password(None, url, *login)
+            response = self._opener.open(url, timeout=self._timeout)
+            return Body(response) if response else None
+        except (OSError, HTTPException, ValueError) as error:
+            if not isinstance(getattr(error, "reason", error), TimeoutError):
+                return None
+        raise FeedError("no answer", TimeoutError)
 
 
 class HttpFeed(AvFeed):
-    def __init__(self, body: Body, options: dict[str, str], decides: bool, may_end: bool) -> None:
+    def __init__(
+        self, body: Body, options: dict[str, str], timeouts: Timeouts, decides: bool, may_end: bool
+    ) -> None:
         """If it `decides`, it raises Finished for what arrives as a file does."""
-        self._body, is_multipart = body, body.kind.startswith("multipart/")
-        self._may_end = may_end and not is_multipart
+        self._body, self._may_end = body, may_end
         try:
-            container = open_input(body, "mpjpeg" if is_multipart else None, options)
+            container = open_input(body, None, options, timeouts)
         except FeedError:
             body.close()
             raise
-        ahead = _read_ahead(container, body) if decides and not is_multipart else []
+        ahead = _read_ahead(container, body) if decides else []
         if ahead is None:
             container.close()
             body.rewind(keeps=False)
             raise Finished(Remote(body=body))
         body.kept = None
+        body.allow_silence(timeouts.silence)
         super().__init__(container, ahead)
 
     @property

@@ -25,6 +25,7 @@ class PacedSource(LiveSource):
         self.info, self.params, self.paths = file.info, file.params, file.input.paths
         track = file.input.container.streams.best("audio")
         tracks = [track] if isinstance(track, av.AudioStream) and track.codec_context else []
+        tracks = [own for own in tracks if own in file.other_streams]
         self.channels = (tracks[0].codec_context.channels or 2) if tracks else 0
         self._decoder = SoundDecoder(tracks[0]) if tracks else None
         self._repeats = bool(pausable) and file.input.still and math.isinf(file.length)

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 import av
 
-from streamfilt.media.live.feed import FeedError, open_input
+from streamfilt.media.live.feed import FeedError, Timeouts, open_input
 from streamfilt.media.live.tls import Trust
 from streamfilt.media.ports import Warn
 
@@ -21,8 +21,8 @@ class PartOpener:
     `warn` gets the cause whenever a part cannot be opened.
     """
 
-    def __init__(self, url: str, trust: Trust, patience: float, warn: Warn) -> None:
-        self._trust, self._patience, self._warn = trust, patience, warn
+    def __init__(self, url: str, trust: Trust, timeouts: Timeouts, warn: Warn) -> None:
+        self._trust, self._timeouts, self._warn = trust, timeouts, warn
         self._trusts = {urlsplit(url).netloc: trust}
 
     def __call__(self, url: str, flags: int, options: dict[str, str]) -> "_Part":
@@ -33,7 +33,7 @@ class PartOpener:
         try:
             return _Part(
                 trust.connect(
-                    lambda: open_input(url, "data", options | _PART | trust.options, self._patience)
+                    lambda: open_input(url, "data", options | _PART | trust.options, self._timeouts)
                 )
             )
         except FeedError as failure:

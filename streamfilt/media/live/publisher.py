@@ -8,14 +8,14 @@ from time import perf_counter
 
 import av
 
-from streamfilt.errors import StreamfiltError, UsageError
+from streamfilt.errors import UsageError
 from streamfilt.frame import Frame
 from streamfilt.media.encode.containers import TS
 from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.live.children import Child, Watchdog
 from streamfilt.media.live.encoding import LiveEncoding, LiveWriter
-from streamfilt.media.live.feed import OPEN_TIMEOUT, FeedError
-from streamfilt.media.live.network import explain
+from streamfilt.media.live.feed import Absent, FeedError, Timeouts
+from streamfilt.media.live.network import for_users
 from streamfilt.media.live.source import LiveSource, pauses
 from streamfilt.media.live.srt import SrtSender, needs_ffmpeg_program
 from streamfilt.media.live.tls import Trust
@@ -23,6 +23,8 @@ from streamfilt.media.ports import Sink, Warn
 from streamfilt.media.settings import OutputSettings
 from streamfilt.media.urls import Address, redact
 
+_ANSWER_SECONDS, _STUCK_SECONDS = 10.0, 5.0
+"""A server that takes a stream has no camera to start first."""
 _AT_ONCE = {"flush_packets": "1", "max_interleave_delta": "1"}
 _RTSP = ("rtsp", {"rtsp_transport": "tcp"})
 _DATAGRAMS = ("mpegts", {"pkt_size": "1316", "omit_video_pes_length": "0"})
@@ -45,7 +47,7 @@ def _usual_bitrate(params: StreamParams) -> int:
 
 
 class Publisher(Sink):
-    """A first connection that fails ends the run. A later one is made again."""
+    """A first connection that fails ends the run, without --wait. A later one is made again."""
 
     live = True
 
@@ -67,8 +69,10 @@ class Publisher(Sink):
         self._encoding = LiveEncoding(
             source, params, _TO_RELAY, settings, warn, needs_sound=is_rtmp
         )
-        self._link: _Link | None = _Link(address, self._encoding, self._trust)
-        self._link.ready.wait(OPEN_TIMEOUT)  # or the first frames would queue up behind it
+        asked, self._waits = settings.timeout, settings.wait
+        self._timeouts = Timeouts(asked or _ANSWER_SECONDS, asked or _STUCK_SECONDS)
+        self._link: _Link | None = self._new_link()
+        self._link.ready.wait(_STUCK_SECONDS)  # or the first frames would queue up behind it
         self._ever_connected = self._lost = self._cut = False
         self._pauses, self._retry_at = pauses(), 0.0
 
@@ -76,14 +80,14 @@ class Publisher(Sink):
         if self._link is None:
             if self._cut or perf_counter() < self._retry_at:
                 return
-            self._link = _Link(self._address, self._encoding, self._trust)
+            self._link = self._new_link()
         link = self._link
         if not link.send(frame, original):
             self._link = None
             self._give_up_on(link, link.end())
         elif link.connected.is_set():
             if self._lost:
-                self._warn(f"{self._address} is back")
+                self._warn(f"{self._address} is {'back' if self._ever_connected else 'there'}")
             self._trust.connected()
             self._ever_connected, self._lost, self._pauses = True, False, pauses()
 
@@ -103,16 +107,23 @@ class Publisher(Sink):
         if link := self._link:
             link.child.kill()
 
+    def _new_link(self) -> "_Link":
+        return _Link(self._address, self._encoding, self._trust, self._timeouts)
+
     def _give_up_on(self, link: "_Link", failure: FeedError) -> None:
         self._ever_connected |= link.connected.is_set()
-        if not link.connected.is_set() and not self._lost:
+        if not link.connected.is_set() and not (self._lost and self._ever_connected):
             if self._trust.gives_way(failure):
                 return
             failure = self._trust.explained(failure)
         if not self._ever_connected:
-            cause = explain(failure, self._address)
-            raise StreamfiltError(f"cannot publish to {self._address}: {cause}")
-        if not (self._lost or self._cut):
+            what = f"cannot publish to {self._address}"
+            error = for_users(what, failure, self._address, self._timeouts)
+            if not (self._waits and isinstance(error, Absent)):
+                raise error
+            if not self._lost:
+                self._warn(f"{error}; waiting for it")
+        elif not (self._lost or self._cut):
             self._warn(f"lost {self._address} ({failure}); reconnecting")
         self._lost, self._retry_at = True, perf_counter() + next(self._pauses)
 
@@ -127,7 +138,10 @@ class _Bytes(bytearray):
 class _Link:
     """One connection, with an encoder of its own so that it starts on a key frame."""
 
-    def __init__(self, address: Address, encoding: LiveEncoding, trust: Trust) -> None:
+    def __init__(
+        self, address: Address, encoding: LiveEncoding, trust: Trust, timeouts: Timeouts
+    ) -> None:
+        self._timeouts = timeouts
         self.ready, self.connected = Event(), Event()
         self._bytes = _Bytes()
         self._writer = LiveWriter(self._bytes, encoding, _AT_ONCE)
@@ -140,7 +154,7 @@ class _Link:
             return self.child.running
         if not self.used:
             self.used = True
-            self._watchdog.expect("connection", OPEN_TIMEOUT)
+            self._watchdog.expect("connection", self._timeouts.answer)
         self._writer.write(frame, original)
         return self._flush()
 
@@ -148,7 +162,7 @@ class _Link:
         """Returns the reason, for a link that has failed."""
         self._writer.close()
         self._flush()
-        complaint = self.child.end(OPEN_TIMEOUT if self.used else 0)
+        complaint = self.child.end(_STUCK_SECONDS if self.used else 0)
         self._watchdog.end()
         if not complaint:
             return FeedError("no answer", TimeoutError)
@@ -157,7 +171,8 @@ class _Link:
 
     def _flush(self) -> bool:
         data = bytes(self._bytes)
-        self._watchdog.expect("room", OPEN_TIMEOUT)
+        answer, silence = self._timeouts
+        self._watchdog.expect("room", silence if self.connected.is_set() else answer)
         self._bytes.clear()
         with suppress(OSError):
             self.child.write(data)

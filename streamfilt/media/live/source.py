@@ -19,7 +19,7 @@ from streamfilt.frame import Frame
 from streamfilt.interface import VideoInfo
 from streamfilt.media.avframe import AvFrame
 from streamfilt.media.encode.params import StreamParams
-from streamfilt.media.live.feed import AvFeed, Capture, Feed, FeedError, Finished
+from streamfilt.media.live.feed import AvFeed, Capture, Feed, FeedError, Finished, Timeouts
 from streamfilt.media.live.pacer import Pacer
 from streamfilt.media.live.timeline import Timeline
 from streamfilt.media.ports import Source, Warn
@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 
 TIME_BASE = Fraction(1, 90_000)
 _FRAMES_TO_MEASURE_RATE = 6
+_FEWEST_OF_A_QUICK_SOURCE = 10
+"""Frames. A connection that goes silent after fewer may just be slow."""
 _LONGEST_REPLAY = 60
 """Seconds. A playlist that is opened again starts some segments back."""
 
@@ -51,7 +53,7 @@ class LiveSource(Source):
     """Of the sound; 0 without any."""
 
     def __init__(self) -> None:
-        self.sound: deque[tuple[float, av.AudioFrame]] = deque(maxlen=1024)
+        self.sound: deque[tuple[float, av.AudioFrame]] = deque(maxlen=2048)
         """Sound with its time on the frames' timeline, for the output to take."""
         self._interrupted = Event()
 
@@ -66,15 +68,17 @@ class ReconnectingSource(LiveSource):
     """Raises FeedError if the first connection gives no picture; later it never gives up.
 
     Until it is iterated over, a stand-by thread reads and discards frames. No backlog builds
-    up while kernels compile, and the constructor's caller stays free for Ctrl-C.
+    up while kernels compile.
     """
 
     def __init__(
-        self, name: str, connect: Callable[[], Feed], settings: SourceSettings, warn: Warn
+        self, name: str, connect: Callable[[Timeouts], Feed], settings: SourceSettings, warn: Warn
     ) -> None:
         super().__init__()
         self._name, self._connect, self._settings, self._warn = name, connect, settings, warn
         self._timeline, self._delay = Timeline(), 0.0
+        self._timeouts = Timeouts.of(settings.timeout)
+        self.longest_silence = self._timeouts.silence
         self._microphone: Microphone | None = None
         self._played = -math.inf
         self._zero: float | None = None  # on the timeline, the first frame that is handed out
@@ -83,12 +87,7 @@ class ReconnectingSource(LiveSource):
         self._ready, self._wanted = Event(), Event()
         self._failure: Exception | None = None
         Thread(target=self._stand_by, name="streamfilt-stand-by", daemon=True).start()
-        try:
-            while not self._ready.wait(0.05):
-                pass
-        except KeyboardInterrupt:
-            self.interrupt()
-            raise
+        self._ready.wait()
         if self._failure:
             raise self._failure
 
@@ -117,7 +116,7 @@ class ReconnectingSource(LiveSource):
     def _hear(self, sound: av.AudioFrame, began: float) -> None:
         # Frames are placed by their arrival, which is later than their capture.
         if self._zero is not None and self._timeline.origin is not None:
-            self.sound.append((began + self._delay - self._timeline.origin - self._zero, sound))
+            self.sound.append((self._timeline.at(began + self._delay) - self._zero, sound))
 
     def close(self) -> None:
         self.interrupt()
@@ -151,40 +150,52 @@ class ReconnectingSource(LiveSource):
         expected = frames or (round(duration * rate) if duration else None)
         self.info = VideoInfo(frame.format, rate, TIME_BASE, expected)
         self.params = StreamParams.of_info(self.info).following(frame)
-        self.channels = self._feed.channels
         self.description = (
             f"{self._name}: {frame.format.width}x{frame.format.height} at {float(rate):.4g} fps, "
             f"{self._feed.coding}{', with sound' if self.channels else ''}"
         )
 
     def _keep_connected(self) -> Generator[AvFrame, None, None]:
-        waits, lost = pauses(), False
+        waits = pauses()
         while not self._interrupted.is_set() and not self._out_of_time():
-            began = perf_counter()
+            began, arrivals = perf_counter(), None
             try:
-                with closing(self._connect()) as feed:
+                with closing(self._connect(self._timeouts)) as feed:
+                    arrivals = _Arrivals()
                     for frame in self._frames_of(feed):
-                        frame.discontinuous = lost
-                        if lost:
+                        arrivals.add(frame.clock.read_start)
+                        frame.discontinuous = self.is_lost
+                        if self.is_lost:
                             self.reconnects += 1
                             self._warn(f"{self._name} is back")
-                            lost, waits = False, pauses()
+                            self.is_lost, waits = False, pauses()
                         yield frame
                     has_ended = self._ready.is_set() and feed.has_ended
                 if has_ended:
                     return
                 raise FeedError("it ended", EOFError)
             except FeedError as error:
+                is_more_patient = arrivals is not None and self._learn_pace(arrivals)
                 if not self._ready.is_set():
+                    if is_more_patient:
+                        continue
                     raise
                 if isinstance(error, Finished):  # a playlist was closed meanwhile
                     return
-                if not lost and not self._interrupted.is_set():
+                if not self.is_lost and not self._interrupted.is_set():
                     self._warn(f"lost {self._name} ({error}); reconnecting")
-                lost = True
+                self.is_lost = True
             _release_memory()
             # A source that keeps ending at once is asked no more than once a second.
             self._wait_until(max(perf_counter() + next(waits), began + 1))
+
+    def _learn_pace(self, arrivals: "_Arrivals") -> bool:
+        """A slow source is given as long for each frame as for its answer. True if that is new."""
+        usual, before = Timeouts.of(self._settings.timeout), self._timeouts
+        is_slow = arrivals.are_slow(usual.silence, perf_counter())
+        self._timeouts = usual.at_least(usual.answer * is_slow)
+        self.longest_silence = self._timeouts.silence
+        return self._timeouts.silence > before.silence
 
     def _out_of_time(self) -> bool:
         origin, duration = self._timeline.origin, self._settings.duration
@@ -193,7 +204,8 @@ class ReconnectingSource(LiveSource):
         return perf_counter() > origin + self._zero + duration
 
     def _frames_of(self, feed: Feed) -> Iterator[AvFrame]:
-        self._feed, reader = feed, PictureReader()
+        self._feed, reader = feed, PictureReader(stated_order=feed.field_order)
+        self.channels = self.channels or feed.channels * (self._settings.audio is not False)
         self._timeline.restart()
         for capture in self._paced(feed) if feed.needs_pacing else feed:
             if self._interrupted.is_set():
@@ -204,7 +216,12 @@ class ReconnectingSource(LiveSource):
                 self.skipped += capture.skipped
             if isinstance(capture.content, av.AudioFrame):
                 time = self._timeline.place_sound(capture.stamp, capture.received)
-                if time is not None and self._zero is not None and not self._microphone:
+                if (
+                    time is not None
+                    and self._zero is not None
+                    and self.channels
+                    and not self._microphone
+                ):
                     self.sound.append((time - self._zero, capture.content))
                 continue
             pts = round(self._timeline.place(capture.stamp, capture.received) / TIME_BASE)
@@ -226,6 +243,21 @@ class ReconnectingSource(LiveSource):
                 pacer.wait_for(capture.stamp)
                 capture.received += perf_counter() - now
             yield capture
+
+
+class _Arrivals:
+    """Of one connection's frames."""
+
+    def __init__(self) -> None:
+        self._last, self._count, self._longest_gap = perf_counter(), 0, 0.0
+
+    def add(self, moment: float) -> None:
+        self._longest_gap = max(self._longest_gap, moment - self._last)
+        self._last, self._count = moment, self._count + 1
+
+    def are_slow(self, silence: float, now: float) -> bool:
+        is_cut_short = self._count < _FEWEST_OF_A_QUICK_SOURCE and now - self._last > 0.9 * silence
+        return is_cut_short or self._longest_gap > silence
 
 
 def _release_memory() -> None:

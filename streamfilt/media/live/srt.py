@@ -12,9 +12,8 @@ from urllib.parse import unquote
 import av
 
 from streamfilt.errors import StreamfiltError
-from streamfilt.media.live import feed
 from streamfilt.media.live.children import Child
-from streamfilt.media.live.feed import AvFeed, FeedError, open_input
+from streamfilt.media.live.feed import AvFeed, FeedError, Timeouts, open_input
 from streamfilt.media.urls import Address
 
 _SECRETS = ("passphrase", "streamid")
@@ -43,9 +42,9 @@ def _command(*arguments: str) -> list[str]:
 class SrtFeed(AvFeed):
     """A stream that the program receives and passes on unchanged."""
 
-    def __init__(self, address: Address, options: dict[str, str]) -> None:
-        silence, url = str(round(feed.OPEN_TIMEOUT * 1e6)), address.reveal()
-        receive = {"timeout": silence, "listen_timeout": silence, "analyzeduration": "1500000"}
+    def __init__(self, address: Address, options: dict[str, str], timeouts: Timeouts) -> None:
+        (answer, silence), url = (str(round(own * 1e6)) for own in timeouts), address.reveal()
+        receive = {"timeout": silence, "listen_timeout": answer, "analyzeduration": "1500000"}
         send = ["-c", "copy", "-f", "nut", "-flush_packets", "1", "-max_interleave_delta", "1", "-"]
         script = ""
         if address.has_secret:  # a list of one input, read from stdin
@@ -60,7 +59,7 @@ class SrtFeed(AvFeed):
             self._child.write(script.encode())
         self._child.close_input()
         try:
-            super().__init__(open_input(self._child.output, "nut", options))
+            super().__init__(open_input(self._child.output, "nut", options, timeouts))
             return
         except FeedError:
             self._child.end(0.5)

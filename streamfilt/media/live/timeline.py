@@ -1,5 +1,9 @@
 """One rising timeline at true speed, from timestamps that repeat, jump, drift or lie."""
 
+import math
+from collections import deque
+from statistics import median
+
 # All in seconds, except _SLEW, which is a share of the time that passes.
 _MIN_STEP = 0.002  # stays distinct in Matroska's milliseconds
 _JUMP = 1.0
@@ -8,7 +12,43 @@ _SLEW = 0.02
 _OPENING = 1.0
 _LOST = 1.0
 _PATIENCE = 1.5
-_SOUND_LAG, _SOUND_LEAD = 0.8, 2.0
+_SOUND_LAG, _SOUND_LEAD, _FIRST_SOUND_LEAD = 0.8, 0.6, 2.0
+_WINDOW, _IN_STEP, _RESYNC = 1.0, 0.04, 0.15
+
+
+class _Leads:
+    """How far each track's times lie ahead of its arrivals, for the packets least held up.
+
+    The difference is the skew. It comes from the camera's encoders, and stays the same while
+    sound and picture are in step, whatever their clocks do.
+    """
+
+    def __init__(self) -> None:
+        self._began: float | None = None
+        self.picture = self.sound = -math.inf
+        self.pictures: deque[float] = deque(maxlen=3)
+        self._skews: deque[float] = deque(maxlen=3)
+        self.usual_skew: float | None = None
+
+    def correction(self, wall: float) -> float:
+        """What to add to the sound's times. It is judged once in each window."""
+        if wall - (began := wall if self._began is None else self._began) < _WINDOW:
+            self._began = began
+            return 0
+        picture, sound = self.picture, self.sound
+        self._began, self.picture, self.sound = wall, -math.inf, -math.inf
+        self.pictures.append(picture)
+        self._skews.extend([sound - picture] * math.isfinite(sound))
+        if len(self._skews) < 3:
+            return 0
+        skew = median(self._skews)
+        # A step towards no skew is the camera's own correction, as at its first sender report.
+        if self.usual_skew is None or abs(skew) < abs(self.usual_skew) - _RESYNC:
+            self.usual_skew = skew
+        if abs(skew - self.usual_skew) < _IN_STEP:
+            return 0
+        self._skews.clear()
+        return self.usual_skew - skew
 
 
 class Timeline:
@@ -16,8 +56,7 @@ class Timeline:
 
     A camera's own stamps are smoother than arrival times, so they are followed for as long as
     they agree with the wall clock. Slow drift is steered out. A clock that stays more than a
-    second off, longer than a network's backlog takes to clear, is ignored until the next
-    connection.
+    second off, and is not just a backlog that clears, is ignored until the next connection.
     """
 
     def __init__(self) -> None:
@@ -32,7 +71,7 @@ class Timeline:
         self._offset: float | None = None
         self._last_stamp: float | None = None
         self._connected = self._agreed = self._sound_offset = 0.0
-        self._trusted = True
+        self._trusted, self._leads, self._least_error = True, _Leads(), math.inf
         self.catching_up = False
         """The last frame was one of the old ones with which some servers open, all at once."""
 
@@ -48,6 +87,8 @@ class Timeline:
                 time = self._last + (wall - self._last_wall) / 2  # leaves room for the next
             self._last_stamp = stamp
         self._last, self._last_wall = max(time, self._last + _MIN_STEP), wall
+        self._leads.picture = max(self._leads.picture, self._last - wall)
+        self._sound_offset += self._leads.correction(wall)
         return self._last
 
     def place_sound(self, stamp: float | None, arrival: float) -> float | None:
@@ -57,11 +98,23 @@ class Timeline:
         now = arrival - self.origin
         if stamp is None or not self._trusted:
             return now
-        time = stamp + self._offset + self._sound_offset
-        if not self._last - _SOUND_LAG < time < max(now, self._last) + _SOUND_LEAD:
-            self._sound_offset += now - time  # the two tracks do not share a clock
-            return now
+        time, leads = stamp + self._offset + self._sound_offset, self._leads
+        skew, picture = leads.usual_skew or 0, self._last + now - self._last_wall
+        room = _FIRST_SOUND_LEAD if leads.usual_skew is None else _SOUND_LEAD
+        if not self._last - _SOUND_LAG < time - skew < max(now + self._lead, picture) + room:
+            self._sound_offset += picture + skew - time  # one of the two clocks has jumped
+            time = picture + skew
+        leads.sound = max(leads.sound, time - now)
         return time
+
+    def at(self, arrival: float) -> float:
+        """The time that a frame would get, which arrived then and had not been held up."""
+        assert self.origin is not None
+        return arrival - self.origin + self._lead
+
+    @property
+    def _lead(self) -> float:
+        return min(max(median(self._leads.pictures or [0.0]), -_JITTER), _JITTER)
 
     def _follow(self, stamp: float, wall: float) -> float:
         """What to add to the camera's stamps from now on."""
@@ -77,8 +130,9 @@ class Timeline:
             self._offset += error + _JITTER / 2
         elif abs(error) > _JITTER:
             self._offset += _SLEW * min(elapsed, _JITTER) * (1 if error > 0 else -1)
-        if abs(error) < _LOST or elapsed > _LOST:
-            self._agreed = wall
+        is_clearing = 0 < error < self._least_error - _JITTER / 2
+        if abs(error) < _LOST or elapsed > _LOST or is_clearing:
+            self._agreed, self._least_error = wall, error
         elif wall - self._agreed > _PATIENCE:
             self._trusted = False
         return self._offset

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 import av
 
 from streamfilt.errors import UsageError
-from streamfilt.media.live.feed import OPEN_TIMEOUT, FeedError, Finished
+from streamfilt.media.live.feed import FeedError, Finished
 from streamfilt.media.ports import Warn
 from streamfilt.media.urls import Address
 
@@ -22,7 +22,7 @@ _NO_MATTER_OF_TRUST = (
     av.error.HTTPError,
     av.InvalidDataError,
 )
-
+_HANDSHAKE_SECONDS = 5
 _OUTDATED = ("UNSUPPORTED_PROTOCOL", "DH_KEY_TOO_SMALL", "SSLV3_ALERT_HANDSHAKE_FAILURE")
 
 
@@ -99,7 +99,7 @@ class Trust:
         try:
             parts = urlsplit(self._address.reveal())
             place = (parts.hostname, parts.port or PORTS[self._address.scheme])
-            with socket.create_connection(place, OPEN_TIMEOUT) as plain:
+            with socket.create_connection(place, _HANDSHAKE_SECONDS) as plain:
                 self.context().wrap_socket(plain, server_hostname=parts.hostname).close()
         except ssl.SSLCertVerificationError as error:
             return str(error.verify_message).rstrip(".")

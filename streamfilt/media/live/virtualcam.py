@@ -5,6 +5,7 @@ import sys
 from streamfilt.errors import StreamfiltError
 from streamfilt.frame import Frame
 from streamfilt.media.encode.params import StreamParams
+from streamfilt.media.live.devices import linux
 from streamfilt.media.live.display import Display
 from streamfilt.media.ports import Sink, Warn
 
@@ -52,7 +53,9 @@ class VirtualCamera(Sink):
         except RuntimeError as error:
             cause = str(error).partition("\n")[0].partition("backend: ")[2].partition(". ")[0]
             raise StreamfiltError(f"no virtual camera ({cause}): {how}") from None
-        self.description = f"Choose the camera '{self._camera.device}' in your other program."
+        entry = linux.camera_at(self._camera.device)
+        name = entry.name if entry else self._camera.device
+        self.description = f"Choose the camera '{name}' in your other program."
 
     def write(self, frame: Frame, original: Frame) -> None:
         self._camera.send(self._display(frame).to_ndarray())

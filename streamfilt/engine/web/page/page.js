@@ -93,7 +93,9 @@ async function followStats() {
       const answer = await (await ask("stats.json", { after: plot.latest }, options)).json();
       if (!$("filter").options.length) listFilters(await (await ask("filters.json")).json());
       if (before === changes) update(answer);
-      $("trouble").hidden = true;
+      const age = answer.frame_age_s === null ? "" : ` for ${Math.round(answer.frame_age_s)} s`;
+      $("trouble").textContent = `No picture${age}: the source is ${answer.state}`;
+      $("trouble").hidden = !["lost", "stalled"].includes(answer.state);
     } catch (error) {
       $("trouble").textContent = error.refused ? error.message : "Waiting for the run\u2026";
       $("trouble").hidden = false;

@@ -1,16 +1,19 @@
 """Opening a local camera, by each way in turn, and saying why none worked."""
 
 import json
+import os
 import re
 import subprocess
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from streamfilt.errors import StreamfiltError
 from streamfilt.media.live.devices import listing
 from streamfilt.media.live.devices.feed import DeviceFeed
+from streamfilt.media.live.devices.identity import SameDevice
 from streamfilt.media.live.devices.listing import (
     LIST_THEM,
     PI_ADVICE,
@@ -21,12 +24,14 @@ from streamfilt.media.live.devices.listing import (
     target_of,
 )
 from streamfilt.media.live.devices.modes import device_options, list_modes, too_fast_for_raw
-from streamfilt.media.live.feed import AvFeed, Feed, FeedError, open_input
+from streamfilt.media.live.feed import Absent, AvFeed, Feed, FeedError, Timeouts, open_input
 from streamfilt.media.live.source import ReconnectingSource
 from streamfilt.media.ports import Warn
 from streamfilt.media.settings import SourceSettings, parse_size
 
 _WRONG_MODE = re.compile(r"Could not set (video|audio) options|not supported by the")
+# Left to choose, OpenCV goes on to other back ends, which count the cameras differently.
+_OPENCV_APIS = {"v4l2": "CAP_V4L2", "dshow": "CAP_DSHOW", "avfoundation": "CAP_AVFOUNDATION"}
 _PRIVACY = {
     "dshow": "Settings > Privacy & security",
     "avfoundation": "System Settings > Privacy & Security, for this terminal",
@@ -53,50 +58,57 @@ def open_camera(wanted: str, settings: SourceSettings, warn: Warn) -> Reconnecti
         raise StreamfiltError(f"cannot open {name}: {PI_ADVICE}")
     # FFmpeg's last try asked for the least, and OpenCV never says why.
     telling = [failure for failure in failures if "OpenCV" not in str(failure)] or failures
-    raise StreamfiltError(f"cannot open {name}: {explain('camera', telling[-1])}")
+    raise Absent(f"cannot open {name}: {explain('camera', telling[-1])}")
 
 
-def _ways(wanted: str, settings: SourceSettings) -> Iterator[Callable[[], Feed]]:
+def _ways(wanted: str, settings: SourceSettings) -> Iterator[Callable[[Timeouts], Feed]]:
     if settings.backend == "lavfi":
-        yield lambda: AvFeed(open_input(wanted, "lavfi", {}))
+        yield lambda timeouts: AvFeed(open_input(wanted, "lavfi", {}, timeouts))
         return
-    driver = listing.DRIVER
+    driver, find = listing.DRIVER, SameDevice("camera", wanted)
     # Where FFmpeg lists no camera at all, OpenCV may still find one.
     is_unlisted = driver != "v4l2" and wanted.isdecimal() and not list_devices("camera")
     if settings.backend == "ffmpeg" or (settings.backend is None and not is_unlisted):
         camera = find_device("camera", wanted)
         modes = list_modes(camera) if driver == "avfoundation" else []
         for options in device_options(driver, settings, modes):
-            yield partial(_connect, wanted, options)
-    if settings.backend != "ffmpeg":
-        yield partial(_connect_opencv, wanted, settings)
-
-
-def _connect(wanted: str, options: dict[str, str]) -> Feed:
-    return DeviceFeed(listing.DRIVER, target_of("camera", find_again("camera", wanted)), options)
-
-
-def _connect_opencv(wanted: str, settings: SourceSettings) -> Feed:
-    is_path = bool(re.search(r"[/\\.]", wanted))
-    target = wanted if is_path else _opencv_number(wanted)
-    options = {
-        # On Windows only DirectShow takes a codec, and it counts cameras as FFmpeg does.
-        "api": "CAP_DSHOW" if listing.DRIVER == "dshow" and not is_path else "CAP_ANY",
+            yield partial(_connect, driver, lambda: target_of("camera", find()), options)
+    if settings.backend == "ffmpeg":
+        return
+    is_file = os.path.isfile(wanted)  # noqa: PTH113 (never raises)
+    asked = {
+        "api": "CAP_ANY" if is_file else _OPENCV_APIS[driver],
         "coding": settings.input_format or ("mjpeg" if too_fast_for_raw(settings) else None),
         "size": settings.size and parse_size(settings.size),
         "fps": settings.fps,
-        "is_file": is_path and Path(wanted).is_file(),
+        "is_file": is_file,
     }
-    return DeviceFeed("opencv", target, options)
+    numbers = [int(wanted)] if is_unlisted else []
+
+    def target() -> str | int:
+        if is_unlisted and not is_file and not numbers:
+            raise StreamfiltError(
+                f"lost camera:{wanted}, and only its number is known, which another camera may "
+                "now have: start again"
+            )
+        return wanted if is_file else numbers.pop() if numbers else _opencv_target(find())
+
+    yield partial(_connect, "opencv", target, asked)
 
 
-def _opencv_number(wanted: str) -> int:
-    cameras = list_devices("camera") if listing.DRIVER == "avfoundation" else []
-    if wanted.isdecimal() and not cameras:
-        return int(wanted)
-    camera = find_again("camera", wanted)
-    if not cameras:
-        return camera.number or 0
+def _connect(
+    driver: str, target: Callable[[], str | int], options: dict[str, Any], timeouts: Timeouts
+) -> Feed:
+    feed = DeviceFeed(driver, target(), options)
+    feed.silence = timeouts.silence
+    return feed
+
+
+def _opencv_target(camera: Device) -> str | int:
+    """DirectShow counts cameras as FFmpeg does."""
+    if listing.DRIVER != "avfoundation":
+        return camera.address if listing.DRIVER == "v4l2" else camera.number or 0
+    cameras = list_devices("camera")
     # On a Mac, OpenCV sorts the cameras by their identities.
     known = {} if all(own.uid for own in cameras) or len(cameras) == 1 else _mac_identities()
     uids = {own: own.uid or known.get(own.name, "") for own in cameras}
@@ -111,14 +123,6 @@ def _mac_identities() -> dict[str, str]:
         report = json.loads(subprocess.run(command, capture_output=True, timeout=10).stdout)
         return {own["_name"]: own["spcamera_unique-id"] for own in report["SPCameraDataType"]}
     return {}
-
-
-def find_again(kind: Kind, wanted: str) -> Device:
-    """For each connection, since a device that was unplugged may return as another."""
-    try:
-        return find_device(kind, wanted)
-    except StreamfiltError as error:
-        raise FeedError(str(error), FileNotFoundError) from None
 
 
 def _warn_if_other_mode(source: ReconnectingSource, settings: SourceSettings, warn: Warn) -> None:

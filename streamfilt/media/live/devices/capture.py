@@ -9,6 +9,8 @@ as many bytes as its `size` says. The first describes the stream, and an `error`
 
 import json
 import os
+import struct
+import sys
 import time
 from contextlib import suppress
 from io import FileIO
@@ -18,6 +20,9 @@ from typing import Any, BinaryIO
 
 _NOT_YET_SECONDS, _LOG_LINES = 0.002, 5000
 _FOURCC = {"mjpeg": "MJPG", "yuyv422": "YUYV", "uyvy422": "UYVY", "yuv420p": "YU12", "gray": "GREY"}
+# From Linux's videodev2.h, for 64 bits.
+_GET_FORMAT, _GET_STANDARD, _NTSC = 0xC0D05604, 0x80085617, 0xF900
+_BY_STANDARD, _FIELD_ORDERS = 4, {8: "tff", 9: "bff"}
 
 
 def main() -> None:
@@ -52,7 +57,7 @@ def _read_ffmpeg(request: dict[str, Any], output: BinaryIO, guard: Thread) -> No
     with av.logging.Capture(local=False) as log:
         try:
             container = av.open(request["target"], "r", request["driver"], request["options"])
-            _describe(output, container.streams[0])
+            _describe(output, container.streams[0], _field_order(request["target"]))
             av.logging.set_level(None)
             while _send_packets(output, container):
                 time.sleep(_NOT_YET_SECONDS)
@@ -61,7 +66,7 @@ def _read_ffmpeg(request: dict[str, Any], output: BinaryIO, guard: Thread) -> No
             _send(output, error=type(error).__name__, cause=cause, log="".join(said))
 
 
-def _describe(output: BinaryIO, stream: Any) -> None:
+def _describe(output: BinaryIO, stream: Any, field_order: str | None) -> None:
     context = stream.codec_context
     if stream.type == "audio":
         settings = {"sample_rate": context.sample_rate, "layout": f"{context.channels}c"}
@@ -70,7 +75,25 @@ def _describe(output: BinaryIO, stream: Any) -> None:
     settings = {name: value for name in names if (value := getattr(context, name))}
     rate = stream.average_rate or context.framerate or stream.base_rate
     rate = rate.numerator / rate.denominator if rate and rate.denominator else 0
-    _send(output, context.extradata or b"", codec=context.name, settings=settings, rate=rate)
+    about = {"codec": context.name, "settings": settings, "rate": rate, "field_order": field_order}
+    _send(output, context.extradata or b"", **about)
+
+
+def _field_order(target: str | int) -> str | None:
+    """A capture card's driver knows it, and neither FFmpeg nor OpenCV asks."""
+    if sys.platform != "linux" or not str(target).startswith(("/", ".")):
+        return None
+    from fcntl import ioctl
+
+    with suppress(OSError), FileIO(target) as device:
+        format = ioctl(device, _GET_FORMAT, struct.pack("I204x", 1))
+        if (field := struct.unpack_from("I", format, 20)[0]) != _BY_STANDARD:
+            return _FIELD_ORDERS.get(field)
+        with suppress(OSError):  # HDMI has no standard
+            if struct.unpack("Q", ioctl(device, _GET_STANDARD, bytes(8)))[0] & _NTSC:
+                return "bff"
+        return "tff"
+    return None
 
 
 def _send_packets(output: BinaryIO, container: Any) -> bool:
@@ -119,7 +142,7 @@ def _read_opencv(request: dict[str, Any], output: BinaryIO, guard: Thread) -> No
     given = (int(capture.get(cv2.CAP_PROP_FOURCC)) & 0xFFFFFFFF).to_bytes(4, "little")
     coding = f"{given.decode() if given.isalnum() else 'video'} through OpenCV"
     rate = capture.get(cv2.CAP_PROP_FPS)
-    _send(output, coding=coding, rate=rate)
+    _send(output, coding=coding, rate=rate, field_order=_field_order(request["target"]))
     for number in count():
         is_read, pixels = capture.read()
         if not is_read:

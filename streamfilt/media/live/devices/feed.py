@@ -28,6 +28,7 @@ class DeviceFeed:
     has_ended = False
 
     def __init__(self, driver: str, target: str | int, options: dict[str, Any]) -> None:
+        self.silence = feed.SILENCE_SECONDS
         self._child = Child.python("streamfilt.media.live.devices.capture")
         self._watchdog, self._input = Watchdog(self._child), BufferedReader(self._child.output)
         self.needs_pacing = driver == "lavfi" or bool(options.get("is_file"))
@@ -43,16 +44,17 @@ class DeviceFeed:
             raise
         rate, settings = stream.get("rate", 0), stream.get("settings", {})
         self.rate = Fraction(rate).limit_denominator(1001) if 0.1 < rate <= 240 else None
+        self.field_order = stream.get("field_order")
         is_raw = stream.get("codec") == "rawvideo"
         self.coding: str = stream.get("coding") or (
             settings["pix_fmt"] if is_raw else stream["codec"]
         )
 
     def __iter__(self) -> Iterator[Capture]:
-        patience: float = _OPEN_SECONDS
+        patience = max(_OPEN_SECONDS, self.silence)
         while True:
             self._watchdog.expect("data", patience)
-            record, received, patience = self._record(), perf_counter(), feed.READ_TIMEOUT
+            record, received, patience = self._record(), perf_counter(), self.silence
             contents = self._contents(record)
             self._watchdog.met("data")
             for content in contents:

@@ -11,7 +11,9 @@ import av
 import av.device
 
 from streamfilt.errors import StreamfiltError, suggestion
+from streamfilt.media.live.devices import linux
 from streamfilt.media.live.devices.feed import said_by
+from streamfilt.media.live.feed import Absent
 
 Kind = Literal["camera", "microphone"]
 
@@ -37,6 +39,8 @@ class Device:
     """What FFmpeg calls it."""
     name: str = ""
     uid: str | None = None
+    """It stays the same while the device stays plugged in at one place."""
+    serial: str = ""
 
     @property
     def needs_libcamera(self) -> bool:
@@ -48,11 +52,18 @@ def driver_for(kind: Kind) -> str:
 
 
 def list_devices(kind: Kind) -> list[Device]:
+    if driver_for(kind) == "alsa":
+        return [Device(number, *own) for number, own in enumerate(linux.microphones())]
+    return _listed_by_ffmpeg(kind)
+
+
+def _listed_by_ffmpeg(kind: Kind) -> list[Device]:
     wanted, devices = "video" if kind == "camera" else "audio", list[Device]()
     entries = (entry for entry in _entries(driver_for(kind)) if wanted in (entry[2] or wanted))
     for position, (address, description, _) in enumerate(entries):
         numbered = re.fullmatch(r"(?:/dev/video)?(\d+)", address)
         name, uid = _IDENTITY.sub("", description), dict(_IDENTITY.findall(description)).get("uid")
+        uid = address if DRIVER == "dshow" else uid
         if not _NO_CAMERAS.match(name):
             number = int(numbered[1]) if numbered else position
             devices.append(Device(number, address, " ".join(name.split()), uid))
@@ -61,12 +72,8 @@ def list_devices(kind: Kind) -> list[Device]:
 
 def _entries(driver: str) -> list[tuple[str, str, str]]:
     """Each device's address, its description, and the media that it gives."""
-    if driver == "alsa":
-        if not _ALSA_SETTINGS.exists():
-            return []
-        os.environ.setdefault(
-            "ALSA_CONFIG_DIR", str(_ALSA_SETTINGS.parent)
-        )  # PyAV's looks elsewhere
+    if driver == "alsa" and not _set_up_alsa():
+        return []
     try:
         found = av.device.enumerate_input_devices(driver)
         return [(own.name, own.description, " ".join(own.media_types or [])) for own in found]
@@ -74,6 +81,17 @@ def _entries(driver: str) -> list[tuple[str, str, str]]:
         # DirectShow's list fails as a whole if either kind has no device. Its log does not.
         log = said_by(driver, "dummy", {"list_devices": "true"}) if driver == "dshow" else ""
         return [(address, name, media) for name, media, address in _DSHOW_ENTRY.findall(log)]
+
+
+def _set_up_alsa() -> bool:
+    if has_settings := _ALSA_SETTINGS.exists():  # PyAV's own copy looks for them elsewhere
+        os.environ.setdefault("ALSA_CONFIG_DIR", str(_ALSA_SETTINGS.parent))
+    return has_settings
+
+
+def _named(devices: list[Device], wanted: str) -> list[Device]:
+    exact = [own for own in devices if wanted.lower() in (own.name.lower(), own.address.lower())]
+    return exact or [own for own in devices if wanted.lower() in own.name.lower()]
 
 
 def find_device(kind: Kind, wanted: str) -> Device:
@@ -86,14 +104,14 @@ def find_device(kind: Kind, wanted: str) -> Device:
     if wanted.isdecimal():
         matches = [device for device in devices if device.number == int(wanted)]
     else:
-        exact = [d for d in devices if wanted.lower() in (d.name.lower(), d.address.lower())]
-        matches = exact or [d for d in devices if wanted.lower() in d.name.lower()]
+        matches = _named(devices, wanted)
     if not matches and driver_for(kind) == "alsa" and not wanted.isdecimal():
-        return Device(None, wanted)  # ALSA lists only some of its names, and not hw:1,0
+        plugins = _named(_listed_by_ffmpeg(kind), wanted)  # it lists some names, and not hw:1,0
+        return Device(None, plugins[0].address if plugins else wanted)
     if not matches:
         remedy = suggestion(wanted, [device.name.lower() for device in devices], LIST_THEM)
-        raise StreamfiltError(f"no {kind} '{wanted}': {remedy}")
-    if len({device.name for device in matches}) > 1:
+        raise Absent(f"no {kind} '{wanted}': {remedy}")
+    if len({device.name.partition(" (input ")[0] for device in matches}) > 1:
         names = " and ".join(f"{kind}:{own.number} ({own.name})" for own in matches)
         raise StreamfiltError(f"'{wanted}' fits {names}: give the number")
     return matches[0]
@@ -106,4 +124,6 @@ def target_of(kind: Kind, device: Device) -> str:
         return f"{'video' if is_camera else 'audio'}={address}"
     if DRIVER == "avfoundation":
         return f"{address}:none" if is_camera else f"none:{address}"
+    if not is_camera:
+        _set_up_alsa()
     return address

@@ -7,11 +7,11 @@ from time import perf_counter
 
 import av
 
-from streamfilt.errors import StreamfiltError
-from streamfilt.media.live.devices.cameras import explain, find_again
+from streamfilt.media.live.devices.cameras import explain
 from streamfilt.media.live.devices.feed import DeviceFeed
+from streamfilt.media.live.devices.identity import SameDevice
 from streamfilt.media.live.devices.listing import driver_for, find_device, target_of
-from streamfilt.media.live.feed import FeedError
+from streamfilt.media.live.feed import Absent, FeedError
 from streamfilt.media.live.pacer import Pacer
 from streamfilt.media.live.source import pauses
 from streamfilt.media.ports import Warn
@@ -26,14 +26,14 @@ class Microphone:
     def __init__(self, wanted: str, is_generated: bool, warn: Warn) -> None:
         """`is_generated` takes the name for one of FFmpeg's test sounds, such as `sine`."""
         self._wanted, self._is_generated, self._warn = wanted, is_generated, warn
-        self._stop = Event()
+        self._stop, self._find = Event(), SameDevice("microphone", wanted)
         if not is_generated:
             find_device("microphone", wanted)
         try:
             self._feed = self._connect()
         except FeedError as error:
             cause = explain("microphone", error)
-            raise StreamfiltError(f"cannot open microphone '{wanted}': {cause}") from None
+            raise Absent(f"cannot open microphone '{wanted}': {cause}") from None
         self._is_listening = False
 
     def listen(self, hear: Callable[[av.AudioFrame, float], None]) -> None:
@@ -51,7 +51,7 @@ class Microphone:
     def _connect(self) -> DeviceFeed:
         if self._is_generated:
             return DeviceFeed("lavfi", self._wanted, {})
-        driver, device = driver_for("microphone"), find_again("microphone", self._wanted)
+        driver, device = driver_for("microphone"), self._find()
         *first, last = _TRIES.get(driver, [{}])
         for options in first:
             with suppress(FeedError):
