@@ -42,6 +42,8 @@ class FrameFormat:
     interlaced: bool = False
     chroma_height: int | None = None
     """Only for a field, whose share of the chroma rows need not follow from its height."""
+    is_from_bytes: bool = False
+    """Its bits beyond 8 only hold what a conversion would have rounded away."""
 
     @property
     def dtype(self) -> np.dtype[Any]:

@@ -36,6 +36,25 @@ def rain(luma: Plane, chance: Chance) -> None:
             cv2.line(mask, (x, y), end, (255,), chance.pick([1, 1, 2]), cv2.LINE_AA)
 
 
+def snow(luma: Plane, chance: Chance) -> None:
+    side, count = luma.shape[1], int(luma[0].size * chance.between(2e-4, 3e-3))
+    places, radii = chance.uniform(0, side, (count, 2)), chance.integers(1, 3, count).tolist()
+    steps = chance.between(3, 14) * chance.normal((0.1, 1), 0.2, (count, 2))
+    for number, mask in enumerate(_masks(luma, 240, chance.uniform(0.5, 1))):
+        for place, radius in zip((places + number * steps) % side, radii, strict=True):
+            cv2.circle(mask, place.astype(int).tolist(), radius, (255,), -1)
+
+
+def event(shape: tuple[int, ...], chance: Chance) -> Plane:
+    """A streak or a glow in one late frame, from 0 to 1."""
+    frames = np.zeros(shape, np.uint8)
+    start, end = chance.integers(20, shape[1] - 20, (2, 2)).tolist()
+    frame, is_glow = frames[chance.whole(8, len(frames) - 2)], chance.happens(0.3)
+    width = chance.whole(3, 7) if is_glow else chance.pick([1, 1, 2])
+    cv2.line(frame, start, start if is_glow else end, (255,), width, cv2.LINE_AA)
+    return frames / np.float32(255)
+
+
 def stars(luma: Plane, chance: Chance) -> None:
     """They twinkle, and a meteor crosses them."""
     side = luma.shape[1]

@@ -9,7 +9,7 @@ import numpy as np
 from streamfilt.filters.auto.denoiser import STAGES, Denoiser
 from streamfilt.filters.registry import PlaneFilter, catalogue
 from streamfilt.filters.repair.fixedpattern.remover import PatternRemover
-from streamfilt.frame import FrameFormat
+from streamfilt.frame import FrameFormat, Plane
 from training import cameras, lookalikes, marks, sources
 from training.cameras import Video
 from training.chance import Chance
@@ -19,6 +19,8 @@ from training.spots.footage import clean_frames, damaged, filmed, model_of
 _SIDE, _FRAMES = 256, 20
 _FALSE_DUST, _MISSED_DUST, _FALSE_CUT, _MISSED_CUT = 10, 2, 2, 0.5
 """The costs of wrong decisions, in dB."""
+_LOST_EVENT = 0.5
+"""The cost, in dB, of erasing a faint event."""
 _HARM = 10
 """The factor on a loss by `fixedpattern`, which must leave footage without a pattern alone."""
 _REPAIR_HARM = 3
@@ -99,7 +101,7 @@ def with_impulses(library: sources.Library, chance: Chance) -> Trial:
 def with_marks(library: sources.Library, chance: Chance) -> Trial:
     trial, draw = (
         ordinary(library, chance),
-        chance.pick([marks.dust, marks.rain, marks.stars, None]),
+        chance.pick([marks.dust, marks.rain, marks.snow, marks.stars, None]),
     )
     seed = chance.whole(0, 1 << 30)
     videos = [trial.noisy] if draw is marks.dust else [trial.noisy, trial.clean]
@@ -107,6 +109,40 @@ def with_marks(library: sources.Library, chance: Chance) -> Trial:
         if draw:
             draw(video[0], Chance(seed))
     return Trial(trial.noisy, trial.clean, trial.cuts, draw is marks.dust)
+
+
+@dataclass(frozen=True)
+class EventTrial(Trial):
+    """One frame has a faint event, which `clean` has too."""
+
+    event: Plane | None = None
+    effort: str = "normal"
+
+    def score(self) -> float:
+        values = {"strength": 1, "effort": self.effort, "chroma": 1, "dust": True}
+        return self._gain(catalogue()["auto"].build(_PICTURE, **values))
+
+    def _error_db(self, video: Video) -> float:
+        assert self.event is not None
+        lost = ((self.clean[0] - video[0].astype(np.float32)) * self.event).sum()
+        return super()._error_db(video) + _LOST_EVENT * float(lost / np.square(self.event).sum())
+
+
+def with_events(library: sources.Library, chance: Chance) -> Trial:
+    trial = ordinary(library, chance)
+    sigma = float((trial.noisy[0].astype(np.float32) - trial.clean[0]).std())
+    event = marks.event(trial.clean[0].shape, chance) * (sigma + 1) * chance.between(3, 6)
+    event *= np.where(trial.clean[0] < 160, 1, -1)
+    noisy, clean = (
+        cameras.quantised([own[0] + event, *own[1:]]) for own in (trial.noisy, trial.clean)
+    )
+    return EventTrial(
+        noisy,
+        clean,
+        trial.cuts,
+        event=event,
+        effort=chance.pick(["fast", "normal", "normal", "best"]),
+    )
 
 
 def with_pattern(library: sources.Library, chance: Chance) -> Trial:

@@ -21,7 +21,15 @@ from streamfilt.filters.repair import tuning as repairs
 from streamfilt.filters.repair.fixedpattern.tuning import PATTERN
 from training import sources
 from training.chance import Chance
-from training.trials import Trial, ordinary, with_damage, with_impulses, with_marks, with_pattern
+from training.trials import (
+    Trial,
+    ordinary,
+    with_damage,
+    with_events,
+    with_impulses,
+    with_marks,
+    with_pattern,
+)
 
 _SEED, _FACTORS = 1, (1.5, 1.2)
 _CLEAR_GAIN = 0.005
@@ -31,6 +39,7 @@ _CLEAR_GAIN = 0.005
 _GROUPS: dict[str, tuple[Callable[[sources.Library, Chance], Trial], int]] = {
     "MOTION": (ordinary, 60),
     "GRAIN": (with_marks, 60),
+    "EVENTS": (with_events, 60),
     "IMPULSES": (with_impulses, 60),
     "DUST": (with_marks, 120),
     "CUTS": (ordinary, 240),

@@ -47,6 +47,7 @@ def command(
     bitrate: opt.Bitrate = None,
     preset: opt.Preset = None,
     lossless: opt.Lossless = None,
+    depth: opt.Depth = None,
     side_by_side: opt.SideBySide = None,
     encoder_threads: opt.EncoderThreads = None,
     audio: opt.Audio = None,

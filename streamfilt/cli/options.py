@@ -83,6 +83,12 @@ Preset = Annotated[
 Lossless = Annotated[
     bool | None, option("--lossless/--no-lossless", None, ENCODING, "Encode without any loss.")
 ]
+Depth = Annotated[
+    int | None,
+    option(
+        "--depth", "BITS", ENCODING, "8, 10, 12 or 16. 10 keeps skies smooth. Default: as it is."
+    ),
+]
 SideBySide = Annotated[
     bool | None,
     option("--side-by-side/--no-side-by-side", None, ENCODING, "Write before and after together."),

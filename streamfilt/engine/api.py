@@ -44,6 +44,7 @@ def run(
     bitrate: str | None = None,
     preset: str | None = None,
     lossless: bool | None = None,
+    depth: int | None = None,
     side_by_side: bool | None = None,
     encoder_threads: int | None = None,
     segment: float | None = None,

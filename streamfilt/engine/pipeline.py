@@ -83,7 +83,7 @@ class Pipeline:
     def new_chain(self) -> "FrameChain":
         from streamfilt.engine.filtering.chain import FrameChain
 
-        return FrameChain(self.chain, self.threads, self.callables)
+        return FrameChain(self.chain, self.threads, self.callables, self.output.depth)
 
     @cached_property
     def _code(self) -> dict[str, list[str]]:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamfilt.filters.planes.cells import as_cells, cell_outputs, cell_rows, cell_source
+from streamfilt.filters.planes.dither import dither_for, roundings
 from streamfilt.filters.planewise import Planewise
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import Lanes, minimum, source, stage, where
@@ -70,18 +71,21 @@ def _leaving(rows: int) -> Kernel:
         orange, green = (source(f"{when}_{k}{block}", 0, _PEAK) - _GREY for k in "og")
         return [stage(share) for share in (orange - green, green, -orange - green)]
 
-    def restored(sample: Lanes, old: Lanes, new: Lanes, is_repaired: Lanes) -> Lanes:
+    def restored(sample: Lanes, old: Lanes, new: Lanes, is_repaired: Lanes, point: Lanes) -> Lanes:
         # What YCoCg did not hold is mostly rounding, which goes as far as there is any change.
         rest, rounding = 4 * sample - old, minimum(abs(new - old), 4)
         kept = where(is_repaired, 0, rest - rest.clip(-rounding, rounding))
-        return ((new + kept + 2) >> 2).rounded(0, 255)
+        return ((new + kept + point) >> 2).rounded(0, 255)
 
     results = []
     lumas = cell_source("old", _PEAK), cell_source("new", _PEAK)
     for place, (pixel, old, new) in enumerate(zip(_pixels(), *lumas, strict=True)):
         is_repaired, block = abs(new - old) > 4 * _REPAIR, place // (2 * rows)
+        point = roundings(2)[place]
         channels = zip(pixel, shares("old", block), shares("new", block), strict=True)
-        results.append([restored(own, old + a, new + b, is_repaired) for own, a, b in channels])
+        results.append(
+            [restored(own, old + a, new + b, is_repaired, point) for own, a, b in channels]
+        )
     return Kernel(*(half for cell in zip(*results, strict=True) for half in cell_outputs(cell)))
 
 
@@ -92,7 +96,8 @@ class Subsampler:
         self, before: Sequence[Plane], after: Sequence[Plane], chain: Planewise, rows: int
     ) -> None:
         height, width = before[0].shape
-        self._chain, self._format = chain, FrameFormat(width, height, "yuv", _BITS, (1, rows - 1))
+        self._chain = chain
+        self._format = FrameFormat(width, height, "yuv", _BITS, (1, rows - 1), is_from_bytes=True)
         self._old, self._new = self._format.allocate(), self._format.allocate()
         sources: dict[str, Plane | Port] = {}
         for name, plane in zip("rgb", before, strict=True):
@@ -106,9 +111,12 @@ class Subsampler:
         entered += [plane[k::blocks] for plane in self._old[1:] for k in range(blocks)]
         self._enter = Schedule([_entering(rows).bind(entered, sources)])
         left = [half for plane in after for half in cell_rows(plane)]
-        self._leave = Schedule([_leaving(rows).bind(left, sources)])
+        self._leaving = _leaving(rows).bind(left, sources)
+        self._leave = Schedule([self._leaving])
 
     def filter(self) -> None:
         self._enter.run(self._chain.threads)
         self._chain.fill(self._format, self._old, self._new)
+        # Quarter steps hold half of the pattern or all of it, and all costs too much.
+        self._leaving.set(dither=min(dither_for(self._chain.sigmas[0]), 0.5))
         self._leave.run(self._chain.threads)

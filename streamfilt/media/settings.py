@@ -8,6 +8,7 @@ from streamfilt.errors import UsageError, suggestion
 
 BACKENDS = ("ffmpeg", "opencv", "lavfi")
 TRANSPORTS = ("tcp", "udp")
+DEPTHS = (8, 10, 12, 16)
 MAX_THREADS = 256
 MAX_CRF = 63
 """Of any codec. Each checks its own range."""
@@ -65,6 +66,7 @@ class OutputSettings:
     bitrate: str | None = None
     ca_file: str | None = None
     verify_tls: bool = False
+    depth: int | None = None
     audio_codec: str | None = None
     keep: str | None = None
     timeout: float | None = None
@@ -72,6 +74,8 @@ class OutputSettings:
 
     def __post_init__(self) -> None:
         check_range("timeout", self.timeout, *_TIMEOUTS)
+        if self.depth not in (None, *DEPTHS):
+            raise UsageError(f"depth must be 8, 10, 12 or 16 bits, not {self.depth}")
         _check_choice("audio_codec", self.audio_codec, tuple(AUDIO_ENCODERS))
         if self.keep is not None:
             parse_keep(self.keep)

@@ -26,6 +26,7 @@ EFFECTS = {
     "bitrate": ("50k", lambda out, plain: out.stat().st_size < plain.stat().st_size / 3),
     "preset": ("ultrafast", lambda out, plain: "Baseline" in Probe(out).video["profile"]),
     "lossless": (True, lambda out, plain: grain(out) == grain(plain.with_name("in") / "a.mkv")),
+    "depth": (10, lambda out, plain: Probe(out).video["pix_fmt"] == "yuv420p10le"),
     "side_by_side": (True, lambda out, plain: video_of(out)[0].width == 192),
     "encoder_threads": (1, lambda out, plain: b" threads=1 " in out.read_bytes()),
 }

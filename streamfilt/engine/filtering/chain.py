@@ -34,8 +34,10 @@ class FrameChain(Filter):
         text: str = DEFAULT_CHAIN,
         threads: int | None = None,
         callables: Callables | None = None,
+        depth: int | None = None,
     ) -> None:
-        self._callables = callables or {}
+        """With a `depth` it gives that many bits, and no filter works with fewer."""
+        self._callables, self._depth = callables or {}, depth
         self.steps = parse_steps(text, self._callables)
         self.threads = default_threads() if threads is None else threads
         if not isinstance(self.threads, int) or not 1 <= self.threads <= MAX_THREADS:
@@ -50,6 +52,10 @@ class FrameChain(Filter):
         """The frames after which it no longer matters where a run began, if there are such."""
         self._find_tuning()
         self._filters = [self._built(steps) for steps in self._groups()]
+        if depth:
+            from streamfilt.media.depth import Depth
+
+            self._filters = [Depth(depth, only_deepens=True), *self._filters, Depth(depth)]
         self._seconds = [0.0] * len(self._filters)
 
     def _groups(self) -> list[list[Step[FilterSpec]]]:
@@ -75,8 +81,8 @@ class FrameChain(Filter):
         return first if isinstance(first, Planewise) and not (others or self.looks_ahead) else None
 
     def rewritten(self, text: str) -> "FrameChain":
-        """Another chain, with the same threads and callables."""
-        return FrameChain(text, self.threads, self._callables)
+        """Another chain, with the same threads, callables and depth."""
+        return FrameChain(text, self.threads, self._callables, self._depth)
 
     @property
     def text(self) -> str:
@@ -115,7 +121,7 @@ class FrameChain(Filter):
     def shaping(self) -> "FrameChain | None":
         """Only what moves pixels or frames. A source's frames line up with the results after it."""
         parts = [step.entry.shaping for step in self.steps if step.entry.shaping]
-        return self.rewritten(joined(parts)) if parts else None
+        return self.rewritten(joined(parts) or "copy") if parts or self._depth else None
 
     def _find_tuning(self) -> None:
         steps = reversed(self.steps)
@@ -161,7 +167,8 @@ class FrameChain(Filter):
     def take_seconds(self) -> list[float]:
         wholes, self._seconds = self._seconds, [0.0] * len(self._filters)
         pairs = zip(self._filters, wholes, strict=True)
-        return [part for own, whole in pairs for part in own.take_seconds() or [whole]]
+        parts = [part for own, whole in pairs for part in own.take_seconds() or [whole]]
+        return parts[1:-1] if self._depth else parts
 
     @property
     def sigmas(self) -> list[float]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from streamfilt.filters.auto.adaptive import Adaptive
 from streamfilt.filters.auto.cuts import CutDetector
 from streamfilt.filters.auto.findings import Findings, Removal
 from streamfilt.filters.auto.front_end import FrontEnd
@@ -14,11 +15,13 @@ from streamfilt.filters.auto.grain.stage import GrainStage
 from streamfilt.filters.auto.grain.weights import shipped
 from streamfilt.filters.auto.impulses.detection import Impulses
 from streamfilt.filters.auto.impulses.dust import Duster
+from streamfilt.filters.auto.levels import Exposure, GainControl
 from streamfilt.filters.effort import Effort
+from streamfilt.filters.motion.search import Motion
 from streamfilt.filters.planes import q14
-from streamfilt.filters.planes.history import FULL_VARIANCE, History, outlasts_cache
-from streamfilt.filters.planes.opponent import q14_planes, to_opponent, to_rgb
-from streamfilt.filters.registry import PlaneFilter
+from streamfilt.filters.planes.dither import set_dither
+from streamfilt.filters.planes.history import FULL_VARIANCE, History, outlasts_cache, rescale
+from streamfilt.filters.planes.opponent import opponent_offsets, q14_planes, to_opponent, to_rgb
 from streamfilt.filters.repair.fixedpattern.hint import StripeHint
 from streamfilt.filters.repair.hints import DamageHints
 from streamfilt.filters.stencil import ports
@@ -47,9 +50,14 @@ class State:
     repaired: Impulses | None
     """What was found, if impulses were repaired."""
     was_dusted: bool
+    exposure: Exposure
+    usual_noise: float
+    scale: float
+    offsets: tuple[float, ...]
+    """What `rescale` has so far made of the samples."""
 
 
-class Denoiser(PlaneFilter):
+class Denoiser(Adaptive):
     """Takes pictures of whole cells. `stages` picks from `STAGES`.
 
     RGB is despeckled as it is, and then filtered as YCoCg.
@@ -62,6 +70,7 @@ class Denoiser(PlaneFilter):
         strength: float,
         effort: Effort,
         chroma: float = 1,
+        dust: bool = True,
     ) -> None:
         compile_aside(*LATER_LOOPS)
         self.strength, self.chroma, self._stages = strength, chroma, set(stages)
@@ -81,22 +90,30 @@ class Denoiser(PlaneFilter):
             bits = q14.BITS
         self._dusted = Port(picture.shapes[0], f"u{inputs[0].itemsize}")
         self._duster = Duster(inputs[0], history[0].warped, bits)
+        streams, shrinks = outlasts_cache(picture), "spatial" in stages
+        # Before a backward pass, which has the stage that is missing here, no result is used.
+        has_events = "temporal" in stages and (shrinks or "despeckle" not in stages)
+        planes = enumerate(zip([self._dusted, *inputs[1:]], results, history, strict=True))
         self._planes = [
-            PlaneDenoiser(*plane, bits, effort, outlasts_cache(picture), "spatial" in stages)
-            for plane in zip([self._dusted, *inputs[1:]], results, history, strict=True)
+            PlaneDenoiser(*own, bits, effort, streams, shrinks, has_events and not k)
+            for k, own in planes
         ]
         self._meters = [Meter(own.features.grids, k > 0) for k, own in enumerate(self._planes)]
         metering = [meter.job for meter in self._meters]
-        self.grain = GrainStage(self._planes, shipped(effort), picture.chroma_shift, metering)
+        self.grain = GrainStage(
+            self._planes, shipped(effort), picture.chroma_shift, metering, picture.level
+        )
+        self._picture, self._levels, self.scale = picture, GainControl(picture), 1.0
+        self._offsets = (0.0,) * picture.channels
         self._run, self._history = Schedules(), history
         self.front_end = FrontEnd(picture, history, effort, self._run)
-        self.search = self.front_end.motion
+        self.search: Motion = self.front_end.motion
         self._cuts = CutDetector(self.grain.planes[0].features.grids)
         self._last_rows = b""
         self.findings, self._removal = Findings(picture), Removal(picture)
         self._stripes, self._damage = StripeHint(picture.level), DamageHints(picture)
         self._despeckles = "despeckle" in stages
-        self._seeks_dust = effort != "fast" and self._despeckles
+        self._seeks_dust = dust and effort != "fast" and self._despeckles
         self.reset()
 
     def reset(self) -> None:
@@ -135,7 +152,36 @@ class Denoiser(PlaneFilter):
             for history, own in zip(self._history, self._planes, strict=True)
         ]
         repaired = self.front_end.impulses.worst if self.front_end.is_repairing else None
-        return State(planes, self._age, self.sigmas, repaired, self._dusts)
+        return State(
+            planes,
+            self._age,
+            self.sigmas,
+            repaired,
+            self._dusts,
+            self._levels.exposure,
+            self.grain.usual_noise,
+            self.scale,
+            self._offsets,
+        )
+
+    @property
+    def features(self) -> Plane:
+        return self._planes[0].features.grids
+
+    def rescale(self, factor: float, offsets: Sequence[float]) -> None:
+        offsets = opponent_offsets(factor, offsets) if self._opponent else offsets
+        self.scale *= factor
+        self._offsets = tuple(
+            old * factor + new for old, new in zip(self._offsets, offsets, strict=True)
+        )
+        for level in self.search.pasts:
+            rescale(level, factor, offsets[0])
+        for history, plane, offset in zip(self._history, self._planes, offsets, strict=True):
+            rescale(history.estimate, factor, offset)
+            rescale(plane.means[self._age % 2], factor, offset)
+        for meter in self._meters:
+            meter.rescale(self._levels.exposure.gain, factor)
+        self._last_rows = b""
 
     def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
         if self.strength <= 0:
@@ -158,15 +204,19 @@ class Denoiser(PlaneFilter):
             self.reset()
         self._advance()
         if self._age > 0:
+            self._levels.look(source, self._age)
+            self._adapt(self._meters[0].sigma)
             self._follow()
         if self._age == 0:
+            self._levels.look(source, 0)
             self._start()
         if is_repeated:
             return
-        if self._counts_dust:
-            self._duster.update(self._luma, self.strength)
-        self.findings.add(self.sigmas, self.front_end.impulses.worst, self._dusts)
-        self._removal.add(source, target)
+        if self._counts_dust or self._duster.is_following:
+            self._duster.update(self._luma, self.strength, self._counts_dust)
+        sigmas = (own / self.scale for own in self.sigmas)
+        self.findings.add(sigmas, self.front_end.impulses.worst, self._dusts)
+        self._removal.add(source, target, self.scale)
         self._stripes.add(source[0])
         if self._age > 0:
             self._damage.add(source[0], self.front_end.past[0])
@@ -190,12 +240,30 @@ class Denoiser(PlaneFilter):
         for plane in self._history:
             plane.warped_variance[:] = FULL_VARIANCE
         self.front_end.start(self._despeckles)
+        self._adapt(0)
         self._prepare()
         self._connect()
-        self._run(*self._measuring, [self._cuts.job(0, 0)])
+        self._measure_first(self._measuring)
+        if self._adapt(self._meters[0].sigma):  # the noise is too strong for that gain
+            self._prepare()
+            self._measure_first(self.grain.measuring([]))
+        self._run(self.grain.denoising(self.sigmas), self._leaving())
+
+    def _measure_first(self, phases: Sequence[Sequence[Job]]) -> None:
+        self._run(*phases, [self._cuts.job(0, 0)])
         for meter in self._meters:
             meter.update(0)
-        self._run(self.grain.denoising(self.sigmas), self._leave)
+
+    def _adapt(self, sigma: float) -> bool:
+        if has_changed := self._levels.adapt(sigma):
+            for meter in self._meters:
+                meter.rescale(self._levels.exposure.gain)
+        return has_changed
+
+    def _leaving(self) -> list[Job]:
+        for job in self._leave:
+            set_dither(job, self._meters[0].sigma * self._picture.level)
+        return self._leave
 
     def _follow(self) -> None:
         """Any other frame goes by the last one's readings, so that all its work is one call.
@@ -225,7 +293,7 @@ class Denoiser(PlaneFilter):
         age, sigmas = self._age, self._sigmas
         self._strengths = (self.strength, self.chroma)
         strengths = (self.strength, self.strength * self.chroma)
-        self.grain.prepare(age, strengths, "temporal" in self._stages)
+        self.grain.prepare(age, strengths, "temporal" in self._stages, self._levels.exposure)
         repairs = self.front_end.repairs(age, sigmas, self.strength)
         between = [self._enter]
         if self._dusts and sigmas:
@@ -245,4 +313,4 @@ class Denoiser(PlaneFilter):
 
     def _filter(self, first: Sequence[Sequence[Job]] = (), counting: Sequence[Job] = ()) -> None:
         self._connect()
-        self._run(*first, *self._measuring, [*counting, *self._denoising], self._leave)
+        self._run(*first, *self._measuring, [*counting, *self._denoising], self._leaving())

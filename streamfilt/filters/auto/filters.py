@@ -1,9 +1,11 @@
 """`auto`, and each of its stages as a filter of its own."""
 
+from collections.abc import Sequence
 from functools import partial
 
+from streamfilt.filters.auto.adaptive import Adaptive
 from streamfilt.filters.effort import Effort
-from streamfilt.filters.params import Choice, Number
+from streamfilt.filters.params import Choice, Flag, Number
 from streamfilt.filters.planes.padding import in_whole_cells
 from streamfilt.filters.registry import PlaneFilter, register
 from streamfilt.frame import FrameFormat
@@ -21,56 +23,77 @@ _ANY_EFFORT = Choice(
     "fast takes about half the time; best looks ahead, and takes twice the time",
     ("fast", "normal", "best"),
 )
+_DUST = Flag("dust", True, "remove specks of dust, once they keep appearing")
 _GRAIN = (_STRENGTH, _EFFORT, _CHROMA)
 _register = partial(register, lighter={"effort": "fast"})
 
 
 def _denoiser(
-    picture: FrameFormat, stages: list[str], strength: float, effort: Effort, chroma: float = 1
+    picture: FrameFormat,
+    stages: Sequence[str],
+    strength: float,
+    effort: Effort,
+    chroma: float = 1,
+    dust: bool = True,
 ) -> PlaneFilter:
     from streamfilt.filters.auto.denoiser import Denoiser
+    from streamfilt.filters.auto.insets import WithInsets
+    from streamfilt.filters.auto.smoother.window import Smoother
+    from streamfilt.filters.auto.stretch import Stretched
 
-    return in_whole_cells(picture, lambda even: Denoiser(even, stages, strength, effort, chroma))
+    def for_an_inset(part: FrameFormat) -> Denoiser:
+        return Denoiser(
+            part, stages, strength, "fast" if effort == "fast" else "normal", chroma, False
+        )
+
+    def build(even: FrameFormat) -> PlaneFilter:
+        own: Adaptive = (
+            Smoother(even, strength, chroma, dust)
+            if effort == "best"
+            else Denoiser(even, stages, strength, effort, chroma, dust)
+        )
+        whole = Stretched(own, even) if even.bits > 8 and not even.is_from_bytes else own
+        return WithInsets(whole, own, even, for_an_inset) if "temporal" in stages else whole
+
+    return in_whole_cells(picture, build)
 
 
 @_register(
     "auto",
     _FAMILY,
     "anything: grain, impulses, dust or all at once",
-    (_STRENGTH, _ANY_EFFORT, _CHROMA),
+    (_STRENGTH, _ANY_EFFORT, _CHROMA, _DUST),
     looks_ahead=lambda values: values["effort"] == "best",
     live={"effort": "normal"},
     subsamples=True,
     memory=_MEMORY,
 )
-def auto(picture: FrameFormat, strength: float, effort: Effort, chroma: float) -> PlaneFilter:
+def auto(
+    picture: FrameFormat, strength: float, effort: Effort, chroma: float, dust: bool
+) -> PlaneFilter:
     """Measure the noise and remove it, with nothing to tune.
 
     Runs despeckle, temporal and spatial together. A small trained network sets their gains and
     thresholds for each block. It uses past frames only, so it adds no delay. With effort=best a
     second pass runs backwards over the next frames, which is for files only.
     """
-    if effort == "best":
-        from streamfilt.filters.auto.smoother.window import Smoother
-
-        return in_whole_cells(picture, lambda even: Smoother(even, strength, chroma))
-    return _denoiser(picture, ["despeckle", "temporal", "spatial"], strength, effort, chroma)
+    return _denoiser(picture, ["despeckle", "temporal", "spatial"], strength, effort, chroma, dust)
 
 
 @_register(
     "despeckle",
     _FAMILY,
     "impulses and dust, with the grain left",
-    (_STRENGTH, _EFFORT),
+    (_STRENGTH, _EFFORT, _DUST),
     memory=_MEMORY,
 )
-def despeckle(picture: FrameFormat, strength: float, effort: Effort) -> PlaneFilter:
+def despeckle(picture: FrameFormat, strength: float, effort: Effort, dust: bool) -> PlaneFilter:
     """Repair the samples that neither their neighbours nor the previous frame can explain.
 
     The previous frame is motion-compensated. Where the impulses are black and white, only such
     samples are suspects, as in pind. Every other sample is left as it is.
     """
-    return _denoiser(picture, ["despeckle"], strength, effort)
+    return _denoiser(picture, ["despeckle"], strength, effort, dust=dust)
 
 
 @_register("temporal", _FAMILY, "grain in video, with no spatial smoothing", _GRAIN, memory=_MEMORY)
@@ -98,7 +121,7 @@ def estimate(picture: FrameFormat, effort: Effort) -> PlaneFilter:
     """Change nothing, and report in the summary the noise that auto would find."""
     from streamfilt.filters.auto.probes import NoiseProbe
 
-    return NoiseProbe(picture, auto(picture, 1, effort, 1))
+    return NoiseProbe(picture, auto(picture, 1, effort, 1, True))
 
 
 @_register("motion", _FAMILY, "checking how well motion is followed", (_EFFORT,), memory=_MEMORY)

@@ -1,7 +1,7 @@
 """What was found and removed over a run, for the closing summary."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -20,7 +20,7 @@ class Findings:
         self._frames = self._with_extremes = self.dusty = self.cuts = 0
         self._share = 0.0
 
-    def add(self, sigmas: Sequence[float], impulses: Impulses, dusty: bool) -> None:
+    def add(self, sigmas: Iterable[float], impulses: Impulses, dusty: bool) -> None:
         self._frames += 1
         for name, sigma in zip(self._sigmas, sigmas, strict=True):
             self._sigmas[name] += sigma
@@ -55,7 +55,8 @@ class Removal:
         self._removed, self._step = dict.fromkeys(names, 0.0), 1 << picture.bits - 8
         self._frames = self._compared = 0
 
-    def add(self, source: Sequence[Plane], result: Sequence[Plane]) -> None:
+    def add(self, source: Sequence[Plane], result: Sequence[Plane], scale: float) -> None:
+        """`scale` is the factor by which the samples were enlarged."""
         self._frames += 1
         if self._frames % _FRAMES_APART != 1:
             return
@@ -63,7 +64,7 @@ class Removal:
             every = min(before.size // _SAMPLES, len(before) - 1) | 1
             rows = slice((every // 2 + self._compared) % every, None, every)
             change = np.subtract(before[rows], after[rows], dtype=np.float32)
-            self._removed[name] += float(np.square(change).mean())
+            self._removed[name] += float(np.square(change).mean()) / scale**2
         self._compared += 1
 
     def lines(self) -> list[str]:

@@ -15,6 +15,25 @@ class GrainTuning:
 
 
 @dataclass
+class EventTuning:
+    """For the mean of what the blend removed, over 3x3 cells."""
+
+    sigmas: float = 0.58
+    """From which it is given back. White noise has 0.19."""
+    of_usual_noise: float = 0.75
+    """The same, as a share of the shrinkage's coarsest threshold over the picture."""
+    of_local_noise: float = 0.48
+    """And of that in the block, which an event itself raises. The highest of the three counts."""
+    fast: float = 1.25
+    best: float = 1.35
+    """The factors on those at the other efforts, where an event stands out more."""
+    width_sigmas: float = 0.3
+    """So much more, and it is given back whole."""
+    least_sigma: float = 0.25
+    """Steps that are added to the grain."""
+
+
+@dataclass
 class ImpulseTuning:
     margin: float = 9.2
     """Steps by which a sample must lie beyond its neighbours to be counted."""
@@ -53,6 +72,10 @@ class DustTuning:
     """The most that a speck may be longer than wide. Rain and meteors are streaks."""
     twinkle_weight: float = 2
     """The specks that one spot cancels, if it was there before."""
+    path_weight: float = 1.5
+    """The same, if it flies on through the next two frames."""
+    path_contrast: float = 0.45
+    """The share of its contrast that it must have in both."""
     least_confirmed: float = 0.2
     """The share of candidates that must prove to be specks. In rain or noise few do."""
     least_share: float = 0.0003
@@ -73,3 +96,4 @@ class CutTuning:
 
 
 GRAIN, IMPULSES, DUST, CUTS = GrainTuning(), ImpulseTuning(), DustTuning(), CutTuning()
+EVENTS = EventTuning()

@@ -146,6 +146,8 @@ class Motion(Search):
         super().__init__(estimate.shape, not is_fast)
         new = Brightness(estimate.shape, not is_fast)
         old = past or Brightness(estimate.shape, not is_fast)
+        self.pasts = [*new.levels, *old.levels]
+        """Whatever the next frame may be matched against."""
         self.starting: list[list[Job]] = []
         """The phases for a frame with no past."""
         if is_fast:

@@ -3,9 +3,10 @@
 import numpy as np
 
 from streamfilt.filters.effort import Effort
+from streamfilt.filters.planes import q14
 from streamfilt.filters.planes.brightness import Brightness
 from streamfilt.filters.planes.margins import with_margin
-from streamfilt.frame import FrameFormat
+from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import Lanes, constant, source
 
 FULL_VARIANCE = 32767
@@ -21,6 +22,12 @@ def variance_source(effort: Effort) -> Lanes:
 
 def outlasts_cache(picture: FrameFormat) -> bool:
     return picture.width * picture.height >= _UNCACHED_PIXELS
+
+
+def rescale(plane: Plane, factor: float, offset: float) -> None:
+    """Bytes or Q14 samples, in place. `offset` is a share of their range."""
+    whole = 256 if plane.itemsize == 1 else q14.PEAK + 1
+    plane[:] = np.rint(plane * np.float32(factor) + np.float32(offset * whole)).clip(0, whole - 1)
 
 
 class History:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamfilt.filters.planes import q14
+from streamfilt.filters.planes.cells import as_cells, cell_outputs, cell_rows, cell_source
 from streamfilt.filters.planes.margins import with_margin
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import source
@@ -31,8 +32,20 @@ def to_opponent(rgb: Sequence[Plane | Port], bits: int, opponent: Sequence[Plane
 
 
 def to_rgb(opponent: Sequence[Plane], bits: int, rgb: Sequence[Plane | Port]) -> Job:
-    luma, orange, green = (q14.q14_source(name) for name in "yog")
-    orange, green = (plane - (q14.PEAK + 1) // 2 for plane in (orange, green))
-    planes = [luma - green + orange, luma + green, luma - green - orange]
-    kernel = Kernel(*(q14.to_samples(plane.clip(0, q14.PEAK), bits) for plane in planes))
-    return kernel.bind(rgb, dict(zip("yog", opponent, strict=True)))
+    """Of whole cells. Set its dither before each run."""
+    luma, orange, green = (cell_source(name, q14.PEAK) for name in "yog")
+    orange, green = ([own - (q14.PEAK + 1) // 2 for own in cell] for cell in (orange, green))
+    pixels = [(y - g + o, y + g, y - g - o) for y, o, g in zip(luma, orange, green, strict=True)]
+    cells = ([own.clip(0, q14.PEAK) for own in cell] for cell in zip(*pixels, strict=True))
+    kernel = Kernel(*(half for cell in cells for half in cell_outputs(q14.dithered(cell, bits))))
+    sources: dict[str, Plane | Port] = {}
+    for name, plane in zip("yog", opponent, strict=True):
+        sources |= as_cells(name, plane)
+    return kernel.bind([half for plane in rgb for half in cell_rows(plane)], sources)
+
+
+def opponent_offsets(factor: float, offsets: Sequence[float]) -> list[float]:
+    """What scaling RGB, and adding shares of its range, adds to each plane of YCoCg."""
+    red, green, blue = offsets
+    purple, grey = (red + blue) / 2, (1 - factor) / 2
+    return [(green + purple) / 2, (red - blue) / 2 + grey, (green - purple) / 2 + grey]

@@ -1,10 +1,11 @@
 """Lets a filter that works in cells take pictures of any size."""
 
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from streamfilt.filters.registry import PlaneFilter
+from streamfilt.filters.wrapper import Wrapper
 from streamfilt.frame import FrameFormat, Plane
 
 
@@ -34,40 +35,26 @@ def _crop(source: Sequence[Plane], result: Sequence[Plane]) -> None:
         plane[:] = padded[: plane.shape[0], : plane.shape[1]]
 
 
-class _Padded(PlaneFilter):
+class _Padded(Wrapper[PlaneFilter]):
     def __init__(self, inner: PlaneFilter, padded: FrameFormat) -> None:
-        self._inner, self._padded, self.delay = inner, padded, inner.delay
-        self.search = inner.search
+        super().__init__(inner)
+        self._padded = padded
         self._planes = padded.allocate(), padded.allocate()
         self._waiting: deque[tuple[Sequence[Plane], Sequence[Plane]]] = deque()
-
-    def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
-        self._inner.apply(_pad(source, self._planes[0]), self._planes[1], threads)
-        _crop(self._planes[1], target)
 
     def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
         old, new = (self._padded.allocate() for _ in range(2)) if self.delay else self._planes
         self._waiting.append((new, target))
-        return self._cropped(self._inner.push(_pad(source, old), new, threads))
+        return self._cropped(self.inner.push(_pad(source, old), new, threads))
 
     def flush(self, threads: int) -> int:
-        return self._cropped(self._inner.flush(threads))
+        return self._cropped(self.inner.flush(threads))
 
     def _cropped(self, count: int) -> int:
         for _ in range(count):
             _crop(*self._waiting.popleft())
         return count
 
-    def tune(self, values: Mapping[str, float]) -> None:
-        self._inner.tune(values)
-
     def reset(self) -> None:
-        self._inner.reset()
+        self.inner.reset()
         self._waiting.clear()
-
-    @property
-    def sigmas(self) -> list[float]:
-        return self._inner.sigmas
-
-    def notes(self) -> list[str]:
-        return self._inner.notes()

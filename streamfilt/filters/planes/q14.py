@@ -1,5 +1,8 @@
 """The fixed-point scale that `auto` works in, whatever the frame's bit depth."""
 
+from collections.abc import Sequence
+
+from streamfilt.filters.planes.dither import roundings
 from streamfilt.simd.lang.lanes import Lanes, source
 from streamfilt.simd.lang.maths import average
 
@@ -22,8 +25,15 @@ def to_bytes(value: Lanes, bits: int) -> Lanes:
     return (value if bits == 8 else average(value >> (bits - 9), 0)).rounded(0, 255)
 
 
-def to_samples(value: Lanes, bits: int) -> Lanes:
+def to_samples(value: Lanes, bits: int, rounding: Lanes | None = None) -> Lanes:
     """Rounded and clipped."""
     if bits < BITS:
-        return ((value + (1 << (BITS - bits - 1))) >> (BITS - bits)).rounded(0, (1 << bits) - 1)
+        raised = value + (1 << (BITS - bits - 1) if rounding is None else rounding)
+        return (raised >> (BITS - bits)).rounded(0, (1 << bits) - 1)
     return (value.rounded(0, PEAK) << (bits - BITS)).within(0, (1 << bits) - 1)
+
+
+def dithered(cell: Sequence[Lanes], bits: int) -> list[Lanes]:
+    """A cell as samples. Below 14 bits it takes the parameter `dither`."""
+    points = roundings(max(BITS - bits, 1))
+    return [to_samples(value, bits, point) for value, point in zip(cell, points, strict=True)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from streamfilt.filters.auto.grain import design
 from streamfilt.filters.auto.grain.design import CONTROLS, Input, Layer, Role
+from streamfilt.filters.auto.grain.features import biases_for
 from streamfilt.filters.auto.grain.plane import PlaneJobs
 from streamfilt.filters.auto.grain.pooling import pooling, some_rows
 from streamfilt.filters.weights import bias_of
@@ -25,16 +26,22 @@ _CONTROL_EDGE = 2
 _SATURATING = 100
 # The power of the strength that each kind of control is multiplied by.
 _STRENGTH_POWERS = {"fresh": -2, "down": 1, "across": 1, "diagonal": 1, "threshold": 1}
+# The same for the gain: thresholds are in 8-bit steps, and the rises' slopes for each step.
+_GAIN_POWERS = {"down": -1, "across": -1, "diagonal": -1, "threshold": -1, "_slope": 1}
 
 
-def _offset(control: str, strength: float, blends: bool) -> float:
+def _offset(control: str, strength: float, blends: bool, gain: float) -> float:
     """What is added to a control's argument. Where a sigmoid is small, that multiplies it."""
     if control.startswith("fresh") and not (blends and strength):
         return _SATURATING
     if control.startswith("share") and not strength:
         return -_SATURATING
-    power = next((power for kind, power in _STRENGTH_POWERS.items() if kind in control), 0)
-    return power * math.log(strength) if strength else 0
+    return sum(
+        power * math.log(factor)
+        for factor, powers in ((strength or 1, _STRENGTH_POWERS), (gain, _GAIN_POWERS))
+        for kind, power in powers.items()
+        if kind in control
+    )
 
 
 class Controller:
@@ -62,6 +69,7 @@ class Controller:
         self._control_biases = {
             role: bias_of(self._weights[f"{role}.controls"]) for role in self._planes
         }
+        self._embed_biases = {role: bias_of(weights[f"{role}.embed"]) for role in self._planes}
         self._settings: object = None
         self.jobs: tuple[dict[str, list[Job]], dict[str, list[Job]]] = ({}, {})
         ordered = design.in_order(list(self._planes))
@@ -103,6 +111,7 @@ class Controller:
     def _jobs(self, role: Role, layer: Layer, parity: int) -> dict[str, list[Job]]:
         name = f"{role}.{layer.name}"
         weights, bias = self._weights[name][:-1].copy(), bias_of(self._weights[name])
+        bias = self._embed_biases[role] if layer.name == "embed" else bias
         for channel, decay in enumerate(layer.decay):
             weights[channel - layer.outputs, channel] += round(decay * (1 << WEIGHT_BITS))
         # What holds for the whole picture is summed once, and becomes the bias of every block.
@@ -140,14 +149,18 @@ class Controller:
         pooled, values, heads = (self.grids[f"{role}.{n}"] for n in ("pooled", "down", "heads"))
         return pooling(pooled, *(some_rows(grid, _POOLED_REGIONS) for grid in (values, heads)))
 
-    def prepare(self, is_first: bool, strengths: tuple[float, float], blends: bool) -> None:
+    def prepare(
+        self, is_first: bool, strengths: tuple[float, float], blends: bool, gain: float
+    ) -> None:
         """`is_first` forgets the past. `strengths` are of luma and of chroma."""
         for even, odd in self._memories.values() if is_first else ():
             even[:] = odd[:] = 0
-        if self._settings == (settings := (is_first, strengths, blends)):
+        if self._settings == (settings := (is_first, strengths, blends, gain)):
             return
         self._settings, self._first[..., 0] = settings, is_first << VALUE_BITS
         for (role, bias), strength in zip(self._control_biases.items(), strengths, strict=False):
-            offsets = [_offset(c, strength, blends and not is_first) for c in CONTROLS]
+            offsets = [_offset(c, strength, blends and not is_first, gain) for c in CONTROLS]
             whole = np.rint(np.tile(offsets, design.PLANES[role]) * (1 << SUM_BITS))
             bias[:] = bias_of(self._weights[f"{role}.controls"]) + whole
+            embed = self._weights[f"{role}.embed"]
+            self._embed_biases[role][:] = biases_for(gain, embed, design.PLANES[role])

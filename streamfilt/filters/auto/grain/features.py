@@ -3,19 +3,24 @@
 In logarithms, weak and strong noise of one kind differ only by an offset.
 """
 
+import math
 from collections.abc import Sequence
 
-from streamfilt.filters.auto.grain.design import BLOCK_CELLS, ENERGY_FLOOR, FEATURE_ROWS
+import numpy as np
+
+from streamfilt.filters.auto.grain.design import BLOCK_CELLS, ENERGY_FLOOR, FEATURE_ROWS, FEATURES
 from streamfilt.filters.auto.grain.haar import analysis
 from streamfilt.filters.effort import Effort
 from streamfilt.filters.planes import q14
 from streamfilt.filters.planes.cells import cell_source
 from streamfilt.filters.planes.history import variance_source
+from streamfilt.filters.weights import bias_of
+from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import VALUE_BITS
 from streamfilt.simd.codegen.plan import Policy
 from streamfilt.simd.lang.functions import float_bits
 from streamfilt.simd.lang.groups import folded, partner
-from streamfilt.simd.lang.lanes import Lanes, maximum
+from streamfilt.simd.lang.lanes import Lanes, maximum, parameter
 from streamfilt.simd.lang.maths import average, difference, high_product
 from streamfilt.simd.lang.memo import once
 from streamfilt.simd.runtime.kernel import Kernel
@@ -23,6 +28,16 @@ from streamfilt.simd.runtime.kernel import Kernel
 # Places among the features: the block's mean, and the third scale of the frame, of the past and
 # of their difference.
 BRIGHTNESS, COARSE_DETAIL = 7, (6, 18, 14)
+FINE_DETAIL = (1, 9)
+"""The finest scale across, of the frame and of its difference from the past."""
+_NO_ENERGIES = (BRIGHTNESS, 19, 23)
+
+
+def biases_for(gain: float, matrix: Plane, planes: int = 1) -> Plane:
+    """Those of a layer that reads features first, and is to see `gain` times the contrast."""
+    energies = [k for k in range(FEATURES * planes) if k % FEATURES not in _NO_ENERGIES]
+    shift = round(math.log2(gain) / 2 * (1 << VALUE_BITS))
+    return np.asarray(bias_of(matrix) + shift * matrix[energies].sum(0, np.int32))
 
 
 def _mean(values: Sequence[Lanes]) -> Lanes:
@@ -59,7 +74,7 @@ def _all_directions(sizes: Sequence[Lanes]) -> Lanes:
 
 def _logarithm(energy: Lanes) -> Lanes:
     """`(log2(energy + floor) - 1) / 2` of 8-bit steps, read from a float's exponent."""
-    bits = float_bits(energy + int(ENERGY_FLOOR * q14.LEVEL))
+    bits = float_bits(energy + parameter("floor").rounded(1, int(ENERGY_FLOOR * q14.LEVEL)))
     # 9 bits of the fraction, so that halving the logarithm takes no shift.
     rough = ((bits >> 24 - VALUE_BITS) - (127 + 7 << VALUE_BITS - 1)).within(-4096, 8191)
     fraction = ((rough + 4096) & (1 << VALUE_BITS - 1) - 1) << 17 - VALUE_BITS

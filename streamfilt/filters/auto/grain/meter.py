@@ -7,6 +7,7 @@ bounds what the controller may remove.
 import math
 
 from streamfilt.filters.auto.grain import design
+from streamfilt.filters.auto.grain.features import biases_for
 from streamfilt.filters.auto.grain.pooling import pooling, some_rows
 from streamfilt.filters.auto.grain.weights import shipped
 from streamfilt.filters.weights import bias_of
@@ -26,6 +27,7 @@ class Meter:
     def __init__(self, features: Plane, is_chroma: bool = False) -> None:
         """`features` are as `BlockPlanes.grids`. Chroma matters less, so half as many are read."""
         weights, jobs = shipped("meter"), []
+        self._bias, self._gain = bias_of(weights["embed"]), 1.0
         _, rows, columns, side = features.shape
         blocks = max(_SAMPLED_COLUMNS // side >> is_chroma, round(rows * columns * _SAMPLED_SHARE))
         grids = {"features": [some_rows(grid, blocks) for grid in features]}
@@ -34,7 +36,8 @@ class Meter:
             terms, matrix = list(map(Term, grids[layer.inputs[0].name])), weights[layer.name]
             rows, columns, _ = terms[0].grid.shape
             output = grids[layer.name] = [new_grid(rows, columns, layer.outputs)]
-            jobs.append(layers.layer(output, terms, matrix[:-1], bias_of(matrix), layer.activation))
+            bias = self._bias if layer.name == "embed" else bias_of(matrix)
+            jobs.append(layers.layer(output, terms, matrix[:-1], bias, layer.activation))
             if layer.name == "heads":
                 jobs.append(pooling(*grids["pooled"], *grids["values"], *output))
         self.job = in_strips([(job, job.rows) for job in jobs])
@@ -46,4 +49,10 @@ class Meter:
         """Take in what `job` read, `age` frames after a cut."""
         rate = max(1 / (age + 1), _RATE)
         self._mean = (1 - rate) * self._mean + rate * self._reading.item(0) / (1 << VALUE_BITS)
-        self.sigma = math.sqrt(max(4**self._mean - design.VARIANCE_FLOOR, 0))
+        self.sigma = math.sqrt(max(4**self._mean - design.VARIANCE_FLOOR, 0)) / self._gain
+
+    def rescale(self, gain: float, factor: float = 1) -> None:
+        """It is to see `gain` times the contrast, of samples that have grown by `factor`."""
+        self._bias[:], self._gain = biases_for(gain, shipped("meter")["embed"]), gain
+        self.sigma *= factor
+        self._mean = math.log((self.sigma * gain) ** 2 + design.VARIANCE_FLOOR, 4)

@@ -6,7 +6,8 @@ import numpy as np
 
 from streamfilt.filters.auto.grain.blend import blended
 from streamfilt.filters.auto.grain.controls import BlockPlanes, control_sources
-from streamfilt.filters.auto.grain.design import BLOCK_CELLS, CONTROLS, FEATURES
+from streamfilt.filters.auto.grain.design import BLOCK_CELLS, CONTROLS, ENERGY_FLOOR, FEATURES
+from streamfilt.filters.auto.grain.events import with_events
 from streamfilt.filters.auto.grain.features import features_kernel
 from streamfilt.filters.auto.grain.shrinkage import shrunk
 from streamfilt.filters.effort import Effort
@@ -50,7 +51,7 @@ def denoised(
 
 def as_output(result: Sequence[Lanes], source: str, bits: int) -> list[Sequence[Lanes]]:
     """A cell of Q14 as samples. Those of the source's bits that Q14 lacks pass by."""
-    result = [q14.to_samples(sample, bits) for sample in result]
+    result = q14.dithered(result, bits)
     if bits > q14.BITS:
         cell, low_bits = cell_source(source, (1 << bits) - 1), (1 << bits - q14.BITS) - 1
         result = [high | sample & low_bits for high, sample in zip(result, cell, strict=True)]
@@ -59,10 +60,13 @@ def as_output(result: Sequence[Lanes], source: str, bits: int) -> list[Sequence[
 
 @once
 def _denoising_kernel(
-    bits: int, effort: Effort, streams: bool, shrinks: bool, with_brightness: bool
+    bits: int, effort: Effort, streams: bool, shrinks: bool, with_brightness: bool, has_events: bool
 ) -> Kernel:
     estimate, variance, result = denoised(bits, effort, shrinks)
     means = stage(cell_mean(_samples(bits)))
+    if has_events:
+        removed = [new - own for new, own in zip(_samples(bits), estimate, strict=True)]
+        result = with_events(result, estimate, means, removed, effort)
     state: list[Lanes | Sequence[Lanes]]
     state = [*cell_outputs(estimate), means, *[variance] * (effort != "fast")]
     state += brightness_of(estimate, q14.BITS) if with_brightness else []
@@ -92,13 +96,14 @@ class PlaneJobs:
         self.controls = BlockPlanes(len(CONTROLS), self.blocks, side)
         self.sources = as_cells("current", current) | as_cells("warped", history.warped)
         self.sources |= {f"controls{k}": plane for k, plane in enumerate(self.controls.planes)}
-        self._effort = effort
+        self.effort = effort
 
     def _measuring(self, bits: int, means: Plane | Port) -> Job:
-        return features_kernel(bits, self._effort).bind(
+        return features_kernel(bits, self.effort).bind(
             list(self.features.inside),
             self.sources | {"last_means": means},
-            every=BLOCK_CELLS[self._effort],
+            {"floor": ENERGY_FLOOR * q14.LEVEL},
+            every=BLOCK_CELLS[self.effort],
         )
 
 
@@ -114,6 +119,7 @@ class PlaneDenoiser(PlaneJobs):
         effort: Effort,
         streams: bool = False,
         shrinks: bool = True,
+        has_events: bool = False,
     ) -> None:
         super().__init__(current, history, effort)
         self.means = [with_margin(history.variance.shape, np.uint16) for _ in range(2)]
@@ -126,7 +132,9 @@ class PlaneDenoiser(PlaneJobs):
         others: list[Plane | Port] = [history.variance] * (effort != "fast")
         others += history.brightness.outputs if history.brightness else []
         self.denoising = [
-            _denoising_kernel(bits, effort, streams, shrinks, bool(history.brightness)).bind(
+            _denoising_kernel(
+                bits, effort, streams, shrinks, bool(history.brightness), has_events
+            ).bind(
                 [*cell_rows(history.estimate), means, *others, *cell_rows(result)],
                 self.sources,
                 NO_LIMIT,

@@ -3,9 +3,13 @@
 from collections.abc import Mapping, Sequence
 
 from streamfilt.filters.auto.grain.controller import Controller
+from streamfilt.filters.auto.grain.design import ENERGY_FLOOR
+from streamfilt.filters.auto.grain.events import event_settings, usual_noise
 from streamfilt.filters.auto.grain.plane import PlaneJobs
+from streamfilt.filters.auto.levels import PLAIN, Exposure
 from streamfilt.filters.auto.tuning import GRAIN
 from streamfilt.filters.planes import q14
+from streamfilt.filters.planes.dither import set_dither
 from streamfilt.frame import Plane
 from streamfilt.simd.runtime.job import Job
 from streamfilt.simd.runtime.strips import in_strips
@@ -24,18 +28,29 @@ class GrainStage:
         weights: Mapping[str, Plane],
         chroma_shift: tuple[int, int],
         meters: Sequence[Job] = (),
+        level: float = 1,
     ) -> None:
-        """`meters` run as soon as the features are there."""
+        """`meters` run as soon as the features are there. `level` is as the results' format's."""
         self.planes, self._meters = planes, list(meters)
         self.controller = Controller(planes, weights, chroma_shift)
         self._age, self._block_side = 0, 2 * planes[0].features.grids.shape[-1]
+        self._exposure, self._level = PLAIN, level
+        self.usual_noise = 0.0
+        """By the last frame's controls. The backward pass is given the forward one's."""
         self._measuring: dict[tuple[object, ...], Phases] = {}
         self.measuring([])  # now, so that nothing is compiled while frames flow
 
-    def prepare(self, age: int, strengths: tuple[float, float], blends: bool) -> None:
+    def prepare(
+        self, age: int, strengths: tuple[float, float], blends: bool, exposure: Exposure = PLAIN
+    ) -> None:
         """`age` counts frames from the last cut. `strengths` are of luma and of chroma."""
-        self._age, self._strength = age, max(*strengths, 1)
-        self.controller.prepare(age == 0, strengths, blends)
+        if exposure.gain != self._exposure.gain:
+            for job in (job for plane in self.planes for job in plane.measuring):
+                job.set(floor=ENERGY_FLOOR * q14.LEVEL / exposure.gain)
+        self._age, self._strength, self._exposure = age, max(*strengths, 1), exposure
+        if age and self.planes[0].effort != "best":
+            self.usual_noise = usual_noise(self.planes[0].controls.grids, self.planes[0].effort)
+        self.controller.prepare(age == 0, strengths, blends, exposure.gain)
 
     def measuring(self, repairs: Sequence[Job]) -> Phases:
         """`repairs` make the current planes, one each, if anything does and there is a past."""
@@ -84,6 +99,12 @@ class GrainStage:
 
     def limited(self, jobs: list[Job], sigmas: Sequence[float]) -> list[Job]:
         for job, sigma in zip(jobs, sigmas, strict=True):
-            steps = GRAIN.largest_change + GRAIN.largest_change_sigmas * sigma
-            job.set(largest_change=steps * self._strength * q14.LEVEL)
+            gain, step, is_too_fine = self._exposure
+            steps = GRAIN.largest_change * min(1 / gain, step) + GRAIN.largest_change_sigmas * sigma
+            job.set(largest_change=0 if is_too_fine else steps * self._strength * q14.LEVEL)
+            if "event_floor" in job.parameters:
+                effort = self.planes[0].effort
+                values = event_settings(self.usual_noise, sigma, gain, self._strength, effort)
+                job.set(**{name: values[name] for name in values if name in job.parameters})
+            set_dither(job, sigma * self._level)
         return jobs

@@ -2,9 +2,11 @@
 
 from collections import deque
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
+from streamfilt.filters.auto.impulses.paths import Sighting
 from streamfilt.filters.auto.impulses.specks import RADIUS, find_spots, patches
 from streamfilt.filters.auto.tuning import DUST
 from streamfilt.filters.planes import q14
@@ -18,6 +20,8 @@ from streamfilt.simd.runtime.kernel import Kernel
 _RING = ((-4, 0), (-3, 3), (0, 4), (3, 3), (4, 0), (3, -3), (0, -4), (-3, -3))
 _SAMPLED_PIXELS = 120_000
 _RUN = 32
+_REACH = 24
+"""The pixels that a flake may fall in a frame. Twice as many in a large picture."""
 _CLOSE_LOOKS, _REMEMBERED_SPECKS = 32, 64
 # Specks are averaged over about three readings. Removal goes on until they are five times rarer.
 _RATE, _HYSTERESIS = 0.3, 5
@@ -93,11 +97,13 @@ class Duster:
             for old, new in (self._marks, self._marks[::-1])
         ]
         self._step, self._spacing, self._warped = 1 << (bits - 8), spacing, warped
+        self._reach = _REACH if max(rows, columns) < 1000 else 2 * _REACH
         self.reset()
 
     def reset(self) -> None:
         self.active, self._shares = False, [0.0, 0.0]
         """Of the sampled runs, with a speck and with a candidate."""
+        self._sightings: deque[Sighting] = deque()
         self._recent: deque[complex] = deque(maxlen=_REMEMBERED_SPECKS)
 
     def _floor(self, sigma: float, strength: float) -> float:
@@ -108,16 +114,37 @@ class Duster:
         self._classifying.take_totals()
         return self._classifying
 
-    def update(self, current: Plane, strength: float) -> None:
-        """Take in what `classify` found. It takes many specks: a lone bird or ball is not dust."""
+    @property
+    def is_following(self) -> bool:
+        return bool(self._sightings)
+
+    def update(self, current: Plane, strength: float, was_classified: bool) -> None:
+        """Follow the spots of the last two frames, and take in what `classify` found."""
+        for sighting in self._sightings:
+            sighting.follow(partial(self._changes, current))
+        if self._sightings and (oldest := self._sightings[0]).is_over:
+            self._count(self._sightings.popleft().specks, oldest.candidates, strength)
+        if not was_classified:
+            return
         runs, (found,) = self._found.reshape(-1, _RUN), self._classifying.take_totals()
-        specks = 0.0
         if found > 1:
             candidates = np.flatnonzero(np.bitwise_or.reduce(runs.view(np.uint64).T))
-            found = len(candidates)
-            specks = self._confirmed(current, runs, candidates) if found > 1 else 0
-        pairs = zip(self._shares, (specks - (specks > 0), found), strict=True)
-        self._shares = [old + _RATE * (count / len(runs) - old) for old, count in pairs]
+            if (found := len(candidates)) > 1 and (seen := self._spots(current, runs, candidates)):
+                self._sightings.append(seen)
+                return
+        self._count(0, found, strength)
+
+    def _changes(self, current: Plane, places: Plane, radius: int) -> Plane:
+        new, old = (patches(own, places[0], places[1], radius) for own in (current, self._warped))
+        return np.asarray(new * (q14.LEVEL / self._step) - old)
+
+    def _count(self, specks: float, candidates: int, strength: float) -> None:
+        """It takes many specks: a lone bird or ball is not dust."""
+        pairs, runs = (
+            zip(self._shares, (specks - (specks > 0), candidates), strict=True),
+            self._found.size / _RUN,
+        )
+        self._shares = [old + _RATE * (count / runs - old) for old, count in pairs]
         share = self._shares[0] * strength * (_HYSTERESIS if self.active else 1)
         was_active = self.active
         self.active = share > max(DUST.least_share, DUST.least_confirmed * self._shares[1])
@@ -127,8 +154,8 @@ class Duster:
     def forget_marks(self) -> None:
         self._marks[:] = 0
 
-    def _confirmed(self, current: Plane, runs: Plane, candidates: Plane) -> float:
-        """How many of the runs that hold a candidate hold a speck, less those that twinkle."""
+    def _spots(self, current: Plane, runs: Plane, candidates: Plane) -> Sighting | None:
+        """Those among some of the runs that hold a candidate."""
         chosen = candidates[:: -(-len(candidates) // _CLOSE_LOOKS)]
         rows, columns = np.divmod(chosen * _RUN + runs[chosen].argmax(1), self._found.shape[1])
         rows *= self._spacing
@@ -137,15 +164,17 @@ class Duster:
         # Dust does not fall on one place twice, as a star twinkles or a light blinks.
         places = (rows + 1j * columns)[is_spot].tolist()
         seen: list[complex] = []
-        count = 0.0
+        fresh: list[complex] = []
         for place, is_fresh in zip(places, is_new[is_spot], strict=True):
             if not _is_near(place, seen):  # a speck can cross two sampled rows
-                count += (
-                    1 if is_fresh and not _is_near(place, self._recent) else -DUST.twinkle_weight
-                )
+                fresh += [place] * bool(is_fresh and not _is_near(place, self._recent))
                 seen.append(place)
         self._recent.extend(seen)
-        return count * len(candidates) / len(chosen)
+        if not seen:
+            return None
+        where = np.array([np.real(fresh), np.imag(fresh)], int)
+        contrasts, twinkling = self._changes(current, where, 0).ravel(), len(seen) - len(fresh)
+        return Sighting(where, contrasts, twinkling, len(candidates), len(chosen), self._reach)
 
     def job(self, sigma: float, strength: float, frame: int) -> Job:
         job = self._repairs[frame % 2]

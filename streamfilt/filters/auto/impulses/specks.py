@@ -12,9 +12,10 @@ _OFFSETS = np.arange(-RADIUS, RADIUS + 1)
 _IS_RING = np.maximum(*np.abs(np.meshgrid(_OFFSETS, _OFFSETS))) >= RADIUS - 1
 
 
-def patches(plane: Plane, rows: Plane, columns: Plane) -> NDArray[np.float32]:
-    ys = (rows[:, None] + _OFFSETS).clip(0, plane.shape[0] - 1)
-    xs = (columns[:, None] + _OFFSETS).clip(0, plane.shape[1] - 1)
+def patches(plane: Plane, rows: Plane, columns: Plane, radius: int = RADIUS) -> NDArray[np.float32]:
+    offsets = np.arange(-radius, radius + 1)
+    ys = (rows[:, None] + offsets).clip(0, plane.shape[0] - 1)
+    xs = (columns[:, None] + offsets).clip(0, plane.shape[1] - 1)
     return np.asarray(plane[ys[:, :, None], xs[:, None]], np.float32)
 
 

@@ -17,7 +17,8 @@ from streamfilt.filters.auto.smoother.plane import PlaneSmoother
 from streamfilt.filters.auto.tuning import IMPULSES
 from streamfilt.filters.motion.tracker import Tracker
 from streamfilt.filters.planes import q14
-from streamfilt.filters.planes.history import History, outlasts_cache
+from streamfilt.filters.planes.dither import set_dither
+from streamfilt.filters.planes.history import History, outlasts_cache, rescale
 from streamfilt.filters.planes.opponent import q14_planes, to_opponent, to_rgb
 from streamfilt.filters.stencil import ports
 from streamfilt.frame import FrameFormat, Plane, new_plane
@@ -53,19 +54,24 @@ class BackwardPass:
             self._enter = [to_opponent(self._source, bits, opponent)]
             self._leave = [to_rgb(smoothed, bits, self._target)]
             bits = q14.BITS
-        history = [History(shape) for shape in shapes]
+        history = self._history = [History(shape) for shape in shapes]
         self._forward = [
             [Port(plane.shape, np.uint16) for plane in (own.estimate, own.variance, own.variance)]
             for own in history
         ]
         self._current = [Port(shape, np.uint16) for shape in shapes]
         self._planes = [
-            PlaneSmoother(current, variance, means, source, result, own, bits, streams)
+            PlaneSmoother(
+                current, variance, means, source, result, own, bits, streams, own is history[0]
+            )
             for current, (_, variance, means), source, result, own in zip(
                 self._current, self._forward, sources, results, history, strict=True
             )
         ]
-        self._grain = GrainStage(self._planes, shipped("best"), picture.chroma_shift)
+        self._grain = GrainStage(
+            self._planes, shipped("best"), picture.chroma_shift, (), picture.level
+        )
+        self._level = picture.level
         estimates = [forward[0] for forward in self._forward]
         self._tracker = Tracker(estimates[:1], q14.BITS, history, picture.chroma_shift, "best")
         self._confirmed = [new_plane(shape, np.uint16) for shape in shapes]
@@ -97,16 +103,29 @@ class BackwardPass:
             connect(self._target, frame.target)
             for own, planes in zip(self._forward, frame.state.planes, strict=True):
                 connect(own, planes)
+            if index + 1 < len(frames):
+                self._rescale(frames[index + 1].state, frame.state)
+            # A speck that only this pass removes would come back as an event.
+            is_dusted_here = is_dust_ahead and not frame.state.was_dusted
+            self._grain.usual_noise = q14.PEAK if is_dusted_here else frame.state.usual_noise
             if step and is_new:
                 self._run(*self._tracker.phases(noise_left(frame.state.sigmas[0], age)))
             repairs = self._repairs(frame, step, is_dust_ahead)
-            self._grain.prepare(step, frame.strengths, blends=True)
+            self._grain.prepare(step, frame.strengths, True, frame.state.exposure)
             sigmas = frame.state.sigmas
             if index < finished:
+                for job in self._leave:
+                    set_dither(job, sigmas[0] * self._level)
                 last = [self._grain.denoising(sigmas), self._leave]
             else:
                 last = [self._grain.limited([plane.blending for plane in self._planes], sigmas)]
-            self._run(*repairs, *self._grain.measuring([]), *last)
+            self._run(self._enter, *repairs, *self._grain.measuring([]), *last)
+
+    def _rescale(self, old: State, new: State) -> None:
+        if (old.scale, old.offsets) != (new.scale, new.offsets):
+            factor = new.scale / old.scale
+            for history, before, after in zip(self._history, old.offsets, new.offsets, strict=True):
+                rescale(history.estimate, factor, after - before * factor)
 
     def _repairs(self, frame: Held, step: int, is_dust_ahead: bool) -> list[list[Job]]:
         """Connect the estimates to be smoothed. Returns the phases that must first make them."""
@@ -115,7 +134,7 @@ class BackwardPass:
         if step and (can_confirm(state.repaired) if state.repaired else state.was_dusted):
             for job, sigma in zip(self._confirming, state.sigmas, strict=True):
                 job.set(floor=(IMPULSES.steady + sigma) * q14.LEVEL)
-            phases, current = [self._enter, self._confirming], list(self._confirmed)
+            phases, current = [self._confirming], list(self._confirmed)
         # It takes the forward pass some frames of each shot to be sure that there is dust.
         if step and is_dust_ahead and not state.was_dusted:
             self._undusted.connect(current[0])

@@ -1,20 +1,36 @@
 """The backward pass's jobs for one plane."""
 
+from streamfilt.filters.auto.grain.events import with_events
 from streamfilt.filters.auto.grain.plane import NO_LIMIT, PlaneJobs, as_output, denoised
 from streamfilt.filters.planes import q14
-from streamfilt.filters.planes.cells import as_cells, cell_outputs, cell_rows, cell_source
+from streamfilt.filters.planes.cells import (
+    as_cells,
+    cell_mean,
+    cell_outputs,
+    cell_rows,
+    cell_source,
+)
 from streamfilt.filters.planes.history import History
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.plan import Policy
+from streamfilt.simd.lang.lanes import minimum, stage
+from streamfilt.simd.lang.maths import difference
 from streamfilt.simd.lang.memo import once
 from streamfilt.simd.runtime.job import Port
 from streamfilt.simd.runtime.kernel import Kernel
 
 
 @once
-def _kernel(bits: int | None, streams: bool) -> Kernel:
+def _kernel(bits: int | None, streams: bool, has_events: bool = False) -> Kernel:
     """The smoothed estimate and, unless `bits` is None, the result."""
     estimate, _, result = denoised(q14.BITS, "best", shrinks=bits is not None)
+    if bits and has_events:
+        # The source still has its impulses, which the forward pass's means have not.
+        mean, cell = q14.q14_source("means"), cell_source("source", (1 << bits) - 1)
+        most = stage(minimum(difference(mean, cell_mean(estimate)), q14.PEAK >> 1) << 1)
+        pairs = zip(cell, estimate, strict=True)
+        removed = [(q14.to_q14(new, bits) - own).clip(-most, most) for new, own in pairs]
+        result = with_events(result, estimate, mean, removed, "best")
     outputs = [] if bits is None else as_output(result, "source", bits)
     policy = Policy(streamed=(0, 1) * streams, margined=("warped0", "warped1"))
     return Kernel(*cell_outputs(estimate), *outputs, policy=policy)
@@ -38,14 +54,17 @@ class PlaneSmoother(PlaneJobs):
         history: History,
         bits: int,
         streams: bool = False,
+        has_events: bool = False,
     ) -> None:
         super().__init__(estimate, history, "best")
-        self.sources["variance"] = variance
+        self.sources |= {"variance": variance, "means": means}
         self.starting = [_starting_kernel().bind(cell_rows(history.warped), self.sources)] * 2
         self.measuring = [self._measuring(q14.BITS, means)] * 2
         smoothed, sources = cell_rows(history.estimate), self.sources | as_cells("source", source)
         self.denoising = [
-            _kernel(bits, streams).bind([*smoothed, *cell_rows(result)], sources, NO_LIMIT)
+            _kernel(bits, streams, has_events).bind(
+                [*smoothed, *cell_rows(result)], sources, NO_LIMIT
+            )
         ] * 2
         self.blending = _kernel(None, streams).bind(smoothed, sources, NO_LIMIT)
         """For a frame that only lends its estimate to earlier ones."""

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from streamfilt.filters.auto.adaptive import Adaptive
 from streamfilt.filters.auto.denoiser import Denoiser
 from streamfilt.filters.auto.findings import Removal
 from streamfilt.filters.auto.smoother.backward import BackwardPass, Held
-from streamfilt.filters.registry import PlaneFilter
 from streamfilt.frame import FrameFormat, Plane, new_plane
 
 # The window is as long as this many samples allow: 18 frames of 1080p, at about 5 bytes a sample.
@@ -18,11 +18,12 @@ _OVERLAP = 1 / 3
 """The window's latest frames, which are passed again later. Each frame sees at least as many."""
 
 
-class Smoother(PlaneFilter):
+class Smoother(Adaptive):
     """Takes pictures of whole cells."""
 
-    def __init__(self, picture: FrameFormat, strength: float, chroma: float) -> None:
-        self._forward = Denoiser(picture, ("despeckle", "temporal"), strength, "normal", chroma)
+    def __init__(self, picture: FrameFormat, strength: float, chroma: float, dust: bool) -> None:
+        stages = ("despeckle", "temporal")
+        self._forward = Denoiser(picture, stages, strength, "normal", chroma, dust)
         self._backward, self._removal = BackwardPass(picture), Removal(picture)
         samples = sum(map(math.prod, picture.shapes))
         self.delay = min(max(_HELD_SAMPLES // samples, _SHORTEST), _LONGEST)
@@ -51,6 +52,13 @@ class Smoother(PlaneFilter):
         self._forward.reset()
         return self._finish(len(self._window), threads)
 
+    @property
+    def features(self) -> Plane:
+        return self._forward.features
+
+    def rescale(self, factor: float, offsets: Sequence[float]) -> None:
+        self._forward.rescale(factor, offsets)
+
     def reset(self) -> None:
         self._forward.reset()
         self._window.clear()
@@ -76,7 +84,7 @@ class Smoother(PlaneFilter):
     def _finish(self, count: int, threads: int) -> int:
         self._backward.smooth(self._window, count, threads)
         for frame in self._window[:count]:
-            self._removal.add(frame.source, frame.target)
+            self._removal.add(frame.source, frame.target, frame.state.scale)
             self._spare.append(frame.state.planes)
         del self._window[:count]
         return count

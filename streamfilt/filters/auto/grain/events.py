@@ -1,0 +1,74 @@
+"""Giving back what the blend has averaged away, though noise cannot explain it: a meteor, a spark.
+
+The controller minimises the mean error, for which a faint thing of one frame is not worth its
+false alarms. Only the result gets it back. The estimate stays without, so it leaves no ghost.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamfilt.filters.auto.grain.controls import control_sources
+from streamfilt.filters.auto.grain.design import BLOCK_CELLS, CONTROLS
+from streamfilt.filters.auto.tuning import EVENTS
+from streamfilt.filters.effort import Effort
+from streamfilt.filters.planes import q14
+from streamfilt.filters.planes.cells import cell_mean, smoothed
+from streamfilt.frame import Plane
+from streamfilt.simd.lang.lanes import Lanes, maximum, minimum, parameter
+from streamfilt.simd.lang.maths import average, difference, high_product, mul_q15, sub_sat
+
+_NO_CHANGE = (q14.PEAK + 1) // 2
+_SAMPLED_BLOCKS = 300
+
+
+def _coarsest(effort: Effort) -> tuple[str, int]:
+    """The shrinkage's threshold that knows how strong and how coarse the noise is, and the shift
+    that makes it Q14 samples of the third scale."""
+    return ("down1", 3) if effort == "fast" else ("down2", 2)
+
+
+def usual_noise(controls: Plane, effort: Effort) -> float:
+    """That threshold over the picture. `controls` are as `BlockPlanes.grids`."""
+    (name, shift), (_, rows, columns, side) = _coarsest(effort), controls.shape
+    plane, channel = divmod(list(CONTROLS).index(name), side)
+    apart = math.isqrt(rows * columns // _SAMPLED_BLOCKS) or 1
+    some = np.sort(controls[plane, ::apart, ::apart, channel], None)
+    return int(some[len(some) * 3 // 4]) >> shift
+
+
+def event_settings(
+    usual: float, sigma: float, gain: float, strength: float, effort: Effort
+) -> dict[str, float]:
+    caution = {"fast": EVENTS.fast, "normal": 1, "best": EVENTS.best}[effort]
+    unit = (sigma + EVENTS.least_sigma / gain) * q14.LEVEL
+    return {
+        "event_floor": caution
+        * max(EVENTS.sigmas * unit * strength, EVENTS.of_usual_noise * usual),
+        "event_share": caution * EVENTS.of_local_noise,
+        "event_slope": (1 << 17) / (EVENTS.width_sigmas * unit),
+    }
+
+
+def with_events(
+    result: Sequence[Lanes],
+    estimate: Sequence[Lanes],
+    mean: Lanes,
+    removed: Sequence[Lanes],
+    effort: Effort,
+) -> list[Lanes]:
+    """`mean` is the input's in this cell, and `removed` what the blend took from each sample."""
+    half = smoothed(average(mean, q14.PEAK - cell_mean(estimate)))
+    threshold = parameter("event_floor").rounded(0, q14.PEAK)
+    if effort != "best":  # whose thresholds are for the little noise that the forward pass left
+        name, shift = _coarsest(effort)
+        share = (parameter("event_share") * (1 << 16 - shift)).rounded(0, 65535)
+        local = high_product(control_sources(BLOCK_CELLS[effort])[name], share)
+        threshold = maximum(threshold, local)
+    excess = minimum(sub_sat(difference(half, _NO_CHANGE), threshold >> 1), 255) << 8
+    gate = minimum(high_product(excess, parameter("event_slope").rounded(0, 65535)), 255) << 7
+    pairs = zip(result, removed, strict=True)
+    return [
+        (own.clip(0, q14.PEAK) + mul_q15(back, gate)).within(-16384, 32000) for own, back in pairs
+    ]

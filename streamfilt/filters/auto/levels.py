@@ -1,0 +1,103 @@
+"""The range of values that a video uses, so that its scale and its offset do not matter."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamfilt.filters.planes import q14
+from streamfilt.filters.planes.cells import PLACES
+from streamfilt.frame import FrameFormat, Plane
+
+_SAMPLES, _TAIL = 3000, 0.005
+"""This share of the samples may lie beyond each end of the range."""
+_FULL_SPAN = 219
+_ORDINARY = (1.25, 1.65)
+"""A picture that fills the range to within the first factor is taken as it is."""
+_CLEAR_SIGMA = 4
+"""In 8-bit steps. The networks know noise from about this strength up best."""
+_MOST_GAIN, _COARSEST_STEP = 8, 3
+"""Q14 samples hold no more. And beyond the second, the steps of rounding would pass for noise."""
+_FINEST = 2 / q14.LEVEL
+_FRAMES_APART, _RATE = 4, 0.5
+_GAINS_AN_OCTAVE = 4
+
+
+def sampled(plane: Plane) -> Plane:
+    """Sorted. Odd distances meet all the places of a cell and of a codec's block."""
+    apart = int((plane.size / _SAMPLES) ** 0.5) | 1
+    return np.sort(plane[min(apart, len(plane)) // 2 :: apart, ::apart], None, "stable")
+
+
+def range_in(samples: Plane, peak: int, share: float = _TAIL) -> tuple[int, int]:
+    """Impulses, and whatever is clipped, do not count."""
+    first, end = samples.searchsorted(np.array([1, peak], samples.dtype)).tolist()
+    first, end = (first, end) if end - first > len(samples) // 4 else (0, len(samples))
+    tail = int((end - first) * share)
+    return int(samples[first + tail]), int(samples[end - 1 - tail])
+
+
+def _step_of(samples: Plane, bits: int) -> float:
+    """Between the values in use, in 8-bit steps. Deep video may have been made from 8 bits."""
+    if bits == 8:
+        return 1
+    wide, top = samples.astype(np.int32), (1 << bits) - 1
+    if np.abs(wide - ((wide * 255 + top // 2) // top * top + 127) // 255).max() <= (bits > 10):
+        return 1
+    if not (wide & (1 << bits - 8) - 1 != wide >> 8).any():  # the highest bits, repeated
+        return 1
+    used = int(np.bitwise_or.reduce(wide - wide[0])) or top
+    return min((used & -used) / (1 << bits - 8), 1)
+
+
+def _roughness(plane: Plane) -> float:
+    """About the sigma of white noise, in the rougher parts of a plane."""
+    apart = 2 * int((plane.size / _SAMPLES) ** 0.5 / 2 + 1)
+    a, b, c, d = (plane[y::apart, x::apart].astype(np.int32) for y, x in PLACES)
+    return float(np.sort(np.abs(a - b - c + d), None)[a.size * 3 // 4]) / 2.3
+
+
+class Exposure(NamedTuple):
+    gain: float = 1
+    step: float = 1
+    """Between the values in use, in 8-bit steps."""
+    is_too_fine: bool = False
+    """The noise is finer than Q14 samples, so whatever was removed would be picture."""
+
+
+PLAIN = Exposure()
+
+
+class GainControl:
+    """Chooses the factor by which the networks see a picture's contrast and noise.
+
+    They leave noise of under about one 8-bit step, which in ordinary video is the rounding's. In
+    flat or deep video it is real, and shows once it is graded. No sample is scaled, so a change
+    does not show.
+    """
+
+    def __init__(self, picture: FrameFormat) -> None:
+        self._picture = picture
+        self.exposure, self._most = PLAIN, 1.0
+
+    def look(self, planes: Sequence[Plane], age: int) -> None:
+        if age % _FRAMES_APART:
+            return
+        picture = self._picture
+        samples = sampled(luma := planes[picture.colour == "rgb"])
+        low, high = range_in(samples, picture.peak)
+        flatness = _FULL_SPAN * picture.level / max(high - low, 1)
+        share = min(max((flatness - _ORDINARY[0]) / (_ORDINARY[1] - _ORDINARY[0]), 0), 1)
+        step = 1 if picture.is_from_bytes else _step_of(samples, picture.bits)
+        is_too_fine = step < 1 / q14.LEVEL and _roughness(luma) < _FINEST * picture.level
+        self.exposure = Exposure(self.exposure.gain, step, is_too_fine)
+        most = min(flatness**share / step, _COARSEST_STEP / step, _MOST_GAIN)
+        self._most = most if age == 0 else self._most + _RATE * (most - self._most)
+
+    def adapt(self, sigma: float) -> bool:
+        """`sigma` is luma's noise. True if the gain has changed."""
+        wanted = min(max(_CLEAR_SIGMA / max(sigma, 1e-3), 1), self._most)
+        octaves = round(math.log2(wanted) * _GAINS_AN_OCTAVE) / _GAINS_AN_OCTAVE
+        before, self.exposure = self.exposure, self.exposure._replace(gain=2**octaves)
+        return before.gain != self.exposure.gain

@@ -1,0 +1,159 @@
+"""Deep video that fills a small part of its range, such as a microscope's, is filtered enlarged."""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from streamfilt.filters.auto.adaptive import Adaptive
+from streamfilt.filters.auto.levels import range_in, sampled
+from streamfilt.filters.planes.cells import as_cells, cell_outputs, cell_rows, cell_source
+from streamfilt.filters.planes.dither import dither_for, roundings
+from streamfilt.filters.stencil import ports
+from streamfilt.filters.wrapper import Wrapper
+from streamfilt.frame import FrameFormat, Plane
+from streamfilt.simd.codegen.plan import Policy
+from streamfilt.simd.lang.lanes import Lanes, parameter, source, where
+from streamfilt.simd.lang.memo import once
+from streamfilt.simd.runtime.job import connect
+from streamfilt.simd.runtime.kernel import Kernel
+from streamfilt.simd.runtime.pool import Schedules
+
+_FILLED, _TOO_EMPTY = 0.7, 0.25
+"""The most of a new window that the range in use fills, and the least of one that is kept."""
+_BULK_TAIL, _MOST_CONTRAST = 0.1, 48
+_LEAST_SHIFT = 1
+_FRACTION_BITS = 4
+
+
+class Window(NamedTuple):
+    """A sample is filtered as `(sample - low) << shift`, with each plane's own `low`."""
+
+    lows: tuple[int, ...]
+    shift: int
+
+
+def _entered(sample: Lanes, bits: int) -> tuple[Lanes, Lanes]:
+    """Clipped to the window, and in its units."""
+    peak = (1 << bits) - 1
+    low, high = (parameter(name).rounded(0, peak) for name in ("low", "high"))
+    inside = sample.clip(low, high).within(0, peak)
+    return inside, ((inside - low) * parameter("factor").rounded(1, 256)).rounded(0, peak)
+
+
+@once
+def _entering(bits: int) -> Kernel:
+    return Kernel(_entered(source("source", 0, (1 << bits) - 1), bits)[1])
+
+
+@once
+def _leaving(bits: int) -> Kernel:
+    """Only the change is brought back, so what lies outside the window loses nothing."""
+    peak, results = (1 << bits) - 1, []
+    cells = (cell_source(name, peak) for name in ("source", "filtered"))
+    for sample, filtered, rounding in zip(*cells, roundings(_FRACTION_BITS), strict=True):
+        inside, entered = _entered(sample, bits)
+        change = ((filtered - entered) * parameter("share")).nearest().within(-(1 << 20), 1 << 20)
+        # An impulse may have lain far outside.
+        start = where(abs(filtered - entered) > peak // 8, inside, sample)
+        results.append((start + (change + rounding >> _FRACTION_BITS)).rounded(0, peak))
+    return Kernel(*cell_outputs(results), policy=Policy(fused=False))
+
+
+def _ranges(planes: Sequence[Plane], peak: int) -> list[tuple[int, int]]:
+    """A lamp or the moon is left outside, if with it the rest would have no contrast at all."""
+    samples = list(map(sampled, planes))
+    whole, bulk = ([range_in(own, peak, *tail) for own in samples] for tail in ((), (_BULK_TAIL,)))
+    wide, narrow = (max(high - low for low, high in own) for own in (whole, bulk))
+    if not 0 < narrow * _MOST_CONTRAST < wide:
+        return whole
+    return [(max(low - narrow // 2, 0), min(high + narrow // 2, peak)) for low, high in bulk]
+
+
+class Stretched(Wrapper[Adaptive]):
+    """Takes pictures of whole cells. When the window moves, the filter's past is scaled with it."""
+
+    def __init__(self, inner: Adaptive, picture: FrameFormat) -> None:
+        super().__init__(inner)
+        self._picture, self._run = picture, Schedules()
+        self._whole = self._window = Window((0,) * picture.channels, 0)
+        self._source, self._inside, self._target = (ports(picture) for _ in range(3))
+        self._entering = [
+            _entering(picture.bits).bind([new], {"source": old})
+            for old, new in zip(self._source, self._inside, strict=True)
+        ]
+        self._leaving = [
+            _leaving(picture.bits).bind(
+                cell_rows(new), as_cells("source", old) | as_cells("filtered", filtered)
+            )
+            for old, filtered, new in zip(self._source, self._inside, self._target, strict=True)
+        ]
+        self._waiting: deque[tuple[Window, *tuple[Sequence[Plane], ...]]] = deque()
+        self._spare: list[Sequence[Plane]] = []
+        self._is_first = True
+
+    def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
+        self._run.threads = threads
+        if (window := self._chosen(source)) != self._window:
+            self._move_to(window)
+        self._is_first = False
+        if window == self._whole:
+            self._waiting.append((window,))
+            return self._finish(self.inner.push(source, target, threads))
+        old, new = (self._spare.pop() if self._spare else self._picture.allocate() for _ in "on")
+        self._connect(window, source, old)
+        self._run(self._entering)
+        self._waiting.append((window, source, target, old, new))
+        return self._finish(self.inner.push(old, new, threads))
+
+    def flush(self, threads: int) -> int:
+        return self._finish(self.inner.flush(threads))
+
+    def reset(self) -> None:
+        self.inner.reset()
+        self._waiting.clear()
+        self._is_first = True
+
+    @property
+    def sigmas(self) -> list[float]:
+        return [own / (1 << self._window.shift) for own in self.inner.sigmas]
+
+    def _chosen(self, source: Sequence[Plane]) -> Window:
+        whole, kept = self._picture.peak + 1, self._window
+        ranges = _ranges(source, whole - 1)
+        span, width = max(high - low for low, high in ranges) + 1, whole >> kept.shift
+        shift = min(int(_FILLED * whole / span).bit_length() - 1, self._picture.bits - 8)
+        fits = all(at <= a and b < at + width for at, (a, b) in zip(kept.lows, ranges, strict=True))
+        if fits and not self._is_first and (span > _TOO_EMPTY * width or shift <= kept.shift):
+            return kept
+        if shift < _LEAST_SHIFT:
+            return self._whole
+        width = whole >> shift
+        lows = (min(max((a + b - width) // 2, 0), whole - width) for a, b in ranges)
+        return Window(tuple(lows), shift)
+
+    def _move_to(self, new: Window) -> None:
+        old, self._window, whole = self._window, new, self._picture.peak + 1
+        offsets = [((a - b) << new.shift) / whole for a, b in zip(old.lows, new.lows, strict=True)]
+        self.inner.rescale(2.0 ** (new.shift - old.shift), offsets)
+
+    def _connect(self, window: Window, source: Sequence[Plane], inside: Sequence[Plane]) -> None:
+        connect(self._source, source)
+        connect(self._inside, inside)
+        for low, *jobs in zip(window.lows, self._entering, self._leaving, strict=True):
+            for job in jobs:
+                job.set(low=low, high=low + (self._picture.peak >> window.shift))
+                job.set(factor=1 << window.shift)
+
+    def _finish(self, count: int) -> int:
+        for _ in range(count):
+            window, *planes = self._waiting.popleft()
+            if planes:
+                source, target, old, new = planes
+                self._connect(window, source, new)
+                connect(self._target, target)
+                for job, sigma in zip(self._leaving, self.sigmas, strict=True):
+                    job.set(share=2.0 ** (_FRACTION_BITS - window.shift))
+                    job.set(dither=dither_for(sigma * self._picture.level))
+                self._run(self._leaving)
+                self._spare += [old, new]
+        return count

@@ -1,0 +1,83 @@
+"""Brief events and snow stay, dust goes, and noise is judged where it is."""
+
+import cv2
+import numpy as np
+import pytest
+
+from streamfilt.engine.filtering.chain import FrameChain
+from tests.auto.test_levels import EFFORTS, filtered, noisy
+from tests.repairs import footage
+from tests.repairs.footage import drawn, energy, pan
+
+
+@pytest.mark.parametrize("effort", EFFORTS)
+@pytest.mark.parametrize("sigma", [2, 5, 10])
+@pytest.mark.parametrize(("end", "width"), [((200, 150), 1), ((250, 41), 1), ((40, 40), 6)])
+def test_a_faint_event_of_one_frame_stays_and_leaves_no_ghost(end, width, sigma, effort):
+    event = cv2.line(np.zeros(footage.SHAPE, np.uint8), (40, 40), end, 255, width, cv2.LINE_AA)
+    event, truth = event / 255 * 4.5 * sigma, np.full((16, *event.shape), 50.0)
+    truth[12] += event
+    _, result = filtered(noisy(truth, sigma), 8, f"auto:effort={effort}")
+    shares = ((result - 50.0) * event).sum((1, 2)) / np.square(event).sum()
+    assert shares[12] > 0.4 and np.abs(shares[[11, 13]]).max() < 0.2
+    assert result[8:12].std() < 0.3 * sigma
+
+
+def spotted(is_dust, fall=(1, 9)):
+    def draw(mask, number):
+        footage.snow(mask, 7 * number**2 if is_dust else number, 15 if is_dust else 80, fall, 3)
+
+    plain = pan(20, speed=0) * 0.6
+    return plain, drawn(plain, draw)
+
+
+def share_left(text, plain, truth):
+    _, result = filtered(noisy(truth, 3), 8, text)
+    return ((result - plain) * (truth - plain))[10:].sum() / np.square(truth - plain)[10:].sum()
+
+
+@pytest.mark.parametrize("effort", ["normal", "best"])
+@pytest.mark.parametrize("fall", [(1, 9), (-12, 8), (0, 14)])
+def test_snow_is_no_dust(fall, effort):
+    assert share_left(f"auto:effort={effort}", *spotted(False, fall)) > 0.9
+
+
+@pytest.mark.parametrize("name", ["auto", "auto:effort=best", "despeckle"])
+def test_dust_goes_unless_that_is_turned_off(name):
+    pictures = spotted(True, (131, 97))
+    assert share_left(name, *pictures) < 0.5 and share_left(f"{name}:dust=false", *pictures) > 0.9
+
+
+def screen(count):
+    page = np.full((360, 480), 235, np.uint8)
+    for line in range(18):
+        cv2.putText(
+            page,
+            f"{line} the quick brown fox jumps over the lazy dog" * 2,
+            (4, 16 + 20 * line),
+            0,
+            0.45,
+            30,
+        )
+    return np.repeat(page[None], count, 0).astype(float)
+
+
+@pytest.mark.parametrize("effort", EFFORTS)
+@pytest.mark.parametrize("corners", [[(240, 320)], [(13, 21), (203, 301)]])
+def test_noisy_insets_are_cleaned_and_the_text_beside_them_stays(corners, effort):
+    truth = screen(14)
+    given, insets = truth.copy(), [np.s_[:, y : y + 120, x : x + 160] for y, x in corners]
+    for inset in insets:
+        truth[inset] = pan(14)[:, :120, :160]
+        given[inset] = noisy(truth[inset], 6)
+    given, result = filtered(given, 8, chain := FrameChain(f"auto:effort={effort}", 1))
+    assert all(energy(result[own][6:], truth[own][6:]) < 0.35 * 36 for own in insets)
+    assert energy(result[:, 150:190], truth[:, 150:190]) < 0.1
+    assert any("cleaned an inset" in note for note in chain.notes())
+
+
+def test_a_clean_inset_is_left():
+    truth = screen(14)
+    truth[:, 100:220, 100:260] = footage.sample()[:14, :120, :160]
+    filtered(truth, 8, chain := FrameChain("auto", 1))
+    assert not any("inset" in note for note in chain.notes())
