@@ -19,7 +19,7 @@ from training.spots.footage import clean_frames, damaged, filmed, model_of
 _SIDE, _FRAMES = 256, 20
 _FALSE_DUST, _MISSED_DUST, _FALSE_CUT, _MISSED_CUT = 10, 2, 2, 0.5
 """The costs of wrong decisions, in dB."""
-_LOST_EVENT = 0.5
+_LOST_EVENT = 1.5
 """The cost, in dB, of erasing a faint event."""
 _HARM = 10
 """The factor on a loss by `fixedpattern`, which must leave footage without a pattern alone."""
@@ -130,8 +130,11 @@ class EventTrial(Trial):
 
 def with_events(library: sources.Library, chance: Chance) -> Trial:
     trial = ordinary(library, chance)
+    if chance.happens(0.4):  # a night sky, where an event matters most
+        sky = [np.full_like(own, 128 if k else 50) for k, own in enumerate(trial.clean)]
+        trial = Trial(cameras.quantised(cameras.white(sky, chance)), sky, 0)
     sigma = float((trial.noisy[0].astype(np.float32) - trial.clean[0]).std())
-    event = marks.event(trial.clean[0].shape, chance) * (sigma + 1) * chance.between(3, 6)
+    event = marks.event(trial.clean[0].shape, chance) * max(sigma, 2) * chance.between(3, 5)
     event *= np.where(trial.clean[0] < 160, 1, -1)
     noisy, clean = (
         cameras.quantised([own[0] + event, *own[1:]]) for own in (trial.noisy, trial.clean)
@@ -174,10 +177,12 @@ def _damage_for(name: str, chance: Chance) -> str:
 def with_damage(name: str, library: sources.Library, chance: Chance) -> Trial:
     """The truth keeps the grain. Half of the trials look ahead, and a third have no damage."""
     length = 32 if name == "deflicker" else 12
-    frames = clean_frames(library, chance, length, 1, flickers=False, has_lookalikes=name != "dirt")
+    frames, _ = clean_frames(library, chance, length, 1, False, has_lookalikes=name != "dirt")
     if name == "scratches" and chance.happens(0.3):
         lookalikes.wires(frames, chance, 1, upright=True)
     clean = struck = cameras.quantised(cameras.subsampled(frames))
+    if name == "dropouts" and chance.happens(0.2):  # a receiver's gain jumps
+        clean = struck = damaged(clean, f"flicker:sigma={chance.between(0.02, 0.15)}", chance)
     if chance.happens(0.67):
         struck = damaged(clean, _damage_for(name, chance), chance)
     if name == "deflicker" and chance.happens(0.25):  # lamps that light a part of the scene

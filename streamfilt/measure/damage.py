@@ -29,8 +29,9 @@ def _greys(random: Generator, count: int, white: float) -> Plane:
 class _Lines:
     """Marks along the lines of a signal, which a capture shows `rows` rows high."""
 
-    def __init__(self, rgb: Channels, rows: float) -> None:
+    def __init__(self, rgb: Channels, rows: float, random: Generator) -> None:
         self._rgb, self._rows = rgb, rows
+        self._first = random.integers(2) * (rows == 2)  # either field
         self.count, self.width = int(rgb.shape[1] / rows) + 1, rgb.shape[2]
         self._layers = np.zeros((1 + len(rgb), self.count, self.width), np.float32)
         """The cover, and the ink times that."""
@@ -46,6 +47,12 @@ class _Lines:
         inks = np.broadcast_to(inks, (3, len(lines)))[: len(self._rgb)]
         self._layers[:, y[seen], x[seen]] = np.vstack([cover, inks[:, mark] * cover])[:, seen]
 
+    def mix(self, lines: Plane, cover: Plane, ink: float, noise: Plane) -> None:
+        """Whole lines: cover for each sample, and noise that adds to what is left."""
+        layers = self._layers[:, lines] * (1 - cover) + cover
+        layers[1:] += cover * (ink - 1) + noise[: len(self._rgb)]
+        self._layers[:, lines] = layers
+
     def laid_over(self, keeps_colour: bool) -> Channels:
         rgb, layers = self._rgb, self._layers
         if self._rows % 1 or self._rows > 2:  # a scaler blurs, where doubled lines stay sharp
@@ -58,7 +65,7 @@ class _Lines:
             for _ in range(round(self._rows**2 / 4)):
                 layers[..., 1:-1] = (layers[..., :-2] + 2 * layers[..., 1:-1] + layers[..., 2:]) / 4
         else:
-            layers = layers.repeat(int(self._rows), 1)[:, : rgb.shape[1]]
+            layers = layers.repeat(int(self._rows), 1)[:, self._first :][:, : rgb.shape[1]]
         hidden = np.tensordot(_LUMA, rgb, 1) if keeps_colour and len(rgb) == 3 else rgb
         return np.asarray(rgb + layers[1:] - layers[0] * hidden, np.float32)
 
@@ -67,7 +74,7 @@ def dropouts(
     rgb: Channels, random: Generator, count: float, length: float, rows: float
 ) -> Channels:
     """Comets with a tail to the right, bars, and lines that break up into dashes."""
-    signal = _Lines(rgb, rows)
+    signal = _Lines(rgb, rows, random)
     for _ in range(random.poisson(count)):
         span, line = _about(random, length, 5), random.integers(signal.count)
         start, height = random.integers(-int(span), signal.width), random.choice([1, 1, 1, 2, 2, 3])
@@ -91,18 +98,45 @@ def _specks(signal: _Lines, random: Generator, shares: Plane, length: float, col
     greys = _greys(random, count, random.choice([0.5, 0.5, random.random()]))
     if colour and random.random() < 0.6:
         greys = random.normal(random.uniform(0.3, 0.7), random.uniform(0.15, 0.35), count)
+    if random.random() < 0.15:  # an FM click goes towards the middle of the channel
+        greys = random.normal(random.uniform(0.3, 0.6), 0.04, count)
     tints = random.normal(0, 0.3 * colour, (3, count))
     inks = (greys + tints - _LUMA @ tints).clip(0, 1)
     starts, fades = random.integers(-2, signal.width, count), random.random(count) ** 2
+    if random.random() < 0.25:  # a narrow receiver lets short clicks through only in part
+        fades = random.uniform(0.8, random.uniform(1.2, 3), count)
     signal.draw(lines, starts, _about(random, length, 2.5, count), inks, fades)
 
 
 def sparklies(
     rgb: Channels, random: Generator, p: float, length: float, rows: float, colour: float
 ) -> Channels:
-    signal = _Lines(rgb, rows)
+    signal = _Lines(rgb, rows, random)
     _specks(signal, random, np.full(signal.count, p), length, colour)
     return signal.laid_over(keeps_colour=not colour and random.random() < 0.4)
+
+
+def _static(signal: _Lines, random: Generator, shares: Plane, length: float, colour: float) -> None:
+    """An FM receiver below its threshold: noise first, and then the picture gives way to grey."""
+    shares = shares * random.lognormal(0, random.uniform(0, 0.6), signal.count)
+    lines = np.flatnonzero(shares > 0.02)
+    shares, frequencies = shares[lines, None], np.fft.rfftfreq(signal.width + 1)
+
+    def waves(count: int, length: float) -> Plane:
+        response = np.exp(-np.square(frequencies * length))
+        response *= 1 + random.choice([0, 4]) * frequencies * length  # receivers sharpen
+        white = np.fft.rfft(random.standard_normal((count, len(lines), signal.width + 1)))
+        response /= np.sqrt(np.mean(response**2))
+        return np.fft.irfft(white * response, signal.width + 1)[..., 1:]
+
+    grain, clicks = waves(2, length)
+    cover = ((clicks + np.log(shares)) * _about(random, 2, 4)).clip(0, 1)
+    cover *= np.clip(random.uniform(-0.3, 1.8), 0, 1)
+    tints = waves(3, length * random.uniform(1, 4)) * colour * _about(random, 0.07, 2.2)
+    tints -= np.tensordot(_LUMA, tints, 1)
+    noise = grain * _about(random, 0.06, 3.5) + tints
+    noise *= np.maximum(np.minimum(shares, 1.5) ** 0.6, cover)
+    signal.mix(lines, cover, random.uniform(0.15, 0.7), noise)
 
 
 def bursts(
@@ -113,15 +147,22 @@ def bursts(
     length: float,
     rows: float,
     colour: float,
+    held: Held,
 ) -> Channels:
-    """Bands of sparklies, in which at times no pixel is sound."""
-    signal = _Lines(rgb, rows)
-    shares = np.full(signal.count, 0.002 * (count > 0))
-    for _ in range(random.poisson(count)):
+    """Bands of sparklies or static, in which at times no pixel is sound. Some bands linger."""
+    signal = _Lines(rgb, rows, random)
+    specks, static = np.full(signal.count, 0.002 * (count > 0)), np.zeros(signal.count)
+    lingering = held.setdefault("lingering", float(random.choice([0, 0, 0.3, 0.8])))
+    places = [own for own in held.get("places", ()) if random.random() < lingering]
+    new = random.poisson(count * (1 - lingering * ("places" in held)))
+    held["places"] = [*places, *random.random(new)]
+    for place in held["places"]:
         half = _about(random, height / rows / 2, 3)
-        apart = np.abs(np.arange(signal.count) - random.uniform(0, signal.count)) / half
+        apart = np.abs(np.arange(signal.count) - place * signal.count) / half
+        shares = static if random.random() < 0.55 else specks
         shares += _about(random, 0.45, 7) * np.exp(-(apart ** random.choice([2, 4, 16])))
-    _specks(signal, random, np.minimum(shares, 4), length, colour)
+    _static(signal, random, np.minimum(static, 4), length * _about(random, 1.15, 1.6), colour)
+    _specks(signal, random, np.minimum(specks, 4), length, colour)
     return signal.laid_over(keeps_colour=False)
 
 

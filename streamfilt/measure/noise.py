@@ -242,6 +242,7 @@ _on_colours(
     _pixels("length", 4, "length of a speck"),
     _rows(2),
     _colour(1),
+    remembers=True,
 )(damage.bursts)
 _on_colours("blotches", _count(6, "marks"), _pixels("size", 8, "width"))(damage.blotches)
 _on_colours("scratches", _count(3, "lines"), _pixels("width", 2, "width"), remembers=True)(

@@ -49,7 +49,7 @@ ARGUMENTS = {
     "layer": record("weights bias address stride columns pitch terms"),
     "suspects": record("shift", "scores bars found", "floor"),
     "patches": record(planes="places inputs windows"),
-    "blend": record("input_count output_count least", "inputs outputs results recipes"),
+    "blend": record("input_count output_count", "inputs outputs results recipes", "least"),
     "trace": record("zoom turn", "ridges sums best lines", "floor firm least"),
     "erase": record(
         "sample_bytes step peak",

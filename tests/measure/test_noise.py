@@ -37,7 +37,11 @@ def test_every_model_stays_in_range_and_spares_alpha_and_its_input(name):
         clean = waves(form)
         result = noisy(strongest, clean)
         assert same(clean, waves(form))
-        assert not same(clean, result) or (name in SPECKS and form.width < 1000)
+        # The longest and highest specks are so few that one frame may have none.
+        others = (Noise(strongest, seed).process(clean) for seed in range(9) if name in SPECKS)
+        assert not all(same(clean, own) for own in (result, *others)) or (
+            name in SPECKS and form.width < 1000
+        )
         assert max(plane.max() for plane in result.planes) <= form.peak
         assert not form.alpha or np.array_equal(result.planes[-1], clean.planes[-1])
 

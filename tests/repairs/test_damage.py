@@ -89,6 +89,21 @@ def test_strength_0_changes_nothing_and_can_be_raised(name):
     assert chain.notes()[0].startswith("repaired")
 
 
+def test_bands_go_when_no_other_frame_can_fill_them():
+    random, (y, x) = np.random.default_rng(0), np.indices((216, 288))
+    truth = filmed(
+        [
+            level + 20 * np.sin(x / 50 + k / 20) + y / 9
+            for k, level in enumerate([70] * 8 + [88, 70] * 4)
+        ]
+    )
+    given = truth.copy()
+    for frame, top in zip(given, random.integers(10, 190, len(given)), strict=True):
+        clicks = (random.random((6, 72)) < 0.4).repeat(2, 0).repeat(4, 1)
+        frame[top : top + 12][clicks] = 140 + random.integers(-8, 8)
+    assert energy(through("dropouts", given)[8:], truth[8:]) < 0.2 * energy(given[8:], truth[8:])
+
+
 def test_bands_on_a_plain_wall_are_not_taken_for_motion():
     truth = filmed(np.full((20, 216, 288), 140))
     given = damaged(truth, "bands:count=4:speed=0.2")

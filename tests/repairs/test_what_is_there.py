@@ -23,14 +23,13 @@ def kept(chain, thing, model=None, frames=slice(None)):
 @pytest.mark.parametrize("thing", THINGS)
 @pytest.mark.parametrize("name", ["dropouts", "scratches", "deflicker"])
 def test_it_stays(name, thing, effort):
-    least = 0.94 if (name, thing) == ("dropouts", "snow") else 0.97  # a limit in docs/repairs.md
-    assert kept(f"{name}:effort={effort}", thing) > least
+    assert kept(f"{name}:effort={effort}", thing) > 0.97
 
 
 @pytest.mark.parametrize("effort", EFFORTS)
 @pytest.mark.parametrize("thing", THINGS)
 def test_among_dropouts_it_stays_within_the_stated_limits(thing, effort):
-    least = {"snow": 0.7, "ball": 0.45}.get(thing, 0.9)
+    least = 0.85 if thing == "snow" else 0.9  # a limit in docs/repairs.md
     assert kept(f"dropouts:effort={effort}", thing, "dropouts") > least
 
 

@@ -18,6 +18,8 @@ _EXAMINED, _KEPT = 4000, 170
 """Of a frame's suspects. Those that the network gets wrong are the likeliest to be kept."""
 _FAINT, _PLAIN = 3, 9
 """Steps of damage up to which a sample counts as sound, and from which as damaged."""
+_FLYING = {"dropouts": 3, "dirt": 1}
+"""The weight of a cell of snow or a ball. With more, `dirt` would leave blotches too."""
 
 
 def example_type(design: Design) -> np.dtype[Any]:
@@ -77,11 +79,13 @@ class Collector(SpotRemover):
         damage = samples(self._sequence.damage).astype(np.float32)
         examples["clean"] = samples(self._sequence.clean)
         examples["damaged"] = damaged = ((damage - _FAINT) / (_PLAIN - _FAINT)).clip(0, 1)
-        interest = 0.015 + np.abs(gates - damaged).max(1) + damage.max(1) / 200
+        is_flying = samples([self._sequence.is_flying]).any(1) & ~damaged.any(1)
+        care = np.where(is_flying, _FLYING[self._design.kind], 1)
+        interest = care * (0.015 + np.abs(gates - damaged).max(1) + damage.max(1) / 200)
         odds = np.minimum(interest * min(_KEPT / interest.sum(), 2), 1)
         is_kept = self._chance.random(len(odds)) < odds
         # A frame full of damage counts for more than a sound one, but not in proportion.
-        examples["weight"] = importance * min(_KEPT / interest.sum(), 1) ** 0.5 / odds
+        examples["weight"] = importance * care * min(_KEPT / interest.sum(), 1) ** 0.5 / odds
         examples, first = examples[is_kept], 0
         for own, _ in judge.verdicts(places[is_kept]):
             patches = judge.inputs.reshape(-1, self._design.inputs)[: len(own)]

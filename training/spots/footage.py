@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from streamfilt.filters.repair.spots.design import Kind
-from streamfilt.frame import Frame, FrameFormat
+from streamfilt.frame import Frame, FrameFormat, Plane
 from streamfilt.measure.noise import Noise
 from streamfilt.measure.sensor import Floats
 from training import cameras, lookalikes
@@ -18,12 +18,13 @@ from training.sources import Library
 
 SIDE = 256
 PICTURE = FrameFormat(SIDE, SIDE, "yuv", 8, (1, 1))
-_LOOKALIKES = {
-    lookalikes.snow: 0.1,
-    lookalikes.balls: 0.15,
-    lookalikes.wires: 0.2,
-    lookalikes.titles: 0.2,
+_FLYING = {
+    "dropouts": {lookalikes.snow: 0.17, lookalikes.balls: 0.22},
+    "dirt": {lookalikes.snow: 0.1, lookalikes.balls: 0.15},
 }
+_STANDING = {lookalikes.wires: 0.2, lookalikes.titles: 0.2}
+_SEEN = 12
+"""Steps of contrast."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Sequence:
     clean: Video
     damage: Video
     """How far the damage alone moved each sample."""
+    is_flying: Plane
+    """Where luma shows snow, rain or a ball."""
     scale: int
     """As for `Design`: the picture is taken for a part of one that is 2**scale times 352x288."""
 
@@ -43,22 +46,27 @@ def clean_frames(
     zoom: float,
     flickers: bool = True,
     has_lookalikes: bool = True,
-) -> Floats:
+    kind: Kind = "dirt",
+) -> tuple[Floats, Plane]:
+    """And where something flies in them."""
     softness = chance.uniform(1, zoom) if chance.happens(0.7) else 1
-    side = 2 * round(SIDE / softness / 2)
-    frames = scene(library, chance, side, False, length, 0.35, flickers).frames
-    if side != SIDE:
+    drawn, step = 2 * round(SIDE / softness / 2), chance.pick([1] * 7 + [2])
+    step = step if kind == "dropouts" else 1  # a radio link's grabber skips frames
+    frames = scene(library, chance, drawn, False, length * step, 0.35, flickers).frames[::step]
+    if drawn != SIDE:
         frames = np.array(
             [cv2.resize(own, (SIDE, SIDE), interpolation=cv2.INTER_CUBIC) for own in frames]
         )
-    for draw, share in _LOOKALIKES.items():
-        if chance.happens(share) and has_lookalikes:
-            draw(frames, chance, zoom)
-    if chance.happens(0.25):
-        frames[..., 1:] = 128
     if chance.happens(0.15):  # the scene's own edge, as of a pillarbox
         np.moveaxis(frames, chance.pick([1, 2]), 0)[: chance.whole(4, 50)] = (16, 128, 128)
-    return frames
+    for group in (_STANDING, _FLYING[kind]):
+        before = frames[..., 0].copy()
+        for draw, share in group.items():
+            if chance.happens(share) and has_lookalikes:
+                draw(frames, chance, zoom)
+    if chance.happens(0.25):
+        frames[..., 1:] = 128
+    return frames, np.abs(frames[..., 0] - before) > _SEEN
 
 
 def damaged(clean: Video, model: str, chance: Chance) -> Video:
@@ -82,27 +90,30 @@ def model_of(kind: Kind, chance: Chance, zoom: float) -> str:
     if kind == "dirt":
         size = chance.between(4, 10) * zoom * chance.pick([1, 1, 1 / zoom])
         return f"blotches:count={chance.between(1.5, 16) / zoom}:size={size}"
-    rows = chance.pick([1, 1, 2]) if zoom == 1 else chance.uniform(1.2, 5)
-    colour, wide = chance.uniform(0.3, 1.3) * chance.happens(0.5), max(rows / 2, 1)
-    specks = f"length={chance.between(3, 10) * wide}:rows={rows}:colour={colour}"
-    length = chance.between(20, 90) * wide
+    rows = chance.pick([1, 1, 2, 2]) if zoom == 1 else chance.uniform(1.2, 5)
+    colour, wide = chance.uniform(0.3, 1.3) * chance.happens(0.55), max(rows / 2, 1)
+    length, speck = chance.between(20, 90) * wide, chance.between(3, 10) * wide
+    height = (chance.between(20, 120) if chance.happens(0.2) else chance.between(7, 22)) * wide
+    bursts = f"bursts:count={chance.between(1, 6)}:height={height}:colour={colour}"
     models = [
-        f"dropouts:count={chance.between(2, 25) / rows}:length={length}:rows={rows}",
-        f"sparklies:p={chance.between(0.001, 0.05)}:{specks}",
-        f"bursts:count={chance.between(0.6, 4)}:height={chance.between(7, 22) * wide}:{specks}",
+        *[f"dropouts:count={chance.between(2, 25) / rows}:length={length}"] * 3,
+        *[f"sparklies:p={chance.between(0.001, 0.05)}:length={speck}:colour={colour}"] * 3,
+        *[f"{bursts}:length={speck}"] * 4,
+        f"{bursts}:length={length / 2}",
     ]
-    return ",".join(dict.fromkeys(chance.pick(models) for _ in range(chance.pick([1, 1, 1, 2]))))
+    chosen = dict.fromkeys(chance.pick(models) for _ in range(chance.pick([1, 1, 1, 2])))
+    return ",".join(f"{model}:rows={rows}" for model in chosen)
 
 
 def sequence(library: Library, kind: Kind, chance: Chance, length: int = 6) -> Sequence:
     scale = chance.pick([0, 0, 0, 0, 1, 1, 2])
     zoom = 2**scale * chance.between(0.8, 1.3) if scale else 1
-    clean = struck = cameras.quantised(
-        cameras.subsampled(clean_frames(library, chance, length, zoom))
-    )
-    if chance.happens(0.3 if kind == "dirt" else 0.08):
-        clean = struck = damaged(clean, f"flicker:sigma={chance.between(0.01, 0.08)}", chance)
+    frames, is_flying = clean_frames(library, chance, length, zoom, kind=kind)
+    clean = struck = cameras.quantised(cameras.subsampled(frames))
+    if chance.happens(0.3 if kind == "dirt" else 0.25):  # a receiver's gain jumps too
+        sigma = chance.between(0.01, 0.08) * (1 if kind == "dirt" else 2)
+        clean = struck = damaged(clean, f"flicker:sigma={sigma}", chance)
     if chance.happens(0.7):
         struck = damaged(clean, model_of(kind, chance, zoom), chance)
     damage = [np.abs(a.astype(np.int16) - b) for a, b in zip(struck, clean, strict=True)]
-    return Sequence(filmed(struck, chance), clean, damage, scale if kind == "dirt" else 0)
+    return Sequence(filmed(struck, chance), clean, damage, is_flying, scale * (kind == "dirt"))

@@ -5,19 +5,24 @@ from dataclasses import dataclass
 
 @dataclass
 class DropoutTuning:
-    odds: float = 2.5
+    odds: float = 1.7
     """The factor on the network's odds of damage."""
-    wary_odds: float = 0.18
+    wary_odds: float = 0.12
     """A further factor, while the video has shown no such damage of late."""
-    enough: float = 0.00045
+    enough: float = 0.00068
     """The share of a frame's cells that, damaged beyond doubt, shows that it has."""
-    shut: float = 0.17
+    shut: float = 0.11
     """The chance of damage up to which a sample stays bit for bit."""
+    band: float = 0.07
+    """The share of a row's cells that is repaired, from side to side, in the middle of a band."""
+    band_edge: float = 0.02
+    lost: float = 9
+    """Steps. A neighbour cannot fill a band if half of it is brighter or darker by so much."""
 
 
 @dataclass
 class DirtTuning:
-    """As for dropouts."""
+    """As for dropouts. It has no bands."""
 
     odds: float = 4.6
     wary_odds: float = 0.08

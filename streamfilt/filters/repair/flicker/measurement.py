@@ -34,8 +34,9 @@ class Gauge:
 
     def __init__(self, shape: tuple[int, ...], limits: tuple[float, float]) -> None:
         rows, columns = shape[0], min(shape[1], _COLUMNS)
-        pooling = np.arange(shape[1])[:, None] * columns // shape[1] == np.arange(columns)
-        self._pooling, self._limits = (pooling / pooling.sum(0)).astype(np.float32), limits
+        edges = -(np.arange(columns + 1) * -shape[1] // columns)
+        self._starts, self._widths = edges[:-1], np.diff(edges).astype(np.float32)
+        self._limits = limits
         self._near = bells(columns, columns, 1.2 / columns)
         self._near /= self._near.sum(0)
         self._along = bells(rows, rows, FLICKER.row_blur / rows)
@@ -51,7 +52,8 @@ class Gauge:
     def step(self, now: Plane, before: Plane) -> Plane | None:
         """None if the two do not show one scene."""
         black, white = self._limits
-        new, old = (np.maximum(own @ self._pooling - black, 0) + _DARK for own in (now, before))
+        sums = (np.add.reduceat(own, self._starts, 1, np.int32) for own in (now, before))
+        new, old = (np.maximum(np.float32(own) / self._widths - black, 0) + _DARK for own in sums)
         ratios = np.log(new / old)
         # Lost motion makes the ratios rough. Black bars and burnt-out parts tell nothing.
         rough = np.square(ratios - ratios @ self._near) @ self._near

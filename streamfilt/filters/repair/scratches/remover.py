@@ -8,11 +8,11 @@ from statistics import median
 import numpy as np
 
 from streamfilt.filters.motion.thumbnails import Thumbnails
+from streamfilt.filters.planes.scale import scale_of
 from streamfilt.filters.repair.base import Repair
 from streamfilt.filters.repair.scratches.erasing import Eraser
 from streamfilt.filters.repair.scratches.lines import Line, LineFinder
 from streamfilt.filters.repair.scratches.tracks import Track, Tracker
-from streamfilt.filters.repair.spots.design import scale_of
 from streamfilt.frame import FrameFormat, Plane
 
 _AHEAD = 10

@@ -38,6 +38,12 @@ def _shift(new: Line, old: Line) -> float:
     return fmean((new.columns - old.columns)[both if both.start < both.stop else new.seen].tolist())
 
 
+def _may_meet(new: Line, old: Line, drift: float | None, zoom: int) -> bool:
+    """A quick bound on `_shift`, which most pairs fail."""
+    bow, slant, middle = (abs(a - b) for a, b in zip(new.curve, old.curve, strict=True))
+    return middle - slant - bow - abs(drift or 0) < _SWEEP * zoom
+
+
 def _jitter(moves: Sequence[float]) -> float:
     return fmean(abs(new - old) for old, new in pairwise(moves))
 
@@ -54,7 +60,7 @@ class Tracker:
             (min(abs(shift), abs(shift - (drifts[k] or 0))), k, number, shift)
             for k, line in enumerate(lines)
             for number, track in enumerate(self._tracks)
-            if line.sign == track.line.sign
+            if line.sign == track.line.sign and _may_meet(line, track.line, drifts[k], self._zoom)
             for shift in [_shift(line, track.line)]
         )
         found, lost = dict[int, Track](), dict(enumerate(self._tracks))

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from streamfilt.frame import FrameFormat, Plane
+from streamfilt.frame import Plane
 
 Kind = Literal["dropouts", "dirt"]
 
@@ -21,7 +21,8 @@ class Window(NamedTuple):
 
     `luma` and `colour` are the frame's. `past` and `next` are its neighbours, moved onto it, and
     `raw` is the past before its repair. `change` and `misfit` are a neighbour's signed and
-    unsigned difference from the frame. `score` is the screen's.
+    unsigned difference from the frame. `score` is the screen's, and `rows` sums it up for each
+    row of cells.
     """
 
     plane: str
@@ -31,17 +32,12 @@ class Window(NamedTuple):
 
     @property
     def size(self) -> int:
-        """The bytes of a sample. Colour is Cb and Cr in turn."""
-        return 2 if "colour" in self.plane else 1
+        """The bytes of a sample. Colour is Cb and Cr in turn, and `rows` has no columns."""
+        return 2 if "colour" in self.plane else int(self.plane != "rows")
 
     @property
     def left(self) -> int:
         return -1 if self.size == 2 else -3
-
-
-def scale_of(picture: FrameFormat) -> int:
-    """How often a picture is halved to come near 352x288. Dirt grows with the picture."""
-    return min((max(picture.width, picture.height) // 500).bit_length(), 3)
 
 
 @dataclass(frozen=True)
@@ -63,6 +59,7 @@ class Design:
         near, far = 2 + self.scale, 3 + self.scale
         if self.kind == "dropouts":
             own = [("luma", 0, -4, 10), ("luma", 1, -3, 7), ("luma", 2, -2, 5), ("score", 3, -1, 3)]
+            own += [("rows", 1, 0, 1)]
             each = [("change", 1, -2, 5), ("change", 2, -1, 3), ("misfit", 3, -2, 5)]
         else:
             own = [("luma", 0, -2, 6), ("luma", 1, -2, 5), ("luma", near, -3, 7)]

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from streamfilt.filters.repair.spots.design import SAMPLES, Design
-from streamfilt.filters.repair.spots.judge import LEAST_GATE, Judge
+from streamfilt.filters.repair.spots.judge import Judge
 from streamfilt.filters.repair.spots.scene import Scene
+from streamfilt.filters.repair.spots.screen import sum_up_rows
 from streamfilt.filters.repair.spots.view import Repairs, View
 from streamfilt.filters.repair.tuning import DIRT, DROPOUTS
 from streamfilt.frame import Plane
@@ -21,11 +22,15 @@ _YIELD = 0.04
 _SAMPLED_CELLS = 4000
 _FLOORS, _FLOOR_MEDIANS = (4, 24), 1.8
 """The score that makes a suspect: this many times the usual one, within these steps."""
+_CROWDED_FLOOR = 9
+"""The highest, once dropouts were seen: they may fill the frame, and so be the usual score."""
 _LOST = 12
 """The usual misfit, in steps, of a neighbour that shows another scene."""
 _AROUND = np.mgrid[-2:3, -1:2].reshape(2, -1, 1)
 _OPEN = 0.8
 """The chance of damage from which a sample is replaced whole. Half a mark is still seen."""
+_LEAST_GATE = 600
+"""In Q15, at strength 1. A cell with no wider gate is left as it is."""
 _SURE = 0.97 * 32767
 _MEMORY = 16
 """The frames for which damage that was seen makes more likely."""
@@ -59,16 +64,21 @@ class Finder:
 
     def suspects(self, view: View, others: list[View], was_repaired: bool) -> Plane:
         self._run(*self.scene.phases(view, others, was_repaired))
+        if self.design.kind == "dropouts":
+            sum_up_rows(self.scene.score, self.scene.planes["rows", 1])
         self.judge.connect(self.scene.planes)
         counts = np.bincount(self._sampled.ravel()).cumsum()
         usual = int(counts.searchsorted(counts[-1] // 2))
-        self._listing.set(floor=min(max(_FLOOR_MEDIANS * usual, _FLOORS[0]), _FLOORS[1]))
+        is_crowded = self.design.kind == "dropouts" and self.trust == 1
+        highest = _CROWDED_FLOOR if is_crowded else _FLOORS[1]
+        self._listing.set(floor=min(max(_FLOOR_MEDIANS * usual, _FLOORS[0]), highest))
         self._run([self._listing])
         return self._found[0, 1 : 1 + self._found[0, 0]]
 
     def repairs(self, suspects: Plane, strength: float) -> Repairs:
         nothing = suspects[:0], np.zeros((0, 2 * SAMPLES + 1), np.int16)
-        places, verdicts = map(np.concatenate, zip(nothing, *self._judged(suspects), strict=True))
+        judged = self._judged(suspects, _LEAST_GATE / max(strength, 1) ** 2)
+        places, verdicts = map(np.concatenate, zip(nothing, *judged, strict=True))
         rows, columns = (places >> bits & (1 << PLACE_BITS) - 1 for bits in (PLACE_BITS, 0))
         tuning, is_alone = self._tuning, self._is_alone()
         if not is_alone:  # in one frame, fine detail can look like specks
@@ -112,7 +122,7 @@ class Finder:
         seen = sum(min(own, enough) for own in self._sure) / enough
         return min(seen / min(len(self._sure) or 1, 4), 1)
 
-    def _judged(self, suspects: Plane) -> Iterator[tuple[Plane, Plane]]:
+    def _judged(self, suspects: Plane, least: float) -> Iterator[tuple[Plane, Plane]]:
         """The strongest suspects first, for as long as it pays. It leaves out the plainly sound."""
         owed = _TRUSTED_BATCHES * self.trust
         while len(suspects):
@@ -120,8 +130,8 @@ class Finder:
                 suspects.partition(-_BATCH)
             batch, suspects, damaged = suspects[-_BATCH:], suspects[:-_BATCH], 0
             in_order = np.sort(batch & (1 << 2 * PLACE_BITS) - 1)  # for the cache's sake
-            for places, verdicts in self.judge.verdicts(in_order):
-                kept = np.flatnonzero(verdicts[:, -1] > LEAST_GATE)
+            for places, verdicts in self.judge.verdicts(in_order, least):
+                kept = np.flatnonzero(verdicts[:, -1] > least)
                 damaged += int(np.count_nonzero(verdicts[:, -1] > 32767 // 2))
                 yield places[kept], verdicts[kept]
             owed -= 1

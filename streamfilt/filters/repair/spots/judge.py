@@ -20,8 +20,6 @@ from streamfilt.simd.runtime.strips import in_strips
 
 _ROWS, _COLUMNS = 32, 32
 """Cells are judged so many at a time, a row while it is in the cache."""
-LEAST_GATE = 600
-"""In Q15. A cell with no wider gate is left as it is, and gets no fill."""
 
 
 def _record(window: Window, plane: Plane) -> tuple[int, ...]:
@@ -45,16 +43,15 @@ class Judge:
             matrix = weights[str(number)]
             activation: Activation = "sigmoid" if new is grids[-1] else "relu"
             jobs.append(layer([new], [Term(old)], matrix[:-1], bias_of(matrix), activation, 0))
-        blending = Routine("patches.blend").bind(
+        self._blending = Routine("patches.blend").bind(
             inputs=grids[0],
             outputs=grids[-1],
             results=self._results,
             recipes=design.recipes,
             input_count=design.inputs,
             output_count=OUTPUTS,
-            least=LEAST_GATE,
         )
-        whole = in_strips([(job, 1) for job in (*jobs, blending)])
+        whole = in_strips([(job, 1) for job in (*jobs, self._blending)])
         self._jobs = [replace(whole, rows=n, cost=whole.cost * n / _ROWS) for n in range(_ROWS + 1)]
 
     def connect(self, planes: Planes) -> None:
@@ -64,8 +61,12 @@ class Judge:
             self._tables[key] = np.array(list(map(_record, windows, seen)), np.int64)
         self._windows.connect(self._tables[key])
 
-    def verdicts(self, places: Plane) -> Iterator[tuple[Plane, Plane]]:
-        """Some of the places at a time, and for each its gates, its fills and its widest gate."""
+    def verdicts(self, places: Plane, least: float = 32767) -> Iterator[tuple[Plane, Plane]]:
+        """Some of the places at a time, and for each its gates, its fills and its widest gate.
+
+        Gates are in Q15. Only a cell with one above `least` gets fills.
+        """
+        self._blending.set(least=least)
         for first in range(0, len(places), self._places.size):
             own = places[first : first + self._places.size]
             self._places.reshape(-1)[: len(own)] = own

@@ -9,6 +9,7 @@ from streamfilt.filters.motion.search import Search
 from streamfilt.filters.planes.brightness import level_shapes
 from streamfilt.filters.planes.margins import extend
 from streamfilt.filters.repair.base import Repair
+from streamfilt.filters.repair.spots.bands import with_bands
 from streamfilt.filters.repair.spots.design import Design
 from streamfilt.filters.repair.spots.finder import Finder
 from streamfilt.filters.repair.spots.paths import without_paths
@@ -127,5 +128,5 @@ class SpotRemover(Repair):
         self.search.is_fresh = self._past is not self._grey
         repairs = self.finder.repairs(suspects, self.strength)
         if self.delay and repairs and self._grey not in others:
-            return without_paths(repairs, self.finder.scene, self._latest, others, self._design)
-        return repairs
+            repairs = without_paths(repairs, self.finder.scene, self._latest, others, self._design)
+        return repairs if is_dirt else with_bands(repairs, self.finder.scene, self._latest)

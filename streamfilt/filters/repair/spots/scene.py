@@ -74,6 +74,7 @@ class Scene:
         blocks = self._planes["score", self.bar_level]
         self.score, self.bars = outputs[0], np.zeros(blocks.shape, np.uint8)
         """A cell is suspect if its score is above its block's bar."""
+        self._planes["rows", 1] = np.zeros((len(self.score), 8), np.uint8)
         if design.kind == "dirt":  # dropouts come in crowds
             self._screening.append([surroundings_kernel().bind([self.bars], {"score": blocks})])
 

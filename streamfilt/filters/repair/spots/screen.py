@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from streamfilt.filters.planes.cells import PLACES, cell_mean, cell_source, pixel_at
 from streamfilt.filters.repair.spots.design import Kind
+from streamfilt.frame import Plane
 from streamfilt.simd.lang.lanes import Lanes, maximum, minimum, packed_source, source, stage
 from streamfilt.simd.lang.maths import average, beyond, difference
 from streamfilt.simd.lang.memo import once
@@ -12,6 +15,8 @@ from streamfilt.simd.runtime.kernel import Kernel
 
 _RIDGE_ROWS = (2, 5)
 """A dropout stands out from the rows so far above and below it. Scaled up, a line is several."""
+_SAMPLED_COLUMNS, _PLAIN_SCORE = 64, 15
+_OTHER_ROWS = np.array([0, -2, 2, -6, 6])
 
 
 def _outside(sample: Lanes, others: Sequence[Lanes]) -> Lanes:
@@ -47,6 +52,20 @@ def screening_kernel(kind: Kind, neighbours: tuple[str, ...]) -> Kernel:
         outputs.append(average(cell_mean(luma), 255 - cell_mean(own)))
         outputs.append(cell_mean([difference(*pair) for pair in zip(luma, own, strict=True)]))
     return Kernel(*(own.within(0, 255) for own in outputs))
+
+
+def sum_up_rows(score: Plane, rows: Plane) -> None:
+    """Eight bytes for each row of cells. Interference runs from side to side, as little else does.
+
+    They are the mean score of the row and of four rows nearby, where no cell counts for much; its
+    plain mean; that of its quietest quarter; and that of the usual row.
+    """
+    some = score[:, np.arange(_SAMPLED_COLUMNS) * score.shape[1] // _SAMPLED_COLUMNS]
+    quarters = np.minimum(some, _PLAIN_SCORE).T.reshape(4, -1, len(score)).sum(1, np.uint16)
+    means = quarters.sum(0) >> 2
+    rows[:, :5] = means.take(np.arange(len(score))[:, None] + _OTHER_ROWS, mode="clip")
+    rows[:, 5], rows[:, 6] = np.minimum(some.sum(1, np.uint16) >> 4, 255), quarters.min(0)
+    rows[:, 7] = np.sort(means)[len(means) // 2]
 
 
 @once
