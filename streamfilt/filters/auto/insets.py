@@ -30,6 +30,7 @@ _CALM = round(-0.7 * _OCTAVE)
 _SMALLEST, _DENSE, _LARGEST_SHARE, _MOST = 48, 0.85, 0.6, 4
 """An inset holds a square of so many pixels, in which this share of the blocks is restless."""
 _TRIAL_FRAMES, _FRAMES_APART, _MOST_APART = 3, 16, 256
+_MOST_NOISY_LOOKS = 2
 
 
 class Box(NamedTuple):
@@ -57,15 +58,17 @@ def _runs(is_set: Plane) -> list[list[int]]:
     )
 
 
-def restless_boxes(features: Plane) -> Iterator[Box]:
-    """In pixels: where nearly every block has fine detail that the moved past does not explain."""
+def _energies(features: Plane) -> tuple[Plane, int]:
+    """Each block's fine detail that the moved past does not explain, and the usual block's."""
     side = features.shape[-1]
     energy = np.minimum(*(features[k // side, ..., k % side] for k in FINE_DETAIL))
-    usual = np.sort(energy[::3, ::3], None)
-    if (middle := int(usual[len(usual) // 2])) > _CALM:
-        return
-    is_restless = energy > max(middle + _ABOVE_THE_USUAL, _LEAST_ENERGY)
-    block, n = 2 * side, _SMALLEST // (2 * side)
+    some = np.sort(energy[::3, ::3], None)
+    return energy, int(some[len(some) // 2])
+
+
+def _boxes(is_restless: Plane, block: int) -> Iterator[Box]:
+    """In pixels: where nearly every block is restless. `block` is a block's side."""
+    n = _SMALLEST // block
     if np.count_nonzero(is_restless) < _DENSE * n * n:
         return
     sums = np.pad(is_restless, (1, 0)).cumsum(0, np.int32).cumsum(1)
@@ -107,7 +110,7 @@ class WithInsets(Wrapper[PlaneFilter]):
     def _forget(self) -> None:
         self._insets: list[_Inset] = []
         self._held: deque[Sequence[Plane] | None] = deque()
-        self._until_look, self._apart = 2, _FRAMES_APART
+        self._until_look, self._apart, self._noisy_looks = 2, _FRAMES_APART, 0
 
     def reset(self) -> None:
         self.inner.reset()
@@ -134,8 +137,7 @@ class WithInsets(Wrapper[PlaneFilter]):
         self._frames, self._until_look = self._frames + 1, self._until_look - 1
         if not self._until_look:
             self._until_look = self._apart
-            if self.sigmas[0] < _CLEAN_SIGMA:
-                self._look()
+            self._look()
         return finished
 
     def flush(self, threads: int) -> int:
@@ -174,8 +176,16 @@ class WithInsets(Wrapper[PlaneFilter]):
         return result
 
     def _look(self) -> None:
-        picture = self._picture
-        for box in sorted(restless_boxes(self._denoiser.features), key=lambda own: -own.area):
+        picture, features = self._picture, self._denoiser.features
+        energy, usual = _energies(features)
+        is_clean = usual <= _CALM and self.sigmas[0] < _CLEAN_SIGMA
+        self._noisy_looks = (self._noisy_looks + 1) * (not is_clean)
+        if self._noisy_looks >= _MOST_NOISY_LOOKS:  # one may be a page that turns
+            self._insets.clear()
+        if not is_clean:
+            return
+        is_restless = energy > max(usual + _ABOVE_THE_USUAL, _LEAST_ENERGY)
+        for box in sorted(_boxes(is_restless, 2 * features.shape[-1]), key=lambda own: -own.area):
             box = box._replace(
                 bottom=min(box.bottom, picture.height), right=min(box.right, picture.width)
             )
