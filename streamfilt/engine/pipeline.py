@@ -7,6 +7,7 @@ import re
 import textwrap
 import tomllib
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from numbers import Integral, Real
@@ -192,12 +193,20 @@ def _parse(content: bytes) -> dict[str, Any]:
     if len(content) > MAX_FILE_BYTES:
         raise UsageError(f"larger than the limit of {MAX_FILE_BYTES // 1024} KB: is it a pipeline?")
     try:
-        text = content.decode(_encoding(content)).lstrip("\ufeff")
+        return _as_toml(content.decode(_encoding(content)))
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        raise UsageError(f"line {line} is not UTF-8 or UTF-16: save the file as UTF-8") from None
+    # Nothing tells which code page it is in. In a comment or the description that does no harm.
+    with suppress(UsageError):
+        document = _as_toml(content.decode("utf-8", "replace"))
+        if "\ufffd" not in repr(document | {"description": ""}):
+            return document
+    raise UsageError(f"line {line} is not UTF-8 or UTF-16: save the file as UTF-8")
+
+
+def _as_toml(text: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n"))
     except (ValueError, RecursionError) as error:
         pasted = re.search("[\u00a0\u2018\u2019\u201c\u201d]", text)
         hint = "; retype its curly quotes and no-break spaces as plain ones" if pasted else ""
@@ -214,6 +223,8 @@ def _encoding(content: bytes) -> str:
 
 
 def _from_document(document: dict[str, Any]) -> Pipeline:
+    if isinstance(quoted := document.get("version"), str) and re.fullmatch("[0-9]{1,9}", quoted):
+        document = document | {"version": int(quoted)}
     version = _typed("version", document.get("version", VERSION), int)
     if version != VERSION:
         remedy = "upgrade streamfilt" if version > VERSION else f"write version = {VERSION}"

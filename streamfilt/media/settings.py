@@ -74,6 +74,8 @@ class OutputSettings:
 
     def __post_init__(self) -> None:
         check_range("timeout", self.timeout, *_TIMEOUTS)
+        if self.preset:
+            object.__setattr__(self, "preset", self.preset.lower())
         if self.depth not in (None, *DEPTHS):
             raise UsageError(f"depth must be 8, 10, 12 or 16 bits, not {self.depth}")
         _check_choice("audio_codec", self.audio_codec, tuple(AUDIO_ENCODERS))

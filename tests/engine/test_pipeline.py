@@ -74,7 +74,7 @@ def test_a_file_reads_the_same_however_it_was_saved(saved, encoding, mark, newli
         ("version = 1\nfilters = copy", "not valid TOML: Invalid value (at line 2"),
         ("version =\u00a01", "retype its curly quotes and no-break spaces"),
         ("x = " + "[" * 5000, "not valid TOML"),
-        ('version = 1\ndescription = "Café"'.encode("cp1252"), "line 2 is not UTF-8"),
+        ('version = 1\nfilters = "Café"'.encode("cp1252"), "line 2 is not UTF-8"),
         ("#" * (MAX_FILE_BYTES + 1), "larger than the limit of 64 KB"),
     ],
     ids=lambda value: str(value)[:30],
@@ -113,3 +113,12 @@ def test_each_ready_made_pipeline_has_a_valid_chain(name):
     pipeline = load_pipeline(name)
     assert pipeline.description
     assert FrameChain(pipeline.chain).names
+
+
+def test_harmless_slips_are_read(tmp_path):
+    text = '# für den Hof\nversion = "1"\ndescription = "Café"\n[output]\npreset = "SLOW"\n'
+    (file := tmp_path / "old.toml").write_bytes(text.encode("cp1252"))
+    assert load_pipeline(file).output.preset == "slow"
+    file.write_bytes(text.replace("SLOW", "längsam").encode("cp1252"))
+    with pytest.raises(UsageError, match="save the file as UTF-8"):
+        load_pipeline(file)

@@ -1,4 +1,7 @@
-"""Files as the first release, commit e2f249c, wrote them. They must never be made again."""
+"""Files as the releases wrote them, which must never be made again.
+
+The split run's record and stats.json are from commit c125f0f, and the others from e2f249c.
+"""
 
 import json
 import os
@@ -11,8 +14,10 @@ import pytest
 
 import streamfilt
 from streamfilt.cli.main import invoke
-from streamfilt.engine.pipeline import load_pipeline
+from streamfilt.engine.pipeline import load_pipeline, resolve
+from streamfilt.engine.split.record import Record
 from tests.engine.running import make_clip, rows_of, video_of
+from tests.web.serving import served
 
 STORED = Path(__file__).with_name("version1")
 
@@ -57,3 +62,20 @@ def test_timings_keep_their_columns(tmp_path):
     for old, new in zip(rows_of(STORED / "timings.csv"), rows_of(timings), strict=True):
         assert list(new)[: len(old)] == list(old)
         assert all(new[name] == old[name] for name in ("frame", "pts_s", "dropped"))
+
+
+def test_a_split_runs_record_is_gone_on_from(tmp_path):
+    shutil.copy(STORED / "split-record.json", tmp_path / "record.json")
+    stored = json.loads((tmp_path / "record.json").read_text())
+    settings = resolve(None, filters="copy", crf=20).decisive_settings
+    record = Record(tmp_path, stored["identity"] | {"settings": settings}, [1.0, 3.0])
+    assert (record.is_replaced, record.cuts) == (False, [1.98])
+
+
+def test_stats_keep_every_field():
+    stored = json.loads((STORED / "stats.json").read_text())
+    with served(stored["source"], "--backend", "lavfi", "-f", "copy") as server:
+        now = server.stats
+    assert all(type(now[key]) is type(value) for key, value in stored.items())
+    changing = {"run", "frames", "dropped", "recent"}
+    assert all(now[key] == stored[key] for key in stored.keys() - changing)
