@@ -19,8 +19,8 @@ from training.spots.footage import clean_frames, damaged, filmed, model_of
 _SIDE, _FRAMES = 256, 20
 _FALSE_DUST, _MISSED_DUST, _FALSE_CUT, _MISSED_CUT = 10, 2, 2, 0.5
 """The costs of wrong decisions, in dB."""
-_LOST_EVENT = 1.5
-"""The cost, in dB, of erasing a faint event."""
+_LOST_EVENT = 2
+"""The cost, in dB, of erasing a faint event. Half of it may go."""
 _HARM = 10
 """The factor on a loss by `fixedpattern`, which must leave footage without a pattern alone."""
 _REPAIR_HARM = 3
@@ -125,7 +125,8 @@ class EventTrial(Trial):
     def _error_db(self, video: Video) -> float:
         assert self.event is not None
         lost = ((self.clean[0] - video[0].astype(np.float32)) * self.event).sum()
-        return super()._error_db(video) + _LOST_EVENT * float(lost / np.square(self.event).sum())
+        share = float(lost / np.square(self.event).sum())
+        return super()._error_db(video) + _LOST_EVENT * max(2 * share - 1, 0)
 
 
 def with_events(library: sources.Library, chance: Chance) -> Trial:
@@ -134,7 +135,7 @@ def with_events(library: sources.Library, chance: Chance) -> Trial:
         sky = [np.full_like(own, 128 if k else 50) for k, own in enumerate(trial.clean)]
         trial = Trial(cameras.quantised(cameras.white(sky, chance)), sky, 0)
     sigma = float((trial.noisy[0].astype(np.float32) - trial.clean[0]).std())
-    event = marks.event(trial.clean[0].shape, chance) * max(sigma, 2) * chance.between(3, 5)
+    event = marks.event(trial.clean[0].shape, chance) * max(sigma, 2) * chance.between(4, 5)
     event *= np.where(trial.clean[0] < 160, 1, -1)
     noisy, clean = (
         cameras.quantised([own[0] + event, *own[1:]]) for own in (trial.noisy, trial.clean)

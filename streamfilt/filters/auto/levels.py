@@ -20,7 +20,7 @@ _CLEAR_SIGMA = 4
 _MOST_GAIN, _COARSEST_STEP = 8, 3
 """Q14 samples hold no more. And beyond the second, the steps of rounding would pass for noise."""
 _FINEST = 2 / q14.LEVEL
-_FRAMES_APART, _RATE = 4, 0.5
+_FRAMES_APART, _RATE = 8, 0.7
 _GAINS_AN_OCTAVE = 4
 
 

@@ -70,5 +70,5 @@ def with_events(
     gate = minimum(high_product(excess, parameter("event_slope").rounded(0, 65535)), 255) << 7
     pairs = zip(result, removed, strict=True)
     return [
-        (own.clip(0, q14.PEAK) + mul_q15(back, gate)).within(-16384, 32000) for own, back in pairs
+        (minimum(own, q14.PEAK) + mul_q15(back, gate)).within(-32767, 32000) for own, back in pairs
     ]

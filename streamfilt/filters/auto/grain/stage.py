@@ -17,6 +17,8 @@ from streamfilt.simd.runtime.strips import in_strips
 Phases = list[list[Job]]
 # The rows of a strip: whole regions, and few enough to stay in the second-level cache.
 _STRIP_SAMPLES = 64
+_NOISE_FRAMES = 7
+"""The usual noise is read in so many first frames, and then once in so many."""
 
 
 class GrainStage:
@@ -36,7 +38,7 @@ class GrainStage:
         self._age, self._block_side = 0, 2 * planes[0].features.grids.shape[-1]
         self._exposure, self._level = PLAIN, level
         self.usual_noise = 0.0
-        """By the last frame's controls. The backward pass is given the forward one's."""
+        """By a recent frame's controls. The backward pass is given the forward one's."""
         self._measuring: dict[tuple[object, ...], Phases] = {}
         self.measuring([])  # now, so that nothing is compiled while frames flow
 
@@ -48,7 +50,9 @@ class GrainStage:
             for job in (job for plane in self.planes for job in plane.measuring):
                 job.set(floor=ENERGY_FLOOR * q14.LEVEL / exposure.gain)
         self._age, self._strength, self._exposure = age, max(*strengths, 1), exposure
-        if age and self.planes[0].effort != "best":
+        if (0 < age < _NOISE_FRAMES or age % _NOISE_FRAMES == 1) and self.planes[
+            0
+        ].effort != "best":
             self.usual_noise = usual_noise(self.planes[0].controls.grids, self.planes[0].effort)
         self.controller.prepare(age == 0, strengths, blends, exposure.gain)
 
