@@ -15,12 +15,16 @@ _SAMPLES, _TAIL = 3000, 0.005
 _FULL_SPAN = 219
 _ORDINARY = (1.25, 1.65)
 """A picture that fills the range to within the first factor is taken as it is."""
-_CLEAR_SIGMA = 4
-"""In 8-bit steps. The networks know noise from about this strength up best."""
+_CLEAR_SIGMA, _CLEAR_SIGMA_OF_BYTES = 4, 1.9
+"""In 8-bit steps. The networks know noise best from about the first up. In 8-bit video a gain also
+magnifies the codec's steps, which blurs detail, so it aims at the second."""
+_BARE = 4
+"""A picture that fills less of the range than one part in so many, even with the gain, has little
+detail to lose. A night sky is one, and there the gain lets faint events through."""
 _MOST_GAIN, _COARSEST_STEP = 8, 3
 """Q14 samples hold no more. And beyond the second, the steps of rounding would pass for noise."""
 _FINEST = 2 / q14.LEVEL
-_FRAMES_APART, _RATE = 8, 0.7
+_FRAMES_APART, _RATE = 4, 0.5
 _GAINS_AN_OCTAVE = 4
 
 
@@ -79,7 +83,7 @@ class GainControl:
 
     def __init__(self, picture: FrameFormat) -> None:
         self._picture = picture
-        self.exposure, self._most = PLAIN, 1.0
+        self.exposure, self._most, self._flatness = PLAIN, 1.0, 1.0
 
     def look(self, planes: Sequence[Plane], age: int) -> None:
         if age % _FRAMES_APART:
@@ -94,10 +98,13 @@ class GainControl:
         self.exposure = Exposure(self.exposure.gain, step, is_too_fine)
         most = min(flatness**share / step, _COARSEST_STEP / step, _MOST_GAIN)
         self._most = most if age == 0 else self._most + _RATE * (most - self._most)
+        self._flatness = flatness
 
     def adapt(self, sigma: float) -> bool:
         """`sigma` is luma's noise. True if the gain has changed."""
-        wanted = min(max(_CLEAR_SIGMA / max(sigma, 1e-3), 1), self._most)
+        least = _CLEAR_SIGMA if self.exposure.step < 1 else _CLEAR_SIGMA_OF_BYTES
+        clear = min(max(sigma * self._flatness / _BARE, least), _CLEAR_SIGMA)
+        wanted = min(max(clear / max(sigma, 1e-3), 1), self._most)
         octaves = round(math.log2(wanted) * _GAINS_AN_OCTAVE) / _GAINS_AN_OCTAVE
         before, self.exposure = self.exposure, self.exposure._replace(gain=2**octaves)
         return before.gain != self.exposure.gain

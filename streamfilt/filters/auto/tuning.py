@@ -27,7 +27,7 @@ class EventTuning:
     fast: float = 1.25
     best: float = 1.35
     """The factors on those at the other efforts, where an event stands out more."""
-    width_sigmas: float = 0.3
+    width_sigmas: float = 0.2
     """So much more, and it is given back whole."""
     least_sigma: float = 0.25
     """Steps that are added to the grain."""

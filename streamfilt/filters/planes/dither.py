@@ -8,9 +8,9 @@ from streamfilt.simd.lang.lanes import Lanes, parameter
 from streamfilt.simd.runtime.job import Job
 
 _BAYER = (-3 / 8, 1 / 8, 3 / 8, -1 / 8)
-_DEPTH = 0.75
+_DEPTH = 0.6
 """Of the whole pattern. The noise that is left does the rest, and each part costs quality."""
-_SIGMAS = (0.6, 1.2)
+_SIGMAS = (0.6, 2.2)
 """The noise, in steps of the output, at which dither begins and at which it is whole."""
 
 
