@@ -55,7 +55,7 @@ def test_a_run_ends_with_a_summary_on_stderr(folder, capsys):
         ("in.mkv camera:1", 2, "say virtualcam"),
         ("camera:9999 old.mp4 -y", 1, "streamfilt devices"),
         ("\x1b[2J[bold]x.mp4", 1, r"\x1b[2J[bold]x.mp4"),
-        ("in.mkv out.mp4 rtsp://me:hunter2@127.0.0.1/x", 2, "rtsp://me:***@127.0.0.1/x"),
+        ("in.mkv out.mp4 rtsp://me:hunter2@127.0.0.1/x", 2, "rtsp://***:***@127.0.0.1/x"),
     ],
 )
 def test_bad_input_gets_one_line_and_touches_nothing(folder, capfd, arguments, status, message):

@@ -49,7 +49,7 @@ def test_the_kernels_match_the_training_model(effort):
     for frame in range(4):
         for plane in planes:
             plane.features.grids[:] = rng.normal(500, 250, plane.features.grids.shape)
-        controller.prepare(frame == 0, (1, 1), blends=True)
+        controller.prepare(frame == 0, (1, 1), blends=True, gain=1)
         run(*controller.jobs[frame % 2].values())
         roles = {"luma": planes[:1], "chroma": planes[1:]}
         features = {f"{r}.features": as_grid(own, "features") / 1024 for r, own in roles.items()}

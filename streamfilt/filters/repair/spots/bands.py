@@ -55,11 +55,11 @@ def with_bands(repairs: Repairs, scene: Scene, view: View) -> Repairs:
         given = _samples(view, rows)
         fills = _along(given).clip(np.minimum(upper, lower), np.maximum(upper, lower))
         shares = ((np.abs(given - fills) - _AGREES) / (_DIFFERS - _AGREES)).clip(0, 1)
-        places = (own.ravel() for own in np.meshgrid(rows, np.arange(width), indexing="ij"))
-        parts.append(Repairs(*places, shares.reshape(-1, SAMPLES), fills.reshape(-1, SAMPLES)))
+        ys, xs = np.repeat(rows, width), np.tile(np.arange(width), len(rows))
+        parts.append(Repairs(ys, xs, shares.reshape(-1, SAMPLES), fills.reshape(-1, SAMPLES)))
     parts.append(repairs.chosen(~is_filled[repairs.rows]))
     whole = Repairs(*map(np.concatenate, zip(*(vars(own).values() for own in parts), strict=True)))
-    return whole.chosen(whole.shares.any(1))
+    return whole.chosen(whole.shares.max(1) > 0)
 
 
 def _along(samples: Plane) -> Plane:
