@@ -22,8 +22,8 @@ class Wrapper(PlaneFilter, Generic[Inner]):
         if self.delay:
             self.flush(threads)
 
-    def flush(self, threads: int) -> int:
-        return self.inner.flush(threads)
+    @abstractmethod
+    def flush(self, threads: int) -> int: ...
 
     def tune(self, values: Mapping[str, float]) -> None:
         self.inner.tune(values)

@@ -141,10 +141,8 @@ def unused_flags(
     is_camera, is_file = _camera_in(name) is not None, isinstance(source, FileSource | PacedSource)
     encodes = output is not None and not _is_virtual_camera(output)
     records = output is not None and source.live and _is_recording(output)
-    is_http, has_address = (
-        scheme_of(name) in ("http", "https"),
-        any(map(scheme_of, (name, output or ""))),
-    )
+    is_http = scheme_of(name) in ("http", "https")
+    has_address = any(map(scheme_of, (name, output or "")))
     rules = [
         (is_camera or has_address, "timeout wait", "cameras and addresses"),
         (source.live and (records or bool(scheme_of(output or ""))), "audio_codec", "live sound"),

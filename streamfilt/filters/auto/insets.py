@@ -13,6 +13,7 @@ import numpy as np
 
 from streamfilt.filters.auto.adaptive import Adaptive
 from streamfilt.filters.auto.grain.features import FINE_DETAIL
+from streamfilt.filters.planes.runs import runs_in
 from streamfilt.filters.registry import PlaneFilter
 from streamfilt.filters.wrapper import Wrapper
 from streamfilt.frame import FrameFormat, Plane
@@ -52,12 +53,6 @@ class Box(NamedTuple):
         return Box(top, bottom, left, right)
 
 
-def _runs(is_set: Plane) -> list[list[int]]:
-    return list(
-        np.flatnonzero(np.diff(is_set, prepend=False, append=False)).reshape(-1, 2).tolist()
-    )
-
-
 def _energies(features: Plane) -> tuple[Plane, int]:
     """Each block's fine detail that the moved past does not explain, and the usual block's."""
     side = features.shape[-1]
@@ -73,8 +68,8 @@ def _boxes(is_restless: Plane, block: int) -> Iterator[Box]:
         return
     sums = np.pad(is_restless, (1, 0)).cumsum(0, np.int32).cumsum(1)
     is_dense = sums[n:, n:] - sums[:-n, n:] - sums[n:, :-n] + sums[:-n, :-n] >= _DENSE * n * n
-    for top, bottom in _runs(is_dense.any(1)):
-        for left, right in _runs(is_dense[top:bottom].any(0)):
+    for top, bottom in runs_in(is_dense.any(1)):
+        for left, right in runs_in(is_dense[top:bottom].any(0)):
             rows = top + np.flatnonzero(is_dense[top:bottom, left:right].any(1))
             yield Box(*(block * int(own) for own in (rows[0], rows[-1] + n, left, right + n - 1)))
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from streamfilt.filters.auto.adaptive import Adaptive
 from streamfilt.filters.auto.levels import range_in, sampled
 from streamfilt.filters.planes.cells import as_cells, cell_outputs, cell_rows, cell_source
-from streamfilt.filters.planes.dither import dither_for, roundings
+from streamfilt.filters.planes.dither import roundings, set_dither
 from streamfilt.filters.stencil import ports
 from streamfilt.filters.wrapper import Wrapper
 from streamfilt.frame import FrameFormat, Plane
@@ -153,7 +153,7 @@ class Stretched(Wrapper[Adaptive]):
                 connect(self._target, target)
                 for job, sigma in zip(self._leaving, self.sigmas, strict=True):
                     job.set(share=2.0 ** (_FRACTION_BITS - window.shift))
-                    job.set(dither=dither_for(sigma * self._picture.level))
+                    set_dither(job, sigma * self._picture.level)
                 self._run(self._leaving)
                 self._spare += [old, new]
         return count

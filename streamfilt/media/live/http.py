@@ -70,10 +70,8 @@ class Body:
 class Fetcher:
     def __init__(self, address: Address, trust: Trust, timeouts: Timeouts) -> None:
         self._address, self._timeout = address, timeouts.answer
-        self._logins, self._opener = (
-            request.HTTPPasswordMgrWithDefaultRealm(),
-            request.OpenerDirector(),
-        )
+        self._logins = request.HTTPPasswordMgrWithDefaultRealm()
+        self._opener = request.OpenerDirector()
         for handler in (
             request.ProxyHandler(),
             request.HTTPHandler(),

@@ -55,9 +55,7 @@ def jpegs_in(chunks: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def _parts(body: Body) -> Generator[bytes, None, None]:
-    with closing(body):
-        body.rewind(keeps=False)
-        chunks = iter(partial(body.read, 1 << 16), b"")
+    with closing(_whole(body)) as chunks:
         for jpeg in jpegs_in(chunks):
             yield b"--part\r\nContent-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n" % len(jpeg)
             yield jpeg + b"\r\n"

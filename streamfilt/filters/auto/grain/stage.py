@@ -50,10 +50,9 @@ class GrainStage:
             for job in (job for plane in self.planes for job in plane.measuring):
                 job.set(floor=ENERGY_FLOOR * q14.LEVEL / exposure.gain)
         self._age, self._strength, self._exposure = age, max(*strengths, 1), exposure
-        if (0 < age < _NOISE_FRAMES or age % _NOISE_FRAMES == 1) and self.planes[
-            0
-        ].effort != "best":
-            self.usual_noise = usual_noise(self.planes[0].controls.grids, self.planes[0].effort)
+        luma, is_due = self.planes[0], 0 < age < _NOISE_FRAMES or age % _NOISE_FRAMES == 1
+        if is_due and luma.effort != "best":
+            self.usual_noise = usual_noise(luma.controls.grids, luma.effort)
         self.controller.prepare(age == 0, strengths, blends, exposure.gain)
 
     def measuring(self, repairs: Sequence[Job]) -> Phases:

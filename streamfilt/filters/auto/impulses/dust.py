@@ -140,10 +140,8 @@ class Duster:
 
     def _count(self, specks: float, candidates: int, strength: float) -> None:
         """It takes many specks: a lone bird or ball is not dust."""
-        pairs, runs = (
-            zip(self._shares, (specks - (specks > 0), candidates), strict=True),
-            self._found.size / _RUN,
-        )
+        runs = self._found.size / _RUN
+        pairs = zip(self._shares, (specks - (specks > 0), candidates), strict=True)
         self._shares = [old + _RATE * (count / runs - old) for old, count in pairs]
         share = self._shares[0] * strength * (_HYSTERESIS if self.active else 1)
         was_active = self.active

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from streamfilt.filters.planes.cells import PLACES
+from streamfilt.filters.planes.runs import runs_in
 from streamfilt.filters.repair.spots.design import SAMPLES
 from streamfilt.filters.repair.spots.scene import Scene
 from streamfilt.filters.repair.spots.view import GREY, Repairs, View, as_pairs
@@ -31,9 +32,9 @@ def _bands(repairs: Repairs, height: int, width: int) -> Iterator[tuple[int, int
     shares -= 2 * np.sort(shares)[height // 4]  # sparklies all over are no band
     is_struck = shares > DROPOUTS.band_edge
     is_struck[1:-1] |= is_struck[:-2] & is_struck[2:]
-    for top, end in np.flatnonzero(np.diff(is_struck, prepend=False, append=False)).reshape(-1, 2):
+    for top, end in runs_in(is_struck):
         if shares[top:end].max() > DROPOUTS.band and end - top <= _TALLEST * height:
-            yield max(int(top) - 1, 0), min(int(end) + 1, height)
+            yield max(top - 1, 0), min(end + 1, height)
 
 
 def with_bands(repairs: Repairs, scene: Scene, view: View) -> Repairs:
