@@ -1,26 +1,33 @@
 """Generated footage on which a filter is scored, for fitting its numbers."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from statistics import mean
 from typing import ClassVar
 
 import numpy as np
 
 from streamfilt.filters.auto.denoiser import STAGES, Denoiser
+from streamfilt.filters.effort import Effort
 from streamfilt.filters.registry import PlaneFilter, catalogue
 from streamfilt.filters.repair.fixedpattern.remover import PatternRemover
 from streamfilt.frame import FrameFormat, Plane
 from training import cameras, lookalikes, marks, sources
 from training.cameras import Video
 from training.chance import Chance
+from training.codecs import through_a_codec
 from training.dataset import footage
+from training.scenes import scene
 from training.spots.footage import clean_frames, damaged, filmed, model_of
 
-_SIDE, _FRAMES = 256, 20
+_SIDE, _FRAMES, _WATCHED_FRAMES = 256, 20, 64
 _FALSE_DUST, _MISSED_DUST, _FALSE_CUT, _MISSED_CUT = 10, 2, 2, 0.5
 """The costs of wrong decisions, in dB."""
 _LOST_EVENT = 2
 """The cost, in dB, of erasing a faint event. Half of it may go."""
+_REST = 0.4
+"""What it is worth, in dB, if the whole picture rests."""
 _HARM = 10
 """The factor on a loss by `fixedpattern`, which must leave footage without a pattern alone."""
 _REPAIR_HARM = 3
@@ -45,10 +52,11 @@ class Trial:
         extra_cuts = found.cuts - self.cuts
         return gain - max(_FALSE_CUT * extra_cuts, _MISSED_CUT * -extra_cuts)
 
-    def _gain(self, own: PlaneFilter) -> float:
+    def _gain(self, own: PlaneFilter, after_each: Callable[[], None] = lambda: None) -> float:
         result = [np.empty_like(planes) for planes in self.noisy]
         for index in range(len(result[0])):
             own.push([p[index] for p in self.noisy], [p[index] for p in result], 1)
+            after_each()
         own.flush(1)
         return self._error_db(self.noisy) - self._error_db(result)
 
@@ -84,10 +92,11 @@ class FlickerTrial(RepairTrial):
         return 10 * math.log10(float(np.mean(errors**2) + 2 * np.mean(jumps**2)) + self.floor)
 
 
-def ordinary(library: sources.Library, chance: Chance) -> Trial:
-    noisy, clean, cuts = footage(library, chance, _SIDE)
-    noisy, clean = ([planes[:_FRAMES].copy() for planes in video] for video in (noisy, clean))
-    return Trial(noisy, clean, sum(cut < _FRAMES for cut in cuts))
+def ordinary(library: sources.Library, chance: Chance, is_watching: bool = False) -> Trial:
+    noisy, clean, cuts = footage(library, chance, _SIDE, is_watching)
+    frames = _WATCHED_FRAMES if is_watching else _FRAMES
+    noisy, clean = ([planes[:frames].copy() for planes in video] for video in (noisy, clean))
+    return Trial(noisy, clean, sum(cut < frames for cut in cuts))
 
 
 def with_impulses(library: sources.Library, chance: Chance) -> Trial:
@@ -126,14 +135,20 @@ class EventTrial(Trial):
         assert self.event is not None
         lost = ((self.clean[0] - video[0].astype(np.float32)) * self.event).sum()
         share = float(lost / np.square(self.event).sum())
-        return super()._error_db(video) + _LOST_EVENT * max(2 * share - 1, 0)
+        # The first frames are so noisy that false events would not count beside them.
+        late = [[own[len(own) // 2 :] for own in each] for each in (video, self.clean)]
+        return Trial(late[0], late[1], 0)._error_db(late[0]) + _LOST_EVENT * max(2 * share - 1, 0)
 
 
-def with_events(library: sources.Library, chance: Chance) -> Trial:
-    trial = ordinary(library, chance)
+def with_events(library: sources.Library, chance: Chance, watching: float = 0.5) -> Trial:
+    # False events cost the most where a still scene has been averaged for long.
+    trial = ordinary(library, chance, is_watching=chance.happens(watching))
     if chance.happens(0.4):  # a night sky, where an event matters most
         sky = [np.full_like(own, 128 if k else 50) for k, own in enumerate(trial.clean)]
         trial = Trial(cameras.quantised(cameras.white(sky, chance)), sky, 0)
+    elif chance.happens(0.5):  # a webcam's coarse noise, which no codec has frozen
+        grain = cameras.camera(trial.clean, chance, False)
+        trial = Trial(cameras.quantised(grain), trial.clean, trial.cuts)
     sigma = float((trial.noisy[0].astype(np.float32) - trial.clean[0]).std())
     event = marks.event(trial.clean[0].shape, chance) * max(sigma, 2) * chance.between(4, 5)
     event *= np.where(trial.clean[0] < 160, 1, -1)
@@ -147,6 +162,30 @@ def with_events(library: sources.Library, chance: Chance) -> Trial:
         event=event,
         effort=chance.pick(["fast", "normal", "normal", "best"]),
     )
+
+
+@dataclass(frozen=True)
+class RestTrial(Trial):
+    effort: Effort = "normal"
+
+    def score(self) -> float:
+        denoiser = Denoiser(_PICTURE, STAGES, 1, self.effort)
+        rest, shares = denoiser.rest, []
+        assert rest
+        gain = self._gain(denoiser, lambda: shares.append(rest.share))
+        return gain + _REST * mean(shares)
+
+
+def at_rest(library: sources.Library, chance: Chance) -> Trial:
+    """Mostly from a still camera. The others drift, shake or pan, and must not be held."""
+    if chance.happens(0.3):
+        return with_events(library, chance, watching=1)
+    is_watching = chance.happens(0.6)
+    clean = scene(library, chance, _SIDE, is_watching, _WATCHED_FRAMES, flickers=False).frames
+    video = cameras.quantised(cameras.subsampled(clean))
+    noisy = cameras.quantised(cameras.camera(video, chance, is_watching))
+    noisy = through_a_codec(noisy, chance) if chance.happens(0.7) else noisy
+    return RestTrial(noisy, video, 0, effort=chance.pick(["fast", "normal"]))
 
 
 def with_pattern(library: sources.Library, chance: Chance) -> Trial:

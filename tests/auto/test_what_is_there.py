@@ -81,3 +81,14 @@ def test_a_clean_inset_is_left():
     truth[:, 100:220, 100:260] = footage.sample()[:14, :120, :160]
     filtered(truth, 8, chain := FrameChain("auto", 1))
     assert not any("inset" in note for note in chain.notes())
+
+
+@pytest.mark.parametrize("effort", ["fast", "normal"])
+@pytest.mark.parametrize("coarseness", [0.6, 1.5])
+def test_coarse_noise_in_a_still_scene_is_not_given_back_as_events(coarseness, effort, monkeypatch):
+    truth = np.repeat(footage.sample()[:1], 60, 0)
+    noise = np.array([cv2.GaussianBlur(own, (0, 0), coarseness) for own in noisy(0 * truth, 1)])
+    given, text = truth + 5 * noise / noise.std(), f"auto:effort={effort}"
+    with_events = energy(filtered(given, 8, text)[1][30:], truth[30:])
+    monkeypatch.setattr("streamfilt.filters.auto.tuning.EVENTS.sigmas", 99)
+    assert with_events < 1.1 * energy(filtered(given, 8, text)[1][30:], truth[30:])

@@ -8,11 +8,10 @@ are judged by correlation.
 import numpy as np
 
 from streamfilt.filters.auto.grain.design import ENERGY_FLOOR
-from streamfilt.filters.auto.grain.features import BRIGHTNESS, COARSE_DETAIL
+from streamfilt.filters.auto.grain.features import BRIGHTNESS, COARSE_DETAIL, OCTAVES
 from streamfilt.filters.auto.tuning import CUTS
 from streamfilt.filters.planes.margins import with_margin
 from streamfilt.frame import Plane
-from streamfilt.simd.codegen.dense import VALUE_BITS
 from streamfilt.simd.codegen.plan import Policy
 from streamfilt.simd.lang.lanes import Lanes, parameter, source, stage
 from streamfilt.simd.lang.maths import exp2, total
@@ -23,8 +22,6 @@ from streamfilt.simd.runtime.routine import Routine
 from streamfilt.simd.runtime.strips import in_strips
 
 _SAMPLED_BLOCKS = 1000
-# A feature times this, plus 1, is log2 of an energy in 8-bit steps.
-_OCTAVES = 2 / (1 << VALUE_BITS)
 _FLOOR = 256
 """Slopes are counted in whole numbers, of which this many make the floor."""
 
@@ -34,7 +31,7 @@ def _layout_kernel() -> Kernel:
     """Over the slopes between blocks: the sums of new * new, new * old and old * old."""
 
     def slopes(name: str) -> list[Lanes]:
-        level = stage(exp2(source(name, -32767, 32767) * _OCTAVES + 1))
+        level = stage(exp2(source(name, -32767, 32767) * OCTAVES + 1))
         ceiling, scale = parameter("ceiling"), parameter("scale")
         steps = ((level.at(*place) - level) * scale for place in ((1, 0), (0, 1)))
         return [step.clip(-ceiling, ceiling).nearest().within(-32767, 32767) for step in steps]
@@ -77,6 +74,6 @@ class CutDetector:
 
     def _detail(self) -> float:
         """The correlation of the frame's bands with the warped past's, by the law of cosines."""
-        energies = (np.exp2(feature * _OCTAVES + 1) - ENERGY_FLOOR for feature in self._features)
+        energies = (np.exp2(feature * OCTAVES + 1) - ENERGY_FLOOR for feature in self._features)
         new, old, change = (float(np.square(energy).sum()) + 1e-3 for energy in energies)
         return (new + old - change) / (2 * float(np.sqrt(new * old)))

@@ -16,6 +16,7 @@ from streamfilt.filters.auto.grain.weights import shipped
 from streamfilt.filters.auto.impulses.detection import Impulses
 from streamfilt.filters.auto.impulses.dust import Duster
 from streamfilt.filters.auto.levels import Exposure, GainControl
+from streamfilt.filters.auto.rest import Rest, can_rest
 from streamfilt.filters.effort import Effort
 from streamfilt.filters.motion.search import Motion
 from streamfilt.filters.planes import q14
@@ -34,6 +35,7 @@ STAGES = ("despeckle", "temporal", "spatial")
 LATER_LOOPS = (
     *("tasks.work", "network.layer", "network.pool", "tasks.strips"),
     *("planes.extend", "search.search", "warp.warp", "planes.gather"),
+    *("rest.plan", "rest.watch", "rest.settle"),
 )
 """In the order in which they are needed, after the frame loop."""
 _REPEAT_ROWS = 30
@@ -74,6 +76,8 @@ class Denoiser(Adaptive):
     ) -> None:
         compile_aside(*LATER_LOOPS)
         self.strength, self.chroma, self._stages = strength, chroma, set(stages)
+        self._strengths = (strength, chroma)
+        """Those that the jobs are set for."""
         self._repaired, self._target = ports(picture), ports(picture)
         self._opponent: list[Plane] = []
         self._enter: list[Job] = []
@@ -109,6 +113,12 @@ class Denoiser(Adaptive):
         self.front_end = FrontEnd(picture, history, effort, self._run)
         self.search: Motion = self.front_end.motion
         self._cuts = CutDetector(self.grain.planes[0].features.grids)
+        self.rest: Rest | None = None
+        if has_events and can_rest(picture):
+            current = [self._dusted, *inputs[1:]]
+            self.rest = Rest(picture, current, history, self.search, effort)
+            self.front_end.tracker.confine_warps(self.rest.awake)
+            self.grain.confine(self.rest.awake)
         self._last_rows = b""
         self.findings, self._removal = Findings(picture), Removal(picture)
         self._stripes, self._damage = StripeHint(picture.level), DamageHints(picture)
@@ -123,6 +133,11 @@ class Denoiser(Adaptive):
         """Each plane's noise on the frame before this one."""
         self.front_end.reset()
         self._duster.reset()
+        self._wake()
+
+    def _wake(self) -> None:
+        if self.rest:
+            self.rest.reset()
 
     def tune(self, values: Mapping[str, float]) -> None:
         self.strength = values.get("strength", self.strength)
@@ -181,6 +196,7 @@ class Denoiser(Adaptive):
             rescale(plane.means[self._age % 2], factor, offset)
         for meter in self._meters:
             meter.rescale(self._levels.exposure.gain, factor)
+        self._wake()
         self._last_rows = b""
 
     def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
@@ -273,7 +289,14 @@ class Denoiser(Adaptive):
         age, sigma = self._age, self._meters[0].sigma
         self._prepare()
         counting = [self._cuts.job(age, sigma), *self.front_end.counting(age)]
-        self._filter(self.front_end.tracking(sigma), counting + self._dust_counting(sigma))
+        first = self.front_end.tracking(sigma)
+        counting += self._dust_counting(sigma)
+        if self.front_end.is_repairing or self._dusts:  # which needs the whole past
+            self._wake()
+        elif self.rest:
+            first.insert(0, self.rest.waking(age, sigma, self._levels.exposure.gain))
+            counting.append(self.rest.settling)
+        self._filter(first, counting)
         if self._cuts.is_cut():
             self.findings.cuts += 1
             self.reset()
@@ -291,6 +314,8 @@ class Denoiser(Adaptive):
     def _prepare(self) -> None:
         """Choose the jobs that repair impulses and dust and measure the rest, and set them."""
         age, sigmas = self._age, self._sigmas
+        if self._strengths != (self.strength, self.chroma):
+            self._wake()
         self._strengths = (self.strength, self.chroma)
         strengths = (self.strength, self.strength * self.chroma)
         self.grain.prepare(age, strengths, "temporal" in self._stages, self._levels.exposure)

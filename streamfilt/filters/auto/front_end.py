@@ -31,15 +31,15 @@ class FrontEnd:
         self._turns = [[p for p in turn if p < picture.channels] for turn in _TURNS[effort]]
         self._source = ports(picture)
         luma = self._source if picture.colour == "rgb" else self._source[:1]
-        self._tracker = Tracker(luma, picture.bits, history, picture.chroma_shift, effort)
-        self.motion = self._tracker.motion
+        self.tracker = Tracker(luma, picture.bits, history, picture.chroma_shift, effort)
+        self.motion = self.tracker.motion
         self.past = [plane.warped for plane in history]
         """The warped previous estimate in the picture's own colours, in Q14 samples."""
         self._past_to_rgb: list[Job] = []
         if picture.colour == "rgb":
             opponent, self.past = self.past, q14_planes(picture)
             self._past_to_rgb = [to_rgb(opponent, q14.BITS, self.past)]
-        self.impulses = ImpulseStage(picture, self._source, self.past, self._tracker.fields, effort)
+        self.impulses = ImpulseStage(picture, self._source, self.past, self.tracker.fields, effort)
         self.is_repairing = False
         """As `repairs` last decided. The counts of that frame may since have ended it."""
 
@@ -69,7 +69,7 @@ class FrontEnd:
     def tracking(self, sigma: float) -> list[list[Job]]:
         """For any other frame. `sigma` is the grain in luma, in 8-bit steps."""
         others = (self.impulses.extensions, self.impulses.warps) if self.impulses.active else ()
-        return [*self._tracker.phases(sigma, *others), self._past_to_rgb]
+        return [*self.tracker.phases(sigma, *others), self._past_to_rgb]
 
     def counting(self, age: int) -> list[Job]:
         """At any time after `tracking`."""

@@ -20,14 +20,14 @@ class EventTuning:
 
     sigmas: float = 0.58
     """From which it is given back. White noise has 0.19."""
-    of_usual_noise: float = 0.75
-    """The same, as a share of the shrinkage's coarsest threshold over the picture."""
+    of_usual_noise: float = 2.5
+    """The same, as a factor on how much such means usually differ from the past."""
     of_local_noise: float = 0.48
-    """And of that in the block, which an event itself raises. The highest of the three counts."""
+    """And on the shrinkage's coarsest threshold in the block. The highest of the three counts."""
     fast: float = 1.25
-    best: float = 1.35
+    best: float = 1.1
     """The factors on those at the other efforts, where an event stands out more."""
-    width_sigmas: float = 0.2
+    width_sigmas: float = 0.36
     """So much more, and it is given back whole."""
     least_sigma: float = 0.25
     """Steps that are added to the grain."""
@@ -83,6 +83,26 @@ class DustTuning:
 
 
 @dataclass
+class RestTuning:
+    motion_sigmas: float = 1
+    """The most by which the warp may change a block of a still tile."""
+    mean_motion_sigmas: float = 0.2
+    """The same, over all its blocks."""
+    point: float = 1.6
+    """A tile wakes if its worst sample is this many times as far from the estimate as usual."""
+    spot: float = 1.5
+    """The same for a spot of 4x4 samples."""
+    texture: float = 1.5
+    """The same for the samples of a block."""
+    size: float = 1.2
+    """The same for all its samples."""
+    light: float = 0.15
+    """The same for its mean, as a share of what its worst spot usually has."""
+    floor_sigmas: float = 0.02
+    """What is added to each of those bars."""
+
+
+@dataclass
 class CutTuning:
     layout: float = 0.33
     """The correlation of the slopes between blocks with the last frame's, that a cut is below."""
@@ -96,4 +116,4 @@ class CutTuning:
 
 
 GRAIN, IMPULSES, DUST, CUTS = GrainTuning(), ImpulseTuning(), DustTuning(), CutTuning()
-EVENTS = EventTuning()
+EVENTS, REST = EventTuning(), RestTuning()

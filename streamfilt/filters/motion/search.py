@@ -15,6 +15,7 @@ from streamfilt.filters.motion.tuning import MOTION
 from streamfilt.filters.planes import q14
 from streamfilt.filters.planes.brightness import Brightness, level_shapes
 from streamfilt.filters.planes.margins import extend
+from streamfilt.filters.planes.tiles import Tiles
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.blocks import search_parts
 from streamfilt.simd.lang.memo import once
@@ -51,6 +52,7 @@ class Turn(NamedTuple):
 
     phases: list[list[Job]]
     searches: list[Job]
+    levels: tuple[Levels, Levels]
 
 
 class Search:
@@ -70,10 +72,11 @@ class Search:
         self._shape, self._leader = shape, self
         self.is_fresh = False
         """Whether its owner vouches that it was run on the frame that the chain is at."""
-        self._sums = _grid(shapes[0], self._step, SUMS, np.int32)
+        self.sums = _grid(shapes[0], self._step, SUMS, np.int32)
+        """Each block's `gradient_products`."""
         self._refining = refining_kernel(self._scale).bind(
             [self.vectors],
-            {"start": self._found[0], "sums": self._sums},
+            {"start": self._found[0], "sums": self.sums},
             {name: getattr(MOTION, name) for name in TUNED},
         )
 
@@ -84,7 +87,8 @@ class Search:
 
     def between(self, current: Levels, previous: Levels) -> Turn:
         searches = [self._search(current, previous, level) for level in range(len(self._found))]
-        return Turn([*([job] for job in reversed(searches)), [self._refining]], searches)
+        phases = [*([job] for job in reversed(searches)), [self._refining]]
+        return Turn(phases, searches, (current, previous))
 
     def follow(self, leader: "Search") -> None:
         """Take the coarse vectors from an earlier filter's search, whenever that is fresh."""
@@ -99,19 +103,20 @@ class Search:
             np.copyto(own, other)
         return [own for own in turn.phases if not own or own[0] not in turn.searches[1:]]
 
-    def _search(self, current: Levels, previous: Levels, level: int) -> Job:
+    def _search(self, current: Levels, previous: Levels, level: int, seeks: bool = True) -> Job:
+        """Unless it `seeks`, each block's whole-pixel vector is none."""
         nothing, is_coarsest = _grid((1, 1), 1), level == len(self._found) - 1
         window = self._step if level else self._window
         return _routine(self._step, window, FRACTION_BITS + self._scale, level == 0).bind(
             vectors=self._found[level],
-            sums=self._sums,
+            sums=self.sums,
             current=current[level],
             previous=previous[level],
             coarser=nothing if is_coarsest else self._found[level + 1],
             # Only the finest level has the last frame's vectors to guess from.
             earlier=nothing if level else self.vectors,
             is_exhaustive=is_coarsest,
-            walks=3 if level else 1,
+            walks=(3 if level else 1) * seeks,
         )
 
     def set_noise(self, turn: Turn, sigma: float) -> None:
@@ -121,6 +126,10 @@ class Search:
             window = self._step if level else self._window
             job.set(penalty=window * halving ** (level + self._scale - 1) * penalty)
         self._refining.set(variance=(sigma / self._scale) ** 2 + 1)
+
+    def effect_of(self, change: float) -> float:
+        """What a vector and the `sums` give, if moving by it changes a block by so many steps."""
+        return float((2 * change * (self.side << FRACTION_BITS)) ** 2)
 
     def reset(self) -> None:
         self.vectors[:] = 0
@@ -175,8 +184,20 @@ class Motion(Search):
         return [readings, *map(list, halvings), extensions]
 
     def _turn(self, making: list[list[Job]], current: Brightness, previous: Brightness) -> Turn:
-        phases, searches = self.between(current.levels, previous.levels)
-        return Turn([*making, *phases], searches)
+        turn = self.between(current.levels, previous.levels)
+        return turn._replace(phases=[*making, *turn.phases])
+
+    def confine(self, awake: Tiles, searched: Tiles, steady: Tiles) -> None:
+        """Of the tiles that are awake, the steady ones get only the step below a pixel."""
+        for turn in self._turns:
+            for level, jobs in enumerate(turn.phases[:2], 1):  # the readings, and their halving
+                for job in jobs if level < len(level_shapes(self._shape)) else ():
+                    awake.confine(job, 1 << level, 1 << level)
+            for level, job in enumerate(turn.searches):
+                if (side := self.side << level) <= searched.size[0]:
+                    searched.confine(job, side, side)
+            stepping = self._search(*turn.levels, 0, seeks=False)
+            turn.phases[-2].append(steady.confine(stepping, self.side, self.side))
 
     def phases(self, sigma: float) -> list[list[Job]]:
         """Ask once for each frame."""

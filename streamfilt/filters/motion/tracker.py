@@ -6,6 +6,7 @@ from streamfilt.filters.effort import Effort
 from streamfilt.filters.motion.compensation import MotionField
 from streamfilt.filters.motion.search import Motion
 from streamfilt.filters.planes.history import History
+from streamfilt.filters.planes.tiles import Tiles
 from streamfilt.frame import Plane
 from streamfilt.simd.runtime.job import Job, Port
 
@@ -26,13 +27,18 @@ class Tracker:
         shifts = [(0, 0), chroma_shift, chroma_shift][: len(history)]
         self.fields = [MotionField(self.motion.vectors, self.motion.side, s) for s in shifts]
         self._extensions: list[Job] = []
-        self._warps: list[Job] = []
+        self._warps: dict[Job, MotionField] = {}
         for plane, field, taps in zip(history, self.fields, TAPS[effort], strict=False):
             self._extensions.append(field.extension(plane.estimate, taps))
-            self._warps.append(field.warp(plane.estimate, plane.warped, taps))
+            self._warps[field.warp(plane.estimate, plane.warped, taps)] = field
             if effort == "normal":
-                self._extensions.append(field.of_cells.extension(plane.variance))
-                self._warps.append(field.of_cells.warp(plane.variance, plane.warped_variance))
+                cells = field.of_cells
+                self._extensions.append(cells.extension(plane.variance))
+                self._warps[cells.warp(plane.variance, plane.warped_variance)] = cells
+
+    def confine_warps(self, tiles: Tiles) -> None:
+        for warp, field in self._warps.items():
+            field.confine(warp, tiles)
 
     def phases(
         self, sigma: float, extensions: Sequence[Job] = (), warps: Sequence[Job] = ()

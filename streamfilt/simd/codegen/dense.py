@@ -28,8 +28,6 @@ from streamfilt.simd.layouts import ARGUMENTS, POOLED, TERM, word_of
 VALUE_BITS, WEIGHT_BITS = 10, 12
 """The bits after the binary point. Sums and biases have both."""
 SUM_BITS = VALUE_BITS + WEIGHT_BITS
-MOST_COLUMNS = 8
-"""That are computed at a time."""
 
 Activation = Literal["relu", "clip", "linear", "sigmoid", "sum"]
 """`clip` is to -1 and 1. A sigmoid gives Q15, and `sum` the int32 sums as they are."""
@@ -83,7 +81,7 @@ def in_reading_order(weights: Plane) -> Plane:
 
 
 def layer_parts(shape: LayerShape, parts: Parts) -> None:
-    with Function(parts.bodies, "layer_row", [POINTER, WORD]) as code:
+    with Function(parts.bodies, "layer_row", [POINTER, *[WORD] * 3]) as code:
         _Layer(code, shape, parts.target).build()
 
 
@@ -137,7 +135,7 @@ class _Layer:
         return self.code.args[0].word(word_of(ARGUMENTS["layer"], name))
 
     def build(self) -> None:
-        shape, row = self.shape, self.code.args[1]
+        shape, (_, row, begin, end) = self.shape, self.code.args
         columns, weights, stride = map(self._field, ("columns", "weights", "stride"))
         inputs = [self._term_row(index, row) for index in range(len(shape.terms))]
         start = self._field("address") + row * stride
@@ -159,7 +157,7 @@ class _Layer:
                 own += 2 * self.count * term.channels
             self._store(sums, [output + x * self.step for output in outputs])
 
-        self.code.loop(0, columns, self.columns, compute_columns)
+        self.code.loop(begin, end, self.columns, compute_columns)
         for output in outputs:
             self._repeat_edges(output, output + (columns - 1) * self.step)
 

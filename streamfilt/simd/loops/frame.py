@@ -10,7 +10,17 @@ from numba import carray
 
 from streamfilt.simd.layouts import FIRST_SLOT, PLAN, PLANE, PREFETCH_ROWS, RING, SOURCE, STEP
 from streamfilt.simd.loops.borders import fetch
-from streamfilt.simd.loops.tools import Record, atomic_add, constants, copy, linked, pointer, row
+from streamfilt.simd.loops.tiles import next_span, tiles_in
+from streamfilt.simd.loops.tools import (
+    Record,
+    atomic_add,
+    constants,
+    copy,
+    helper,
+    linked,
+    pointer,
+    row,
+)
 
 # These come with the formula, so LLVM knows every number in them when it links the loop.
 the_plan, step_of = constants("plan", PLAN), constants("steps", STEP)
@@ -23,10 +33,32 @@ def compute_row(step: int, scratch: int, parameters: int, begin: int, end: int) 
     """The formula's vector code. It works in whole vectors, so it may run past `end`."""
 
 
+@helper
+def _finish(job: Record, scratch: int, begin: int, end: int) -> None:
+    """The last step. A last, partial vector is computed aside, and only its pixels copied out."""
+    plan = the_plan(0)
+    rows = carray(pointer(scratch), plan.totals_word, np.int64)
+    whole = begin + (end - begin & -plan.lanes)
+    compute_row(plan.steps - 1, scratch, job.parameters, begin, whole)
+    if whole == end:
+        return
+    for k in range(plan.outputs):
+        output = output_of(k)
+        rows[output.ahead] = rows[output.slot]
+        rows[output.slot] = scratch + output.offset - whole * output.pixel_bytes
+    compute_row(plan.steps - 1, scratch, job.parameters, whole, end)
+    for k in range(plan.outputs):
+        output, size = output_of(k), output_of(k).pixel_bytes
+        rows[output.slot] = rows[output.ahead]
+        copy(rows[output.slot] + whole * size, scratch + output.offset, (end - whole) * size)
+
+
 def frame_loop(job: Record, first_row: int, end_row: int, scratch: int) -> None:
     plan = the_plan(0)
     planes = carray(pointer(job.planes), plan.outputs + plan.sources, PLANE)
     rows = carray(pointer(scratch), plan.totals_word + plan.totals, np.int64)
+    if first_row < end_row and tiles_in(job.area, first_row, end_row - 1) == 0:
+        return
     for k in range(plan.totals):
         rows[plan.totals_word + k] = 0
     width, every = planes[0].width, job.every
@@ -44,6 +76,10 @@ def frame_loop(job: Record, first_row: int, end_row: int, scratch: int) -> None:
                     ring = ring_of(k)
                     unused = scratch + ring.offset + turn * ring.pitch
                     rows[ring.slot] = unused if turn < ring.depth else rows[ring.slot + ring.depth]
+                # What is fetched or computed now serves this row and the next few.
+                top, last = start + max(done, 0), start + run - 1
+                if tiles_in(job.area, top, min(start + done + plan.lead, last)) == 0:
+                    continue
                 for k in range(plan.sources):
                     source, plane = source_of(k), planes[plan.outputs + k]
                     if done >= source.due:
@@ -55,24 +91,19 @@ def frame_loop(job: Record, first_row: int, end_row: int, scratch: int) -> None:
                     output = output_of(k)
                     rows[output.slot] = row(planes[k], start + done) + x * output.pixel_bytes
                     rows[output.ahead] = rows[output.slot] + PREFETCH_ROWS * planes[k].stride
-                for k in range(plan.steps - 1):
-                    step = step_of(k)
-                    if done >= step.due:
-                        compute_row(k, scratch, job.parameters, step.begin, columns + step.right)
-                if done < 0:
-                    continue
-                whole = columns & -plan.lanes
-                compute_row(plan.steps - 1, scratch, job.parameters, 0, whole)
-                if whole == columns:
-                    continue
-                # A row's last, partial vector is computed aside, and only its pixels copied out.
-                for k in range(plan.outputs):
-                    output = output_of(k)
-                    rows[output.slot] = scratch + output.offset - whole * output.pixel_bytes
-                compute_row(plan.steps - 1, scratch, job.parameters, whole, columns)
-                for k in range(plan.outputs):
-                    size, aside = output_of(k).pixel_bytes, scratch + output_of(k).offset
-                    place = row(planes[k], start + done) + (x + whole) * size
-                    copy(place, aside, (columns - whole) * size)
+                for k in range(plan.steps):
+                    step, end = step_of(k), x
+                    if done < step.due:
+                        continue
+                    tiles = tiles_in(job.area, top, min(start + done - step.due, last))
+                    while end < x + columns:
+                        begin, end = next_span(job.area, tiles, end, x + columns)
+                        if begin == end:
+                            break
+                        if k == plan.steps - 1:
+                            _finish(job, scratch, begin - x, end - x)
+                        else:
+                            first, beyond = begin - x + step.begin, end - x + step.right
+                            compute_row(k, scratch, job.parameters, first, beyond)
     for k in range(plan.totals):
         atomic_add(pointer(job.totals + 8 * k), rows[plan.totals_word + k])

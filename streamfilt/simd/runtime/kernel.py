@@ -12,7 +12,7 @@ from streamfilt.simd.codegen.rows import lane_count
 from streamfilt.simd.codegen.target import current
 from streamfilt.simd.lang.lanes import Lanes
 from streamfilt.simd.lang.sparse import Exceptions
-from streamfilt.simd.layouts import BLOCK_MARGINS, MARGIN, PLANE
+from streamfilt.simd.layouts import BLOCK_MARGINS, EVERYWHERE, MARGIN, PLANE
 from streamfilt.simd.runtime.job import Job, Port, port_for, words
 from streamfilt.simd.runtime.pool import work_loop
 
@@ -63,7 +63,8 @@ class Kernel:
         parameters: Mapping[str, float] | None = None,
         every: int = 1,
     ) -> Job:
-        """Outputs may not overlap sources. A packed plane has the shape (rows, columns, n).
+        """Outputs may overlap sources only if the formula reads no neighbours and has no stages.
+        A packed plane has the shape (rows, columns, n).
 
         With `every`, output row k is the formula at row `k * every` of the sources, and they may
         have any size.
@@ -77,9 +78,8 @@ class Kernel:
         tile = self._plan.tile_for(columns)
         totals = words([0] * len(self._plan.steps[-1].totals))
         planes = words([0] * (PLANE.itemsize // 8 * len(ports)))
-        arguments = words(
-            [ctypes.addressof(own) for own in (values, totals, planes)] + [tile, every]
-        )
+        addresses = [ctypes.addressof(own) for own in (values, totals, planes)]
+        arguments = words([*EVERYWHERE, *addresses, tile, every])
         for index, (port, (size, count, side)) in enumerate(zip(ports, self._layouts, strict=True)):
             shape = port.shape[:2] if every > 1 and index >= len(outputs) else (rows, columns)
             if side > 1:
@@ -100,6 +100,7 @@ class Kernel:
             self._plan.scratch_bytes,
             keep=(values, planes),
             totals=totals,
+            is_tiled=True,
             parameters={
                 name: ctypes.c_float.from_buffer(values, 4 * i) for i, name in enumerate(names)
             },

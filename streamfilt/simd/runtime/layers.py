@@ -14,13 +14,13 @@ import numpy as np
 from streamfilt.frame import Plane, new_plane
 from streamfilt.simd.codegen import native
 from streamfilt.simd.codegen.dense import (
-    MOST_COLUMNS,
     Activation,
     LayerShape,
     TermShape,
     in_reading_order,
     layer_parts,
 )
+from streamfilt.simd.layouts import EVERYWHERE, MOST_COLUMNS
 from streamfilt.simd.runtime.job import Job, words
 
 
@@ -68,6 +68,7 @@ def layer(
         records += [start, grid.strides[0], len(grid), dy, term.zoom[0] + 1]
     table = words(records)
     arguments = [
+        *EVERYWHERE,
         ordered.ctypes.data,
         bias.ctypes.data,
         first.ctypes.data,
@@ -79,4 +80,4 @@ def layer(
     shape = LayerShape(shapes, len(outputs), channels, activation, edge, columns == 1)
     routine = native.load("network.layer", repr(shape).encode(), partial(layer_parts, shape))
     cost, keep = rows * columns * weights.size / 12, (outputs, terms, ordered, bias, table)
-    return Job(routine, words(arguments), (), rows, cost, 0, keep=keep)
+    return Job(routine, words(arguments), (), rows, cost, 0, keep=keep, is_tiled=True)

@@ -29,11 +29,12 @@ class Routine:
     ) -> Job:
         """`arguments` are the loop's `ARGUMENTS` but its reals. `rows` are the first plane's."""
         layout = ARGUMENTS[self._name]
-        reals = {name for name in layout.names or () if layout[name].kind == "f"}
-        if wrong := arguments.keys() ^ (set(layout.names or ()) - reals):
+        names = [name for name in layout.names or () if name != "area"]
+        reals = {name for name in names if layout[name].kind == "f"}
+        if wrong := arguments.keys() ^ (set(names) - reals):
             raise TypeError(f"{self._name} lacks, or does not take: {', '.join(sorted(wrong))}")
         table, ports, parameters = words([0] * (layout.itemsize // 8)), [], {}
-        for name in layout.names or ():
+        for name in names:
             place = word_of(layout, name)
             if name in reals:
                 parameters[name] = ctypes.c_double.from_buffer(table, 8 * place)
@@ -45,5 +46,7 @@ class Routine:
         rows = ports[0].shape[0] if rows is None else rows
         cost = cost_per_pixel * max(port.shape[0] * port.shape[1] for port in ports)
         return Job(
-            self._address, table, ports, rows, cost, scratch_bytes, divisible, None, parameters
+            *(self._address, table, ports, rows, cost, scratch_bytes, divisible),
+            parameters=parameters,
+            is_tiled="area" in (layout.names or ()),
         )

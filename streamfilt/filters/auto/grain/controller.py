@@ -6,14 +6,15 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from streamfilt.filters.auto.grain import design
-from streamfilt.filters.auto.grain.design import CONTROLS, Input, Layer, Role
+from streamfilt.filters.auto.grain.design import BLOCK_CELLS, CONTROLS, Input, Layer, Role
 from streamfilt.filters.auto.grain.features import biases_for
 from streamfilt.filters.auto.grain.plane import PlaneJobs
 from streamfilt.filters.auto.grain.pooling import pooling, some_rows
+from streamfilt.filters.planes.tiles import Tiles
 from streamfilt.filters.weights import bias_of
 from streamfilt.frame import Plane, new_plane
-from streamfilt.simd.codegen import dense
 from streamfilt.simd.codegen.dense import SUM_BITS, VALUE_BITS, WEIGHT_BITS
+from streamfilt.simd.layouts import MOST_COLUMNS
 from streamfilt.simd.runtime import layers
 from streamfilt.simd.runtime.job import Job
 from streamfilt.simd.runtime.layers import Term, new_grid
@@ -124,7 +125,7 @@ class Controller:
             (common if is_common[-1] else own).extend(terms)
         jobs = {}
         if common:
-            sums = new_plane((1, dense.MOST_COLUMNS, layer.outputs), np.int32)[:, :1]
+            sums = new_plane((1, MOST_COLUMNS, layer.outputs), np.int32)[:, :1]
             jobs[f"{name}.bias"] = [
                 layers.layer([sums], common, weights[is_common], bias, "sum", 0)
             ]
@@ -148,6 +149,14 @@ class Controller:
     def _pooling(self, role: Role) -> Job:
         pooled, values, heads = (self.grids[f"{role}.{n}"] for n in ("pooled", "down", "heads"))
         return pooling(pooled, *(some_rows(grid, _POOLED_REGIONS) for grid in (values, heads)))
+
+    def confine(self, tiles: Tiles) -> None:
+        """Blocks elsewhere keep their controls, and what their neighbours read of them."""
+        for name, scale in self._scales.items():
+            own = tiles if name.startswith("luma") else tiles.subsampled(self._chroma_shift)
+            side = 2 * BLOCK_CELLS[self._planes["luma"][0].effort] << (scale == "region")
+            for job in (*self.jobs[0][name], *self.jobs[1][name]) if scale != "picture" else ():
+                own.confine(job, side, side)
 
     def prepare(
         self, is_first: bool, strengths: tuple[float, float], blends: bool, gain: float

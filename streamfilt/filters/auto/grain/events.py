@@ -10,7 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamfilt.filters.auto.grain.controls import control_sources
-from streamfilt.filters.auto.grain.design import BLOCK_CELLS, CONTROLS
+from streamfilt.filters.auto.grain.design import BLOCK_CELLS
+from streamfilt.filters.auto.grain.features import COARSE_CHANGE, OCTAVES
 from streamfilt.filters.auto.tuning import EVENTS
 from streamfilt.filters.effort import Effort
 from streamfilt.filters.planes import q14
@@ -20,7 +21,10 @@ from streamfilt.simd.lang.lanes import Lanes, maximum, minimum, parameter
 from streamfilt.simd.lang.maths import average, difference, high_product, mul_q15, sub_sat
 
 _NO_CHANGE = (q14.PEAK + 1) // 2
-_SAMPLED_BLOCKS = 300
+_SAMPLED_BLOCKS = 800
+_NOISIER_BLOCKS, _BANDS_SHARE = 0.85, 0.05
+"""Noise is read where it is stronger than in this share of the blocks, since it varies with
+brightness. The third scale counts for little beside the mean, or coarse noise would read low."""
 
 
 def _coarsest(effort: Effort) -> tuple[str, int]:
@@ -29,13 +33,19 @@ def _coarsest(effort: Effort) -> tuple[str, int]:
     return ("down1", 3) if effort == "fast" else ("down2", 2)
 
 
-def usual_noise(controls: Plane, effort: Effort) -> float:
-    """That threshold over the picture. `controls` are as `BlockPlanes.grids`."""
-    (name, shift), (_, rows, columns, side) = _coarsest(effort), controls.shape
-    plane, channel = divmod(list(CONTROLS).index(name), side)
+def usual_noise(features: Plane) -> float:
+    """About how much the means of 3x3 cells differ from the past, in Q14 samples.
+
+    `features` are as `BlockPlanes.grids`.
+    """
+    _, rows, columns, side = features.shape
     apart = math.isqrt(rows * columns // _SAMPLED_BLOCKS) or 1
-    some = np.sort(controls[plane, ::apart, ::apart, channel], None)
-    return int(some[len(some) * 3 // 4]) >> shift
+    bands, means = (
+        np.exp2(features[k // side, ::apart, ::apart, k % side] * OCTAVES + 1)
+        for k in COARSE_CHANGE
+    )
+    some = np.sort(bands**2 * _BANDS_SHARE + means**2, None)
+    return round(math.sqrt(some[int(len(some) * _NOISIER_BLOCKS)]) * q14.LEVEL)
 
 
 def event_settings(

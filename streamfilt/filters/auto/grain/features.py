@@ -30,6 +30,10 @@ from streamfilt.simd.runtime.kernel import Kernel
 BRIGHTNESS, COARSE_DETAIL = 7, (6, 18, 14)
 FINE_DETAIL = (1, 9)
 """The finest scale across, of the frame and of its difference from the past."""
+COARSE_CHANGE = (14, 15)
+"""The difference from the past, in the third scale and in the mean."""
+OCTAVES = 2 / (1 << VALUE_BITS)
+"""A feature times this, plus 1, is log2 of an energy in 8-bit steps."""
 _NO_ENERGIES = (BRIGHTNESS, 19, 23)
 
 

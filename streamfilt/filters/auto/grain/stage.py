@@ -10,6 +10,7 @@ from streamfilt.filters.auto.levels import PLAIN, Exposure
 from streamfilt.filters.auto.tuning import GRAIN
 from streamfilt.filters.planes import q14
 from streamfilt.filters.planes.dither import set_dither
+from streamfilt.filters.planes.tiles import Tiles
 from streamfilt.frame import Plane
 from streamfilt.simd.runtime.job import Job
 from streamfilt.simd.runtime.strips import in_strips
@@ -36,11 +37,19 @@ class GrainStage:
         self.planes, self._meters = planes, list(meters)
         self.controller = Controller(planes, weights, chroma_shift)
         self._age, self._block_side = 0, 2 * planes[0].features.grids.shape[-1]
-        self._exposure, self._level = PLAIN, level
+        self._exposure, self._level, self._chroma_shift = PLAIN, level, chroma_shift
         self.usual_noise = 0.0
-        """By a recent frame's controls. The backward pass is given the forward one's."""
+        """By a recent frame's features. The backward pass is given the forward one's."""
         self._measuring: dict[tuple[object, ...], Phases] = {}
         self.measuring([])  # now, so that nothing is compiled while frames flow
+
+    def confine(self, tiles: Tiles) -> None:
+        """Elsewhere grain is removed with the controls that there are."""
+        self.controller.confine(tiles)
+        for index, plane in enumerate(self.planes):
+            own = tiles.subsampled(self._chroma_shift) if index else tiles
+            for job in plane.measuring:
+                own.confine(job, self._block_side, 2)
 
     def prepare(
         self, age: int, strengths: tuple[float, float], blends: bool, exposure: Exposure = PLAIN
@@ -52,7 +61,7 @@ class GrainStage:
         self._age, self._strength, self._exposure = age, max(*strengths, 1), exposure
         luma, is_due = self.planes[0], 0 < age < _NOISE_FRAMES or age % _NOISE_FRAMES == 1
         if is_due and luma.effort != "best":
-            self.usual_noise = usual_noise(luma.controls.grids, luma.effort)
+            self.usual_noise = usual_noise(luma.features.grids)
         self.controller.prepare(age == 0, strengths, blends, exposure.gain)
 
     def measuring(self, repairs: Sequence[Job]) -> Phases:
