@@ -6,7 +6,7 @@ from functools import cache
 
 from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.engine.hooks import Hooks
-from streamfilt.engine.overload import Governor
+from streamfilt.engine.overload import Governor, ThreadSaver
 from streamfilt.engine.pipeline import Pipeline
 from streamfilt.engine.player import Player
 from streamfilt.engine.runner import Discard
@@ -69,6 +69,10 @@ def assemble(
     undo.callback(source.close)
     if source.live and chain.looks_ahead:
         chain = _without_delay(chain, request.pipeline, hooks.warn)
+    output = request.pipeline.output
+    is_compared = request.show or request.listener or hooks.taps or output.side_by_side
+    if source.live and not (is_compared or opening.keeps_full_colour(request.output, output)):
+        chain = chain.with_less_colour()
     # A pipeline file's settings pass in silence: one file serves many kinds of job.
     for line in opening.unused_flags(
         request.source, source, request.output, request.pipeline.flags
@@ -87,7 +91,7 @@ def assemble(
 
     controls.tuning = chain.tuning
     if request.output is not None:
-        add(opening.open_sink(request.output, source, request.pipeline.output, hooks.warn, video))
+        add(opening.open_sink(request.output, source, output, hooks.warn, video))
     if request.show:
         add(Window(f"streamfilt: {masked(request.source)}", video, controls))
     for news in filter(None, [source.description, *(sink.description for sink in sinks)]):
@@ -99,6 +103,8 @@ def assemble(
     parts = Parts(source, steering, video, shaping, sinks, [steering.count_drops])
     if source.live:
         parts.observers.append(Governor(steering, hooks.warn))
+        if request.pipeline.threads is None:
+            parts.observers.append(ThreadSaver(steering))
     elif may_seek and isinstance(source, FileSource):
         name, settings = str(opening.path_of(request.source)), request.pipeline.source
         parts.player = Player(Reel(name, source, settings, cache(hooks.warn)), steering, shaping)

@@ -63,8 +63,7 @@ class Chain:
             return cast(Image, filtered)
         packing = self._packing_for(form)
         if self._packed is None or self._packed.packing is not packing:
-            first, *others = self._chain.steps
-            self._packed = PackedFilter(packing, planewise, first.entry.subsamples and not others)
+            self._packed = PackedFilter(packing, planewise, self._chain.subsamples)
         self._packed.filter(in_rows(pixels), filtered)
         return cast(Image, filtered)
 

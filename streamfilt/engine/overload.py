@@ -1,6 +1,9 @@
-"""Stepping down to effort=fast while a live run cannot keep up, and back when it clearly can."""
+"""Fitting a live run's work to its machine: one thread while that is enough, and effort=fast while
+it cannot keep up."""
 
+import math
 from collections.abc import Callable
+from statistics import fmean
 from threading import Thread
 
 from streamfilt.engine.filtering.chain import FrameChain
@@ -16,6 +19,12 @@ _COST_RATIO, _ROOM = 2.5, 0.5
 """There is room when the lighter chain's time, times the ratio, is under this share of a frame."""
 _CALM_SECONDS, _BACK_OFF = 10, 4
 """The seconds of room before stepping back, and their factor each time that it proved wrong."""
+_ONE_THREAD_LOADS = (0.35, 0.5)
+"""Of the frame time: one thread is tried if it would take under the first, and left above the
+second. The rest is room for a still scene that begins to move."""
+_SHARED_TIME = 0.85
+"""The share of the threads' time together that one thread would need, at most."""
+_JUDGED_FRAMES = 10
 
 
 class LoadGauge:
@@ -45,6 +54,30 @@ class LoadGauge:
         if not is_light:
             self._calm_needed = max(self._calm_needed * _BACK_OFF, _CALM_SECONDS)
         return True
+
+
+class ThreadSaver:
+    """An observer. Threads that share a frame wait for each other, which costs a fifth more CPU."""
+
+    def __init__(self, steering: Steering) -> None:
+        self._steering, self._frame_ms = steering, 1000 / float(steering.given.rate)
+        self._times: list[float] = []
+        self._calm, self._calm_needed = 0, 1
+
+    def __call__(self, timing: FrameTiming) -> None:
+        steering = self._steering
+        self._times.append(math.inf if timing.dropped else timing.filter_ms)
+        if len(self._times) < _JUDGED_FRAMES and not timing.dropped:
+            return
+        load = math.inf if timing.dropped or steering.stand_in else fmean(self._times)
+        load, self._times = load / self._frame_ms, []
+        if not steering.one_thread_is_enough:
+            has_room = load * steering.chain.threads * _SHARED_TIME < _ONE_THREAD_LOADS[0]
+            self._calm = (self._calm + 1) * has_room
+            steering.one_thread_is_enough = self._calm >= self._calm_needed
+        elif load > _ONE_THREAD_LOADS[1]:
+            steering.one_thread_is_enough, self._calm = False, 0
+            self._calm_needed = min(self._calm_needed * _BACK_OFF, _BACK_OFF**4)
 
 
 def _in_a_thread(work: Callable[[], None]) -> None:

@@ -19,6 +19,7 @@ class Steering(Filter):
         """What the user asked for."""
         self.stand_in: FrameChain | None = None
         """A lighter chain that runs in its place."""
+        self.one_thread_is_enough = False
         self.running, self._names, self.delay = chain, chain.names, chain.delay
         # The outputs keep their size and rate while the filters are bypassed.
         self._bypass = chain.shaping() or FrameChain("copy", 1)
@@ -56,6 +57,7 @@ class Steering(Filter):
             self.running = self.stand_in or self.chain
             if changes := self._untuned(self.running):
                 self.running.tune(changes)
+            self.running.use_one_thread(self.one_thread_is_enough)
         wanted = self._bypass if self.controls.bypass else self.running
         if wanted is not self._active:
             yield from self._active.flush()

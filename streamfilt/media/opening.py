@@ -121,6 +121,13 @@ def is_watched(output: str) -> bool:
     return _is_virtual_camera(output) or scheme_of(_local(output)) is not None
 
 
+def keeps_full_colour(output: str | None, settings: OutputSettings) -> bool:
+    """Whether this output of a live source holds more than 4:2:0."""
+    if output is None or _is_virtual_camera(output):
+        return False
+    return settings.lossless or not (is_watched(output) or _is_recording(_local(output)))
+
+
 def params_of(source: Source) -> StreamParams:
     if isinstance(source, FileSource | LiveSource):
         return source.params

@@ -1,11 +1,12 @@
 """Stepping down and back, on made-up timings."""
 
 from fractions import Fraction
+from functools import partial
 
 import pytest
 
 from streamfilt.engine.filtering.chain import FrameChain
-from streamfilt.engine.overload import Governor
+from streamfilt.engine.overload import Governor, ThreadSaver
 from streamfilt.engine.steering import Steering
 from streamfilt.engine.timing import FrameTiming
 from streamfilt.frame import Clock, Frame, FrameFormat
@@ -67,3 +68,20 @@ def test_a_hiccup_or_a_stalled_output_is_no_overload():
         machine.runs(1, load=0.9, dropped=4)
         machine.runs(1, load=0.9)
     assert machine.runs(9, load=0.1, dropped=8) == "auto"
+
+
+def threads_after(saver, steering, frames, load, dropped=False):
+    for index in range(frames):
+        saver(FrameTiming(index, 0, Clock(filter_start=1, filter_end=1 + load / RATE), (), dropped))
+    steering.process(Frame(FORMAT.allocate(), FORMAT))
+    return steering.running.planewise.threads
+
+
+def test_one_thread_works_while_it_keeps_up_and_is_ever_slower_to_be_tried_again():
+    steering = Steering(FrameChain("svmf", 4), Controls(), VideoInfo(FORMAT, Fraction(RATE)))
+    after = partial(threads_after, ThreadSaver(steering), steering)
+    assert after(100, load=0.15) == 4
+    assert after(10, load=0.08) == 1 and after(100, load=0.45) == 1
+    assert after(10, load=0.6) == 4
+    assert after(30, load=0.08) == 4 and after(10, load=0.08) == 1
+    assert after(1, load=0.08, dropped=True) == 4

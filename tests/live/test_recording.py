@@ -2,12 +2,16 @@ import gc
 import io
 import re
 from contextlib import closing
+from dataclasses import replace
 
 import av
 import numpy as np
 import pytest
 
 import streamfilt
+from streamfilt.filters.halving import ColourHalver
+from streamfilt.filters.planewise import Planewise
+from streamfilt.frame import Frame, FrameFormat
 from streamfilt.media import avframe
 from streamfilt.media.encode.audio import AudioEncoder, add_audio
 from streamfilt.media.encode.containers import container_for
@@ -176,3 +180,39 @@ def test_a_full_disk_ends_the_recording_with_its_cause(tmp_path):
         _, failure = run.stderr.read().splitlines()
     assert failure.startswith(f"error: cannot write '{output}': File too large")
     assert video_of(output)
+
+
+@pytest.mark.parametrize(
+    ("output", "settings", "filtered", "written"),
+    [
+        ("out.mkv", {}, (1, 1), "yuv420p"),
+        ("out.mkv", {"depth": 10}, (1, 1), "yuv420p10le"),
+        ("out.mkv", {"lossless": True}, (1, 0), "yuv422p"),
+        ("out.y4m", {}, (1, 0), "yuv422p"),
+        ("out.mkv", {"side_by_side": True}, (1, 0), "yuv420p"),
+        ("out.mkv", {"filters": "svmf"}, (1, 0), "yuv420p"),
+    ],
+)
+def test_colour_is_halved_first_only_if_the_output_keeps_no_more(
+    output, settings, filtered, written, tmp_path, monkeypatch
+):
+    seen, push = set(), Planewise.push
+
+    def spy(own, frame):
+        seen.add(frame.format.chroma_shift)
+        return push(own, frame)
+
+    monkeypatch.setattr(Planewise, "push", spy)
+    streamfilt.run(CAMERA, tmp_path / output, frames=3, backend="lavfi", **settings)
+    assert seen == {filtered} and video_of(tmp_path / output)[0].format.name == written
+
+
+def test_halved_colour_is_the_mean_of_two_rows_with_no_tint():
+    picture, rng = FrameFormat(70, 40, "yuv", 8, (1, 0)), np.random.default_rng(0)
+    planes = tuple(rng.integers(0, 256, shape, np.uint8) for shape in picture.shapes)
+    halved = ColourHalver().process(Frame(planes, picture))
+    assert halved.planes[0] is planes[0] and halved.format.shapes[1] == (20, 35)
+    for old, new in zip(planes[1:], halved.planes[1:], strict=True):
+        assert np.array_equal(new, np.rint(old.reshape(20, 2, 35).mean(1)))
+    woven = Frame(planes, replace(picture, interlaced=True))
+    assert ColourHalver().process(woven) is woven

@@ -5,6 +5,7 @@ import pytest
 
 import streamfilt
 from tests.engine.running import make_clip, video_of
+from tests.files.clips import make
 
 pyvirtualcam = pytest.importorskip("pyvirtualcam")
 
@@ -52,6 +53,16 @@ def test_any_format_and_an_odd_size_become_limited_range_i420(made, pixels):
     luma, chroma = np.split(made[0].frames[0].astype(int), [32 * 20])
     assert luma == pytest.approx([235] * 640, abs=1)  # the scaler dithers
     assert chroma == pytest.approx([128] * 320, abs=1)
+
+
+def test_a_webcams_full_range_is_narrowed_exactly(made, tmp_path):
+    pictures = "-f lavfi -i testsrc2=s=96x64:d=0.1,noise=alls=90 -pix_fmt yuvj420p"
+    streamfilt.run(
+        clip := make(tmp_path / "in.avi", f"{pictures} -c:v mjpeg"), "virtualcam", filters="copy"
+    )
+    luma, chroma = np.split(video_of(clip)[-1].to_ndarray().ravel().astype(int), [96 * 64])
+    exact = np.concatenate([16 + luma * 219 / 255, 128 + (chroma - 128) * 224 / 255])
+    assert np.ptp(luma) == 255 and np.abs(made[0].frames[-1] - exact).max() < 0.51
 
 
 @pytest.mark.parametrize(

@@ -35,9 +35,12 @@ class FrameChain(Filter):
         threads: int | None = None,
         callables: Callables | None = None,
         depth: int | None = None,
+        needs_full_colour: bool = True,
     ) -> None:
-        """With a `depth` it gives that many bits, and no filter works with fewer."""
+        """With a `depth` it gives that many bits, and no filter works with fewer. Unless it
+        `needs_full_colour`, filters that allow it are given 4:2:2 as 4:2:0."""
         self._callables, self._depth = callables or {}, depth
+        self._given, self._needs_full_colour = text, needs_full_colour
         self.steps = parse_steps(text, self._callables)
         self.threads = default_threads() if threads is None else threads
         if not isinstance(self.threads, int) or not 1 <= self.threads <= MAX_THREADS:
@@ -52,6 +55,12 @@ class FrameChain(Filter):
         """The frames after which it no longer matters where a run began, if there are such."""
         self._find_tuning()
         self._filters = [self._built(steps) for steps in self._groups()]
+        self._named = list(self._filters)
+        """Those that the text names. The others convert."""
+        if not (needs_full_colour or self.looks_ahead) and self.subsamples:
+            from streamfilt.filters.halving import ColourHalver
+
+            self._filters.insert(0, ColourHalver())
         if depth:
             from streamfilt.media.depth import Depth
 
@@ -80,9 +89,24 @@ class FrameChain(Filter):
         first, *others = self._filters
         return first if isinstance(first, Planewise) and not (others or self.looks_ahead) else None
 
+    @property
+    def subsamples(self) -> bool:
+        """Whether it may filter colour at no more than the resolution that counts."""
+        return len(self.steps) == 1 and self.steps[0].entry.subsamples
+
     def rewritten(self, text: str) -> "FrameChain":
-        """Another chain, with the same threads, callables and depth."""
-        return FrameChain(text, self.threads, self._callables, self._depth)
+        """Another chain, with the same threads, callables and conversions."""
+        return FrameChain(text, self.threads, self._callables, self._depth, self._needs_full_colour)
+
+    def with_less_colour(self) -> "FrameChain":
+        """For outputs that keep no more than 4:2:0."""
+        return FrameChain(self._given, self.threads, self._callables, self._depth, False)
+
+    def use_one_thread(self, is_enough: bool) -> None:
+        """For our own filters, whose results do not depend on it."""
+        for own in self._named:
+            if isinstance(own, Planewise):
+                own.threads = 1 if is_enough else self.threads
 
     @property
     def text(self) -> str:
@@ -166,9 +190,8 @@ class FrameChain(Filter):
 
     def take_seconds(self) -> list[float]:
         wholes, self._seconds = self._seconds, [0.0] * len(self._filters)
-        pairs = zip(self._filters, wholes, strict=True)
-        parts = [part for own, whole in pairs for part in own.take_seconds() or [whole]]
-        return parts[1:-1] if self._depth else parts
+        pairs = (pair for pair in zip(self._filters, wholes, strict=True) if pair[0] in self._named)
+        return [part for own, whole in pairs for part in own.take_seconds() or [whole]]
 
     @property
     def sigmas(self) -> list[float]:

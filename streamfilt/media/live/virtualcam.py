@@ -3,10 +3,11 @@
 import sys
 
 from streamfilt.errors import StreamfiltError
-from streamfilt.frame import Frame
+from streamfilt.frame import Frame, FrameFormat
 from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.live.devices import linux
 from streamfilt.media.live.display import Display
+from streamfilt.media.live.ranges import RangeConverter
 from streamfilt.media.ports import Sink, Warn
 
 SYSTEM = sys.platform
@@ -19,6 +20,12 @@ HOW_TO_GET_ONE = {
     "extension in System Settings, then quit OBS",
     "win32": "install OBS Studio, which brings the OBS Virtual Camera, and keep OBS from using it",
 }
+
+
+def _is_only_range(params: StreamParams, display: Display) -> bool:
+    """Whether a frame is as the camera takes it but for its full range, as a webcam's MJPEG is."""
+    wanted = FrameFormat(display.width, display.height, "yuv", 8, (1, 1), matrix="bt601")
+    return params.format == wanted and not params.upright_steps
 
 
 class VirtualCamera(Sink):
@@ -42,6 +49,7 @@ class VirtualCamera(Sink):
             display = Display(params, "yuv420p", box=box)
             warn("the picture is fitted into {}x{}: at other sizes a Mac shows green".format(*box))
         self._display = display
+        self._converter = RangeConverter(params.format) if _is_only_range(params, display) else None
         try:
             self._camera = pyvirtualcam.Camera(
                 display.width,
@@ -58,7 +66,10 @@ class VirtualCamera(Sink):
         self.description = f"Choose the camera '{name}' in your other program."
 
     def write(self, frame: Frame, original: Frame) -> None:
-        self._camera.send(self._display(frame).to_ndarray())
+        if self._converter and frame.format == self._converter.format:
+            self._camera.send(self._converter(frame))
+        else:
+            self._camera.send(self._display(frame).to_ndarray())
 
     def close(self) -> None:
         self._camera.close()
