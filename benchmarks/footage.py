@@ -95,3 +95,20 @@ def median_ms(
                 candidate(frame)
                 times[name].append(time.perf_counter() - start)
     return {name: 1e3 * statistics.median(taken) for name, taken in times.items()}
+
+
+def still_camera(frames: Sequence[Frame]) -> list[Frame]:
+    """The first frame at rest, with the clip moving on in a swaying oval of a third of its area.
+
+    That is about what a person fills in a call. The sample has no still camera of its own.
+    """
+    results = []
+    for frame in frames:
+        sway, planes = 0.04 * np.sin(2 * np.pi * frame.index / len(frames)), []
+        for still, moving in zip(frames[0].planes, frame.planes, strict=True):
+            y, x = np.ogrid[0 : 1 : len(still) * 1j, 0 : 1 : still.shape[1] * 1j]
+            is_inside = ((x - 0.5 - sway) / 0.25) ** 2 + ((y - 1) / 0.85) ** 2 < 1
+            shifted = np.roll(moving[:, ::-1], round(sway * still.shape[1]), 1)
+            planes.append(np.where(is_inside, shifted, still))
+        results.append(replace(frame, planes=tuple(planes)))
+    return results

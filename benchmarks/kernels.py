@@ -2,6 +2,8 @@
 
     python benchmarks/kernels.py [CLIP] [-f CHAIN ...] [--size 640x480 ...] [--noise camera]
 
+With --still the clip becomes a still camera with something moving in a third of its picture.
+
 Needs the ffmpeg program, since PyAV's wheel lacks hqdn3d.
 """
 
@@ -22,6 +24,7 @@ from footage import (
     median_ms,
     raw_bytes,
     read_clip,
+    still_camera,
     with_noise,
 )
 from pages import table
@@ -35,6 +38,7 @@ from streamfilt.interface import VideoInfo
 SIZES = ["640x480", "1280x720", "1920x1080", "3840x2160"]
 # (chain, colour, the side of cv2.medianBlur's window)
 BESIDE_OPENCV = [("pind", "yuv", 3), ("dind", "yuv", 5), ("svmf", "rgb", 3), ("fnp", "rgb", 3)]
+BESIDE_REMOVEGRAIN = ["svmf", "fwrom"]
 PIXELS_A_RUN = 90_000_000
 
 
@@ -94,22 +98,24 @@ def real_time_chains() -> list[str]:
     return [*names, "fixedpattern", "auto:effort=fast", "auto", "auto:effort=best"]
 
 
-def write_y4m(frames: Sequence[Frame], path: Path) -> None:
+def write_y4m(frames: Sequence[Frame], path: Path, least: int) -> None:
     """There and back, so that a filter with a memory never meets a cut."""
     form, loop = frames[0].format, [*frames, *frames[-2:0:-1]]
     with path.open("wb") as file:
         file.write(f"YUV4MPEG2 W{form.width} H{form.height} F30:1 Ip C420mpeg2\n".encode())
-        for index in range(max(PIXELS_A_RUN // (form.width * form.height), 24)):
+        for index in range(max(PIXELS_A_RUN // (form.width * form.height), least)):
             file.write(b"FRAME\n" + raw_bytes([loop[index % len(loop)]]))
 
 
-def beside_hqdn3d(frames: list[Frame], chains: list[str], rounds: int) -> list[list[str]]:
-    """hqdn3d's ms, then each chain's ratio to that; and each one's ratio of two threads to one.
+def beside_ffmpeg(
+    frames: list[Frame], chains: list[str], rounds: int, peer: str = "hqdn3d", least: int = 24
+) -> list[list[str]]:
+    """The peer's ms, then each chain's ratio to that; and each one's ratio of two threads to one.
 
     A ratio is of the median run and, in brackets, of the best, which a busy host disturbed least.
     """
     with tempfile.TemporaryDirectory() as folder:
-        write_y4m(frames, clip := Path(folder, "clip.y4m"))
+        write_y4m(frames, clip := Path(folder, "clip.y4m"), least)
 
         def in_a_run(chain: str, threads: int) -> float:
             times = streamfilt.run(clip, filters=chain, threads=threads).stages["filter"]
@@ -119,13 +125,13 @@ def beside_hqdn3d(frames: list[Frame], chains: list[str], rounds: int) -> list[l
         repeated = frames * max(PIXELS_A_RUN // (4 * len(frames) * frames[0].planes[0].size), 1)
         peers, times = [], []
         for _ in range(rounds):
-            peers.append(ffmpeg_ms("hqdn3d", repeated, rounds=1))
+            peers.append(ffmpeg_ms(peer, repeated, rounds=1))
             times.append([[in_a_run(chain, threads) for threads in (1, 2)] for chain in chains])
-    peer, (usual, best) = median(peers), np.percentile(times, (50, 0), axis=0)
+    unit, (usual, best) = median(peers), np.percentile(times, (50, 0), axis=0)
     return [
         [
-            f"{peer:.2f} ms",
-            *(f"{a[0] / peer:.2f} ({b[0] / peer:.2f})" for a, b in zip(usual, best, strict=True)),
+            f"{unit:.2f} ms",
+            *(f"{a[0] / unit:.2f} ({b[0] / unit:.2f})" for a, b in zip(usual, best, strict=True)),
         ],
         [f"{a[1] / a[0]:.2f} ({b[1] / b[0]:.2f})" for a, b in zip(usual, best, strict=True)],
     ]
@@ -158,6 +164,7 @@ def main() -> None:
     parser.add_argument("-f", "--filters", action="append", help="default: the real-time ones")
     parser.add_argument("--size", action="append", help=f"default: {', '.join(SIZES)}")
     parser.add_argument("--noise", default=GRAIN_AND_IMPULSES, help="as for streamfilt noise")
+    parser.add_argument("--still", action="store_true")
     parser.add_argument("--rounds", type=int, default=7)
     args = parser.parse_args()
     chains, sizes = args.filters or real_time_chains(), args.size or SIZES
@@ -165,11 +172,12 @@ def main() -> None:
 
     def footage(size: str, colour: str = "yuv") -> list[Frame]:
         width, height = map(int, size.split("x"))
-        return with_noise(read_clip(args.clip, 10, (width, height), colour), args.noise)
+        frames = read_clip(args.clip, 40 if args.still else 10, (width, height), colour)
+        return with_noise(still_camera(frames) if args.still else frames, args.noise)
 
-    one, two = zip(
-        *(beside_hqdn3d(footage(size), chains, args.rounds) for size in sizes), strict=True
-    )
+    least = 150 if args.still else 24  # a still scene must settle
+    runs = (beside_ffmpeg(footage(size), chains, args.rounds, least=least) for size in sizes)
+    one, two = zip(*runs, strict=True)
     names = [f"`{chain}`" for chain in chains]
     for title, labels, columns in (
         ("One thread, x hqdn3d: the median run (the best)", ["hqdn3d", *names], one),
@@ -185,9 +193,13 @@ def main() -> None:
         rows.append([f"`{chain}`", colour, f"{side}x{side}", f"{own / other:.2f}"])
     if rows:
         print("", table(["Filter", "Planes", "`cv2.medianBlur`", "Ratio"], rows), sep="\n")
+    if own := [chain for chain in BESIDE_REMOVEGRAIN if chain in chains]:
+        for peer in ("removegrain=1:1:1", "removegrain=4:4:4"):
+            times, _ = beside_ffmpeg(footage("1920x1080"), own, args.rounds, peer)
+            print("", *map(": ".join, zip([peer, *own], times, strict=True)), sep="\n")
     if "svmf" in chains:
         print("", *(beside_plain_numba(footage("1920x1080", c)) for c in ("yuv", "rgb")), sep="\n")
-    if "auto" in chains:
+    if "auto" in chains and not args.still:
         print("", *packed_beside_planar(footage("1280x720"), args.rounds), sep="\n")
 
 
