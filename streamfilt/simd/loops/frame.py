@@ -3,6 +3,8 @@
 It goes down each tile of a band of rows. For each row it finds the sources' newest rows, and then
 advances each step of the formula by one row. The steps find their rows in a table of addresses at
 the start of the scratch memory, where each ring has its newest row first.
+
+A job that is kept to some tiles saves only its last step, so that pays for formulas without stages.
 """
 
 import numpy as np
@@ -57,8 +59,6 @@ def frame_loop(job: Record, first_row: int, end_row: int, scratch: int) -> None:
     plan = the_plan(0)
     planes = carray(pointer(job.planes), plan.outputs + plan.sources, PLANE)
     rows = carray(pointer(scratch), plan.totals_word + plan.totals, np.int64)
-    if first_row < end_row and tiles_in(job.area, first_row, end_row - 1) == 0:
-        return
     for k in range(plan.totals):
         rows[plan.totals_word + k] = 0
     width, every = planes[0].width, job.every
@@ -68,6 +68,8 @@ def frame_loop(job: Record, first_row: int, end_row: int, scratch: int) -> None:
         x = tile * job.tile
         columns = min(width - x, job.tile)
         for start in range(first_row, first_row + runs):
+            if tiles_in(job.area, start, start + run - 1) == 0:
+                continue
             for done in range(-plan.lead, run):
                 # Every row grows older, and a stage's oldest buffer takes its next row.
                 turn = done + plan.lead
@@ -76,10 +78,6 @@ def frame_loop(job: Record, first_row: int, end_row: int, scratch: int) -> None:
                     ring = ring_of(k)
                     unused = scratch + ring.offset + turn * ring.pitch
                     rows[ring.slot] = unused if turn < ring.depth else rows[ring.slot + ring.depth]
-                # What is fetched or computed now serves this row and the next few.
-                top, last = start + max(done, 0), start + run - 1
-                if tiles_in(job.area, top, min(start + done + plan.lead, last)) == 0:
-                    continue
                 for k in range(plan.sources):
                     source, plane = source_of(k), planes[plan.outputs + k]
                     if done >= source.due:
@@ -91,19 +89,15 @@ def frame_loop(job: Record, first_row: int, end_row: int, scratch: int) -> None:
                     output = output_of(k)
                     rows[output.slot] = row(planes[k], start + done) + x * output.pixel_bytes
                     rows[output.ahead] = rows[output.slot] + PREFETCH_ROWS * planes[k].stride
-                for k in range(plan.steps):
-                    step, end = step_of(k), x
-                    if done < step.due:
-                        continue
-                    tiles = tiles_in(job.area, top, min(start + done - step.due, last))
-                    while end < x + columns:
-                        begin, end = next_span(job.area, tiles, end, x + columns)
-                        if begin == end:
-                            break
-                        if k == plan.steps - 1:
-                            _finish(job, scratch, begin - x, end - x)
-                        else:
-                            first, beyond = begin - x + step.begin, end - x + step.right
-                            compute_row(k, scratch, job.parameters, first, beyond)
+                for k in range(plan.steps - 1):
+                    step = step_of(k)
+                    if done >= step.due:
+                        compute_row(k, scratch, job.parameters, step.begin, columns + step.right)
+                if done < 0:
+                    continue
+                tiles, end = tiles_in(job.area, start + done, start + done), x
+                while end < x + columns:
+                    begin, end = next_span(job.area, tiles, end, x + columns)
+                    _finish(job, scratch, begin - x, end - x)
     for k in range(plan.totals):
         atomic_add(pointer(job.totals + 8 * k), rows[plan.totals_word + k])
