@@ -19,8 +19,8 @@ from footage import SAMPLE, ffmpeg_ms, median_ms, read_clip, with_noise
 from kernels import opencv_median, ours
 from pages import table
 
-from streamfilt.filters.registry import catalogue
-from streamfilt.filters.syntax import parse_chain
+from streamfilt.filters.core.registry import catalogue
+from streamfilt.filters.core.syntax import parse_chain
 from streamfilt.frame import Frame
 
 ROUNDS = 5

@@ -16,7 +16,7 @@ from kernels import real_time_chains
 from pages import DOCS, replace_measured, table
 
 from streamfilt.engine.filtering.chain import FrameChain
-from streamfilt.filters.registry import catalogue
+from streamfilt.filters.core.registry import catalogue
 from streamfilt.frame import Frame
 from streamfilt.measure.colour import to_unit_rgb
 from streamfilt.measure.metrics.scores import psnr

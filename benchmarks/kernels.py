@@ -31,7 +31,7 @@ from pages import table
 
 import streamfilt
 from streamfilt.engine.filtering.chain import FrameChain
-from streamfilt.filters.registry import catalogue
+from streamfilt.filters.core.registry import catalogue
 from streamfilt.frame import Frame
 from streamfilt.interface import VideoInfo
 

@@ -19,9 +19,9 @@ from footage import SAMPLE
 from whole_run import FFMPEG, STREAMFILT, at_rate, noisy_loop, seconds, write_clip
 
 import streamfilt
+from streamfilt.api.launch import run_job
 from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.engine.hooks import Hooks
-from streamfilt.engine.job import run_job
 from streamfilt.engine.pipeline import resolve
 from streamfilt.engine.runner import run_stream
 from streamfilt.media.opening import open_source

@@ -4,17 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from streamfilt.errors import StreamfiltError, UsageError
+from streamfilt.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from streamfilt.engine.api import run
-    from streamfilt.engine.chain import Chain
+    from streamfilt.api.frames import Chain
+    from streamfilt.api.running import run
     from streamfilt.engine.report import Report
 
-__version__ = "0.1.0"
 __all__ = ["Chain", "Report", "StreamfiltError", "UsageError", "run"]
 
 # Loaded on first use, so that `streamfilt --help` waits for neither numba nor FFmpeg.
-_HOMES = {"Chain": "engine.chain", "Report": "engine.report", "run": "engine.api"}
+_HOMES = {"Chain": "api.frames", "Report": "engine.report", "run": "api.running"}
 
 
 def __getattr__(name: str) -> object:

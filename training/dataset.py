@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from streamfilt.filters.auto.front_end import FrontEnd
-from streamfilt.filters.effort import Effort
-from streamfilt.filters.planes import q14
-from streamfilt.filters.planes.history import History
+from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.planes import q14
+from streamfilt.filters.core.planes.history import History
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.runtime.pool import Schedules
 from training import cameras

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from streamfilt.filters.auto.grain.weights import Group
-from streamfilt.filters.weights import packed
+from streamfilt.filters.core.weights import packed
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import WEIGHT_BITS
 

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from streamfilt.filters.auto.grain.design import LARGEST_WEIGHT
-from streamfilt.filters.effort import Effort
+from streamfilt.filters.core.effort import Effort
 from streamfilt.frame import Plane
 from training import soap
 from training.batches import Batches

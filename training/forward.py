@@ -8,11 +8,11 @@ import numpy as np
 from streamfilt.filters.auto.grain.plane import PlaneDenoiser
 from streamfilt.filters.auto.grain.stage import GrainStage
 from streamfilt.filters.auto.smoother.backward import noise_left
+from streamfilt.filters.core.planes import q14
+from streamfilt.filters.core.planes.history import FULL_VARIANCE, History
+from streamfilt.filters.core.planes.margins import with_margin
 from streamfilt.filters.motion.search import Motion
 from streamfilt.filters.motion.tracker import Tracker
-from streamfilt.filters.planes import q14
-from streamfilt.filters.planes.history import FULL_VARIANCE, History
-from streamfilt.filters.planes.margins import with_margin
 from streamfilt.frame import Plane
 from streamfilt.simd.runtime.pool import Schedules
 from training.dataset import FRAME, SIDE

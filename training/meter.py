@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from streamfilt.filters.auto.grain import design
-from streamfilt.filters.effort import Effort
+from streamfilt.filters.core.effort import Effort
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import VALUE_BITS
 from training import network, soap

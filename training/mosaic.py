@@ -12,12 +12,12 @@ from streamfilt.filters.auto.grain.controls import control_sources
 from streamfilt.filters.auto.grain.design import BLOCK_CELLS
 from streamfilt.filters.auto.grain.plane import NO_LIMIT, PlaneDenoiser, PlaneJobs, denoised
 from streamfilt.filters.auto.smoother.plane import PlaneSmoother
-from streamfilt.filters.effort import Effort
+from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.planes import q14
+from streamfilt.filters.core.planes.cells import as_cells, cell_outputs, cell_rows, cell_source
+from streamfilt.filters.core.planes.history import FULL_VARIANCE, History
 from streamfilt.filters.motion.compensation import FRACTION_BITS, MotionField, phases
 from streamfilt.filters.motion.tracker import TAPS
-from streamfilt.filters.planes import q14
-from streamfilt.filters.planes.cells import as_cells, cell_outputs, cell_rows, cell_source
-from streamfilt.filters.planes.history import FULL_VARIANCE, History
 from streamfilt.frame import Plane
 from streamfilt.simd.lang.groups import folded
 from streamfilt.simd.lang.lanes import Lanes, float_source, source

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from streamfilt.filters.effort import Effort
+from streamfilt.filters.core.effort import Effort
 from training import dataset, export, forward, network, sources
 from training.fit import Parameters, Stage, fit
 from training.meter import fit_meter

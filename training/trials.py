@@ -9,8 +9,8 @@ from typing import ClassVar
 import numpy as np
 
 from streamfilt.filters.auto.denoiser import STAGES, Denoiser
-from streamfilt.filters.effort import Effort
-from streamfilt.filters.registry import PlaneFilter, catalogue
+from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.registry import PlaneFilter, catalogue
 from streamfilt.filters.repair.fixedpattern.remover import PatternRemover
 from streamfilt.frame import FrameFormat, Plane
 from training import cameras, lookalikes, marks, sources
@@ -46,7 +46,7 @@ class Trial:
 
     def score(self) -> float:
         denoiser = Denoiser(_PICTURE, STAGES, 1, "normal")
-        gain, found = self._gain(denoiser), denoiser.findings
+        gain, found = self._gain(denoiser), denoiser.summary.findings
         dusted = found.dusty / len(self.noisy[0])
         gain -= _MISSED_DUST * (1 - dusted) if self.is_dusty else _FALSE_DUST * dusted
         extra_cuts = found.cuts - self.cuts

@@ -11,8 +11,8 @@ from jax import Array
 
 from streamfilt.filters.auto.grain.controls import ONE
 from streamfilt.filters.auto.grain.design import Role
-from streamfilt.filters.effort import Effort
-from streamfilt.filters.planes import q14
+from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.planes import q14
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import VALUE_BITS
 from training import loss, network

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from time import monotonic
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -14,7 +14,7 @@ from streamfilt.cli import options as opt
 from streamfilt.cli.console import say, warn
 
 if TYPE_CHECKING:
-    from streamfilt.engine.batch.plan import Plan
+    from streamfilt.engine.batch.listing import Batch
     from streamfilt.engine.workers.local import Updates
     from streamfilt.engine.workers.task import Outcome
 
@@ -24,10 +24,13 @@ _Workers = Annotated[
 ]
 _Extension = Annotated[
     str | None,
-    opt.option("--extension", "EXT", opt.ENCODING, "Like mkv or mp4. Default: each video's own."),
+    opt.option(
+        "--extension", "EXT", opt.ENCODING, "For videos, like mkv. Default: each one's own."
+    ),
 ]
 
 
+@opt.with_settings(opt.OF_BATCH)
 def command(
     in_dir: Annotated[Path, typer.Argument(metavar="IN_DIR", help="The folder to clean.")],
     out_dir: Annotated[Path, typer.Argument(metavar="OUT_DIR", help="Gets the same tree.")],
@@ -36,45 +39,33 @@ def command(
     threads: opt.Threads = None,
     workers: _Workers = None,
     scheduler: opt.Scheduler = None,
-    start: opt.Start = None,
-    duration: opt.Duration = None,
-    frames: opt.Frames = None,
-    stream: opt.Stream = None,
     overwrite: opt.Overwrite = False,
     extension: _Extension = None,
-    codec: opt.Codec = None,
-    crf: opt.Crf = None,
-    bitrate: opt.Bitrate = None,
-    preset: opt.Preset = None,
-    lossless: opt.Lossless = None,
-    depth: opt.Depth = None,
-    side_by_side: opt.SideBySide = None,
-    encoder_threads: opt.EncoderThreads = None,
-    audio: opt.Audio = None,
+    **flags: Any,
 ) -> int:
     """Clean every video and image in a folder tree; run it again to go on."""
-    from streamfilt.engine.batch.plan import make_plan
+    from streamfilt.engine.batch.listing import list_batch
     from streamfilt.engine.pipeline import from_arguments
     from streamfilt.engine.workers.dispatch import check_workers, dispatch
 
-    settings = from_arguments(locals())
+    settings = from_arguments(locals() | flags)
     check_workers(workers, scheduler)
     started = monotonic()
-    plan = make_plan(in_dir, out_dir, settings, extension)
-    updates = dispatch(plan.tasks, workers, scheduler, warn)
-    outcomes = list(plan.settled)
+    batch = list_batch(in_dir, out_dir, settings, extension)
+    updates = dispatch(batch.tasks, workers, scheduler, warn)
+    outcomes = list(batch.settled)
     try:
-        _follow(plan, updates, outcomes)
+        _follow(batch, updates, outcomes)
     finally:
         if outcomes:
-            _print_table(plan, outcomes, monotonic() - started)
+            _print_table(batch, outcomes, monotonic() - started)
     return int(any(outcome.status == "failed" for outcome in outcomes))
 
 
-def _follow(plan: "Plan", updates: "Updates", outcomes: list["Outcome"]) -> None:
-    for outcome in plan.settled:
+def _follow(batch: "Batch", updates: "Updates", outcomes: list["Outcome"]) -> None:
+    for outcome in batch.settled:
         _tell_trouble(outcome)
-    sizes = {task.name: task.size + 1 for task in plan.tasks}
+    sizes = {task.name: task.size + 1 for task in batch.tasks}
     files = size = 0
     with closing(updates), _progress_bar(sum(sizes.values())) as show:
         for update in updates:
@@ -122,13 +113,13 @@ def _progress_bar(total: int) -> Iterator[Callable[[float, str], None]]:
         yield show
 
 
-def _print_table(plan: "Plan", outcomes: list["Outcome"], seconds: float) -> None:
+def _print_table(batch: "Batch", outcomes: list["Outcome"], seconds: float) -> None:
     from streamfilt.cli.tables import print_tables
     from streamfilt.measure.report.tables import Table
 
     counts: Counter[str] = Counter(outcome.status for outcome in outcomes)
-    counts["not reached"] = len(plan.tasks) + len(plan.settled) - len(outcomes)
-    counts["ignored (not video or image)"] = plan.ignored
+    counts["not reached"] = len(batch.tasks) + len(batch.settled) - len(outcomes)
+    counts["ignored (not video or image)"] = batch.ignored
     summary = ", ".join(f"{count} {status}" for status, count in sorted(counts.items()) if count)
     rows = [_row(outcome) for outcome in sorted(outcomes, key=lambda outcome: outcome.name)]
     header = ["result", "frames", "seconds", "warnings"]

@@ -2,7 +2,7 @@
 
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -20,6 +20,7 @@ _FORMS = {
 }
 
 
+@opt.with_settings(["start", "duration", "frames"])
 def command(
     clean: Annotated[str, typer.Argument(metavar="CLEAN", help="The reference video or image.")],
     test: Annotated[str, typer.Argument(metavar="TEST", help="The one to score.")],
@@ -29,9 +30,7 @@ def command(
         Path | None, opt.option("--csv", "FILE.csv", opt.ENCODING, "Write each frame's scores.")
     ] = None,
     overwrite: opt.Overwrite = False,
-    start: opt.Start = None,
-    duration: opt.Duration = None,
-    frames: opt.Frames = None,
+    **flags: Any,
 ) -> None:
     """Score a video or an image against the clean one: PSNR, SSIM and more."""
     from streamfilt.cli.tables import print_tables
@@ -42,7 +41,7 @@ def command(
     from streamfilt.media.settings import SourceSettings
 
     names = [clean, test] if noisy is None else [clean, test, noisy]
-    settings = SourceSettings(start=start, duration=duration, frames=frames)
+    settings = SourceSettings(**flags)
     if csv:
         check_side_file(csv, names, overwrite)
     progress = FrameProgress()

@@ -20,7 +20,7 @@ def command(
 
 
 def _listing() -> Iterator[str]:
-    from streamfilt.filters.manual import families
+    from streamfilt.filters.core.manual import families
     from streamfilt.filters.user.loading import installed_specs
 
     grouped = families()
@@ -37,9 +37,9 @@ def _listing() -> Iterator[str]:
 
 
 def _entry(name: str) -> Iterator[str]:
-    from streamfilt.filters.manual import RGB_NOTE, paragraphs, parameter_rows
-    from streamfilt.filters.registry import catalogue
-    from streamfilt.filters.syntax import look_up
+    from streamfilt.filters.core.manual import RGB_NOTE, paragraphs, parameter_rows
+    from streamfilt.filters.core.registry import catalogue
+    from streamfilt.filters.core.syntax import look_up
     from streamfilt.filters.user.loading import installed_specs
 
     known = catalogue()

@@ -14,11 +14,12 @@ from typing import Any, NoReturn
 import typer
 from typer.core import TyperCommand
 
-from streamfilt import __version__
 from streamfilt.cli.arguments import typed_arguments
 from streamfilt.cli.console import say
 from streamfilt.errors import StreamfiltError, UsageError
+from streamfilt.media.options import HEADINGS
 from streamfilt.media.urls import masked
+from streamfilt.version import __version__
 
 COMMANDS = ("run", "batch", "profile", "compare", "noise", "train", "filters", "devices")
 FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
@@ -130,6 +131,7 @@ class _Command(TyperCommand):
                 name = record[0].partition(" / ")[0].partition(" <")[0]
                 kind = f"{parameter.param_type_name.title()}s"
                 sections.setdefault(heading or kind, []).append((name, record[1]))
-        for heading, records in sections.items():
+        last = [*HEADINGS, "Options"]
+        for heading in sorted(sections, key=lambda own: last.index(own) if own in last else -1):
             with formatter.section(heading):
-                formatter.write_dl(records)
+                formatter.write_dl(sections[heading])

@@ -2,14 +2,14 @@
 
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from streamfilt.cli import options as opt
 from streamfilt.cli.console import FrameProgress, say, warn
 from streamfilt.errors import UsageError
-from streamfilt.media.settings import OutputSettings, SourceSettings
+from streamfilt.media.settings import TABLES, OutputSettings, SourceSettings
 
 if TYPE_CHECKING:
     from streamfilt.media.ports import Sink, Source, Warn
@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 NOISE_PANEL = "Noise"
 _MODEL = (
     "Models in order, like 'gaussian:sigma=10,saltpepper:p=0.02'. gaussian and speckle take "
-    "sigma; saltpepper, random, biterror and nm1 to nm4 take p; nm5 takes both."
+    "sigma; saltpepper, random, biterror and nm1 to nm4 take p; nm5 takes both. As real media "
+    "have them: camera, dropouts, sparklies, bursts, blotches, scratches, flicker and bands."
 )
 
 Seed = Annotated[
@@ -25,20 +26,14 @@ Seed = Annotated[
 ]
 
 
+@opt.with_settings(["start", "duration", "frames", "stream", "codec", "crf", "preset", "lossless"])
 def command(
     source: Annotated[str, typer.Argument(metavar="IN", help="A clean video or image.")],
     output: Annotated[str, typer.Argument(metavar="OUT", help="A file, or - for y4m.")],
     model: Annotated[list[str], opt.option("--model -m", "MODEL", NOISE_PANEL, _MODEL)],
     seed: Seed = 0,
-    start: opt.Start = None,
-    duration: opt.Duration = None,
-    frames: opt.Frames = None,
-    stream: opt.Stream = None,
     overwrite: opt.Overwrite = False,
-    codec: opt.Codec = None,
-    crf: opt.Crf = None,
-    preset: opt.Preset = None,
-    lossless: opt.Lossless = None,
+    **flags: Any,
 ) -> None:
     """Add seeded noise to a video or an image. The output is lossless unless you ask otherwise."""
     from streamfilt.engine.runner import run_stream
@@ -47,12 +42,15 @@ def command(
     from streamfilt.media.opening import open_sink, open_source
 
     noise = Noise(",".join(model), seed)
-    excerpt = SourceSettings(start=start, duration=duration, frames=frames, stream=stream)
-    encoding = OutputSettings(codec, crf, preset, lossless=bool(lossless), overwrite=overwrite)
+    given = {name: value for name, value in flags.items() if value is not None}
+    excerpt = SourceSettings(**{name: given.pop(name) for name in TABLES["source"].keys() & given})
+    encoding = OutputSettings(overwrite=overwrite, **given)
     with ExitStack() as undo:
         opened = open_source(source, excerpt, warn)
         undo.callback(opened.close)
-        open_output = _open_lossless_if_possible if lossless is None and crf is None else open_sink
+        open_output = (
+            open_sink if given.keys() & {"lossless", "crf"} else _open_lossless_if_possible
+        )
         sink = open_output(output, opened, encoding, warn)
         undo.pop_all()
     progress = FrameProgress()

@@ -1,13 +1,22 @@
 """Options that several commands share. Each defaults to None, which lets a pipeline decide."""
 
+import inspect
 import re
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar, cast
 
 import typer
 
-FILTERING, EXCERPT, ENCODING = "Filtering", "Part of the source", "Output"
-LIVE, MEASURING, WORKERS = "Cameras and streams", "Measuring", "Where it runs"
+from streamfilt.media import options as declared
+from streamfilt.media.settings import MAX_THREADS, OPTIONS
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+FILTERING, EXCERPT, ENCODING = declared.FILTERING, declared.EXCERPT, declared.ENCODING
+MEASURING, WORKERS = declared.MEASURING, declared.WORKERS
+OF_RUN = [name for name in OPTIONS if name != "overwrite"]
+"""`Overwrite` stands apart, since commands that have no settings take it too."""
+OF_BATCH = [name for name in OF_RUN if OPTIONS[name].heading != declared.LIVE]
 
 
 def seconds(text: str) -> float:
@@ -30,8 +39,26 @@ def option(names: str, metavar: str | None, panel: str, text: str, **more: Any) 
     )
 
 
-def _time(name: str, panel: str, text: str) -> Any:
-    return option(name, "SECONDS", panel, text, parser=seconds)
+def _parameter(name: str) -> inspect.Parameter:
+    own, flag = OPTIONS[name], name.replace("_", "-")
+    names = f"--{flag}/--no-{flag}" if own.kind is bool else f"--{flag}"
+    parser = seconds if own.metavar == "SECONDS" else None
+    info = option(names, own.metavar, own.heading, own.help, parser=parser)
+    kind = cast(Any, Annotated)[own.kind | None, info]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+
+
+def with_settings(names: Iterable[str]) -> Callable[[Command], Command]:
+    """Give a command the flags of these settings. It gets them as `**flags`."""
+
+    def add(command: Command) -> Command:
+        signature, added = inspect.signature(command), list(map(_parameter, names))
+        *own, _ = signature.parameters.values()
+        vars(command)["__signature__"] = signature.replace(parameters=[*own, *added])
+        command.__annotations__.update({own.name: own.annotation for own in added})
+        return command
+
+    return add
 
 
 Filters = Annotated[
@@ -41,7 +68,7 @@ Filters = Annotated[
         "CHAIN",
         FILTERING,
         "Filters in order, like 'pind,svmf:theta=3'. Several -f are joined. "
-        "Also ffmpeg:bwdif, or py:mine.soften for your own. See: streamfilt filters.",
+        "Also ffmpeg:bwdif, or py:mine.soften for your own. Default: auto. See: streamfilt filters.",
     ),
 ]
 PipelineName = Annotated[
@@ -56,103 +83,15 @@ PipelineName = Annotated[
 ]
 Threads = Annotated[
     int | None,
-    option("--threads", "N", FILTERING, "Threads for the filters. Default: one a core, up to 8."),
-]
-
-Start = Annotated[float | None, _time("--start", EXCERPT, "Begin here, like 90 or 1:30.")]
-Duration = Annotated[float | None, _time("--duration", EXCERPT, "Stop after this much video.")]
-Frames = Annotated[int | None, option("--frames", "N", EXCERPT, "Stop after this many frames.")]
-Stream = Annotated[
-    int | None, option("--stream", "N", EXCERPT, "Which video stream of a file, counted from 0.")
-]
-
-Codec = Annotated[
-    str | None,
-    option("--codec", "NAME", ENCODING, "Like h264, hevc, av1 or ffv1. Default: by container."),
-]
-Crf = Annotated[
-    float | None, option("--crf", "N", ENCODING, "Quality: lower is better and larger.")
-]
-Bitrate = Annotated[
-    str | None,
-    option("--bitrate", "RATE", ENCODING, "The video's limit, like 2500k or 4M."),
-]
-Preset = Annotated[
-    str | None, option("--preset", "NAME", ENCODING, "Encoder speed, like veryfast or slow.")
-]
-Lossless = Annotated[
-    bool | None, option("--lossless/--no-lossless", None, ENCODING, "Encode without any loss.")
-]
-Depth = Annotated[
-    int | None,
     option(
-        "--depth", "BITS", ENCODING, "8, 10, 12 or 16. 10 keeps skies smooth. Default: as it is."
+        "--threads",
+        "N",
+        FILTERING,
+        f"Threads for the filters, up to {MAX_THREADS}. Default: one a core, up to 8.",
     ),
 ]
-SideBySide = Annotated[
-    bool | None,
-    option("--side-by-side/--no-side-by-side", None, ENCODING, "Write before and after together."),
-]
-EncoderThreads = Annotated[
-    int | None, option("--encoder-threads", "N", ENCODING, "Threads for the encoder.")
-]
-Segment = Annotated[
-    float | None, _time("--segment", ENCODING, "Split a live recording into files of this length.")
-]
-Keep = Annotated[
-    str | None,
-    option("--keep", "AGE|SIZE", ENCODING, "Delete the oldest segments beyond this: 7d, 200G."),
-]
-Audio = Annotated[
-    bool | None,
-    option("--audio/--no-audio", None, ENCODING, "--no-audio leaves the sound out."),
-]
-AudioCodec = Annotated[
-    str | None,
-    option("--audio-codec", "aac|opus", ENCODING, "For live sound. Browsers' WebRTC needs opus."),
-]
-Overwrite = Annotated[bool, option("--overwrite -y", None, ENCODING, "Replace existing files.")]
 
-Size = Annotated[str | None, option("--size", "WxH", LIVE, "Ask a camera for this picture size.")]
-Fps = Annotated[
-    float | None, option("--fps", "N", LIVE, "Frame rate of a camera or of numbered images.")
-]
-InputFormat = Annotated[
-    str | None, option("--input-format", "NAME", LIVE, "Ask a camera for mjpeg, yuyv422, nv12...")
-]
-Backend = Annotated[
-    str | None,
-    option("--backend", "NAME", LIVE, "ffmpeg or opencv. Default: ffmpeg, then opencv."),
-]
-Transport = Annotated[
-    str | None,
-    option("--transport", "tcp|udp", LIVE, "How RTSP is carried. Default: tcp, then udp."),
-]
-Realtime = Annotated[
-    bool | None, option("--realtime/--no-realtime", None, LIVE, "Play a file as if it were live.")
-]
-Live = Annotated[
-    bool | None,
-    option("--live/--no-live", None, LIVE, "Whether a URL or pipe is live. Default: as it says."),
-]
-Microphone = Annotated[
-    str | None, option("--microphone", "NAME", LIVE, "Add its sound. See: streamfilt devices.")
-]
-CaFile = Annotated[
-    str | None, option("--ca-file", "FILE.pem", LIVE, "Trust only these TLS certificates.")
-]
-VerifyTls = Annotated[
-    bool | None,
-    option("--verify-tls/--no-verify-tls", None, LIVE, "Refuse a certificate that is not trusted."),
-]
-Timeout = Annotated[
-    float | None,
-    _time("--timeout", LIVE, "Wait so long for an answer, or for a frame. Default: 30, and 4."),
-]
-Wait = Annotated[
-    bool | None,
-    option("--wait/--no-wait", None, LIVE, "Keep trying what is not there at the start."),
-]
+Overwrite = Annotated[bool, option("--overwrite -y", None, ENCODING, OPTIONS["overwrite"].help)]
 
 Timings = Annotated[
     Path | None, option("--timings", "FILE.csv", MEASURING, "Write each frame's timings.")

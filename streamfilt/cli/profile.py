@@ -2,7 +2,7 @@
 
 from contextlib import ExitStack, closing
 from functools import cache
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -23,7 +23,7 @@ _FILTERS = (
     "ffmpeg:atadenoise or opencv:median. Default: svmf, fnp, pind, dind, fwrom and auto."
 )
 _SIZES = "Scale the source to each of these, like 640x360,720p,1080p."
-_THREADS = "Try each of these thread counts, like 1,2,4. Default: every core."
+_THREADS = "Try each of these thread counts, like 1,2,4. Default: one a core, up to 8."
 _NOISE = "Take the source as clean and add this noise. See: streamfilt noise --help."
 _REFERENCE = "The clean version of a noisy source."
 _FRAMES = f"Stop after this many frames. Default: {DEFAULT_FRAMES}, unless --duration is given."
@@ -31,6 +31,9 @@ _BUDGET = "The time allowed for a frame. Default: the source's frame time."
 _FAIL = "Exit with status 1 if any frame misses the budget."
 
 
+@opt.with_settings(
+    ["start", "duration", "stream", "size", "fps", "input_format", "backend", "transport"]
+)
 def command(
     source: Annotated[str, typer.Argument(metavar="SOURCE", help=_SOURCE)],
     filters: Annotated[
@@ -55,21 +58,14 @@ def command(
     report: opt.ReportFile = None,
     trace: opt.TraceFile = None,
     overwrite: opt.Overwrite = False,
-    start: opt.Start = None,
-    duration: opt.Duration = None,
     frames: Annotated[int | None, opt.option("--frames", "N", opt.EXCERPT, _FRAMES)] = None,
-    stream: opt.Stream = None,
-    size: opt.Size = None,
-    fps: opt.Fps = None,
-    input_format: opt.InputFormat = None,
-    backend: opt.Backend = None,
-    transport: opt.Transport = None,
+    **flags: Any,
 ) -> None:
     """Time several filters on the same frames, and score them."""
     from streamfilt.cli.tables import print_tables
     from streamfilt.measure.metrics.clips import open_clips
     from streamfilt.measure.profile import summary
-    from streamfilt.measure.profile.comparison import Plan, Profile, parse_size
+    from streamfilt.measure.profile.comparison import Conditions, Profile, parse_size
     from streamfilt.measure.profile.trial import THREAD
     from streamfilt.measure.report.output import json_text
     from streamfilt.measure.report.page import write_page
@@ -77,32 +73,23 @@ def command(
     from streamfilt.measure.report.watch import check_outputs
     from streamfilt.media.settings import SourceSettings
 
-    plan = Plan(
-        chains=filters or Plan.chains,
+    conditions = Conditions(
+        chains=filters or Conditions.chains,
         sizes=[parse_size(text) for text in _listed(sizes)],
-        threads=[_thread_count(text) for text in _listed(threads)] or Plan.threads,
+        threads=[_thread_count(text) for text in _listed(threads)] or Conditions.threads,
         noise=noise,
         seed=seed,
         budget_ms=budget,
     )
-    settings = SourceSettings(
-        start=start,
-        duration=duration,
-        frames=DEFAULT_FRAMES if frames is None and duration is None else frames,
-        stream=stream,
-        size=size,
-        fps=fps,
-        input_format=input_format,
-        backend=backend,
-        transport=transport,
-    )
+    frames = DEFAULT_FRAMES if frames is None and flags["duration"] is None else frames
+    settings = SourceSettings(frames=frames, **flags)
     names = [source] if reference is None else [source, reference]
     check_outputs(report, trace, names, overwrite)
     with ExitStack() as stack:
         clips = open_clips(names, settings, warn, stack)
         if clips[0].description:
             say(clips[0].description)
-        profile, progress = Profile(plan, names, clips), FrameProgress()
+        profile, progress = Profile(conditions, names, clips), FrameProgress()
         tracer = stack.enter_context(closing(Trace(trace, [THREAD]))) if trace else None
         stack.enter_context(progress.shown(clips[0].info.frames or settings.frames))
         profile.measure(warn, cache(say_compiling), progress.advance, tracer)

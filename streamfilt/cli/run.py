@@ -1,7 +1,7 @@
 """`streamfilt run`: filter one file, camera or stream."""
 
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -18,16 +18,13 @@ _OUTPUT = (
 )
 
 
+@opt.with_settings(opt.OF_RUN)
 def command(
     source: Annotated[str, typer.Argument(metavar="SOURCE", help=_SOURCE)],
     output: Annotated[str | None, typer.Argument(metavar="OUTPUT", help=_OUTPUT)] = None,
     filters: opt.Filters = None,
     pipeline: opt.PipelineName = None,
     threads: opt.Threads = None,
-    start: opt.Start = None,
-    duration: opt.Duration = None,
-    frames: opt.Frames = None,
-    stream: opt.Stream = None,
     show: Annotated[
         bool, opt.option("--show", None, opt.ENCODING, "Show before and after in a window.")
     ] = False,
@@ -36,30 +33,6 @@ def command(
         opt.option("--serve", "[HOST:]PORT", opt.ENCODING, "Show and tune it in a browser."),
     ] = None,
     overwrite: opt.Overwrite = False,
-    codec: opt.Codec = None,
-    crf: opt.Crf = None,
-    bitrate: opt.Bitrate = None,
-    preset: opt.Preset = None,
-    lossless: opt.Lossless = None,
-    depth: opt.Depth = None,
-    side_by_side: opt.SideBySide = None,
-    encoder_threads: opt.EncoderThreads = None,
-    segment: opt.Segment = None,
-    keep: opt.Keep = None,
-    audio: opt.Audio = None,
-    audio_codec: opt.AudioCodec = None,
-    size: opt.Size = None,
-    fps: opt.Fps = None,
-    input_format: opt.InputFormat = None,
-    backend: opt.Backend = None,
-    transport: opt.Transport = None,
-    realtime: opt.Realtime = None,
-    live: opt.Live = None,
-    microphone: opt.Microphone = None,
-    ca_file: opt.CaFile = None,
-    verify_tls: opt.VerifyTls = None,
-    timeout: opt.Timeout = None,
-    wait: opt.Wait = None,
     timings: opt.Timings = None,
     report: opt.ReportFile = None,
     trace: opt.TraceFile = None,
@@ -70,15 +43,16 @@ def command(
         ),
     ] = None,
     scheduler: opt.Scheduler = None,
+    **flags: Any,
 ) -> None:
     """Remove the noise from a file, a camera or a stream."""
+    from streamfilt.api.launch import run_job
     from streamfilt.engine.hooks import Hooks
-    from streamfilt.engine.job import run_job
     from streamfilt.engine.pipeline import from_arguments
     from streamfilt.engine.runner import Interrupted
     from streamfilt.measure.report.watch import RunWatch
 
-    settings = from_arguments(locals())
+    settings = from_arguments(locals() | flags)
     watch = RunWatch(report, trace, source, [output, timings], overwrite)
     progress, display = FrameProgress(), ExitStack()
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -49,6 +49,7 @@ Frames = Annotated[
 ]
 
 
+@opt.with_settings(["start"])
 def command(
     name: Annotated[str, typer.Argument(metavar="FILTER", help="oslms or swvf.")],
     clips: Clips,
@@ -57,8 +58,8 @@ def command(
     method: Method = None,
     kappa: Kappa = None,
     estimate: Estimate = None,
-    start: opt.Start = None,
     frames: Frames = None,
+    **flags: Any,
 ) -> None:
     """Learn the weights of oslms or swvf from your footage, and write them as a pipeline."""
     from streamfilt.engine.filtering.chain import FrameChain
@@ -74,7 +75,7 @@ def command(
     trainer = Trainer(name, method, kappa)
     _check_clips(trainer.name, clips, estimate)
     stand_in = FrameChain(estimate or _DEFAULT_ESTIMATE) if len(clips) == 1 else None
-    excerpt = SourceSettings(start=start, frames=_DEFAULT_FRAMES if frames is None else frames)
+    excerpt = SourceSettings(frames=_DEFAULT_FRAMES if frames is None else frames, **flags)
     output = output or Path(f"{trainer.name}.toml")
     check_side_file(output, clips, overwrite)
     progress = FrameProgress()

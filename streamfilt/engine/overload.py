@@ -7,7 +7,7 @@ from statistics import fmean
 from threading import Thread
 
 from streamfilt.engine.filtering.chain import FrameChain
-from streamfilt.engine.steering import Steering
+from streamfilt.engine.switcher import ChainSwitcher
 from streamfilt.engine.timing import FrameTiming
 from streamfilt.media.ports import Warn
 
@@ -59,24 +59,24 @@ class LoadGauge:
 class ThreadSaver:
     """An observer. Threads that share a frame wait for each other, which costs a fifth more CPU."""
 
-    def __init__(self, steering: Steering) -> None:
-        self._steering, self._frame_ms = steering, 1000 / float(steering.given.rate)
+    def __init__(self, switcher: ChainSwitcher) -> None:
+        self._switcher, self._frame_ms = switcher, 1000 / float(switcher.given.rate)
         self._times: list[float] = []
         self._calm, self._calm_needed = 0, 1
 
     def __call__(self, timing: FrameTiming) -> None:
-        steering = self._steering
+        switcher = self._switcher
         self._times.append(math.inf if timing.dropped else timing.filter_ms)
         if len(self._times) < _JUDGED_FRAMES and not timing.dropped:
             return
-        load = math.inf if timing.dropped or steering.stand_in else fmean(self._times)
+        load = math.inf if timing.dropped or switcher.stand_in else fmean(self._times)
         load, self._times = load / self._frame_ms, []
-        if not steering.one_thread_is_enough:
-            has_room = load * steering.chain.threads * _SHARED_TIME < _ONE_THREAD_LOADS[0]
+        if not switcher.one_thread_is_enough:
+            has_room = load * switcher.chain.threads * _SHARED_TIME < _ONE_THREAD_LOADS[0]
             self._calm = (self._calm + 1) * has_room
-            steering.one_thread_is_enough = self._calm >= self._calm_needed
+            switcher.one_thread_is_enough = self._calm >= self._calm_needed
         elif load > _ONE_THREAD_LOADS[1]:
-            steering.one_thread_is_enough, self._calm = False, 0
+            switcher.one_thread_is_enough, self._calm = False, 0
             self._calm_needed = min(self._calm_needed * _BACK_OFF, _BACK_OFF**4)
 
 
@@ -84,33 +84,33 @@ def _in_a_thread(work: Callable[[], None]) -> None:
     Thread(target=work, name="streamfilt-prepare", daemon=True).start()
 
 
-class Governor:
+class OverloadGuard:
     """An observer. The lighter chain is prepared aside, while the usual one goes on."""
 
     def __init__(
         self,
-        steering: Steering,
+        switcher: ChainSwitcher,
         warn: Warn,
         aside: Callable[[Callable[[], None]], None] = _in_a_thread,
     ) -> None:
-        self._steering, self._warn, self._aside = steering, warn, aside
-        self._gauge = LoadGauge(float(steering.given.rate))
+        self._switcher, self._warn, self._aside = switcher, warn, aside
+        self._gauge = LoadGauge(float(switcher.given.rate))
         self._is_preparing = self._has_warned = False
 
     def __call__(self, timing: FrameTiming) -> None:
-        steering, is_light = self._steering, self._steering.stand_in is not None
+        switcher, is_light = self._switcher, self._switcher.stand_in is not None
         if self._is_preparing or not self._gauge.wants_change(timing, is_light):
             return
-        chain = steering.chain
+        chain = switcher.chain
         if is_light:
-            steering.let_stand_in(None, chain)
+            switcher.let_stand_in(None, chain)
         elif text := chain.lighter:
             self._is_preparing = True
             self._aside(lambda: self._step_down(chain.rewritten(text), chain))
 
     def _step_down(self, lighter: FrameChain, original: FrameChain) -> None:
-        lighter.prepare(self._steering.given)
-        self._steering.let_stand_in(lighter, original)
+        lighter.prepare(self._switcher.given)
+        self._switcher.let_stand_in(lighter, original)
         if not self._has_warned:
             self._warn(
                 "frames keep being dropped, so the filters use effort=fast until there is room: "

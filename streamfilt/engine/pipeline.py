@@ -8,19 +8,21 @@ import textwrap
 import tomllib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from numbers import Integral, Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, get_args
+from typing import TYPE_CHECKING, Any, Self
 
 from streamfilt.errors import UsageError, suggestion
+from streamfilt.media.options import check_range
 from streamfilt.media.settings import (
     MAX_CRF,
     MAX_THREADS,
+    OPTIONS,
+    TABLES,
     OutputSettings,
     SourceSettings,
-    check_range,
 )
 
 if TYPE_CHECKING:
@@ -28,24 +30,12 @@ if TYPE_CHECKING:
 
 VERSION = 1
 MAX_FILE_BYTES = 64 * 1024
-
-
-def _kinds(settings: type) -> dict[str, Any]:
-    """Each field's type, without the None."""
-    return {item.name: (*get_args(item.type), item.type)[0] for item in fields(settings)}
-
-
-_SOURCE, _OUTPUT = _kinds(SourceSettings), _kinds(OutputSettings)
+_SOURCE, _OUTPUT = ({key: own.kind for key, own in table.items()} for table in TABLES.values())
 _TOP: dict[str, type] = {"description": str, "filters": str, "threads": int}
-# No keys of a file: one from someone else must not destroy anything, listen, or say whom to trust.
-_FLAGS_ONLY = ("overwrite", "microphone", "ca_file", "keep")
 _TABLES = {
-    table: {key: kind for key, kind in kinds.items() if key not in _FLAGS_ONLY}
-    for table, kinds in (("source", _SOURCE), ("output", _OUTPUT))
+    name: {key: own.kind for key, own in table.items() if own.in_files}
+    for name, table in TABLES.items()
 }
-_CHANGE_NO_PICTURE = ("overwrite", "encoder_threads", "timeout", "wait", "audio")
-THREE_WAY = ("live", "audio")
-"""Switches for which false is a choice, and not the default."""
 _KIND_NAMES = {
     str: "text in quotes",
     int: "a whole number",
@@ -89,7 +79,7 @@ class Pipeline:
     @cached_property
     def _code(self) -> dict[str, list[str]]:
         """So that an edit to a user's filter outdates what it has made."""
-        digests = [step.entry.code for step in self.new_chain().steps if step.entry.code]
+        digests = [call.entry.code for call in self.new_chain().calls if call.entry.code]
         return {"code": digests} if digests else {}
 
     @property
@@ -100,7 +90,7 @@ class Pipeline:
         return {"filters": self.chain, **self._code, **silent} | {
             key: value
             for key, value in settings.items()
-            if value is not None and value is not False and key not in _CHANGE_NO_PICTURE
+            if value is not None and value is not False and OPTIONS[key].changes_output
         }
 
     def overridden(self, **flags: Any) -> Self:
@@ -129,7 +119,7 @@ def resolve(pipeline: str | os.PathLike[str] | None, **flags: Any) -> Pipeline:
 
 def from_arguments(arguments: dict[str, Any]) -> Pipeline:
     """`resolve` for a function whose arguments, `locals()`, are named as the settings are."""
-    from streamfilt.engine.filtering.steps import as_text
+    from streamfilt.engine.filtering.parsing import as_text
 
     flags = _only(arguments, _TOP | _SOURCE | _OUTPUT)
     callables: Mapping[str, Callable[..., Any]] = {}
@@ -175,7 +165,7 @@ def pipeline_text(pipeline: Pipeline, comment: str = "") -> str:
 
 def _assignments(settings: object, keys: dict[str, type]) -> list[str]:
     # JSON's scalars are valid TOML, except for a bare DEL and lone surrogates.
-    from streamfilt.engine.filtering.steps import separated
+    from streamfilt.engine.filtering.parsing import separated
 
     values = {key: getattr(settings, key) for key in keys}
     if len(parts := separated(values.get("filters") or "")) > 1:
@@ -185,7 +175,7 @@ def _assignments(settings: object, keys: dict[str, type]) -> list[str]:
         .encode(errors="replace")
         .decode()
         for key, value in values.items()
-        if value not in (None, "") and (value is not False or key in THREE_WAY)
+        if value not in (None, "") and (value is not False or OPTIONS[key].is_three_way)
     ]
 
 
@@ -241,7 +231,7 @@ def _from_document(document: dict[str, Any]) -> Pipeline:
 
 
 def _filters_in(document: dict[str, Any]) -> dict[str, str]:
-    from streamfilt.engine.filtering.steps import check_shareable, joined
+    from streamfilt.engine.filtering.parsing import check_shareable, joined
 
     if (given := document.get("filters")) is None:
         return {}

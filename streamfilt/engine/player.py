@@ -1,135 +1,184 @@
-"""Playing a file for someone who may pause, step and seek. It waits at the end."""
+"""Playing a file for someone who may pause, step and seek. It waits at the end.
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+Each stretch from one seek to the next is an ordinary run, whose sink holds its frames back.
+"""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from queue import SimpleQueue
 from time import perf_counter
 
-from streamfilt.engine.filtering.driver import Driver, Result
 from streamfilt.engine.report import Report
-from streamfilt.engine.runner import Interrupted
-from streamfilt.engine.steering import Steering
+from streamfilt.engine.runner import Interrupted, run_stream
+from streamfilt.engine.switcher import ChainSwitcher
 from streamfilt.engine.timing import FrameTiming, Ledger, Observer
 from streamfilt.frame import Clock, Frame
 from streamfilt.interface import Filter
-from streamfilt.media.files.reel import GRACE, Reel
+from streamfilt.media.files.read.seeking import GRACE, SeekableFile
 from streamfilt.media.live.pacer import file_pacer
-from streamfilt.media.ports import Sink
+from streamfilt.media.ports import Sink, Source
 
 _LONGEST_SETTLING = 100
 """Frames, for a chain that never forgets."""
 _IDLE_SECONDS = 0.01
 
 
-@dataclass(frozen=True)
-class _Shot:
-    position: float
-    original: Frame
-    filtered: Frame
-    decoding: float
-    filtering: float
-    parts: tuple[float, ...]
-
-
 class Player:
     """Any thread may call `seek` and `step`. It drops no frame: a slow chain plays slowly."""
 
-    def __init__(self, reel: Reel, steering: Steering, shaping: Filter | None) -> None:
-        self._shaping = shaping
-        self.reel, self._steering, self._controls = reel, steering, steering.controls
-        self.position, self.has_ended = reel.begin, False
+    def __init__(self, file: SeekableFile, switcher: ChainSwitcher, shaping: Filter | None) -> None:
+        self.file, self._switcher, self._shaping = file, switcher, shaping
+        self.controls, self.position, self.has_ended = switcher.controls, file.begin, False
         self._wishes: SimpleQueue[tuple[float | None, int]] = SimpleQueue()
-        self._shown = 0
+        self.goal: float | None = file.begin
+        """Where the next frame to be shown lies, even if it is paused."""
+        self.must_seek = True
+        self._steps, self._known_settings = 0, self._settings
 
     def seek(self, position: float) -> None:
-        self._wishes.put((min(max(position, self.reel.begin), self.reel.end), 0))
+        self._wishes.put((min(max(position, self.file.begin), self.file.end), 0))
 
     def step(self, forwards: bool) -> None:
-        self._controls.paused = True
+        self.controls.paused = True
         self._wishes.put((None, 1 if forwards else -1))
 
     def run(self, sinks: Sequence[Sink], observers: Sequence[Observer]) -> Report:
-        """Until it is stopped. It closes the sinks and the reel."""
+        """Until it is stopped. It closes the sinks and the file."""
         ledger, started = Ledger(observers), perf_counter()
+        screen = _Screen(self, sinks, ledger)
         try:
-            for shot in self._due():
-                ledger.enter(self._show(shot, sinks))
+            while not self.controls.stop.is_set():
+                if self.must_seek:
+                    self._play(screen)
+                else:
+                    self.controls.stop.wait(_IDLE_SECONDS)
+                    self._take_wishes()
+                    self._steps = min(self._steps, 0)
         except KeyboardInterrupt:
             raise Interrupted(ledger.close(perf_counter() - started)) from None
         finally:
             for sink in sinks:
                 sink.close()
-            self.reel.close()
+            if not screen.source or screen.source.is_closed:  # or a thread is still reading it
+                self.file.close()
         return ledger.close(perf_counter() - started)
 
-    def _due(self) -> Iterator[_Shot]:
-        controls, steering, pacer = self._controls, self._steering, None
-        goal: float | None = self.position
-        """Where the next frame to be shown lies, even if it is paused."""
-        shots, settings, steps = self._settled_from(self.position), self._settings, 0
-        while not controls.stop.is_set():
-            target = None
-            while not self._wishes.empty():
-                wished, step = self._wishes.get()
-                target, steps = (target, steps + step) if wished is None else (wished, 0)
-            is_changed, settings = settings != self._settings, self._settings
-            if target is None and is_changed and (controls.paused or steering.delay):
-                target = self.position if goal is None else goal
-            if target is None and goal is None and steps < 0:
-                target, steps = self.reel.before(self.position), steps + 1
-            if target is None and self.has_ended and not controls.paused:
-                target = self.reel.begin
-            if target is not None:
-                shots, goal, self.has_ended = self._settled_from(target), target, False
-            elif goal is None and steps > 0:
-                goal, steps = self.position, steps - 1
-            if goal is None and controls.paused:
-                controls.stop.wait(_IDLE_SECONDS)
-            elif (shot := next(shots, None)) is None:
-                controls.paused = self.has_ended = True
-                if goal is not None and self.position != self.reel.latest:
-                    self.seek(self.reel.latest)
-                goal = None
-            elif goal is None or shot.position >= goal - GRACE:
-                pacer = pacer if goal is None and pacer else file_pacer(controls.stop, None)
-                pacer.wait_for(shot.position)
-                self.position, goal = shot.position, None
-                yield shot
+    def _play(self, screen: "_Screen") -> None:
+        """From early enough that the filters are as they would be in a whole run."""
+        memory, switcher = self._switcher.chain.memory, self._switcher
+        lead = (_LONGEST_SETTLING if memory is None else memory) / self.file.info.rate
+        self.must_seek = self.has_ended = False
+        screen.source = source = _FromPosition(self, (self.goal or 0) - float(lead))
+        for own in filter(None, (switcher, self._shaping)):
+            own.reset()
+        run_stream(source, switcher, [screen], [screen.observe], self.controls.stop, self._shaping)
+        if not self.must_seek:
+            self.controls.paused = self.has_ended = True
+            if self.goal is not None and self.position != self.file.latest:
+                self.seek(self.file.latest)
+            self.goal = None
+
+    def lets_on(self) -> bool:
+        """Waits while it is paused. False if the frames that are on their way are not wanted."""
+        while not (self.must_seek or self.controls.stop.is_set()):
+            self._take_wishes()
+            if self.goal is None and self._steps > 0:
+                self.goal, self._steps = self.position, self._steps - 1
+            if self.goal is not None or not self.controls.paused:
+                return not self.must_seek
+            self.controls.stop.wait(_IDLE_SECONDS)
+        return False
+
+    def _take_wishes(self) -> None:
+        target, is_paused = None, self.controls.paused
+        while not self._wishes.empty():
+            wished, step = self._wishes.get()
+            target, self._steps = (target, self._steps + step) if wished is None else (wished, 0)
+        before, self._known_settings = self._known_settings, self._settings
+        is_changed = before != self._known_settings
+        if target is None and is_changed and (is_paused or self._switcher.delay):
+            target = self.position if self.goal is None else self.goal
+        if target is None and self.goal is None and self._steps < 0:
+            target, self._steps = self.file.before(self.position), self._steps + 1
+        if target is None and self.has_ended and not is_paused:
+            target = self.file.begin
+        if target is not None:
+            self.goal, self.must_seek = target, True
 
     @property
     def _settings(self) -> object:
-        return self._steering.chain, self._controls.tuning, self._controls.bypass
-
-    def _settled_from(self, position: float) -> Iterator[_Shot]:
-        """Beginning early enough that the filters are as they would be in a whole run."""
-        memory = self._steering.chain.memory
-        lead = (_LONGEST_SETTLING if memory is None else memory) / self.reel.info.rate
-        self._steering.reset()
-        if self._shaping:
-            self._shaping.reset()
-        driver: Driver[tuple[float, float]] = Driver(self._steering, self._shaping)
-        asked = perf_counter()
-        for own, frame in self.reel.frames_from(position - float(lead)):
-            yield from _shots(driver.push(frame, (own, perf_counter() - asked)))
-            asked = perf_counter()
-        yield from _shots(driver.flush())
-
-    def _show(self, shot: _Shot, sinks: Sequence[Sink]) -> FrameTiming:
-        """The wait for a frame's time is no latency, so its stages are timed as ending now."""
-        now = perf_counter()
-        arrived = now - shot.filtering
-        clock = Clock(arrived - shot.decoding, arrived, arrived, now, now)
-        for sink in sinks:
-            sink.write(shot.filtered, replace(shot.original, clock=clock))
-        clock.write_end, self._shown = perf_counter(), self._shown + 1
-        return FrameTiming(self._shown - 1, shot.position, clock, shot.parts)
+        return self._switcher.chain, self.controls.tuning, self.controls.bypass
 
 
-def _shots(results: Iterable[Result[tuple[float, float]]]) -> Iterator[_Shot]:
-    """Frames that come from one frame of the source follow it at their own distance."""
-    for result in results:
-        position, decoding = result.tag
-        for filtered, before in result.pairs:
-            later = max(filtered.seconds - result.pairs[0][0].seconds, 0)
-            seconds = (result.end - result.start) / len(result.pairs)
-            yield _Shot(position + later, before, filtered, decoding, seconds, result.parts)
+class _FromPosition(Source):
+    """It ends early when the player must seek."""
+
+    is_whole = False
+
+    def __init__(self, player: Player, position: float) -> None:
+        self._player, self._position, self.info = player, position, player.file.info
+        self.positions: deque[tuple[int, float]] = deque()
+        """By their indices, those of the frames that are on their way."""
+        self.is_closed = False
+
+    def __iter__(self) -> Iterator[Frame]:
+        for position, frame in self._player.file.frames_from(self._position):
+            if self._player.must_seek:
+                return
+            self.positions.append((frame.index, position))
+            yield frame
+
+    def interrupt(self) -> None:
+        self._player.must_seek = True
+
+    def close(self) -> None:
+        self.is_closed = True  # the file stays open for the next stretch
+
+
+class _Screen(Sink):
+    """Hands the frames from the goal on to the real sinks, each at its time."""
+
+    source: _FromPosition | None = None
+
+    def __init__(self, player: Player, sinks: Sequence[Sink], ledger: Ledger) -> None:
+        self._player, self._sinks, self._ledger = player, sinks, ledger
+        self._pacer, self._count = file_pacer(player.controls.stop, None), 0
+        self._shown: Clock | None = None
+        self._first: Frame | None = None
+        """Of those that came from the source's latest frame."""
+
+    def _position_of(self, frame: Frame, index: int) -> float:
+        """Frames that come from one frame of the source follow it at their own distance."""
+        assert self.source
+        while self.source.positions[0][0] < index:
+            self.source.positions.popleft()
+        self._first = self._first or frame
+        return self.source.positions[0][1] + max(frame.seconds - self._first.seconds, 0)
+
+    def write(self, frame: Frame, original: Frame) -> None:
+        player, position = self._player, self._position_of(frame, original.index)
+        if not player.lets_on() or position < (player.goal or 0) - GRACE:
+            return
+        if player.goal is not None:
+            self._pacer = file_pacer(player.controls.stop, None)
+        self._pacer.wait_for(position)
+        player.position, player.goal = position, None
+        # The wait for a frame's time is no latency, so its stages are timed as ending now.
+        now, own = perf_counter(), original.clock
+        arrived = now - (own.filter_end - own.filter_start)
+        self._shown = Clock(arrived - (own.arrived - own.read_start), arrived, arrived, now, now)
+        for sink in self._sinks:
+            sink.write(frame, replace(original, clock=self._shown))
+        self._shown.write_end = perf_counter()
+
+    def observe(self, timing: FrameTiming) -> None:
+        """Frames that only let the filters settle are not counted."""
+        self._first = None
+        if clock := self._shown:
+            self._shown, self._count = None, self._count + 1
+            position = self._player.position
+            self._ledger.enter(FrameTiming(self._count - 1, position, clock, timing.filter_seconds))
+
+    def close(self) -> None:
+        self._first = None  # the real sinks stay open for the next stretch

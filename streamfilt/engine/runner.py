@@ -315,7 +315,7 @@ class _Run:
         return perf_counter() - began - waited
 
     def _check_output(self, sink: Sink) -> None:
-        is_whole = sink is self._sinks[0] and not self._ending.is_set()
+        is_whole = self._source.is_whole and sink is self._sinks[0] and not self._ending.is_set()
         if is_whole and not self._written and self._filtered:
             raise StreamfiltError("the filters left out every frame: check their options")
 

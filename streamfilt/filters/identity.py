@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamfilt.filters.registry import PlaneFilter, register
+from streamfilt.filters.core.registry import PlaneFilter, register
 from streamfilt.frame import FrameFormat, Plane
 
 

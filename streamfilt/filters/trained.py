@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from streamfilt.filters.common import check_weights, weighted_sum
-from streamfilt.filters.params import Numbers
-from streamfilt.filters.stencil import stencil
+from streamfilt.filters.core.common import check_weights, weighted_sum
+from streamfilt.filters.core.params import Numbers
+from streamfilt.filters.core.stencil import stencil
+from streamfilt.filters.core.window import Pixel, least
 from streamfilt.filters.vector.ranking import KAPPA, scores
-from streamfilt.filters.window import Pixel, least
 from streamfilt.simd.lang.lanes import Lanes, stage
 from streamfilt.simd.lang.maths import total
 from streamfilt.simd.lang.sorting import ranked_window

@@ -13,8 +13,8 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from streamfilt.errors import UsageError
-from streamfilt.filters.params import Number, Param
-from streamfilt.filters.syntax import parse_chain
+from streamfilt.filters.core.params import Number, Param
+from streamfilt.filters.core.syntax import parse_chain
 from streamfilt.frame import Frame, FrameFormat, Plane
 from streamfilt.interface import Filter
 from streamfilt.measure import damage
@@ -50,10 +50,10 @@ class Noise(Filter):
     def __init__(self, text: str, seed: int = 0) -> None:
         if seed < 0:
             raise UsageError(f"the seed must be 0 or more, not {seed}")
-        self._steps = parse_chain(text, MODELS, "noise model")
+        self._calls = parse_chain(text, MODELS, "noise model")
         self._random = np.random.default_rng(seed)
-        self._held: list[dict[Any, Any]] = [{} for _ in self._steps]
-        self.text = ",".join(step.text for step in self._steps)
+        self._held: list[dict[Any, Any]] = [{} for _ in self._calls]
+        self.text = ",".join(call.text for call in self._calls)
 
     def push(self, frame: Frame) -> list[Frame]:
         return [self.process(frame)]
@@ -61,9 +61,9 @@ class Noise(Filter):
     def process(self, frame: Frame) -> Frame:
         """A noisy copy of `frame`."""
         form = frame.format
-        for step, held in zip(self._steps, self._held, strict=True):
-            memory = {"held": held} if step.entry.remembers else {}
-            planes = step.entry.apply(frame, self._random, **step.values, **memory)
+        for call, held in zip(self._calls, self._held, strict=True):
+            memory = {"held": held} if call.entry.remembers else {}
+            planes = call.entry.apply(frame, self._random, **call.values, **memory)
             noisy = frame.blank()
             alpha = frame.planes[form.channels :]
             for target, plane in zip(noisy.planes, [*planes, *alpha], strict=True):

@@ -6,14 +6,14 @@ from fractions import Fraction
 import av
 import av.filter
 
-Step = tuple[str, str | None]
+Node = tuple[str, str | None]
 
 
 class Graph:
     """Takes one picture at a time, and sets itself up anew whenever their format changes."""
 
-    def __init__(self, steps: Sequence[Step]) -> None:
-        self._steps = steps
+    def __init__(self, nodes: Sequence[Node]) -> None:
+        self._nodes = nodes
         self._input: str | None = None
 
     def __call__(self, picture: av.VideoFrame) -> av.VideoFrame:
@@ -23,7 +23,7 @@ class Graph:
 
     def pass_through(self, picture: av.VideoFrame) -> av.VideoFrame | None:
         """None if the filters held the picture back."""
-        if not self._steps:
+        if not self._nodes:
             return picture
         tick = picture.time_base or Fraction(1)
         description = (
@@ -44,8 +44,8 @@ class Graph:
             return None
 
     def _link(self, entry: av.filter.context.FilterContext) -> None:
-        nodes = [self._graph.add(name, arguments) for name, arguments in self._steps]
-        self._graph.link_nodes(entry, *nodes, self._graph.add("buffersink"))
+        added = [self._graph.add(name, arguments) for name, arguments in self._nodes]
+        self._graph.link_nodes(entry, *added, self._graph.add("buffersink"))
 
 
 class PaletteGraph(Graph):
@@ -55,7 +55,7 @@ class PaletteGraph(Graph):
         super().__init__([("split", None), ("palettegen", "stats_mode=single")])
 
     def _link(self, entry: av.filter.context.FilterContext) -> None:
-        split, choose = (self._graph.add(name, arguments) for name, arguments in self._steps)
+        split, choose = (self._graph.add(name, arguments) for name, arguments in self._nodes)
         # Dithering would put noise back.
         use = self._graph.add("paletteuse", "new=1:dither=none")
         self._graph.link_nodes(entry, split, use, self._graph.add("buffersink"))

@@ -13,18 +13,21 @@ from streamfilt.errors import StreamfiltError, UsageError
 from streamfilt.interface import VideoInfo
 from streamfilt.media.encode.containers import container_for
 from streamfilt.media.encode.params import StreamParams
-from streamfilt.media.files.sink import open_file_sink
-from streamfilt.media.files.source import FileSource
-from streamfilt.media.files.staging import check_targets
+from streamfilt.media.files.read.source import FileSource
+from streamfilt.media.files.write.sink import open_file_sink
+from streamfilt.media.files.write.staging import check_targets
 from streamfilt.media.live.devices.cameras import open_camera
 from streamfilt.media.live.devices.microphone import Microphone
-from streamfilt.media.live.feed import Absent
-from streamfilt.media.live.paced import PacedSource
-from streamfilt.media.live.recorder import Recorder
-from streamfilt.media.live.source import LiveSource, ReconnectingSource, pauses
-from streamfilt.media.live.virtualcam import VirtualCamera
+from streamfilt.media.live.retries import pauses
+from streamfilt.media.live.sinks.recorder import Recorder
+from streamfilt.media.live.sinks.virtualcam import VirtualCamera
+from streamfilt.media.live.sources.base import LiveSource
+from streamfilt.media.live.sources.feed import Absent
+from streamfilt.media.live.sources.paced import PacedSource
+from streamfilt.media.live.sources.reconnecting import ReconnectingSource
+from streamfilt.media.options import Scope
 from streamfilt.media.ports import Controls, Sink, Source, Warn
-from streamfilt.media.settings import OutputSettings, SourceSettings
+from streamfilt.media.settings import OPTIONS, OutputSettings, SourceSettings
 from streamfilt.media.urls import Address, scheme_of
 
 _LOOKS_AFTER_A_STOP = 40
@@ -74,11 +77,11 @@ def _open(name: str, settings: SourceSettings, warn: Warn) -> FileSource | Recon
     if (camera := _camera_in(name)) is not None:
         return open_camera(camera, settings, warn)
     if settings.live and (name == "-" or (not scheme_of(name) and Path(name).is_fifo())):
-        from streamfilt.media.live.network import open_pipe
+        from streamfilt.media.live.sources.network import open_pipe
 
         return open_pipe(name, settings, warn)
     if scheme_of(name):
-        from streamfilt.media.live.network import open_stream  # it loads ssl, which is slow
+        from streamfilt.media.live.sources.network import open_stream  # it loads ssl, which is slow
 
         address = Address(name, "STREAMFILT_PASSWORD")
         stream = open_stream(address, settings, warn)
@@ -100,7 +103,7 @@ def open_sink(
     if scheme_of(name):
         if not isinstance(source, LiveSource):
             raise UsageError("a file can only be published in real time: add --realtime")
-        from streamfilt.media.live.publisher import Publisher
+        from streamfilt.media.live.sinks.publisher import Publisher
 
         return Publisher(
             Address(name, "STREAMFILT_OUTPUT_PASSWORD"), source, params, settings, warn
@@ -111,7 +114,8 @@ def open_sink(
         source = source.file
     elif isinstance(source, LiveSource) and name != "-":
         check_targets([Path(name)], source.paths, settings.overwrite)
-    sink = open_file_sink(name, source, params, settings, warn)
+    file = source.about if isinstance(source, FileSource) else None
+    sink = open_file_sink(name, file, params, settings, warn)
     sink.live = name == "-"  # the program that reads a pipe may stall
     return sink
 
@@ -150,30 +154,21 @@ def unused_flags(
     records = output is not None and source.live and _is_recording(output)
     is_http = scheme_of(name) in ("http", "https")
     has_address = any(map(scheme_of, (name, output or "")))
-    rules = [
-        (is_camera or has_address, "timeout wait", "cameras and addresses"),
-        (source.live and (records or bool(scheme_of(output or ""))), "audio_codec", "live sound"),
-        (is_camera, "size input_format backend", "cameras"),
-        (is_camera or is_file or is_http, "fps", "cameras, snapshots and numbered images"),
-        (scheme_of(name) in ("rtsp", "rtsps"), "transport", "RTSP sources"),
-        (is_file, "start stream", "files"),
-        (
-            isinstance(source, ReconnectingSource) and encodes,
-            "microphone",
-            "a camera that is recorded or published",
-        ),
-        (has_address, "ca_file verify_tls", "addresses"),
-        (
-            encodes,
-            "codec crf bitrate preset lossless side_by_side encoder_threads",
-            "encoded outputs",
-        ),
-        (records, "segment keep", "recordings of a live source or with --realtime"),
-    ]
-    for applies, settings, purpose in rules:
-        for setting in settings.split():
-            if setting in flags and not applies:
-                yield f"--{setting.replace('_', '-')} is ignored: it is for {purpose}"
+    applies = {
+        Scope.FILES: is_file,
+        Scope.CAMERAS: is_camera,
+        Scope.RATES: is_camera or is_file or is_http,
+        Scope.CONNECTIONS: is_camera or has_address,
+        Scope.ADDRESSES: has_address,
+        Scope.RTSP: scheme_of(name) in ("rtsp", "rtsps"),
+        Scope.MICROPHONES: isinstance(source, ReconnectingSource) and encodes,
+        Scope.ENCODED: encodes,
+        Scope.LIVE_SOUND: source.live and (records or bool(scheme_of(output or ""))),
+        Scope.RECORDINGS: records,
+    }
+    for setting, own in OPTIONS.items():
+        if setting in flags and own.scope and not applies[own.scope]:
+            yield f"--{setting.replace('_', '-')} is ignored: it is for {own.scope.value}"
 
 
 def _interruptibly(open_it: Callable[[], Source], stop: Event) -> Source:

@@ -34,6 +34,8 @@ class Source(ABC):
     info: VideoInfo
     live: bool = False
     """A live source cannot wait: when the chain falls behind, frames are dropped."""
+    is_whole: bool = True
+    """False for a stretch of a video, of which the filters may well leave out every frame."""
     description: str = ""
     """The mode obtained from a camera or stream, to be told to the user."""
     reconnects: int = 0

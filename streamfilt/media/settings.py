@@ -1,90 +1,220 @@
-"""What users may say about a source and an output. None means "choose for me"."""
+"""What users may say about a source and an output. None means "choose for me".
+
+To add an option, declare it here, use it, and give `streamfilt.run` the keyword.
+"""
 
 import math
 import re
 from dataclasses import dataclass
 
-from streamfilt.errors import UsageError, suggestion
+from streamfilt.errors import UsageError
+from streamfilt.media.options import ENCODING, EXCERPT, LIVE, Scope, option, options_of
 
-BACKENDS = ("ffmpeg", "opencv", "lavfi")
-TRANSPORTS = ("tcp", "udp")
 DEPTHS = (8, 10, 12, 16)
 MAX_THREADS = 256
 MAX_CRF = 63
 """Of any codec. Each checks its own range."""
 AUDIO_ENCODERS = {"aac": "aac", "opus": "libopus"}
 _MAX_SECONDS = 10**9
-_TIMEOUTS = (0.1, 3600)
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 
 
-@dataclass(frozen=True)
-class SourceSettings:
-    start: float | None = None
-    duration: float | None = None
-    frames: int | None = None
-    stream: int | None = None
-    size: str | None = None
-    fps: float | None = None
-    input_format: str | None = None
-    backend: str | None = None
-    transport: str | None = None
-    realtime: bool = False
-    live: bool | None = None
-    microphone: str | None = None
-    ca_file: str | None = None
-    verify_tls: bool = False
-    audio: bool | None = None
-    timeout: float | None = None
-    wait: bool = False
+@dataclass(frozen=True, kw_only=True)
+class _Settings:
+    """What both ends have. One flag sets it for both, and a pipeline file for either."""
+
+    ca_file: str | None = option(
+        LIVE,
+        "FILE.pem",
+        "Trust only these TLS certificates.",
+        scope=Scope.ADDRESSES,
+        in_files=False,
+    )
+    verify_tls: bool = option(
+        LIVE,
+        None,
+        "Refuse a certificate that is not trusted.",
+        default=False,
+        scope=Scope.ADDRESSES,
+    )
+    timeout: float | None = option(
+        LIVE,
+        "SECONDS",
+        "Wait so long for an answer, or for a frame. Default: 30, and 4.",
+        scope=Scope.CONNECTIONS,
+        limits=(0.1, 3600),
+        changes_output=False,
+    )
+    wait: bool = option(
+        LIVE,
+        None,
+        "Keep trying a device, stream or server that is not there yet.",
+        default=False,
+        scope=Scope.CONNECTIONS,
+        changes_output=False,
+    )
 
     def __post_init__(self) -> None:
-        check_range("timeout", self.timeout, *_TIMEOUTS)
+        for name, declared in OPTIONS.items():
+            declared.check(name, getattr(self, name, None))
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceSettings(_Settings):
+    start: float | None = option(
+        EXCERPT,
+        "SECONDS",
+        "Begin here, like 90 or 1:30.",
+        scope=Scope.FILES,
+        limits=(0, _MAX_SECONDS),
+    )
+    duration: float | None = option(
+        EXCERPT, "SECONDS", "Stop after this much video.", limits=(0.001, _MAX_SECONDS)
+    )
+    frames: int | None = option(
+        EXCERPT, "N", "Stop after this many frames, dropped ones included.", limits=(1, 10**12)
+    )
+    stream: int | None = option(
+        EXCERPT,
+        "N",
+        "Which video stream of a file, counted from 0.",
+        scope=Scope.FILES,
+        limits=(0, 999),
+    )
+    # Only false changes the output, which `Pipeline.decisive_settings` knows.
+    audio: bool | None = option(
+        ENCODING,
+        None,
+        "--no-audio leaves the sound out, and asks no RTSP camera for it.",
+        changes_output=False,
+    )
+    size: str | None = option(
+        LIVE, "WxH", "Ask a camera for this picture size.", scope=Scope.CAMERAS
+    )
+    fps: float | None = option(
+        LIVE,
+        "N",
+        "Frame rate of a camera or of numbered images.",
+        scope=Scope.RATES,
+        limits=(0.001, 1000),
+    )
+    input_format: str | None = option(
+        LIVE, "NAME", "Ask a camera for mjpeg, yuyv422, nv12...", scope=Scope.CAMERAS
+    )
+    backend: str | None = option(
+        LIVE,
+        "NAME",
+        "ffmpeg, opencv, or lavfi for test patterns. Default: ffmpeg, then opencv.",
+        scope=Scope.CAMERAS,
+        choices=("ffmpeg", "opencv", "lavfi"),
+    )
+    transport: str | None = option(
+        LIVE,
+        "tcp|udp",
+        "How RTSP is carried. Default: tcp, then udp.",
+        scope=Scope.RTSP,
+        choices=("tcp", "udp"),
+    )
+    realtime: bool = option(LIVE, None, "Play a file as if it were live.", default=False)
+    live: bool | None = option(LIVE, None, "Whether a URL or pipe is live. Default: as it says.")
+    microphone: str | None = option(
+        LIVE,
+        "NAME",
+        "Add its sound. See: streamfilt devices.",
+        scope=Scope.MICROPHONES,
+        in_files=False,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
         if self.audio is False and self.microphone is not None:
             raise UsageError("--microphone adds sound and --no-audio forbids it: leave one out")
-        check_range("start", self.start, 0, _MAX_SECONDS)
-        check_range("duration", self.duration, 0.001, _MAX_SECONDS)
-        check_range("frames", self.frames, 1, 10**12)
-        check_range("stream", self.stream, 0, 999)
-        check_range("fps", self.fps, 0.001, 1000)
-        _check_choice("backend", self.backend, BACKENDS)
-        _check_choice("transport", self.transport, TRANSPORTS)
         if self.size is not None:
             parse_size(self.size)
 
 
-@dataclass(frozen=True)
-class OutputSettings:
-    codec: str | None = None
-    crf: float | None = None
-    preset: str | None = None
-    lossless: bool = False
-    side_by_side: bool = False
-    encoder_threads: int | None = None
-    segment: float | None = None
-    overwrite: bool = False
-    bitrate: str | None = None
-    ca_file: str | None = None
-    verify_tls: bool = False
-    depth: int | None = None
-    audio_codec: str | None = None
-    keep: str | None = None
-    timeout: float | None = None
-    wait: bool = False
+@dataclass(frozen=True, kw_only=True)
+class OutputSettings(_Settings):
+    overwrite: bool = option(
+        ENCODING,
+        None,
+        "Replace existing files, but never the input.",
+        default=False,
+        in_files=False,
+        changes_output=False,
+    )
+    codec: str | None = option(
+        ENCODING,
+        "NAME",
+        "Like h264, hevc, av1 or ffv1. Default: by container.",
+        scope=Scope.ENCODED,
+    )
+    crf: float | None = option(
+        ENCODING, "N", "Quality: lower is better and larger.", scope=Scope.ENCODED
+    )
+    bitrate: str | None = option(
+        ENCODING, "RATE", "The video's limit, like 2500k or 4M.", scope=Scope.ENCODED
+    )
+    preset: str | None = option(
+        ENCODING,
+        "NAME",
+        "Encoder speed, from ultrafast to placebo. Default for files: fast.",
+        scope=Scope.ENCODED,
+    )
+    lossless: bool = option(
+        ENCODING, None, "Encode without any loss.", default=False, scope=Scope.ENCODED
+    )
+    depth: int | None = option(
+        ENCODING, "BITS", "8, 10, 12 or 16. 10 keeps skies smooth. Default: as it is."
+    )
+    side_by_side: bool = option(
+        ENCODING, None, "Write before and after together.", default=False, scope=Scope.ENCODED
+    )
+    encoder_threads: int | None = option(
+        ENCODING,
+        "N",
+        "Threads for the encoder. Default: every core.",
+        scope=Scope.ENCODED,
+        limits=(1, MAX_THREADS),
+        changes_output=False,
+    )
+    segment: float | None = option(
+        LIVE,
+        "SECONDS",
+        "Split a recording into files of this length.",
+        scope=Scope.RECORDINGS,
+        limits=(1, _MAX_SECONDS),
+    )
+    keep: str | None = option(
+        LIVE,
+        "AGE|SIZE",
+        "Delete the oldest segments beyond this: 7d, 200G.",
+        scope=Scope.RECORDINGS,
+        in_files=False,
+    )
+    audio_codec: str | None = option(
+        LIVE,
+        "aac|opus",
+        "For live sound. Browsers' WebRTC needs opus.",
+        scope=Scope.LIVE_SOUND,
+        choices=tuple(AUDIO_ENCODERS),
+    )
 
     def __post_init__(self) -> None:
-        check_range("timeout", self.timeout, *_TIMEOUTS)
+        super().__post_init__()
         if self.preset:
             object.__setattr__(self, "preset", self.preset.lower())
         if self.depth not in (None, *DEPTHS):
             raise UsageError(f"depth must be 8, 10, 12 or 16 bits, not {self.depth}")
-        _check_choice("audio_codec", self.audio_codec, tuple(AUDIO_ENCODERS))
         if self.keep is not None:
             parse_keep(self.keep)
-        check_range("encoder_threads", self.encoder_threads, 1, MAX_THREADS)
-        check_range("segment", self.segment, 1, _MAX_SECONDS)
         if self.bitrate is not None and parse_bitrate(self.bitrate) and self.lossless:
             raise UsageError("lossless video cannot keep to a bitrate: leave one of them out")
+
+
+TABLES = {"source": options_of(SourceSettings), "output": options_of(OutputSettings)}
+"""By their tables in a pipeline file."""
+OPTIONS = TABLES["source"] | TABLES["output"]
 
 
 def parse_size(text: str) -> tuple[int, int]:
@@ -121,14 +251,3 @@ def parse_keep(text: str) -> tuple[float, float]:
                 f"or both like 7d,200G, not '{text}'"
             )
     return seconds, size
-
-
-def check_range(name: str, value: float | None, low: float, high: float) -> None:
-    if value is not None and not low <= value <= high:
-        raise UsageError(f"{name} must be from {low:,} to {high:,}, not {value}")
-
-
-def _check_choice(name: str, value: str | None, choices: tuple[str, ...]) -> None:
-    if value is not None and value not in choices:
-        remedy = suggestion(value, choices, f"choose from {', '.join(choices)}")
-        raise UsageError(f"unknown {name} '{value}': {remedy}")

@@ -3,9 +3,9 @@ import pytest
 
 from streamfilt.filters.auto.grain.design import BLOCK_CELLS, CONTROLS
 from streamfilt.filters.auto.grain.plane import PlaneDenoiser
+from streamfilt.filters.core.planes.history import History
+from streamfilt.filters.core.planes.margins import with_margin
 from streamfilt.filters.motion.compensation import MotionField, phases
-from streamfilt.filters.planes.history import History
-from streamfilt.filters.planes.margins import with_margin
 from streamfilt.simd.layouts import BLOCK_MARGINS
 from streamfilt.simd.runtime.pool import run
 from tests.auto import references

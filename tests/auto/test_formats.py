@@ -86,7 +86,7 @@ def test_the_ways_of_large_pictures_give_the_same_bytes(text, monkeypatch):
     picture = FrameFormat(200, 120, "yuv", 8, (1, 1))
     usual, streaming = FrameChain(text), FrameChain(text)
     usual.prepare(VideoInfo(picture))
-    monkeypatch.setattr("streamfilt.filters.planes.history._UNCACHED_PIXELS", 0)
+    monkeypatch.setattr("streamfilt.filters.core.planes.history._UNCACHED_PIXELS", 0)
     for _, noisy in clip(picture):
         results = (filtered(chain, picture, noisy) for chain in (usual, streaming))
         assert all(map(np.array_equal, *results))

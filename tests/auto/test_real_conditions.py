@@ -53,7 +53,7 @@ def test_coarse_grain_is_removed_after_a_codec_with_no_false_cut_or_dust(codec, 
     truth, rig = pan(25), Rig(effort)
     noisy = coded(coarse_grain(truth, 7, memory=0.4), **codec)
     assert psnr(list(map(rig, noisy)), truth) > psnr(noisy, truth) + 1.5
-    assert rig.denoiser.findings.cuts == rig.denoiser.findings.dusty == 0
+    assert rig.denoiser.summary.findings.cuts == rig.denoiser.summary.findings.dusty == 0
 
 
 @both_efforts
@@ -111,7 +111,7 @@ def test_a_flash_or_a_lamp_is_followed_and_is_no_cut(effort, light):
     gains, rig = [1] * 8 + light, Rig(effort)
     truth = [picture * gain * 0.8 for picture, gain in zip(pan(11), gains, strict=True)]
     result = list(map(rig, grainy(truth, 6)))
-    assert rig.denoiser.findings.cuts == 0
+    assert rig.denoiser.summary.findings.cuts == 0
     assert all(abs(np.mean(a - b)) < 1.5 for a, b in zip(result, truth, strict=True))
 
 
@@ -134,7 +134,7 @@ def test_dust_removal_does_not_start_on(draw):
     frames, rng = grainy([np.full((HEIGHT, WIDTH), 60)] * 24, 2), np.random.default_rng(3)
     for number, frame in enumerate(frames):
         draw(frame, rng, number)
-    assert Rig().after(frames).denoiser.findings.dusty == 0
+    assert Rig().after(frames).denoiser.summary.findings.dusty == 0
 
 
 @both_efforts

@@ -142,7 +142,7 @@ def test_threads_and_the_ways_of_large_pictures_give_the_same_bytes(picture, eff
     frames = list(filmed(visited(picture), picture))
     one = cleaned(frames, effort, picture)
     monkeypatch.setattr("streamfilt.simd.runtime.pool._SMALLEST_SHARED", 0)
-    monkeypatch.setattr("streamfilt.filters.planes.history._UNCACHED_PIXELS", 0)
+    monkeypatch.setattr("streamfilt.filters.core.planes.history._UNCACHED_PIXELS", 0)
     assert_alike(one, cleaned(frames, effort, picture, threads=3))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import streamfilt
-from streamfilt.filters import upsampled
+from streamfilt.filters.core import upsampled
 from tests.auto.scenes import grainy, pan, psnr, quantised, struck
 
 

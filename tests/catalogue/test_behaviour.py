@@ -10,8 +10,8 @@ import pytest
 
 from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.errors import UsageError
-from streamfilt.filters.params import Number
-from streamfilt.filters.registry import catalogue
+from streamfilt.filters.core.params import Number
+from streamfilt.filters.core.registry import catalogue
 from streamfilt.frame import Frame, FrameFormat
 from streamfilt.measure.metrics.scores import psnr
 from streamfilt.measure.noise import Noise

@@ -5,13 +5,13 @@ from pathlib import Path
 import pytest
 
 from streamfilt.cli.main import invoke
-from streamfilt.filters.manual import markdown
-from streamfilt.filters.registry import catalogue
+from streamfilt.filters.core.manual import markdown
+from streamfilt.filters.core.registry import catalogue
 
 
 def test_the_manual_is_current():
     page = Path(__file__).parents[2] / "docs" / "filters.md"
-    remedy = "run: python -m streamfilt.filters.manual > docs/filters.md"
+    remedy = "run: python -m streamfilt.filters.core.manual > docs/filters.md"
     assert page.read_text("utf-8") == markdown(), remedy
 
 

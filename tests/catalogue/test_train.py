@@ -6,8 +6,8 @@ import pytest
 from streamfilt.cli.main import invoke
 from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.engine.pipeline import load_pipeline
-from streamfilt.filters.registry import catalogue
-from streamfilt.filters.syntax import parse_chain
+from streamfilt.filters.core.registry import catalogue
+from streamfilt.filters.core.syntax import parse_chain
 from streamfilt.frame import Frame, FrameFormat
 from streamfilt.measure.metrics.scores import psnr
 from streamfilt.measure.noise import Noise

@@ -1,14 +1,16 @@
 """Each option reaches the job through `run`, `batch` and `streamfilt.run`, and does its work."""
 
 import inspect
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import streamfilt
-from streamfilt.cli import batch, run
+from streamfilt.cli import batch, manual, run
 from streamfilt.cli.main import invoke
 from streamfilt.engine.pipeline import Pipeline
+from streamfilt.media.settings import OPTIONS
 from tests.engine.running import video_of
 from tests.files.clips import Probe, make
 
@@ -103,7 +105,7 @@ def test_another_option_reaches_the_job(door, name, tmp_path, monkeypatch):
     def job(source, output, pipeline: Pipeline, hooks, **more):
         raise Reached(vars(pipeline) | vars(pipeline.source) | vars(pipeline.output) | more)
 
-    for module in ("engine.job", "engine.api"):
+    for module in ("api.launch", "api.running"):
         monkeypatch.setattr(f"streamfilt.{module}.run_job", job)
     value = (SETTINGS | OF_THE_JOB)[name]
     with pytest.raises(Reached) as caught:
@@ -115,3 +117,23 @@ def test_no_option_is_left_out_here():
     known = {*EFFECTS, *SETTINGS, *OF_THE_JOB, "source", "output", "stop", "report", "trace"}
     assert inspect.signature(streamfilt.run).parameters.keys() <= known
     assert inspect.signature(run.command).parameters.keys() <= known
+
+
+def test_the_api_has_a_keyword_of_the_right_type_for_each_option():
+    keywords = inspect.signature(streamfilt.run).parameters
+    for name, declared in OPTIONS.items():
+        kind = keywords[name].annotation
+        assert kind is declared.kind or declared.kind in kind.__args__, name
+
+
+def test_the_manuals_table_is_up_to_date():
+    stored = (Path(__file__).parents[2] / "docs/options.md").read_text()
+    assert stored == manual.page(), "run: python -m streamfilt.cli.manual > docs/options.md"
+
+
+@pytest.mark.parametrize("threads", [0, 257])
+def test_threads_have_one_limit(threads):
+    assert streamfilt.Chain("copy", threads=256) and Pipeline(threads=256)
+    for make_one in (streamfilt.Chain, Pipeline):
+        with pytest.raises(streamfilt.UsageError, match="from 1 to 256"):
+            make_one(threads=threads)

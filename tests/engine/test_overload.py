@@ -6,8 +6,8 @@ from functools import partial
 import pytest
 
 from streamfilt.engine.filtering.chain import FrameChain
-from streamfilt.engine.overload import Governor, ThreadSaver
-from streamfilt.engine.steering import Steering
+from streamfilt.engine.overload import OverloadGuard, ThreadSaver
+from streamfilt.engine.switcher import ChainSwitcher
 from streamfilt.engine.timing import FrameTiming
 from streamfilt.frame import Clock, Frame, FrameFormat
 from streamfilt.interface import VideoInfo
@@ -21,19 +21,19 @@ class Machine:
         chain, self.warnings, self.aside = FrameChain(text, 1), [], []
         info = VideoInfo(FORMAT, Fraction(RATE), Fraction(1, RATE))
         chain.prepare(info)
-        self.steering = Steering(chain, Controls(), info)
-        self.governor = Governor(self.steering, self.warnings.append, self.aside.append)
+        self.switcher = ChainSwitcher(chain, Controls(), info)
+        self.guard = OverloadGuard(self.switcher, self.warnings.append, self.aside.append)
 
     def runs(self, seconds, load, dropped=0, prepares=True):
         """The chain that then takes a frame. `dropped` counts in each second."""
         for index in range(seconds * RATE):
             clock = Clock(filter_start=1, filter_end=1 + load / RATE)
             is_dropped = index % RATE < dropped
-            self.governor(FrameTiming(index, 0, Clock() if is_dropped else clock, (), is_dropped))
+            self.guard(FrameTiming(index, 0, Clock() if is_dropped else clock, (), is_dropped))
             while prepares and self.aside:
                 self.aside.pop()()
-        self.steering.process(Frame(FORMAT.allocate(), FORMAT))
-        return self.steering.running.text
+        self.switcher.process(Frame(FORMAT.allocate(), FORMAT))
+        return self.switcher.running.text
 
 
 def test_it_steps_down_says_so_once_and_is_ever_slower_to_step_back():
@@ -49,11 +49,11 @@ def test_it_steps_down_says_so_once_and_is_ever_slower_to_step_back():
 
 def test_frames_flow_while_the_lighter_chain_is_prepared_and_it_takes_the_tuning():
     machine = Machine("pind,auto:chroma=2")
-    machine.steering.controls.tuning = {"strength": 1.5, "chroma": 2}
+    machine.switcher.controls.tuning = {"strength": 1.5, "chroma": 2}
     assert "fast" not in machine.runs(9, load=2, dropped=5, prepares=False)
     assert len(machine.aside) == 1
     assert machine.runs(1, load=2, dropped=5) == "pind,auto:strength=1.5:effort=fast:chroma=2"
-    assert machine.steering.text == "pind,auto:strength=1.5:chroma=2"
+    assert machine.switcher.text == "pind,auto:strength=1.5:chroma=2"
 
 
 @pytest.mark.parametrize("text", ["auto:effort=normal", "auto=1:normal", "svmf"])
@@ -70,16 +70,16 @@ def test_a_hiccup_or_a_stalled_output_is_no_overload():
     assert machine.runs(9, load=0.1, dropped=8) == "auto"
 
 
-def threads_after(saver, steering, frames, load, dropped=False):
+def threads_after(saver, switcher, frames, load, dropped=False):
     for index in range(frames):
         saver(FrameTiming(index, 0, Clock(filter_start=1, filter_end=1 + load / RATE), (), dropped))
-    steering.process(Frame(FORMAT.allocate(), FORMAT))
-    return steering.running.planewise.threads
+    switcher.process(Frame(FORMAT.allocate(), FORMAT))
+    return switcher.running.planewise.threads
 
 
 def test_one_thread_works_while_it_keeps_up_and_is_ever_slower_to_be_tried_again():
-    steering = Steering(FrameChain("svmf", 4), Controls(), VideoInfo(FORMAT, Fraction(RATE)))
-    after = partial(threads_after, ThreadSaver(steering), steering)
+    switcher = ChainSwitcher(FrameChain("svmf", 4), Controls(), VideoInfo(FORMAT, Fraction(RATE)))
+    after = partial(threads_after, ThreadSaver(switcher), switcher)
     assert after(100, load=0.15) == 4
     assert after(10, load=0.08) == 1 and after(100, load=0.45) == 1
     assert after(10, load=0.6) == 4

@@ -4,7 +4,7 @@ import av
 import numpy as np
 import pytest
 
-from streamfilt.media.files.source import FileSource
+from streamfilt.media.files.read.source import FileSource
 from streamfilt.media.settings import SourceSettings
 from tests.files.clips import VIDEO, Probe, distance, make, refusal, run, samples
 

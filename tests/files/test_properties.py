@@ -10,7 +10,7 @@ import pytest
 from PIL import Image, ImageCms, PngImagePlugin
 
 from streamfilt.media.files.headers import matroska, quicktime
-from streamfilt.media.files.timecode import advanced
+from streamfilt.media.files.read.timecode import advanced
 from tests.files.clips import VIDEO, Probe, make, refusal, run, samples
 
 XMP = b'<x:xmpmeta xmlns:x="adobe:ns:meta/"><rating>4</rating></x:xmpmeta>'

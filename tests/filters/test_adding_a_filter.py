@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from streamfilt.filters import registry
+from streamfilt.filters.core import registry
 from streamfilt.frame import FrameFormat
 from tests.filters import references
 from tests.filters.pictures import filtered, random_planes

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from streamfilt.filters.registry import catalogue
-from streamfilt.filters.syntax import parse_chain
+from streamfilt.filters.core.registry import catalogue
+from streamfilt.filters.core.syntax import parse_chain
 from streamfilt.frame import FrameFormat
 from tests.filters.pictures import filtered, random_planes
 from tests.filters.references import Scale, load_all

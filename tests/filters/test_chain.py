@@ -4,7 +4,7 @@ import pytest
 import streamfilt
 from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.errors import UsageError
-from streamfilt.filters.registry import catalogue
+from streamfilt.filters.core.registry import catalogue
 from streamfilt.frame import FrameFormat
 from streamfilt.interface import VideoInfo
 from tests.filters.pictures import filtered, random_planes

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamfilt.engine.filtering.chain import FrameChain
-from streamfilt.filters import screened
+from streamfilt.filters.core import screened
 from streamfilt.frame import FrameFormat
 from tests.filters.pictures import filtered, random_planes
 

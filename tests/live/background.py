@@ -3,8 +3,8 @@
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 
+from streamfilt.api.launch import run_job
 from streamfilt.engine.hooks import Hooks
-from streamfilt.engine.job import run_job
 from streamfilt.engine.pipeline import resolve
 from tests.engine.parts import Collecting
 from tests.waiting import HANG, until

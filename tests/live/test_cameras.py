@@ -10,7 +10,7 @@ import streamfilt
 from streamfilt.cli.main import invoke
 from streamfilt.media.live.devices import cameras, linux, listing, modes
 from streamfilt.media.live.devices.identity import SameDevice
-from streamfilt.media.live.feed import AvFeed, FeedError, open_input
+from streamfilt.media.live.sources.feed import AvFeed, FeedError, open_input
 from streamfilt.media.opening import open_source
 from streamfilt.media.settings import SourceSettings
 from tests.engine.running import make_clip, video_of

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import streamfilt
-from streamfilt.media.live import feed, network
-from streamfilt.media.live.mjpeg import jpegs_in
+from streamfilt.media.live.sources import feed, network
+from streamfilt.media.live.sources.mjpeg import jpegs_in
 from tests.engine.running import sound_of
 from tests.files.clips import make
 from tests.live.background import Job

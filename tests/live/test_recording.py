@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 
 import streamfilt
-from streamfilt.filters.halving import ColourHalver
-from streamfilt.filters.planewise import Planewise
+from streamfilt.filters.core.halving import ColourHalver
+from streamfilt.filters.core.planewise import Planewise
 from streamfilt.frame import Frame, FrameFormat
 from streamfilt.media import avframe
 from streamfilt.media.encode.audio import AudioEncoder, add_audio
 from streamfilt.media.encode.containers import container_for
-from streamfilt.media.live import encoding
-from streamfilt.media.live.encoding import LiveEncoding
+from streamfilt.media.live.sinks import encoding
+from streamfilt.media.live.sinks.encoding import LiveEncoding
 from streamfilt.media.opening import open_sink, open_source
 from streamfilt.media.settings import OutputSettings, SourceSettings
 from tests.engine.running import make_clip, rows_of, sound_of, started, times_of, video_of

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import streamfilt
-from streamfilt.media.live import feed
+from streamfilt.media.live.sources import feed
 from streamfilt.media.opening import open_source
 from streamfilt.media.settings import SourceSettings
 from tests.engine.running import make_clip, rows_of, sound_of, started, times_of, video_of

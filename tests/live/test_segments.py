@@ -11,8 +11,8 @@ from contextlib import closing
 import pytest
 
 import streamfilt
-from streamfilt.media.live.retention import Retention
-from streamfilt.media.live.segments import Names, Schedule
+from streamfilt.media.live.sinks.retention import Retention
+from streamfilt.media.live.sinks.segments import Names, Schedule
 from streamfilt.media.opening import open_sink, open_source
 from streamfilt.media.settings import OutputSettings, SourceSettings, parse_keep
 from tests.waiting import HANG

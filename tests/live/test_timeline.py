@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from streamfilt.media.live.timeline import Timeline
+from streamfilt.media.live.sources.timeline import Timeline
 
 TRUE = np.arange(1500) / 25
 JITTERY = 100 + TRUE + np.random.default_rng(2).uniform(0, 0.03, len(TRUE))

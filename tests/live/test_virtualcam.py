@@ -70,7 +70,7 @@ def test_a_webcams_full_range_is_narrowed_exactly(made, tmp_path):
 )
 def test_no_device_says_how_to_get_one(made, tmp_path, monkeypatch, system, remedy):
     clip = make_clip(tmp_path / "in.mkv", 0.1)
-    monkeypatch.setattr("streamfilt.media.live.virtualcam.SYSTEM", system)
+    monkeypatch.setattr("streamfilt.media.live.sinks.virtualcam.SYSTEM", system)
     with pytest.raises(streamfilt.StreamfiltError, match=rf"\(No such device\): .*{remedy}"):
         streamfilt.run(clip, "virtualcam:missing")
 
@@ -82,7 +82,7 @@ def test_no_package_says_how_to_install_it(tmp_path, monkeypatch):
 
 
 def test_a_mac_gets_a_size_that_it_shows(made, monkeypatch, caplog):
-    monkeypatch.setattr("streamfilt.media.live.virtualcam.SYSTEM", "darwin")
+    monkeypatch.setattr("streamfilt.media.live.sinks.virtualcam.SYSTEM", "darwin")
     streamfilt.run(
         "camera:color=white:s=300x300", "virtualcam", backend="lavfi", filters="copy", frames=1
     )

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import streamfilt
-from streamfilt.media.live import window
+from streamfilt.media.live.sinks import window
 from tests.engine.running import make_clip, video_of
 from tests.live.background import Job
 from tests.waiting import HANG, until

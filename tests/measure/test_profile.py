@@ -10,7 +10,7 @@ from streamfilt.engine.filtering import driver
 from streamfilt.interface import Filter
 from streamfilt.measure.profile import comparison as profile_module
 from streamfilt.measure.profile import trial as trial_module
-from streamfilt.measure.profile.comparison import STILL_REPEATS, Plan, Profile
+from streamfilt.measure.profile.comparison import STILL_REPEATS, Conditions, Profile
 from streamfilt.measure.profile.summary import as_document
 from tests.measure.frames import Frames, grey, waves
 
@@ -48,8 +48,8 @@ def bench(monkeypatch):
                 state.now += 0.004
                 yield frame
 
-    def run(frames, **plan):
-        profile = Profile(Plan(threads=[1], **plan), ["clip"], [SlowToDecode(frames)])
+    def run(frames, **conditions):
+        profile = Profile(Conditions(threads=[1], **conditions), ["clip"], [SlowToDecode(frames)])
         profile.measure(pytest.fail)
         return as_document(profile)
 

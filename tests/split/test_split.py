@@ -15,7 +15,7 @@ import streamfilt
 from streamfilt.engine.split import piece, record
 from streamfilt.engine.split import run as split
 from streamfilt.engine.workers.task import Outcome
-from streamfilt.media.files.staging import pieces_folder
+from streamfilt.media.files.write.staging import pieces_folder
 from tests.engine.running import started
 from tests.files.clips import Probe, attempt, make, program, refusal, run, samples
 from tests.waiting import HANG, until

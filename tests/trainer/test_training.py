@@ -9,7 +9,7 @@ from streamfilt.filters.auto.grain.controller import Controller
 from streamfilt.filters.auto.grain.controls import BlockPlanes
 from streamfilt.filters.auto.grain.meter import Meter
 from streamfilt.filters.auto.grain.plane import PlaneDenoiser
-from streamfilt.filters.planes.history import History
+from streamfilt.filters.core.planes.history import History
 from streamfilt.filters.repair.spots.remover import WEIGHTS
 from streamfilt.simd.runtime.pool import run
 from training import dataset, meter, network

@@ -14,10 +14,10 @@ import pytest
 import streamfilt
 from streamfilt.cli.main import invoke
 from streamfilt.engine.pipeline import load_pipeline, resolve
-from streamfilt.engine.web.export import Export
-from streamfilt.engine.web.guard import MAX_CONNECTIONS
-from streamfilt.engine.web.viewers import MAX_VIEWERS
 from streamfilt.media.opening import open_source
+from streamfilt.web.export import Export
+from streamfilt.web.guard import MAX_CONNECTIONS
+from streamfilt.web.viewers import MAX_VIEWERS
 from tests.engine.running import make_clip, video_of
 from tests.files.clips import make, refusal
 from tests.live.quirks import HttpCamera
@@ -215,7 +215,7 @@ def test_a_command_has_every_setting_of_its_pipeline(tmp_path, monkeypatch, text
     (file := tmp_path / "p.toml").write_text(f"version = 1\n{text}")
     defaults = set()
     defaults, pipeline = chosen(resolve(None)), load_pipeline(file).overridden(realtime=True)
-    monkeypatch.setattr("streamfilt.engine.job.run_job", job)
+    monkeypatch.setattr("streamfilt.api.launch.run_job", job)
     with pytest.raises(SystemExit) as caught:
         invoke(exported(make_clip(tmp_path / "a.mkv"), pipeline, "rtsps://relay/yard"))
     assert caught.value.code == chosen(pipeline)

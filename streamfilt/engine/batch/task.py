@@ -8,14 +8,14 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from streamfilt.engine.job import run_file
+from streamfilt.engine.offline import run_file
 from streamfilt.engine.report import Report
 from streamfilt.engine.workers.task import Outcome, Progress, Task, Tell, describe, stamp
 from streamfilt.interface import VideoInfo
 from streamfilt.media.encode.containers import IMAGES
-from streamfilt.media.files.sink import open_file_sink
-from streamfilt.media.files.source import FileSource
-from streamfilt.media.files.staging import StagedFile, unwritable
+from streamfilt.media.files.read.source import FileSource
+from streamfilt.media.files.write.sink import open_file_sink
+from streamfilt.media.files.write.staging import StagedFile, unwritable
 from streamfilt.media.ports import Sink, Warn
 
 RECORDS = ".streamfilt"
@@ -71,7 +71,7 @@ class FileTask(Task):
             _make_parent(self.target)
             return open_file_sink(
                 str(self.target),
-                source,
+                source.about,
                 video,
                 settings,
                 warn,

@@ -6,16 +6,16 @@ from functools import partial
 from time import perf_counter
 from typing import Any
 
-from streamfilt.engine.filtering.steps import Callables, joined, parse_steps
+from streamfilt.engine.filtering.parsing import Callables, joined, parse_calls
 from streamfilt.errors import UsageError
-from streamfilt.filters.planewise import Planewise
-from streamfilt.filters.registry import FilterSpec
-from streamfilt.filters.syntax import Step
+from streamfilt.filters.core.planewise import Planewise
+from streamfilt.filters.core.registry import FilterSpec
+from streamfilt.filters.core.syntax import Call
 from streamfilt.frame import Frame
 from streamfilt.interface import Filter, OnCompile, VideoInfo
+from streamfilt.media.settings import MAX_THREADS
 
 DEFAULT_CHAIN = "auto"
-MAX_THREADS = 64
 
 
 def default_threads() -> int:
@@ -24,8 +24,8 @@ def default_threads() -> int:
     return min(len(affinity(0)) if affinity else os.cpu_count() or 1, 8)
 
 
-def _looks_ahead(step: Step[FilterSpec]) -> bool:
-    return bool(step.entry.looks_ahead and step.entry.looks_ahead(step.values))
+def _looks_ahead(call: Call[FilterSpec]) -> bool:
+    return bool(call.entry.looks_ahead and call.entry.looks_ahead(call.values))
 
 
 class FrameChain(Filter):
@@ -41,24 +41,24 @@ class FrameChain(Filter):
         `needs_full_colour`, filters that allow it are given 4:2:2 as 4:2:0."""
         self._callables, self._depth = callables or {}, depth
         self._given, self._needs_full_colour = text, needs_full_colour
-        self.steps = parse_steps(text, self._callables)
+        self.calls = parse_calls(text, self._callables)
         self.threads = default_threads() if threads is None else threads
         if not isinstance(self.threads, int) or not 1 <= self.threads <= MAX_THREADS:
             raise UsageError(
                 f"threads must be a whole number from 1 to {MAX_THREADS}, not {threads}"
             )
-        self.names = [step.entry.name for step in self.steps]
-        self.looks_ahead = next((step.text for step in self.steps if _looks_ahead(step)), None)
+        self.names = [call.entry.name for call in self.calls]
+        self.looks_ahead = next((call.text for call in self.calls if _looks_ahead(call)), None)
         """The first filter that needs more frames than a live source can wait for, if any does."""
-        memories = [step.entry.memory for step in self.steps]
+        memories = [call.entry.memory for call in self.calls]
         self.memory = None if None in memories else sum(filter(None, memories))
         """The frames after which it no longer matters where a run began, if there are such."""
         self._find_tuning()
-        self._filters = [self._built(steps) for steps in self._groups()]
+        self._filters = [self._built(calls) for calls in self._groups()]
         self._named = list(self._filters)
         """Those that the text names. The others convert."""
         if not (needs_full_colour or self.looks_ahead) and self.subsamples:
-            from streamfilt.filters.halving import ColourHalver
+            from streamfilt.filters.core.halving import ColourHalver
 
             self._filters.insert(0, ColourHalver())
         if depth:
@@ -67,20 +67,20 @@ class FrameChain(Filter):
             self._filters = [Depth(depth, only_deepens=True), *self._filters, Depth(depth)]
         self._seconds = [0.0] * len(self._filters)
 
-    def _groups(self) -> list[list[Step[FilterSpec]]]:
-        groups: list[list[Step[FilterSpec]]] = []
+    def _groups(self) -> list[list[Call[FilterSpec]]]:
+        groups: list[list[Call[FilterSpec]]] = []
         was_plain = False
-        for step in self.steps:
-            is_plain = not (step.entry.takes_frames or _looks_ahead(step))
+        for call in self.calls:
+            is_plain = not (call.entry.takes_frames or _looks_ahead(call))
             groups += [] if is_plain and was_plain else [[]]
-            groups[-1].append(step)
+            groups[-1].append(call)
             was_plain = is_plain
         return groups
 
-    def _built(self, steps: Sequence[Step[FilterSpec]]) -> Filter:
-        if not steps[0].entry.takes_frames:
-            return Planewise(steps, self.threads)
-        made: Filter = steps[0].entry.build(self.threads, **steps[0].values)
+    def _built(self, calls: Sequence[Call[FilterSpec]]) -> Filter:
+        if not calls[0].entry.takes_frames:
+            return Planewise(calls, self.threads)
+        made: Filter = calls[0].entry.build(self.threads, **calls[0].values)
         return made
 
     @property
@@ -92,7 +92,7 @@ class FrameChain(Filter):
     @property
     def subsamples(self) -> bool:
         """Whether it may filter colour at no more than the resolution that counts."""
-        return len(self.steps) == 1 and self.steps[0].entry.subsamples
+        return len(self.calls) == 1 and self.calls[0].entry.subsamples
 
     def rewritten(self, text: str) -> "FrameChain":
         """Another chain, with the same threads, callables and conversions."""
@@ -114,8 +114,8 @@ class FrameChain(Filter):
 
     def text_with(self, tuning: Mapping[str, float], keeps_named: bool = False) -> str:
         """With `keeps_named`, a named parameter that forbids stepping down stays at its default."""
-        steps = (_tuned(step, tuning) for step in self.steps)
-        return joined([s.spelled(s.entry.lighter if keeps_named else ()) for s in steps])
+        calls = (_tuned(call, tuning) for call in self.calls)
+        return joined([s.spelled(s.entry.lighter if keeps_named else ()) for s in calls])
 
     @property
     def lighter(self) -> str | None:
@@ -126,34 +126,34 @@ class FrameChain(Filter):
     @property
     def looking_ahead(self) -> int:
         """How many of its filters do."""
-        return sum(map(_looks_ahead, self.steps))
+        return sum(map(_looks_ahead, self.calls))
 
     @property
     def without_delay(self) -> str:
         """The chain in forms that do not look ahead."""
-        return self._changed(lambda step: step.entry.live if _looks_ahead(step) else {})
+        return self._changed(lambda call: call.entry.live if _looks_ahead(call) else {})
 
     @property
     def remedy_for_delay(self) -> str:
         """The settings that `without_delay` gives the first filter that looks ahead."""
-        step = next(filter(_looks_ahead, self.steps))
-        return ":".join(f"{name}={value}" for name, value in step.entry.live.items()) or "another"
+        call = next(filter(_looks_ahead, self.calls))
+        return ":".join(f"{name}={value}" for name, value in call.entry.live.items()) or "another"
 
-    def _changed(self, values: Callable[[Step[FilterSpec]], Mapping[str, Any]]) -> str:
-        return joined([step.changed(values(step)).text for step in self.steps])
+    def _changed(self, values: Callable[[Call[FilterSpec]], Mapping[str, Any]]) -> str:
+        return joined([call.changed(values(call)).text for call in self.calls])
 
     def shaping(self) -> "FrameChain | None":
         """Only what moves pixels or frames. A source's frames line up with the results after it."""
-        parts = [step.entry.shaping for step in self.steps if step.entry.shaping]
+        parts = [call.entry.shaping for call in self.calls if call.entry.shaping]
         return self.rewritten(joined(parts) or "copy") if parts or self._depth else None
 
     def _find_tuning(self) -> None:
-        steps = reversed(self.steps)
-        self.tuning = {name: s.values[name] for s in steps for name in s.entry.tunable}
+        calls = reversed(self.calls)
+        self.tuning = {name: s.values[name] for s in calls for name in s.entry.tunable}
         """What may change while frames flow, as the first filter with each has it."""
 
     def tune(self, values: Mapping[str, float]) -> None:
-        self.steps = [_tuned(step, values) for step in self.steps]
+        self.calls = [_tuned(call, values) for call in self.calls]
         self._find_tuning()
         for own in self._filters:
             own.tune(values)
@@ -176,10 +176,10 @@ class FrameChain(Filter):
         for number, own in enumerate(self._filters):
             yield from self._from(number, own.flush)
 
-    def _from(self, number: int, call: Callable[[], Iterable[Frame]]) -> Iterator[Frame]:
+    def _from(self, number: int, give: Callable[[], Iterable[Frame]]) -> Iterator[Frame]:
         """One by one, since a filter may give thousands of frames for a gap in time."""
         start, later = perf_counter(), self._filters[number + 1 :]
-        for frame in call():
+        for frame in give():
             self._seconds[number] += perf_counter() - start
             if later:
                 yield from self._from(number + 1, partial(later[0].push, frame))
@@ -203,9 +203,9 @@ class FrameChain(Filter):
 
     def notes(self) -> list[str]:
         notes = (note for own in self._filters for note in own.notes())
-        mended = tuple(f"saw {step.entry.mends}" for step in self.steps if step.entry.mends)
+        mended = tuple(f"saw {call.entry.mends}" for call in self.calls if call.entry.mends)
         return [note for note in notes if not note.startswith(mended)]
 
 
-def _tuned(step: Step[FilterSpec], values: Mapping[str, float]) -> Step[FilterSpec]:
-    return step.changed({name: values[name] for name in step.entry.tunable if name in values})
+def _tuned(call: Call[FilterSpec], values: Mapping[str, float]) -> Call[FilterSpec]:
+    return call.changed({name: values[name] for name in call.entry.tunable if name in values})

@@ -1,4 +1,4 @@
-"""The loop that drives a filter, for a run, the page's player and a profile alike.
+"""The loop that drives a filter, for a run and a profile alike.
 
 It knows which frames came from which, and shares the time out among the source's frames.
 """

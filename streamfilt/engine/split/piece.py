@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from streamfilt.engine.job import run_file
+from streamfilt.engine.offline import run_file
 from streamfilt.engine.stats import Histogram
 from streamfilt.engine.timing import FrameTiming, Observer
 from streamfilt.engine.workers.task import Outcome, Progress, Task, Tell, describe, stamp

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from streamfilt.media.files.staging import StagedFile, unwritable
+from streamfilt.media.files.write.staging import StagedFile, unwritable
 
 VERSION = 1
 # In frames. Each piece filters some twice, and a stop loses those in hand.

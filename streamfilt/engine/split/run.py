@@ -11,7 +11,6 @@ from pathlib import Path
 from threading import Event
 from time import perf_counter
 
-from streamfilt import __version__
 from streamfilt.engine.hooks import Hooks
 from streamfilt.engine.pipeline import Pipeline
 from streamfilt.engine.report import Report
@@ -28,9 +27,10 @@ from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.files.pieces.index import Index, Inexact, index_of
 from streamfilt.media.files.pieces.join import join, open_ends
 from streamfilt.media.files.pieces.store import read_facts
-from streamfilt.media.files.source import FileSource
-from streamfilt.media.files.staging import check_targets, pieces_folder
-from streamfilt.media.files.video_sink import VideoSink
+from streamfilt.media.files.read.source import FileSource
+from streamfilt.media.files.write.staging import check_targets, pieces_folder
+from streamfilt.media.files.write.video_sink import VideoSink
+from streamfilt.version import __version__
 
 _CLUSTER_WORKERS = 8
 """What a cluster's file is cut for, since workers may come and go."""
@@ -80,11 +80,11 @@ class _Split:
         self._chain = chain = pipeline.new_chain()
         self._pipeline = pipeline = replace(pipeline, filters=chain.text)
         if chain.memory is None:
-            step = next(step for step in chain.steps if step.entry.memory is None)
-            remedy = "; a class says how many with `memory = FRAMES`" * bool(step.entry.code)
-            verb = "may depend" if step.entry.takes_frames else "depends"
+            call = next(call for call in chain.calls if call.entry.memory is None)
+            remedy = "; a class says how many with `memory = FRAMES`" * bool(call.entry.code)
+            verb = "may depend" if call.entry.takes_frames else "depends"
             raise Inexact(
-                f"what {step.text} does with a frame {verb} on all those before it{remedy}"
+                f"what {call.text} does with a frame {verb} on all those before it{remedy}"
             )
         try:
             pickle.dumps(pipeline.callables)
@@ -126,7 +126,9 @@ class _Split:
         # One frame more, so that rounding cannot lose the first.
         lead = first - (self._chain.memory or 0) - 1
         start = (
-            index.source.start_for(index.times[lead]) if lead > 0 else self._pipeline.source.start
+            index.source.excerpt.start_for(index.times[lead])
+            if lead > 0
+            else self._pipeline.source.start
         )
         return PieceTask(
             f"piece {number + 1}",
@@ -136,7 +138,7 @@ class _Split:
             self._output.name,
             self._stamp.get("size", 0),
             self._video,
-            index.source.origin_ticks,
+            index.source.excerpt.origin_ticks,
             start,
             span,
             self._chain.delay * (math.isfinite(span[1]) and span[1] != index.end),

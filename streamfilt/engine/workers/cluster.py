@@ -13,7 +13,7 @@ from uuid import uuid4
 from streamfilt.engine.workers.local import TICK, Updates
 from streamfilt.engine.workers.task import Cancelled, Outcome, Task, describe
 from streamfilt.errors import StreamfiltError, UsageError
-from streamfilt.media.files.staging import remove_leftovers
+from streamfilt.media.files.write.staging import remove_leftovers
 from streamfilt.media.ports import Warn
 
 _CONNECT_SECONDS = 5

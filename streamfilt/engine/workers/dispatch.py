@@ -6,8 +6,9 @@ from streamfilt.engine.workers.cluster import run_on_cluster
 from streamfilt.engine.workers.local import Updates, run_locally
 from streamfilt.engine.workers.task import Task
 from streamfilt.errors import UsageError
+from streamfilt.media.options import check_range
 from streamfilt.media.ports import Warn
-from streamfilt.media.settings import MAX_THREADS, check_range
+from streamfilt.media.settings import MAX_THREADS
 
 
 def check_workers(workers: int | None, scheduler: str | None) -> None:

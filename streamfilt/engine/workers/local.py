@@ -15,7 +15,7 @@ from typing import Any
 
 from streamfilt.engine.filtering.chain import default_threads
 from streamfilt.engine.workers.task import Cancelled, Outcome, Task
-from streamfilt.media.files.staging import remove_leftovers
+from streamfilt.media.files.write.staging import remove_leftovers
 
 Updates = Generator[Outcome | dict[str, float], None, None]
 """Outcomes as they come, and between them the share done of each task in hand.

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 
-from streamfilt.filters.registry import PlaneFilter
+from streamfilt.filters.core.registry import PlaneFilter
 from streamfilt.frame import Plane
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from streamfilt.filters.auto.grain.design import ENERGY_FLOOR
 from streamfilt.filters.auto.grain.features import BRIGHTNESS, COARSE_DETAIL, OCTAVES
 from streamfilt.filters.auto.tuning import CUTS
-from streamfilt.filters.planes.margins import with_margin
+from streamfilt.filters.core.planes.margins import with_margin
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.plan import Policy
 from streamfilt.simd.lang.lanes import Lanes, parameter, source, stage

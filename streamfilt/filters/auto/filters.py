@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from functools import partial
 
 from streamfilt.filters.auto.adaptive import Adaptive
-from streamfilt.filters.effort import Effort
-from streamfilt.filters.params import Choice, Flag, Number
-from streamfilt.filters.planes.padding import in_whole_cells
-from streamfilt.filters.registry import PlaneFilter, register
+from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.params import Choice, Flag, Number
+from streamfilt.filters.core.planes.padding import in_whole_cells
+from streamfilt.filters.core.registry import PlaneFilter, register
 from streamfilt.frame import FrameFormat
 
 _FAMILY = "Automatic"

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from streamfilt.filters.auto.impulses.detection import Impulses
+from streamfilt.filters.repair.fixedpattern.hint import StripeHint
+from streamfilt.filters.repair.hints import DamageHints
 from streamfilt.frame import FrameFormat, Plane
 
 _NAMES = {"grey": ["grey"], "yuv": ["Y", "Cb", "Cr"], "rgb": ["Y", "Co", "Cg"]}
@@ -75,3 +77,20 @@ class Removal:
             for name, sum_ in self._removed.items()
         )
         return [f"removed noise of sigma {removed}"]
+
+
+class Summary:
+    def __init__(self, picture: FrameFormat) -> None:
+        self.findings, self.removal = Findings(picture), Removal(picture)
+        self._stripes, self._damage = StripeHint(picture.level), DamageHints(picture)
+
+    def look_for_damage(self, luma: Plane, past: Sequence[Plane] | None) -> None:
+        """For what other filters would remove. `past` is warped, and in Q14 samples."""
+        self._stripes.add(luma)
+        if past:
+            self._damage.add(luma, past[0])
+
+    def lines(self, removal: Removal | None = None) -> list[str]:
+        """A later pass gives its own `removal`."""
+        parts = (self.findings, removal or self.removal, self._stripes, self._damage)
+        return [line for part in parts for line in part.lines()]

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from streamfilt.filters.auto.impulses.stage import ImpulseStage
-from streamfilt.filters.effort import Effort
+from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.planes import q14
+from streamfilt.filters.core.planes.history import History
+from streamfilt.filters.core.planes.opponent import q14_planes, to_rgb
+from streamfilt.filters.core.ports import ports
 from streamfilt.filters.motion.tracker import Tracker
-from streamfilt.filters.planes import q14
-from streamfilt.filters.planes.history import History
-from streamfilt.filters.planes.opponent import q14_planes, to_rgb
-from streamfilt.filters.stencil import ports
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.runtime.job import Job, connect
 from streamfilt.simd.runtime.pool import Schedules

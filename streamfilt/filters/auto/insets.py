@@ -13,9 +13,9 @@ import numpy as np
 
 from streamfilt.filters.auto.adaptive import Adaptive
 from streamfilt.filters.auto.grain.features import FINE_DETAIL
-from streamfilt.filters.planes.runs import runs_in
-from streamfilt.filters.registry import PlaneFilter
-from streamfilt.filters.wrapper import Wrapper
+from streamfilt.filters.core.planes.runs import runs_in
+from streamfilt.filters.core.registry import PlaneFilter
+from streamfilt.filters.core.wrapper import Wrapper
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.codegen.dense import VALUE_BITS
 

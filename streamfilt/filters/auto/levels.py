@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamfilt.filters.planes import q14
-from streamfilt.filters.planes.cells import PLACES
+from streamfilt.filters.core.planes import q14
+from streamfilt.filters.core.planes.cells import PLACES
 from streamfilt.frame import FrameFormat, Plane
 
 _SAMPLES, _TAIL = 3000, 0.005
@@ -71,6 +71,17 @@ class Exposure(NamedTuple):
 
 
 PLAIN = Exposure()
+
+
+class Scaling(NamedTuple):
+    """What has been made of each plane's samples: times `factor`, plus a share of their range."""
+
+    factor: float
+    offsets: tuple[float, ...]
+
+    def then(self, factor: float, offsets: Sequence[float]) -> "Scaling":
+        pairs = zip(self.offsets, offsets, strict=True)
+        return Scaling(self.factor * factor, tuple(old * factor + new for old, new in pairs))
 
 
 class GainControl:

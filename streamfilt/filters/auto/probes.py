@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamfilt.filters.auto.denoiser import Denoiser
-from streamfilt.filters.effort import Effort
-from streamfilt.filters.planes import q14
-from streamfilt.filters.registry import PlaneFilter
+from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.planes import q14
+from streamfilt.filters.core.registry import PlaneFilter
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.runtime.kernel import Kernel
 from streamfilt.simd.runtime.pool import run

@@ -13,12 +13,12 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from streamfilt.filters.auto.tuning import REST
-from streamfilt.filters.effort import Effort
+from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.planes import q14
+from streamfilt.filters.core.planes.history import FULL_VARIANCE, History
+from streamfilt.filters.core.planes.tiles import TILE, Tiles
 from streamfilt.filters.motion.compensation import FRACTION_BITS
 from streamfilt.filters.motion.search import Motion
-from streamfilt.filters.planes import q14
-from streamfilt.filters.planes.history import FULL_VARIANCE, History
-from streamfilt.filters.planes.tiles import TILE, Tiles
 from streamfilt.frame import FrameFormat, Plane, new_plane
 from streamfilt.simd.codegen.plan import Policy
 from streamfilt.simd.lang.groups import folded, partner

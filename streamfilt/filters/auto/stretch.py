@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from streamfilt.filters.auto.adaptive import Adaptive
 from streamfilt.filters.auto.levels import range_in, sampled
-from streamfilt.filters.planes.cells import as_cells, cell_outputs, cell_rows, cell_source
-from streamfilt.filters.planes.dither import roundings, set_dither
-from streamfilt.filters.stencil import ports
-from streamfilt.filters.wrapper import Wrapper
+from streamfilt.filters.core.planes.cells import as_cells, cell_outputs, cell_rows, cell_source
+from streamfilt.filters.core.planes.dither import roundings, set_dither
+from streamfilt.filters.core.ports import ports
+from streamfilt.filters.core.wrapper import Wrapper
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.codegen.plan import Policy
 from streamfilt.simd.lang.lanes import Lanes, parameter, source, where

@@ -6,9 +6,9 @@ from functools import cache, partial
 
 import numpy as np
 
-from streamfilt.filters.planes import q14
-from streamfilt.filters.planes.margins import extend
-from streamfilt.filters.planes.tiles import Tiles
+from streamfilt.filters.core.planes import q14
+from streamfilt.filters.core.planes.margins import extend
+from streamfilt.filters.core.planes.tiles import Tiles
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.blocks import block, warp_parts, weight
 from streamfilt.simd.codegen.target import current

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from streamfilt.filters.effort import Effort
+from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.planes import q14
+from streamfilt.filters.core.planes.brightness import Brightness, level_shapes
+from streamfilt.filters.core.planes.margins import extend
+from streamfilt.filters.core.planes.tiles import Tiles
 from streamfilt.filters.motion.compensation import FRACTION_BITS
 from streamfilt.filters.motion.subpixel import SUMS, TUNED, gradient_products, refining_kernel
 from streamfilt.filters.motion.tuning import MOTION
-from streamfilt.filters.planes import q14
-from streamfilt.filters.planes.brightness import Brightness, level_shapes
-from streamfilt.filters.planes.margins import extend
-from streamfilt.filters.planes.tiles import Tiles
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.blocks import search_parts
 from streamfilt.simd.lang.memo import once

@@ -5,8 +5,8 @@ Lucas and Kanade, "An Iterative Image Registration Technique with an Application
 
 from collections.abc import Sequence
 
+from streamfilt.filters.core.window import offsets
 from streamfilt.filters.motion.compensation import FRACTION_BITS
-from streamfilt.filters.window import offsets
 from streamfilt.simd.codegen.blocks import Products, block
 from streamfilt.simd.codegen.plan import Policy
 from streamfilt.simd.lang.lanes import Lanes, maximum, packed_source, parameter, stage, where

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from streamfilt.filters.core.planes.brightness import Brightness, level_shapes, pyramid
+from streamfilt.filters.core.planes.margins import with_margin
 from streamfilt.filters.motion.compensation import FRACTION_BITS, MotionField
 from streamfilt.filters.motion.search import Search
-from streamfilt.filters.planes.brightness import Brightness, level_shapes, pyramid
-from streamfilt.filters.planes.margins import with_margin
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.codegen.plan import Policy
 from streamfilt.simd.lang.lanes import source

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from streamfilt.filters.effort import Effort
+from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.planes.history import History
+from streamfilt.filters.core.planes.tiles import Tiles
 from streamfilt.filters.motion.compensation import MotionField
 from streamfilt.filters.motion.search import Motion
-from streamfilt.filters.planes.history import History
-from streamfilt.filters.planes.tiles import Tiles
 from streamfilt.frame import Plane
 from streamfilt.simd.runtime.job import Job, Port
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from streamfilt.filters.registry import PlaneFilter
+from streamfilt.filters.core.registry import PlaneFilter
 from streamfilt.frame import Plane
 from streamfilt.simd.runtime.pool import Schedules
 

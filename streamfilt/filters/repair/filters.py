@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from functools import partial
 
+from streamfilt.filters.core.params import Choice, Number
+from streamfilt.filters.core.planes.padding import in_whole_cells
+from streamfilt.filters.core.planes.scale import scale_of
+from streamfilt.filters.core.registry import PlaneFilter, register
 from streamfilt.filters.identity import Copy
-from streamfilt.filters.params import Choice, Number
-from streamfilt.filters.planes.padding import in_whole_cells
-from streamfilt.filters.planes.scale import scale_of
-from streamfilt.filters.registry import PlaneFilter, register
 from streamfilt.filters.repair.spots.design import Design, Kind
 from streamfilt.frame import FrameFormat
 

@@ -8,8 +8,8 @@ from collections import Counter, deque
 
 import numpy as np
 
-from streamfilt.filters.planes import q14
-from streamfilt.filters.planes.scale import scale_of
+from streamfilt.filters.core.planes import q14
+from streamfilt.filters.core.planes.scale import scale_of
 from streamfilt.frame import FrameFormat, Plane
 
 _MOST_APART = 61

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from streamfilt.filters.common import SIZE, check_weights, passes, weighted_sum
-from streamfilt.filters.params import Integer, Numbers
-from streamfilt.filters.stencil import Levels, stencil
-from streamfilt.filters.window import offsets, window_sum
+from streamfilt.filters.core.common import SIZE, check_weights, passes, weighted_sum
+from streamfilt.filters.core.params import Integer, Numbers
+from streamfilt.filters.core.stencil import Levels, stencil
+from streamfilt.filters.core.window import offsets, window_sum
 from streamfilt.simd.lang.lanes import Lanes, maximum, stage, where
 from streamfilt.simd.lang.maths import average, staged_total, sub_sat, total
 from streamfilt.simd.lang.sorting import middle_of_window, ranked, ranked_window, window_ranks

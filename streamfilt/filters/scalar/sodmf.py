@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from streamfilt.filters.registry import PlaneFilter, register
-from streamfilt.filters.stencil import ports
+from streamfilt.filters.core.ports import ports
+from streamfilt.filters.core.registry import PlaneFilter, register
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import source as plane_source
 from streamfilt.simd.runtime.job import connect

@@ -3,11 +3,11 @@
 import math
 from operator import mul
 
-from streamfilt.filters.common import SIZE, blend, passes, weighted_sum
-from streamfilt.filters.params import Choice, Number
-from streamfilt.filters.stencil import Levels, stencil
+from streamfilt.filters.core.common import SIZE, blend, passes, weighted_sum
+from streamfilt.filters.core.params import Choice, Number
+from streamfilt.filters.core.stencil import Levels, stencil
+from streamfilt.filters.core.window import NORM, Norm, Pixel, distance, offsets, pairwise, window
 from streamfilt.filters.vector.ranking import marginal_median, vector_median
-from streamfilt.filters.window import NORM, Norm, Pixel, distance, offsets, pairwise, window
 from streamfilt.simd.lang.lanes import Lanes, constant, maximum, minimum, stage
 from streamfilt.simd.lang.maths import exp, exp2, square, total
 

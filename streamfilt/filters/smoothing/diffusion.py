@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable
 
-from streamfilt.filters.common import CENTRE, NEIGHBOURS, Constant, blend, passes, weighted_sum
-from streamfilt.filters.params import Choice, Flag, Number
+from streamfilt.filters.core.common import CENTRE, NEIGHBOURS, Constant, blend, passes, weighted_sum
+from streamfilt.filters.core.params import Choice, Flag, Number
+from streamfilt.filters.core.window import Pixel, offsets, pairwise, squared_distance
 from streamfilt.filters.smoothing.iteration import iterated
-from streamfilt.filters.window import Pixel, offsets, pairwise, squared_distance
 from streamfilt.simd.lang.functions import power
 from streamfilt.simd.lang.lanes import Lanes, maximum
 from streamfilt.simd.lang.maths import exp2, sqrt, square

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from streamfilt.filters.params import Param
-from streamfilt.filters.registry import PlaneFilter, register
-from streamfilt.filters.stencil import Formula, Group, Passes, split_parameters, wanted_by
-from streamfilt.filters.window import Pixel
+from streamfilt.filters.core.params import Param
+from streamfilt.filters.core.ports import Group
+from streamfilt.filters.core.registry import PlaneFilter, register
+from streamfilt.filters.core.stencil import Formula, Passes, split_parameters, wanted_by
+from streamfilt.filters.core.window import Pixel
 from streamfilt.frame import FrameFormat
 from streamfilt.simd.lang.lanes import float_source, source
 

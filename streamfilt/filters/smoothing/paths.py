@@ -5,10 +5,10 @@ import math
 from functools import reduce
 from operator import mul
 
-from streamfilt.filters.common import blend, passes
-from streamfilt.filters.params import Integer, Number
+from streamfilt.filters.core.common import blend, passes
+from streamfilt.filters.core.params import Integer, Number
+from streamfilt.filters.core.window import Pixel, distance, offsets, pairwise, window
 from streamfilt.filters.smoothing.iteration import iterated
-from streamfilt.filters.window import Pixel, distance, offsets, pairwise, window
 from streamfilt.simd.lang.functions import power
 from streamfilt.simd.lang.lanes import Lanes, maximum
 from streamfilt.simd.lang.maths import exp2

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable
 
-from streamfilt.filters.params import Choice, Flag, Number
-from streamfilt.filters.stencil import Levels, stencil
-from streamfilt.filters.window import (
+from streamfilt.filters.core.params import Choice, Flag, Number
+from streamfilt.filters.core.stencil import Levels, stencil
+from streamfilt.filters.core.window import (
     NORM,
     Norm,
     Pixel,

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from streamfilt.filters.params import Choice, Flag, Number
-from streamfilt.filters.stencil import Levels, stencil
+from streamfilt.filters.core.params import Choice, Flag, Number
+from streamfilt.filters.core.stencil import Levels, stencil
 from streamfilt.simd.lang.lanes import Lanes, maximum, minimum, stage, where
 from streamfilt.simd.lang.maths import difference, exp2, gap, mean, square, staged_total, total
 from streamfilt.simd.lang.sorting import middle_of_window, ranked_window, window_ranks

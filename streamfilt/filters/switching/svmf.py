@@ -1,8 +1,8 @@
 """The sigma vector median filter."""
 
-from streamfilt.filters.params import Choice, Number
-from streamfilt.filters.stencil import stencil
-from streamfilt.filters.window import (
+from streamfilt.filters.core.params import Choice, Number
+from streamfilt.filters.core.stencil import stencil
+from streamfilt.filters.core.window import (
     NORM,
     Norm,
     Pixel,

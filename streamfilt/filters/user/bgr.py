@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from streamfilt.filters.colour import RgbDetour, rgb_format
-from streamfilt.filters.packing import Packing, in_rows
+from streamfilt.filters.core.detour import RgbDetour, rgb_format
+from streamfilt.filters.core.packing import Packing, in_rows
 from streamfilt.frame import Frame, FrameFormat, Plane
 
 

@@ -16,9 +16,9 @@ from pathlib import Path
 from typing import Any
 
 from streamfilt.errors import UsageError, suggestion
-from streamfilt.filters.params import Flag, Integer, Literal, Number, Param, Text
-from streamfilt.filters.registry import FilterSpec, catalogue
-from streamfilt.filters.syntax import Step, parse_settings, split_step
+from streamfilt.filters.core.params import Flag, Integer, Literal, Number, Param, Text
+from streamfilt.filters.core.registry import FilterSpec, catalogue
+from streamfilt.filters.core.syntax import Call, parse_settings, split_call
 from streamfilt.filters.user.adapter import UserFilter
 from streamfilt.filters.user.blame import blame, code_of
 
@@ -33,22 +33,22 @@ def name_of(own: Callable[..., Any]) -> str:
     return re.sub(r"[^\w.]", "", f"{named.__module__}.{named.__name__}")
 
 
-def user_step(text: str, callables: Mapping[str, Callable[..., Any]]) -> Step[FilterSpec]:
+def user_call(text: str, callables: Mapping[str, Callable[..., Any]]) -> Call[FilterSpec]:
     """`text` is like `mine.soften:radius=2`."""
-    name, settings = split_step(text)
-    return _step(f"py:{name}", callables.get(name) or _imported(name), settings)
+    name, settings = split_call(text)
+    return _call(f"py:{name}", callables.get(name) or _imported(name), settings)
 
 
-def installed_step(text: str) -> Step[FilterSpec] | None:
+def installed_call(text: str) -> Call[FilterSpec] | None:
     if not is_installed(text):
         return None
-    name, settings = split_step(text)
-    return _step(name.lower(), _loaded(name.lower()), settings)
+    name, settings = split_call(text)
+    return _call(name.lower(), _loaded(name.lower()), settings)
 
 
 def is_installed(text: str) -> bool:
-    """Whether a step names a filter of another package. None can displace one of ours."""
-    name = split_step(text)[0].lower()
+    """Whether a call names a filter of another package. None can displace one of ours."""
+    name = split_call(text)[0].lower()
     return name not in catalogue() and name in _entry_points()
 
 
@@ -111,7 +111,7 @@ def _imported(path: str) -> Any:
     return own
 
 
-def _step(name: str, own: Any, settings: list[str]) -> Step[FilterSpec]:
+def _call(name: str, own: Any, settings: list[str]) -> Call[FilterSpec]:
     spec = _spec(name, own)
     given = parse_settings(name, spec.params, settings)
     for param in spec.params:
@@ -119,7 +119,7 @@ def _step(name: str, own: Any, settings: list[str]) -> Step[FilterSpec]:
             raise UsageError(
                 f"{name}: {param.name} has no default; write {name}:{param.name}=VALUE"
             )
-    return Step(name, spec, {p.name: p.default for p in spec.params} | given, frozenset(given))
+    return Call(name, spec, {p.name: p.default for p in spec.params} | given, frozenset(given))
 
 
 def _spec(name: str, own: Any) -> FilterSpec:

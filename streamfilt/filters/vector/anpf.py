@@ -4,12 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamfilt.filters.common import CENTRE, NEIGHBOURS, passes
-from streamfilt.filters.params import Integer, Number
-from streamfilt.filters.registry import register
-from streamfilt.filters.vector.similarity import FAMILY, without_centre
-from streamfilt.filters.vector.survey import Surveying
-from streamfilt.filters.window import (
+from streamfilt.filters.core.common import CENTRE, NEIGHBOURS, passes
+from streamfilt.filters.core.params import Integer, Number
+from streamfilt.filters.core.registry import register
+from streamfilt.filters.core.window import (
     NORM,
     Norm,
     Pixel,
@@ -19,6 +17,8 @@ from streamfilt.filters.window import (
     pairwise,
     squared_distance,
 )
+from streamfilt.filters.vector.sampling import Sampling
+from streamfilt.filters.vector.similarity import FAMILY, without_centre
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import Lanes, where
 from streamfilt.simd.lang.maths import total
@@ -38,7 +38,7 @@ _TOLERANCE = 0.1
     ],
     memory=None,
 )
-class Anpf(Surveying):
+class Anpf(Sampling):
     """Replace as many pixels as seem noisy, the most outlying first.
 
     Distances are summed to the centre's eight neighbours only. The neighbour with the least sum

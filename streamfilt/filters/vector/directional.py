@@ -1,8 +1,20 @@
 """Filters that rank colours by the angles between them, which brightness does not affect."""
 
-from streamfilt.filters.common import CENTRE, passes
-from streamfilt.filters.params import Choice, Integer, Number
-from streamfilt.filters.stencil import stencil
+from streamfilt.filters.core.common import CENTRE, passes
+from streamfilt.filters.core.params import Choice, Integer, Number
+from streamfilt.filters.core.stencil import stencil
+from streamfilt.filters.core.window import (
+    NORM,
+    Norm,
+    Pixel,
+    choose,
+    distance,
+    least,
+    least_score,
+    squared_distance,
+    summed,
+    window,
+)
 from streamfilt.filters.vector.ranking import (
     KAPPA,
     angle,
@@ -17,18 +29,6 @@ from streamfilt.filters.vector.ranking import (
     squared_length,
     vector_median,
     window_mean,
-)
-from streamfilt.filters.window import (
-    NORM,
-    Norm,
-    Pixel,
-    choose,
-    distance,
-    least,
-    least_score,
-    squared_distance,
-    summed,
-    window,
 )
 from streamfilt.simd.lang.lanes import Lanes, stage, where
 from streamfilt.simd.lang.maths import sqrt, square, total

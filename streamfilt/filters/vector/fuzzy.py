@@ -2,11 +2,11 @@
 
 import math
 
-from streamfilt.filters.common import blend, passes
-from streamfilt.filters.params import Choice, Number
-from streamfilt.filters.stencil import stencil
+from streamfilt.filters.core.common import blend, passes
+from streamfilt.filters.core.params import Choice, Number
+from streamfilt.filters.core.stencil import stencil
+from streamfilt.filters.core.window import NORM, Norm, Pixel, distance, distances, summed, window
 from streamfilt.filters.vector.ranking import angles, vector_median
-from streamfilt.filters.window import NORM, Norm, Pixel, distance, distances, summed, window
 from streamfilt.simd.lang.functions import log2
 from streamfilt.simd.lang.lanes import Lanes, maximum, minimum, stage
 from streamfilt.simd.lang.maths import exp, exp2, square

@@ -1,16 +1,9 @@
 """The vector median, and the filters that soften it or hold it back."""
 
-from streamfilt.filters.common import CENTRE, NEIGHBOURS, passes
-from streamfilt.filters.params import Integer, Number
-from streamfilt.filters.stencil import stencil
-from streamfilt.filters.vector.ranking import (
-    lowest,
-    mean_of,
-    spread_around,
-    vector_median,
-    window_mean,
-)
-from streamfilt.filters.window import (
+from streamfilt.filters.core.common import CENTRE, NEIGHBOURS, passes
+from streamfilt.filters.core.params import Integer, Number
+from streamfilt.filters.core.stencil import stencil
+from streamfilt.filters.core.window import (
     NORM,
     Norm,
     Pixel,
@@ -20,6 +13,13 @@ from streamfilt.filters.window import (
     least_score,
     squared_distance,
     summed,
+)
+from streamfilt.filters.vector.ranking import (
+    lowest,
+    mean_of,
+    spread_around,
+    vector_median,
+    window_mean,
 )
 from streamfilt.simd.lang.lanes import Lanes, stage
 from streamfilt.simd.lang.maths import sqrt, square

@@ -4,14 +4,11 @@ import math
 from collections.abc import Sequence
 from functools import partial
 
-from streamfilt.filters.common import passes
-from streamfilt.filters.params import Choice, Number
-from streamfilt.filters.registry import PlaneFilter, register
-from streamfilt.filters.stencil import build_stencil
-from streamfilt.filters.vector.ranking import window_mean
-from streamfilt.filters.vector.similarity import FAMILY, without_centre
-from streamfilt.filters.vector.survey import Surveying
-from streamfilt.filters.window import (
+from streamfilt.filters.core.common import passes
+from streamfilt.filters.core.params import Choice, Number
+from streamfilt.filters.core.registry import PlaneFilter, register
+from streamfilt.filters.core.stencil import build_stencil
+from streamfilt.filters.core.window import (
     NORM,
     Norm,
     Pixel,
@@ -20,6 +17,9 @@ from streamfilt.filters.window import (
     squared_distance,
     window,
 )
+from streamfilt.filters.vector.ranking import window_mean
+from streamfilt.filters.vector.sampling import Sampling
+from streamfilt.filters.vector.similarity import FAMILY, without_centre
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import Lanes, maximum, minimum, stage
 from streamfilt.simd.lang.maths import exp2, square, total
@@ -83,7 +83,7 @@ def _over_window(centre: Pixel, bandwidth: str, c: Lanes, norm: Norm) -> Pixel:
     return greatest(without_centre(lambda k, j: exp2(squared(k, j) * rate)), centre)
 
 
-class _OverPicture(Surveying):
+class _OverPicture(Sampling):
     def __init__(
         self, frame_format: FrameFormat, bandwidth: str, c: float, norm: Norm, passes: int
     ) -> None:

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from streamfilt.filters.common import CENTRE, NEIGHBOURS, Constant, weighted_sum
-from streamfilt.filters.window import (
+from streamfilt.filters.core.common import CENTRE, NEIGHBOURS, Constant, weighted_sum
+from streamfilt.filters.core.window import (
     Norm,
     Pixel,
     distance,

@@ -4,11 +4,10 @@ import math
 from collections.abc import Callable
 from itertools import combinations
 
-from streamfilt.filters.common import CENTRE, NEIGHBOURS, passes
-from streamfilt.filters.params import Choice, Number
-from streamfilt.filters.stencil import Levels, stencil
-from streamfilt.filters.vector.ranking import Between
-from streamfilt.filters.window import (
+from streamfilt.filters.core.common import CENTRE, NEIGHBOURS, passes
+from streamfilt.filters.core.params import Choice, Number
+from streamfilt.filters.core.stencil import Levels, stencil
+from streamfilt.filters.core.window import (
     NORM,
     Norm,
     Pixel,
@@ -17,6 +16,7 @@ from streamfilt.filters.window import (
     pairwise,
     summed_over,
 )
+from streamfilt.filters.vector.ranking import Between
 from streamfilt.simd.lang.functions import arctan, log2, power
 from streamfilt.simd.lang.lanes import Lanes, maximum, minimum, where
 from streamfilt.simd.lang.maths import exp, exp2, square, total

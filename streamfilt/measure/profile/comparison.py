@@ -21,8 +21,9 @@ from streamfilt.measure.report.trace import Trace
 from streamfilt.media.avframe import MAX_SIDE
 from streamfilt.media.convert import convert
 from streamfilt.media.opening import params_of
+from streamfilt.media.options import check_range
 from streamfilt.media.ports import Source, Warn
-from streamfilt.media.settings import MAX_THREADS, check_range
+from streamfilt.media.settings import MAX_THREADS
 from streamfilt.media.urls import masked, redact
 
 Size = tuple[int, int]
@@ -54,7 +55,7 @@ def parse_size(text: str) -> Size:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Conditions:
     """Every chain is tried at every size with every thread count. Mistakes are found at once."""
 
     chains: Sequence[str] = DEFAULT_CANDIDATES
@@ -86,28 +87,30 @@ class Plan:
 class Scene:
     """The trials at one size, and what they are given."""
 
-    def __init__(self, plan: Plan, video: VideoInfo, budget_ms: float) -> None:
+    def __init__(self, conditions: Conditions, video: VideoInfo, budget_ms: float) -> None:
         self.format = form = video.format
         self.trials = [
             Trial(redact(text), FrameChain(text, threads), video, threads, budget_ms)
-            for text, threads in product(plan.chains, plan.threads)
+            for text, threads in product(conditions.chains, conditions.threads)
         ]
         for trial in self.trials:
-            trial.label += f" @ {form.width}x{form.height}" * (len(plan.sizes) > 1)
-            trial.label += f" @ {trial.threads}T" * (len(plan.threads) > 1)
+            trial.label += f" @ {form.width}x{form.height}" * (len(conditions.sizes) > 1)
+            trial.label += f" @ {trial.threads}T" * (len(conditions.threads) > 1)
         self.unfiltered = Tally()
         self.shown: Exercise | None = None
-        self._plan, self._noise = plan, plan.new_noise()
+        self._conditions, self._noise = conditions, conditions.new_noise()
 
     def warm_up(self, rows: Sequence[list[Frame]], on_compile: OnCompile) -> None:
         # With noise of its own, so that the timed frames are those that `streamfilt noise` makes.
-        noise = self._plan.new_noise()
+        noise = self._conditions.new_noise()
         frames = [self._exercise(0, row, noise).given for row in rows]
         for trial in self.trials:
             trial.warm_up(frames, on_compile)
 
     def run(self, index: int, row: list[Frame], is_still: bool, trace: Trace | None) -> None:
-        exercise = self._exercise(index, row, self._plan.new_noise() if is_still else self._noise)
+        exercise = self._exercise(
+            index, row, self._conditions.new_noise() if is_still else self._noise
+        )
         if exercise.clean:
             self.unfiltered += tally(exercise.clean, exercise.given, ncd=False)
         if is_shown(index):
@@ -126,20 +129,26 @@ class Scene:
 class Profile:
     """`names` and `clips` are the source's and then, if there is one, the clean reference's."""
 
-    def __init__(self, plan: Plan, names: Sequence[str], clips: Sequence[Source]) -> None:
-        self.plan, self.names, self.info = plan, [masked(name) for name in names], clips[0].info
-        self.budget_ms = plan.budget_ms or float(1000 / self.info.rate)
+    def __init__(
+        self, conditions: Conditions, names: Sequence[str], clips: Sequence[Source]
+    ) -> None:
+        self.conditions, self.names, self.info = (
+            conditions,
+            [masked(name) for name in names],
+            clips[0].info,
+        )
+        self.budget_ms = conditions.budget_ms or float(1000 / self.info.rate)
         self.frames = 0
         self.is_still = False
         self._decode = Histogram()
         video, form = params_of(clips[0]), self.info.format
         self.scenes = [
             Scene(
-                plan,
+                conditions,
                 replace(video, format=replace(form, width=width, height=height)),
                 self.budget_ms,
             )
-            for width, height in plan.sizes or [(form.width, form.height)]
+            for width, height in conditions.sizes or [(form.width, form.height)]
         ]
         self._clips = clips
 

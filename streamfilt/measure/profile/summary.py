@@ -19,7 +19,7 @@ _QUALITY = {
 
 
 def as_document(profile: Profile) -> dict[str, Any]:
-    form, noise = profile.info.format, profile.plan.noise
+    form, noise = profile.info.format, profile.conditions.noise
     return {
         "source": profile.names[0],
         "width": form.width,
@@ -29,7 +29,7 @@ def as_document(profile: Profile) -> dict[str, Any]:
         "frames": profile.frames,
         "reference": profile.names[1] if len(profile.names) > 1 else None,
         "noise": noise,
-        "seed": None if noise is None else profile.plan.seed,
+        "seed": None if noise is None else profile.conditions.seed,
         "budget_ms": profile.budget_ms,
         "machine": describe_machine(),
         "candidates": [
@@ -63,18 +63,18 @@ def _entry(profile: Profile, scene: Scene, trial: Trial) -> dict[str, Any]:
 
 def conditions(profile: Profile) -> str:
     """What was measured, in one line."""
-    form, plan = profile.info.format, profile.plan
+    form, conditions = profile.info.format, profile.conditions
     count = (
         f"one picture {profile.frames} times" if profile.is_still else f"{profile.frames} frames"
     )
     facts = [count, f"{form.width}x{form.height} {pixel_format_name(form)}"]
-    if len(plan.sizes) == 1:
-        facts.append("scaled to {}x{}".format(*plan.sizes[0]))
-    if len(plan.threads) == 1:
-        facts.append(count_of(plan.threads[0], "thread"))
+    if len(conditions.sizes) == 1:
+        facts.append("scaled to {}x{}".format(*conditions.sizes[0]))
+    if len(conditions.threads) == 1:
+        facts.append(count_of(conditions.threads[0], "thread"))
     facts.append(f"budget {milliseconds(profile.budget_ms)} ms")
-    if plan.noise is not None:
-        facts.append(f"noise {plan.noise} (seed {plan.seed})")
+    if conditions.noise is not None:
+        facts.append(f"noise {conditions.noise} (seed {conditions.seed})")
     return ", ".join(facts + [f"reference {name}" for name in profile.names[1:]])
 
 

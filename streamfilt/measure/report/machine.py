@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamfilt import __version__
+from streamfilt.version import __version__
 
 _VECTORS = {"AVX512_SKX": "AVX-512", "AVX2": "AVX2", "SSE2": "SSE2", "ASIMD": "NEON"}
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.errors import UsageError
-from streamfilt.filters.params import Choice
+from streamfilt.filters.core.params import Choice
 from streamfilt.filters.trained import OSLMS_RANKS
 from streamfilt.filters.vector.ranking import KAPPA
 from streamfilt.frame import Frame, Plane

@@ -21,7 +21,7 @@ from streamfilt.media.avframe import (
 from streamfilt.media.encode import changes
 from streamfilt.media.encode.codecs import Encoding
 from streamfilt.media.encode.params import StreamParams
-from streamfilt.media.graph import Graph, PaletteGraph, Step
+from streamfilt.media.graph import Graph, Node, PaletteGraph
 from streamfilt.media.pixels import layout_of
 from streamfilt.media.ports import Warn
 
@@ -67,8 +67,8 @@ class Fitter:
         # The scaler converts field by field, but refuses fields with unequal chroma rows.
         uneven = params.format.shapes[1 % params.format.channels][0] % 2
         self._order_in_scaler = "prog" if uneven or not self.field_order else self.field_order
-        self._own, self._prepare = params, Graph(self._steps(params))
-        restore: list[Step] = (
+        self._own, self._prepare = params, Graph(self._nodes(params))
+        restore: list[Node] = (
             [("setfield", self.field_order)] if uneven and self.field_order else []
         )
         self._finish = PaletteGraph() if encoding.encoder == "gif" else Graph(restore)
@@ -79,7 +79,7 @@ class Fitter:
     def __call__(self, frame: Frame) -> av.VideoFrame:
         first, own = self._params, self._params.following(frame)
         if own != self._own:
-            self._own, self._prepare = own, Graph(self._steps(own))
+            self._own, self._prepare = own, Graph(self._nodes(own))
             for what, remedy in changes.changes(first, own):
                 if remedy not in self._told:
                     self._told.add(remedy)
@@ -92,23 +92,23 @@ class Fitter:
             frame = _extend(frame, *self._padded)
         return self._finish(self._convert(self._prepare(to_av(frame)), self.width, self.height))
 
-    def _steps(self, own: StreamParams) -> list[Step]:
-        first, steps = self._params, list[Step]()
+    def _nodes(self, own: StreamParams) -> list[Node]:
+        first, nodes = self._params, list[Node]()
         if own.field_order and self.field_order and own.field_order != self.field_order:
-            steps += [("setfield", own.field_order), ("fieldorder", self.field_order)]
+            nodes += [("setfield", own.field_order), ("fieldorder", self.field_order)]
         if own.format.interlaced or first.field_order:
-            steps.append(("setfield", self._order_in_scaler))
+            nodes.append(("setfield", self._order_in_scaler))
         if self._upright or own.turn != first.turn:
-            steps += own.upright_steps + ([] if self._upright else first.upright_steps[::-1])
+            nodes += own.upright_nodes + ([] if self._upright else first.upright_nodes[::-1])
         if changes.has_other_gamut(first, own):
             tags = first.tags
             wanted = {"out_transfer": tags.transfer, "out_primaries": tags.primaries}
             known = (f"{key}={value}" for key, value in wanted.items() if value != UNSPECIFIED)
-            steps.append(("scale", ":".join([*known, "intent=perceptual"])))
+            nodes.append(("scale", ":".join([*known, "intent=perceptual"])))
         # These encoders read the aspect from each frame.
         if self._encoding.encoder in ("ffv1", "png", "mjpeg") and self.pixel_aspect:
-            steps.append(("setsar", f"sar={self.pixel_aspect}:max=65535"))
-        return steps
+            nodes.append(("setsar", f"sar={self.pixel_aspect}:max=65535"))
+        return nodes
 
     def _reshape(self, picture: av.VideoFrame) -> av.VideoFrame:
         """Bring a frame of another size or aspect to those of the first, keeping its shape."""

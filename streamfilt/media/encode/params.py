@@ -14,7 +14,7 @@ import numpy as np
 from streamfilt.frame import Frame
 from streamfilt.interface import VideoInfo
 from streamfilt.media.avframe import AvFrame, ColourTags, FieldOrder, side_data, tags_of
-from streamfilt.media.graph import Step
+from streamfilt.media.graph import Node
 
 _PQ, _HLG, _TOP_LEFT = 16, 18, 3
 # Matroska's ChromaSitingHorz and ChromaSitingVert elements, and FFmpeg's number for each pair.
@@ -112,10 +112,10 @@ class StreamParams(VideoInfo):
         return (True, c < 0, b < 0) if abs(b) > abs(a) else (False, a < 0, d < 0)
 
     @property
-    def upright_steps(self) -> list[Step]:
+    def upright_nodes(self) -> list[Node]:
         """The filters that turn a picture as `turn` says. In reverse order they turn it back."""
-        steps: list[Step] = [("transpose", "cclock_flip"), ("hflip", None), ("vflip", None)]
-        return [step for step, is_due in zip(steps, self.turn, strict=True) if is_due]
+        nodes: list[Node] = [("transpose", "cclock_flip"), ("hflip", None), ("vflip", None)]
+        return [node for node, is_due in zip(nodes, self.turn, strict=True) if is_due]
 
 
 def _chroma_location(stream: av.VideoStream) -> int:

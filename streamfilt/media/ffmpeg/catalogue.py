@@ -7,7 +7,7 @@ import av.filter
 
 from streamfilt.errors import UsageError, suggestion
 
-Step = tuple[str, str]
+Node = tuple[str, str]
 """A filter's name and its options."""
 
 _DENOISERS = ("atadenoise", "bilateral", "bm3d", "fftdnoiz", "median", "nlmeans", "removegrain")
@@ -52,19 +52,19 @@ def _split(text: str) -> list[str]:
     return [part.strip().removeprefix("ffmpeg:") for part in parts]
 
 
-def _step(text: str) -> Step:
+def _node(text: str) -> Node:
     name, *options = re.split("[=:]", text, maxsplit=1)
     return name, "".join(options)
 
 
-def parse(text: str) -> list[Step]:
-    steps = [_step(part) for part in _split(text)]
-    for name, _ in steps:
+def parse(text: str) -> list[Node]:
+    nodes = [_node(part) for part in _split(text)]
+    for name, _ in nodes:
         if name not in av.filter.filters_available:
             known = f"its denoisers include {', '.join(_DENOISERS)}; ours need a -f of their own"
             remedy = known if name in _ONLY_IN_GPL_BUILDS else suggestion(name, LISTED, known)
             raise UsageError(f"the FFmpeg inside PyAV has no filter {name[:40]!r}; {remedy}")
-    return steps
+    return nodes
 
 
 def first_unlisted(text: str) -> str | None:
@@ -73,11 +73,11 @@ def first_unlisted(text: str) -> str | None:
 
 def shaping_part(text: str) -> str:
     """Without the filters that are known to leave every sample in its place."""
-    return ",".join(part for part in _split(text) if _step(part)[0] not in TONING)
+    return ",".join(part for part in _split(text) if _node(part)[0] not in TONING)
 
 
-def memory_of(steps: Sequence[Step]) -> int | None:
+def memory_of(nodes: Sequence[Node]) -> int | None:
     """The earlier frames that a result depends on. None if that is not known to end."""
-    if any(name not in _MEMORY or _COUNTS_FRAMES.search(options) for name, options in steps):
+    if any(name not in _MEMORY or _COUNTS_FRAMES.search(options) for name, options in nodes):
         return None
-    return sum(_MEMORY[name] for name, _ in steps)
+    return sum(_MEMORY[name] for name, _ in nodes)

@@ -16,7 +16,7 @@ from streamfilt.frame import Frame
 from streamfilt.interface import Filter, OnCompile, VideoInfo
 from streamfilt.media.avframe import RGB, AvFrame, fraction, from_av, untimed
 from streamfilt.media.encode.params import StreamParams
-from streamfilt.media.ffmpeg.catalogue import Step, parse
+from streamfilt.media.ffmpeg.catalogue import Node, parse
 from streamfilt.media.properties import FieldOrders, pixel_aspect_of
 
 _CHOOSES_COLOURS = re.compile(r"colorspace|setparams|setrange|out_range|out_color_matrix")
@@ -33,7 +33,7 @@ _LONGEST_GAP, _LARGEST_SHIFT = 1.0, 0.5
 
 class FFmpegFilter(Filter):
     def __init__(self, text: str, threads: int) -> None:
-        self._text, self._threads, self._steps = text, threads, parse(text)
+        self._text, self._threads, self._nodes = text, threads, parse(text)
         self._rate, self._slack = VideoInfo.rate, 0.0
         self._outputs: dict[VideoInfo, StreamParams] = {}
         self._notes: dict[str, None] = {}
@@ -149,7 +149,7 @@ class FFmpegFilter(Filter):
             raise StreamfiltError(f"ffmpeg:{self._text} failed: {error.strerror}") from None
 
     def _graph_for(
-        self, frame: Frame, rate: Fraction, ending: Sequence[Step] = ()
+        self, frame: Frame, rate: Fraction, ending: Sequence[Node] = ()
     ) -> av.filter.Graph:
         picture, (_, aspect, order) = untimed(frame), _properties(frame)
         layout, tick = picture.format.name, frame.time_base
@@ -160,15 +160,15 @@ class FFmpegFilter(Filter):
             f"pixel_aspect={aspect or 0}:{colours}"
         )
         # PyAV cannot set these two on a picture, and our own filters' results lack them.
-        steps = [("buffer", entry), ("setfield", str(order or "prog"))]
-        steps += [("setsar", f"sar={aspect}:max=65535")] if aspect else []
-        steps += [*self._steps, *self._restoring(picture), *ending]
+        nodes = [("buffer", entry), ("setfield", str(order or "prog"))]
+        nodes += [("setsar", f"sar={aspect}:max=65535")] if aspect else []
+        nodes += [*self._nodes, *self._restoring(picture), *ending]
         # The output attaches the captions itself, where they still fit.
-        steps += [("sidedata", "mode=delete:type=A53_CC"), ("buffersink", "")]
+        nodes += [("sidedata", "mode=delete:type=A53_CC"), ("buffersink", "")]
         graph = av.filter.Graph()
         graph.threads = self._threads
         try:
-            graph.link_nodes(*(graph.add(name, options or None) for name, options in steps))
+            graph.link_nodes(*(graph.add(name, options or None) for name, options in nodes))
             graph.configure()
         except (av.FFmpegError, ValueError):
             raise UsageError(
@@ -178,9 +178,9 @@ class FFmpegFilter(Filter):
             ) from None
         return graph
 
-    def _restoring(self, given: av.VideoFrame) -> list[Step]:
+    def _restoring(self, given: av.VideoFrame) -> list[Node]:
         """Undo what FFmpeg converts on its own for a filter, such as one that needs RGB."""
-        if any(name == "format" for name, _ in self._steps):
+        if any(name == "format" for name, _ in self._nodes):
             return []
         wanted = [f"pix_fmts={given.format.name}"]
         if given.colorspace != RGB and not _CHOOSES_COLOURS.search(self._text):

@@ -13,7 +13,7 @@ import av
 
 from streamfilt.errors import StreamfiltError
 from streamfilt.media.live.children import Child
-from streamfilt.media.live.feed import AvFeed, FeedError, Timeouts, open_input
+from streamfilt.media.live.sources.feed import AvFeed, FeedError, Timeouts, open_input
 from streamfilt.media.urls import Address
 
 _SECRETS = ("passphrase", "streamid")

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 import av
 
 from streamfilt.errors import UsageError
-from streamfilt.media.live.feed import FeedError, Finished
+from streamfilt.media.live.sources.feed import FeedError, Finished
 from streamfilt.media.ports import Warn
 from streamfilt.media.urls import Address
 

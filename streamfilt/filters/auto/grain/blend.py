@@ -13,9 +13,9 @@ from collections.abc import Sequence
 
 from streamfilt.filters.auto.grain.controls import ONE, Controls, limited
 from streamfilt.filters.auto.grain.design import LEAST_FRESH
-from streamfilt.filters.effort import Effort
-from streamfilt.filters.planes import q14
-from streamfilt.filters.planes.cells import cell_mean, smoothed
+from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.planes import q14
+from streamfilt.filters.core.planes.cells import cell_mean, smoothed
 from streamfilt.simd.lang.lanes import Lanes, minimum, stage
 from streamfilt.simd.lang.maths import high_product, mul_q15, sub_sat
 

@@ -10,8 +10,8 @@ from streamfilt.filters.auto.grain.design import BLOCK_CELLS, CONTROLS, Input, L
 from streamfilt.filters.auto.grain.features import biases_for
 from streamfilt.filters.auto.grain.plane import PlaneJobs
 from streamfilt.filters.auto.grain.pooling import pooling, some_rows
-from streamfilt.filters.planes.tiles import Tiles
-from streamfilt.filters.weights import bias_of
+from streamfilt.filters.core.planes.tiles import Tiles
+from streamfilt.filters.core.weights import bias_of
 from streamfilt.frame import Plane, new_plane
 from streamfilt.simd.codegen.dense import SUM_BITS, VALUE_BITS, WEIGHT_BITS
 from streamfilt.simd.layouts import MOST_COLUMNS

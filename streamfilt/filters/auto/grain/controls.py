@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamfilt.filters.auto.grain.design import CONTROLS
-from streamfilt.filters.planes import q14
+from streamfilt.filters.core.planes import q14
 from streamfilt.frame import Plane, new_plane
 from streamfilt.simd.lang.groups import block_source
 from streamfilt.simd.lang.lanes import Lanes, parameter

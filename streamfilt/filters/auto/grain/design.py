@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from streamfilt.filters.effort import Effort
+from streamfilt.filters.core.effort import Effort
 
 Role = Literal["luma", "chroma"]
 PLANES: dict[Role, int] = {"luma": 1, "chroma": 2}

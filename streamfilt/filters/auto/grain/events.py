@@ -13,9 +13,9 @@ from streamfilt.filters.auto.grain.controls import control_sources
 from streamfilt.filters.auto.grain.design import BLOCK_CELLS
 from streamfilt.filters.auto.grain.features import COARSE_CHANGE, OCTAVES
 from streamfilt.filters.auto.tuning import EVENTS
-from streamfilt.filters.effort import Effort
-from streamfilt.filters.planes import q14
-from streamfilt.filters.planes.cells import cell_mean, smoothed
+from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.planes import q14
+from streamfilt.filters.core.planes.cells import cell_mean, smoothed
 from streamfilt.frame import Plane
 from streamfilt.simd.lang.lanes import Lanes, maximum, minimum, parameter
 from streamfilt.simd.lang.maths import average, difference, high_product, mul_q15, sub_sat

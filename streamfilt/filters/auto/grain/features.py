@@ -10,11 +10,11 @@ import numpy as np
 
 from streamfilt.filters.auto.grain.design import BLOCK_CELLS, ENERGY_FLOOR, FEATURE_ROWS, FEATURES
 from streamfilt.filters.auto.grain.haar import analysis
-from streamfilt.filters.effort import Effort
-from streamfilt.filters.planes import q14
-from streamfilt.filters.planes.cells import cell_source
-from streamfilt.filters.planes.history import variance_source
-from streamfilt.filters.weights import bias_of
+from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.planes import q14
+from streamfilt.filters.core.planes.cells import cell_source
+from streamfilt.filters.core.planes.history import variance_source
+from streamfilt.filters.core.weights import bias_of
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import VALUE_BITS
 from streamfilt.simd.codegen.plan import Policy

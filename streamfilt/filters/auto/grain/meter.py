@@ -10,7 +10,7 @@ from streamfilt.filters.auto.grain import design
 from streamfilt.filters.auto.grain.features import biases_for
 from streamfilt.filters.auto.grain.pooling import pooling, some_rows
 from streamfilt.filters.auto.grain.weights import shipped
-from streamfilt.filters.weights import bias_of
+from streamfilt.filters.core.weights import bias_of
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import VALUE_BITS
 from streamfilt.simd.runtime import layers

@@ -10,18 +10,18 @@ from streamfilt.filters.auto.grain.design import BLOCK_CELLS, CONTROLS, ENERGY_F
 from streamfilt.filters.auto.grain.events import with_events
 from streamfilt.filters.auto.grain.features import features_kernel
 from streamfilt.filters.auto.grain.shrinkage import shrunk
-from streamfilt.filters.effort import Effort
-from streamfilt.filters.planes import q14
-from streamfilt.filters.planes.brightness import brightness_of
-from streamfilt.filters.planes.cells import (
+from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.planes import q14
+from streamfilt.filters.core.planes.brightness import brightness_of
+from streamfilt.filters.core.planes.cells import (
     as_cells,
     cell_mean,
     cell_outputs,
     cell_rows,
     cell_source,
 )
-from streamfilt.filters.planes.history import History, variance_source
-from streamfilt.filters.planes.margins import with_margin
+from streamfilt.filters.core.planes.history import History, variance_source
+from streamfilt.filters.core.planes.margins import with_margin
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.plan import Policy
 from streamfilt.simd.lang.lanes import Lanes, stage

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 from streamfilt.filters.auto.grain.controls import ONE, Controls, limited
 from streamfilt.filters.auto.grain.haar import analysis, synthesis
-from streamfilt.filters.effort import Effort
-from streamfilt.filters.planes import q14
-from streamfilt.filters.planes.cells import PLACES, cell_mean, pixel_at, smoothed
+from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.planes import q14
+from streamfilt.filters.core.planes.cells import PLACES, cell_mean, pixel_at, smoothed
 from streamfilt.simd.lang.lanes import Lanes, stage
 from streamfilt.simd.lang.maths import high_product, mul_q15, sub_sat, total
 

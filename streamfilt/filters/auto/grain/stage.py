@@ -8,9 +8,9 @@ from streamfilt.filters.auto.grain.events import event_settings, usual_noise
 from streamfilt.filters.auto.grain.plane import PlaneJobs
 from streamfilt.filters.auto.levels import PLAIN, Exposure
 from streamfilt.filters.auto.tuning import GRAIN
-from streamfilt.filters.planes import q14
-from streamfilt.filters.planes.dither import set_dither
-from streamfilt.filters.planes.tiles import Tiles
+from streamfilt.filters.core.planes import q14
+from streamfilt.filters.core.planes.dither import set_dither
+from streamfilt.filters.core.planes.tiles import Tiles
 from streamfilt.frame import Plane
 from streamfilt.simd.runtime.job import Job
 from streamfilt.simd.runtime.strips import in_strips

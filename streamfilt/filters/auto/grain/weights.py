@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Literal
 
-from streamfilt.filters import weights
-from streamfilt.filters.effort import Effort
+from streamfilt.filters.core import weights
+from streamfilt.filters.core.effort import Effort
 from streamfilt.frame import Plane
 
 PATH = Path(__file__).parents[1] / "weights.npz"

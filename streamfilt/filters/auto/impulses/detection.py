@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamfilt.filters.auto.tuning import IMPULSES
-from streamfilt.filters.planes import q14
-from streamfilt.filters.window import offsets
+from streamfilt.filters.core.planes import q14
+from streamfilt.filters.core.window import offsets
 from streamfilt.frame import Plane
 from streamfilt.simd.lang.lanes import maximum, minimum, parameter, source
 from streamfilt.simd.lang.maths import beyond, difference, gap, sub_sat

@@ -9,7 +9,7 @@ import numpy as np
 from streamfilt.filters.auto.impulses.paths import Sighting
 from streamfilt.filters.auto.impulses.specks import RADIUS, find_spots, patches
 from streamfilt.filters.auto.tuning import DUST
-from streamfilt.filters.planes import q14
+from streamfilt.filters.core.planes import q14
 from streamfilt.frame import Plane, new_plane
 from streamfilt.simd.lang.lanes import Lanes, maximum, minimum, parameter, source, stage, where
 from streamfilt.simd.lang.maths import add_sat, average, beyond, difference, gap, sub_sat

@@ -7,10 +7,10 @@ import math
 
 from streamfilt.filters.auto.impulses.detection import Impulses
 from streamfilt.filters.auto.tuning import IMPULSES
-from streamfilt.filters.effort import Effort
+from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.planes import q14
+from streamfilt.filters.core.planes.margins import with_margin
 from streamfilt.filters.motion.compensation import MotionField
-from streamfilt.filters.planes import q14
-from streamfilt.filters.planes.margins import with_margin
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.plan import Policy
 from streamfilt.simd.lang.lanes import Lanes, maximum, minimum, parameter, source, stage, where

@@ -6,9 +6,9 @@ from operator import attrgetter
 from streamfilt.filters.auto.impulses.detection import ImpulseMeter, Impulses
 from streamfilt.filters.auto.impulses.repair import Despeckler
 from streamfilt.filters.auto.tuning import IMPULSES
-from streamfilt.filters.effort import Effort
+from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.planes.history import outlasts_cache
 from streamfilt.filters.motion.compensation import MotionField
-from streamfilt.filters.planes.history import outlasts_cache
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.runtime.job import Job, Port
 

@@ -15,12 +15,12 @@ from streamfilt.filters.auto.impulses.dust import Duster
 from streamfilt.filters.auto.smoother.confirmation import can_confirm, confirming_kernel
 from streamfilt.filters.auto.smoother.plane import PlaneSmoother
 from streamfilt.filters.auto.tuning import IMPULSES
+from streamfilt.filters.core.planes import q14
+from streamfilt.filters.core.planes.dither import set_dither
+from streamfilt.filters.core.planes.history import History, outlasts_cache, rescale
+from streamfilt.filters.core.planes.opponent import q14_planes, to_opponent, to_rgb
+from streamfilt.filters.core.ports import ports
 from streamfilt.filters.motion.tracker import Tracker
-from streamfilt.filters.planes import q14
-from streamfilt.filters.planes.dither import set_dither
-from streamfilt.filters.planes.history import History, outlasts_cache, rescale
-from streamfilt.filters.planes.opponent import q14_planes, to_opponent, to_rgb
-from streamfilt.filters.stencil import ports
 from streamfilt.frame import FrameFormat, Plane, new_plane
 from streamfilt.simd.runtime.job import Job, Port, connect
 from streamfilt.simd.runtime.pool import Schedules

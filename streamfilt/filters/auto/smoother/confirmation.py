@@ -5,7 +5,7 @@ With only the past to go by, a point that has just appeared looks like an impuls
 
 from streamfilt.filters.auto.impulses.detection import Impulses
 from streamfilt.filters.auto.impulses.repair import DENSE_EXTREMES
-from streamfilt.filters.planes import q14
+from streamfilt.filters.core.planes import q14
 from streamfilt.simd.lang.lanes import Lanes, maximum, parameter, source, stage, where
 from streamfilt.simd.lang.maths import difference, sub_sat
 from streamfilt.simd.lang.memo import once

@@ -2,15 +2,15 @@
 
 from streamfilt.filters.auto.grain.events import with_events
 from streamfilt.filters.auto.grain.plane import NO_LIMIT, PlaneJobs, as_output, denoised
-from streamfilt.filters.planes import q14
-from streamfilt.filters.planes.cells import (
+from streamfilt.filters.core.planes import q14
+from streamfilt.filters.core.planes.cells import (
     as_cells,
     cell_mean,
     cell_outputs,
     cell_rows,
     cell_source,
 )
-from streamfilt.filters.planes.history import History
+from streamfilt.filters.core.planes.history import History
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.plan import Policy
 from streamfilt.simd.lang.lanes import minimum, stage

@@ -35,14 +35,14 @@ class Smoother(Adaptive):
         self.flush(threads)
 
     def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
-        strength = self._forward.strength
+        strength = self._forward.settings.strength
         self._forward.apply(source, target, threads)
         if strength <= 0:
             return self._finish(len(self._window), threads) + 1
         state = self._forward.state
         finished = 0 if state.age else self._finish(len(self._window), threads)
         kept = replace(state, planes=self._copied(state.planes))
-        strengths = (strength, strength * self._forward.chroma)
+        strengths = (strength, strength * self._forward.settings.chroma)
         self._window.append(Held(source, target, kept, strengths))
         if len(self._window) == self.delay:
             finished += self._finish(round(self.delay * (1 - _OVERLAP)), threads)
@@ -71,7 +71,7 @@ class Smoother(Adaptive):
         return self._forward.sigmas
 
     def notes(self) -> list[str]:
-        return self._forward.findings.lines() + self._removal.lines() + self._forward.hints()
+        return self._forward.summary.lines(self._removal)
 
     def _copied(self, state: Sequence[Sequence[Plane]]) -> Sequence[Sequence[Plane]]:
         if not self._spare:

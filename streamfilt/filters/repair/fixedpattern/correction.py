@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamfilt.filters.window import offsets
+from streamfilt.filters.core.window import offsets
 from streamfilt.simd.lang.lanes import Lanes, maximum, minimum, parameter, source, stage, where
 from streamfilt.simd.lang.maths import add_sat, average, beyond, gap, sub_sat
 from streamfilt.simd.lang.memo import once

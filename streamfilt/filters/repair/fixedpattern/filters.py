@@ -1,7 +1,7 @@
 """`fixedpattern`."""
 
-from streamfilt.filters.params import Flag
-from streamfilt.filters.registry import PlaneFilter, register
+from streamfilt.filters.core.params import Flag
+from streamfilt.filters.core.registry import PlaneFilter, register
 from streamfilt.frame import FrameFormat
 
 _STARS = Flag("stars", False, "take a point for a hot pixel only once the camera has moved")

@@ -6,9 +6,9 @@ Gated LMS Algorithm", learn only where the scene has changed. So does this.
 
 import numpy as np
 
+from streamfilt.filters.core.window import offsets
 from streamfilt.filters.repair.fixedpattern.correction import offset_source, offset_type
 from streamfilt.filters.repair.fixedpattern.tuning import PATTERN
-from streamfilt.filters.window import offsets
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import (
     float_source,

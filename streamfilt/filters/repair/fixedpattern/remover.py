@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from streamfilt.filters.registry import PlaneFilter
+from streamfilt.filters.core.ports import ports
+from streamfilt.filters.core.registry import PlaneFilter
 from streamfilt.filters.repair.fixedpattern.plane import PlanePattern
 from streamfilt.filters.repair.fixedpattern.views import Views
-from streamfilt.filters.stencil import ports
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.runtime.job import connect
 from streamfilt.simd.runtime.pool import Schedules

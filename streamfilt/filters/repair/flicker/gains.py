@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
+from streamfilt.filters.core.ports import ports
 from streamfilt.filters.repair.flicker.measurement import KNOTS, tents
-from streamfilt.filters.stencil import ports
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.codegen.blocks import block, mixing_parts, weight
 from streamfilt.simd.lang.maths import mul_q15, total

@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 
+from streamfilt.filters.core.ports import ports
 from streamfilt.filters.repair.scratches.lines import BANDS, Line
 from streamfilt.filters.repair.tuning import SCRATCHES
-from streamfilt.filters.stencil import ports
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.layouts import PROFILE_SERIES
 from streamfilt.simd.runtime.job import Job

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamfilt.filters.planes.q14 import to_bytes
+from streamfilt.filters.core.planes.q14 import to_bytes
 from streamfilt.filters.repair.tuning import SCRATCHES
 from streamfilt.frame import Plane
 from streamfilt.simd.lang.lanes import source, stage

@@ -7,8 +7,8 @@ from statistics import median
 
 import numpy as np
 
+from streamfilt.filters.core.planes.scale import scale_of
 from streamfilt.filters.motion.thumbnails import Thumbnails
-from streamfilt.filters.planes.scale import scale_of
 from streamfilt.filters.repair.base import Repair
 from streamfilt.filters.repair.scratches.erasing import Eraser
 from streamfilt.filters.repair.scratches.lines import Line, LineFinder

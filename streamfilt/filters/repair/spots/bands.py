@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamfilt.filters.planes.cells import PLACES
-from streamfilt.filters.planes.runs import runs_in
+from streamfilt.filters.core.planes.cells import PLACES
+from streamfilt.filters.core.planes.runs import runs_in
 from streamfilt.filters.repair.spots.design import SAMPLES
 from streamfilt.filters.repair.spots.scene import Scene
 from streamfilt.filters.repair.spots.view import GREY, Repairs, View, as_pairs

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from streamfilt.filters.core.weights import bias_of
 from streamfilt.filters.repair.spots.design import HIDDEN, OUTPUTS, SAMPLES, Design, Window
 from streamfilt.filters.repair.spots.scene import Planes
-from streamfilt.filters.weights import bias_of
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import Activation
 from streamfilt.simd.layouts import WINDOW

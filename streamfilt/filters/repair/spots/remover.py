@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
+from streamfilt.filters.core.planes.brightness import level_shapes
+from streamfilt.filters.core.planes.margins import extend
+from streamfilt.filters.core.weights import shipped
 from streamfilt.filters.motion.search import Search
-from streamfilt.filters.planes.brightness import level_shapes
-from streamfilt.filters.planes.margins import extend
 from streamfilt.filters.repair.base import Repair
 from streamfilt.filters.repair.spots.bands import with_bands
 from streamfilt.filters.repair.spots.design import Design
 from streamfilt.filters.repair.spots.finder import Finder
 from streamfilt.filters.repair.spots.paths import without_paths
 from streamfilt.filters.repair.spots.view import Reader, Repairs, View
-from streamfilt.filters.weights import shipped
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import source
 from streamfilt.simd.lang.maths import difference

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from streamfilt.filters.core.planes.brightness import pyramid
+from streamfilt.filters.core.planes.cells import as_cells
+from streamfilt.filters.core.planes.margins import extend, with_margin
 from streamfilt.filters.motion.compensation import MotionField
 from streamfilt.filters.motion.search import Search
-from streamfilt.filters.planes.brightness import pyramid
-from streamfilt.filters.planes.cells import as_cells
-from streamfilt.filters.planes.margins import extend, with_margin
 from streamfilt.filters.repair.spots.design import Design
 from streamfilt.filters.repair.spots.screen import screening_kernel, surroundings_kernel
 from streamfilt.filters.repair.spots.view import GREY, View, as_pairs

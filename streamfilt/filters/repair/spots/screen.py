@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamfilt.filters.planes.cells import PLACES, cell_mean, cell_source, pixel_at
+from streamfilt.filters.core.planes.cells import PLACES, cell_mean, cell_source, pixel_at
 from streamfilt.filters.repair.spots.design import Kind
 from streamfilt.frame import Plane
 from streamfilt.simd.lang.lanes import Lanes, maximum, minimum, packed_source, source, stage

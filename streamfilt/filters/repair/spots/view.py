@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamfilt.filters.planes import q14
-from streamfilt.filters.planes.brightness import brightness_of, pyramid
-from streamfilt.filters.planes.cells import as_cells, cell_mean, cell_rows, cell_source
-from streamfilt.filters.planes.margins import extend, with_margin
-from streamfilt.filters.planes.opponent import q14_planes, to_opponent
-from streamfilt.filters.stencil import ports
+from streamfilt.filters.core.planes import q14
+from streamfilt.filters.core.planes.brightness import brightness_of, pyramid
+from streamfilt.filters.core.planes.cells import as_cells, cell_mean, cell_rows, cell_source
+from streamfilt.filters.core.planes.margins import extend, with_margin
+from streamfilt.filters.core.planes.opponent import q14_planes, to_opponent
+from streamfilt.filters.core.ports import ports
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import packed_source
 from streamfilt.simd.lang.memo import once

@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 
 from streamfilt.media.encode.containers import Container
-from streamfilt.media.files.input import Input
+from streamfilt.media.files.read.input import Input
 
 _HEAD_BYTES = 1 << 20
 _GIF_REPEATS = re.compile(rb"(?s)\x21\xff\x0b(?:NETSCAPE2\.0|ANIMEXTS1\.0)\x03\x01(..)")

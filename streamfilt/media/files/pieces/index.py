@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from streamfilt.media.avframe import Packet
 from streamfilt.media.encode.params import StreamParams
-from streamfilt.media.files.source import FileSource
-from streamfilt.media.files.timeline import start_of
+from streamfilt.media.files.read.source import FileSource
+from streamfilt.media.files.read.timestamps import start_of
 from streamfilt.media.ports import Warn
 from streamfilt.media.settings import SourceSettings
 
@@ -49,15 +49,19 @@ def index_of(name: str, settings: SourceSettings, warn: Warn) -> Index:
         if source.input.images or source.input.still:
             raise Inexact("its frames are images")
         # With a variable rate, a number of frames does not say how far to read.
-        source.skim(source.length + _REORDERING if settings.duration else math.inf)
+        source.skim(source.excerpt.length + _REORDERING if settings.duration else math.inf)
     finally:
         source.close()
     # Where each field is a packet, only every other one may have a time.
     if 3 * stamps.count(None) > 2 * len(stamps):
         raise Inexact("its frames have no times")
-    times = sorted({stamp - float(source.origin) for stamp in stamps if stamp is not None})
-    times = [time for time in times if time > source.first_seconds - 1e-6]
-    count = sum(time <= source.length - 1e-6 for time in times) if settings.duration else len(times)
+    times = sorted({stamp - float(source.excerpt.origin) for stamp in stamps if stamp is not None})
+    times = [time for time in times if time > source.excerpt.first_seconds - 1e-6]
+    count = (
+        sum(time <= source.excerpt.length - 1e-6 for time in times)
+        if settings.duration
+        else len(times)
+    )
     count = min(count, settings.frames or count)
     end = (times[count - 1] + times[count]) / 2 if 0 < count < len(times) else math.inf
     return Index(source, times[:count], end, checksum)

@@ -13,9 +13,9 @@ from streamfilt.media.encode.side_by_side import SideBySide
 from streamfilt.media.files.pieces.index import Inexact
 from streamfilt.media.files.pieces.sink import header_checksum
 from streamfilt.media.files.pieces.store import read_packets
-from streamfilt.media.files.source import FileSource
-from streamfilt.media.files.timeline import start_of
-from streamfilt.media.files.video_sink import VideoSink
+from streamfilt.media.files.read.source import FileSource
+from streamfilt.media.files.read.timestamps import start_of
+from streamfilt.media.files.write.video_sink import VideoSink
 from streamfilt.media.ports import Warn
 from streamfilt.media.settings import OutputSettings, SourceSettings
 
@@ -35,7 +35,7 @@ def open_ends(
     stack.callback(source.close)
     params = StreamParams.of_info(filters.output_for(source.params))
     params = SideBySide(params).params if settings[1].side_by_side else params
-    sink = VideoSink(names[1], source, container_for(names[1]), params, settings[1], warn)
+    sink = VideoSink(names[1], source.about, container_for(names[1]), params, settings[1], warn)
     stack.callback(sink.abort)
     return source, sink
 

@@ -14,11 +14,11 @@ from streamfilt.media.encode.containers import Y4M, Container
 from streamfilt.media.encode.muxer import Muxer
 from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.encode.side_by_side import SideBySide
-from streamfilt.media.files.captions import Captions
 from streamfilt.media.files.pieces.store import new_packet, write_facts, write_packet
-from streamfilt.media.files.staging import StagedFile, unwritable
-from streamfilt.media.files.video_sink import end_of
-from streamfilt.media.files.y4m import Y4mWriter
+from streamfilt.media.files.write.captions import Captions
+from streamfilt.media.files.write.staging import StagedFile, unwritable
+from streamfilt.media.files.write.video_sink import end_of
+from streamfilt.media.files.write.y4m import Y4mWriter
 from streamfilt.media.ports import Sink, Warn
 from streamfilt.media.settings import OutputSettings
 

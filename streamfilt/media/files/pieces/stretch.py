@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from streamfilt.frame import Frame
-from streamfilt.media.files.source import FileSource
+from streamfilt.media.files.read.source import FileSource
 from streamfilt.media.ports import Source
 from streamfilt.media.settings import SourceSettings
 
@@ -28,7 +28,7 @@ class Stretch(Source):
     ) -> None:
         """It reads from `settings.start`, some way before the span, so that filters can settle."""
         self._file = FileSource(name, replace(settings, duration=None, frames=None), lambda _: None)
-        self.info, self._shift = self._file.info, self._file.origin_ticks - origin_ticks
+        self.info, self._shift = self._file.info, self._file.excerpt.origin_ticks - origin_ticks
         self.params = self._file.params
         self._span, self._overrun = span, overrun
         self.seams: list[Seam] = []

@@ -24,8 +24,8 @@ from streamfilt.media.live.devices.listing import (
     target_of,
 )
 from streamfilt.media.live.devices.modes import device_options, list_modes, too_fast_for_raw
-from streamfilt.media.live.feed import Absent, AvFeed, Feed, FeedError, Timeouts, open_input
-from streamfilt.media.live.source import ReconnectingSource
+from streamfilt.media.live.sources.feed import Absent, AvFeed, Feed, FeedError, Timeouts, open_input
+from streamfilt.media.live.sources.reconnecting import ReconnectingSource
 from streamfilt.media.ports import Warn
 from streamfilt.media.settings import SourceSettings, parse_size
 

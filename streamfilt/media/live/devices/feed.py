@@ -13,10 +13,10 @@ from typing import Any
 import av
 import numpy as np
 
-from streamfilt.media.files.input import MAX_PIXELS
-from streamfilt.media.live import feed
+from streamfilt.media.files.read.input import MAX_PIXELS
 from streamfilt.media.live.children import Child, Watchdog
-from streamfilt.media.live.feed import Capture, FeedError
+from streamfilt.media.live.sources import feed
+from streamfilt.media.live.sources.feed import Capture, FeedError
 
 # A Mac may first be asking its user for permission.
 _OPEN_SECONDS = 60 if sys.platform == "darwin" else 15

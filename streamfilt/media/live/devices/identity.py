@@ -5,7 +5,7 @@ from dataclasses import replace
 from streamfilt.errors import StreamfiltError
 from streamfilt.media.live.devices import linux, listing
 from streamfilt.media.live.devices.listing import Device, Kind, find_device, list_devices
-from streamfilt.media.live.feed import FeedError
+from streamfilt.media.live.sources.feed import FeedError
 
 
 def _identity(device: Device) -> tuple[str, str | None, str]:

@@ -13,7 +13,7 @@ import av.device
 from streamfilt.errors import StreamfiltError, suggestion
 from streamfilt.media.live.devices import linux
 from streamfilt.media.live.devices.feed import said_by
-from streamfilt.media.live.feed import Absent
+from streamfilt.media.live.sources.feed import Absent
 
 Kind = Literal["camera", "microphone"]
 

@@ -11,9 +11,9 @@ from streamfilt.media.live.devices.cameras import explain
 from streamfilt.media.live.devices.feed import DeviceFeed
 from streamfilt.media.live.devices.identity import SameDevice
 from streamfilt.media.live.devices.listing import driver_for, find_device, target_of
-from streamfilt.media.live.feed import Absent, FeedError
 from streamfilt.media.live.pacer import Pacer
-from streamfilt.media.live.source import pauses
+from streamfilt.media.live.retries import pauses
+from streamfilt.media.live.sources.feed import Absent, FeedError
 from streamfilt.media.ports import Warn
 
 # DirectShow would hand over half a second at a time. Many microphones have one channel only.

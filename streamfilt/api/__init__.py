@@ -1,0 +1,1 @@
+"""What programs and commands call: `run`, `Chain`, and the launch of a job."""

@@ -1,0 +1,89 @@
+"""One job from start to end: check everything, open everything, compile, run."""
+
+import gc
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from threading import Event
+
+from streamfilt.api.assembly import Request, assemble
+from streamfilt.engine.hooks import Hooks
+from streamfilt.engine.offline import with_findings
+from streamfilt.engine.pipeline import Pipeline
+from streamfilt.engine.report import Report
+from streamfilt.engine.runner import Interrupted, run_stream
+from streamfilt.engine.sidefiles import TimingsFile, check_side_file
+from streamfilt.engine.timing import FrameTiming
+from streamfilt.errors import UsageError
+from streamfilt.media.ports import Controls
+from streamfilt.web.listener import Listener
+
+
+def run_job(
+    source_name: str,
+    output_name: str | None,
+    pipeline: Pipeline,
+    hooks: Hooks,
+    *,
+    show: bool = False,
+    serve: str | None = None,
+    timings: Path | None = None,
+    stop: Event | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Report:
+    """Raises StreamfiltError, or `Interrupted` after Ctrl-C with the outputs closed."""
+    chain = pipeline.new_chain()
+    if workers is not None or scheduler is not None:
+        from streamfilt.engine.split.run import run_split
+
+        if show or serve is not None or timings or hooks.taps or hooks.observers:
+            raise UsageError(
+                "workers show and time no frames: leave out --show, --serve, --timings, --report "
+                "and --trace, or run without workers"
+            )
+        hooks = replace(hooks, warn=cache(hooks.warn))
+        if report := run_split(source_name, output_name, pipeline, hooks, workers, scheduler, stop):
+            return report
+    if timings:
+        check_side_file(timings, [source_name, output_name], pipeline.output.overwrite)
+    with ExitStack() as cleanup:
+        listener = None if serve is None else cleanup.enter_context(closing(Listener(serve)))
+        with ExitStack() as undo:
+            request = Request(source_name, output_name, pipeline, show, listener)
+            parts = assemble(request, chain, Controls(stop or Event()), hooks, undo)
+            source, switcher = parts.source, parts.switcher
+            observers = [*parts.observers, *hooks.observers]
+            observers.append(_Counter(hooks.on_progress))
+            if timings:
+                observers.append(cleanup.enter_context(closing(TimingsFile(timings))))
+            if hooks.on_start:
+                hooks.on_start(source, switcher.chain)
+            undo.pop_all()
+        if source.live:
+            gc.freeze()  # or a full collection would stop every thread for longer than a frame
+            cleanup.callback(gc.unfreeze)
+        sinks = [*parts.sinks, *hooks.taps]
+        try:
+            if parts.player:
+                report = parts.player.run(sinks, observers)
+            else:
+                stop = switcher.controls.stop
+                report = run_stream(source, switcher, sinks, observers, stop, parts.shaping)
+        except Interrupted as interrupt:
+            interrupt.report = with_findings(
+                interrupt.report, switcher.text, switcher.running, parts.video
+            )
+            raise
+        return with_findings(report, switcher.text, switcher.running, parts.video)
+
+
+class _Counter:
+    def __init__(self, tell: Callable[[int, int], None]) -> None:
+        self._tell, self._frames, self._dropped = tell, 0, 0
+
+    def __call__(self, timing: FrameTiming) -> None:
+        self._frames, self._dropped = self._frames + 1, self._dropped + timing.dropped
+        self._tell(self._frames, self._dropped)

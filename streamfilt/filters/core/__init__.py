@@ -1,0 +1,1 @@
+"""What the families of filters are built on: the registry, the syntax, stencils and planes."""

@@ -1,0 +1,60 @@
+"""Lets a filter that works in cells take pictures of any size."""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from streamfilt.filters.core.registry import PlaneFilter
+from streamfilt.filters.core.wrapper import Wrapper
+from streamfilt.frame import FrameFormat, Plane
+
+
+def in_whole_cells(
+    picture: FrameFormat, build: Callable[[FrameFormat], PlaneFilter]
+) -> PlaneFilter:
+    across, down = (2 << shift for shift in picture.chroma_shift)
+    width, height = -(-picture.width // across) * across, -(-picture.height // down) * down
+    height = max(height, -(-picture.shapes[-1][0] // 2) * down)
+    padded = replace(picture, width=width, height=height, chroma_height=None)
+    if padded.shapes == picture.shapes:
+        return build(picture)
+    return _Padded(build(padded), padded)
+
+
+def _pad(source: Sequence[Plane], result: Sequence[Plane]) -> Sequence[Plane]:
+    for plane, padded in zip(source, result, strict=True):
+        rows, columns = plane.shape
+        padded[:rows, :columns] = plane
+        padded[:rows, columns:] = plane[:, -1:]
+        padded[rows:] = padded[rows - 1]
+    return result
+
+
+def _crop(source: Sequence[Plane], result: Sequence[Plane]) -> None:
+    for padded, plane in zip(source, result, strict=True):
+        plane[:] = padded[: plane.shape[0], : plane.shape[1]]
+
+
+class _Padded(Wrapper[PlaneFilter]):
+    def __init__(self, inner: PlaneFilter, padded: FrameFormat) -> None:
+        super().__init__(inner)
+        self._padded = padded
+        self._planes = padded.allocate(), padded.allocate()
+        self._waiting: deque[tuple[Sequence[Plane], Sequence[Plane]]] = deque()
+
+    def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
+        old, new = (self._padded.allocate() for _ in range(2)) if self.delay else self._planes
+        self._waiting.append((new, target))
+        return self._cropped(self.inner.push(_pad(source, old), new, threads))
+
+    def flush(self, threads: int) -> int:
+        return self._cropped(self.inner.flush(threads))
+
+    def _cropped(self, count: int) -> int:
+        for _ in range(count):
+            _crop(*self._waiting.popleft())
+        return count
+
+    def reset(self) -> None:
+        self.inner.reset()
+        self._waiting.clear()

@@ -1,0 +1,116 @@
+"""The adapter for the simple case, planes in and planes out: our own filters as one `Filter`."""
+
+from collections import deque
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from streamfilt.filters.core.registry import FilterSpec
+from streamfilt.filters.core.syntax import Call
+from streamfilt.frame import Frame, FrameFormat, Plane
+from streamfilt.interface import Filter, OnCompile, VideoInfo
+
+if TYPE_CHECKING:
+    from streamfilt.filters.core.sequence import FilterSequence
+
+
+class Planewise(Filter):
+    """It takes fields apart, passes alpha through, and sets up anew when the format changes.
+
+    Its calls share their buffers. One that looks ahead must stand alone.
+    """
+
+    def __init__(self, calls: Sequence[Call[FilterSpec]], threads: int) -> None:
+        self._calls, self.threads = list(calls), threads
+        self._changes_nothing = all(call.entry.is_identity for call in calls)
+        self._seconds = [0.0] * len(calls)
+        self._format: FrameFormat | None = None
+        self._sequences: list[FilterSequence] = []
+        self._held: deque[Frame] = deque()
+        self._finished: list[int] = []
+        """For each field, how many of the held frames have it."""
+
+    def prepare(self, given: VideoInfo, on_compile: OnCompile = None) -> None:
+        if given.format == self._format:
+            return
+        from streamfilt.filters.core.sequence import FilterSequence
+        from streamfilt.simd.codegen.native import announcing_compilation
+
+        self._format, self._sequences = None, []
+        with announcing_compilation(on_compile):
+            self._sequences = [
+                FilterSequence(self._calls, field) for field in given.format.pictures
+            ]
+        self._format, self.delay = given.format, max(sequence.delay for sequence in self._sequences)
+        self.reset()
+
+    def push(self, frame: Frame) -> list[Frame]:
+        if self._changes_nothing:
+            return [frame]
+        is_apart = frame.discontinuous or not self._is_set_up_for(frame.format)
+        earlier, result = self.flush() if is_apart else [], frame.blank()
+        counts = self.fill(frame.format, frame.planes, result.planes)
+        if not self.delay:
+            return [result]
+        self._held.append(result)
+        return earlier + self._release(counts)
+
+    def flush(self) -> list[Frame]:
+        frames = self._release([own.flush(self.threads, self._seconds) for own in self._sequences])
+        self.reset()
+        return frames
+
+    def fill(
+        self, frame_format: FrameFormat, source: Sequence[Plane], target: Sequence[Plane]
+    ) -> list[int]:
+        """Filter into the caller's planes. Returns how many targets each field has finished."""
+        if not self._is_set_up_for(frame_format):
+            self.prepare(VideoInfo(frame_format))
+        channels, fields, counts = frame_format.channels, len(self._sequences), []
+        for field, sequence in enumerate(self._sequences):
+            old, new = (_rows_of(planes[:channels], field, fields) for planes in (source, target))
+            counts.append(sequence.push(old, new, self.threads, self._seconds))
+        if frame_format.alpha:
+            np.copyto(target[channels], source[channels])
+        return counts
+
+    def _is_set_up_for(self, frame_format: FrameFormat) -> bool:
+        return frame_format is self._format or frame_format == self._format
+
+    def _release(self, counts: list[int]) -> list[Frame]:
+        finished = [sum(pair) for pair in zip(self._finished, counts, strict=True)]
+        whole = min(finished, default=0)
+        self._finished = [count - whole for count in finished]
+        return [self._held.popleft() for _ in range(whole)]
+
+    def take_seconds(self) -> list[float]:
+        taken, self._seconds = self._seconds, [0.0] * len(self._calls)
+        return taken
+
+    def tune(self, values: Mapping[str, float]) -> None:
+        self._calls = [call.changed(values) for call in self._calls]
+        for sequence in self._sequences:
+            for call, own in zip(self._calls, sequence.filters, strict=True):
+                own.tune({name: values[name] for name in values if name in call.entry.tunable})
+
+    @property
+    def sigmas(self) -> list[float]:
+        measured = (own.sigmas for sequence in self._sequences for own in sequence.filters)
+        return next(filter(None, measured), [])
+
+    def reset(self) -> None:
+        for sequence in self._sequences:
+            for own in sequence.filters:
+                own.reset()
+        self._held.clear()
+        self._finished = [0] * len(self._sequences)
+
+    def notes(self) -> list[str]:
+        return [
+            note for sequence in self._sequences[:1] for f in sequence.filters for note in f.notes()
+        ]
+
+
+def _rows_of(planes: Sequence[Plane], field: int, fields: int) -> Sequence[Plane]:
+    return planes if fields == 1 else [plane[field::fields] for plane in planes]

@@ -1,0 +1,137 @@
+"""The one list of filters, behind the parser, the help, the manual, the tests and benchmarks."""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from streamfilt.filters.core.params import Number, Param
+from streamfilt.frame import Plane
+from streamfilt.interface import Reporting
+
+if TYPE_CHECKING:
+    from streamfilt.filters.motion.search import Search
+
+# The modules that register filters, in the order users see them.
+_MODULES = (
+    "auto.filters",
+    "repair.fixedpattern.filters",
+    "repair.filters",
+    "switching.svmf",
+    "switching.fnp",
+    "switching.ranks",
+    "scalar.order",
+    "scalar.sodmf",
+    "trained",
+    "vector.median",
+    "vector.directional",
+    "vector.fuzzy",
+    "vector.similarity",
+    "vector.anpf",
+    "vector.parzen",
+    "smoothing.diffusion",
+    "smoothing.paths",
+    "smoothing.bilateral",
+    "identity",
+)
+
+
+class PlaneFilter(Reporting, ABC):
+    """What `Planewise` adapts: a filter for one format. Making it loads or compiles kernels."""
+
+    search: "Search | None" = None
+    """From each frame into the last. The filters of a chain share its coarse vectors."""
+
+    @abstractmethod
+    def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
+        """Fill the colour planes `target` from `source`. A later call may not read either."""
+
+    def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
+        """How many targets were finished. One with a `delay` may use their planes until then."""
+        self.apply(source, target, threads)
+        return 1
+
+    def flush(self, threads: int) -> int:
+        """Finish the rest, in order, and say how many they were."""
+        return 0
+
+
+@dataclass(frozen=True)
+class FilterSpec:
+    """All that generic code may know of a filter."""
+
+    name: str
+    build: Callable[..., Any]
+    """Makes a `PlaneFilter` from the frame format, and each parameter by name."""
+    params: tuple[Param, ...] = ()
+    family: str = ""
+    suits: str = ""
+    """The noise it is good for."""
+    doc: str = ""
+    """A one-line summary, then the rule and its source."""
+    takes_frames: bool = False
+    """`build` makes a `Filter` instead, from the number of threads and the parameters."""
+    needs_rgb: bool = False
+    wants_bgr: bool = False
+    is_identity: bool = False
+    subsamples: bool = False
+    """Alone in a chain, it may filter colour at the resolution that an array really has, or that
+    the output will keep."""
+    check: Callable[[Mapping[str, Any]], str | None] | None = None
+    """Says what is wrong with a combination of parameters, if anything is."""
+    looks_ahead: Callable[[Mapping[str, Any]], bool] | None = None
+    """Says for which parameters it has a `delay` that a live source cannot wait for."""
+    live: Mapping[str, Any] = field(default_factory=dict)
+    """The parameters with which it has none."""
+    lighter: Mapping[str, Any] = field(default_factory=dict)
+    """Those with which it takes less time."""
+    memory: int | None = 0
+    """The frames after which it no longer matters where a run began. None: it always does."""
+    mends: str | None = None
+    """The damage that it removes, which a chain with it need not point out."""
+    shaping: str | None = None
+    """As a chain: the part of it that moves pixels or frames."""
+    code: str | None = None
+    """For a user's filter: something that changes with its code."""
+
+    @property
+    def summary(self) -> str:
+        return self.doc.partition("\n")[0]
+
+    @cached_property
+    def tunable(self) -> list[str]:
+        """The parameters that may change while frames flow."""
+        return [own.name for own in self.params if isinstance(own, Number) and own.tunable]
+
+
+_FILTERS: dict[str, FilterSpec] = {}
+
+
+def register(
+    name: str, family: str, suits: str, params: Sequence[Param] = (), **traits: Any
+) -> Callable[[Callable[..., PlaneFilter]], Callable[..., PlaneFilter]]:
+    """List a `PlaneFilter` class, or a function that makes one. Its docstring is the filter's help.
+
+    `traits` are the other fields of its `FilterSpec`.
+    """
+
+    def add(build: Callable[..., PlaneFilter]) -> Callable[..., PlaneFilter]:
+        doc = inspect.cleandoc(build.__doc__ or "")
+        _FILTERS[name] = FilterSpec(name, build, tuple(params), family, suits, doc, **traits)
+        catalogue.cache_clear()
+        return build
+
+    return add
+
+
+@cache
+def catalogue() -> Mapping[str, FilterSpec]:
+    """Ours in the order of `_MODULES`, and then any that other modules have registered."""
+    ranks = {
+        import_module(f"streamfilt.filters.{own}").__name__: k for k, own in enumerate(_MODULES)
+    }
+    specs = sorted(_FILTERS.values(), key=lambda spec: ranks.get(spec.build.__module__, len(ranks)))
+    return {spec.name: spec for spec in specs}

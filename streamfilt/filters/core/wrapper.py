@@ -1,0 +1,39 @@
+"""A filter that prepares pictures for another."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Generic, TypeVar
+
+from streamfilt.filters.core.registry import PlaneFilter
+from streamfilt.frame import Plane
+
+Inner = TypeVar("Inner", bound=PlaneFilter)
+
+
+class Wrapper(PlaneFilter, Generic[Inner]):
+    def __init__(self, inner: Inner) -> None:
+        self.inner, self.delay, self.search = inner, inner.delay, inner.search
+
+    @abstractmethod
+    def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int: ...
+
+    def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
+        self.push(source, target, threads)
+        if self.delay:
+            self.flush(threads)
+
+    @abstractmethod
+    def flush(self, threads: int) -> int: ...
+
+    def tune(self, values: Mapping[str, float]) -> None:
+        self.inner.tune(values)
+
+    def reset(self) -> None:
+        self.inner.reset()
+
+    @property
+    def sigmas(self) -> list[float]:
+        return self.inner.sigmas
+
+    def notes(self) -> list[str]:
+        return self.inner.notes()

@@ -1,0 +1,1 @@
+"""Reading video files, images, numbered sequences and pipes."""

@@ -1,0 +1,62 @@
+"""A look at several places of a broadcast or tape, which may not go on as it begins."""
+
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import cast
+
+import av
+from av.container import InputContainer
+
+from streamfilt.media.avframe import TAG_ERRORS, FieldOrder
+from streamfilt.media.properties import FIELD_ORDERS
+
+KINDS = ("mpegts", "mpeg")
+_PLACES = (0.3, 0.6, 0.85)
+_GLANCE = {"probesize": "2M", "analyzeduration": "500000", "fpsprobesize": "0"}
+_TS_PACKETS = 188 * 192
+"""Bytes that are whole packets of either size."""
+
+
+@dataclass(frozen=True)
+class Probe:
+    field_order: FieldOrder | None = None
+    """Of the parts that are interlaced."""
+    has_late_tracks: bool = False
+
+
+def probe(url: str, container: InputContainer, video: av.VideoStream) -> Probe:
+    orders: Counter[FieldOrder] = Counter()
+    known, has_late_tracks = {s.id for s in container.streams if _is_described(s)}, False
+    for place in _PLACES:
+        skipped = int((container.size or 0) * place) // _TS_PACKETS * _TS_PACKETS
+        options = _GLANCE | {"skip_initial_bytes": str(skipped)}
+        with (
+            suppress(av.FFmpegError),
+            av.open(url, "r", container.format.name, options, **TAG_ERRORS) as opened,
+        ):
+            for stream in cast(InputContainer, opened).streams:
+                has_late_tracks |= stream.id not in known and _is_described(stream)
+                if stream.id == video.id and isinstance(stream, av.VideoStream):
+                    order = stream.codec_context and stream.codec_context.field_order
+                    orders.update([FIELD_ORDERS[order]] if order in FIELD_ORDERS else [])
+    return Probe(max(orders, key=orders.__getitem__, default=None), has_late_tracks)
+
+
+def _is_described(stream: av.stream.Stream) -> bool:
+    """Sound that FFmpeg met only on its way to the file's end is listed, but has no rate."""
+    return stream.type == "subtitle" or bool(getattr(stream.codec_context, "sample_rate", 0))
+
+
+def has_unlisted_tracks(container: InputContainer, video: av.VideoStream) -> bool:
+    """Whether the demuxer has met a track since it opened. It may use up a packet of `video`."""
+    # PyAV lists only the first ones, but refuses to read a track that FFmpeg does not have.
+    with av.open("", "w", "null") as scratch:
+        beyond = [scratch.add_data_stream() for _ in range(len(container.streams) + 1)][-1]
+        try:
+            next(container.demux(video, beyond), None)
+        except ValueError as error:
+            return isinstance(error, av.FFmpegError)
+        except (av.FFmpegError, IndexError):
+            pass
+    return True

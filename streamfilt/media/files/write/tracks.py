@@ -1,0 +1,182 @@
+"""Sound, subtitles and the rest: copied if the output can hold them, else converted, else named."""
+
+import io
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any, Protocol, cast
+
+import av
+from av.container import InputContainer, OutputContainer
+from av.stream import AttachmentStream, Disposition, Stream
+
+from streamfilt.media.avframe import Packet
+from streamfilt.media.encode.containers import MKV, MP4, Container
+from streamfilt.media.files.read.input import is_cover, videos_of
+from streamfilt.media.files.read.sound import ChangingCopy, can_change
+from streamfilt.media.files.write.converters import AudioConverter, SubtitleConverter
+from streamfilt.media.files.write.tags import track_tags
+from streamfilt.media.ports import Warn
+
+_PICTURES = {"mjpeg": ("cover.jpg", "image/jpeg"), "png": ("cover.png", "image/png")}
+
+
+class Track(Protocol):
+    stream: Any
+
+    def convert(self, packet: Packet | None) -> Iterator[Packet]:
+        """The output's packets for one of the input's; None ends the track."""
+
+
+class _Copy:
+    def __init__(self, output: OutputContainer, source: Stream) -> None:
+        self.stream = output.add_stream_from_template(source, opaque=True)
+
+    def convert(self, packet: Packet | None) -> Iterator[Packet]:
+        if packet is not None:
+            yield packet
+
+
+def add_track(
+    output: OutputContainer, container: Container, source: Stream, lossless: bool, warn: Warn
+) -> Track | None:
+    """None if the stream has no place in the output, or needs none."""
+    track = _new_track(output, container, source, lossless, warn)
+    if track is None:
+        warn_left_out(container, source, warn)
+        return None
+    track.stream.metadata.update(
+        track_tags(source, container, isinstance(track, _Copy | ChangingCopy))
+    )
+    track.stream.disposition = Disposition(source.disposition)
+    return track
+
+
+def warn_left_out(container: Container, source: Stream, warn: Warn) -> None:
+    if not _is_rebuilt_by_muxer(source):
+        warn(f"{_describe(source)} is left out: {_remedy(container, source)}")
+
+
+def attach(output: OutputContainer, container: Container, source: Stream, cover: bytes) -> bool:
+    """Put a font or cover art into a Matroska header. False if that is not the way here."""
+    name, mimetype = _PICTURES.get(_codec_name(source), ("attachment", "application/octet-stream"))
+    data = source.data if isinstance(source, AttachmentStream) else cover
+    if container.muxer != "matroska" or not data:
+        return False
+    tags = source.metadata
+    output.add_attachment(tags.get("filename", name), tags.get("mimetype", mimetype), data)
+    return True
+
+
+def _new_track(
+    output: OutputContainer, container: Container, source: Stream, lossless: bool, warn: Warn
+) -> Track | None:
+    if _can_copy(container, source):
+        is_framed = _codec_name(source) == "aac" and not source.codec_context.extradata
+        if source.type == "audio" and (is_framed or can_change(source)):
+            return ChangingCopy(output, container, source, warn)
+        return _Copy(output, source)
+    if source.codec_context is None:
+        return None
+    if source.type == "subtitle" and source.codec_context.codec.text_sub and container.subtitles:
+        return SubtitleConverter(output, source, container.subtitles)
+    if source.type != "audio" or not container.audio or not _has_sound(source):
+        return None
+    codec = source.codec_context.codec
+    wants_lossless = lossless or (container.muxer != "mp4" and codec.lossless and not codec.lossy)
+    for encoder in (container.lossless_audio if wants_lossless else None, container.audio):
+        if encoder and _holds(container, lambda trial, e=encoder: AudioConverter(trial, source, e)):
+            remedy = ": .mkv keeps it as it is" if _can_copy(MKV, source) else ""
+            target = f"{encoder.removeprefix('lib')} for {container.name}"
+            warn(f"{_describe(source)} is converted to {target}{remedy}")
+            return AudioConverter(output, source, encoder, from_zero=container.muxer == "avi")
+    return None
+
+
+def _can_copy(container: Container, source: Stream) -> bool:
+    name = _codec_name(source)
+    if source.type == "audio":
+        expected = container.copies_audio is None or name.startswith(container.copies_audio)
+        allowed = container.audio is not None and expected and _has_sound(source)
+        # These PCM and AAC variants are framed for one kind of container.
+        allowed &= name not in ("pcm_dvd", "pcm_bluray") and not name.endswith("_planar")
+        allowed &= name != "aac_latm" or container.muxer == "mpegts"
+    elif source.type == "subtitle":
+        allowed = container.copies_subtitles is None or name in container.copies_subtitles
+    elif source.type == "data":
+        allowed = container.is_quicktime and "GoPro MET" in _handler(source)
+    else:
+        allowed = is_cover(source) and container.muxer == "mp4" and name in _PICTURES
+    return allowed and _holds(container, lambda trial: _trial_copy(trial, source))
+
+
+def _trial_copy(output: OutputContainer, source: Stream) -> None:
+    _Copy(output, source).stream.disposition = Disposition(source.disposition)
+
+
+def _holds(container: Container, add: Callable[..., object]) -> bool:
+    """Whether the muxer writes a header with such a track. Its own list of codecs is not sure."""
+    with suppress(av.FFmpegError, ValueError), av.open(io.BytesIO(), "w", container.muxer) as trial:
+        add(trial)
+        trial.start_encoding()
+        return True
+    return False
+
+
+def _has_sound(source: Stream) -> bool:
+    """A broadcast lists tracks that never get a packet."""
+    context = cast(av.AudioCodecContext | None, source.codec_context)
+    return context is not None and bool(context.sample_rate and context.layout.nb_channels)
+
+
+def _is_rebuilt_by_muxer(source: Stream) -> bool:
+    """Timecode comes from the video's tag, and QuickTime's chapter track from the chapters."""
+    if source.type != "data":
+        return False
+    if _codec_name(source) == "dvd_nav_packet":  # a disc's menus and seeking tables
+        return True
+    chapter_text = _codec_name(source) == "bin_data" and "GoPro" not in _handler(source)
+    is_timecode = (
+        "timecode" in source.metadata and source.frames <= 1 and not _is_camera_data(source)
+    )
+    return is_timecode or (chapter_text and bool(source.container.chapters()))
+
+
+def _is_camera_data(source: Stream) -> bool:
+    """Sony's track holds the timecode, and also the lens and exposure of each frame."""
+    return not any(
+        own.type == "video" and "timecode" in own.metadata for own in source.container.streams
+    )
+
+
+def _handler(source: Stream) -> str:
+    return source.metadata.get("handler_name", "")
+
+
+def _codec_name(source: Stream) -> str:
+    if source.codec_context is None:
+        return getattr(source, "name", None) or "unknown codec"
+    return source.codec_context.codec.canonical_name
+
+
+def _describe(source: Stream) -> str:
+    kind = "cover art" if is_cover(source) else source.type
+    name = _codec_name(source) if source.codec_context else _handler(source) or _codec_name(source)
+    details = [name, source.metadata.get("language", "und")]
+    return f"{kind} stream {source.index} ({', '.join(d for d in details if d != 'und')})"
+
+
+def _remedy(container: Container, source: Stream) -> str:
+    if source.type == "video" and not is_cover(source):
+        videos = videos_of(cast(InputContainer, source.container))
+        number = [video.index for video in videos].index(source.index)
+        return f"a run cleans one video, and --stream {number} picks this one"
+    if source.type == "data":
+        kept = _can_copy(MP4, source)
+    elif source.type == "audio":
+        kept = _has_sound(source)
+    else:
+        text = source.codec_context is not None and source.codec_context.codec.text_sub
+        kept = source.type == "attachment" or is_cover(source) or text or _can_copy(MKV, source)
+    if not kept:
+        return "FFmpeg cannot copy it to another file"
+    return f"{container.name} cannot hold it, {'.mp4' if source.type == 'data' else '.mkv'} can"

@@ -1,0 +1,1 @@
+"""Recordings, published streams, the window and the virtual camera."""

@@ -1,0 +1,75 @@
+"""A camera that other programs can choose, through pyvirtualcam."""
+
+import sys
+
+from streamfilt.errors import StreamfiltError
+from streamfilt.frame import Frame, FrameFormat
+from streamfilt.media.encode.params import StreamParams
+from streamfilt.media.live.devices import linux
+from streamfilt.media.live.sinks.display import Display
+from streamfilt.media.live.sinks.ranges import RangeConverter
+from streamfilt.media.ports import Sink, Warn
+
+SYSTEM = sys.platform
+# pyvirtualcam takes the rows of a Mac's buffers to be unpadded, which only some sizes are.
+_SAFE_ON_MACOS = ((640, 480), (1280, 720), (1920, 1080))
+HOW_TO_GET_ONE = {
+    "linux": "install v4l2loopback (Debian, Ubuntu: v4l2loopback-dkms), then run: "
+    "sudo modprobe v4l2loopback exclusive_caps=1 card_label=streamfilt",
+    "darwin": "install OBS Studio 30 or later, click Start Virtual Camera once, allow its "
+    "extension in System Settings, then quit OBS",
+    "win32": "install OBS Studio, which brings the OBS Virtual Camera, and keep OBS from using it",
+}
+
+
+def _is_only_range(params: StreamParams, display: Display) -> bool:
+    """Whether a frame is as the camera takes it but for its full range, as a webcam's MJPEG is."""
+    wanted = FrameFormat(display.width, display.height, "yuv", 8, (1, 1), matrix="bt601")
+    return params.format == wanted and not params.upright_nodes
+
+
+class VirtualCamera(Sink):
+    live = True
+
+    def __init__(self, device: str | None, params: StreamParams, warn: Warn) -> None:
+        how = HOW_TO_GET_ONE.get(SYSTEM, HOW_TO_GET_ONE["linux"])
+        try:
+            import pyvirtualcam
+        except ImportError:
+            raise StreamfiltError(
+                f"virtualcam needs a package: pip install pyvirtualcam. For the device, {how}"
+            ) from None
+        display = Display(params, "yuv420p")
+        size = display.width, display.height
+        if SYSTEM == "darwin" and size not in _SAFE_ON_MACOS:
+            box = next(
+                (own for own in _SAFE_ON_MACOS[1:] if size[0] <= own[0] and size[1] <= own[1]),
+                _SAFE_ON_MACOS[-1],
+            )
+            display = Display(params, "yuv420p", box=box)
+            warn("the picture is fitted into {}x{}: at other sizes a Mac shows green".format(*box))
+        self._display = display
+        self._converter = RangeConverter(params.format) if _is_only_range(params, display) else None
+        try:
+            self._camera = pyvirtualcam.Camera(
+                display.width,
+                display.height,
+                float(params.rate),
+                fmt=pyvirtualcam.PixelFormat.I420,
+                device=device,
+            )
+        except RuntimeError as error:
+            cause = str(error).partition("\n")[0].partition("backend: ")[2].partition(". ")[0]
+            raise StreamfiltError(f"no virtual camera ({cause}): {how}") from None
+        entry = linux.camera_at(self._camera.device)
+        name = entry.name if entry else self._camera.device
+        self.description = f"Choose the camera '{name}' in your other program."
+
+    def write(self, frame: Frame, original: Frame) -> None:
+        if self._converter and frame.format == self._converter.format:
+            self._camera.send(self._converter(frame))
+        else:
+            self._camera.send(self._display(frame).to_ndarray())
+
+    def close(self) -> None:
+        self._camera.close()

@@ -1,0 +1,1 @@
+"""Streams, and files that are played like them."""

@@ -1,0 +1,80 @@
+"""A job with the chain that the page chose, as a command line and as a pipeline file."""
+
+import os
+import re
+import shlex
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+from streamfilt.engine.filtering.parsing import check_shareable, separated
+from streamfilt.engine.pipeline import Pipeline, pipeline_text
+from streamfilt.media import opening
+from streamfilt.media.encode.containers import CONTAINERS, IMAGES
+from streamfilt.media.ports import Source
+from streamfilt.media.settings import OPTIONS
+from streamfilt.media.urls import masked, redact
+
+
+@dataclass(frozen=True)
+class Export:
+    source_name: str
+    output_name: str | None
+    source: Source
+    pipeline: Pipeline
+
+    def pipeline_file(self, chain: str) -> str:
+        check_shareable(chain)
+        return pipeline_text(replace(self.pipeline, filters=chain, description=""))
+
+    def command(self, chain: str, is_windows: bool = os.name == "nt") -> str:
+        """Secrets are stars. A file that is only shown gets an output beside it."""
+        output, path = self.output_name, opening.path_of(self.source_name)
+        if output is None and path and not self.source.live:
+            output = _beside(path, self.source.info.frames == 1)
+        names = [_not_a_flag(masked(name)) for name in (self.source_name, output) if name]
+        filters = [word for part in separated(redact(chain)) for word in ("-f", part)]
+        words = ["streamfilt", "run", *names, *filters, *self._flags(output)]
+        return " ".join(map(_for_windows if is_windows else shlex.quote, words))
+
+    def _flags(self, output: str | None) -> list[str]:
+        own, words = self.pipeline, []
+        settings, of_output = {"threads": own.threads} | asdict(own.source), asdict(own.output)
+        # One flag sets what a pipeline file may give to the source or to the output alone.
+        settings |= {key: settings.get(key) or value for key, value in of_output.items()}
+        for key, value in settings.items():
+            is_unused = any(opening.unused_flags(self.source_name, self.source, output, [key]))
+            flag = key.replace("_", "-")
+            if value is None or is_unused or key == "overwrite":
+                continue
+            if isinstance(value, bool):
+                is_chosen = OPTIONS[key].is_three_way or (key == "realtime" and key in own.flags)
+                words += [f"--{flag}"] if value else [f"--no-{flag}"] * is_chosen
+            else:
+                words += [f"--{flag}", _plain(value) if isinstance(value, float) else str(value)]
+        return words
+
+
+def _beside(source: Path, is_still: bool) -> str:
+    """In a format that can be written, and in the current folder if its own takes no file."""
+    suffix = source.suffix
+    if suffix.lower() not in CONTAINERS | IMAGES:
+        suffix = ".png" if is_still else ".mkv"
+    is_open = not (source.is_fifo() or source.is_char_device()) and os.access(
+        source.parent, os.W_OK
+    )
+    return str((source.parent if is_open else Path()) / f"{source.stem}-clean{suffix}")
+
+
+def _plain(number: float) -> str:
+    return f"{number:.9f}".rstrip("0").rstrip(".")
+
+
+def _not_a_flag(name: str) -> str:
+    return f"./{name}" if name.startswith("-") and name != "-" else name
+
+
+def _for_windows(word: str) -> str:
+    """For PowerShell, in whose single quotes nothing else is special."""
+    if re.fullmatch(r"[\w./\\:-]+", word):
+        return word
+    return "'" + re.sub("(['\u2018-\u201b])", r"\1\1", word) + "'"

@@ -1,0 +1,179 @@
+"""What the page may know about a run, and what it may change. No request names a file."""
+
+import math
+import secrets
+from collections import deque
+from functools import cache
+from time import monotonic
+from typing import Any
+
+from streamfilt.engine.filtering.chain import FrameChain
+from streamfilt.engine.filtering.parsing import guarded_pieces
+from streamfilt.engine.player import Player
+from streamfilt.engine.switcher import ChainSwitcher
+from streamfilt.engine.timing import FrameTiming
+from streamfilt.errors import UsageError
+from streamfilt.frame import Frame
+from streamfilt.media.encode.params import StreamParams
+from streamfilt.media.live.sinks.stills import shown_size
+from streamfilt.media.ports import Warn
+from streamfilt.media.urls import masked, redact
+from streamfilt.web.export import Export
+
+STATS_VERSION = 1
+_SLIDERS = ("strength", "chroma")
+MAX_FILTERS = 6
+"""Each takes memory, and a request must not be able to use it all."""
+_MOST_LOOKING_AHEAD = 2
+"""Each of those holds hundreds of megabytes at 1080p."""
+_RECENT_FRAMES = 300
+_STAGES = ("decode", "queue", "filter", "write")
+
+
+class PageState:
+    def __init__(
+        self,
+        job: Export,
+        switcher: ChainSwitcher,
+        video: StreamParams,
+        player: Player | None,
+        warn: Warn,
+    ) -> None:
+        self.video = video
+        self.job, self.switcher, self._player, self._warn = job, switcher, player, cache(warn)
+        self._run_id = secrets.token_hex(4)
+        self._recent: deque[FrameTiming] = deque(maxlen=_RECENT_FRAMES)
+        self._frames = 0
+        self._format, self._shown_at = video.format, math.nan
+
+    def show(self, frame: Frame) -> None:
+        self._format, self._shown_at = frame.format, monotonic()
+
+    @property
+    def health(self) -> dict[str, Any]:
+        source, age = self.job.source, monotonic() - self._shown_at
+        is_late = age > source.longest_silence + 1 and not self.switcher.controls.paused
+        state = "stalled" if source.live and is_late else "running"
+        state = "lost" if source.is_lost else "starting" if math.isnan(age) else state
+        return {"state": state, "frame_age_s": None if math.isnan(age) else round(age, 2)}
+
+    @property
+    def is_out_of_date(self) -> bool:
+        """Whether the newest frame no longer shows what is there."""
+        return self.health["state"] in ("lost", "stalled")
+
+    def observe(self, timing: FrameTiming) -> None:
+        self._recent.append(timing)
+        self._frames += not timing.dropped
+
+    def stats(self, after: int = -1) -> dict[str, Any]:
+        """`recent` has the frames whose number is above `after`."""
+        source, switcher, controls = self.job.source, self.switcher, self.switcher.controls
+        width, height = shown_size(self.video, self._format)
+        player = self._player and {
+            "begin": self._player.file.begin,
+            "end": self._player.file.end,
+            "position": self._player.position,
+            "paused": controls.paused,
+            "ended": self._player.has_ended,
+        }
+        return {
+            "version": STATS_VERSION,
+            "run": self._run_id,
+            "source": masked(self.job.source_name),
+            "output": self.job.output_name and masked(self.job.output_name),
+            "width": width,
+            "height": height,
+            "frame_time_ms": float(1000 / source.info.rate),
+            "filters": redact(switcher.text),
+            "running": redact(switcher.running.text),
+            **{name: controls.tuning.get(name) for name in _SLIDERS},
+            "bypass": controls.bypass,
+            "frames": self._frames,
+            "dropped": controls.dropped + source.skipped,
+            "reconnects": source.reconnects,
+            **self.health,
+            "noise": [round(sigma, 2) for sigma in switcher.running.sigmas],
+            "notes": switcher.running.notes(),
+            "player": player,
+            "recent": [_row(timing) for timing in self._recent.copy() if timing.index > after],
+        }
+
+    def change(self, wishes: dict[str, Any]) -> None:
+        """All of them or, after a UsageError, none. A new chain may take seconds to compile."""
+        _check_keys(wishes, ("filters", *_SLIDERS, "bypass"))
+        controls = self.switcher.controls
+        bypass = _flag(wishes, "bypass", controls.bypass)
+        chain = self._checked(wishes["filters"]) if "filters" in wishes else None
+        tuning = {k: _number(wishes, k, 0, controls.max_strength) for k in _SLIDERS if k in wishes}
+        for name in tuning.keys() - (chain or self.switcher.chain).tuning.keys():
+            raise UsageError(f"these filters have no {name}: choose auto")
+        if chain:
+            chain.prepare(self.switcher.given)
+            self.switcher.replace(chain)
+        controls.tuning, controls.bypass = controls.tuning | tuning, bypass
+        if wishes and self.job.output_name:
+            self._warn("the filters were changed from the page, for the output too")
+
+    def play(self, wishes: dict[str, Any]) -> None:
+        _check_keys(wishes, ("paused", "seek", "step"))
+        if not self._player:
+            raise UsageError(
+                "only a file that has no other output can be paused, stepped or sought"
+            )
+        controls = self.switcher.controls
+        paused = _flag(wishes, "paused", controls.paused)
+        position = _number(wishes, "seek", 0, math.inf) if "seek" in wishes else None
+        if wishes.get("step", 1) not in (1, -1):
+            raise UsageError("step must be 1 or -1")
+        if position is not None:
+            self._player.seek(position)
+        if "paused" in wishes:
+            controls.paused = paused
+        if "step" in wishes:
+            self._player.step(wishes["step"] > 0)
+
+    def _checked(self, text: Any) -> FrameChain:
+        # Before anything is loaded: a request may run no code and open no file of its choice.
+        fixed = guarded_pieces(self.switcher.text)
+        if isinstance(text, str) and guarded_pieces(text) != fixed:
+            remedy = f"keep {' and '.join(fixed)} as written" if fixed else "give them with -f"
+            raise UsageError(
+                f"the page cannot add or change FFmpeg's filters or your own: {remedy}"
+            )
+        chain = self.switcher.chain.rewritten(text)
+        if len(chain.names) > max(MAX_FILTERS, len(self.switcher.chain.names)):
+            raise UsageError(f"the page takes up to {MAX_FILTERS} filters: give more with -f")
+        if chain.looking_ahead > max(_MOST_LOOKING_AHEAD, self.switcher.chain.looking_ahead):
+            raise UsageError(
+                f"the page takes up to {_MOST_LOOKING_AHEAD} filters with effort=best: "
+                "give more with -f"
+            )
+        if chain.looks_ahead and self.job.source.live:
+            fault = f"{chain.looks_ahead} looks ahead, and a live source cannot wait"
+            raise UsageError(f"{fault}: use {chain.remedy_for_delay}")
+        return chain
+
+
+def _row(timing: FrameTiming) -> dict[str, Any]:
+    stages = () if timing.dropped else _STAGES
+    times = {f"{stage}_ms": round(max(getattr(timing, f"{stage}_ms"), 0), 2) for stage in stages}
+    return {"frame": timing.index, "dropped": timing.dropped, **times}
+
+
+def _check_keys(wishes: dict[str, Any], known: tuple[str, ...]) -> None:
+    for key in wishes.keys() - known:
+        raise UsageError(f"unknown setting {key[:40]!r}: there are {', '.join(known)}")
+
+
+def _flag(wishes: dict[str, Any], key: str, otherwise: bool) -> bool:
+    if not isinstance(value := wishes.get(key, otherwise), bool):
+        raise UsageError(f"{key} must be true or false")
+    return value
+
+
+def _number(wishes: dict[str, Any], key: str, low: float, high: float) -> float:
+    if type(value := wishes[key]) not in (int, float) or not low <= value <= min(high, 1e12):
+        upper = f" to {high:g}" if math.isfinite(high) else ""
+        raise UsageError(f"{key} must be a number from {low:g}{upper}")
+    return float(value)
