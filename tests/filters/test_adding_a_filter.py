@@ -8,7 +8,7 @@ from streamfilt.frame import FrameFormat
 from tests.filters import references
 from tests.filters.pictures import filtered, random_planes
 
-PAGE = Path(__file__).parents[2] / "docs" / "adding-a-filter.md"
+PAGE = Path(__file__).parents[2] / "docs" / "contributing" / "adding-a-filter.md"
 
 
 def test_the_example_joins_the_others(monkeypatch, request):
