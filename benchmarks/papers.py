@@ -3,7 +3,8 @@
     python benchmarks/papers.py FOLDER [--write]
 
 FOLDER holds the standard colour images: lena and peppers at 512x512, and kodim23 (parrots), in
-any lossless format. Tables that need a missing one are left out. --write updates docs/papers.md.
+any lossless format. Tables that need a missing one are left out. A cell is "published / ours", and
+ours is bold where the two disagree. --write updates the summary in docs/papers.md.
 """
 
 import argparse
@@ -27,6 +28,26 @@ from streamfilt.measure.train.fitting import Trainer
 
 FILES = {"lena": "lena", "grey": "lena", "face": "lena", "peppers": "peppers", "parrots": "kodim23"}
 METRICS = {"psnr": "PSNR", "mse": "MSE", "mse4": "MSE·10⁴", "mae": "MAE"}
+# The row that stands for each table in the summary: the filter that the table is about.
+HEADLINES = {
+    "Meher, tables 2.2 and 2.3": "median",
+    "Meher, tables 2.4 and 4.2": "fwrom",
+    "Meher, tables 2.5 to 2.7": "wrom=W1",
+    "Meher, tables 3.1 and 3.2": "sodmf",
+    "Meher, table 3.3": "pind",
+    "Meher, tables 3.4 and 3.5": "dind",
+    "Smolka, table 3.1": "mcwvmf",
+    "Smolka, tables 4.2 and 4.3": "diffusion={15,30,60}:{2,4}:c2",
+    "Smolka, tables 5.4 and 5.5": "dpaf=5:{1..10}",
+    "Smolka, table 6.2": "similarity:kernel=linear",
+    "Smolka, tables 6.3 and 6.5": "anpf",
+    "Smolka, table 6.6": "fnp",
+    "Smolka, table 7.1": "<sigmoidal 1>",
+    "Smolka, table 7.4": "<sigmoidal 0.5>",
+    "Smolka, table 7.6": "svmf",
+    "Lukac et al., table 1": "svmf:variant=deviation",
+    "Budzan, tables 1 and 3 to 5": "parzen",
+}
 
 
 @cache
@@ -68,6 +89,7 @@ def alternatives(folder: Path, chain: str) -> Iterator[str]:
         yield chain
 
 
+@cache
 def measure(folder: Path, chain: str, column: str) -> float:
     name, noise, metric = column.split()
     clean = picture(folder, name)
@@ -89,17 +111,41 @@ def cell(folder: Path, chain: str, column: str, published: float) -> str:
     return f"{published:g} / {mark}{own:.{decimals}f}{mark}"
 
 
+def heading(column: str) -> str:
+    name, noise, metric = column.split()
+    return f"{name}, `{noise}`, {METRICS[metric]}"
+
+
 def section(folder: Path, entry: dict[str, Any]) -> str:
     columns = entry["columns"]
-    header = [
-        f"{name}, `{noise}`, {METRICS[kind]}" for name, noise, kind in map(str.split, columns)
-    ]
+    header = map(heading, columns)
     rows = [
         [f"`{chain}`", *(cell(folder, chain, *pair) for pair in zip(columns, row, strict=True))]
         for chain, row in entry["rows"].items()
     ]
     blocks = [f"### {entry['title']}", table(["Filter", *header], rows), entry.get("note", "")]
     return "\n\n".join(blocks).strip()
+
+
+def summary(folder: Path, entry: dict[str, Any]) -> list[str]:
+    """The headline's first figure, and how many of the table's agree. MAE has no tolerance."""
+    cells = {
+        (chain, column): cell(folder, chain, column, published)
+        for chain, row in entry["rows"].items()
+        for column, published in zip(entry["columns"], row, strict=True)
+        if not math.isnan(published) and not column.endswith(" mae")
+    }
+    source = entry["title"].partition(":")[0]
+    chain, column = next(key for key in cells if key[0] == HEADLINES[source])
+    name = "swvf" if chain.startswith("<") else re.split("[:=]", chain)[0]
+    agreeing = sum("**" not in text for text in cells.values())
+    return [
+        source,
+        f"`{name}`",
+        heading(column),
+        cells[chain, column],
+        f"{agreeing} of {len(cells)}",
+    ]
 
 
 def main() -> int:
@@ -118,7 +164,9 @@ def main() -> int:
     if len(sections) < len(entries):
         return 1
     if args.write:
-        replace_measured(DOCS / "papers.md", "\n\n".join(sections))
+        header = ["Source", "Filter", "Case", "Published / ours", "Agree"]
+        rows = [summary(args.folder, entry) for entry in entries]
+        replace_measured(DOCS / "papers.md", table(header, rows))
     return 0
 
 
