@@ -12,7 +12,6 @@ import cv2
 import numpy as np
 from catalogue import beside_hqdn3d, beside_opencv, noisy_footage, opencv_table
 from footage import SAMPLE, read_clip, with_noise
-from kernels import real_time_chains
 from pages import DOCS, replace_measured, table
 
 from streamfilt.engine.filtering.chain import FrameChain
@@ -29,6 +28,8 @@ NOISES = {
     "Sparkles": ("nm4:p=0.03", ["auto", "fnp", "svmf", "median"]),
     "Both": ("gaussian:sigma=10,nm4:p=0.02", ["auto", "dpaf", "lum", "median"]),
 }
+# The stages of auto, a filter for another kind of noise, and one whose default is the median.
+LEFT_OUT = ("despeckle", "temporal", "spatial", "estimate", "motion", "fixedpattern", "rank")
 CROP, ZOOM, CAPTION = np.s_[170:236, 270:358], 2, 22
 
 
@@ -69,21 +70,19 @@ def gallery(inputs: dict[str, list[Frame]]) -> np.ndarray:
 def main() -> None:
     clean = read_clip(SAMPLE, FRAMES)
     inputs = {noise: with_noise(clean, model) for noise, (model, _) in NOISES.items()}
-    inputs |= {"noisy.mp4": read_clip(SAMPLE.with_name("noisy.mp4"), FRAMES), "No noise": clean}
+    inputs["No noise"] = clean
     (DOCS / "images" / "gallery.png").write_bytes(
         cv2.imencode(".png", gallery(inputs), [cv2.IMWRITE_PNG_COMPRESSION, 9])[1]
     )
     names = [name for name, spec in catalogue().items() if spec.family != "Repairs"]
-    names.sort(key=lambda name: name != "copy")
+    names = sorted((name for name in names if name not in LEFT_OUT), key=lambda n: n != "copy")
     footage = noisy_footage(SAMPLE)
-    timed = [name for name in names if name not in real_time_chains()]  # those have their own page
-    peer, times = beside_hqdn3d(timed, footage)
-    cells = {name: [f"{ms:.1f}", f"{ms / peer:.2f}"] for name, ms in times.items()}
+    peer, times = beside_hqdn3d(names, footage)
     rows = [
-        [f"`{name}`", *scores, *cells.get(name, ["", ""])]
+        [f"`{name}`", *scores, f"{times[name] / peer:.2f}"]
         for name, scores in zip(names, figures(clean, inputs, names), strict=True)
     ]
-    parts = table(["Filter", *inputs, "ms", "x hqdn3d"], rows), opencv_table(beside_opencv(footage))
+    parts = table(["Filter", *inputs, "Time"], rows), opencv_table(beside_opencv(footage))
     replace_measured(DOCS / "choosing.md", *parts)
     print(*parts, sep="\n\n")
 
