@@ -30,7 +30,7 @@ def timing_ms(frame, observers, count=100_000):
         clock = Clock(max(perf_counter(), frame.clock.read_start), perf_counter())
         timing = FrameTiming(index, frame.seconds, clock)
         clock.filter_start, clock.filter_end = perf_counter(), perf_counter()
-        timing.filter_seconds = tuple(parts)
+        timing.clock.filter_seconds = tuple(parts)
         clock.write_start, clock.write_end = perf_counter(), perf_counter()
         ledger.enter(timing)
     return (perf_counter() - start) * 1000 / count

@@ -27,7 +27,7 @@ def follow(watch, hours):
     info = VideoInfo(FrameFormat(1280, 720, "yuv"), Fraction(RATE), Fraction(1, RATE))
     # Stages take from microseconds to seconds, so that every histogram fills.
     readings = np.random.default_rng(0).lognormal(-6, 2, (FRAMES_AN_HOUR, 6)).cumsum(axis=1)
-    timings = [FrameTiming(0, 0, Clock(*row), (row[3] - row[2],)) for row in readings.tolist()]
+    timings = [FrameTiming(0, 0, Clock(*row, (row[3] - row[2],))) for row in readings.tolist()]
     megabytes = []
     with watch:
         watch.start(SimpleNamespace(info=info), FrameChain("copy"))

@@ -117,6 +117,8 @@ class Clock:
     filter_end: float = 0.0
     write_start: float = 0.0
     write_end: float = 0.0
+    filter_seconds: tuple[float, ...] = ()
+    """Each filter's share of the time between its start and its end, in the chain's order."""
 
 
 @dataclass

@@ -68,7 +68,8 @@ Filters = Annotated[
         "CHAIN",
         FILTERING,
         "Filters in order, like 'pind,svmf:theta=3'. Several -f are joined. "
-        "Also ffmpeg:bwdif, or py:mine.soften for your own. Default: auto. See: streamfilt filters.",
+        "Also ffmpeg:bwdif, or py:mine.soften for your own. "
+        "Default: auto. See: streamfilt filters.",
     ),
 ]
 PipelineName = Annotated[

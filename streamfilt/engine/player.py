@@ -72,7 +72,7 @@ class Player:
         screen.source = source = _FromPosition(self, (self.goal or 0) - float(lead))
         for own in filter(None, (switcher, self._shaping)):
             own.reset()
-        run_stream(source, switcher, [screen], [screen.observe], self.controls.stop, self._shaping)
+        run_stream(source, switcher, [screen], [], self.controls.stop, self._shaping)
         if not self.must_seek:
             self.controls.paused = self.has_ended = True
             if self.goal is not None and self.position != self.file.latest:
@@ -137,14 +137,16 @@ class _FromPosition(Source):
 
 
 class _Screen(Sink):
-    """Hands the frames from the goal on to the real sinks, each at its time."""
+    """Hands the frames from the goal on to the real sinks, each at its time.
+
+    Only those are timed and counted, and not the frames that let the filters settle.
+    """
 
     source: _FromPosition | None = None
 
     def __init__(self, player: Player, sinks: Sequence[Sink], ledger: Ledger) -> None:
         self._player, self._sinks, self._ledger = player, sinks, ledger
-        self._pacer, self._count = file_pacer(player.controls.stop, None), 0
-        self._shown: Clock | None = None
+        self._pacer = file_pacer(player.controls.stop, None)
         self._first: Frame | None = None
         """Of those that came from the source's latest frame."""
 
@@ -153,6 +155,7 @@ class _Screen(Sink):
         assert self.source
         while self.source.positions[0][0] < index:
             self.source.positions.popleft()
+            self._first = None
         self._first = self._first or frame
         return self.source.positions[0][1] + max(frame.seconds - self._first.seconds, 0)
 
@@ -167,18 +170,12 @@ class _Screen(Sink):
         # The wait for a frame's time is no latency, so its stages are timed as ending now.
         now, own = perf_counter(), original.clock
         arrived = now - (own.filter_end - own.filter_start)
-        self._shown = Clock(arrived - (own.arrived - own.read_start), arrived, arrived, now, now)
+        began = arrived - (own.arrived - own.read_start)
+        clock = Clock(began, arrived, arrived, now, now, filter_seconds=own.filter_seconds)
         for sink in self._sinks:
-            sink.write(frame, replace(original, clock=self._shown))
-        self._shown.write_end = perf_counter()
-
-    def observe(self, timing: FrameTiming) -> None:
-        """Frames that only let the filters settle are not counted."""
-        self._first = None
-        if clock := self._shown:
-            self._shown, self._count = None, self._count + 1
-            position = self._player.position
-            self._ledger.enter(FrameTiming(self._count - 1, position, clock, timing.filter_seconds))
+            sink.write(frame, replace(original, clock=clock))
+        clock.write_end = perf_counter()
+        self._ledger.enter(FrameTiming(self._ledger.filtered, position, clock))
 
     def close(self) -> None:
         self._first = None  # the real sinks stay open for the next stretch

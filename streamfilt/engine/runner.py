@@ -273,7 +273,7 @@ class _Run:
             if result.is_first:
                 timing = result.tag
                 timing.clock.filter_start, timing.clock.filter_end = result.start, result.end
-                timing.filter_seconds = result.parts
+                timing.clock.filter_seconds = result.parts
             elif self._ending.is_set():  # a filter may never run out of frames
                 return
             for outbox in self._outboxes[: None if result.pairs else 1]:

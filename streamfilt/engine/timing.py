@@ -19,8 +19,6 @@ class FrameTiming:
     """Counts the source's frames from 0, dropped ones included."""
     pts_s: float
     clock: Clock
-    filter_seconds: tuple[float, ...] = ()
-    """Each filter's share of `filter_ms`, in the chain's order."""
     dropped: bool = False
 
     @property

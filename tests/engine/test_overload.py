@@ -29,7 +29,7 @@ class Machine:
         for index in range(seconds * RATE):
             clock = Clock(filter_start=1, filter_end=1 + load / RATE)
             is_dropped = index % RATE < dropped
-            self.guard(FrameTiming(index, 0, Clock() if is_dropped else clock, (), is_dropped))
+            self.guard(FrameTiming(index, 0, Clock() if is_dropped else clock, is_dropped))
             while prepares and self.aside:
                 self.aside.pop()()
         self.switcher.process(Frame(FORMAT.allocate(), FORMAT))
@@ -72,7 +72,7 @@ def test_a_hiccup_or_a_stalled_output_is_no_overload():
 
 def threads_after(saver, switcher, frames, load, dropped=False):
     for index in range(frames):
-        saver(FrameTiming(index, 0, Clock(filter_start=1, filter_end=1 + load / RATE), (), dropped))
+        saver(FrameTiming(index, 0, Clock(filter_start=1, filter_end=1 + load / RATE), dropped))
     switcher.process(Frame(FORMAT.allocate(), FORMAT))
     return switcher.running.planewise.threads
 

@@ -12,7 +12,7 @@ from streamfilt.frame import Clock
 
 
 def record(index, dropped=False):
-    return FrameTiming(index, index / 25, Clock(1, 1.002, 1.003, 1.008, 1.01, 1.014), (), dropped)
+    return FrameTiming(index, index / 25, Clock(1, 1.002, 1.003, 1.008, 1.01, 1.014), dropped)
 
 
 def test_percentiles_agree_with_exact_ones():

@@ -85,7 +85,7 @@ def _trace_frame(trace: Trace, timing: FrameTiming, names: list[str]) -> None:
     trace.span("decode", "decode", frame, clock.read_start, clock.arrived)
     if clock.filter_end:
         trace.span("filter", "filter", frame, clock.filter_start, clock.filter_end)
-        parts = zip(names, timing.filter_seconds, strict=False)
+        parts = zip(names, timing.clock.filter_seconds, strict=False)
         trace.spans_in_turn("filter", parts, frame, clock.filter_start)
     if not timing.dropped:
         trace.span("write", "write", frame, clock.write_start, clock.write_end)
@@ -133,7 +133,7 @@ class _History:
         self._latency.add(position, timing.latency_ms)
         self._filter.add(position, timing.filter_ms)
         self._queue.add(timing.queue_ms)
-        for index, seconds in enumerate(timing.filter_seconds):
+        for index, seconds in enumerate(timing.clock.filter_seconds):
             self._part_seconds[index] += seconds
 
     def page(self, source_name: str, report: Report, galleries: list[Gallery]) -> Page:

@@ -65,8 +65,9 @@ def _identity(file: Path | int) -> tuple[int, int | str] | None:
 class StagedFile:
     """Written under a hidden name beside the target, and renamed by `commit`."""
 
-    def __init__(self, target: Path, overwrite: bool) -> None:
-        self._shown, self._overwrite = target, overwrite
+    def __init__(self, target: Path, overwrite: bool, shown: Path | None = None) -> None:
+        """Errors name `shown`, if the user typed another name than the target's."""
+        self._shown, self._overwrite = shown or target, overwrite
         self._target = Path(os.path.realpath(target))  # a link is written through, not replaced
         self.direct = target.exists() and not target.is_file()
         """A named pipe or a device is written as it is."""

@@ -53,7 +53,7 @@ class Recorder(Sink):
         elif path.is_dir():
             raise UsageError(f"'{path}' is a folder: give a file name")
         folder = self._names.folder if self._names else path.parent
-        StagedFile(folder / path.name, overwrite=True).discard()  # proves that it takes a file
+        StagedFile(folder / path.name, True, shown=path).discard()  # proves that it takes a file
         self._zero: float | None = None
         """When the source's time began, by `perf_counter`."""
         self._writer = self._new_writer(path)  # checks the settings, and opens nothing yet
