@@ -25,15 +25,22 @@ def damaged_frames():
     return frames
 
 
-def results(frames):
+def still_frames():
+    """Grey, and for long enough that tiles rest."""
+    picture = np.add.outer(np.arange(128) // 8 * 4, np.arange(256) // 16 * 8)
+    return (picture + np.random.default_rng(0).integers(0, 16, (28, 128, 256))).astype(np.uint8)
+
+
+def results(frames, still):
     for chain in CHAINS:
-        yield chain, np.stack(list(streamfilt.Chain(chain, threads=2).stream(frames)))
+        yield chain, frames, np.stack(list(streamfilt.Chain(chain, threads=2).stream(frames)))
+    yield "at rest", still, np.stack(list(streamfilt.Chain("auto", threads=2).stream(still)))
 
 
 def check():
     expected = np.load(KEPT)
-    for chain, result in results(expected["input"]):
-        assert (result != expected["input"]).any(), f"{chain} changes nothing"
+    for chain, given, result in results(expected["input"], expected["still"]):
+        assert (result != given).any(), f"{chain} changes nothing"
         assert (result == expected[chain]).all(), f"{chain} gives other pixels"
     arguments = ["run", "noisy.mp4", "clean.mp4", "-y", "--frames", str(FRAMES)]
     subprocess.run([sys.executable, "-m", "streamfilt", *arguments], check=True)
@@ -43,7 +50,8 @@ def check():
 
 
 if sys.argv[1] == "write":
-    frames = damaged_frames()
-    np.savez(KEPT, input=frames, **dict(results(frames)))
+    frames, still = damaged_frames(), still_frames()
+    kept = {chain: result for chain, _, result in results(frames, still)}
+    np.savez(KEPT, input=frames, still=still, **kept)
 else:
     check()

@@ -31,6 +31,7 @@ def gains_db(truth, given, result):
     ("bits", "scale", "offset"),
     [(10, 1, 300), (12, 1, 3000), (16, 1, 100), (16, 16, 0), (16, 3, 40_000)],
 )
+@pytest.mark.slow
 def test_scale_and_offset_do_not_matter(bits, scale, offset, effort):
     text, truth = f"auto:effort={effort}", pan()
     usual = gains_db(truth, *filtered(noisy(truth, 5), 8, text))[4:].mean()

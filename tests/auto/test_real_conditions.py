@@ -12,6 +12,8 @@ from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.frame import FrameFormat
 from tests.auto.scenes import HEIGHT, WIDTH, Rig, coded, grainy, landscape, pan, psnr, quantised
 
+pytestmark = pytest.mark.slow
+
 both_efforts = pytest.mark.parametrize("effort", ["normal", "fast"])
 SAMPLES = Path(__file__).parents[2] / "samples"
 

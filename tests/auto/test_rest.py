@@ -84,7 +84,7 @@ def test_a_faint_event_is_shown_in_its_own_frame_and_in_no_other(phase, effort):
 def test_light_and_a_creeping_camera_are_followed(change, effort, monkeypatch):
     truth, since = room(70), (np.arange(70) - 39).clip(0)
     if change == "drift":
-        truth = np.array([landscape(0, (0, 0.05 * k), GREY.shapes[0]) for k in since])
+        truth[40:] = [landscape(0, (0, 0.05 * k), GREY.shapes[0]) for k in since[40:]]
     else:
         truth += (3 * (since > 0) if change == "switch" else 0.2 * since)[:, None, None]
     resting, awake, _ = with_and_without(truth, effort, monkeypatch)
@@ -120,8 +120,9 @@ def test_another_strength_applies_to_the_whole_of_the_next_frame():
 
 def visited(picture):
     """Still but for a wandering patch, so that ever other tiles are awake."""
+    still = [landscape(shape=shape) for shape in picture.shapes]
     for number in range(36):
-        planes = [landscape(shape=shape) for shape in picture.shapes]
+        planes = [own.copy() for own in still]
         top, left = 37 * number % (picture.height - 20), 91 * number % (picture.width - 20)
         planes[0][top : top + 12, left : left + 12] += 60 * (number > 20)
         yield planes
@@ -138,6 +139,7 @@ def assert_alike(first, second):
     [FrameFormat(700, 332, "yuv", 8, (1, 1)), FrameFormat(2188, 136, "yuv", 10, (1, 0))],
     ids=["420", "422"],
 )
+@pytest.mark.slow
 def test_threads_and_the_ways_of_large_pictures_give_the_same_bytes(picture, effort, monkeypatch):
     frames = list(filmed(visited(picture), picture))
     one = cleaned(frames, effort, picture)
@@ -147,6 +149,7 @@ def test_threads_and_the_ways_of_large_pictures_give_the_same_bytes(picture, eff
 
 
 @BOTH
+@pytest.mark.slow
 def test_other_instruction_sets_give_the_same_bytes(effort, other_cpu, monkeypatch):
     picture = FrameFormat(700, 200, "yuv", 8, (1, 1))
     frames = list(filmed(visited(picture), picture))

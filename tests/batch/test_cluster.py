@@ -61,6 +61,8 @@ def test_every_file_is_written_whole_though_a_worker_is_killed(tmp_path, cluster
 POISON = """
 import os
 
+pytestmark = pytest.mark.slow
+
 def die(picture):
     if picture.shape[1] == 320:
         os._exit(1)

@@ -61,6 +61,7 @@ def test_a_list_of_harmless_filters_is_read_and_written(tmp_path):
     assert f"filters = {json.dumps(filters)}" in pipeline_text(loaded)
 
 
+@pytest.mark.slow
 def test_no_listed_filter_has_an_option_for_a_file():
     def takes_a_file(name):
         lines = program("ffmpeg", "-h", f"filter={name}").decode().splitlines()

@@ -87,6 +87,7 @@ def plain(tmp_path_factory):
 
 
 @pytest.mark.parametrize(("door", "name"), offered(EFFECTS))
+@pytest.mark.slow
 def test_an_option_of_files_has_its_effect(door, name, plain, tmp_path):
     value, took_effect = EFFECTS[name]
     options = ({} if name == "pipeline" else {"filters": "copy"}) | {name: value}

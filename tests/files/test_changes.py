@@ -45,6 +45,7 @@ def square(width):
 
 @pytest.mark.parametrize("widths", [(256, 192), (192, 256)])
 @pytest.mark.parametrize("suffix", ["mkv", "mp4", "y4m", "ts"])
+@pytest.mark.slow
 def test_a_square_stays_square_when_the_aspect_changes(widths, suffix, tmp_path):
     source = joined(tmp_path / "in.ts", *map(square, widths))
     warnings = run(source, output := tmp_path / f"out.{suffix}")
@@ -128,6 +129,7 @@ def test_colours_stay_right(later, named, tmp_path):
     assert np.abs(last_picture(output, "rgb24") - np.array([0x30, 0xC0, 0x50])).max() <= 5
 
 
+@pytest.mark.slow
 def test_hdr_in_the_middle_of_sdr_is_converted(tmp_path):
     tags = "format=yuv420p -color_trc {} -color_primaries {} -colorspace bt709"
     parts = tinted(tags.format("bt709", "bt709")), tinted(tags.format("arib-std-b67", "bt2020"))
@@ -178,6 +180,7 @@ def toned(rate, codec, channels=2):
     ],
     ids=["tape", "rate", "channels", "codec"],
 )
+@pytest.mark.slow
 def test_pitch_and_length_stay_right(name, parts, suffix, tmp_path):
     source = joined(tmp_path / name, *(toned(*part) for part in parts))
     warnings = run(source, output := tmp_path / f"out.{suffix}", "--preset", "ultrafast")

@@ -127,6 +127,7 @@ def is_same(key, old, found):
 
 
 @pytest.mark.parametrize("name", SOURCES)
+@pytest.mark.slow
 def test_every_difference_is_expected_or_warned_of(name, tmp_path):
     source = make(tmp_path / name, SOURCES[name])
     before, unexplained = said_of(source), {}

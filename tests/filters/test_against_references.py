@@ -55,12 +55,14 @@ def test_awkward_sizes(name, colour):
 
 
 @pytest.mark.parametrize("name", REFERENCES)
+@pytest.mark.slow
 def test_deep_samples(name):
     check(name, 67, 12, "yuv", bits=10)
     check(name, 67, 12, "rgb", bits=16)
 
 
 @pytest.mark.parametrize("text", VARIANTS)
+@pytest.mark.slow
 def test_parameters(text):
     check(text, 71, 22, "yuv")
     check(text, 37, 11, "rgb", bits=10)
@@ -73,5 +75,6 @@ def test_three_threads_and_several_tiles(name, monkeypatch):
 
 
 @pytest.mark.parametrize("name", REFERENCES)
+@pytest.mark.slow
 def test_other_instruction_sets(name, other_cpu):
     check(name, 99, 9, "yuv")

@@ -52,6 +52,6 @@ def test_the_way_follows_the_share_of_suspects():
     chain, ways = FrameChain("fnp", 1), []
     for plane in (calm, wild, wild, calm):
         filtered(chain, form, [plane])
-        (own,) = chain.planewise._runners[0].filters
+        (own,) = chain.planewise._sequences[0].filters
         ways.append(own._jobs[0].index(own._chosen[0]))
     assert ways == [1, 0, 0, 1]

@@ -20,6 +20,8 @@ from tests.files.clips import Probe
 from tests.live.background import Job
 from tests.waiting import until
 
+pytestmark = pytest.mark.slow
+
 
 def captures():
     every = (process.info for process in psutil.process_iter(["ppid", "cmdline"]))

@@ -16,6 +16,8 @@ from tests.live.background import Job
 from tests.live.servers import serving
 from tests.waiting import HANG
 
+pytestmark = pytest.mark.slow
+
 CLIP = "-f lavfi -i testsrc2=s=96x64:d={} -c:v libx264 -g 5 -sc_threshold 0"
 
 

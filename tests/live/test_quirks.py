@@ -16,6 +16,8 @@ from tests.files.clips import make
 from tests.live.background import Job
 from tests.live.quirks import PART, HttpCamera, picture, rtsp_camera
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("first", "part"),

@@ -27,6 +27,7 @@ SETTINGS = {"backend": "lavfi", "filters": "copy"}
 
 
 @pytest.mark.parametrize("name", ["out.mp4", "out.mkv"])
+@pytest.mark.slow
 def test_a_killed_recording_lacks_at_most_two_seconds(tmp_path, name):
     output, timings = tmp_path / name, tmp_path / "t.csv"
     with started(CAMERA, output, "--backend", "lavfi", "-f", "copy", "--timings", timings) as run:

@@ -11,6 +11,8 @@ from tests.live.background import Job
 from tests.live.servers import free_port
 from tests.waiting import HANG, until
 
+pytestmark = pytest.mark.slow
+
 NOISY = "camera:testsrc2=s=1280x720:r=30,noise=alls=25:allf=t"
 KEY = "abcd-SECRET-1234"
 

@@ -122,6 +122,7 @@ def test_a_duration_ends_while_the_server_is_away(server):
 
 
 @pytest.mark.parametrize("publishing", [False, True])
+@pytest.mark.slow
 def test_a_signal_ends_a_run_whose_server_is_frozen(server, tmp_path, publishing):
     output = server.url("pub-with-sound") if publishing else tmp_path / "out.mp4"
     timings = tmp_path / "t.csv"

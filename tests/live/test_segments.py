@@ -132,6 +132,7 @@ def test_a_size_deletes_the_oldest_and_their_folders_but_never_the_one_being_wri
 
 
 @pytest.mark.parametrize("segment", [1, 86_400])
+@pytest.mark.slow
 def test_with_keep_a_full_disk_is_freed_and_the_recording_goes_on(tmp_path, segment):
     small_disk = ["bwrap", "--dev-bind", "/", "/", "--size", "6000000", "--tmpfs", tmp_path]
     if not shutil.which("bwrap") or subprocess.run([*small_disk, "true"]).returncode:

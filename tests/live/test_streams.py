@@ -61,6 +61,7 @@ def test_a_file_on_a_web_server_is_read_whole_and_once(tmp_path):
 @pytest.mark.parametrize(
     ("scheme", "query"), [("udp", ""), ("srt", "?"), ("srt", "?passphrase=0123456789&")]
 )
+@pytest.mark.slow
 def test_one_run_receives_what_another_publishes(scheme, query, tmp_path):
     if scheme == "srt" and not _ffmpeg_has_srt():
         pytest.skip("needs an ffmpeg program with SRT")

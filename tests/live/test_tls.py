@@ -13,6 +13,8 @@ from tests.files.clips import VIDEO, make
 from tests.live.background import Job
 from tests.live.servers import TlsFront, serving
 
+pytestmark = pytest.mark.slow
+
 OURS, OTHERS = trustme.CA(), trustme.CA()
 CAMERA = "camera:testsrc2=s=96x64"
 

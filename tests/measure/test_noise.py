@@ -31,6 +31,7 @@ def same(first, second):
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_every_model_stays_in_range_and_spares_alpha_and_its_input(name):
     strongest = ":".join([name, *(f"{param.name}={param.high}" for param in MODELS[name].params)])
     for form in FORMATS:

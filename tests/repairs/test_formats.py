@@ -101,7 +101,7 @@ def test_auto_starts_from_the_vectors_of_a_repair_before_it():
     truth = pan(8, speed=9)
     given, chain = filmed(truth), FrameChain("dropouts,auto", 1)
     result = np.array([chain.process(frame).planes[0] for frame in as_frames(given)])
-    first, second = (own.search for own in chain.planewise._runners[0].filters)
+    first, second = (own.search for own in chain.planewise._sequences[0].filters)
     assert np.array_equal(first._found[1], second._found[1])
     assert np.median(second.vectors[..., 0]) == pytest.approx(9 * 32, abs=4)
     assert energy(result, truth) < 1.02 * energy(through("auto", through("dropouts", given)), truth)

@@ -103,6 +103,7 @@ def filtered(names):
 
 
 @pytest.mark.parametrize("chain", ["svmf,fnp,pind,dind,fwrom", "auto"])
+@pytest.mark.slow
 def test_numba_compiles_the_loops_of_a_cold_start_and_is_not_imported_after(chain, tmp_path):
     watching = f"""{FILTERING}
 from numba.core import event
@@ -119,6 +120,7 @@ assert numba.njit(lambda x: numpy.ones(3).sum() * math.sin(x))(0.0) == 0
     assert python(warm, tmp_path) == [cold, "True", "False"]
 
 
+@pytest.mark.slow
 def test_auto_compiles_without_a_second_process_and_whatever_numba_is_set_to(tmp_path):
     script = f"{FILTERING}sys.executable = '/nowhere/python'; print(filtered('auto'))"
     debugging = {"NUMBA_DISABLE_JIT": "1", "NUMBA_BOUNDSCHECK": "1"}
@@ -126,6 +128,7 @@ def test_auto_compiles_without_a_second_process_and_whatever_numba_is_set_to(tmp
     assert python(script, tmp_path, **debugging) == expected
 
 
+@pytest.mark.slow
 def test_the_second_process_delivers_every_loop(tmp_path):
     script = """
 import sys

@@ -101,6 +101,7 @@ def test_an_edit_list(here, tmp_path):
         "out.mkv --side-by-side",
     ],
 )
+@pytest.mark.slow
 def test_lossy_pieces_are_joined_as_they_are(output, here, tmp_path):
     source = make(tmp_path / "in.mp4", SOURCES["variable rate.mp4"])
     plain, cut = both(source, *output.split())
@@ -212,6 +213,7 @@ def test_other_pieces_are_never_reused(change, stopped, here):
 
 
 @pytest.mark.parametrize("blow", ["Ctrl-C", "kill", "worker"])
+@pytest.mark.slow
 def test_after_a_blow_the_same_command_ends_well(blow, tmp_path):
     source = make(tmp_path / "in.mkv", "-f lavfi -i testsrc2=s=160x120:d=64 -c:v ffv1")
     arguments = [source, output := tmp_path / "out.mkv", "-f", "copy", "--lossless", "--workers", 1]

@@ -19,6 +19,8 @@ from training.fit import Stage, fit
 from training.mosaic import Mosaic
 from training.unrolled import Unrolled
 
+pytestmark = pytest.mark.slow
+
 TRIAL = Stage("trial", "normal", 60, (0.01, 0.01), side=64, crops=4, frames=2, round_steps=30)
 
 

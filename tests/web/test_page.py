@@ -10,6 +10,8 @@ from tests.files.clips import make
 from tests.waiting import HANG, until
 from tests.web.serving import CAMERA, pixels, served
 
+pytestmark = pytest.mark.slow
+
 NAME = "<img src=x onerror=alert(1)>.mkv"
 expect.set_options(timeout=HANG * 1000)
 

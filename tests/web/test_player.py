@@ -18,6 +18,7 @@ def rgb(path):
 
 
 @pytest.mark.parametrize("chain", ["auto", "auto:effort=best"])
+@pytest.mark.slow
 def test_a_frame_that_was_sought_is_settled_and_lossless(chain, tmp_path):
     clip = make(tmp_path / "in.mkv", f"{NOISY} -pix_fmt bgr0 -c:v ffv1")
     streamfilt.run(clip, tmp_path / "out.mkv", filters=chain, lossless=True)
