@@ -20,8 +20,10 @@ class EventTuning:
 
     sigmas: float = 0.58
     """From which it is given back. White noise has 0.19."""
-    of_usual_noise: float = 2.5
+    of_usual_noise: float = 3.4
     """The same, as a factor on how much such means usually differ from the past."""
+    less_sigmas: float = 0.25
+    """What is taken off that. Coarse noise must prove more, since its false events are larger."""
     of_local_noise: float = 0.48
     """And on the shrinkage's coarsest threshold in the block. The highest of the three counts."""
     fast: float = 1.25

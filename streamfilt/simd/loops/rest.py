@@ -55,18 +55,19 @@ def _has_changed(job: Record, i: int, j: int, frames: int) -> bool:
             point, spot = max(point, int(changes[x, 0])), max(spot, int(changes[x, 1]))
             texture, size = max(texture, int(changes[x, 2])), size + int(changes[x, 2])
             light, count = light + int(changes[x, 3]) - NO_CHANGE, count + 1
-    measures = (float(point), float(spot), float(texture), size / count)
-    factors = (job.point, job.spot, job.texture, job.size)
-    usual = samples(job.usual, i, np.float64)
+    usual = carray(pointer(row(job.usual, i) + 8 * CHANGES * j), CHANGES, np.float64)
+    floor, mean_size, is_known = job.floor, size / count, frames > _LEARNING_FRAMES
+    has_changed = (point > usual[0] * job.point + floor) | (spot > usual[1] * job.spot + floor)
+    has_changed |= texture > usual[2] * job.texture + floor
+    has_changed |= mean_size > usual[3] * job.size + floor
     # The mean has no usual value of its own, or a fade would become usual.
-    has_changed = abs(light) > count * (job.light * usual[j * CHANGES + 1] + job.floor / 2)
-    for k in range(CHANGES):
-        has_changed |= measures[k] > usual[j * CHANGES + k] * factors[k] + job.floor
-    is_known = frames > _LEARNING_FRAMES
-    # What keeps moving must not become usual.
+    has_changed |= abs(light) > count * (job.light * usual[1] + floor / 2)
+    # What keeps moving must not become usual either.
     rate = (not has_changed) / _REMEMBERED_FRAMES if is_known else 1 / frames
-    for k in range(CHANGES):
-        usual[j * CHANGES + k] += rate * (measures[k] - usual[j * CHANGES + k])
+    usual[0] += rate * (point - usual[0])
+    usual[1] += rate * (spot - usual[1])
+    usual[2] += rate * (texture - usual[2])
+    usual[3] += rate * (mean_size - usual[3])
     return bool(is_known & has_changed)
 
 

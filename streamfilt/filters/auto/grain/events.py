@@ -53,9 +53,9 @@ def event_settings(
 ) -> dict[str, float]:
     caution = {"fast": EVENTS.fast, "normal": 1, "best": EVENTS.best}[effort]
     unit = (sigma + EVENTS.least_sigma / gain) * q14.LEVEL
+    coarse = EVENTS.of_usual_noise * usual - EVENTS.less_sigmas * unit
     return {
-        "event_floor": caution
-        * max(EVENTS.sigmas * unit * strength, EVENTS.of_usual_noise * usual),
+        "event_floor": caution * max(EVENTS.sigmas * unit * strength, coarse),
         "event_share": caution * EVENTS.of_local_noise,
         "event_slope": (1 << 17) / (EVENTS.width_sigmas * unit),
     }
