@@ -1,6 +1,7 @@
 """`streamfilt run`: filter one file, camera or stream."""
 
 from contextlib import ExitStack
+from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -62,7 +63,7 @@ def command(
         display.enter_context(progress.shown(opened.info.frames))
 
     hooks = Hooks(
-        warn, say_compiling, on_start, watch.observers, watch.taps, say, progress.reach, say_as_is
+        warn, cache(say_compiling), on_start, watch.observers, watch.taps, say, progress.reach, say_as_is
     )
     interrupted = False
     try:

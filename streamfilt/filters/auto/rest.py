@@ -52,7 +52,7 @@ _LEAST_CHANGE = 0.25
 
 
 def can_rest(picture: FrameFormat) -> bool:
-    """RGB is first converted as a whole, and a tile of 4:1:1 colour is narrower than a vector."""
+    """RGB is first converted as a whole, and a tile of 4:1:1 colour has too few blocks."""
     is_large = picture.height >= TILE[0] and picture.width >= TILE[1]
     return is_large and picture.colour != "rgb" and max(picture.chroma_shift) <= 1
 
