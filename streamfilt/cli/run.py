@@ -63,7 +63,14 @@ def command(
         display.enter_context(progress.shown(opened.info.frames))
 
     hooks = Hooks(
-        warn, cache(say_compiling), on_start, watch.observers, watch.taps, say, progress.reach, say_as_is
+        warn,
+        cache(say_compiling),
+        on_start,
+        watch.observers,
+        watch.taps,
+        say,
+        progress.reach,
+        say_as_is,
     )
     interrupted = False
     try:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from streamfilt.engine.filtering.chain import FrameChain
+from streamfilt.filters.auto.denoiser import Denoiser
 from tests.auto.test_levels import EFFORTS, filtered, noisy
 from tests.repairs import footage
 from tests.repairs.footage import drawn, energy, pan
@@ -74,6 +75,21 @@ def test_noisy_insets_are_cleaned_and_the_text_beside_them_stays(corners, effort
     assert all(energy(result[own][6:], truth[own][6:]) < 0.35 * 36 for own in insets)
     assert energy(result[:, 150:190], truth[:, 150:190]) < 0.1
     assert any("cleaned an inset" in note for note in chain.notes())
+
+
+def test_no_frame_sets_up_more_than_one_denoiser_for_insets(monkeypatch):
+    given, made, set_up = screen(8), [], Denoiser.__init__
+    for y, x in ((13, 21), (13, 301), (203, 21)):
+        given[:, y : y + 120, x : x + 160] = noisy(pan(8)[:, :120, :160], 6)
+    frames, chain = (
+        footage.as_frames(np.rint(given).clip(0, 255).astype(np.uint8)),
+        FrameChain("auto", 1),
+    )
+    chain.process(frames[0])
+    monkeypatch.setattr(Denoiser, "__init__", lambda *own: made.append(frame.index) or set_up(*own))
+    for frame in frames[1:]:
+        chain.process(frame)
+    assert len(made) == len(set(made)) == 3
 
 
 def test_a_clean_inset_is_left():

@@ -104,6 +104,7 @@ class WithInsets(Wrapper[PlaneFilter]):
 
     def _forget(self) -> None:
         self._insets: list[_Inset] = []
+        self._found: deque[Box] = deque()
         self._held: deque[Sequence[Plane] | None] = deque()
         self._until_look, self._apart, self._noisy_looks = 2, _FRAMES_APART, 0
 
@@ -133,6 +134,9 @@ class WithInsets(Wrapper[PlaneFilter]):
         if not self._until_look:
             self._until_look = self._apart
             self._look()
+        # Setting a denoiser up is slow, so several in one frame would make a live run drop some.
+        while self._found and not self._try(self._found.popleft()):
+            pass
         return finished
 
     def flush(self, threads: int) -> int:
@@ -171,35 +175,39 @@ class WithInsets(Wrapper[PlaneFilter]):
         return result
 
     def _look(self) -> None:
-        picture, features = self._picture, self._denoiser.features
+        features = self._denoiser.features
         energy, usual = _energies(features)
-        is_clean = usual <= _CALM and self.sigmas[0] < _CLEAN_SIGMA
+        is_clean = usual <= _CALM and max(self.sigmas) < _CLEAN_SIGMA
         self._noisy_looks = (self._noisy_looks + 1) * (not is_clean)
         if self._noisy_looks >= _MOST_NOISY_LOOKS:  # one may be a page that turns
             self._insets.clear()
         if not is_clean:
             return
         is_restless = energy > max(usual + _ABOVE_THE_USUAL, _LEAST_ENERGY)
-        for box in sorted(_boxes(is_restless, 2 * features.shape[-1]), key=lambda own: -own.area):
-            box = box._replace(
-                bottom=min(box.bottom, picture.height), right=min(box.right, picture.width)
-            )
-            met = [inset for inset in self._insets if inset.box.meets(box)]
-            for inset in met:
-                box = box.with_(inset.box)
-            is_new = not met or box.area > 1.1 * max(inset.box.area for inset in met)
-            is_small = box.area <= _LARGEST_SHARE * picture.width * picture.height
-            if is_new and is_small and len(self._insets) - len(met) < _MOST:
-                part = replace(
-                    picture,
-                    width=box.right - box.left,
-                    height=box.bottom - box.top,
-                    chroma_height=None,
-                )
-                (denoiser := self._build(part)).tune(self._tuning)
-                trial = part.allocate() if all(inset.trial for inset in met) else None
-                self._insets = [own for own in self._insets if own not in met]
-                self._insets.append(_Inset(box, denoiser, trial))
+        boxes = _boxes(is_restless, 2 * features.shape[-1])
+        self._found = deque(sorted(boxes, key=lambda own: -own.area))
+
+    def _try(self, box: Box) -> bool:
+        """Whether it got a denoiser."""
+        picture = self._picture
+        box = box._replace(
+            bottom=min(box.bottom, picture.height), right=min(box.right, picture.width)
+        )
+        met = [inset for inset in self._insets if inset.box.meets(box)]
+        for inset in met:
+            box = box.with_(inset.box)
+        is_new = not met or box.area > 1.1 * max(inset.box.area for inset in met)
+        is_small = box.area <= _LARGEST_SHARE * picture.width * picture.height
+        has_room = len(self._insets) - len(met) < _MOST
+        if not (is_new and is_small and has_room and max(self.sigmas) < _CLEAN_SIGMA):
+            return False
+        width, height = box.right - box.left, box.bottom - box.top
+        part = replace(picture, width=width, height=height, chroma_height=None)
+        (denoiser := self._build(part)).tune(self._tuning)
+        trial = part.allocate() if all(inset.trial for inset in met) else None
+        self._insets = [own for own in self._insets if own not in met]
+        self._insets.append(_Inset(box, denoiser, trial))
+        return True
 
     def _within(self, planes: Sequence[Plane], box: Box) -> list[Plane]:
         shifts = [(0, 0), *[self._picture.chroma_shift] * 2]
