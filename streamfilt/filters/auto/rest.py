@@ -22,8 +22,8 @@ from streamfilt.filters.motion.search import Motion
 from streamfilt.frame import FrameFormat, Plane, new_plane
 from streamfilt.simd.codegen.plan import Policy
 from streamfilt.simd.lang.groups import folded, partner
-from streamfilt.simd.lang.lanes import Lanes, maximum, source
-from streamfilt.simd.lang.maths import average, difference
+from streamfilt.simd.lang.lanes import maximum, source
+from streamfilt.simd.lang.maths import average, averaged, difference
 from streamfilt.simd.lang.memo import once
 from streamfilt.simd.layouts import (
     ALL_TILES,
@@ -57,11 +57,6 @@ def can_rest(picture: FrameFormat) -> bool:
     return is_large and picture.colour != "rgb" and max(picture.chroma_shift) <= 1
 
 
-def _mean(values: Sequence[Lanes]) -> Lanes:
-    half = len(values) // 2
-    return average(_mean(values[:half]), _mean(values[half:])) if half else values[0]
-
-
 @once
 def _comparing_kernel(bits: int, rows: int) -> Kernel:
     """So many rows of the estimate. Then, in each block's first columns, how the frame differs from
@@ -69,10 +64,10 @@ def _comparing_kernel(bits: int, rows: int) -> Kernel:
     new, old = q14.to_q14(source("current", 0, (1 << bits) - 1), bits), q14.q14_source("estimate")
     changes = [new.at(y, 0).within(0, q14.PEAK) - old.at(y, 0) for y in range(rows)]
     sizes, raised = [abs(own) for own in changes], [own + NO_CHANGE for own in changes]
-    size, spots = _mean(sizes), [_mean(raised[y : y + 4]) for y in range(0, rows, 4)]
+    size, spots = averaged(sizes), [averaged(raised[y : y + 4]) for y in range(0, rows, 4)]
     for distance in (1, 2):
         size, *spots = (average(own, partner(own, distance)) for own in (size, *spots))
-    light = _mean(spots)
+    light = averaged(spots)
     for distance in (4, 8):
         size, light = (average(own, partner(own, distance)) for own in (size, light))
     spot = maximum(*(difference(own, NO_CHANGE) for own in spots))

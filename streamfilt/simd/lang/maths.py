@@ -62,6 +62,12 @@ def average(first: Value, second: Value) -> Lanes:
     return Lanes("average", (a, b), (), "int", low, high, max(a.bits, b.bits))
 
 
+def averaged(values: Sequence[Lanes]) -> Lanes:
+    """The mean of a power of two of values, by `average`. Of three, the last counts double."""
+    half = (len(values) + 1) // 2
+    return average(averaged(values[:half]), averaged(values[half:])) if values[1:] else values[0]
+
+
 def sub_sat(first: Value, second: Value) -> Lanes:
     """`max(first - second, 0)` for whole numbers from 0 up, without widening the lanes."""
     a, b = _naturals(first, second)

@@ -21,7 +21,7 @@ from streamfilt.simd.codegen.plan import Policy
 from streamfilt.simd.lang.functions import float_bits
 from streamfilt.simd.lang.groups import folded, partner
 from streamfilt.simd.lang.lanes import Lanes, maximum, parameter
-from streamfilt.simd.lang.maths import average, difference, high_product
+from streamfilt.simd.lang.maths import average, averaged, difference, high_product
 from streamfilt.simd.lang.memo import once
 from streamfilt.simd.runtime.kernel import Kernel
 
@@ -44,12 +44,6 @@ def biases_for(gain: float, matrix: Plane, planes: int = 1) -> Plane:
     return np.asarray(bias_of(matrix) + shift * matrix[energies].sum(0, np.int32))
 
 
-def _mean(values: Sequence[Lanes]) -> Lanes:
-    """Of a power of two of values. Of three, the last counts double."""
-    half = (len(values) + 1) // 2
-    return values[0] if len(values) == 1 else average(_mean(values[:half]), _mean(values[half:]))
-
-
 class _Scales:
     """Three scales of Haar bands in some rows of cells."""
 
@@ -65,15 +59,15 @@ class _Scales:
             pairs = zip(means[::2], means[1::2], strict=False)
             blocks = [[a, partner(a, distance), b, partner(b, distance)] for a, b in pairs]
         self.cell_means, (self.level,) = levels[0], levels[-1]
-        self.sizes = [_mean([abs(value) for value in band]) for band in self.bands]
+        self.sizes = [averaged([abs(value) for value in band]) for band in self.bands]
 
 
 def _distance(first: Sequence[Lanes], second: Sequence[Lanes]) -> Lanes:
-    return _mean([abs(a - b) for a, b in zip(first, second, strict=True)])
+    return averaged([abs(a - b) for a, b in zip(first, second, strict=True)])
 
 
 def _all_directions(sizes: Sequence[Lanes]) -> Lanes:
-    return _mean(sizes[::-1])
+    return averaged(sizes[::-1])
 
 
 def _logarithm(energy: Lanes) -> Lanes:
@@ -95,7 +89,7 @@ def features_kernel(bits: int, effort: Effort) -> Kernel:
     new, old = _Scales(samples, rows), _Scales(cell_source("warped", q14.PEAK), rows)
     change = [_distance(a, b) for a, b in zip(new.bands, old.bands, strict=True)]
     last = [q14.q14_source("last_means").at(dy, 0) for dy in rows]
-    variance = _mean([variance_source(effort).at(dy, 0) for dy in rows])
+    variance = averaged([variance_source(effort).at(dy, 0) for dy in rows])
     energies = [
         *new.sizes[:6],
         _all_directions(new.sizes[6:]),
