@@ -58,6 +58,7 @@ def test_tiny_and_wild_pictures(text, size):
 
 
 @pytest.mark.parametrize("text", ["auto", "auto:effort=fast"])
+@pytest.mark.slow
 def test_threads_give_the_same_bytes(text, monkeypatch):
     monkeypatch.setattr("streamfilt.simd.runtime.pool._SMALLEST_SHARED", 0)
     picture = FrameFormat(1100, 480, "yuv", 8, (1, 1))
@@ -69,6 +70,7 @@ def test_threads_give_the_same_bytes(text, monkeypatch):
 
 
 @pytest.mark.parametrize("text", ["auto", "auto:effort=fast"])
+@pytest.mark.slow
 def test_other_instruction_sets_give_the_same_bytes(text, other_cpu, monkeypatch):
     picture = FrameFormat(200, 120, "yuv", 8, (1, 1))
 
@@ -82,6 +84,7 @@ def test_other_instruction_sets_give_the_same_bytes(text, other_cpu, monkeypatch
 
 
 @pytest.mark.parametrize("text", ["auto", "auto:effort=fast"])
+@pytest.mark.slow
 def test_the_ways_of_large_pictures_give_the_same_bytes(text, monkeypatch):
     picture = FrameFormat(200, 120, "yuv", 8, (1, 1))
     usual, streaming = FrameChain(text), FrameChain(text)

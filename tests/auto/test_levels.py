@@ -57,6 +57,7 @@ def test_a_dim_scene_beside_a_bright_one_is_not_made_worse(sigma, rows, least):
 @pytest.mark.parametrize("colour", ["grey", "rgb"])
 @pytest.mark.parametrize("effort", EFFORTS)
 @pytest.mark.parametrize("rate", [0, 30])
+@pytest.mark.slow
 def test_a_range_that_drifts_does_not_pump(rate, effort, colour):
     truth = pan(24, speed=1) + 1000.0
     ramp = np.zeros(truth.shape)

@@ -81,6 +81,7 @@ def test_a_faint_event_is_shown_in_its_own_frame_and_in_no_other(phase, effort):
 
 @BOTH
 @pytest.mark.parametrize("change", ["switch", "fade", "drift"])
+@pytest.mark.slow
 def test_light_and_a_creeping_camera_are_followed(change, effort, monkeypatch):
     truth, since = room(70), (np.arange(70) - 39).clip(0)
     if change == "drift":

@@ -12,6 +12,7 @@ from tests.batch.folders import batch, frames_by_name, write_clip, writer_of
 from tests.waiting import HANG, until
 
 pytest.importorskip("distributed", reason="the 'cluster' extra is not installed")
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
@@ -60,8 +61,6 @@ def test_every_file_is_written_whole_though_a_worker_is_killed(tmp_path, cluster
 
 POISON = """
 import os
-
-pytestmark = pytest.mark.slow
 
 def die(picture):
     if picture.shape[1] == 320:

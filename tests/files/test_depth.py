@@ -30,6 +30,7 @@ def luma(path):
         ("gbrp", 16, "gbrp16le"),
     ],
 )
+@pytest.mark.slow
 def test_deeper_and_back_again_is_the_same_picture(tmp_path, given, depth, expected):
     source = make(tmp_path / "a.mkv", f"{PATTERN} -c:v ffv1 -pix_fmt {given}")
     files = [source, *(tmp_path / f"{name}.mkv" for name in "bcd")]

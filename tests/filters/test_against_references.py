@@ -69,6 +69,7 @@ def test_parameters(text):
 
 
 @pytest.mark.parametrize("name", REFERENCES)
+@pytest.mark.slow
 def test_three_threads_and_several_tiles(name, monkeypatch):
     monkeypatch.setattr("streamfilt.simd.runtime.pool._SMALLEST_SHARED", 0)
     check(name, 2101, 11, "yuv", threads=3)

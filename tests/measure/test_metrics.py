@@ -58,6 +58,7 @@ def ffmpeg_statistics(name, clean, test, pixel_format, folder, monkeypatch):
         (grey(bits=16), "gray16le"),
     ],
 )
+@pytest.mark.slow
 def test_psnr_and_ssim_equal_ffmpegs(form, pixel_format, tmp_path, monkeypatch):
     clean, test = pair(form)
     ours = score([clean], [test])

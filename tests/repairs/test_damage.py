@@ -25,6 +25,7 @@ CASES = [
 
 @pytest.mark.parametrize("effort", EFFORTS)
 @pytest.mark.parametrize(("name", "model"), CASES)
+@pytest.mark.slow
 def test_most_damage_goes_from_real_footage_after_a_codec(name, model, effort):
     truth = filmed(sample())
     given = np.array(coded(damaged(truth, model), crf=14))

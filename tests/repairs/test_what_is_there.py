@@ -22,6 +22,7 @@ def kept(chain, thing, model=None, frames=slice(None)):
 @pytest.mark.parametrize("effort", EFFORTS)
 @pytest.mark.parametrize("thing", THINGS)
 @pytest.mark.parametrize("name", ["dropouts", "scratches", "deflicker"])
+@pytest.mark.slow
 def test_it_stays(name, thing, effort):
     assert kept(f"{name}:effort={effort}", thing) > 0.97
 

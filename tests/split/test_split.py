@@ -78,6 +78,7 @@ def both(source, name, *options, workers=3):
 
 
 @pytest.mark.parametrize("name", SOURCES)
+@pytest.mark.slow
 def test_frames_times_sound_and_tags_are_those_of_a_plain_run(name, here, tmp_path):
     assert_same(*both(make(tmp_path / name, SOURCES[name]), "out.mkv", "--lossless"))
     assert len(here) == 3
@@ -128,6 +129,7 @@ def test_excerpts(excerpt, here, tmp_path):
 
 
 @pytest.mark.parametrize("effort", ["fast", "normal", "best"])
+@pytest.mark.slow
 def test_no_seam_shows(effort, here, tmp_path):
     source = make(tmp_path / "in.mkv", f"{NOISY} -c:v ffv1")
     outputs = both(source, "out.mkv", "--lossless", "-f", f"auto:effort={effort}")
@@ -135,6 +137,7 @@ def test_no_seam_shows(effort, here, tmp_path):
     assert np.square(plain - cut).mean(1).max() < 255**2 / 10**4.4
 
 
+@pytest.mark.slow
 def test_real_workers(tmp_path):
     source = make(tmp_path / "in.mkv", SOURCES["open GOPs.mkv"])
     assert_same(*both(source, "out.mkv", "--lossless", workers=2))

@@ -36,6 +36,7 @@ def test_a_frame_that_was_sought_is_settled_and_lossless(chain, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["in.mp4", "in.ts"])
+@pytest.mark.slow
 def test_steps_and_seeks_land_on_the_frames_of_the_file(name, tmp_path):
     """The sound outlasts the picture, and every third frame is missing."""
     video = f"{NOISY} -f lavfi -i sine=d=5 -vf select='mod(n+1,3)' -vsync vfr -g 40"

@@ -58,6 +58,7 @@ def test_viewers_are_bounded_and_idle_connections_lock_nobody_out(camera):
     until(lambda: not camera.stats["viewers"])
 
 
+@pytest.mark.slow
 def test_a_stuck_viewer_holds_up_nobody_and_costs_no_encoding():
     source = "camera:color=gray:s=640x480:r=25,noise=alls=90:allf=t"
     with served(source, "--backend", "lavfi", "-f", "copy") as server:
