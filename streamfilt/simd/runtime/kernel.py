@@ -63,8 +63,7 @@ class Kernel:
         parameters: Mapping[str, float] | None = None,
         every: int = 1,
     ) -> Job:
-        """Outputs may overlap sources only if the formula reads no neighbours and has no stages.
-        A packed plane has the shape (rows, columns, n).
+        """Outputs may not overlap sources. A packed plane has the shape (rows, columns, n).
 
         With `every`, output row k is the formula at row `k * every` of the sources, and they may
         have any size.
