@@ -91,6 +91,27 @@ def dropouts(
     return signal.laid_over(keeps_colour=random.random() < 0.4)
 
 
+def tracking(
+    rgb: Channels, random: Generator, height: float, length: float, rows: float, held: Held
+) -> Channels:
+    """A head that is off its track: a band, crowded with comets, that stands or wanders."""
+    signal = _Lines(rgb, rows, random)
+    speed = held.setdefault("speed", random.choice([0, 0.005, 0.1]) * random.normal())
+    start = held.get("place", random.choice([0, 0.99, random.random(), random.random()]))
+    held["place"] = (start + speed) % 1
+    share = held.setdefault("share", _about(random, 0.4, 3)) * _about(random, 1, 2)
+    apart = (np.arange(signal.count) - held["place"] * signal.count) / (height / rows / 2)
+    shares = share * (np.exp(-(apart**2)) + 0.05 * np.exp(-np.abs(apart) / 2))
+    shares *= random.lognormal(0, 0.8, signal.count)  # some lines are lost whole
+    lines = np.repeat(np.arange(signal.count), random.poisson(shares * signal.width / length))
+    count, white = len(lines), held.setdefault("white", random.choice([1, 1, 0.7]))
+    starts, fades = random.integers(-int(length), signal.width, count), random.random(count) * 1.3
+    signal.draw(
+        lines, starts, _about(random, length, 4, count), _greys(random, count, white), fades
+    )
+    return signal.laid_over(keeps_colour=held.setdefault("keeps colour", random.random() < 0.5))
+
+
 def _specks(signal: _Lines, random: Generator, shares: Plane, length: float, colour: float) -> None:
     """`shares` are about how much of each line is struck."""
     lines = np.repeat(np.arange(signal.count), random.poisson(shares * signal.width / length))

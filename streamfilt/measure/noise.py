@@ -229,6 +229,13 @@ _on_colours("dropouts", _count(6, "streaks"), _pixels("length", 50, "length"), _
     damage.dropouts
 )
 _on_colours(
+    "tracking",
+    _pixels("height", 12, "height of the band"),
+    _pixels("length", 16, "length of a comet"),
+    _rows(1),
+    remembers=True,
+)(damage.tracking)
+_on_colours(
     "sparklies",
     _probability("a pixel is struck", 0.01),
     _pixels("length", 6, "length"),

@@ -20,6 +20,7 @@ def hints(pictures, text="auto"):
         ("dropouts", "saw dropouts: try -p tape"),
         ("sparklies", "saw dropouts: try -p tape"),
         ("bursts", "saw dropouts: try -p tape"),
+        ("tracking", "saw dropouts: try -p tape"),
         ("blotches", "saw dirt: try -p film"),
         ("scratches:count=5", "saw scratches: try -p film"),
         ("flicker", "saw flicker: try -f deflicker,auto"),
@@ -28,6 +29,12 @@ def hints(pictures, text="auto"):
 )
 def test_damage_is_named_with_its_remedy(model, hint, text):
     assert hints(damaged(filmed(pan(40)), model), text) == [hint]
+
+
+def test_a_lamp_that_beats_on_a_gradient_is_not_taken_for_motion():
+    light = 1 + 0.06 * (np.arange(30) % 3 == 0)[:, None, None]
+    wall = np.linspace(30, 200, 288) + np.zeros((216, 1))
+    assert hints(filmed(wall * light)) == ["saw flicker: try -f deflicker,auto"]
 
 
 @pytest.mark.parametrize("thing", ["snow", "rain", "ball", "wires", "poles", "ticker", "subtitle"])

@@ -10,6 +10,7 @@ import numpy as np
 
 from streamfilt.filters.core.planes import q14
 from streamfilt.filters.core.planes.scale import scale_of
+from streamfilt.filters.repair.flicker.hint import FlickerHint
 from streamfilt.frame import FrameFormat, Plane
 
 _MOST_APART = 61
@@ -21,7 +22,7 @@ _PLAIN, _QUIET = 28, 12
 """Steps of change that make a mark, and that are none."""
 _BLOCK, _ALONE = 8, 3
 """A blotch has no other change within so many blocks."""
-_ZONES, _FLICKER = 16, 0.015
+_ZONES = 16
 _REACH = 3
 """The rows from a dropout to sound ones."""
 _REMEDIES = {
@@ -38,6 +39,13 @@ def _crowds(is_mark: Plane) -> Plane:
     counts = (is_mark[:, 1:] > is_mark[:, :-1]).view(np.uint8).sum(1, np.uint16)
     busy = np.flatnonzero(counts > _ZONES + 4 * np.sort(counts)[len(counts) // 2])
     return np.compress(np.logical_or.reduceat(is_mark[busy], zones, 1).sum(1) > 0.6 * _ZONES, busy)
+
+
+def _are_flat(is_mark: Plane, rows: Plane) -> bool:
+    """The marks in some rows are wider than they are high, as letters are not."""
+    marks = is_mark[rows]
+    tops, starts = marks > is_mark[rows - 1], marks[:, 1:] > marks[:, :-1]
+    return bool(np.count_nonzero(tops) > 1.5 * np.count_nonzero(starts))
 
 
 def _thin_runs(change: Plane, is_mark: Plane, along: int, across: int) -> int:
@@ -102,14 +110,15 @@ class DamageHints:
         self._bits, self._scale = picture.bits, scale_of(picture)
         self._frames, self._due, self._looks = 0, 2, 0
         self._places: deque[set[tuple[int, ...]]] = deque(maxlen=_REMEMBERED)
-        self._least = self._most = np.zeros(_ZONES)
-        """Gains. A fade has them one way only."""
-        self._seen = Counter[str]()
+        self._seen, self._flicker = Counter[str](), FlickerHint(picture)
 
     def add(self, luma: Plane, past: Plane) -> None:
         """`past` is in Q14 samples."""
+        if min(luma.shape) < 64:
+            return
+        self._flicker.add(luma)
         self._frames += 1
-        if self._frames == self._due and min(luma.shape) >= 64:
+        if self._frames == self._due:
             self._due += min(2 + self._frames // 5, _MOST_APART)
             self._looks += 1
             self._seen.update(self._look(luma, past))
@@ -117,8 +126,7 @@ class DamageHints:
     def lines(self) -> list[str]:
         enough = max(_FEWEST, _SHARE * self._looks)
         kinds = [kind for kind in _REMEDIES if self._seen[kind] >= enough]
-        if np.median(np.minimum(-self._least, self._most)) < _FLICKER:
-            kinds = [kind for kind in kinds if kind != "flicker"]
+        kinds += ["flicker"] * self._flicker.is_seen
         return [f"saw {kind}: try {_REMEDIES[kind]}" for kind in kinds]
 
     def _look(self, luma: Plane, past: Plane) -> set[str]:
@@ -126,21 +134,19 @@ class DamageHints:
         now = luma[apart, apart] >> self._bits - 8
         change = now.astype(np.int16, order="C")
         change -= (past[apart, apart] >> q14.BITS - 8).view(np.int16)
-        gains = _gains(change, now)
-        self._least, self._most = np.minimum(self._least, gains), np.maximum(self._most, gains)
-        lights = np.sort(np.abs(gains))
+        lights = np.sort(np.abs(_gains(change, now)))
         is_mark = np.abs(change) > _PLAIN + int(255 * lights[-_ZONES // 4])
         crowds = _crowds(is_mark)
+        is_mistracked = len(crowds) < len(now) / 4 and _are_flat(is_mark, crowds)
         is_mark[crowds] = False
         # A ticker keeps to its rows, and a light blinks in one place.
         bands = {(row // _BLOCK,) for row in crowds.tolist() if len(crowds) < len(now) / 4}
         blotches, known = _blotches(change), set().union(*self._places)
         self._places.append(bands | blotches)
-        has_dropouts = bool(bands - known) or _has_streaks(change, is_mark)
+        has_dropouts = is_mistracked or bool(bands - known) or _has_streaks(change, is_mark)
         found = {
             "dropouts": has_dropouts,
             "dirt": bool(blotches - known) and not has_dropouts,
             "scratches": _has_scratch(change),
-            "flicker": lights[_ZONES // 2] > _FLICKER,
         }
         return {kind for kind, is_seen in found.items() if is_seen}
