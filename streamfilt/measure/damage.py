@@ -104,7 +104,7 @@ def tracking(
     shares = share * (np.exp(-(apart**2)) + 0.05 * np.exp(-np.abs(apart) / 2))
     shares *= random.lognormal(0, 0.8, signal.count)  # some lines are lost whole
     lines = np.repeat(np.arange(signal.count), random.poisson(shares * signal.width / length))
-    count, white = len(lines), held.setdefault("white", random.choice([1, 1, 0.7]))
+    count, white = len(lines), held.setdefault("white", float(random.choice([1, 1, 0.7])))
     starts, fades = random.integers(-int(length), signal.width, count), random.random(count) * 1.3
     signal.draw(
         lines, starts, _about(random, length, 4, count), _greys(random, count, white), fades

@@ -13,6 +13,7 @@ from tests.repairs.footage import EFFORTS, MODELS, damaged, energy, filmed, pan,
 CASES = [
     ("dropouts", "dropouts"),
     ("dropouts", "dropouts:rows=3:length=90"),
+    ("dropouts", "tracking"),
     ("dropouts", "sparklies"),
     ("dropouts", "bursts"),
     ("dirt", "blotches"),
@@ -78,6 +79,32 @@ def test_a_capture_that_was_scaled_up_is_repaired(name):
     truth, given = enlarged(small), enlarged(damaged(small, MODELS[name]))
     left = 0.6 if name == "dirt" else 0.5
     assert energy(through(name, given)[3:], truth[3:]) < left * energy(given[3:], truth[3:])
+
+
+@pytest.mark.parametrize("size", [(720, 480), (1280, 720)])
+def test_faint_soft_comets_of_an_enlarged_tape_go(size):
+    truth = filmed(60 + pan() / 6)
+    marks = 0.4 * (damaged(truth, "dropouts:length=25") - truth.astype(float))
+    marks = np.array([cv2.GaussianBlur(own, (0, 0), 1.2, None, 0.5) for own in marks])
+    truth, given = (
+        np.array([cv2.resize(own, size, interpolation=cv2.INTER_CUBIC) for own in video])
+        for video in (truth, np.uint8(np.rint(truth + marks)))
+    )
+    left = energy(through("dropouts", given)[3:], truth[3:])
+    assert left < 0.3 * energy(given[3:], truth[3:])
+
+
+def test_a_line_of_a_large_picture_goes_and_its_neighbours_stay():
+    """The picture is judged at half its size, where they share a row."""
+    truth = filmed([cv2.resize(own, (1280, 720)) for own in 0.6 * pan(8, speed=0)])
+    given, lines = truth.copy(), np.zeros(truth.shape, bool)
+    for number, own in enumerate(lines):
+        own[30 + 7 * number :: 101, 100 * number : 100 * number + 300] = True
+    given[lines] = 230
+    result = through("dropouts", given)
+    assert energy(result[3:], truth[3:]) < 0.05 * energy(given[3:], truth[3:])
+    beside = np.roll(lines, 1, 1) | np.roll(lines, -1, 1)
+    assert np.mean((result != given)[beside]) < 0.15
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 
 from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.frame import Frame, FrameFormat
+from streamfilt.interface import VideoInfo
 from streamfilt.measure.noise import Noise
 from streamfilt.media.convert import convert
 from tests.filters.pictures import filtered, random_planes
@@ -54,6 +56,42 @@ def test_damage_goes_in_every_format(name, form):
     assert result.max() <= FORMATS[form].peak
 
 
+@pytest.mark.parametrize("form", FORMATS)
+@pytest.mark.parametrize(("name", "zoom"), [("dropouts", 4), ("dirt", 4), ("dropouts", 9)])
+@pytest.mark.slow
+def test_large_pictures_are_repaired_in_every_format(name, zoom, form):
+    """They are judged at a half or at a quarter of their size."""
+    small, noise = FORMATS[form], Noise(MODELS[name], 1)
+    large = replace(small, width=zoom * small.width + 1, height=zoom * small.height + 2)
+
+    def enlarged(frame):
+        pairs = zip(frame.planes, large.shapes, strict=True)
+        return Frame(tuple(cv2.resize(plane, shape[::-1]) for plane, shape in pairs), large)
+
+    truth = coloured(small)[: 24 // zoom + 4]
+    truth, given = [*map(enlarged, truth)], [enlarged(noise.process(frame)) for frame in truth]
+    result, given, truth = (samples(own[3:]) for own in (results(name, given), given, truth))
+    assert energy(result, truth) < (0.6 if name == "dirt" else 0.5) * energy(given, truth)
+    assert result.max() <= large.peak
+
+
+def test_coloured_static_is_repaired_in_a_first_frame():
+    truth = convert(as_frames(filmed(pan(1)))[0], FORMATS["4:2:2 10 bits"])
+    given = [Noise("bursts:count=3", seed).process(truth) for seed in range(8)]
+    result = [results("dropouts", [frame])[0] for frame in given]
+    truth = samples([truth])
+    assert energy(samples(result), truth) < 0.7 * energy(samples(given), truth)
+
+
+def test_planes_that_lie_upside_down_in_memory_are_repaired_alike():
+    given = damaged(filmed(pan(6)), "dropouts")
+    chain, result = FrameChain("dropouts", 1), np.empty_like(given)[:, ::-1]
+    for frame, target in zip(as_frames(given[:, ::-1].copy()[:, ::-1]), result, strict=True):
+        chain.prepare(VideoInfo(frame.format))
+        chain.planewise.fill(frame.format, frame.planes, [target])
+    assert np.array_equal(result, through("dropouts", given))
+
+
 @pytest.mark.parametrize("name", MODELS)
 def test_fields_are_repaired_apart(name):
     fields = filmed(pan(24))[:, ::2]
@@ -97,11 +135,12 @@ def test_a_reset_forgets_everything(name, effort):
     assert np.array_equal(through(chain, given), first)
 
 
-def test_auto_starts_from_the_vectors_of_a_repair_before_it():
-    truth = pan(8, speed=9)
+@pytest.mark.parametrize("zoom", [1, 4])
+def test_auto_starts_from_the_vectors_of_a_repair_before_it(zoom):
+    truth = pan(8, speed=9).repeat(zoom, 1).repeat(zoom, 2)
     given, chain = filmed(truth), FrameChain("dropouts,auto", 1)
     result = np.array([chain.process(frame).planes[0] for frame in as_frames(given)])
     first, second = (own.search for own in chain.planewise._sequences[0].filters)
-    assert np.array_equal(first._found[1], second._found[1])
-    assert np.median(second.vectors[..., 0]) == pytest.approx(9 * 32, abs=4)
+    assert np.array_equal(first._found[-2], second._found[-2])
+    assert np.median(second.vectors[..., 0]) == pytest.approx(9 * 32 * zoom, abs=4)
     assert energy(result, truth) < 1.02 * energy(through("auto", through("dropouts", given)), truth)

@@ -39,6 +39,12 @@ def test_dirt_keeps_what_has_a_path_when_it_looks_ahead(thing):
     assert kept("dirt:effort=best", thing, frames=slice(1, -1)) > 0.85
 
 
+@pytest.mark.parametrize("thing", THINGS)
+def test_a_first_frame_stays_even_if_it_is_as_grey_as_the_missing_past(thing):
+    given = filmed(drawn(np.full((1, 216, 288), 128), getattr(footage, thing)))
+    assert np.array_equal(through("dropouts", given), given)
+
+
 @pytest.mark.parametrize("effort", EFFORTS)
 def test_a_wire_in_a_still_scene_stays(effort):
     given = filmed(drawn(pan(speed=0), lambda mask, _: footage.poles(mask, 0), ink=20))

@@ -8,7 +8,8 @@ import numpy as np
 
 from streamfilt.filters.repair.spots.design import SAMPLES, Design
 from streamfilt.filters.repair.spots.remover import SpotRemover
-from streamfilt.filters.repair.spots.view import Repairs, View
+from streamfilt.filters.repair.spots.repairs import Repairs
+from streamfilt.filters.repair.spots.view import View
 from streamfilt.frame import Plane
 from streamfilt.simd.layouts import PATCH_SCALE_BITS, PLACE_BITS
 from training.chance import Chance
@@ -29,7 +30,7 @@ def example_type(design: Design) -> np.dtype[Any]:
 
 class Collector(SpotRemover):
     def __init__(self, design: Design, weights: Mapping[str, Plane]) -> None:
-        super().__init__(PICTURE, design, 1, weights)
+        super().__init__(PICTURE, 0, design, 1, weights)
 
     def examples(self, sequence: Sequence, chance: Chance) -> Plane:
         self._sequence, self._chance = sequence, chance

@@ -8,16 +8,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from streamfilt.filters.repair.spots.design import HIDDEN, OUTPUTS, Design
+from streamfilt.filters.repair.spots.design import OUTPUTS, Design
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import VALUE_BITS, WEIGHT_BITS
 from streamfilt.simd.layouts import PATCH_SCALE_BITS
 from training import soap
+from training.spots.variations import DRAWS, varied
 
 Matrices = list[Any]
 """For each layer, a row for each input and then the bias."""
 
+_HIDDEN = (64, 64, 64)
 _BATCH, _RATE, _WARMING = 4096, 5e-3, 100
+_DECAYS = {"dropouts": 0.02, "dirt": 0.2}
 _NOISE_FLOOR = 14
 """Steps. Whitening the patches does not magnify what is weaker."""
 _HARM = 2.5
@@ -29,9 +32,9 @@ _UNIT = 1 << VALUE_BITS - PATCH_SCALE_BITS
 
 def untrained(design: Design) -> dict[str, Plane]:
     """Weights that repair nothing."""
-    sizes = enumerate(pairwise((design.inputs, *HIDDEN, OUTPUTS)))
+    sizes = enumerate(pairwise((design.inputs, *_HIDDEN, OUTPUTS)))
     weights = {str(k): np.zeros((old + 1, new), np.int16) for k, (old, new) in sizes}
-    weights[str(len(HIDDEN))][-1] = -2 << WEIGHT_BITS
+    weights[str(len(_HIDDEN))][-1] = -2 << WEIGHT_BITS
     return weights
 
 
@@ -41,7 +44,6 @@ def _loss(design: Design, whitening: Plane, mean: Plane) -> Callable[..., Any]:
     weight_places = np.minimum(recipes[:, 2:3] + np.arange(8), OUTPUTS - 1)
 
     def loss(matrices: Matrices, patch: Any, clean: Any, damaged: Any, weight: Any) -> Any:
-        patch = patch.astype(jnp.float32)
         values = (patch - mean) @ (whitening @ matrices[0][:-1]) + matrices[0][-1]
         for matrix in matrices[1:]:
             values = jax.nn.relu(values) @ matrix[:-1] + matrix[-1]
@@ -66,24 +68,33 @@ def _loss(design: Design, whitening: Plane, mean: Plane) -> Callable[..., Any]:
 
 def fitted(design: Design, examples: Plane, steps: int, seed: int) -> dict[str, Plane]:
     """As the package stores them."""
-    random = np.random.default_rng(seed)
+    random, is_varied = np.random.default_rng(seed), design.kind == "dirt"
     some = examples["patch"][random.integers(len(examples), size=100_000)].astype(np.float32)
     mean, (powers, basis) = some.mean(0), np.linalg.eigh(np.cov(some.T))
     whitening = (basis / np.sqrt(powers + _NOISE_FLOOR**2) @ basis.T).astype(np.float32)
     matrices = [
         np.vstack([random.normal(0, old**-0.5, (old, new)), np.zeros(new)]).astype(np.float32)
-        for old, new in pairwise((design.inputs, *HIDDEN, OUTPUTS))
+        for old, new in pairwise((design.inputs, *_HIDDEN, OUTPUTS))
     ]
     states = [soap.initial_state(matrix) for matrix in matrices]
-    gradient, recent = jax.jit(jax.value_and_grad(_loss(design, whitening, mean))), []
+    loss = _loss(design, whitening, mean)
+
+    def loss_of(matrices: Matrices, weight: Any, draws: Any, patch: Any, *truth: Any) -> Any:
+        batch = patch.astype(jnp.float32), *truth
+        return loss(matrices, *(varied(design, draws, *batch) if is_varied else batch), weight)
+
+    gradient, recent = jax.jit(jax.value_and_grad(loss_of)), []
     scale = 1 / examples["weight"].astype(np.float32).mean()
     for step in range(1, steps + 1):
         batch = examples.take(random.integers(len(examples), size=_BATCH))
-        rest = [batch[name].astype(np.float32) for name in ("clean", "damaged", "weight")]
-        value, gradients = gradient(matrices, batch["patch"].copy(), *rest[:2], rest[2] * scale)
+        weight, *truth = (batch[name].astype(np.float32) for name in ("weight", "clean", "damaged"))
+        draws = random.random((DRAWS * is_varied, _BATCH), np.float32)
+        value, gradients = gradient(matrices, weight * scale, draws, batch["patch"].copy(), *truth)
         rate = _RATE * min(step / _WARMING, 1, 1.4 * (1 - step / steps) + 0.005)
         for matrix, state, own in zip(matrices, states, gradients, strict=True):
-            matrix -= rate * (soap.direction(state, np.asarray(own), step) + 0.02 * matrix)
+            matrix -= rate * (
+                soap.direction(state, np.asarray(own), step) + _DECAYS[design.kind] * matrix
+            )
             np.clip(matrix, -_LARGEST, _LARGEST, out=matrix)
         recent.append(float(value))
         if step % max(steps // 5, 1) == 0:

@@ -57,6 +57,9 @@ def clean_frames(
         frames = np.array(
             [cv2.resize(own, (SIDE, SIDE), interpolation=cv2.INTER_CUBIC) for own in frames]
         )
+    if chance.happens(0.18):  # fog, a wall or a faded tape, where faint marks show
+        tone = np.array([chance.uniform(25, 170), 128, 128], np.float32)
+        frames = tone + np.float32(chance.between(0.04, 0.5)) * (frames - frames.mean((0, 1, 2)))
     if chance.happens(0.15):  # the scene's own edge, as of a pillarbox
         np.moveaxis(frames, chance.pick([1, 2]), 0)[: chance.whole(4, 50)] = (16, 128, 128)
     for group in (_STANDING, _FLYING[kind]):
@@ -75,6 +78,24 @@ def damaged(clean: Video, model: str, chance: Chance) -> Video:
     form = FrameFormat(columns, rows, "yuv", 8, (1, 1), full_range=chance.happens(0.3))
     frames = [noise.process(Frame(planes, form)).planes for planes in zip(*clean, strict=True)]
     return [np.array(planes) for planes in zip(*frames, strict=True)]
+
+
+def softened(struck: Video, clean: Video, chance: Chance) -> Video:
+    """Marks as a soft player, a scaler or a change of frame rate leaves them."""
+    down = chance.between(0.3, 1.8) if chance.happens(0.75) else 0.1
+    across = down * chance.between(1, 2.5)
+    # A blurred mark keeps some contrast, since it was more than one row high.
+    opacity = chance.between(0.3, 1) * max(down, 1)
+    blended = chance.uniform(0.15, 0.5) * chance.happens(0.15)
+    video = []
+    for index, (marked, plain) in enumerate(zip(struck, clean, strict=True)):
+        marks, size = marked - plain.astype(np.float32), 2 if index else 1
+        marks = np.array(
+            [cv2.GaussianBlur(m, (0, 0), across / size, None, down / size) for m in marks]
+        )
+        marks[1:] += blended * (marks[:-1] - marks[1:])
+        video.append(plain + opacity * marks)
+    return cameras.quantised(video)
 
 
 def filmed(video: Video, chance: Chance) -> Video:
@@ -100,6 +121,7 @@ def model_of(kind: Kind, chance: Chance, zoom: float) -> str:
         *[f"sparklies:p={chance.between(0.001, 0.05)}:length={speck}:colour={colour}"] * 3,
         *[f"{bursts}:length={speck}"] * 4,
         f"{bursts}:length={length / 2}",
+        *[f"tracking:height={chance.between(5, 25) * wide}:length={length / 2.5}"] * 2,
     ]
     chosen = dict.fromkeys(chance.pick(models) for _ in range(chance.pick([1, 1, 1, 2])))
     return ",".join(f"{model}:rows={rows}" for model in chosen)
@@ -114,6 +136,8 @@ def sequence(library: Library, kind: Kind, chance: Chance, length: int = 6) -> S
         sigma = chance.between(0.01, 0.08) * (1 if kind == "dirt" else 2)
         clean = struck = damaged(clean, f"flicker:sigma={sigma}", chance)
     if chance.happens(0.7):
-        struck = damaged(clean, model_of(kind, chance, zoom), chance)
+        struck = damaged(clean, model := model_of(kind, chance, zoom), chance)
+        if kind == "dropouts" and chance.happens(0.25 if "colour" in model else 0.55):
+            struck = softened(struck, clean, chance)
     damage = [np.abs(a.astype(np.int16) - b) for a, b in zip(struck, clean, strict=True)]
     return Sequence(filmed(struck, chance), clean, damage, is_flying, scale * (kind == "dirt"))

@@ -14,7 +14,7 @@ from training.spots import fit
 from training.spots.examples import Collector
 from training.spots.footage import sequence
 
-_ROUNDS = ((400, 1600), (3000, 8000))
+_ROUNDS = {"dropouts": ((400, 1600), (4200, 20000)), "dirt": ((400, 1600), (4200, 12000))}
 """Sequences, and steps of the descent."""
 
 Weights = dict[str, dict[str, Plane]]
@@ -24,7 +24,7 @@ def trained(kind: Kind, files: list[Path], folder: Path, seed: int, share: float
     cv2.setNumThreads(1)
     library, designs = sources.load(files), [Design(kind, ahead) for ahead in (False, True)]
     weights = {design.name: fit.untrained(design) for design in designs}
-    for number, (count, steps) in enumerate(_ROUNDS):
+    for number, (count, steps) in enumerate(_ROUNDS[kind]):
         paths = [folder / f"{design.name}-{number}.npy" for design in designs]
         if not paths[-1].exists():
             chances = [

@@ -117,5 +117,6 @@ class GainControl:
         clear = min(max(sigma * self._flatness / _BARE, least), _CLEAR_SIGMA)
         wanted = min(max(clear / max(sigma, 1e-3), 1), self._most)
         octaves = round(math.log2(wanted) * _GAINS_AN_OCTAVE) / _GAINS_AN_OCTAVE
-        before, self.exposure = self.exposure, self.exposure._replace(gain=2**octaves)
-        return before.gain != self.exposure.gain
+        if has_changed := self.exposure.gain != 2**octaves:
+            self.exposure = self.exposure._replace(gain=2**octaves)
+        return bool(has_changed)

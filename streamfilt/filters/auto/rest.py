@@ -43,6 +43,8 @@ PERIOD = 7
 SETTLING_FRAMES = 17
 _LEAST_SHARES = {"normal": 0.22, "fast": 0.5}
 """Of the tiles. If fewer rest, comparing them costs more time than it saves."""
+_LEAST_STILL = 0.5
+"""Of the tiles, for a trial. A moving camera's sky seems still too, but few of its tiles rest."""
 _JUDGED_FRAMES, _PAUSE_FRAMES = 8, 48
 """How often that is judged, and how long it is left after it did not pay."""
 _WATCHED_ROWS = 8
@@ -197,6 +199,6 @@ class Rest:
             self._until_judged = _PAUSE_FRAMES
         elif not self._is_watching:
             still = np.count_nonzero(self._streaks == UNWATCHED_FRAMES) / self._streaks.size
-            if still * (PERIOD - 1) / PERIOD >= self._least_share:
+            if still >= max(_LEAST_STILL, self._least_share * PERIOD / (PERIOD - 1)):
                 self._is_watching, self._until_judged = True, SETTLING_FRAMES + _JUDGED_FRAMES
                 self.settling.set(settled=SETTLING_FRAMES)

@@ -70,6 +70,7 @@ class Search:
         shapes = level_shapes(shape)[not of_pixels :]
         self._found = [_grid(level, self._step) for level in shapes]
         self._shape, self._leader = shape, self
+        self._coarsest = shapes[-1], self._step
         self.is_fresh = False
         """Whether its owner vouches that it was run on the frame that the chain is at."""
         self.sums = _grid(shapes[0], self._step, SUMS, np.int32)
@@ -91,8 +92,11 @@ class Search:
         return Turn(phases, searches, (current, previous))
 
     def follow(self, leader: "Search") -> None:
-        """Take the coarse vectors from an earlier filter's search, whenever that is fresh."""
-        if leader._shape == self._shape:
+        """Take the coarse vectors from an earlier filter's search, whenever that is fresh.
+
+        That may be of the picture halved, whose coarse levels are the same.
+        """
+        if leader._coarsest == self._coarsest:
             self._leader = leader
 
     def needed(self, turn: Turn) -> list[list[Job]]:

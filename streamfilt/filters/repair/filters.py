@@ -31,9 +31,13 @@ def _large_enough(picture: FrameFormat, build: Callable[[], PlaneFilter]) -> Pla
 
 def _spots(picture: FrameFormat, kind: Kind, strength: float, effort: str) -> PlaneFilter:
     from streamfilt.filters.repair.spots.remover import SpotRemover
+    from streamfilt.filters.repair.spots.scaling import halved, halvings_of
 
-    design = Design(kind, effort == "best", scale_of(picture) if kind == "dirt" else 0)
-    return in_whole_cells(picture, lambda even: SpotRemover(even, design, strength))
+    def build(even: FrameFormat) -> PlaneFilter:
+        scale = scale_of(halved(even, halvings)) if kind == "dirt" else 0
+        return SpotRemover(even, halvings, Design(kind, effort == "best", scale), strength)
+
+    return in_whole_cells(picture, build, halvings := halvings_of(picture))
 
 
 @_register(

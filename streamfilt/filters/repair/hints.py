@@ -22,6 +22,8 @@ _PLAIN, _QUIET = 28, 12
 """Steps of change that make a mark, and that are none."""
 _BLOCK, _ALONE = 8, 3
 """A blotch has no other change within so many blocks."""
+_NEAR = np.mgrid[-_ALONE : _ALONE + 1, -_ALONE : _ALONE + 1].reshape(2, -1)
+_RING = _NEAR[:, np.abs(_NEAR).max(0) > 1]
 _ZONES = 16
 _REACH = 3
 """The rows from a dropout to sound ones."""
@@ -35,7 +37,7 @@ _REMEDIES = {
 
 def _crowds(is_mark: Plane) -> Plane:
     """The rows that have many short marks from side to side, unlike most others."""
-    zones = np.linspace(0, is_mark.shape[1], _ZONES, endpoint=False).astype(int)
+    zones = np.arange(_ZONES) * is_mark.shape[1] // _ZONES
     counts = (is_mark[:, 1:] > is_mark[:, :-1]).view(np.uint8).sum(1, np.uint16)
     busy = np.flatnonzero(counts > _ZONES + 4 * np.sort(counts)[len(counts) // 2])
     return np.compress(np.logical_or.reduceat(is_mark[busy], zones, 1).sum(1) > 0.6 * _ZONES, busy)
@@ -82,9 +84,7 @@ def _blotches(change: Plane) -> set[tuple[int, ...]]:
     blocks = np.maximum(brighter, darker)
     places = np.argwhere((blocks > 1.5 * _PLAIN) & (2 * np.minimum(brighter, darker) < blocks))
     places = places[:: 1 + len(places) // 64]
-    near = np.mgrid[-_ALONE : _ALONE + 1, -_ALONE : _ALONE + 1].reshape(2, -1)
-    ring = near[:, np.abs(near).max(0) > 1]
-    is_alone = blocks[*(places.T[..., None] + ring[:, None])].max(1, initial=0) < 1.5 * _QUIET
+    is_alone = blocks[*(places.T[..., None] + _RING[:, None])].max(1, initial=0) < 1.5 * _QUIET
     # Among many such places it is chance.
     is_alone &= 12 * is_alone.sum() >= len(places)
     return set(map(tuple, (places[is_alone] // _ALONE).tolist()))
@@ -100,7 +100,7 @@ def _has_scratch(change: Plane) -> bool:
 
 def _gains(change: Plane, now: Plane) -> Plane:
     """By how much the light changed, in zones from top to bottom."""
-    rows = np.linspace(0, len(now) - 1, _ZONES).astype(int)
+    rows = np.arange(_ZONES) * (len(now) - 1) // (_ZONES - 1)
     ratios = np.sort(change[rows, ::3] / (now[rows, ::3] + np.float32(16)))
     return np.asarray(ratios[:, ratios.shape[1] // 2])
 

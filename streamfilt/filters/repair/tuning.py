@@ -24,10 +24,10 @@ class DropoutTuning:
 class DirtTuning:
     """As for dropouts. It has no bands."""
 
-    odds: float = 4.6
-    wary_odds: float = 0.08
+    odds: float = 8.3
+    wary_odds: float = 0.12
     enough: float = 0.0003
-    shut: float = 0.14
+    shut: float = 0.077
 
 
 @dataclass

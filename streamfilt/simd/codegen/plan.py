@@ -14,7 +14,8 @@ from streamfilt.simd.codegen.target import Target
 from streamfilt.simd.lang.lanes import Lanes, walk
 from streamfilt.simd.lang.sparse import Exceptions
 
-_TILE_WIDTHS = (2048, 1024, 512, 256)
+_TILE_WIDTHS = (2048, 1024, 640, 512, 320, 256)
+"""With the widths of 720p's cells, which would otherwise be cut in two."""
 
 Identity = bytes | str
 """A stage's key, or a source's name."""

@@ -17,7 +17,7 @@ from streamfilt.filters.core.effort import Effort
 from streamfilt.filters.core.planes import q14
 from streamfilt.filters.core.planes.cells import cell_mean, smoothed
 from streamfilt.frame import Plane
-from streamfilt.simd.lang.lanes import Lanes, maximum, minimum, parameter
+from streamfilt.simd.lang.lanes import Lanes, maximum, minimum, parameter, stage, where_rarely
 from streamfilt.simd.lang.maths import average, difference, high_product, mul_q15, sub_sat
 
 _NO_CHANGE = (q14.PEAK + 1) // 2
@@ -54,11 +54,13 @@ def event_settings(
     caution = {"fast": EVENTS.fast, "normal": 1, "best": EVENTS.best}[effort]
     unit = (sigma + EVENTS.least_sigma / gain) * q14.LEVEL
     coarse = EVENTS.of_usual_noise * usual - EVENTS.less_sigmas * unit
-    return {
+    values = {
         "event_floor": caution * max(EVENTS.sigmas * unit * strength, coarse),
-        "event_share": caution * EVENTS.of_local_noise,
         "event_slope": (1 << 17) / (EVENTS.width_sigmas * unit),
     }
+    if effort != "best":
+        values["event_share"] = caution * EVENTS.of_local_noise
+    return values
 
 
 def with_events(
@@ -76,9 +78,12 @@ def with_events(
         share = (parameter("event_share") * (1 << 16 - shift)).rounded(0, 65535)
         local = high_product(control_sources(BLOCK_CELLS[effort])[name], share)
         threshold = maximum(threshold, local)
-    excess = minimum(sub_sat(difference(half, _NO_CHANGE), threshold >> 1), 255) << 8
-    gate = minimum(high_product(excess, parameter("event_slope").rounded(0, 65535)), 255) << 7
-    pairs = zip(result, removed, strict=True)
-    return [
-        (minimum(own, q14.PEAK) + mul_q15(back, gate)).within(-32767, 32000) for own, back in pairs
-    ]
+    # Staged, so that the last step only tests it. Giving back everywhere costs a tenth more time.
+    excess = stage(sub_sat(difference(half, _NO_CHANGE), threshold >> 1))
+    slope = parameter("event_slope").rounded(0, 65535)
+    gate = minimum(high_product(minimum(excess, 255) << 8, slope), 255) << 7
+    restored = (
+        (minimum(own, q14.PEAK) + mul_q15(back, gate)).within(-32767, 32000)
+        for own, back in zip(result, removed, strict=True)
+    )
+    return [where_rarely(excess > 0, *pair) for pair in zip(restored, result, strict=True)]

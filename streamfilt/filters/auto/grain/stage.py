@@ -110,13 +110,12 @@ class GrainStage:
         return self.limited([plane.denoising[self._age % 2] for plane in self.planes], sigmas)
 
     def limited(self, jobs: list[Job], sigmas: Sequence[float]) -> list[Job]:
+        gain, step, is_too_fine = self._exposure
         for job, sigma in zip(jobs, sigmas, strict=True):
-            gain, step, is_too_fine = self._exposure
             steps = GRAIN.largest_change * min(1 / gain, step) + GRAIN.largest_change_sigmas * sigma
             job.set(largest_change=0 if is_too_fine else steps * self._strength * q14.LEVEL)
             if "event_floor" in job.parameters:
                 effort = self.planes[0].effort
-                values = event_settings(self.usual_noise, sigma, gain, self._strength, effort)
-                job.set(**{name: values[name] for name in values if name in job.parameters})
+                job.set(**event_settings(self.usual_noise, sigma, gain, self._strength, effort))
             set_dither(job, sigma * self._level)
         return jobs

@@ -10,11 +10,14 @@ from streamfilt.frame import FrameFormat, Plane
 
 
 def in_whole_cells(
-    picture: FrameFormat, build: Callable[[FrameFormat], PlaneFilter]
+    picture: FrameFormat, build: Callable[[FrameFormat], PlaneFilter], halvings: int = 0
 ) -> PlaneFilter:
-    across, down = (2 << shift for shift in picture.chroma_shift)
-    width, height = -(-picture.width // across) * across, -(-picture.height // down) * down
-    height = max(height, -(-picture.shapes[-1][0] // 2) * down)
+    """With `halvings`, luma is still of whole cells after so many, and colour of whole samples."""
+    across, down = (
+        1 << max(shift + 1, shift + halvings, halvings + 1) for shift in picture.chroma_shift
+    )
+    rows = max(picture.height, picture.shapes[-1][0] << picture.chroma_shift[1])
+    width, height = -(-picture.width // across) * across, -(-rows // down) * down
     padded = replace(picture, width=width, height=height, chroma_height=None)
     if padded.shapes == picture.shapes:
         return build(picture)

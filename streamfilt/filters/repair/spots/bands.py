@@ -11,8 +11,9 @@ import numpy as np
 from streamfilt.filters.core.planes.cells import PLACES
 from streamfilt.filters.core.planes.runs import runs_in
 from streamfilt.filters.repair.spots.design import SAMPLES
+from streamfilt.filters.repair.spots.repairs import GREY, Repairs
 from streamfilt.filters.repair.spots.scene import Scene
-from streamfilt.filters.repair.spots.view import GREY, Repairs, View, as_pairs
+from streamfilt.filters.repair.spots.view import View, as_pairs
 from streamfilt.filters.repair.tuning import DROPOUTS
 from streamfilt.frame import Plane
 
@@ -22,19 +23,41 @@ _TALLEST = 1 / 14
 _REACH = 4
 _AGREES, _DIFFERS = 3, 9
 """Steps from the fill, up to which a sample stays and from which it is replaced."""
+_TINT = 10
+"""Steps of colour."""
 _SOUND_ROWS = np.arange(3)
 
 
-def _bands(repairs: Repairs, height: int, width: int) -> Iterator[tuple[int, int]]:
-    places = repairs.rows * _ZONES + repairs.columns * _ZONES // width
-    counts = np.bincount(places, repairs.shares.max(1), height * _ZONES).reshape(height, _ZONES)
+def _bands(
+    rows: Plane, columns: Plane, struck: Plane, shape: tuple[int, ...]
+) -> Iterator[tuple[int, int]]:
+    """Runs of rows with damage from side to side. `struck` is what each cell counts for."""
+    height, width = shape
+    places = rows * _ZONES + columns * _ZONES // width
+    counts = np.bincount(places, struck, height * _ZONES).reshape(height, _ZONES)
     shares = np.sort(counts)[:, _QUIET_ZONES] * _ZONES / width
     shares -= 2 * np.sort(shares)[height // 4]  # sparklies all over are no band
     is_struck = shares > DROPOUTS.band_edge
     is_struck[1:-1] |= is_struck[:-2] & is_struck[2:]
     for top, end in runs_in(is_struck):
-        if shares[top:end].max() > DROPOUTS.band and end - top <= _TALLEST * height:
+        if shares[top:end].max() > DROPOUTS.band:
             yield max(top - 1, 0), min(end + 1, height)
+
+
+def is_in_static(verdicts: Repairs, scene: Scene) -> Plane:
+    """For each cell: whether it lies in a band of specks of opposite colours.
+
+    That needs no other frame to prove it, since a wire or a line of print has one colour.
+    """
+    rows, columns, shape = verdicts.rows, verdicts.columns, scene.score.shape
+    colours = as_pairs(scene.planes["colour", 1])[rows, columns].astype(np.float32)
+    is_likely, votes = verdicts.shares.max(1) > 0.5, np.zeros((2, 2, shape[0]), bool)
+    for channel, side in np.ndindex(2, 2):
+        own, others = colours[:, channel], (GREY, verdicts.fills[:, 4 + channel])
+        tint = np.minimum(*((own - other) * (2 * side - 1) for other in others))
+        for top, end in _bands(rows, columns, 2 * (is_likely & (tint > _TINT)), shape):
+            votes[channel, side, top:end] = True
+    return np.asarray(votes.all(1).any(0))[rows]
 
 
 def with_bands(repairs: Repairs, scene: Scene, view: View) -> Repairs:
@@ -47,7 +70,10 @@ def with_bands(repairs: Repairs, scene: Scene, view: View) -> Repairs:
     ):
         return repairs
     is_filled, parts = np.zeros(height, bool), []
-    for top, end in _bands(repairs, height, width):
+    struck = repairs.rows, repairs.columns, repairs.shares.max(1)
+    for top, end in _bands(*struck, scene.score.shape):
+        if end - top > _TALLEST * height + 2:
+            continue
         is_filled[top:end], rows = True, np.arange(top, end)
         sides = top - 1 - _SOUND_ROWS, end + _SOUND_ROWS
         sides = sides[top == 0], sides[end < height]

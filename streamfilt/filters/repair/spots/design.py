@@ -10,7 +10,7 @@ from streamfilt.frame import Plane
 
 Kind = Literal["dropouts", "dirt"]
 
-HIDDEN, OUTPUTS = (64, 64), 48
+OUTPUTS = 48
 SAMPLES = 6
 """Of a cell: four of luma, and two of colour."""
 _CELL = ((0, 0), (0, 1), (1, 0), (1, 1))

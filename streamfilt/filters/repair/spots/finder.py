@@ -4,11 +4,15 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from streamfilt.filters.core.planes.margins import with_margin
+from streamfilt.filters.repair.spots.bands import is_in_static
 from streamfilt.filters.repair.spots.design import SAMPLES, Design
 from streamfilt.filters.repair.spots.judge import Judge
+from streamfilt.filters.repair.spots.repairs import Repairs
 from streamfilt.filters.repair.spots.scene import Scene
 from streamfilt.filters.repair.spots.screen import sum_up_rows
-from streamfilt.filters.repair.spots.view import Repairs, View
+from streamfilt.filters.repair.spots.view import View
+from streamfilt.filters.repair.spots.windows import Windows
 from streamfilt.filters.repair.tuning import DIRT, DROPOUTS
 from streamfilt.frame import Plane
 from streamfilt.simd.layouts import PATCH_SCALE_BITS, PLACE_BITS
@@ -16,7 +20,10 @@ from streamfilt.simd.runtime.pool import Schedules
 from streamfilt.simd.runtime.routine import Routine
 
 _BATCH, _TRUSTED_BATCHES = 1024, 3
-"""One is judged in any case, and more once damage was seen. This bounds a sound frame's time."""
+"""One is judged in any case, and more once damage was seen. This bounds a sound frame's time.
+A large picture, which has little time to spare, gets batches of half the size."""
+_LARGE = 100_000
+"""Cells."""
 _YIELD = 0.04
 """While this share of a batch proves damaged, another is judged."""
 _SAMPLED_CELLS = 4000
@@ -26,7 +33,6 @@ _CROWDED_FLOOR = 9
 """The highest, once dropouts were seen: they may fill the frame, and so be the usual score."""
 _LOST = 12
 """The usual misfit, in steps, of a neighbour that shows another scene."""
-_AROUND = np.mgrid[-2:3, -1:2].reshape(2, -1, 1)
 _OPEN = 0.8
 """The chance of damage from which a sample is replaced whole. Half a mark is still seen."""
 _LEAST_GATE = 600
@@ -38,11 +44,13 @@ _MEMORY = 16
 
 class Finder:
     def __init__(
-        self, design: Design, like: View, weights: Mapping[str, Plane], run: Schedules
+        self, design: Design, grey: View, weights: Mapping[str, Plane], run: Schedules
     ) -> None:
-        self.design, self._run = design, run
+        """`grey` stands in for a missing neighbour."""
+        self.design, self._run, self._grey = design, run, grey
+        self._has_neighbour = False
         self._tuning = DIRT if design.kind == "dirt" else DROPOUTS
-        self.scene, self.judge = Scene(design, like), Judge(design, weights, run)
+        self.scene, self.judge = Scene(design, grey), Judge(design, weights, run)
         score = self.scene.score
         self._found = np.zeros((1, score.size + 2), np.int32)
         self._listing = Routine("patches.suspects").bind(
@@ -54,7 +62,8 @@ class Finder:
         )
         apart = max(round((score.size / _SAMPLED_CELLS) ** 0.5), 1)
         self._sampled = score[::apart, ::apart]
-        self._gates: Plane = np.zeros(score.shape, np.uint8)
+        self._batch = _BATCH >> (score.size > _LARGE)
+        self._gates = with_margin(score.shape, np.uint8)
         self.reset()
 
     def reset(self) -> None:
@@ -63,6 +72,7 @@ class Finder:
         """For each recent frame, the share of its cells that were damaged beyond doubt."""
 
     def suspects(self, view: View, others: list[View], was_repaired: bool) -> Plane:
+        self._has_neighbour = any(own is not self._grey for own in others)
         self._run(*self.scene.phases(view, others, was_repaired))
         if self.design.kind == "dropouts":
             sum_up_rows(self.scene.score, self.scene.planes["rows", 1])
@@ -86,20 +96,25 @@ class Finder:
             self._sure = [*self._sure[1 - _MEMORY :], float(sure)]
         trust = self.trust
         odds = np.float32(tuning.wary_odds ** (1 - trust) * tuning.odds * strength**2)
-        odds *= np.float32(trust if is_alone else 1)
         support = np.square(self._agreement(rows, columns, verdicts[:, -1]) * 2)
-        odds, shut = odds * support[:, None], tuning.shut
         gates = verdicts[:, :SAMPLES].astype(np.float32)
+        fills = (verdicts[:, SAMPLES:-1] / np.float32(1 << PATCH_SCALE_BITS)).clip(0, 255)
+        if is_alone and trust < 1:
+            is_static = np.zeros(len(rows), bool)
+            if self.design.kind == "dropouts":
+                is_static = is_in_static(Repairs(rows, columns, gates / 32767, fills), self.scene)
+            support *= np.where(is_static, tuning.wary_odds ** (trust - 1), trust)
+        odds, shut = odds * support[:, None], tuning.shut
         chances = gates * odds / (gates * odds + (32768 - gates))
         shares = ((chances - shut) / (_OPEN - shut)).clip(0, 1)
-        fills = (verdicts[:, SAMPLES:-1] / np.float32(1 << PATCH_SCALE_BITS)).clip(0, 255)
         return Repairs(rows, columns, shares, fills).chosen(shares.any(1))
 
     def _is_alone(self) -> bool:
         misfits = (
             self.scene.planes[f"{name} misfit", 3][::3, ::3] for name in self.design.neighbours
         )
-        return all(2 * np.count_nonzero(own > _LOST) > own.size for own in misfits)
+        are_lost = (2 * np.count_nonzero(own > _LOST) > own.size for own in misfits)
+        return not self._has_neighbour or all(are_lost)
 
     def _agreement(self, rows: Plane, columns: Plane, gates: Plane) -> Plane:
         """The share of the change round each cell that is taken for damage.
@@ -107,11 +122,13 @@ class Finder:
         A mark is damage or real as a whole: Biemond and others, "Restoration of Archived Film and
         Video", grow a sure detection in the same way.
         """
-        score, (height, width) = self.scene.score, self._gates.shape
-        around = (rows + _AROUND[0]).clip(0, height - 1), (columns + _AROUND[1]).clip(0, width - 1)
         self._gates[rows, columns] = gates >> 7
-        changes = np.square(score[around], dtype=np.float32) + 1
-        share = (changes * self._gates[around]).sum(0) / (255 * changes.sum(0))
+        scores, shares = (
+            Windows(own, rows - 2, columns - 1, (5, 3)).read()
+            for own in (self.scene.score, self._gates)
+        )
+        changes = np.square(scores) + 1
+        share = np.einsum("ij,ij->i", changes, shares) / (255 * np.einsum("ij->i", changes))
         self._gates[rows, columns] = 0
         return np.asarray(share, np.float32)
 
@@ -126,9 +143,9 @@ class Finder:
         """The strongest suspects first, for as long as it pays. It leaves out the plainly sound."""
         owed = _TRUSTED_BATCHES * self.trust
         while len(suspects):
-            if len(suspects) > _BATCH:
-                suspects.partition(-_BATCH)
-            batch, suspects, damaged = suspects[-_BATCH:], suspects[:-_BATCH], 0
+            if len(suspects) > self._batch:
+                suspects.partition(-self._batch)
+            batch, suspects, damaged = suspects[-self._batch :], suspects[: -self._batch], 0
             in_order = np.sort(batch & (1 << 2 * PLACE_BITS) - 1)  # for the cache's sake
             for places, verdicts in self.judge.verdicts(in_order, least):
                 kept = np.flatnonzero(verdicts[:, -1] > least)

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from streamfilt.filters.core.weights import bias_of
-from streamfilt.filters.repair.spots.design import HIDDEN, OUTPUTS, SAMPLES, Design, Window
+from streamfilt.filters.repair.spots.design import OUTPUTS, SAMPLES, Design, Window
 from streamfilt.filters.repair.spots.scene import Planes
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import Activation
@@ -33,7 +33,8 @@ class Judge:
         self._design, self._run = design, run
         self._places = np.zeros((_ROWS, _COLUMNS), np.int32)
         self._results = np.zeros((_ROWS, _COLUMNS, 2 * SAMPLES + 1), np.int16)
-        grids = [new_grid(_ROWS, _COLUMNS, size) for size in (design.inputs, *HIDDEN, OUTPUTS)]
+        sizes = [design.inputs, *(weights[str(k)].shape[1] for k in range(len(weights)))]
+        grids = [new_grid(_ROWS, _COLUMNS, size) for size in sizes]
         self.inputs = grids[0]
         self._windows = Port((len(design.windows), WINDOW.itemsize // 8), np.int64)
         self._tables: dict[tuple[int, ...], Plane] = {}

@@ -6,8 +6,9 @@ import numpy as np
 
 from streamfilt.filters.motion.compensation import FRACTION_BITS
 from streamfilt.filters.repair.spots.design import Design
+from streamfilt.filters.repair.spots.repairs import GREY, Repairs
 from streamfilt.filters.repair.spots.scene import Scene
-from streamfilt.filters.repair.spots.view import GREY, Repairs, View
+from streamfilt.filters.repair.spots.view import View
 from streamfilt.frame import Plane
 
 _REACH, _MARK = 28, 6

@@ -14,7 +14,9 @@ from streamfilt.filters.repair.spots.bands import with_bands
 from streamfilt.filters.repair.spots.design import Design
 from streamfilt.filters.repair.spots.finder import Finder
 from streamfilt.filters.repair.spots.paths import without_paths
-from streamfilt.filters.repair.spots.view import Reader, Repairs, View
+from streamfilt.filters.repair.spots.repairs import Repairs
+from streamfilt.filters.repair.spots.scaling import Reducer, enlarged
+from streamfilt.filters.repair.spots.view import Reader, View
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import source
 from streamfilt.simd.lang.maths import difference
@@ -37,21 +39,24 @@ def _comparing_kernel() -> Kernel:
 
 
 class SpotRemover(Repair):
-    """Takes pictures of whole cells. Where a neighbour is missing, a grey picture stands in.
+    """Takes pictures that are of whole cells after so many `halvings`.
 
-    A cut needs no care: the network sees that the neighbour does not fit.
+    Where a neighbour is missing, a grey picture stands in. A cut needs no care: the network sees
+    that the neighbour does not fit.
     """
 
     def __init__(
         self,
         picture: FrameFormat,
+        halvings: int,
         design: Design,
         strength: float,
         weights: Mapping[str, Plane] | None = None,
     ) -> None:
         super().__init__(design.kind, strength, (1 + _MOST_REPEATS) * design.looks_ahead)
         self._picture, self._design = picture, design
-        shape, self._reader = picture.shapes[0], Reader(picture)
+        self._reducer = Reducer(picture, halvings)
+        shape, self._reader = self._reducer.small.shapes[0], Reader(self._reducer.small)
         depth = max(len(level_shapes(shape)) - 1, *(own.level for own in design.windows))
         self._grey, *views = (View(shape, depth) for _ in range(3 + design.looks_ahead))
         self._readings = {view: self._reader.reading(view) for view in views}
@@ -79,8 +84,8 @@ class SpotRemover(Repair):
     def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
         self._run.threads, self.search.is_fresh = threads, False
         view = next(own for own in self._readings if own not in (self._past, self._latest))
-        self._reader.connect(source)
-        self._run(*self._readings[view])
+        self._reader.connect(self._reducer.connect(source))
+        self._run(*self._reducer.phases, *self._readings[view])
         self._copy(source, target)
         finished = 0
         if self._is_repeated(view):
@@ -112,6 +117,8 @@ class SpotRemover(Repair):
                 np.copyto(self.finder.scene.unrepaired, self._past.luma[0])
                 self._past.repair(self._repairs)
                 self._run(self._keeping + self._past.extensions)
+                luma, planes = self._past.luma[0], self._waiting[0]
+                self._repairs = enlarged(self._repairs, luma, planes, self._picture)
         waiting, self._waiting = self._waiting, []
         for target in waiting:
             if self._repairs:

@@ -10,17 +10,16 @@ from streamfilt.filters.core.planes.margins import extend, with_margin
 from streamfilt.filters.motion.compensation import MotionField
 from streamfilt.filters.motion.search import Search
 from streamfilt.filters.repair.spots.design import Design
+from streamfilt.filters.repair.spots.repairs import GREY
 from streamfilt.filters.repair.spots.screen import screening_kernel, surroundings_kernel
-from streamfilt.filters.repair.spots.view import GREY, View, as_pairs
+from streamfilt.filters.repair.spots.view import View, as_pairs
 from streamfilt.frame import Plane
 from streamfilt.simd.runtime.job import Job, Port, connect
 
 Planes = Mapping[tuple[str, int], Plane]
 """By a window's name and level."""
 
-_LARGE = 800_000
-"""From this many pixels, motion is sought among cells and followed to the nearest pixel."""
-_USUAL_GRAIN = 3
+_USUAL_GRAIN, _TAPS = 3, 4
 BAR_LEVEL = 4
 """That of the blocks whose scores tell how busy a place is, in a small picture."""
 
@@ -29,22 +28,18 @@ class _Neighbour:
     def __init__(self, like: View, current: list[Port], raw: Plane) -> None:
         luma, colour = like.luma[0], like.colour
         self.ports = [Port(plane.shape, plane.dtype) for plane in (colour, *like.luma)]
-        is_large = luma.size >= _LARGE
-        self.search = Search(luma.shape, of_pixels=not is_large)
-        self.turn = self.search.between(current[is_large:], self.ports[1 + is_large :])
+        self.search = Search(luma.shape, of_pixels=True)
+        self.turn = self.search.between(current, self.ports[1:])
         self.search.set_noise(self.turn, _USUAL_GRAIN)
         self.luma, self.raw = (with_margin(luma.shape, np.uint8) for _ in range(2))
         self.colour = with_margin(colour.shape, np.uint16)
-        field, taps = (
-            MotionField(self.search.vectors, self.search.side, (0, 0)),
-            1 if is_large else 4,
-        )
+        field = MotionField(self.search.vectors, self.search.side, (0, 0))
         warps = [
-            field.warp(self.ports[1], self.luma, taps),
+            field.warp(self.ports[1], self.luma, _TAPS),
             field.of_cells.warp(self.ports[0], self.colour),
         ]
         self.moving = [warps, [extend(self.luma, 8), extend(self.colour, 8)]]
-        self.moving_raw = [[field.warp(raw, self.raw, taps)], [extend(self.raw, 8)]]
+        self.moving_raw = [[field.warp(raw, self.raw, _TAPS)], [extend(self.raw, 8)]]
 
 
 class Scene:

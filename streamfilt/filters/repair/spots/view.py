@@ -1,7 +1,6 @@
-"""A frame of any format as the networks see it, and their repairs back in that format."""
+"""A frame of any format as the networks see it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from streamfilt.filters.core.planes.cells import as_cells, cell_mean, cell_rows,
 from streamfilt.filters.core.planes.margins import extend, with_margin
 from streamfilt.filters.core.planes.opponent import q14_planes, to_opponent
 from streamfilt.filters.core.ports import ports
+from streamfilt.filters.repair.spots.repairs import GREY, Repairs
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import packed_source
 from streamfilt.simd.lang.memo import once
@@ -18,61 +18,9 @@ from streamfilt.simd.layouts import MARGIN
 from streamfilt.simd.runtime.job import Job, Port, connect
 from streamfilt.simd.runtime.kernel import Kernel
 
-GREY = 128
-_TO_YCOCG = np.array([[1, 2, 1], [2, 0, -2], [-1, 2, -1]], np.float32) / 4
-_TO_RGB = np.array([[1, 1, -1], [1, 0, 1], [1, -1, -1]], np.float32)
-_WITHIN = {
-    (across, down): np.indices((1 + down, 1 + across)).reshape(2, -1)
-    for across in (False, True)
-    for down in (False, True)
-}
-
 
 def as_pairs(colour: Plane) -> Plane:
     return colour.view(np.uint8).reshape(*colour.shape, 2)
-
-
-@dataclass(frozen=True)
-class Repairs:
-    """Cells, and how far each of their samples moves to its fill, which is in 8-bit steps."""
-
-    rows: Plane
-    columns: Plane
-    shares: Plane
-    fills: Plane
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def chosen(self, which: Plane) -> "Repairs":
-        return Repairs(*(own[which] for own in vars(self).values()))
-
-    def write(self, planes: Sequence[Plane], picture: FrameFormat) -> None:
-        step = np.float32(1 << picture.bits - 8)
-        if picture.colour == "rgb":
-            self._write_rgb(planes, picture, step)
-            return
-        for index, plane in enumerate(planes):
-            places = self._places(picture.chroma_shift if index else (0, 0))
-            own = slice(3 + index, 4 + index) if index else slice(4)
-            old = plane[places]
-            new = old + self.shares[:, own] * (self.fills[:, own] * step - old)
-            plane[places] = np.rint(new).clip(0, picture.peak)
-
-    def _write_rgb(self, planes: Sequence[Plane], picture: FrameFormat, step: np.float32) -> None:
-        places, spread = self._places((0, 0)), [[0, 1, 2, 3], [4] * 4, [5] * 4]
-        old = np.stack([plane[places] for plane in planes], 1)
-        fills = (self.fills[:, spread] - np.array([[0], [GREY], [GREY]], np.float32)) * step
-        change = self.shares[:, spread] * (fills - _TO_YCOCG @ old)
-        new = np.rint(old + _TO_RGB @ change).clip(0, picture.peak)
-        for index, plane in enumerate(planes):
-            plane[places] = new[:, index]
-
-    def _places(self, shift: tuple[int, int]) -> tuple[Plane, Plane]:
-        """Each cell's samples in a plane, in raster order."""
-        down, across = _WITHIN[shift[0] == 0, shift[1] == 0]
-        rows, columns = 2 * self.rows >> shift[1], 2 * self.columns >> shift[0]
-        return rows[:, None] + down, columns[:, None] + across
 
 
 class View:
