@@ -13,7 +13,7 @@ from streamfilt.measure.metrics.scores import psnr
 
 GRAIN = "camera:sigma=3"
 CASES = {
-    "dropouts": ["dropouts", "sparklies", "bursts"],
+    "dropouts": ["dropouts", "tracking", "sparklies", "bursts"],
     "dirt": ["blotches"],
     "scratches": ["scratches"],
     "deflicker": ["flicker", "bands"],
