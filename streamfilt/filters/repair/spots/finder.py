@@ -22,8 +22,8 @@ from streamfilt.simd.runtime.routine import Routine
 _BATCH, _TRUSTED_BATCHES = 1024, 3
 """One is judged in any case, and more once damage was seen. This bounds a sound frame's time.
 A large picture, which has little time to spare, gets batches of half the size."""
-_LARGE = 100_000
-"""Cells."""
+_LARGE = 120_000
+"""Cells: more than standard definition has."""
 _YIELD = 0.04
 """While this share of a batch proves damaged, another is judged."""
 _SAMPLED_CELLS = 4000
