@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from streamfilt.engine.filtering.chain import FrameChain
+from streamfilt.filters.repair.spots.repairs import Repairs
+from streamfilt.filters.repair.spots.view import View, as_pairs
 from streamfilt.frame import Frame, FrameFormat
 from streamfilt.interface import VideoInfo
 from streamfilt.measure.noise import Noise
@@ -81,6 +83,15 @@ def test_coloured_static_is_repaired_in_a_first_frame():
     result = [results("dropouts", [frame])[0] for frame in given]
     truth = samples([truth])
     assert energy(samples(result), truth) < 0.7 * energy(samples(given), truth)
+
+
+def test_the_remembered_past_gets_a_repair_in_its_own_cell_and_colours():
+    view, fills = View((16, 16), 2), np.float32([[1, 2, 3, 4, 50, 200]])
+    view.repair(Repairs(np.array([2]), np.array([5]), np.ones_like(fills), fills))
+    luma, colour = np.full((16, 16), 128), np.full((8, 8, 2), 128)
+    luma[4:6, 10:12], colour[2, 5] = [[1, 2], [3, 4]], (50, 200)
+    assert np.array_equal(view.luma[0], luma)
+    assert np.array_equal(as_pairs(view.colour), colour)
 
 
 def test_planes_that_lie_upside_down_in_memory_are_repaired_alike():
