@@ -92,7 +92,13 @@ def dropouts(
 
 
 def tracking(
-    rgb: Channels, random: Generator, height: float, length: float, rows: float, held: Held
+    rgb: Channels,
+    random: Generator,
+    density: float,
+    height: float,
+    length: float,
+    rows: float,
+    held: Held,
 ) -> Channels:
     """A head that is off its track: a band, crowded with comets, that stands or wanders."""
     signal = _Lines(rgb, rows, random)
@@ -101,7 +107,7 @@ def tracking(
     held["place"] = (start + speed) % 1
     share = held.setdefault("share", _about(random, 0.4, 3)) * _about(random, 1, 2)
     apart = (np.arange(signal.count) - held["place"] * signal.count) / (height / rows / 2)
-    shares = share * (np.exp(-(apart**2)) + 0.05 * np.exp(-np.abs(apart) / 2))
+    shares = density * share * (np.exp(-(apart**2)) + 0.05 * np.exp(-np.abs(apart) / 2))
     shares *= random.lognormal(0, 0.8, signal.count)  # some lines are lost whole
     lines = np.repeat(np.arange(signal.count), random.poisson(shares * signal.width / length))
     count, white = len(lines), held.setdefault("white", float(random.choice([1, 1, 0.7])))

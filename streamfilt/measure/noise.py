@@ -230,6 +230,7 @@ _on_colours("dropouts", _count(6, "streaks"), _pixels("length", 50, "length"), _
 )
 _on_colours(
     "tracking",
+    Number("density", 1, "multiplies the number of comets", 0, 10),
     _pixels("height", 12, "height of the band"),
     _pixels("length", 16, "length of a comet"),
     _rows(1),
