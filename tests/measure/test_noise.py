@@ -18,7 +18,7 @@ FORMATS = [
     yuv(35, 9, chroma_shift=(2, 0), full_range=True),
     grey(1000, 32),
 ]
-SPECKS = ("sparklies", "bursts")
+SPECKS = ("sparklies", "bursts", "tracking")
 """The longer they are, the fewer: a narrow picture may get none."""
 
 

@@ -55,7 +55,7 @@ class SpotRemover(Repair):
     ) -> None:
         super().__init__(design.kind, strength, (1 + _MOST_REPEATS) * design.looks_ahead)
         self._picture, self._design = picture, design
-        self._reducer = Reducer(picture, halvings)
+        self._reducer = Reducer(picture, halvings, self._run)
         shape, self._reader = self._reducer.small.shapes[0], Reader(self._reducer.small)
         depth = max(len(level_shapes(shape)) - 1, *(own.level for own in design.windows))
         self._grey, *views = (View(shape, depth) for _ in range(3 + design.looks_ahead))
@@ -84,8 +84,8 @@ class SpotRemover(Repair):
     def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
         self._run.threads, self.search.is_fresh = threads, False
         view = next(own for own in self._readings if own not in (self._past, self._latest))
-        self._reader.connect(self._reducer.connect(source))
-        self._run(*self._reducer.phases, *self._readings[view])
+        self._reader.connect(self._reducer.reduced(source))
+        self._run(*self._readings[view])
         self._copy(source, target)
         finished = 0
         if self._is_repeated(view):

@@ -19,6 +19,7 @@ from streamfilt.simd.lang.maths import total
 from streamfilt.simd.lang.memo import once
 from streamfilt.simd.runtime.job import Job, Port, connect
 from streamfilt.simd.runtime.kernel import Kernel
+from streamfilt.simd.runtime.pool import Schedules
 
 _HALVED_FROM = (600_000, 4_500_000)
 """Pixels: more than any standard-definition picture has, and more than 1440p."""
@@ -41,23 +42,23 @@ def _halving_kernel(bits: int) -> Kernel:
 
 
 class Reducer:
-    """Its `phases` make the small planes from whatever is connected."""
-
-    def __init__(self, picture: FrameFormat, times: int) -> None:
+    def __init__(self, picture: FrameFormat, times: int, run: Schedules) -> None:
         self.small = halved(picture, times)
-        self._source = ports(picture)
+        self._source, self._run = ports(picture), run
         self._planes: Sequence[Plane] = ()
-        self.phases: list[list[Job]] = []
+        self._phases: list[list[Job]] = []
         for number in range(1, times + 1):
             olds: Sequence[Plane | Port] = self._planes or self._source
             self._planes, kernel = halved(picture, number).allocate(), _halving_kernel(picture.bits)
             pairs = zip(olds, self._planes, strict=False)
-            self.phases.append([kernel.bind([new], as_cells("plane", old)) for old, new in pairs])
+            self._phases.append([kernel.bind([new], as_cells("plane", old)) for old, new in pairs])
 
-    def connect(self, source: Sequence[Plane]) -> Sequence[Plane]:
-        """Returns the small planes."""
+    def reduced(self, source: Sequence[Plane]) -> Sequence[Plane]:
+        if not self._phases:
+            return source
         connect(self._source, source)
-        return self._planes[: len(source)] or source
+        self._run(*self._phases)
+        return self._planes
 
 
 @cache

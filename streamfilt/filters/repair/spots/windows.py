@@ -22,7 +22,7 @@ class Windows:
 
     def read(self) -> Plane:
         """A row of floats for each."""
-        return self._samples.take(self._places).astype(np.float32)
+        return np.asarray(self._samples.take(self._places), np.float32)
 
     def write(self, values: Plane, peak: int) -> None:
         self._samples[self._places] = np.rint(values).clip(0, peak).astype(self._samples.dtype)
