@@ -146,6 +146,14 @@ def test_a_reset_forgets_everything(name, effort):
     assert np.array_equal(through(chain, given), first)
 
 
+def test_auto_searches_the_level_that_a_repair_at_a_quarter_of_the_size_lacks():
+    chain = FrameChain("dropouts,auto", 1)
+    for frame in as_frames(filmed(pan(3, speed=2).repeat(9, 1).repeat(9, 2))):
+        chain.process(frame)
+    search = chain.planewise._sequences[0].filters[1].search
+    assert np.median(search._found[1][..., 0]) == 2 * 9 / 2
+
+
 @pytest.mark.parametrize("zoom", [1, 4])
 def test_auto_starts_from_the_vectors_of_a_repair_before_it(zoom):
     truth = pan(8, speed=9).repeat(zoom, 1).repeat(zoom, 2)

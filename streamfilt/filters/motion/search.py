@@ -103,9 +103,11 @@ class Search:
         """A turn's phases, less what the leader has done."""
         if self._leader is self or not self._leader.is_fresh:
             return turn.phases
-        for own, other in zip(self._found[:0:-1], self._leader._found[::-1], strict=False):
-            np.copyto(own, other)
-        return [own for own in turn.phases if not own or own[0] not in turn.searches[1:]]
+        shared = min(len(self._found) - 1, len(self._leader._found))
+        for level in range(-shared, 0):
+            np.copyto(self._found[level], self._leader._found[level])
+        done = turn.searches[len(self._found) - shared :]
+        return [own for own in turn.phases if not own or own[0] not in done]
 
     def _search(self, current: Levels, previous: Levels, level: int, seeks: bool = True) -> Job:
         """Unless it `seeks`, each block's whole-pixel vector is none."""

@@ -1,4 +1,4 @@
-"""Small rectangles all over a plane, by flat indices, which NumPy follows three times as fast."""
+"""Small rectangles all over a plane, by flat indices, which NumPy follows faster than pairs."""
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
