@@ -217,3 +217,37 @@ def test_halved_colour_is_the_mean_of_two_rows_with_no_tint():
         assert np.array_equal(new, np.rint(old.reshape(20, 2, 35).mean(1)))
     woven = Frame(planes, replace(picture, interlaced=True))
     assert ColourHalver().process(woven) is woven
+
+
+@pytest.mark.parametrize(
+    ("pixels", "flags", "recorded", "published", "warns"),
+    [
+        ("gray", {}, "h264 yuv420p", "h264 yuv420p", False),
+        ("rgb24", {}, "h264 yuv420p", "h264 yuv420p", False),
+        ("yuv422p10le", {}, "h264 yuv420p10le", "h264 yuv420p", True),
+        ("gray16le", {}, "hevc yuv420p12le", "h264 yuv420p", True),
+        ("yuv420p10le,setparams=color_trc=smpte2084", {}, "hevc yuv420p10le", "h264 yuv420p", True),
+        ("yuv420p10le", {"depth": 10}, "h264 yuv420p10le", "h264 yuv420p10le", False),
+        ("yuv420p10le", {"codec": "hevc"}, "hevc yuv420p10le", "hevc yuv420p10le", False),
+        ("gray16le", {"codec": "ffv1"}, "ffv1 gray16le", "ffv1 gray16le", False),
+    ],
+)
+def test_published_video_plays_anywhere_and_a_recording_keeps_its_depth(
+    pixels, flags, recorded, published, warns
+):
+    camera = f"camera:testsrc2=s=96x64,format={pixels}"
+    with closing(open_source(camera, SourceSettings(backend="lavfi", frames=1), print)) as source:
+        (frame,) = source
+    for is_published, expected in ((False, recorded), (True, published)):
+        warnings, kind = [], container_for("a.mkv")
+        settings = OutputSettings(**flags)
+        live = LiveEncoding(
+            source, source.params, kind, settings, warnings.append, is_published=is_published
+        )
+        writer = encoding.LiveWriter(file := io.BytesIO(), live, {})
+        writer.write(frame, frame)
+        writer.close()
+        with av.open(io.BytesIO(file.getvalue())) as written:
+            codec = written.streams.video[0].codec_context
+            assert f"{codec.name} {codec.pix_fmt}" == expected
+        assert any("play" in line for line in warnings) == warns

@@ -1,6 +1,7 @@
 """Files as the releases wrote them, which must never be made again.
 
-The split run's record and stats.json are from commit c125f0f, and the others from e2f249c.
+The split run's record and stats.json are from commit c125f0f, the segments from 2c72b69, and the
+others from e2f249c.
 """
 
 import json
@@ -79,3 +80,26 @@ def test_stats_keep_every_field():
     assert all(type(now[key]) is type(value) for key, value in stored.items())
     changing = {"run", "frames", "dropped", "recent"}
     assert all(now[key] == stored[key] for key in stored.keys() - changing)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "stored", "copies"),
+    [
+        ("yard.mkv", "yard-2*", ["yard-20261225T180655Z-1.mkv", "yard-20261399T000000Z.mkv"]),
+        ("yard%04d.mkv", "yard0000.mkv", ["yard20250131.mkv", "yard1.mkv"]),
+        ("%F/%H.mkv", "2026*/18.mkv", ["2026-12-25/18-0.mkv", "2026-12-25/99.mkv"]),
+    ],
+)
+def test_keep_deletes_a_marked_segment_under_a_name_that_it_was_given(
+    tmp_path, pattern, stored, copies
+):
+    shutil.copytree(STORED / "segments", tmp_path, dirs_exist_ok=True)
+    (segment,) = tmp_path.glob(stored)
+    for name in copies:
+        shutil.copy(segment, tmp_path / name)
+    files = set(tmp_path.rglob("*.mkv"))
+    for path in files:
+        os.utime(path, (0, 0))
+    flags = {"backend": "lavfi", "filters": "copy", "frames": 1, "segment": 600, "keep": "7d"}
+    streamfilt.run("camera:color=s=32x32", tmp_path / pattern, **flags)
+    assert {path for path in files if not path.exists() or path.stat().st_mtime} == {segment}

@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from streamfilt.errors import StreamfiltError, UsageError
+from streamfilt.media.files.write.claims import is_claimed
 
 BeforeRename = Callable[[Path], None]
 """Is shown a finished file under its temporary name."""
@@ -18,6 +19,7 @@ BeforeRename = Callable[[Path], None]
 _REMEDIES = {
     errno.ENOSPC: "free some space or choose another disk",
     errno.EFBIG: "choose a disk that takes larger files",
+    errno.EEXIST: "choose another name",
     errno.ENOENT: "create its folder first",
     errno.ENOTDIR: "create its folder first",
     errno.ENAMETOOLONG: "choose a shorter name",
@@ -47,6 +49,8 @@ def check_targets(targets: Iterable[Path], inputs: Iterable[Path], overwrite: bo
             raise unwritable(f"'{target}'", error) from None
         if _identity(target) in sources:
             raise StreamfiltError(f"'{target}' is the input itself: choose another name")
+        if is_claimed(target):
+            raise StreamfiltError(f"another run is recording '{target}': choose another name")
         if not overwrite:
             raise StreamfiltError(f"'{target}' exists: add -y to replace it")
         if not os.access(target, os.W_OK):

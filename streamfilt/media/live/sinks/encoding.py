@@ -11,9 +11,9 @@ import av
 
 from streamfilt.errors import UsageError
 from streamfilt.frame import Frame
-from streamfilt.media.avframe import Packet
+from streamfilt.media.avframe import ColourTags, Packet
 from streamfilt.media.encode.audio import AudioEncoder, add_audio
-from streamfilt.media.encode.codecs import choose_encoding
+from streamfilt.media.encode.codecs import choose_encoding, named_encoder
 from streamfilt.media.encode.containers import Container
 from streamfilt.media.encode.muxer import Muxer
 from streamfilt.media.encode.params import StreamParams
@@ -56,6 +56,7 @@ class LiveEncoding:
         settings: OutputSettings,
         warn: Warn,
         needs_sound: bool = False,
+        is_published: bool = False,
     ) -> None:
         """With `needs_sound`, a source that has none gets silence."""
         self.source, self.container, self.rate = source, container, params.rate
@@ -63,11 +64,16 @@ class LiveEncoding:
         self.warn, params = cache(warn), replace(params, codec=None)
         self._pair = SideBySide(params) if settings.side_by_side else None
         self._params = params = self._pair.params if self._pair else params
-        if params.format.colour == "yuv" and not settings.lossless:
-            # Webcams give 4:2:2, which browsers and phones do not play.
-            params = replace(params, format=replace(params.format, chroma_shift=(1, 1)))
+        if not settings.lossless:
+            params = _for_players(params, container, settings, is_published, self.warn)
         self._encoding = choose_encoding(container, params, settings, self.warn)
-        encoder = self._encoding.encoder
+        encoder, bits = self._encoding.encoder, self._encoding.layout.bits
+        is_asked_for = settings.lossless or settings.depth or settings.codec
+        if bits > 8 and encoder in _WITHOUT_DELAY and not is_asked_for:
+            self.warn(
+                f"the recording keeps {bits} bits, which few browsers and phones play: "
+                "--depth 8 gives video that all do"
+            )
         self._options = _WITHOUT_DELAY.get(encoder, {})
         if self._options:
             self._options = self._options | {"g": str(_MOST_BETWEEN_KEYS)}
@@ -103,6 +109,28 @@ class LiveEncoding:
 
     def picture(self, frame: Frame, original: Frame) -> Frame:
         return self._pair(frame, original) if self._pair else frame
+
+
+def _for_players(
+    params: StreamParams,
+    container: Container,
+    settings: OutputSettings,
+    is_published: bool,
+    warn: Warn,
+) -> StreamParams:
+    """What the encoder is chosen for. Browsers and phones play neither 4:2:2 nor grey."""
+    format = params.format
+    encoder = named_encoder(settings.codec) if settings.codec else container.video[0]
+    if format.colour == "yuv" or (format.colour == "grey" and encoder in _WITHOUT_DELAY):
+        format = replace(format, colour="yuv", chroma_shift=(1, 1))
+    if not is_published or settings.depth or settings.codec:
+        return replace(params, format=format)
+    if format.bits > 8:
+        kind = "HDR" if params.hdr else f"{format.bits}-bit"
+        warn(f"the {kind} video is published with 8 bits, for players: --depth 10 gives it more")
+    # HDR's tags would choose HEVC. The encoder still gets them, from the frames' own parameters.
+    format = replace(format, bits=8)
+    return replace(params, format=format, tags=ColourTags.of_format(format), mastering_display=None)
 
 
 def _audio_encoder(container: Container, settings: OutputSettings) -> str | None:

@@ -68,7 +68,7 @@ class Publisher(Sink):
             settings = replace(settings, bitrate=str(_usual_bitrate(params)))
         is_rtmp = address.scheme.startswith("rtmp")  # YouTube refuses a stream with no sound
         self._encoding = LiveEncoding(
-            source, params, _TO_RELAY, settings, warn, needs_sound=is_rtmp
+            source, params, _TO_RELAY, settings, warn, needs_sound=is_rtmp, is_published=True
         )
         asked, self._waits = settings.timeout, settings.wait
         self._timeouts = Timeouts(asked or _ANSWER_SECONDS, asked or _STUCK_SECONDS)

@@ -4,15 +4,18 @@ import errno
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 import av
 
-from streamfilt.errors import UsageError
+from streamfilt.errors import StreamfiltError, UsageError
 from streamfilt.frame import Frame
 from streamfilt.media.encode.containers import Container
 from streamfilt.media.encode.params import StreamParams
+from streamfilt.media.files.write.claims import Claim
 from streamfilt.media.files.write.staging import StagedFile, check_targets, unwritable
+from streamfilt.media.live.sinks.archive import Archive
 from streamfilt.media.live.sinks.encoding import LiveEncoding, LiveWriter
 from streamfilt.media.live.sinks.retention import Retention
 from streamfilt.media.live.sinks.segments import Names, Schedule
@@ -39,47 +42,61 @@ class Recorder(Sink):
         settings: OutputSettings,
         warn: Warn,
     ) -> None:
-        self.compares, length = settings.side_by_side, settings.segment
+        self.compares, self._length = settings.side_by_side, settings.segment or 0
+        self._source, self._overwrite, self._warn = source, settings.overwrite, cache(warn)
         self._encoding = LiveEncoding(source, params, container, settings, warn)
         self._options = container.options | {"max_interleave_delta": "300000"}
         self._options |= _CRASH_PROOF.get(container.muxer, {})
-        self._names = Names(path) if length else None
-        self._schedule = Schedule(length) if length else None
-        self._retention: Retention | None = None
-        if not length:
+        names = Names(path) if self._length else None
+        if not names:
             if settings.keep:
                 raise UsageError("--keep deletes whole segments: add --segment, like --segment 600")
             check_targets([path], source.paths, settings.overwrite)
         elif path.is_dir():
             raise UsageError(f"'{path}' is a folder: give a file name")
-        folder = self._names.folder if self._names else path.parent
+        folder = names.folder if names else path.parent
         StagedFile(folder / path.name, True, shown=path).discard()  # proves that it takes a file
+        self._writer = self._new_writer(path)  # checks the settings, and opens nothing yet
+        self._schedule = Schedule(self._length) if names else None
+        self._archive = Archive(names) if names else None
+        self._retention: Retention | None = None
+        if self._archive and settings.keep:
+            self._retention = Retention(self._archive, settings.keep, source.paths, warn)
+        self._claim: Claim | None = None
+        """On the one file of a recording without segments."""
         self._zero: float | None = None
         """When the source's time began, by `perf_counter`."""
-        self._writer = self._new_writer(path)  # checks the settings, and opens nothing yet
-        if self._names and length and settings.keep:
-            self._retention = Retention(self._names, settings.keep, source.paths, warn)
-        self._length = length or 0
+        self._full_disk: StreamfiltError | None = None
+        """Set while the recording waits for space."""
 
     def write(self, frame: Frame, original: Frame) -> None:
-        if self._zero is None:
-            self._zero = (original.clock.arrived or time.perf_counter()) - frame.seconds
-            if self._retention:
-                self._retention.start(self._length)
-        # The clock may have been set since then.
-        moment = self._zero + frame.seconds + time.time() - time.perf_counter()
         with self._explained():
+            if self._zero is None:
+                self._zero = (original.clock.arrived or time.perf_counter()) - frame.seconds
+                self._start()
+            # The clock may have been set since then.
+            moment = self._zero + frame.seconds + time.time() - time.perf_counter()
             is_due = self._schedule is not None and self._schedule.begins_at(moment)
-            while not self._has_written(frame, original, moment if is_due else None):
+            while not (self._full_disk and self._retention and self._retention.is_stalled):
+                is_due, self._full_disk = is_due or bool(self._full_disk), None
+                if self._has_written(frame, original, moment if is_due else None):
+                    break
                 is_due = True
 
     def close(self) -> None:
         with self._explained():
-            self._writer.close()
+            try:
+                self._finish_file()
+            except (av.FFmpegError, OSError) as error:
+                if error.errno not in _FULL or not self._retention:
+                    raise
+                self._warn(f"the disk is full, so '{self._current}' lacks its last moment")
         if self._retention:
             self._retention.end()
             if self._zero is not None:
-                self._retention.prune()
+                self._retention.prune(ends_pause=not self._source.is_interrupted)
+        if self._full_disk:
+            raise self._full_disk
 
     def abort(self) -> None:
         """What was recorded cannot be made again, so it stays."""
@@ -87,28 +104,50 @@ class Recorder(Sink):
             self._retention.end()
         self._abandon()
 
+    def _start(self) -> None:
+        if self._retention:
+            self._retention.start(self._length)
+        path = self._current
+        if not self._archive and (path.is_file() or not path.exists()):  # and so is no pipe
+            self._claim = Claim(path.resolve(), self._overwrite)
+
     def _has_written(self, frame: Frame, original: Frame, new_at: float | None) -> bool:
-        """False if the disk was full, and now has room for another segment."""
+        """False if the disk was full. The frame may then begin another segment."""
         try:
-            if self._names and new_at is not None:
-                self._writer.close()
-                self._writer = self._new_writer(self._names.new(new_at))
-                if self._retention:
-                    self._retention.spare(self._current)
+            if self._archive and new_at is not None:
+                self._finish_file()
+                self._writer = self._new_writer(*self._archive.begin(new_at))
             self._writer.write(frame, original)
         except (av.FFmpegError, OSError) as error:
-            if error.errno not in _FULL or not self._retention or not self._retention.make_room():
+            if error.errno not in _FULL or not self._retention:
                 raise
             self._abandon()
+            if not self._retention.make_room(may_take_latest=new_at is None):
+                if not self._retention.is_stalled:
+                    raise
+                # If the run ended, each restart of a service would delete another segment in vain.
+                self._full_disk = unwritable(f"'{self._current}'", error)
+                self._warn("frames are not recorded until the disk has room again")
             return False
+        if self._archive:
+            self._archive.label_when_possible()
         return True
+
+    def _finish_file(self) -> None:
+        try:
+            self._writer.close()
+        finally:
+            if self._archive:
+                self._archive.finish()
+            if self._claim:
+                self._claim.release()
 
     def _abandon(self) -> None:
         with suppress(av.FFmpegError, OSError):
-            self._writer.close()
+            self._finish_file()
 
-    def _new_writer(self, path: Path) -> LiveWriter:
-        self._current, mark = path, self._names.mark if self._names else ""
+    def _new_writer(self, path: Path, mark: str = "") -> LiveWriter:
+        self._current = path
         return LiveWriter(f"file:{path}", self._encoding, self._options, mark)
 
     @contextmanager

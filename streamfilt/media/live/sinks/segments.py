@@ -1,7 +1,5 @@
-"""The files of a recording in segments: when each begins, its name, and which are its own."""
+"""The files of a recording in segments: when each begins, and its name."""
 
-import glob
-import hashlib
 import os
 import re
 import time
@@ -13,12 +11,21 @@ from pathlib import Path
 from streamfilt.errors import UsageError
 
 _NUMBER = re.compile(r"%(0\d)?d")
-_FIELDS = {"Y": r"\d{4}", "j": r"\d{3}", "z": r"[+-]\d{4}"} | dict.fromkeys("ymdHMS", r"\d\d")
+_FIELDS = {
+    "Y": r"\d{4}",
+    "y": r"\d\d",
+    "m": r"(?:0[1-9]|1[0-2])",
+    "d": r"(?:0[1-9]|[12]\d|3[01])",
+    "j": r"[0-3]\d\d",
+    "H": r"(?:[01]\d|2[0-3])",
+    "M": r"[0-5]\d",
+    "S": r"[0-5]\d",
+    "z": r"[+-]\d{4}",
+}
 _SHORTHANDS = {"%F": "%Y-%m-%d", "%T": "%H:%M:%S"}
 _BY_UTC = "-%Y%m%dT%H%M%SZ"
 _SET_BACK = 2
 """Seconds. A clock that is set back by less stays in its segment."""
-_MARK_WITHIN = 16 << 10
 
 
 class Schedule:
@@ -26,18 +33,26 @@ class Schedule:
 
     def __init__(self, length: float) -> None:
         self._length, self._start, self._end = length, 0.0, 0.0
+        self._offset, self._previous = 0, 0.0
 
     def begins_at(self, moment: float) -> bool:
         """`moment` is that of the next frame, in seconds since 1970."""
+        offset = time.localtime(moment).tm_gmtoff
+        # When summer time begins, the local clock may jump over the segment's end.
+        if offset != self._offset and moment + offset < self._end + self._offset:
+            self._end = self._previous + -(self._previous + offset) % self._length
+        elif offset != self._offset:
+            self._end = moment
+        self._offset, self._previous = offset, moment
         if self._start - _SET_BACK <= moment < self._end:
             return False
-        self._start = moment - (moment + time.localtime(moment).tm_gmtoff) % self._length
+        self._start = moment - (moment + offset) % self._length
         self._end = self._start + self._length
         return True
 
 
 class Names:
-    """By the date fields or the number in a name, or else by the time in UTC. None is reused."""
+    """By the date fields or the number in a name, or else by the time in UTC."""
 
     def __init__(self, path: Path) -> None:
         text = str(path)
@@ -50,41 +65,21 @@ class Names:
         self._number = None if dated else _NUMBER.search(path.name)
         self._clock = time.localtime if dated else time.gmtime
         self.folder = Path(*parts[: dated[0]]) if dated else path.parent
-        self._pattern = Path(*parts[dated[0] :]).as_posix() if dated else path.name
-        if unknown := sorted(_fields(self._pattern) - {*_FIELDS, "%"}) * bool(dated):
+        self.pattern = Path(*parts[dated[0] :]).as_posix() if dated else path.name
+        """Relative to `folder`."""
+        if unknown := sorted(_fields(self.pattern) - {*_FIELDS, "%"}) * bool(dated):
             known = " ".join(f"%{field}" for field in _FIELDS)
             raise UsageError(f"'{path}' has the unknown field %{unknown[0]}: use {known}")
         if not dated and not self._number:
-            self._pattern = path.stem.replace("%", "%%") + _BY_UTC + path.suffix
-        self._is_unmistakable = not self._number and _fields(self._pattern) >= set("Ymd")
-        self._expression = re.compile(self._as_expression())
-        self.mark = f"streamfilt {hashlib.sha256(os.fsencode(self._pattern)).hexdigest()[:12]}"
-        """In each segment's header. A name like 2019.mkv does not show whose file it is."""
-        self._marked: set[Path] = set()
-        numbers = (int(match["n"]) for _, match in self._matches() if self._number)
+            self.pattern = path.stem.replace("%", "%%") + _BY_UTC + path.suffix
+        self._expressions = [re.compile(part, re.ASCII) for part in self._as_expressions()]
+        numbers = (self.number_of(path) for path in self.existing() if self._number)
         self._numbers = count(max(numbers, default=-1) + 1)
 
-    def new(self, moment: float) -> Path:
-        path = next(own for own in self._candidates(moment) if not os.path.lexists(own))
-        path.parent.mkdir(parents=True, exist_ok=True)
-        return path
-
-    def existing(self) -> list[Path]:
-        """The segments of this run and of earlier ones."""
-        matches = dict(self._matches())
-        self._marked = {
-            path
-            for path, match in matches.items()
-            if path in self._marked
-            or (self._is_unmistakable and not match["n"])
-            or self._has_mark(path)
-        }
-        return list(self._marked)
-
-    def _candidates(self, moment: float) -> Iterator[Path]:
-        if number := self._number:
-            for n in self._numbers:
-                yield self.folder / self._pattern.replace(number[0], number[0] % n, 1)
+    def candidates(self, moment: float) -> Iterator[Path]:
+        """The names for a new segment, of which it takes the first that is free."""
+        if self._number:
+            yield from map(self._numbered, self._numbers)
         for k in count():
             if self._clock is time.gmtime:
                 yield self.folder / self._filled(moment + k)
@@ -92,37 +87,54 @@ class Names:
                 path = self.folder / self._filled(moment)
                 yield path.with_stem(f"{path.stem}-{k}") if k else path
 
+    def existing(self) -> list[Path]:
+        """Whatever has a name that a segment could have. A link to a folder is not entered."""
+        found = [self.folder]
+        for depth, expression in enumerate(self._expressions, 1):
+            folders, found, is_last = found, [], depth == len(self._expressions)
+            for folder in folders:
+                with suppress(OSError), os.scandir(folder) as entries:
+                    found += [
+                        folder / entry.name
+                        for entry in entries
+                        if expression.fullmatch(entry.name)
+                        and (is_last or entry.is_dir(follow_symlinks=False))
+                    ]
+        return found
+
+    def number_of(self, path: Path) -> int:
+        """0 if the names are not numbered."""
+        match = self._expressions[-1].fullmatch(path.name)
+        return int(match["number"]) if match and self._number else 0
+
+    def is_out_of_sequence(self, path: Path) -> bool:
+        """Whether its number is too long for the pattern and has no neighbour, like a date."""
+        number = self.number_of(path)
+        if not self._number or number < 10 ** int(self._number[1] or 4):
+            return False
+        return not any(self._numbered(number + step).exists() for step in (-1, 1))
+
+    def _numbered(self, number: int) -> Path:
+        assert self._number
+        return self.folder / self.pattern.replace(self._number[0], self._number[0] % number, 1)
+
     def _filled(self, moment: float) -> str:
         now = self._clock(moment)
-        return re.sub(r"%.", lambda field: time.strftime(field[0], now), self._pattern)
+        return re.sub(r"%.", lambda field: time.strftime(field[0], now), self.pattern)
 
-    def _as_expression(self) -> str:
-        """The group `n` is a segment's number, or what was added to a name that was taken."""
+    def _as_expressions(self) -> list[str]:
+        """One for each dated folder, and one for the file."""
         if number := self._number:
             digits = int(number[1] or 1)
-            before, after = map(re.escape, self._pattern.split(number[0], 1))
-            return rf"{before}(?P<n>\d{{{digits}}}|[1-9]\d{{{digits},17}}){after}"
-        stem, suffix = os.path.splitext(self._pattern)  # noqa: PTH122 (keeps the slashes)
+            before, after = map(re.escape, self.pattern.split(number[0], 1))
+            return [rf"{before}(?P<number>\d{{{digits}}}|[1-9]\d{{{digits},17}}){after}"]
+        stem, suffix = os.path.splitext(self.pattern)  # noqa: PTH122 (keeps the slashes)
         pieces = re.split(r"%(.)", stem)
         filled = (
-            _FIELDS.get(own, "%") if k % 2 else re.escape(own) for k, own in enumerate(pieces)
+            _FIELDS.get(piece, "%") if k % 2 else re.escape(piece) for k, piece in enumerate(pieces)
         )
-        return rf"{''.join(filled)}(?P<n>-\d+)?{re.escape(suffix)}"
-
-    def _matches(self) -> Iterator[tuple[Path, re.Match[str]]]:
-        wildcards = (glob.escape(part.partition("%")[0]) + "*" for part in self._pattern.split("/"))
-        with suppress(OSError):
-            for path in self.folder.glob("/".join(wildcards)):
-                if match := self._expression.fullmatch(path.relative_to(self.folder).as_posix()):
-                    yield path, match
-
-    def _has_mark(self, path: Path) -> bool:
-        with suppress(OSError):
-            if path.is_file():
-                with path.open("rb") as file:
-                    head = file.read(_MARK_WITHIN)
-                return any(self.mark.encode(own) in head for own in ("ascii", "utf-16-le"))
-        return False
+        if_taken = r"(?:-[1-9]\d*)?" if self._clock is time.localtime else ""
+        return f"{''.join(filled)}{if_taken}{re.escape(suffix)}".split("/")
 
 
 def _fields(text: str) -> set[str]:

@@ -20,6 +20,9 @@ class LiveDescription(Protocol):
     channels: int
     sound: deque[tuple[float, av.AudioFrame]]
 
+    @property
+    def is_interrupted(self) -> bool: ...
+
 
 class LiveSource(Source):
     live = True
@@ -33,6 +36,11 @@ class LiveSource(Source):
         self.sound: deque[tuple[float, av.AudioFrame]] = deque(maxlen=2048)
         """Sound with its time on the frames' timeline, for the output to take."""
         self._interrupted = Event()
+
+    @property
+    def is_interrupted(self) -> bool:
+        """Whether the run was stopped before the source's end."""
+        return self._interrupted.is_set()
 
     def interrupt(self) -> None:
         self._interrupted.set()
