@@ -3,10 +3,14 @@
 import math
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
+
+from streamfilt.errors import StreamfiltError
+
+MAX_SIDE = 8192
 
 Plane = NDArray[Any]
 """Two-dimensional, with adjacent samples in a row and any distance between rows."""
@@ -15,6 +19,14 @@ Colour = Literal["grey", "yuv", "rgb"]
 
 # Their shares in luma.
 _RED_AND_BLUE = {"bt601": (0.299, 0.114), "bt709": (0.2126, 0.0722), "bt2020": (0.2627, 0.0593)}
+
+
+def check_size(width: int, height: int, error: type[StreamfiltError] = StreamfiltError) -> None:
+    if max(width, height) > MAX_SIDE:
+        raise error(
+            f"frames of {width}x{height} are too large: the limit is {MAX_SIDE} pixels a side, "
+            "so scale the video down first"
+        )
 
 
 def new_plane(shape: tuple[int, ...], dtype: DTypeLike) -> Plane:
@@ -107,6 +119,14 @@ class FrameFormat:
         return tuple(new_plane(shape, self.dtype) for shape in self.shapes)
 
 
+class ChainLabel(NamedTuple):
+    """A chain as reports name it."""
+
+    text: str = ""
+    names: tuple[str, ...] = ()
+    """Of its filters, in order."""
+
+
 @dataclass
 class Clock:
     """`time.perf_counter()` readings, taken as a frame travels."""
@@ -119,6 +139,8 @@ class Clock:
     write_end: float = 0.0
     filter_seconds: tuple[float, ...] = ()
     """Each filter's share of the time between its start and its end, in the chain's order."""
+    chain: ChainLabel = ChainLabel()  # noqa: RUF009 (it is a tuple)
+    """The one that filtered the frame, in a run whose chain may change."""
 
 
 @dataclass

@@ -3,7 +3,7 @@
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.engine.hooks import Hooks
@@ -24,7 +24,9 @@ from streamfilt.media.live.pacer import PacedSink
 from streamfilt.media.live.sinks.window import Window, check_display
 from streamfilt.media.ports import Controls, Sink, Source, Warn
 from streamfilt.media.urls import masked
-from streamfilt.web.listener import Listener
+
+if TYPE_CHECKING:
+    from streamfilt.web.server import Server
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,11 @@ class Request:
     output: str | None
     pipeline: Pipeline
     show: bool
-    listener: Listener | None
+    server: "Server | None"
 
     @property
     def is_only_shown(self) -> bool:
-        return self.output is None and (self.show or self.listener is not None)
+        return self.output is None and (self.show or self.server is not None)
 
     def pacer_for(self, chain: FrameChain) -> Literal["player", "source", "sink"] | None:
         """Who plays a file in real time. That is done when someone watches and nothing stores it.
@@ -50,7 +52,7 @@ class Request:
         if not self.is_only_shown:
             return "source" if self.output and opening.is_watched(self.output) else None
         is_file = path is not None and not path.is_fifo() and not path.is_char_device()
-        if self.listener and is_file and "live" not in flags:
+        if self.server and is_file and "live" not in flags:
             return "player"
         return "sink" if chain.looks_ahead else "source"
 
@@ -79,12 +81,14 @@ def assemble(
     elif pacer == "source":
         settings = replace(settings, realtime=True)
     pausable = controls if request.is_only_shown and not chain.looks_ahead else None
+    if request.server and settings.wait:
+        hooks.on_serve(request.server.listener.invitation)
     source = opening.open_source(request.source, settings, hooks.warn, pausable, controls.stop)
     undo.callback(source.close)
     if source.live and chain.looks_ahead:
         chain = _without_delay(chain, request.pipeline, hooks.warn)
     output = request.pipeline.output
-    is_compared = request.show or request.listener or hooks.taps or output.side_by_side
+    is_compared = request.show or request.server or hooks.taps or output.side_by_side
     if source.live and not (is_compared or opening.keeps_full_colour(request.output, output)):
         chain = chain.with_less_colour()
     # A pipeline file's settings pass in silence: one file serves many kinds of job.
@@ -110,7 +114,7 @@ def assemble(
         hooks.tell(news)
     chain.prepare(given, hooks.on_compile)
     switcher = ChainSwitcher(chain, controls, given)
-    compares = request.listener or any(sink.compares for sink in (*sinks, *hooks.taps))
+    compares = request.server or any(sink.compares for sink in (*sinks, *hooks.taps))
     shaping = shaping_for(chain, given) if compares else None
     parts = Parts(source, switcher, video, shaping, sinks, [switcher.count_drops])
     if source.live:
@@ -121,9 +125,10 @@ def assemble(
         name, settings = str(opening.path_of(request.source)), request.pipeline.source
         file = SeekableFile(name, source, settings, cache(hooks.warn))
         parts.player = Player(file, switcher, shaping)
-    if request.listener:
-        add(_serve(request, request.listener, parts, hooks.warn))
-        hooks.on_serve(request.listener.invitation)
+    if request.server:
+        add(_serve(request, request.server, parts, hooks.warn))
+        if not settings.wait:
+            hooks.on_serve(request.server.listener.invitation)
     parts.sinks = parts.sinks or [Discard()]
     return parts
 
@@ -138,12 +143,11 @@ def _without_delay(chain: FrameChain, pipeline: Pipeline, warn: Warn) -> FrameCh
     return live
 
 
-def _serve(request: Request, listener: Listener, parts: Parts, warn: Warn) -> Sink:
+def _serve(request: Request, server: "Server", parts: Parts, warn: Warn) -> Sink:
     from streamfilt.web.export import Export
-    from streamfilt.web.server import WebSink
     from streamfilt.web.state import PageState
 
     job = Export(request.source, request.output, parts.source, request.pipeline)
     page = PageState(job, parts.switcher, parts.video, parts.player, warn)
     parts.observers.append(page.observe)
-    return WebSink(listener, page)
+    return server.show(page)

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from streamfilt.api.cleanup import end_filter_threads
 from streamfilt.engine.filtering.chain import DEFAULT_CHAIN, FrameChain
 from streamfilt.engine.filtering.parsing import Filters, as_text
 from streamfilt.errors import UsageError
 from streamfilt.filters.core.packing import PackedFilter, Packing, in_rows
-from streamfilt.frame import Frame, FrameFormat, Plane
+from streamfilt.frame import Frame, FrameFormat, Plane, check_size
 
 if TYPE_CHECKING:
     from streamfilt.media.roundtrip import Picture, RoundTrip
@@ -102,6 +103,13 @@ class Chain:
         if self._packed:
             self._packed.reset()
 
+    def __del__(self) -> None:
+        if (chain := vars(self).pop("_chain", None)) and not sys.is_finalizing():
+            has_graphs = "ffmpeg" in chain.names
+            chain.reset()
+            del chain
+            end_filter_threads(has_cycles=has_graphs)
+
     def __repr__(self) -> str:
         return f"Chain({self._chain.text!r})"
 
@@ -150,13 +158,14 @@ class Chain:
             )
         if image.ndim < 2 or image.shape[2:] not in ((), (1,), (3,), (4,)) or not image.size:
             raise UsageError(f"the image must be HxW, HxWx3 or HxWx4, not of shape {image.shape}")
+        height, width = image.shape[:2]
+        check_size(width, height, UsageError)
         bits = 8 if image.itemsize == 1 else self._bits
         if 8 < bits < 16 and image.max() >> bits:
             raise UsageError(
                 f"the image holds {image.max()}, beyond {bits} bits; give a higher bits="
             )
         colour = image.shape[2:] in ((3,), (4,))
-        height, width = image.shape[:2]
         return FrameFormat(
             width, height, "rgb" if colour else "grey", bits, alpha=image.shape[2:] == (4,)
         )

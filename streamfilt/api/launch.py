@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from threading import Event
+from typing import TYPE_CHECKING
 
 from streamfilt.api.assembly import Request, assemble
 from streamfilt.engine.hooks import Hooks
@@ -18,7 +19,11 @@ from streamfilt.engine.sidefiles import TimingsFile, check_side_file
 from streamfilt.engine.timing import FrameTiming
 from streamfilt.errors import UsageError
 from streamfilt.media.ports import Controls
+from streamfilt.media.urls import masked
 from streamfilt.web.listener import Listener
+
+if TYPE_CHECKING:
+    from streamfilt.web.server import Server
 
 
 def run_job(
@@ -50,15 +55,16 @@ def run_job(
     if timings:
         check_side_file(timings, [source_name, output_name], pipeline.output.overwrite)
     with ExitStack() as cleanup:
-        listener = None if serve is None else cleanup.enter_context(closing(Listener(serve)))
+        server = None if serve is None else _start_server(serve, cleanup)
         with ExitStack() as undo:
-            request = Request(source_name, output_name, pipeline, show, listener)
+            request = Request(source_name, output_name, pipeline, show, server)
             parts = assemble(request, chain, Controls(stop or Event()), hooks, undo)
             source, switcher = parts.source, parts.switcher
             observers = [*parts.observers, *hooks.observers]
             observers.append(_Counter(hooks.on_progress))
             if timings:
-                observers.append(cleanup.enter_context(closing(TimingsFile(timings))))
+                rows = TimingsFile(timings, switcher.chain.label.names)
+                observers.append(cleanup.enter_context(closing(rows)))
             if hooks.on_start:
                 hooks.on_start(source, switcher.chain)
             undo.pop_all()
@@ -77,7 +83,17 @@ def run_job(
                 interrupt.report, switcher.text, switcher.running, parts.video
             )
             raise
+        if server and not switcher.controls.stop.is_set():
+            written = f" are in {masked(output_name)}" if output_name else ""
+            server.close(f"Done: {report.frames} frames{written}.")
         return with_findings(report, switcher.text, switcher.running, parts.video)
+
+
+def _start_server(place: str, cleanup: ExitStack) -> "Server":
+    listener = cleanup.enter_context(closing(Listener(place)))  # it checks that aiohttp is there
+    from streamfilt.web.server import Server
+
+    return cleanup.enter_context(closing(Server(listener)))
 
 
 class _Counter:

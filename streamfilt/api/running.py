@@ -5,12 +5,14 @@ import os
 from pathlib import Path
 from threading import Event
 
+from streamfilt.api.cleanup import end_run_threads
 from streamfilt.api.launch import run_job
 from streamfilt.engine.filtering.parsing import Filters
 from streamfilt.engine.hooks import Hooks
 from streamfilt.engine.pipeline import from_arguments
 from streamfilt.engine.report import Report
 from streamfilt.errors import UsageError
+from streamfilt.media.stdout import printing_to_stderr
 
 Name = str | os.PathLike[str]
 
@@ -72,20 +74,27 @@ def run(
         UsageError: The request is wrong. No output has been touched.
         StreamfiltError: The job failed.
     """
-    settings = from_arguments(locals() | {"ca_file": ca_file and _text("ca_file", ca_file)})
-    logger = logging.getLogger("streamfilt")
-    return run_job(
-        _text("source", source),
-        None if output is None else _text("output", output),
-        settings,
-        Hooks(warn=logger.warning, on_serve=logger.warning),
-        show=show,
-        serve=None if serve is None else str(serve),
-        timings=None if timings is None else Path(_text("timings", timings)),
-        stop=stop,
-        workers=workers,
-        scheduler=scheduler,
-    )
+    arguments = locals() | {"ca_file": ca_file and _text("ca_file", ca_file)}
+    logger, failure = logging.getLogger("streamfilt"), None
+    try:
+        with printing_to_stderr(output == "-"):
+            return run_job(
+                _text("source", source),
+                None if output is None else _text("output", output),
+                from_arguments(arguments),
+                Hooks(warn=logger.warning, on_serve=logger.warning),
+                show=show,
+                serve=None if serve is None else str(serve),
+                timings=None if timings is None else Path(_text("timings", timings)),
+                stop=stop,
+                workers=workers,
+                scheduler=scheduler,
+            )
+    except BaseException as error:
+        failure = error
+        raise
+    finally:
+        end_run_threads(failure)
 
 
 def _text(role: str, name: Name) -> str:

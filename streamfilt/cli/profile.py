@@ -2,6 +2,8 @@
 
 from contextlib import ExitStack, closing
 from functools import cache
+from pathlib import Path
+from threading import Event
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -12,7 +14,8 @@ from streamfilt.cli.noise import NOISE_PANEL, Seed
 from streamfilt.errors import StreamfiltError, UsageError
 
 if TYPE_CHECKING:
-    from streamfilt.measure.profile.comparison import Profile
+    from streamfilt.measure.profile.comparison import Conditions, Profile
+    from streamfilt.media.settings import SourceSettings
 
 DEFAULT_FRAMES = 150
 
@@ -63,36 +66,28 @@ def command(
 ) -> None:
     """Time several filters on the same frames, and score them."""
     from streamfilt.cli.tables import print_tables
-    from streamfilt.measure.metrics.clips import open_clips
     from streamfilt.measure.profile import summary
-    from streamfilt.measure.profile.comparison import Conditions, Profile, parse_size
-    from streamfilt.measure.profile.trial import THREAD
+    from streamfilt.measure.profile.comparison import Conditions, parse_size
     from streamfilt.measure.report.output import json_text
     from streamfilt.measure.report.page import write_page
-    from streamfilt.measure.report.trace import Trace
     from streamfilt.measure.report.watch import check_outputs
     from streamfilt.media.settings import SourceSettings
+    from streamfilt.media.stdout import printing_to_stderr
 
-    conditions = Conditions(
-        chains=filters or Conditions.chains,
-        sizes=[parse_size(text) for text in _listed(sizes)],
-        threads=[_thread_count(text) for text in _listed(threads)] or Conditions.threads,
-        noise=noise,
-        seed=seed,
-        budget_ms=budget,
-    )
     frames = DEFAULT_FRAMES if frames is None and flags["duration"] is None else frames
-    settings = SourceSettings(frames=frames, **flags)
     names = [source] if reference is None else [source, reference]
-    check_outputs(report, trace, names, overwrite)
-    with ExitStack() as stack:
-        clips = open_clips(names, settings, warn, stack)
-        if clips[0].description:
-            say(clips[0].description)
-        profile, progress = Profile(conditions, names, clips), FrameProgress()
-        tracer = stack.enter_context(closing(Trace(trace, [THREAD]))) if trace else None
-        stack.enter_context(progress.shown(clips[0].info.frames or settings.frames))
-        profile.measure(warn, cache(say_compiling), progress.advance, tracer)
+    with printing_to_stderr(as_json):
+        conditions = Conditions(
+            chains=filters or Conditions.chains,
+            sizes=[parse_size(text) for text in _listed(sizes)],
+            threads=[_thread_count(text) for text in _listed(threads)] or Conditions.threads,
+            noise=noise,
+            seed=seed,
+            budget_ms=budget,
+        )
+        settings = SourceSettings(frames=frames, **flags)
+        check_outputs(report, trace, names, overwrite)
+        profile = _measured(conditions, names, settings, trace)
     if as_json:
         print(json_text(summary.as_document(profile)))
     else:
@@ -101,6 +96,40 @@ def command(
         write_page(summary.as_page(profile), report)
     if fail_over_budget:
         _check_budget(profile)
+
+
+def _measured(
+    conditions: "Conditions", names: list[str], settings: "SourceSettings", trace: Path | None
+) -> "Profile":
+    """In another thread, so that Ctrl-C ends it even if a candidate is stuck."""
+    from streamfilt.measure.metrics.clips import open_clips
+    from streamfilt.measure.profile.comparison import Profile
+    from streamfilt.measure.profile.trial import THREAD
+    from streamfilt.measure.report.trace import Trace
+    from streamfilt.media.aside import run_aside
+
+    progress, cancelled = FrameProgress(), Event()
+
+    def on_frame() -> None:
+        progress.advance()
+        if cancelled.is_set():
+            raise KeyboardInterrupt
+
+    with ExitStack() as sources, ExitStack() as stack:
+        clips = open_clips(names, settings, warn, sources)
+        if clips[0].description:
+            say(clips[0].description)
+        profile = Profile(conditions, names, clips)
+        tracer = stack.enter_context(closing(Trace(trace, [THREAD]))) if trace else None
+        stack.enter_context(progress.shown(clips[0].info.frames or settings.frames))
+        closing_them = sources.pop_all()
+
+        def measure() -> None:
+            with closing_them:  # only the thread that reads a source may close it
+                profile.measure(warn, cache(say_compiling), on_frame, tracer)
+
+        run_aside(measure, cancelled=cancelled)
+    return profile
 
 
 def _listed(values: list[str] | None) -> list[str]:

@@ -52,8 +52,9 @@ def command(
     from streamfilt.engine.pipeline import from_arguments
     from streamfilt.engine.runner import Interrupted
     from streamfilt.measure.report.watch import RunWatch
+    from streamfilt.media.stdout import printing_to_stderr
 
-    settings = from_arguments(locals() | flags)
+    arguments = locals() | flags
     watch = RunWatch(report, trace, source, [output, timings], overwrite)
     progress, display = FrameProgress(), ExitStack()
 
@@ -74,11 +75,11 @@ def command(
     )
     interrupted = False
     try:
-        with watch, display:
+        with printing_to_stderr(output == "-"), watch, display:
             result = run_job(
                 source,
                 output,
-                settings,
+                from_arguments(arguments),
                 hooks,
                 show=show,
                 serve=serve,

@@ -79,7 +79,7 @@ class Pipeline:
     @cached_property
     def _code(self) -> dict[str, list[str]]:
         """So that an edit to a user's filter outdates what it has made."""
-        digests = [call.entry.code for call in self.new_chain().calls if call.entry.code]
+        digests = [call.entry.code() for call in self.new_chain().calls if call.entry.code]
         return {"code": digests} if digests else {}
 
     @property

@@ -21,6 +21,8 @@ from streamfilt.media.ports import Sink, Source
 
 _LONGEST_SETTLING = 100
 """Frames, for a chain that never forgets."""
+_LONGEST_PERIOD = 300
+"""Frames of the source, after which a change of rate repeats its pattern."""
 _IDLE_SECONDS = 0.01
 
 
@@ -30,18 +32,22 @@ class Player:
     def __init__(self, file: SeekableFile, switcher: ChainSwitcher, shaping: Filter | None) -> None:
         self.file, self._switcher, self._shaping = file, switcher, shaping
         self.controls, self.position, self.has_ended = switcher.controls, file.begin, False
-        self._wishes: SimpleQueue[tuple[float | None, int]] = SimpleQueue()
+        self._requests: SimpleQueue[tuple[float | None, int]] = SimpleQueue()
         self.goal: float | None = file.begin
         """Where the next frame to be shown lies, even if it is paused."""
+        self.goes_back = False
+        """The frame to be shown is not the first from `goal` on, but the last one before it."""
         self.must_seek = True
+        self._reach = 0.0
+        """The further seconds to read before the goal, after no frame was found there."""
         self._steps, self._known_settings = 0, self._settings
 
     def seek(self, position: float) -> None:
-        self._wishes.put((min(max(position, self.file.begin), self.file.end), 0))
+        self._requests.put((min(max(position, self.file.begin), self.file.end), 0))
 
     def step(self, forwards: bool) -> None:
         self.controls.paused = True
-        self._wishes.put((None, 1 if forwards else -1))
+        self._requests.put((None, 1 if forwards else -1))
 
     def run(self, sinks: Sequence[Sink], observers: Sequence[Observer]) -> Report:
         """Until it is stopped. It closes the sinks and the file."""
@@ -53,7 +59,7 @@ class Player:
                     self._play(screen)
                 else:
                     self.controls.stop.wait(_IDLE_SECONDS)
-                    self._take_wishes()
+                    self._take_requests()
                     self._steps = min(self._steps, 0)
         except KeyboardInterrupt:
             raise Interrupted(ledger.close(perf_counter() - started)) from None
@@ -66,23 +72,38 @@ class Player:
 
     def _play(self, screen: "_Screen") -> None:
         """From early enough that the filters are as they would be in a whole run."""
-        memory, switcher = self._switcher.chain.memory, self._switcher
-        lead = (_LONGEST_SETTLING if memory is None else memory) / self.file.info.rate
+        switcher, start = self._switcher, self._start()
         self.must_seek = self.has_ended = False
-        screen.source = source = _FromPosition(self, (self.goal or 0) - float(lead))
+        screen.source = _FromPosition(self, start)
         for own in filter(None, (switcher, self._shaping)):
             own.reset()
-        run_stream(source, switcher, [screen], [], self.controls.stop, self._shaping)
-        if not self.must_seek:
+        run_stream(screen.source, switcher, [screen], [], self.controls.stop, self._shaping)
+        if self.must_seek:
+            return
+        if self.goal is not None and start > self.file.begin:  # no frame came of that stretch
+            self.look_further_back()
+        else:
             self.controls.paused = self.has_ended = True
-            if self.goal is not None and self.position != self.file.latest:
-                self.seek(self.file.latest)
             self.goal = None
 
-    def lets_on(self) -> bool:
+    def _start(self) -> float:
+        """A filter that keeps one frame in so many counts from the start, so that is in step."""
+        chain, file = self._switcher.chain, self.file
+        rate, goal = file.info.rate, self.goal or 0
+        lead = _LONGEST_SETTLING if chain.memory is None else chain.memory
+        start = (file.before(goal) if self.goes_back else goal) - float(lead / rate) - self._reach
+        period = (chain.output_for(self._switcher.given).rate / rate).denominator
+        if 1 < period <= _LONGEST_PERIOD:
+            start -= (start - file.begin + GRACE) % float(period / rate) + float(0.5 / rate)
+        return start
+
+    def look_further_back(self) -> None:
+        self._reach, self.must_seek = 2 * self._reach or float(2 / self.file.info.rate), True
+
+    def wants_frames(self) -> bool:
         """Waits while it is paused. False if the frames that are on their way are not wanted."""
         while not (self.must_seek or self.controls.stop.is_set()):
-            self._take_wishes()
+            self._take_requests()
             if self.goal is None and self._steps > 0:
                 self.goal, self._steps = self.position, self._steps - 1
             if self.goal is not None or not self.controls.paused:
@@ -90,21 +111,22 @@ class Player:
             self.controls.stop.wait(_IDLE_SECONDS)
         return False
 
-    def _take_wishes(self) -> None:
-        target, is_paused = None, self.controls.paused
-        while not self._wishes.empty():
-            wished, step = self._wishes.get()
-            target, self._steps = (target, self._steps + step) if wished is None else (wished, 0)
+    def _take_requests(self) -> None:
+        target, goes_back, is_paused = None, False, self.controls.paused
+        while not self._requests.empty():
+            sought, step = self._requests.get()
+            target, self._steps = (target, self._steps + step) if sought is None else (sought, 0)
         before, self._known_settings = self._known_settings, self._settings
         is_changed = before != self._known_settings
         if target is None and is_changed and (is_paused or self._switcher.delay):
             target = self.position if self.goal is None else self.goal
+            goes_back = self.goes_back
         if target is None and self.goal is None and self._steps < 0:
-            target, self._steps = self.file.before(self.position), self._steps + 1
+            target, goes_back, self._steps = self.position, True, self._steps + 1
         if target is None and self.has_ended and not is_paused:
             target = self.file.begin
         if target is not None:
-            self.goal, self.must_seek = target, True
+            self.goal, self.goes_back, self.must_seek, self._reach = target, goes_back, True, 0
 
     @property
     def _settings(self) -> object:
@@ -117,13 +139,13 @@ class _FromPosition(Source):
     is_whole = False
 
     def __init__(self, player: Player, position: float) -> None:
-        self._player, self._position, self.info = player, position, player.file.info
+        self._player, self.start, self.info = player, position, player.file.info
         self.positions: deque[tuple[int, float]] = deque()
         """By their indices, those of the frames that are on their way."""
         self.is_closed = False
 
     def __iter__(self) -> Iterator[Frame]:
-        for position, frame in self._player.file.frames_from(self._position):
+        for position, frame in self._player.file.frames_from(self.start):
             if self._player.must_seek:
                 return
             self.positions.append((frame.index, position))
@@ -149,6 +171,8 @@ class _Screen(Sink):
         self._pacer = file_pacer(player.controls.stop, None)
         self._first: Frame | None = None
         """Of those that came from the source's latest frame."""
+        self._passed: tuple[Frame, Frame, float] | None = None
+        """The last frame before the goal, with its original and its position."""
 
     def _position_of(self, frame: Frame, index: int) -> float:
         """Frames that come from one frame of the source follow it at their own distance."""
@@ -161,21 +185,38 @@ class _Screen(Sink):
 
     def write(self, frame: Frame, original: Frame) -> None:
         player, position = self._player, self._position_of(frame, original.index)
-        if not player.lets_on() or position < (player.goal or 0) - GRACE:
+        if not player.wants_frames():
             return
+        if position < (player.goal or 0) - GRACE:
+            self._passed = frame, original, position
+            return
+        if player.goes_back and self._passed:
+            self._show(*self._passed)
+            if not player.wants_frames():
+                return
+        elif player.goes_back and self.source and self.source.start > player.file.begin:
+            return player.look_further_back()
+        self._show(frame, original, position)
+
+    def _show(self, frame: Frame, original: Frame, position: float) -> None:
+        player, self._passed = self._player, None
         if player.goal is not None:
             self._pacer = file_pacer(player.controls.stop, None)
         self._pacer.wait_for(position)
-        player.position, player.goal = position, None
+        player.position, player.goal, player.goes_back = position, None, False
         # The wait for a frame's time is no latency, so its stages are timed as ending now.
         now, own = perf_counter(), original.clock
         arrived = now - (own.filter_end - own.filter_start)
         began = arrived - (own.arrived - own.read_start)
-        clock = Clock(began, arrived, arrived, now, now, filter_seconds=own.filter_seconds)
+        clock = Clock(began, arrived, arrived, now, now, 0, own.filter_seconds, own.chain)
         for sink in self._sinks:
             sink.write(frame, replace(original, clock=clock))
         clock.write_end = perf_counter()
         self._ledger.enter(FrameTiming(self._ledger.filtered, position, clock))
 
     def close(self) -> None:
-        self._first = None  # the real sinks stay open for the next stretch
+        """The real sinks stay open. A goal beyond the last frame is met by that frame."""
+        player = self._player
+        if self._passed and not (player.must_seek or player.controls.stop.is_set()):
+            self._show(*self._passed)
+        self._first = self._passed = None

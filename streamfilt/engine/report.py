@@ -1,8 +1,20 @@
 """What a finished run says about itself."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from streamfilt.engine.stats import Times
+
+
+@dataclass(frozen=True)
+class ChainTimes:
+    """The filter stage, for the frames that one chain filtered."""
+
+    text: str
+    frames: int
+    times: Times
+    filters: list[tuple[str, Times]]
+    """Each filter's name and times, if the chain has several."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +35,8 @@ class Report:
     notes: list[str] = field(default_factory=list)
     """What the filters found, such as the level of noise."""
     reconnects: int = 0
+    chains: list[ChainTimes] = field(default_factory=list)
+    """Every chain that ran, in the order of their first frames."""
 
     @property
     def fps(self) -> float:
@@ -43,7 +57,16 @@ class Report:
         stages = ", ".join(f"{name} {times.mean:.1f}" for name, times in self.stages.items())
         latency = f"latency p50 {self.latency.p50:.1f} ms, p99 {self.latency.p99:.1f} ms"
         slowest = f"slowest stage: {self.slowest_stage} (ms a frame: {stages})"
-        return "\n".join([counts, f"{latency}; {slowest}", *self.notes])
+        return "\n".join([counts, f"{latency}; {slowest}", *self._chain_lines(), *self.notes])
+
+    def _chain_lines(self) -> Iterator[str]:
+        for chain in self.chains:
+            parts = ", ".join(f"{name} {times.mean:.1f}" for name, times in chain.filters)
+            if len(self.chains) > 1:
+                share = f"{_count(chain.frames, 'frame')} at {chain.times.mean:.1f} ms"
+                yield f"{chain.text}: {share}" + f" ({parts})" * bool(parts)
+            elif parts:
+                yield f"filters (ms a frame): {parts}"
 
 
 def _count(number: int, noun: str) -> str:

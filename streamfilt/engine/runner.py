@@ -33,6 +33,8 @@ _UNOBSERVED = 100_000
 _GRACE = 5.0
 _HURRIED_GRACE = 1.0
 """Seconds that an output which may be stuck on a network gets to end: usually, and on Ctrl-C."""
+_STUCK_SECONDS = 5.0
+"""After Ctrl-C, filters that give nothing for so long lose the frames that they hold."""
 _TICK = 0.05
 
 
@@ -88,20 +90,23 @@ class _Worker:
     ) -> None:
         # Not Thread.join(), which Ctrl-C can leave believing that a running thread has ended.
         self.done = Event()
+        # Not a closure, through which a failure's traceback would keep the job's threads alive.
+        name = f"streamfilt-{stage}"
+        self.thread = Thread(None, self._guarded, name, [work, partial(fail, stage)], daemon=True)
 
-        def guarded() -> None:
-            try:
-                work()
-            except BaseException as error:
-                fail(stage, error)
-            finally:
-                self.done.set()
-
-        self.thread = Thread(target=guarded, name=f"streamfilt-{stage}", daemon=True)
+    def _guarded(self, work: Callable[[], None], fail: Callable[[BaseException], None]) -> None:
+        try:
+            work()
+        except BaseException as error:
+            fail(error)
+        finally:
+            self.done.set()
 
     def wait(self, deadline: float = math.inf) -> None:
         while not self.done.wait(_TICK) and perf_counter() < deadline:
             pass
+        if self.done.is_set():
+            self.thread.join()  # it has only to return, and until then it holds the whole job
 
 
 def _for_users(stage: str, error: BaseException) -> BaseException:
@@ -125,6 +130,7 @@ class _Run:
         self._source, self._filters, self._sinks = source, filter, sinks
         self._driver: Driver[FrameTiming] = Driver(filter, shaping)
         self._written = self._filtered = 0
+        self._last_result = 0.0
         self._ledger = Ledger(observers)
         self._failure: BaseException | None = None
         self._ending, self._sinks_closed = Event(), Event()
@@ -206,6 +212,7 @@ class _Run:
         while not self._ending.is_set() and not self._filterer.done.wait(_TICK):
             if stop.is_set():
                 self._end_early()
+        self._wait_for_held_frames()
         grace = _GRACE if self._source.live else math.inf
         deadline = perf_counter() + (_HURRIED_GRACE if self._ending.is_set() else grace)
         for sink, writer in zip(self._sinks, self._writers, strict=True):
@@ -220,6 +227,19 @@ class _Run:
             worker.wait(deadline)
         self._timings.close()
         self._observer.wait()
+
+    def _wait_for_held_frames(self) -> None:
+        """Only for as long as they keep coming: a filter may be stuck for good."""
+        self._last_result = perf_counter()
+        while not all(writer.done.is_set() for writer in self._writers):
+            # A full queue means that the filters are waiting for the output.
+            if len(self._outboxes[0]):
+                self._last_result = perf_counter()
+            is_stuck = perf_counter() - self._last_result > _STUCK_SECONDS
+            if not self._filters.delay or is_stuck or self._filterer.done.wait(_TICK):
+                break
+        for outbox in self._outboxes:
+            outbox.close()
 
     def _end_early(self) -> None:
         self._ending.set()
@@ -276,6 +296,7 @@ class _Run:
                 timing.clock.filter_seconds = result.parts
             elif self._ending.is_set():  # a filter may never run out of frames
                 return
+            self._last_result = perf_counter()
             for outbox in self._outboxes[: None if result.pairs else 1]:
                 outbox.put(result)
 

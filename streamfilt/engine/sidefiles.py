@@ -40,11 +40,15 @@ def _unwritable(path: Path, error: OSError) -> StreamfiltError:
 
 
 class TimingsFile:
-    """An observer that writes a CSV row for each source frame, at most a second behind."""
+    """An observer that writes a CSV row for each source frame, at most a second behind.
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._rows = [TIMINGS_HEADER]
+    Each of several filters' `names` adds a column, which is empty while another chain runs.
+    """
+
+    def __init__(self, path: Path, names: tuple[str, ...] = ()) -> None:
+        self._path, self._names = path, names if len(names) > 1 else ()
+        columns = (f"filter{number}_{name}_ms" for number, name in enumerate(self._names, 1))
+        self._rows = [",".join([TIMINGS_HEADER, *columns])]
         self._flushed = monotonic()
         try:
             self._file = path.open("wb", buffering=0)
@@ -60,6 +64,11 @@ class TimingsFile:
                 f"{timing.queue_ms:.3f},{timing.filter_ms:.3f},"
                 f"{timing.write_ms:.3f},{timing.latency_ms:.3f},0"
             )
+        seconds = timing.clock.filter_seconds
+        if timing.dropped or not seconds or timing.clock.chain.names != self._names:
+            row += "," * len(self._names)
+        else:
+            row += "".join(f",{part * 1000:.3f}" for part in seconds)
         self._rows.append(row)
         if monotonic() - self._flushed > 1:
             self._flush()

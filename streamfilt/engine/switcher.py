@@ -5,9 +5,11 @@ from threading import Lock
 
 from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.engine.timing import FrameTiming
-from streamfilt.frame import Frame
+from streamfilt.frame import ChainLabel, Frame
 from streamfilt.interface import Filter, VideoInfo
 from streamfilt.media.ports import Controls
+
+_BYPASS = ChainLabel("bypass")
 
 
 class ChainSwitcher(Filter):
@@ -17,10 +19,12 @@ class ChainSwitcher(Filter):
         self.controls, controls.tuning, self.given = controls, chain.tuning, given
         self.chain = chain
         """What the user asked for."""
+        self.first_text = self.chain.text_with({}, keeps_named=True)
+        """The chain that the run started with."""
         self.stand_in: FrameChain | None = None
         """A lighter chain that runs in its place."""
         self.one_thread_is_enough = False
-        self.running, self._names, self.delay = chain, chain.names, chain.delay
+        self.running, self.delay, self._has_switched = chain, chain.delay, False
         # The outputs keep their size and rate while the filters are bypassed.
         self._bypass = chain.shaping() or FrameChain("copy", 1)
         self._active = chain
@@ -48,9 +52,10 @@ class ChainSwitcher(Filter):
                 self.stand_in = lighter
 
     def take_seconds(self) -> list[float]:
-        """Reports name the first chain's filters, so another's time is not shared out."""
-        seconds = self._active.take_seconds()
-        return seconds if self._active is self.running and self.running.names == self._names else []
+        """Time that two chains have shared is not split among their filters."""
+        seconds, has_switched = self._active.take_seconds(), self._has_switched
+        self._has_switched = False
+        return [] if has_switched or self._active is self._bypass else seconds
 
     def push(self, frame: Frame) -> Iterator[Frame]:
         with self._lock:
@@ -59,12 +64,13 @@ class ChainSwitcher(Filter):
                 self.running.tune(changes)
             self.running.use_one_thread(self.one_thread_is_enough)
         wanted = self._bypass if self.controls.bypass else self.running
+        frame.clock.chain = _BYPASS if wanted is self._bypass else wanted.label
         if wanted is not self._active:
             yield from self._active.flush()
             self._active.take_seconds()
             if wanted is self._bypass:
                 wanted.prepare(self.given)
-            self._active, self.delay = wanted, wanted.delay
+            self._active, self.delay, self._has_switched = wanted, wanted.delay, True
         yield from wanted.push(frame)
 
     def flush(self) -> Iterable[Frame]:

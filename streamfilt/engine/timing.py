@@ -4,11 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from threading import Lock
 
-from streamfilt.engine.report import Report
+from streamfilt.engine.report import ChainTimes, Report
 from streamfilt.engine.stats import Histogram
-from streamfilt.frame import Clock
+from streamfilt.frame import ChainLabel, Clock
 
 _MAX_HELD_BACK = 256
+_MAX_CHAINS = 64
+"""The page can make any number. Further ones are counted together."""
+_OTHER_CHAINS = ChainLabel("other chains")
 
 
 @dataclass(slots=True)
@@ -47,6 +50,24 @@ Observer = Callable[[FrameTiming], None]
 """Called once for each source frame, by one engine thread at a time. It must be quick."""
 
 
+class ChainTally:
+    """The times of one chain, and of each of its filters if it has several."""
+
+    def __init__(self, label: ChainLabel) -> None:
+        self._label, self.whole = label, Histogram()
+        self.parts = [Histogram() for _ in label.names] if len(label.names) > 1 else []
+
+    def add(self, timing: FrameTiming) -> None:
+        self.whole.add(timing.filter_ms)
+        for histogram, seconds in zip(self.parts, timing.clock.filter_seconds, strict=False):
+            histogram.add(seconds * 1000)
+
+    def times(self) -> ChainTimes:
+        parts = zip(self._label.names, self.parts, strict=False)
+        filters = [(name, histogram.times()) for name, histogram in parts]
+        return ChainTimes(self._label.text, self.whole.count, self.whole.times(), filters)
+
+
 class Ledger:
     """Takes records from any thread, and gives them to the observers in frame order."""
 
@@ -57,6 +78,7 @@ class Ledger:
         self._next = 0
         self._closed = False
         self._dropped = 0
+        self._chains: dict[ChainLabel, ChainTally] = {}
         self._latency, self._decode, self._filter, self._write = (Histogram() for _ in range(4))
 
     @property
@@ -91,6 +113,7 @@ class Ledger:
             seconds=seconds,
             latency=self._latency.times(),
             stages={name: histogram.times() for name, histogram in stages.items()},
+            chains=[tally.times() for tally in self._chains.values()],
         )
 
     def _count(self, timing: FrameTiming) -> None:
@@ -101,6 +124,11 @@ class Ledger:
         self._filter.add(timing.filter_ms)
         self._write.add(timing.write_ms)
         self._latency.add(timing.latency_ms)
+        if (label := timing.clock.chain).text:
+            if label not in self._chains:
+                label = label if len(self._chains) < _MAX_CHAINS else _OTHER_CHAINS
+                self._chains.setdefault(label, ChainTally(label))
+            self._chains[label].add(timing)
 
     def _announce(self, timing: FrameTiming) -> None:
         for observer in self._observers:

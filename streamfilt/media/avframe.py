@@ -11,10 +11,9 @@ from typing import Any, Literal, Self, cast
 import av
 import numpy as np
 from av.video.plane import VideoPlane
-from av.video.reformatter import Interpolation, VideoReformatter
+from av.video.reformatter import Colorspace, Interpolation, VideoReformatter
 
-from streamfilt.errors import StreamfiltError
-from streamfilt.frame import Frame, FrameFormat, Plane
+from streamfilt.frame import Frame, FrameFormat, Plane, check_size
 from streamfilt.media.pixels import Layout, layout_of, planar_name
 from streamfilt.media.recycler import Recycler
 
@@ -23,7 +22,6 @@ Packet = Any
 
 FieldOrder = Literal["tff", "bff"]
 
-MAX_SIDE = 8192
 LIBRARY_VERSION: str = av.__version__
 # av 18 fails on tags that are not UTF-8 unless told otherwise; av 19 has no such argument.
 TAG_ERRORS: dict[str, Any] = (
@@ -33,13 +31,15 @@ TAG_ERRORS: dict[str, Any] = (
 # Values of FFmpeg's colour enumerations, which are those of ITU-T H.273 apart from the range.
 LIMITED, FULL = 1, 2
 RGB, BT709, UNSPECIFIED, BT601, BT2020 = 0, 1, 2, 6, 9
+_BT2020_CONSTANT, _ICTCP = 10, 14
+_SCALER_MATRICES = (RGB, BT709, UNSPECIFIED, 4, 5, BT601, 7, BT2020)
 
 _MATRICES: dict[int, Literal["bt601", "bt709", "bt2020"]] = {
     BT709: "bt709",
     5: "bt601",
     BT601: "bt601",
     BT2020: "bt2020",
-    10: "bt2020",
+    _BT2020_CONSTANT: "bt2020",
 }
 EXACT = Interpolation.POINT | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
 
@@ -106,12 +106,23 @@ def fraction(rational: Any) -> Fraction:
     return _known_fraction(rational.numerator, rational.denominator)
 
 
-def check_size(width: int, height: int) -> None:
-    if max(width, height) > MAX_SIDE:
-        raise StreamfiltError(
-            f"frames of {width}x{height} are too large: the limit is {MAX_SIDE} pixels a side, "
-            "so scale the video down first"
-        )
+def scaler_matrix(matrix: int) -> int:
+    """The nearest matrix that FFmpeg's scaler takes. It refuses a few, such as YCgCo."""
+    if matrix in _SCALER_MATRICES:
+        return matrix
+    return BT2020 if matrix in (_BT2020_CONSTANT, _ICTCP) else UNSPECIFIED
+
+
+def repacked(
+    picture: av.VideoFrame, format: str, reformatter: VideoReformatter, **options: Any
+) -> av.VideoFrame:
+    """In another layout or depth, with the same colours and the same matrix."""
+    if is_refused := (matrix := picture.colorspace) not in _SCALER_MATRICES:
+        options |= dict.fromkeys(("src_colorspace", "dst_colorspace"), Colorspace.ITU601)
+    result = reformatter.reformat(picture, format=format, interpolation=EXACT, threads=1, **options)
+    if is_refused:
+        result.colorspace = matrix
+    return result
 
 
 def from_av(
@@ -216,8 +227,7 @@ def _planar(picture: av.VideoFrame, reformatter: VideoReformatter | None) -> av.
     target = planar_name(layout)
     if name.replace("yuvj", "yuv") == target:
         return picture
-    reformatter = reformatter or VideoReformatter()
-    return reformatter.reformat(picture, format=target, interpolation=EXACT, threads=1)
+    return repacked(picture, target, reformatter or VideoReformatter())
 
 
 def _allocate(format: FrameFormat) -> av.VideoFrame:

@@ -5,9 +5,9 @@ from dataclasses import replace
 from av.video.format import names
 from av.video.reformatter import VideoReformatter
 
-from streamfilt.frame import Frame, FrameFormat
+from streamfilt.frame import Frame, FrameFormat, Plane
 from streamfilt.interface import Filter, VideoInfo
-from streamfilt.media.avframe import EXACT, FULL, LIMITED, AvFrame, planes_of, untimed
+from streamfilt.media.avframe import FULL, LIMITED, AvFrame, planes_of, repacked, untimed
 from streamfilt.media.pixels import Layout, layout_of, planar_name
 
 
@@ -22,19 +22,29 @@ class Depth(Filter):
     def push(self, frame: Frame) -> list[Frame]:
         if (format := self._converted(frame.format)) == frame.format:
             return [frame]
+        if format.colour == "yuv" or (format.colour == "grey" and not format.alpha):
+            return [self._with_format(frame, format)]
+        # The scaler would take RGB through YUV, and leave white and opaque short of full.
+        planes = (self._as_grey(plane, frame.format, format.bits) for plane in frame.planes)
+        return [replace(frame, format=format, planes=tuple(planes))]
+
+    def _as_grey(self, plane: Plane, format: FrameFormat, bits: int) -> Plane:
+        grey = FrameFormat(format.width, format.height, "grey", format.bits)
+        return self._with_format(Frame((plane,), grey), replace(grey, bits=bits)).planes[0]
+
+    def _with_format(self, frame: Frame, format: FrameFormat) -> Frame:
         levels = FULL if format.full_range else LIMITED
-        picture = self._reformatter.reformat(
+        picture = repacked(
             untimed(frame),
-            format=planar_name(Layout.of(format)),
+            planar_name(Layout.of(format)),
+            self._reformatter,
             src_color_range=levels,
             dst_color_range=levels,
-            interpolation=EXACT,
-            threads=1,
         )
         result = replace(frame, format=format, planes=planes_of(picture))
         if isinstance(result, AvFrame):
             result.picture, result.views = picture, result.planes
-        return [result]
+        return result
 
     def _converted(self, format: FrameFormat) -> FrameFormat:
         """FFmpeg has rare samplings, such as DV's 4:1:1, only at 8 bits. Those get more colour."""

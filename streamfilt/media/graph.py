@@ -6,7 +6,16 @@ from fractions import Fraction
 import av
 import av.filter
 
+from streamfilt.media.avframe import scaler_matrix
+
 Node = tuple[str, str | None]
+
+
+def hiding_matrix(nodes: Sequence[Node], matrix: int) -> list[Node]:
+    """Where the scaler would refuse a picture's matrix, `nodes` see one that it takes."""
+    if (nearest := scaler_matrix(matrix)) == matrix:
+        return list(nodes)
+    return [("setparams", f"colorspace={nearest}"), *nodes, ("setparams", f"colorspace={matrix}")]
 
 
 class Graph:
@@ -35,7 +44,7 @@ class Graph:
             self._input = description
             self._graph = av.filter.Graph()
             self._graph.threads = 1
-            self._link(self._graph.add("buffer", description))
+            self._link(self._graph.add("buffer", description), picture.colorspace)
             self._graph.configure()
         self._graph.vpush(picture)
         try:
@@ -43,8 +52,8 @@ class Graph:
         except BlockingIOError:
             return None
 
-    def _link(self, entry: av.filter.context.FilterContext) -> None:
-        added = [self._graph.add(name, arguments) for name, arguments in self._nodes]
+    def _link(self, entry: av.filter.context.FilterContext, matrix: int) -> None:
+        added = [self._graph.add(*node) for node in hiding_matrix(self._nodes, matrix)]
         self._graph.link_nodes(entry, *added, self._graph.add("buffersink"))
 
 
@@ -54,7 +63,7 @@ class PaletteGraph(Graph):
     def __init__(self) -> None:
         super().__init__([("split", None), ("palettegen", "stats_mode=single")])
 
-    def _link(self, entry: av.filter.context.FilterContext) -> None:
+    def _link(self, entry: av.filter.context.FilterContext, matrix: int) -> None:
         split, choose = (self._graph.add(name, arguments) for name, arguments in self._nodes)
         # Dithering would put noise back.
         use = self._graph.add("paletteuse", "new=1:dither=none")

@@ -1,11 +1,17 @@
 """OpenCV's denoisers in a chain."""
 
+import weakref
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from streamfilt.errors import StreamfiltError, UsageError
 from streamfilt.frame import Frame, Plane
-from streamfilt.interface import Filter
+from streamfilt.interface import Filter, VideoInfo
+
+_TRIAL_SIDE = 32
 
 
 class OpenCvFilter(Filter):
@@ -21,6 +27,13 @@ class OpenCvFilter(Filter):
             ) from None
         self._cv2, self._name, self._threads = cv2, name, threads
         self._apply = _opencv_call(cv2, name, values)
+        weakref.finalize(self, _end_threads, cv2).atexit = False
+
+    def output_for(self, given: VideoInfo) -> VideoInfo:
+        """It refuses a depth that OpenCV lacks before any output is opened."""
+        small = replace(given.format, width=_TRIAL_SIDE, height=_TRIAL_SIDE)
+        self.push(Frame(tuple(np.zeros(shape, small.dtype) for shape in small.shapes), small))
+        return given
 
     def push(self, frame: Frame) -> list[Frame]:
         if self._cv2.getNumThreads() != self._threads:  # one setting for the whole process
@@ -34,9 +47,16 @@ class OpenCvFilter(Filter):
         except self._cv2.error:
             raise UsageError(
                 f"opencv:{self._name} cannot take {form.bits}-bit samples with these settings: "
-                "use an 8-bit source"
+                "put -f ffmpeg:format=yuv420p before it"
             ) from None
         return [result]
+
+
+def _end_threads(cv2: Any) -> None:
+    """OpenCV ends its workers when it is set to one thread, and starts them when it needs them."""
+    threads = cv2.getNumThreads()
+    cv2.setNumThreads(1)
+    cv2.setNumThreads(threads)
 
 
 def _opencv_call(cv2: Any, name: str, values: dict[str, Any]) -> Callable[[Plane, Plane], Plane]:

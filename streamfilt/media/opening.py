@@ -3,14 +3,15 @@
 import os
 import re
 from collections.abc import Callable, Collection, Iterator
-from concurrent.futures import Future, wait
 from functools import cache
+from itertools import count
 from pathlib import Path
-from threading import Event, Thread
+from threading import Event
 from urllib.parse import urlsplit
 
 from streamfilt.errors import StreamfiltError, UsageError
 from streamfilt.interface import VideoInfo
+from streamfilt.media.aside import run_aside
 from streamfilt.media.encode.containers import container_for
 from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.files.read.source import FileSource
@@ -172,25 +173,13 @@ def unused_flags(
 
 
 def _interruptibly(open_it: Callable[[], Source], stop: Event) -> Source:
-    """In a thread, since nothing can reach one that waits for an answer inside FFmpeg."""
-    opened: Future[Source] = Future()
+    looks_left = count(_LOOKS_AFTER_A_STOP, -1)
 
-    def work() -> None:
-        try:
-            opened.set_result(open_it())
-        except BaseException as error:
-            opened.set_exception(error)
+    def look() -> None:
+        if stop.is_set() and not next(looks_left):
+            raise StreamfiltError("the run was stopped before its source had opened")
 
-    Thread(target=work, name="streamfilt-open", daemon=True).start()
-    patience = _LOOKS_AFTER_A_STOP
-    try:
-        while not wait([opened], 0.05).done:
-            if (patience := patience - stop.is_set()) < 0:
-                raise StreamfiltError("the run was stopped before its source had opened")
-    except BaseException:
-        opened.add_done_callback(lambda late: late.exception() or late.result().close())
-        raise
-    return opened.result()
+    return run_aside(open_it, look, lambda late: late.close())
 
 
 def _is_recording(output: str) -> bool:

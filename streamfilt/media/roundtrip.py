@@ -8,15 +8,15 @@ import av
 from av.video.reformatter import VideoReformatter
 
 from streamfilt.errors import UsageError
-from streamfilt.frame import Frame
+from streamfilt.frame import Frame, check_size
 from streamfilt.media.avframe import (
-    EXACT,
     AvFrame,
     fill,
     fraction,
     from_av,
     is_backed,
     planes_of,
+    repacked,
     to_av,
 )
 from streamfilt.media.graph import Graph
@@ -55,6 +55,7 @@ class RoundTrip:
     def frame_of(self, picture: Picture, index: int, is_copied: bool) -> Frame:
         """One that `is_copied` gets its own memory, since the caller may reuse the picture's."""
         format = picture.format
+        check_size(picture.width, picture.height, UsageError)
         if format.has_palette or format.is_bayer or is_float(format.name) or not format.components:
             raise UsageError(f"{format.name} frames cannot be given back: reformat them first")
         stamp = picture.pts, fraction(picture.time_base)
@@ -78,8 +79,6 @@ class RoundTrip:
         if has_own_planes:
             fill(picture, frame)
         if picture.format.name != given.format.name:
-            picture = self._packer.reformat(
-                picture, format=given.format.name, interpolation=EXACT, threads=1
-            )
+            picture = repacked(picture, given.format.name, self._packer)
         picture.pts, picture.time_base = frame.stamp
         return picture

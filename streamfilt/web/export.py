@@ -6,8 +6,9 @@ import shlex
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from streamfilt.engine.filtering.parsing import check_shareable, separated
+from streamfilt.engine.filtering.parsing import SHARING_REMEDY, check_shareable, separated
 from streamfilt.engine.pipeline import Pipeline, pipeline_text
+from streamfilt.errors import UsageError
 from streamfilt.media import opening
 from streamfilt.media.encode.containers import CONTAINERS, IMAGES
 from streamfilt.media.ports import Source
@@ -23,7 +24,11 @@ class Export:
     pipeline: Pipeline
 
     def pipeline_file(self, chain: str) -> str:
-        check_shareable(chain)
+        try:
+            check_shareable(chain)
+        except UsageError as error:
+            cause = str(error).removesuffix(SHARING_REMEDY)
+            raise UsageError(f"{cause}keep the command line instead") from None
         return pipeline_text(replace(self.pipeline, filters=chain, description=""))
 
     def command(self, chain: str, is_windows: bool = os.name == "nt") -> str:

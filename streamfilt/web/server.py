@@ -1,9 +1,9 @@
-"""The web server, in a thread of its own, as one more sink of a run."""
+"""The web server, in a thread of its own, and the sink that hands it a run's frames."""
 
 import asyncio
 import json
 import logging
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from concurrent.futures import Future
 from functools import partial
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import Any
 from urllib.parse import urlencode
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
 from streamfilt.errors import StreamfiltError
 from streamfilt.filters.core.registry import catalogue
@@ -20,7 +21,7 @@ from streamfilt.media.ports import Sink
 from streamfilt.web.guard import Guard
 from streamfilt.web.listener import Listener
 from streamfilt.web.pictures import Pictures
-from streamfilt.web.state import PageState
+from streamfilt.web.state import STARTING, PageState
 from streamfilt.web.viewers import Viewers, number_in
 
 MAX_REQUEST_BYTES = 16 << 10
@@ -28,7 +29,7 @@ _PAGE = Path(__file__).with_name("page")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _PICTURES_A_SECOND, _WHILE_HURRYING = 60, 8
 """At most. A file that is being written goes by as fast as it can, and every core counts."""
-_BODY_SECONDS = 10
+_BODY_SECONDS, _SECONDS_TO_TELL = 10, 0.1
 
 # aiohttp logs a traceback for each malformed request.
 _SILENT = logging.Logger("streamfilt.web", logging.CRITICAL + 1)
@@ -37,28 +38,47 @@ _SILENT = logging.Logger("streamfilt.web", logging.CRITICAL + 1)
 class WebSink(Sink):
     live = compares = True
 
-    def __init__(self, listener: Listener, page: PageState) -> None:
-        self._listener, self._page, source = listener, page, page.job.source
-        self._loop = asyncio.new_event_loop()
-        self._pictures = Pictures(page.video, self._loop)
-        is_hurrying = not source.live and page.job.output_name is not None
-        self._viewers = Viewers(
-            self._pictures,
-            _WHILE_HURRYING if is_hurrying else _PICTURES_A_SECOND,
-            lambda: page.is_out_of_date,
-        )
-        self._closing, self._changing = asyncio.Event(), asyncio.Lock()
-        started: Future[None] = Future()
-        self._thread = Thread(target=self._run, args=[started], name="streamfilt-web", daemon=True)
-        self._thread.start()
-        started.result()
+    def __init__(self, page: PageState, pictures: Pictures) -> None:
+        self._page, self._pictures = page, pictures
 
     def write(self, frame: Frame, original: Frame) -> None:
         self._page.show(frame)
         self._pictures.put(frame, original)
 
     def close(self) -> None:
+        pass  # the server stays up until the other outputs are closed too
+
+
+class Server:
+    """It answers from the start, since a camera may take hours to appear."""
+
+    _page: PageState
+    _viewers: Viewers
+
+    def __init__(self, listener: Listener) -> None:
+        self.listener = listener
+        self._loop = asyncio.new_event_loop()
+        self._pictures: Pictures | None = None
+        self._closing, self._changing = asyncio.Event(), asyncio.Lock()
+        self._ending, self._is_ending_awaited = "", False
+        started: Future[None] = Future()
+        self._thread = Thread(target=self._run, args=[started], name="streamfilt-web", daemon=True)
+        self._thread.start()
+        started.result()
+
+    def show(self, page: PageState) -> Sink:
+        """Once the source is open and the filters are ready."""
+        pictures = Pictures(page.video, self._loop)
+        is_hurrying = not page.job.source.live and page.job.output_name is not None
+        rate = _WHILE_HURRYING if is_hurrying else _PICTURES_A_SECOND
+        self._page, self._viewers = page, Viewers(pictures, rate, lambda: page.is_out_of_date)
+        self._pictures = pictures
+        return WebSink(page, pictures)
+
+    def close(self, ending: str = "The run has ended.") -> None:
+        """An open page shows `ending`."""
         if self._thread.is_alive():
+            self._ending = ending
             self._loop.call_soon_threadsafe(self._closing.set)
             self._thread.join()
 
@@ -69,11 +89,13 @@ class WebSink(Sink):
         except BaseException as error:
             started.set_exception(error)
         finally:
-            self._pictures.close()
+            if self._pictures:
+                self._pictures.close()
+            self._loop.run_until_complete(self._loop.shutdown_default_executor())
             self._loop.close()
 
     async def _serve(self, started: Future[None]) -> None:
-        guard = Guard(self._listener)
+        guard = Guard(self.listener)
         app = web.Application(middlewares=[guard.check], client_max_size=MAX_REQUEST_BYTES)
         app.on_response_prepare.append(guard.add_headers)
         app.add_routes(self._routes())
@@ -89,10 +111,11 @@ class WebSink(Sink):
         await runner.setup()
         assert runner.server
         factory = partial(guard.connection, runner.server)
-        server = await self._loop.create_server(factory, sock=self._listener.socket)
+        server = await self._loop.create_server(factory, sock=self.listener.socket)
         started.set_result(None)
         await self._closing.wait()
         server.close()
+        await asyncio.sleep(_SECONDS_TO_TELL * self._is_ending_awaited)
         for connection in runner.server.connections:
             if connection.transport:
                 connection.transport.abort()
@@ -103,21 +126,41 @@ class WebSink(Sink):
         files["/"] = files.pop("/index.html")
         return [
             *(web.get(route, partial(self._file, path)) for route, path in files.items()),
-            web.get("/stream.mjpg", self._viewers.stream, allow_head=False),
-            web.get("/snapshot.jpg", self._viewers.snapshot, allow_head=False),
-            web.get("/picture", self._viewers.picture, allow_head=False),
-            web.get("/stats.json", self._stats),
             web.get("/health", self._health),
+            web.get("/ending", self._await_ending),
             web.get("/filters.json", self._filters),
-            web.get("/command.txt", self._command),
-            web.get("/pipeline.toml", self._pipeline),
-            web.post("/settings", partial(self._obey, self._page.change)),
-            web.post("/player", partial(self._obey, self._page.play)),
+            self._picture_route("/stream.mjpg", Viewers.stream),
+            self._picture_route("/snapshot.jpg", Viewers.snapshot),
+            self._picture_route("/picture", Viewers.picture),
+            web.get("/stats.json", self._when_ready(self._stats)),
+            web.get("/command.txt", self._when_ready(self._command)),
+            web.get("/pipeline.toml", self._when_ready(self._pipeline)),
+            web.post("/settings", self._when_ready(partial(self._obey, PageState.change))),
+            web.post("/player", self._when_ready(partial(self._obey, PageState.play))),
         ]
+
+    def _picture_route(
+        self, path: str, answer: Callable[[Viewers, web.Request], Awaitable[web.StreamResponse]]
+    ) -> web.RouteDef:
+        handler = self._when_ready(lambda request: answer(self._viewers, request))
+        return web.get(path, handler, allow_head=False)
+
+    def _when_ready(self, handler: Handler) -> Handler:
+        async def checked(request: web.Request) -> web.StreamResponse:
+            if not self._pictures:
+                raise web.HTTPServiceUnavailable(text="No picture yet: waiting for the source")
+            return await handler(request)
+
+        return checked
+
+    async def _await_ending(self, request: web.Request) -> web.Response:
+        self._is_ending_awaited = True
+        await self._closing.wait()
+        return web.Response(text=self._ending.encode(errors="replace").decode())
 
     async def _file(self, path: Path, request: web.Request) -> web.Response:
         """A cookie would reach the host's other ports too, so the page's links carry the token."""
-        token = self._listener.token
+        token = self.listener.token
         query = f"?{urlencode({'token': token})}" if token else ""
         text = path.read_text("utf-8").replace("?TOKEN", query)
         return web.Response(text=text, content_type=_TYPES[path.suffix])
@@ -125,11 +168,12 @@ class WebSink(Sink):
     async def _stats(self, request: web.Request) -> web.Response:
         after = number_in(request.query.get("after", ""))
         stats = self._page.stats(-1 if after is None else after)
+        assert self._pictures
         viewing = {"viewers": self._viewers.count, "encoded": self._pictures.encoded}
         return web.json_response(stats | viewing)
 
     async def _health(self, request: web.Request) -> web.Response:
-        health = self._page.health
+        health = self._page.health if self._pictures else STARTING
         return web.json_response(health, status=200 if health["state"] == "running" else 503)
 
     async def _filters(self, request: web.Request) -> web.Response:
@@ -152,7 +196,7 @@ class WebSink(Sink):
         )
 
     async def _obey(
-        self, action: Callable[[dict[str, Any]], None], request: web.Request
+        self, action: Callable[[PageState, dict[str, Any]], None], request: web.Request
     ) -> web.Response:
         # Another site's form can send any type but this one.
         if request.content_type != "application/json":
@@ -164,7 +208,7 @@ class WebSink(Sink):
         if not isinstance(wishes, dict):
             raise web.HTTPBadRequest(text="send one JSON object")
         try:
-            await asyncio.shield(self._in_turn(partial(action, wishes)))
+            await asyncio.shield(self._in_turn(partial(action, self._page, wishes)))
         except StreamfiltError as error:
             raise web.HTTPBadRequest(text=str(error).encode(errors="replace").decode()) from None
         return await self._stats(request)

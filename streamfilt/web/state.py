@@ -4,6 +4,8 @@ import math
 import secrets
 from collections import deque
 from functools import cache
+from itertools import islice
+from statistics import fmean
 from time import monotonic
 from typing import Any
 
@@ -12,7 +14,7 @@ from streamfilt.engine.filtering.parsing import guarded_pieces
 from streamfilt.engine.player import Player
 from streamfilt.engine.switcher import ChainSwitcher
 from streamfilt.engine.timing import FrameTiming
-from streamfilt.errors import UsageError
+from streamfilt.errors import StreamfiltError, UsageError
 from streamfilt.frame import Frame
 from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.live.sinks.stills import shown_size
@@ -21,12 +23,14 @@ from streamfilt.media.urls import masked, redact
 from streamfilt.web.export import Export
 
 STATS_VERSION = 1
+STARTING: dict[str, Any] = {"state": "starting", "frame_age_s": None}
+"""The health of a run whose source is not open yet."""
 _SLIDERS = ("strength", "chroma")
 MAX_FILTERS = 6
 """Each takes memory, and a request must not be able to use it all."""
 _MOST_LOOKING_AHEAD = 2
 """Each of those holds hundreds of megabytes at 1080p."""
-_RECENT_FRAMES = 300
+_RECENT_FRAMES, _MOST_TRIAL_FRAMES = 300, 4
 _STAGES = ("decode", "queue", "filter", "write")
 
 
@@ -44,6 +48,9 @@ class PageState:
         self._run_id = secrets.token_hex(4)
         self._recent: deque[FrameTiming] = deque(maxlen=_RECENT_FRAMES)
         self._frames = 0
+        # What the run started with was given on the command line, and so is always allowed.
+        self._most_filters = max(MAX_FILTERS, len(switcher.chain.names))
+        self._most_looking_ahead = max(_MOST_LOOKING_AHEAD, switcher.chain.looking_ahead)
         self._format, self._shown_at = video.format, math.nan
 
     def show(self, frame: Frame) -> None:
@@ -95,20 +102,24 @@ class PageState:
             **self.health,
             "noise": [round(sigma, 2) for sigma in switcher.running.sigmas],
             "notes": switcher.running.notes(),
+            "filter_times": self._filter_times(),
             "player": player,
             "recent": [_row(timing) for timing in self._recent.copy() if timing.index > after],
         }
 
     def change(self, wishes: dict[str, Any]) -> None:
         """All of them or, after a UsageError, none. A new chain may take seconds to compile."""
-        _check_keys(wishes, ("filters", *_SLIDERS, "bypass"))
+        _check_keys(wishes, ("filters", *_SLIDERS, "bypass", "reset"))
         controls = self.switcher.controls
         bypass = _flag(wishes, "bypass", controls.bypass)
         chain = self._checked(wishes["filters"]) if "filters" in wishes else None
+        if _flag(wishes, "reset", False):
+            chain, bypass = self.switcher.chain.rewritten(self.switcher.first_text), False
         tuning = {k: _number(wishes, k, 0, controls.max_strength) for k in _SLIDERS if k in wishes}
         for name in tuning.keys() - (chain or self.switcher.chain).tuning.keys():
             raise UsageError(f"these filters have no {name}: choose auto")
         if chain:
+            self._try_out(chain.rewritten(chain.text))
             chain.prepare(self.switcher.given)
             self.switcher.replace(chain)
         controls.tuning, controls.bypass = controls.tuning | tuning, bypass
@@ -133,6 +144,29 @@ class PageState:
         if "step" in wishes:
             self._player.step(wishes["step"] > 0)
 
+    def _try_out(self, copy: FrameChain) -> None:
+        """A chain that fails in the run would end it, and take an unfinished file with it."""
+        given = StreamParams.of_info(self.switcher.given)
+        try:
+            gives = copy.output_for(given)
+            copy.prepare(given)
+            for _ in islice(copy.stream([given.grey_frame()]), _MOST_TRIAL_FRAMES):
+                pass
+        except StreamfiltError:
+            raise
+        except Exception as error:
+            raise UsageError(redact(f"{copy.text} fails on this video: {error}")) from None
+        if (gives.format.shapes, gives.rate) != (self.video.format.shapes, self.video.rate):
+            raise UsageError("the page cannot change the video's size or rate: start a new run")
+
+    def _filter_times(self) -> list[tuple[str, float]]:
+        """Each filter's mean milliseconds over the recent frames, for a chain of several."""
+        label = self.switcher.running.label
+        clocks = (timing.clock for timing in self._recent.copy() if timing.clock.chain == label)
+        columns = zip(*filter(None, (clock.filter_seconds for clock in clocks)), strict=True)
+        means = [round(fmean(column) * 1000, 2) for column in columns]
+        return list(zip(label.names, means, strict=True)) if len(means) > 1 else []
+
     def _checked(self, text: Any) -> FrameChain:
         # Before anything is loaded: a request may run no code and open no file of its choice.
         fixed = guarded_pieces(self.switcher.text)
@@ -142,9 +176,9 @@ class PageState:
                 f"the page cannot add or change FFmpeg's filters or your own: {remedy}"
             )
         chain = self.switcher.chain.rewritten(text)
-        if len(chain.names) > max(MAX_FILTERS, len(self.switcher.chain.names)):
+        if len(chain.names) > self._most_filters:
             raise UsageError(f"the page takes up to {MAX_FILTERS} filters: give more with -f")
-        if chain.looking_ahead > max(_MOST_LOOKING_AHEAD, self.switcher.chain.looking_ahead):
+        if chain.looking_ahead > self._most_looking_ahead:
             raise UsageError(
                 f"the page takes up to {_MOST_LOOKING_AHEAD} filters with effort=best: "
                 "give more with -f"

@@ -20,6 +20,7 @@ _VIEWS: dict[str, tuple[Kind, ...]] = {
     "split": ("before", "after"),
     "after": ("after",),
     "removed": ("removed",),
+    "all": ("before", "after", "removed"),
 }
 _BOUNDARY = b"--frame\r\n"
 

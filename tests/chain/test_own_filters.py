@@ -1,6 +1,9 @@
 """A user's function or class as a filter."""
 
+import json
 import re
+import subprocess
+import sys
 from functools import partial
 from pathlib import Path
 
@@ -10,6 +13,7 @@ import numpy as np
 import pytest
 
 import streamfilt
+from streamfilt.engine.pipeline import resolve
 from tests.batch.folders import batch
 from tests.engine.running import make_clip, video_of
 from tests.files.clips import VIDEO, make, refusal, run, samples
@@ -197,3 +201,52 @@ def test_the_example_is_profiled_beside_svmf_and_ffmpeg(cli, tmp_path, module, m
     import despeckle
 
     assert len(despeckle.despeckle.signatures) == 2
+
+
+def test_an_edit_to_anything_that_the_filter_imports_outdates_its_work(tmp_path, module):
+    module("""
+        import numpy, my_level
+
+        def add(plane):
+            from my_tools import steps
+            return plane + my_level.LEVEL + steps.STEP
+    """)
+    files = {
+        "my_level.py": "LEVEL = 1",
+        "my_tools/__init__.py": "",
+        "my_tools/steps.py": "from .base import STEP",
+        "my_tools/base.py": "STEP = 1",
+        "my_tools/unused.py": "",
+    }
+    (tmp_path / "my_tools").mkdir()
+    for name, code in files.items():
+        (tmp_path / name).write_text(code)
+    seen = [resolve(None, filters="py:mine.add").decisive_settings["code"]]
+    for name, code in files.items():
+        (tmp_path / name).write_text(f"{code}  # edited")
+        digest = resolve(None, filters="py:mine.add").decisive_settings["code"]
+        assert (digest in seen) == ("unused" in name), name
+        seen.append(digest)
+
+
+def test_what_a_filter_prints_spoils_neither_video_nor_json(clip, module):
+    module("""
+        import ctypes, os
+        print("loading")
+
+        def look(plane):
+            print("from Python")
+            os.write(1, b"from a descriptor")
+            ctypes.CDLL(None).puts(b"from C")
+            return plane
+    """)
+
+    def stdout_of(*arguments):
+        command = [sys.executable, "-m", "streamfilt", *arguments, "-f", "py:mine.look"]
+        done = subprocess.run(command, capture_output=True, check=True)
+        assert all(word in done.stderr for word in (b"loading", b"Python", b"descriptor", b"m C"))
+        return done.stdout
+
+    run(clip, plain := clip.with_name("plain.y4m"))
+    assert stdout_of("run", clip, "-") == plain.read_bytes()
+    assert json.loads(stdout_of("profile", clip, "--json"))

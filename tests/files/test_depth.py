@@ -5,7 +5,7 @@ import pytest
 
 import streamfilt
 from tests.engine.running import video_of
-from tests.files.clips import Probe, make, refusal
+from tests.files.clips import Probe, make, refusal, run, samples
 
 PATTERN = "-f lavfi -i testsrc2=s=96x64:d=0.2"
 
@@ -53,3 +53,24 @@ def test_the_filters_work_at_that_depth(tmp_path, how):
 
 def test_another_depth_is_refused(tmp_path):
     assert "8, 10, 12 or 16" in refusal(2, tmp_path / "a.mkv", tmp_path / "b.mkv", "--depth", 9)
+
+
+@pytest.mark.parametrize(("shallow", "deep"), [("rgba", "rgba64le"), ("ya8", "ya16le")])
+def test_every_level_keeps_its_share_of_white_and_of_opaque(tmp_path, shallow, deep):
+    levels = np.arange(256, dtype=np.uint8).repeat(4 if shallow == "rgba" else 2)
+    (raw := tmp_path / "levels").write_bytes(levels.tobytes())
+    source = make(tmp_path / "a.png", f"-f rawvideo -s 16x16 -pix_fmt {shallow} -i {raw}")
+    run(source, tmp_path / "b.png", "--depth", 16)
+    assert np.array_equal(samples(tmp_path / "b.png", deep).view("<u2"), levels.astype(int) * 257)
+    run(tmp_path / "b.png", tmp_path / "c.png", "--depth", 8)
+    assert np.array_equal(samples(tmp_path / "c.png", shallow), levels)
+
+
+@pytest.mark.parametrize("matrix", ["bt2020c", "ycgco", "ictcp"])
+@pytest.mark.parametrize("how", ["--depth 8", "-f ffmpeg:hflip", "-f ffmpeg:scale=48:32"])
+def test_a_matrix_that_the_scaler_refuses_is_kept(tmp_path, matrix, how):
+    options = f"{PATTERN} -pix_fmt yuv420p10le -colorspace {matrix} -c:v ffv1"
+    source, output = make(tmp_path / "a.mkv", options), tmp_path / "b.mkv"
+    assert not run(source, output, *how.split())
+    assert Probe(output).video["color_space"] == matrix
+    assert "colours will be off" in run(source, tmp_path / "b.png", "--frames", 1, *how.split())

@@ -128,6 +128,14 @@ def test_a_truncated_file_gives_what_decodes_and_a_count(tmp_path, name):
     assert f"is truncated: {count} frames decoded" in warnings
 
 
+@pytest.mark.parametrize("name", ["in.gif", "in.mjpeg", "in.ogv"])
+def test_a_cut_is_noticed_where_the_demuxer_says_nothing(tmp_path, name):
+    source = make(tmp_path / name, GRAINY)
+    assert "truncated" not in run(source)
+    source.write_bytes(source.read_bytes()[: source.stat().st_size * 63 // 100])
+    assert "is truncated" in run(source)
+
+
 @pytest.mark.parametrize("name", ["libx264.mp4", "libx264.ts", "rawvideo.mkv"])
 def test_reading_goes_on_past_damage(tmp_path, name):
     options = f"-c:v {name.split('.')[0]} -pix_fmt yuv420p -g 5 -cluster_time_limit 200"

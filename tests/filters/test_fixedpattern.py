@@ -110,3 +110,9 @@ def test_auto_suggests_it_for_stripes(scenery, sigma):
     for plane in grainy(views(scenery, 12) + pattern((1, SHAPE[1]), sigma), 4):
         chain.process(Frame((plane,), picture))
     assert ("fixedpattern" in str(chain.notes())) == bool(sigma)
+
+
+@pytest.mark.parametrize("shape", [(64, 1), (64, 3), (1, 64), (3, 64)])
+def test_a_narrow_picture_without_a_pattern_is_passed_on(shape):
+    pictures = np.random.default_rng(0).integers(100, 110, (24, *shape), np.uint8)
+    assert np.array_equal(through(pictures), pictures)

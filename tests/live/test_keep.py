@@ -259,7 +259,8 @@ def test_a_disk_that_fills_in_the_last_second_is_survived(tmp_path):
     code = """
         earlier = recorded(Path("a.mkv"), [3, 2, 1], size=500_000)
         source = open_source(NOISY, SourceSettings(backend="lavfi", frames=3), print)
-        sink = open_sink("a.mkv", source, OutputSettings(segment=86_400, keep="7d"), sys.stderr.write)
+        settings = OutputSettings(segment=86_400, keep="7d")
+        sink = open_sink("a.mkv", source, settings, sys.stderr.write)
         for frame in source:
             sink.write(frame, frame)
         fill_the_disk()

@@ -28,6 +28,6 @@ def test_systemd_accepts_it(tmp_path):
 def test_its_command_records(server, tmp_path):
     line = re.search(r"ExecStart=(.*)", UNIT.replace("\\\n", ""))[1].replace("%%", "%")
     _, command, _, output, *options = shlex.split(line.replace("--serve 8080", "--serve 0"))
-    output = output.replace("/var/lib/streamfilt", str(tmp_path))
+    output = output.replace("/var/lib/streamfilt-yard", str(tmp_path))
     assert invoke([command, server.url(), output, *options, "--frames", "3"]) == 0
     assert video_of(min(tmp_path.glob("20*/yard-*.mkv")))

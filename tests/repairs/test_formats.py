@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 import pytest
 
+import streamfilt
 from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.filters.repair.spots.repairs import Repairs
 from streamfilt.filters.repair.spots.view import View, as_pairs
@@ -163,3 +164,10 @@ def test_auto_starts_from_the_vectors_of_a_repair_before_it(zoom):
     assert np.array_equal(first._found[-2], second._found[-2])
     assert np.median(second.vectors[..., 0]) == pytest.approx(9 * 32 * zoom, abs=4)
     assert energy(result, truth) < 1.02 * energy(through("auto", through("dropouts", given)), truth)
+
+
+@pytest.mark.parametrize("name", ["scratches", "deflicker"])
+def test_held_frames_come_out_when_a_picture_too_small_to_repair_follows(name):
+    shapes = [(64, 64)] * 20 + [(6, 64)]
+    frames = (np.full(shape, 100, np.uint8) for shape in shapes)
+    assert [f.shape for f in streamfilt.Chain(f"{name}:effort=best").stream(frames)] == shapes

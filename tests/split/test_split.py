@@ -215,6 +215,19 @@ def test_other_pieces_are_never_reused(change, stopped, here):
     assert len(here) == 3
 
 
+@pytest.mark.parametrize("place", ["packets", "facts"])
+def test_a_piece_with_one_wrong_byte_is_made_again(place, stopped, here):
+    source, output = stopped
+    path = min(pieces_folder(output).glob("*.piece"))
+    data = bytearray(path.read_bytes())
+    data[len(data) // 2 if place == "packets" else data.rindex(b'"frames": ') + 10] ^= 1
+    path.write_bytes(data)
+    assert "piece 1 of the earlier run is damaged" in run(
+        source, output, "--lossless", "--workers", 3
+    )
+    assert here == ["piece 1", "piece 3"] and np.array_equal(samples(output), samples(source))
+
+
 @pytest.mark.parametrize("blow", ["Ctrl-C", "kill", "worker"])
 @pytest.mark.slow
 def test_after_a_blow_the_same_command_ends_well(blow, tmp_path):

@@ -134,3 +134,51 @@ def test_on_a_phone_with_a_token_it_recovers_when_the_run_comes_back(page, monke
         until(lambda: (canvas(page) != before).mean() > 0.3)
         page.tap("#play")
         expect(page.locator("#quality")).to_have_text("lossless")
+
+
+def test_keys_in_the_list_and_a_refusal_leave_the_controls_at_what_runs(page, film):
+    page.select_option("#filter", "svmf")
+    until(lambda: film.stats["filters"] == "svmf")
+    page.locator("#filter").press("b")
+    page.locator("#filter").press("v")
+    expect(page.locator("#bypass")).to_be_checked()
+    expect(page.get_by_label("After", exact=True)).to_be_checked()
+    page.route("**/settings?*", lambda route: route.fulfill(status=400, body="no"), times=1)
+    page.select_option("#filter", "pind")
+    expect(page.locator("#error")).to_contain_text("was not applied: no")
+    expect(page.locator("#filter")).to_have_value("svmf")
+    page.locator("#chain").fill("nonsense")
+    page.keyboard.press("Enter")
+    expect(page.locator("#chain")).to_have_value("svmf")
+    page.click("#reset")
+    expect(page.locator("#chain")).to_have_value("auto")
+    expect(page.locator("#bypass")).not_to_be_checked()
+
+
+def test_a_paused_live_picture_stays_when_the_view_changes(page):
+    with served(*CAMERA, "-f", "svmf") as server:
+        page.goto(server.url)
+        expect(page.locator("#quality")).to_contain_text("JPEG")
+        page.click("#play")
+        expect(page.locator("#quality")).to_have_text("lossless")
+        paused, frames = canvas(page), server.stats["frames"]
+        until(lambda: server.stats["frames"] > frames + 5)
+        page.get_by_label("Removed").check()
+        until(lambda: (canvas(page) != paused).mean() > 0.3)
+        page.get_by_label("Split", exact=True).check()
+        until(lambda: (canvas(page) == paused).all())
+
+
+def test_it_says_why_there_is_no_pipeline_file_and_when_the_file_is_done(
+    page, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    waits = "    while not os.path.exists('go'):\n        time.sleep(0.01)\n"
+    (tmp_path / "mine.py").write_text(f"import os, time\ndef f(plane):\n{waits}    return plane")
+    with served(make(tmp_path / "in.mkv"), "out.mkv", "-f", "py:mine.f") as server:
+        page.goto(server.url)
+        expect(page.locator("#chain")).to_have_value("py:mine.f")
+        page.click("#download")
+        expect(page.locator("#export-error")).to_contain_text("would run code")
+        (tmp_path / "go").touch()
+        expect(page.locator("#trouble")).to_have_text("Done: 25 frames are in out.mkv.")

@@ -77,3 +77,23 @@ def test_an_image_follows_the_strength(tmp_path):
         assert (server.lossless() != server.lossless("split")).any()
         server.shows({"strength": 0}, "/settings")
         assert (server.lossless() == server.lossless("split")).all()
+
+
+@pytest.mark.parametrize("thinning", ["fps=20", "decimate", "framestep=7", "framestep=140"])
+def test_steps_and_the_end_land_on_the_frames_that_a_filter_keeps(thinning, tmp_path):
+    clip, chain = (
+        make(tmp_path / "in.mkv", f"{NOISY} -pix_fmt bgr0 -c:v ffv1"),
+        f"ffmpeg:{thinning}",
+    )
+    streamfilt.run(clip, tmp_path / "out.mkv", filters=chain, lossless=True)
+    whole = rgb(tmp_path / "out.mkv")
+    with served(clip, "-f", chain) as server:
+
+        def shows(wishes):
+            server.shows(wishes)
+            return abs(whole - server.lossless()).mean((1, 2, 3)).argmin() - len(whole)
+
+        server.play_to_the_end()
+        assert shows({"seek": 0}) == -len(whole)
+        assert shows({"seek": 1e9}) == -1
+        assert [shows({"step": step}) for step in (-1, -1, 1)] == [-2, -3, -2]

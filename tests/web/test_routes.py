@@ -1,6 +1,8 @@
 """What programs get from --serve, and what it refuses."""
 
+import json
 import os
+import re
 import shlex
 import signal
 import socket
@@ -18,9 +20,10 @@ from streamfilt.media.opening import open_source
 from streamfilt.web.export import Export
 from streamfilt.web.guard import MAX_CONNECTIONS
 from streamfilt.web.viewers import MAX_VIEWERS
-from tests.engine.running import make_clip, video_of
+from tests.engine.running import make_clip, rows_of, video_of
 from tests.files.clips import make, refusal
 from tests.live.quirks import HttpCamera
+from tests.measure.outputs import ParsedPage
 from tests.waiting import HANG, until
 from tests.web.serving import CAMERA, next_part, pixels, served
 
@@ -255,3 +258,52 @@ def test_pictures_are_upright_and_square_and_keep_their_colours(tmp_path):
     with served(clip, "-f", "copy") as server:
         for picture, rows in ((pixels(server.get("/snapshot.jpg")), 256), (server.lossless(), 128)):
             assert picture.shape == (rows, 48, 3) and abs(picture - (0x30, 0xA0, 0x50)).max() <= 4
+
+
+def test_while_it_waits_for_a_camera_the_page_and_health_answer():
+    with socket.socket() as camera:  # it never listens
+        camera.bind(("127.0.0.1", 0))
+        with served(f"rtsp://127.0.0.1:{camera.getsockname()[1]}/", "--wait") as server:
+            status, health = server.ask("/health")
+            assert (status, json.loads(health)) == (503, {"state": "starting", "frame_age_s": None})
+            assert b"<html" in server.get("/")
+            assert server.ask("/stats.json")[0] == server.ask("/settings", {})[0] == 503
+
+
+def test_a_chain_that_fails_on_a_frame_never_replaces_the_running_one(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.py").write_text("def f(p):\n    assert p.dtype == 'u1'\n    return p")
+    deep = [f"{CAMERA[0]},format=yuv420p10le", *CAMERA[1:]]
+    chain = "copy -f ffmpeg:format=yuv420p -f py:mine.f"
+    with served(*deep, "out.mkv", "-f", chain) as server:
+        status, answer = server.ask("/settings", {"filters": f"opencv:bilateral -f {chain}"})
+        assert status == 400 and b"10-bit" in answer
+        frames = server.stats["frames"]
+        until(lambda: server.stats["frames"] > frames + 2)
+        assert server.stats["running"] == server.stats["filters"] == chain.replace(" -f f", ",f")
+
+
+def test_the_first_chain_can_always_be_had_again():
+    first = ",".join(["pind"] * 8)
+    with served(*CAMERA, "-f", first) as server:
+        for back in ({"filters": first}, {"reset": True}):
+            server.get("/settings", {"filters": "svmf"})
+            assert json.loads(server.get("/settings", back))["filters"] == first
+
+
+def test_the_summary_the_report_and_the_timings_name_what_ran(tmp_path):
+    report, timings = tmp_path / "r.html", tmp_path / "t.csv"
+    with served(*CAMERA, "-f", "copy,pind", "--report", report, "--timings", timings) as server:
+        until(lambda: [name for name, _ in server.stats["filter_times"]] == ["copy", "pind"])
+        for wishes in ({"filters": "svmf"}, {"bypass": True}):
+            frames = json.loads(server.get("/settings", wishes))["frames"]
+            until(lambda: server.stats["frames"] > frames + 5)  # noqa: B023
+        server.process.send_signal(signal.SIGINT)
+        said = server.process.communicate(timeout=HANG)[1]
+    counts = dict(re.findall(r"(?m)^(\S+): (\d+) frames? at", said))
+    assert list(counts) == ["copy,pind", "svmf", "bypass"]
+    assert sum(map(int, counts.values())) == int(re.search(r"(\d+) frames in", said)[1])
+    assert f"chain 2: svmf, {counts['svmf']} frames" in ParsedPage(report).texts
+    assert "chain 1 / pind" in ParsedPage(report).texts
+    timed = [row for row in rows_of(timings) if row["filter2_pind_ms"]]
+    assert len(timed) == int(counts["copy,pind"])

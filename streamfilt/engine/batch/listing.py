@@ -42,8 +42,9 @@ def list_batch(source: Path, target: Path, pipeline: Pipeline, extension: str | 
         raise StreamfiltError(f"there is no video or image in '{source}'")
     _make_folder(target)
     inputs = {os.path.realpath(source / name) for name in names}
+    settings = pipeline.decisive_settings
     for name, output in _output_names(names, suffix).items():
-        task = FileTask(name.as_posix(), source / name, pipeline, target, output)
+        task = FileTask(name.as_posix(), source / name, pipeline, target, output, settings)
         if os.path.realpath(task.target) in inputs:
             error = f"'{task.target}' is one of the inputs: choose another output folder"
             batch.settled.append(Outcome(task.name, "failed", error=error))

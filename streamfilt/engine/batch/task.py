@@ -27,6 +27,8 @@ class FileTask(Task):
     folder: Path
     output: Path
     """Relative to `folder`."""
+    settings: dict[str, Any]
+    """As the batch began. A worker keeps the code that it loaded, whatever is edited later."""
 
     @property
     def target(self) -> Path:
@@ -86,7 +88,7 @@ class FileTask(Task):
         return {
             "version": _RECORD_VERSION,
             "name": self.name,
-            "settings": self.pipeline.decisive_settings,
+            "settings": self.settings,
             "source": stamp(self.source),
         }
 

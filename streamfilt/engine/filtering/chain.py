@@ -11,7 +11,7 @@ from streamfilt.errors import UsageError
 from streamfilt.filters.core.planewise import Planewise
 from streamfilt.filters.core.registry import FilterSpec
 from streamfilt.filters.core.syntax import Call
-from streamfilt.frame import Frame
+from streamfilt.frame import ChainLabel, Frame
 from streamfilt.interface import Filter, OnCompile, VideoInfo
 from streamfilt.media.settings import MAX_THREADS
 
@@ -48,6 +48,8 @@ class FrameChain(Filter):
                 f"threads must be a whole number from 1 to {MAX_THREADS}, not {threads}"
             )
         self.names = [call.entry.name for call in self.calls]
+        self.label = ChainLabel(self.text, tuple(self.names))
+        """It stays the same when the chain is tuned."""
         self.looks_ahead = next((call.text for call in self.calls if _looks_ahead(call)), None)
         """The first filter that needs more frames than a live source can wait for, if any does."""
         memories = [call.entry.memory for call in self.calls]

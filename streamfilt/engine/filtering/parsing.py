@@ -15,6 +15,8 @@ from streamfilt.interface import Filter
 Callables = Mapping[str, Callable[..., Any]]
 """What a program passed in place of `py:NAME`, by that name."""
 
+SHARING_REMEDY = "give it with -f instead"
+
 # These take the rest of their -f, so in one text a further -f ends them.
 _TAKES_THE_REST = re.compile(r"(?:^|,)\s*(ffmpeg|opencv)\s*:", re.IGNORECASE)
 _NEXT = re.compile(r"\s+-f\s+")
@@ -98,7 +100,7 @@ def guarded_pieces(text: str) -> list[str]:
 
 def check_shareable(text: str) -> None:
     """Refuse what a file from someone else must not be able to run or open."""
-    remedy = "give it with -f instead"
+    remedy = SHARING_REMEDY
     for library, piece in _pieces(text):
         if library == "py":
             raise UsageError(f"py:{piece[:40]} would run code, which a file may not do: {remedy}")

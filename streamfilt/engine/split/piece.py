@@ -1,5 +1,6 @@
 """Cleaning one piece, on a worker."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -51,10 +52,14 @@ class PieceTask(Task):
             raise StreamfiltError(f"a worker finds '{self.source}' missing or changed: {remedy}")
         warnings: list[str] = []
         times = {stage: Histogram() for stage in STAGES}
+        filters: defaultdict[int, Histogram] = defaultdict(Histogram)
 
         def observe(timing: FrameTiming) -> None:
-            for stage in STAGES if self.span[0] <= timing.pts_s < self.span[1] else ():
-                times[stage].add(getattr(timing, f"{stage}_ms"))
+            if self.span[0] <= timing.pts_s < self.span[1]:
+                for stage in STAGES:
+                    times[stage].add(getattr(timing, f"{stage}_ms"))
+                for number, seconds in enumerate(timing.clock.filter_seconds):
+                    filters[number].add(seconds * 1000)
 
         container, settings = container_for(self.output), self.pipeline.output
         sink = PieceSink(self.path, self.span, container, self.params, settings, warnings.append)
@@ -70,6 +75,7 @@ class PieceTask(Task):
                     "warnings": warnings,
                     "notes": report.notes,
                     "times": {stage: own.as_json() for stage, own in times.items()},
+                    "filters": [histogram.as_json() for histogram in filters.values()],
                 }
             )
         finally:

@@ -10,6 +10,7 @@ from itertools import pairwise
 from pathlib import Path
 from threading import Event
 from time import perf_counter
+from typing import Any
 
 from streamfilt.engine.hooks import Hooks
 from streamfilt.engine.pipeline import Pipeline
@@ -17,6 +18,7 @@ from streamfilt.engine.report import Report
 from streamfilt.engine.split.piece import STAGES, PieceTask
 from streamfilt.engine.split.record import Record, frames_before, plan_cuts
 from streamfilt.engine.stats import Histogram
+from streamfilt.engine.timing import ChainTally
 from streamfilt.engine.workers.dispatch import check_workers, dispatch
 from streamfilt.engine.workers.task import Outcome, stamp
 from streamfilt.errors import StreamfiltError
@@ -112,7 +114,13 @@ class _Split:
             hooks.tell("the pieces of an earlier run had other settings or another source: deleted")
         spans = pairwise([-math.inf, *self.record.cuts, index.end])
         self._tasks = [self._task(index, number, span) for number, span in enumerate(spans)]
-        self._facts = {t.name: facts for t in self._tasks if (facts := read_facts(t.path))}
+        self._facts: dict[str, dict[str, Any]] = {}
+        for task in self._tasks:
+            if facts := read_facts(task.path, verifies=True):
+                self._facts[task.name] = facts
+            elif task.path.exists():
+                hooks.warn(f"{task.name} of the earlier run is damaged, and is made again")
+                task.path.unlink()
         self._earlier = set(self._facts)
 
     def _open(self, stack: ExitStack) -> tuple[FileSource, VideoSink]:
@@ -152,9 +160,9 @@ class _Split:
         if hooks.on_start:
             hooks.on_start(self._index.source, self._chain)
         try:
-            # A piece whose worker was lost gets a second one.
-            for may_crash in (True, False):
-                self._clean(workers, scheduler, stop, may_crash)
+            # A piece that is damaged, or whose worker was lost, gets a second try.
+            for may_fail in (True, False):
+                self._clean(workers, scheduler, stop, may_fail)
             if len(self._facts) == count:
                 self._join()
                 return self._report()
@@ -174,7 +182,7 @@ class _Split:
             self.record.remove()
 
     def _clean(
-        self, workers: int | None, scheduler: str | None, stop: Event, may_crash: bool
+        self, workers: int | None, scheduler: str | None, stop: Event, may_fail: bool
     ) -> None:
         tasks = {task.name: task for task in self._tasks if task.name not in self._facts}
         if not tasks or stop.is_set():
@@ -190,11 +198,16 @@ class _Split:
                     self._hooks.on_progress(
                         round(each * (len(self._facts) + sum(update.values()))), 0
                     )
-                elif not (update.is_crash and may_crash):
-                    self._take(tasks[update.name], update)
+                elif not (update.is_crash and may_fail):
+                    self._take(tasks[update.name], update, may_fail)
 
-    def _take(self, task: PieceTask, outcome: Outcome) -> None:
-        facts = read_facts(task.path)
+    def _take(self, task: PieceTask, outcome: Outcome, may_fail: bool) -> None:
+        facts = read_facts(task.path, verifies=True)
+        if facts is None and task.path.exists():
+            task.path.unlink()
+            if may_fail:
+                return
+            raise StreamfiltError(f"{task.name} was damaged as it was stored: check the disk")
         if facts is None:
             cause = (
                 outcome.error or f"'{task.path}' is not there: every machine must see that folder"
@@ -228,10 +241,13 @@ class _Split:
     def _report(self) -> Report:
         """Of this run's own work. The filters' notes are those of its middle piece."""
         own = [t.name for t in self._tasks if t.name in self._facts.keys() - self._earlier]
-        times = {stage: Histogram() for stage in STAGES}
+        tally = ChainTally(self._chain.label)
+        times = {stage: Histogram() for stage in STAGES} | {"filter": tally.whole}
         for name in own:
             for stage, histogram in times.items():
                 histogram.merge(self._facts[name]["times"][stage])
+            for histogram, stored in zip(tally.parts, self._facts[name]["filters"], strict=False):
+                histogram.merge(stored)
         notes = [
             f"{name}: {note}"
             for name in own[len(own) // 2 :][:1]
@@ -248,6 +264,7 @@ class _Split:
             stages={stage: histogram.times() for stage, histogram in times.items()},
             chain=self._chain.text,
             notes=notes,
+            chains=[tally.times()],
         )
 
 

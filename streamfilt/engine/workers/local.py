@@ -25,7 +25,7 @@ Closing the generator gives up those tasks.
 
 TICK = 0.1
 _SPAWN = multiprocessing.get_context("spawn")
-_ORPHAN_GRACE = 2.0
+_GRACE = 2.0
 
 
 def run_locally(tasks: Sequence[Task], workers: int) -> Updates:
@@ -111,15 +111,17 @@ _shared: dict[str, Any] = {}
 def _set_up(share: Any, stop: Any) -> None:
     _shared.update(share=share, stop=stop)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    threading.Thread(target=_end_when_stopped, daemon=True).start()
 
 
-def _end_with_parent() -> None:
+def _end_when_stopped() -> None:
+    """Also when the parent has died, and also if a filter is stuck."""
     parent = multiprocessing.parent_process()
     assert parent is not None
-    parent.join()
+    while parent.is_alive() and not _shared["stop"].value:
+        parent.join(TICK)
     _shared["stop"].value = True
-    sleep(_ORPHAN_GRACE)  # for the task in hand to be given up and its remains deleted
+    sleep(_GRACE)  # for the task in hand to be given up and its remains deleted
     os._exit(1)
 
 

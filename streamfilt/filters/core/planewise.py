@@ -52,7 +52,7 @@ class Planewise(Filter):
         earlier, result = self.flush() if is_apart else [], frame.blank()
         counts = self.fill(frame.format, frame.planes, result.planes)
         if not self.delay:
-            return [result]
+            return [*earlier, result]
         self._held.append(result)
         return earlier + self._release(counts)
 

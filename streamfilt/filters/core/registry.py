@@ -94,8 +94,8 @@ class FilterSpec:
     """The damage that it removes, which a chain with it need not point out."""
     shaping: str | None = None
     """As a chain: the part of it that moves pixels or frames."""
-    code: str | None = None
-    """For a user's filter: something that changes with its code."""
+    code: Callable[[], str] | None = None
+    """For a user's filter: gives something that changes with its code."""
 
     @property
     def summary(self) -> str:

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import site
 import sysconfig
 import traceback
 from functools import partial
@@ -35,13 +36,13 @@ def blame(error: BaseException, own: Any = None) -> str:
         places += [(name, int(line)) for name, line in _NUMBA_PLACE.findall(text)[-1:]]
         text = next((t for t in text.splitlines() if t.strip() and "mode pipeline" not in t), "")
     owns = [place for place in places if code and place[0] == code.co_filename]
-    owns = owns or [place for place in places if not _is_library(place[0])]
+    owns = owns or [place for place in places if not is_library(place[0])]
     where = _place(*owns[-1]) if owns else place_of(own) if own else "its code"
     return " ".join(f"{where}: {type(error).__name__}: {text[:300]}".split()).rstrip(":")
 
 
-def _is_library(name: str) -> bool:
-    folders = [sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")]
+def is_library(name: str) -> bool:
+    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
     return name.startswith(("<frozen", str(Path(__file__).parents[2]), *folders))
 
 

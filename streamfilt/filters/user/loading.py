@@ -1,6 +1,5 @@
 """Finding a user's filter by its name, and reading its parameters from its signature."""
 
-import hashlib
 import inspect
 import math
 import os
@@ -12,7 +11,6 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from importlib import import_module, invalidate_caches
-from pathlib import Path
 from typing import Any
 
 from streamfilt.errors import UsageError, suggestion
@@ -21,6 +19,7 @@ from streamfilt.filters.core.registry import FilterSpec, catalogue
 from streamfilt.filters.core.syntax import Call, parse_settings, split_call
 from streamfilt.filters.user.adapter import UserFilter
 from streamfilt.filters.user.blame import blame, code_of
+from streamfilt.filters.user.digest import digest_of
 
 GROUP = "streamfilt.filters"
 """The entry points by which an installed package adds named filters."""
@@ -123,7 +122,8 @@ def _call(name: str, own: Any, settings: list[str]) -> Call[FilterSpec]:
 
 
 def _spec(name: str, own: Any) -> FilterSpec:
-    known: dict[str, Any] = {"name": name, "family": "Installed", "code": _digest(own)}
+    digest = partial(_digest, name, own)
+    known: dict[str, Any] = {"name": name, "family": "Installed", "code": digest}
     for spec in catalogue().values():  # it was written as ours are
         if own in (spec.build, inspect.unwrap(spec.build)):
             return replace(spec, **known, live={}, lighter={})
@@ -176,10 +176,11 @@ def _has_state(own: Any) -> bool:
     return not (inspect.isbuiltin(own) or (inspect.isfunction(own) and not own.__closure__))
 
 
-def _digest(own: Any) -> str:
-    """Changes with the file that holds the code. What no file holds is never the same again."""
+def _digest(name: str, own: Any) -> str:
+    """Changes with the files that hold the code. What no file holds is never the same again."""
     with suppress(OSError):
         is_whole = inspect.isclass(own) or not (_has_state(own) or isinstance(own, partial))
         if is_whole and (code := code_of(own)):
-            return hashlib.sha256(Path(code.co_filename).read_bytes()).hexdigest()[:16]
+            named = name.removeprefix("py:").rpartition(".")[0]  # it may only pass the filter on
+            return digest_of(code.co_filename, [named, own.__module__ or ""])
     return uuid.uuid4().hex

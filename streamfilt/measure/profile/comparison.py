@@ -10,7 +10,7 @@ from time import perf_counter, process_time, sleep
 from streamfilt.engine.filtering.chain import FrameChain, default_threads
 from streamfilt.engine.stats import Histogram
 from streamfilt.errors import StreamfiltError, UsageError
-from streamfilt.frame import Frame
+from streamfilt.frame import MAX_SIDE, Frame
 from streamfilt.interface import OnCompile, VideoInfo
 from streamfilt.measure.metrics.clips import in_step
 from streamfilt.measure.metrics.scores import Tally, tally
@@ -18,7 +18,6 @@ from streamfilt.measure.noise import Noise
 from streamfilt.measure.profile.trial import THREAD, Exercise, Trial
 from streamfilt.measure.report.content import is_shown
 from streamfilt.measure.report.trace import Trace
-from streamfilt.media.avframe import MAX_SIDE
 from streamfilt.media.convert import convert
 from streamfilt.media.opening import params_of
 from streamfilt.media.options import check_range

@@ -1,13 +1,13 @@
 """`--report` and `--trace` for a run of any length, in bounded memory."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import astuple
 from pathlib import Path
 from time import perf_counter
 from typing import Self
 
 from streamfilt.engine.filtering.chain import FrameChain
-from streamfilt.engine.report import Report
+from streamfilt.engine.report import ChainTimes, Report
 from streamfilt.engine.sidefiles import check_side_file
 from streamfilt.engine.stats import Histogram, Times
 from streamfilt.engine.timing import FrameTiming, Observer
@@ -20,7 +20,10 @@ from streamfilt.measure.report.tables import Table, count_of, milliseconds
 from streamfilt.measure.report.trace import Trace
 from streamfilt.media.convert import pixel_format_name
 from streamfilt.media.ports import Sink, Source
-from streamfilt.media.urls import masked
+from streamfilt.media.urls import masked, redact
+
+_COLOURS = {"filter": 1}
+"""A stage has the colour of its series."""
 
 
 def check_outputs(
@@ -49,7 +52,6 @@ class RunWatch:
         self._report_path, self._trace_path, self._source_name = report, trace, masked(source_name)
         self._trace: Trace | None = None
         self._history: _History | None = None
-        self._names: list[str] = []
         self._sampler = _Sampler()
         self.observers: list[Observer] = [self._observe] if report or trace else []
         self.taps: list[Sink] = [self._sampler] if report else []
@@ -62,7 +64,6 @@ class RunWatch:
             self._trace.close()
 
     def start(self, source: Source, chain: FrameChain) -> None:
-        self._names = chain.names
         if self._trace_path:
             self._trace = Trace(self._trace_path, ["decode", "filter", "write"])
         if self._report_path:
@@ -77,15 +78,15 @@ class RunWatch:
         if self._history:
             self._history.add(timing)
         if self._trace:
-            _trace_frame(self._trace, timing, self._names)
+            _trace_frame(self._trace, timing)
 
 
-def _trace_frame(trace: Trace, timing: FrameTiming, names: list[str]) -> None:
+def _trace_frame(trace: Trace, timing: FrameTiming) -> None:
     clock, frame = timing.clock, timing.index
     trace.span("decode", "decode", frame, clock.read_start, clock.arrived)
     if clock.filter_end:
         trace.span("filter", "filter", frame, clock.filter_start, clock.filter_end)
-        parts = zip(names, timing.clock.filter_seconds, strict=False)
+        parts = zip(clock.chain.names, clock.filter_seconds, strict=False)
         trace.spans_in_turn("filter", parts, frame, clock.filter_start)
     if not timing.dropped:
         trace.span("write", "write", frame, clock.write_start, clock.write_end)
@@ -123,7 +124,6 @@ class _History:
         budget_ms = float(1000 / info.rate)
         self._latency, self._filter = Series(budget_ms), Series(budget_ms)
         self._queue = Histogram()
-        self._part_seconds = [0.0] * len(chain.names)
 
     def add(self, timing: FrameTiming) -> None:
         position = timing.clock.arrived - self._started
@@ -133,39 +133,47 @@ class _History:
         self._latency.add(position, timing.latency_ms)
         self._filter.add(position, timing.filter_ms)
         self._queue.add(timing.queue_ms)
-        for index, seconds in enumerate(timing.clock.filter_seconds):
-            self._part_seconds[index] += seconds
 
     def page(self, source_name: str, report: Report, galleries: list[Gallery]) -> Page:
         form, chain = self._format, self._chain
+        ran = [redact(own.text) for own in report.chains] if len(report.chains) > 1 else []
         stages = {"decode": report.stages["decode"], "queue": self._queue.times()} | report.stages
         facts = [
             str(report).splitlines()[0],
             f"{form.width}x{form.height} {pixel_format_name(form)}",
-            f"filters {chain.text} on {count_of(chain.threads, 'thread')}",
+            f"filters {'; then '.join(ran) or redact(chain.text)}",
+            count_of(chain.threads, "thread"),
             f"budget {milliseconds(self._latency.budget_ms)} ms",
         ]
-        means = [seconds * 1000 / max(self._queue.count, 1) for seconds in self._part_seconds]
-        bars = {name: Bar(name, times.mean) for name, times in stages.items()}
-        parts = list(zip(chain.names, means, strict=True))
-        bars["filter"] = Bar("filter", stages["filter"].mean, parts, colour=1)
+        bars = [Bar(name, times.mean, colour=_COLOURS.get(name)) for name, times in stages.items()]
+        bars += [Bar(name, times.mean) for name, times in _breakdown(report.chains)]
         return Page(
             title=f"Run of {source_name}",
             conditions=", ".join(facts),
-            tables=[self._table({"latency": report.latency} | stages, report.notes)],
+            tables=[self._table({"latency": report.latency} | stages, report)],
             quantity="latency",
             position="seconds",
             series=[("latency", self._latency), ("filter", self._filter)],
-            bars=list(bars.values()),
+            bars=bars,
             galleries=galleries,
         )
 
-    def _table(self, stages: dict[str, Times], notes: list[str]) -> Table:
+    def _table(self, stages: dict[str, Times], report: Report) -> Table:
         followed = {"latency": self._latency, "filter": self._filter}
         rows = []
-        for name, times in stages.items():
+        for name, times in [*stages.items(), *_breakdown(report.chains)]:
             series = followed.get(name)
             more = [milliseconds(series.jitter_ms), str(series.over_budget)] if series else ["", ""]
             rows.append([name, *map(milliseconds, astuple(times)), *more])
         header = ["mean", "p50", "p95", "p99", "max", "jitter", "over budget"]
-        return Table("Time per frame, ms", header, rows, notes)
+        return Table("Time per frame, ms", header, rows, report.notes)
+
+
+def _breakdown(chains: list[ChainTimes]) -> Iterator[tuple[str, Times]]:
+    """The filter stage by chain, if several ran, and by filter."""
+    for number, chain in enumerate(chains, 1):
+        prefix = f"chain {number}" if len(chains) > 1 else "filter"
+        if len(chains) > 1:
+            yield f"{prefix}: {redact(chain.text)}, {count_of(chain.frames, 'frame')}", chain.times
+        for name, times in chain.filters:
+            yield f"{prefix} / {name}", times

@@ -16,6 +16,7 @@ from streamfilt.media.avframe import (
     RGB,
     UNSPECIFIED,
     ColourTags,
+    scaler_matrix,
     to_av,
 )
 from streamfilt.media.encode import changes
@@ -34,6 +35,9 @@ _CAREFUL = (
 _LIMITED_RANGE_ONLY = ("mpeg", "wmv", "prores", "h263", "flv", "dnxhd", "dvvideo")
 _SWS_MATRICES = {BT709: Colorspace.ITU709, BT2020: Colorspace.BT2020}
 _MATRIX_TAGS = {"bt601": BT601, "bt709": BT709, "bt2020": BT2020}
+_RARE_MATRIX = (
+    "FFmpeg cannot convert this video's colour matrix, so the colours will be off: .mkv keeps it"
+)
 
 
 class Fitter:
@@ -145,8 +149,11 @@ class Fitter:
             recolour, picture.colorspace = True, _MATRIX_TAGS[self._own.format.matrix]
             matrix = _MATRIX_TAGS[self._params.format.matrix] if matrix == UNSPECIFIED else matrix
         if not (same_shape and same_range) or recolour:
-            if picture.colorspace not in (RGB, BT709, UNSPECIFIED, 4, 5, BT601, 7, 9):
-                picture.colorspace = UNSPECIFIED  # a matrix that the scaler would refuse
+            if (nearest := scaler_matrix(picture.colorspace)) != picture.colorspace:
+                picture.colorspace = nearest
+                if (recolour or not yuv) and _RARE_MATRIX not in self._told:
+                    self._told.add(_RARE_MATRIX)
+                    self._warn(_RARE_MATRIX)
             picture = self._reformatter.reformat(
                 picture,
                 width,

@@ -6,23 +6,28 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 
 import av
 import av.filter
 from av.video.reformatter import VideoReformatter
 
 from streamfilt.errors import StreamfiltError, UsageError
-from streamfilt.frame import Frame
+from streamfilt.frame import MAX_SIDE, Frame
 from streamfilt.interface import Filter, OnCompile, VideoInfo
+from streamfilt.media.aside import run_aside
 from streamfilt.media.avframe import RGB, AvFrame, fraction, from_av, untimed
 from streamfilt.media.encode.params import StreamParams
-from streamfilt.media.ffmpeg.catalogue import Node, parse
+from streamfilt.media.ffmpeg.catalogue import parse
+from streamfilt.media.graph import Node, hiding_matrix
 from streamfilt.media.properties import FieldOrders, pixel_aspect_of
 
 _CHOOSES_COLOURS = re.compile(r"colorspace|setparams|setrange|out_range|out_color_matrix")
 # The format filter takes only names.
 _SPACES = {1: "bt709", 4: "fcc", 5: "bt470bg", 6: "smpte170m", 7: "smpte240m", 9: "bt2020nc"}
 _RANGES = {1: "tv", 2: "pc"}
+_SIZE_GUARD = ("crop", f"w=iw*lte(max(iw,ih),{MAX_SIDE}):h=ih:exact=1")
+"""A graph with this node cannot be configured if the picture there is too large."""
 _MOST_TRIAL_FRAMES = 130
 _RATE_UNITS = 10**12
 _KEPT_PICTURES = 8
@@ -49,7 +54,8 @@ class FFmpegFilter(Filter):
 
     def output_for(self, given: VideoInfo) -> StreamParams:
         if given not in self._outputs:
-            self._outputs[given] = self._try_out(StreamParams.of_info(given))
+            # An expression such as while(1,1) never ends.
+            self._outputs[given] = run_aside(partial(self._try_out, StreamParams.of_info(given)))
         return self._outputs[given]
 
     def prepare(self, given: VideoInfo, on_compile: OnCompile = None) -> None:
@@ -160,23 +166,39 @@ class FFmpegFilter(Filter):
             f"pixel_aspect={aspect or 0}:{colours}"
         )
         # PyAV cannot set these two on a picture, and our own filters' results lack them.
-        nodes = [("buffer", entry), ("setfield", str(order or "prog"))]
-        nodes += [("setsar", f"sar={aspect}:max=65535")] if aspect else []
-        nodes += [*self._nodes, *self._restoring(picture), *ending]
+        start: list[Node] = [("buffer", entry), ("setfield", str(order or "prog"))]
+        start += [("setsar", f"sar={aspect}:max=65535")] if aspect else []
         # The output attaches the captions itself, where they still fit.
-        nodes += [("sidedata", "mode=delete:type=A53_CC"), ("buffersink", "")]
-        graph = av.filter.Graph()
-        graph.threads = self._threads
-        try:
-            graph.link_nodes(*(graph.add(name, options or None) for name, options in nodes))
-            graph.configure()
-        except (av.FFmpegError, ValueError):
-            raise UsageError(
-                f"FFmpeg refuses {self._text!r} on {picture.width}x{picture.height} {layout}: use "
-                "video filters with one input and one output, and check their options with "
-                "ffmpeg -h filter=NAME"
-            ) from None
-        return graph
+        end = [*ending, ("sidedata", "mode=delete:type=A53_CC"), ("buffersink", "")]
+
+        def configured(nodes: Sequence[Node], threads: int = 1) -> av.filter.Graph | None:
+            nodes = [*nodes, *self._restoring(picture)]
+            if not _CHOOSES_COLOURS.search(self._text):
+                nodes = hiding_matrix(nodes, picture.colorspace)
+            graph = av.filter.Graph()
+            graph.threads = threads
+            with suppress(av.FFmpegError, ValueError):
+                added = [graph.add(name, options or None) for name, options in start + nodes + end]
+                graph.link_nodes(*added).configure()
+                return graph
+            return None
+
+        # Filters allocate as they are configured, in order, so a guard stops all that follows it.
+        guarded = [node for own in self._nodes for node in (own, _SIZE_GUARD)]
+        if not configured(guarded):
+            count = next(k for k in range(2, len(guarded) + 1, 2) if not configured(guarded[:k]))
+            if configured(guarded[: count - 1]):
+                raise UsageError(
+                    f"ffmpeg:{self._text} makes the picture too large: the limit is {MAX_SIDE} "
+                    f"pixels a side, so give {guarded[count - 2][0]} a smaller size"
+                )
+        if graph := configured(self._nodes, self._threads):
+            return graph
+        raise UsageError(
+            f"FFmpeg refuses {self._text!r} on {picture.width}x{picture.height} {layout}: use "
+            "video filters with one input and one output, and check their options with "
+            "ffmpeg -h filter=NAME"
+        )
 
     def _restoring(self, given: av.VideoFrame) -> list[Node]:
         """Undo what FFmpeg converts on its own for a filter, such as one that needs RGB."""

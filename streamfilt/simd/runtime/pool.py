@@ -150,7 +150,7 @@ def _scratch(size: int) -> int:
 
 class _Pool:
     def __init__(self) -> None:
-        self.requests: SimpleQueue[Callable[[], None]] = SimpleQueue()
+        self.requests: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
         self.lock = threading.Lock()
         self.workers: list[threading.Thread] = []
         self.avoided = -1
@@ -158,13 +158,25 @@ class _Pool:
     def invite(self, work: Callable[[], None], workers: int) -> None:
         with self.lock:
             while len(self.workers) < workers:
-                worker = threading.Thread(target=self._serve, name="band", daemon=True)
+                worker = threading.Thread(None, _serve, "band", [self.requests], daemon=True)
                 worker.start()
                 self.workers.append(worker)
                 self.avoided = -1
             self._keep_off_this_core()
-        for _ in range(workers):
-            self.requests.put(work)
+            for _ in range(workers):
+                self.requests.put(work)
+
+    def dismiss(self) -> None:
+        # It must not wait for the lock: the collector may call it from within `invite`.
+        if not self.lock.acquire(blocking=False):
+            return
+        requests, workers = self.requests, self.workers
+        self.requests, self.workers = SimpleQueue(), []
+        self.lock.release()
+        for _ in workers:
+            requests.put(None)
+        for worker in set(workers) - {threading.current_thread()}:
+            worker.join()
 
     def _keep_off_this_core(self) -> None:
         """In a virtual machine, Linux can wake a worker on its caller's core for minutes on end."""
@@ -174,9 +186,10 @@ class _Pool:
                 for worker in self.workers:
                     os.sched_setaffinity(worker.native_id or 0, allowed - {core} or allowed)
 
-    def _serve(self) -> None:
-        while True:
-            self.requests.get()()
+
+def _serve(requests: SimpleQueue[Callable[[], None] | None]) -> None:
+    while work := requests.get():
+        work()
 
 
 @cache
@@ -200,6 +213,11 @@ def _give_way() -> int:
 def _pool(process: int) -> _Pool:
     """One for each process, since threads do not survive a fork."""
     return _Pool()
+
+
+def dismiss_workers() -> None:
+    """End the pool's threads. The next job that needs them starts them again."""
+    _pool(os.getpid()).dismiss()
 
 
 def run(*phases: Sequence[Job], threads: int = 1) -> None:

@@ -11,9 +11,16 @@ const plot = new Plot($("plot"), $("legend"));
 
 let stats = null;
 let frozen = false; // a live picture is paused on this page alone
+let images = {}; // the frame that is shown, by kind: before, after and removed
+let ending = ""; // how the run ended, once it has
 let asking = new AbortController();
 let changes = 0; // an answer that was asked for before the latest change is stale
 
+const VIEWS = { split: ["before", "after"], after: ["after"], removed: ["removed"] };
+VIEWS.all = ["before", "after", "removed"];
+
+const chosenView = () => document.querySelector("#view :checked").value;
+const explain = (error) => (error.refused ? error.message : "The run does not answer.");
 const isPaused = () => (stats?.player ? stats.player.paused : frozen);
 
 async function ask(route, query = {}, options = {}) {
@@ -38,12 +45,17 @@ function sender(route) {
       try {
         const answer = await (await ask(route, { after: plot.latest }, request)).json();
         changes += 1;
-        if ("filters" in waiting[0]) delete $("chain").dataset.edited;
+        if ("filters" in waiting[0] || "reset" in waiting[0]) delete $("chain").dataset.edited;
         if (waiting.length === 1) update(answer);
         $("error").textContent = "";
         if (frozen) setTimeout(askAfresh, 500); // by then the filters have settled
       } catch (error) {
-        $("error").textContent = error.refused ? error.message : "The run does not answer.";
+        const { filters } = waiting[0];
+        const refusal = filters === undefined ? "" : `\u201c${filters}\u201d was not applied: `;
+        $("error").textContent = refusal + explain(error);
+        if (refusal) delete $("chain").dataset.edited;
+        delete $("filter").dataset.shown;
+        if (stats) showSettings();
       }
       $("apply").textContent = "Apply";
     }
@@ -65,7 +77,8 @@ async function followPictures() {
       continue;
     }
     const lossless = isPaused();
-    const view = document.querySelector("#view :checked").value;
+    // The server keeps no old frames, so a paused live picture is fetched in every view at once.
+    const view = frozen ? "all" : chosenView();
     try {
       const query = { view, seen, ...(lossless && { lossless }) };
       const response = await ask("picture", query, { signal: current.signal });
@@ -75,7 +88,10 @@ async function followPictures() {
       const files = response.headers.get("X-Lengths").split(",");
       const decode = (length) =>
         createImageBitmap(body.slice(end, (end += +length)), { colorSpaceConversion: "none" });
-      stage.show(await Promise.all(files.map(decode)));
+      const [earlier, decoded] = [images, await Promise.all(files.map(decode))];
+      images = Object.fromEntries(VIEWS[view].map((kind, index) => [kind, decoded[index]]));
+      showView(frozen ? chosenView() : view);
+      Object.values(earlier).forEach((image) => image.close());
       seen = response.headers.get("X-Frame");
       $("quality").textContent = lossless ? "lossless" : "JPEG: pause to judge noise";
     } catch (error) {
@@ -83,6 +99,15 @@ async function followPictures() {
       if (!current.signal.aborted) await sleep(500);
     }
   }
+}
+
+function showView(view) {
+  stage.show(VIEWS[view].map((kind) => images[kind]).filter(Boolean));
+}
+
+async function awaitEnding() {
+  ending = "";
+  ending = await ask("ending").then((response) => response.text()).catch(() => "");
 }
 
 async function followStats() {
@@ -97,7 +122,7 @@ async function followStats() {
       $("trouble").textContent = `No picture${age}: the source is ${answer.state}`;
       $("trouble").hidden = !["lost", "stalled"].includes(answer.state);
     } catch (error) {
-      $("trouble").textContent = error.refused ? error.message : "Waiting for the run\u2026";
+      $("trouble").textContent = error.refused ? error.message : ending || "Waiting for the run\u2026";
       $("trouble").hidden = false;
     }
   }
@@ -105,7 +130,7 @@ async function followStats() {
 
 function listFilters(filters) {
   const groups = {};
-  $("filter").append(Object.assign(new Option("several", ""), { hidden: true }));
+  $("filter").append(Object.assign(new Option("see the chain", ""), { hidden: true }));
   for (const [family, name, summary] of filters) {
     groups[family] ??= Object.assign(document.createElement("optgroup"), { label: family });
     groups[family].append(Object.assign(new Option(name, name), { title: summary }));
@@ -119,6 +144,7 @@ function update(answer) {
   if (isNewRun) {
     plot.clear();
     frozen = false;
+    awaitEnding();
   }
   if (isNewRun || wasPaused !== isPaused()) askAfresh();
   document.title = `streamfilt: ${stats.source}`;
@@ -129,6 +155,8 @@ function update(answer) {
   showPlayer(stats.player);
   const latency = plot.latency === undefined ? "" : `latency ${plot.latency.toFixed(1)} ms, `;
   $("counts").textContent = `${latency}${stats.dropped} dropped, ${stats.reconnects} reconnects`;
+  const times = stats.filter_times.map(([name, ms]) => `${name} ${ms.toFixed(1)} ms`);
+  $("filter-times").textContent = stats.bypass ? "" : times.join(", ");
   const sigmas = stats.noise.map((sigma) => sigma.toFixed(1)).join(", ");
   $("noise").textContent = sigmas && !stats.bypass ? `noise now: sigma ${sigmas}` : "";
   const isLighter = stats.running.includes("=fast") && !stats.filters.includes("=fast");
@@ -150,13 +178,15 @@ function showSettings() {
   if ($("filter").dataset.shown !== stats.filters) {
     $("filter").dataset.shown = stats.filters;
     $("filter").value = stats.filters.includes(",") ? "" : stats.filters.split(":")[0];
+    if ($("filter").selectedIndex < 0) $("filter").value = "";
     $("command").hidden = true;
+    $("export-error").textContent = "";
   }
   $("reach").textContent = stats.output ? `Changes also go into ${stats.output}.` : "";
 }
 
 function showPlayer(player) {
-  $("play").textContent = isPaused() ? "Play" : "Pause";
+  $("play").textContent = player?.ended ? "Play again" : isPaused() ? "Play" : "Pause";
   document.querySelectorAll(".file").forEach((element) => (element.hidden = !player));
   if (!player) return;
   const clock = (s) => `${Math.floor(s / 60)}:${(s % 60).toFixed(2).padStart(5, "0")}`;
@@ -181,7 +211,7 @@ $("play").onclick = togglePause;
 $("back").onclick = () => play({ step: -1 });
 $("next").onclick = () => play({ step: 1 });
 $("seek").oninput = () => play({ seek: +$("seek").value });
-$("view").onchange = askAfresh;
+$("view").onchange = () => (frozen ? showView(chosenView()) : askAfresh());
 $("fit").onclick = () => stage.zoomTo(null);
 $("actual").onclick = () => stage.zoomTo(1);
 $("in").onclick = () => stage.zoomBy(1);
@@ -189,6 +219,7 @@ $("out").onclick = () => stage.zoomBy(-1);
 $("strength").oninput = () => change({ strength: +$("strength").value });
 $("chroma").oninput = () => change({ chroma: +$("chroma").value });
 $("bypass").onchange = () => change({ bypass: $("bypass").checked });
+$("reset").onclick = () => change({ reset: true });
 $("filter").onchange = () => change({ filters: $("filter").value });
 $("chain").oninput = () => ($("chain").dataset.edited = "yes");
 $("chain-form").onsubmit = (event) => {
@@ -200,12 +231,20 @@ $("give-command").onclick = async () => {
   $("command").hidden = false;
   $("command").select();
 };
+$("download").onclick = async () => {
+  try {
+    const href = URL.createObjectURL(await (await ask("pipeline.toml")).blob());
+    Object.assign(document.createElement("a"), { href, download: "pipeline.toml" }).click();
+  } catch (error) {
+    $("export-error").textContent = explain(error);
+  }
+};
 
 const KEYS = { ",": "back", ".": "next", b: "bypass", 0: "fit", 1: "actual", "+": "in", "=": "in", "-": "out" };
 document.addEventListener("keydown", (event) => {
   if (event.ctrlKey || event.metaKey || event.altKey) return;
-  if (event.target.matches("#chain, select, textarea")) return;
-  if (event.key === " " && !event.target.matches("button, [type=checkbox]")) togglePause();
+  if (event.target.matches("#chain, textarea")) return;
+  if (event.key === " " && !event.target.matches("button, select, [type=checkbox]")) togglePause();
   else if (event.key === "v") nextView();
   else if (event.key in KEYS && !$(KEYS[event.key]).hidden) $(KEYS[event.key]).click();
   else return;

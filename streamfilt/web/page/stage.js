@@ -38,7 +38,6 @@ class Stage {
   }
 
   show(images) {
-    this.images.forEach((image) => image.close());
     this.images = images;
     this.draw();
   }

@@ -115,5 +115,5 @@ class PixelOffsets:
         is_new = (later[1] != weights) & (weights > 0)
         own_sums, own_weights = (later - _MEMORY * np.array([sums, weights])) * is_new
         found = np.array([own_sums * sums, own_weights * weights, is_new], np.float32)
-        tiles = found.reshape(3, _TILES, -1, _TILES, width).sum(4).sum(2)
-        self._evidence = self._evidence * _MEMORY + tiles
+        tiles = found.reshape(3, _TILES, _SAMPLED_ROWS // _TILES, _TILES, width)
+        self._evidence = self._evidence * _MEMORY + tiles.sum(4).sum(2)

@@ -58,7 +58,7 @@ class PieceSink(Sink):
             encoder = self._writer.video.encoding.encoder
         self._captions = Captions(params.codec, encoder, warn)
         self._staged = StagedFile(path, overwrite=True)
-        self._file = self._staged.path.open("wb")
+        self._file = self._staged.path.open("w+b")
 
     def write(self, frame: Frame, original: Frame) -> None:
         # The frames that come from one frame of the source, as its two fields do, stay together.

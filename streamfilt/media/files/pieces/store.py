@@ -3,6 +3,7 @@
 import json
 import os
 import struct
+import zlib
 from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
@@ -18,6 +19,7 @@ _PACKET, _LENGTH = struct.Struct("<5q?2Q"), struct.Struct("<Q")
 _ALPHA: Any = "matroska_block_additional"
 _NEW_SIDE_DATA: Any = PacketSideData
 _NO_TIME = -(1 << 63)
+_BLOCK = 1 << 20
 
 
 def write_packet(file: BinaryIO, packet: Packet) -> None:
@@ -30,22 +32,35 @@ def write_packet(file: BinaryIO, packet: Packet) -> None:
 
 
 def write_facts(file: BinaryIO, facts: dict[str, Any]) -> None:
-    text = json.dumps(facts | {"bytes": file.tell()}).encode()
+    facts = facts | {"bytes": file.tell()}
+    text = json.dumps(facts | {"checksum": _checksum(file, facts)}).encode()
     file.write(text + _LENGTH.pack(len(text)))
     file.flush()
     os.fsync(file.fileno())
 
 
-def read_facts(path: Path) -> dict[str, Any] | None:
-    """None if the piece is not there, or not whole."""
+def read_facts(path: Path, verifies: bool = False) -> dict[str, Any] | None:
+    """None if the piece is not there, or not whole. One that `verifies` reads all of it."""
     try:
         with path.open("rb") as file:
             end = file.seek(-_LENGTH.size, os.SEEK_END)
             start = file.seek(end - _LENGTH.unpack(file.read())[0])
             facts: dict[str, Any] = json.loads(file.read(end - start))
-        return facts if facts["bytes"] == start else None
-    except (OSError, ValueError, OverflowError, LookupError, TypeError):
+            stated = facts.pop("checksum", None)  # earlier releases wrote none
+            if facts["bytes"] != start:
+                return None
+            is_damaged = verifies and stated not in (None, _checksum(file, facts))
+        return None if is_damaged else facts
+    except (OSError, ValueError, OverflowError, LookupError, TypeError, AttributeError):
         return None
+
+
+def _checksum(file: BinaryIO, facts: dict[str, Any]) -> int:
+    """Of the packets and the facts. It leaves the file at the packets' end."""
+    checksum = zlib.crc32(json.dumps(facts).encode())
+    for start in range(file.seek(0), facts["bytes"], _BLOCK):
+        checksum = zlib.crc32(file.read(min(_BLOCK, facts["bytes"] - start)), checksum)
+    return checksum
 
 
 def read_packets(path: Path, facts: dict[str, Any]) -> Iterator[Packet]:

@@ -1,6 +1,7 @@
 """Telling that part of a file is missing, where the demuxer says nothing."""
 
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 from streamfilt.media.avframe import Packet
 from streamfilt.media.files.read.input import Input
@@ -13,6 +14,10 @@ _SUSPECT_PACKETS = 30
 """After a broken packet, a leap in time within so many is a loss. A join has no leap."""
 _UNEVEN_SHARE = 0.1
 """With more of its steps too long than this, a video has a variable rate and not holes."""
+_TRAILERS = {"gif": b"\0;", "mjpeg": b"\xff\xd9", "jpeg_pipe": b"\xff\xd9"}
+"""How a file ends whose demuxer passes half a frame on as a whole one."""
+_TRAILER_WITHIN = 256
+_LONGEST_OGG_PAGE, _LAST_PAGE_FLAG = 65_307, 4
 
 
 class Completeness:
@@ -22,6 +27,7 @@ class Completeness:
         self._input = input
         self._end = self._video_end = 0.0
         self._last_byte = 0
+        self._last_video: Packet | None = None
         self._cut_packet = False
         self._block: int | None = None
         self._block_end = 0
@@ -45,7 +51,7 @@ class Completeness:
             self._cut_packet = packet.is_corrupt
             if packet.stream_index == video:
                 self._video_end = max(self._video_end, end)
-                self._last_byte = (packet.pos or 0) + packet.size
+                self._last_byte, self._last_video = (packet.pos or 0) + packet.size, packet
             if self._input.kind == "matroska" and packet.pos is not None:
                 self._look_for_hole(packet)
             yield packet
@@ -98,7 +104,19 @@ class Completeness:
             return True
         if input.kind == "yuv4mpegpipe":
             return (input.container.size or 0) > self._last_byte + len("FRAME\n")
+        if input.kind in _TRAILERS and self._last_video is not None:
+            tail = bytes(self._last_video).rstrip(b"\0")[-_TRAILER_WITHIN:]
+            return not input.still and _TRAILERS[input.kind] not in tail
+        if input.kind == "ogg" and input.paths and input.paths[0].is_file():
+            return not _has_last_page(input.paths[0])
         slack = max(0.25, 3 / float(input.rate))
         if input.kind == "avi":
             return self._video_end + slack < input.video.frames * input.time_base
         return self._end + slack < (input.stated_duration or 0)
+
+
+def _has_last_page(path: Path) -> bool:
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - _LONGEST_OGG_PAGE, 0))
+        header = file.read().rpartition(b"OggS\0")[2]
+    return bool(header and header[0] & _LAST_PAGE_FLAG)

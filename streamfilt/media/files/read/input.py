@@ -15,7 +15,8 @@ from av.container import InputContainer
 from av.stream import Disposition
 
 from streamfilt.errors import StreamfiltError, UsageError
-from streamfilt.media.avframe import MAX_SIDE, TAG_ERRORS, Packet, check_size, fraction
+from streamfilt.frame import MAX_SIDE, check_size
+from streamfilt.media.avframe import TAG_ERRORS, Packet, fraction
 from streamfilt.media.encode.containers import IMAGES
 from streamfilt.media.files.headers import dpx
 from streamfilt.media.files.read.patterns import Pattern

@@ -1,8 +1,8 @@
 """Writing a video file, or y4m to standard output."""
 
 import math
+import os
 import shutil
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +11,7 @@ import av
 
 from streamfilt.errors import UsageError
 from streamfilt.frame import Frame
+from streamfilt.media import stdout
 from streamfilt.media.avframe import AvFrame, ColourTags, Packet
 from streamfilt.media.encode.containers import Y4M, Container
 from streamfilt.media.encode.muxer import Muxer
@@ -52,7 +53,7 @@ class VideoSink(Sink):
         warn: Warn,
         before_rename: BeforeRename | None = None,
     ) -> None:
-        if name == "-" and sys.stdout is not None and sys.stdout.isatty():
+        if name == "-" and os.isatty(stdout.descriptor()):
             raise UsageError("'-' writes raw video to standard output: pipe it to a program")
         self._name, self._file, self._before_rename = name, file, before_rename
         self._params, self._warn = params, warn

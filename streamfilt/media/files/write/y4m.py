@@ -1,5 +1,6 @@
 """Writing YUV4MPEG2. FFmpeg's muxer would copy every row, and lose the pixel aspect."""
 
+import os
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -8,6 +9,7 @@ import numpy as np
 
 from streamfilt.errors import UsageError
 from streamfilt.frame import Frame
+from streamfilt.media import stdout
 from streamfilt.media.avframe import FULL, LIMITED, planes_of
 from streamfilt.media.encode.codecs import choose_encoding
 from streamfilt.media.encode.containers import Y4M
@@ -36,7 +38,7 @@ class Y4mWriter:
         self._steady = SteadyRate(Y4M, params.rate, warn)
         self._pending = _header(self.fit, params).encode()
         if path is None:
-            self._file = open(1, "wb", closefd=False)  # noqa: SIM115
+            self._file = os.fdopen(os.dup(stdout.descriptor()), "wb")
         else:
             self._file = path.open("wb")
 

@@ -1,0 +1,43 @@
+"""Calling FFmpeg in a thread that can be left behind, since nothing can interrupt such a call."""
+
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from threading import Event, Thread
+from typing import TypeVar
+
+Result = TypeVar("Result")
+
+_TICK, _SECONDS_TO_END = 0.05, 2
+
+
+def run_aside(
+    work: Callable[[], Result],
+    on_tick: Callable[[], None] = lambda: None,
+    discard: Callable[[Result], object] = lambda result: None,
+    cancelled: Event | None = None,
+) -> Result:
+    """Ctrl-C ends the wait, and so may `on_tick` by raising. A later result goes to `discard`.
+
+    Work that watches `cancelled` then gets a moment to end by itself.
+    """
+    outcome: Future[Result] = Future()
+    thread = Thread(None, _carry_out, "streamfilt-aside", [work, outcome], daemon=True)
+    thread.start()
+    try:
+        while not wait([outcome], _TICK).done:
+            on_tick()
+    except BaseException:
+        outcome.add_done_callback(lambda late: late.exception() or discard(late.result()))
+        if cancelled:
+            cancelled.set()
+            thread.join(_SECONDS_TO_END)
+        raise
+    thread.join()
+    return outcome.result()
+
+
+def _carry_out(work: Callable[[], Result], outcome: Future[Result]) -> None:
+    try:
+        outcome.set_result(work())
+    except BaseException as error:
+        outcome.set_exception(error)
