@@ -91,6 +91,9 @@ def _tell_trouble(outcome: "Outcome") -> None:
 @contextmanager
 def _progress_bar(total: int) -> Iterator[Callable[[float, str], None]]:
     """Measured in bytes of input, and drawn on a terminal only."""
+    if not sys.stderr.isatty():  # rich 14.0 prints an empty line even for a disabled bar
+        yield lambda done, text: None
+        return
     from rich import progress as bars
     from rich.console import Console
 
@@ -103,7 +106,6 @@ def _progress_bar(total: int) -> Iterator[Callable[[float, str], None]]:
         speed_estimate_period=60,
         transient=True,
         redirect_stdout=False,
-        disable=not sys.stderr.isatty(),
     ) as bar:
         task = bar.add_task("", total=total)
 

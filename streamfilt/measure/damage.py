@@ -122,7 +122,7 @@ def _specks(signal: _Lines, random: Generator, shares: Plane, length: float, col
     """`shares` are about how much of each line is struck."""
     lines = np.repeat(np.arange(signal.count), random.poisson(shares * signal.width / length))
     count = len(lines)
-    greys = _greys(random, count, random.choice([0.5, 0.5, random.random()]))
+    greys = _greys(random, count, float(random.choice([0.5, 0.5, random.random()])))
     if colour and random.random() < 0.6:
         greys = random.normal(random.uniform(0.3, 0.7), random.uniform(0.15, 0.35), count)
     if random.random() < 0.15:  # an FM click goes towards the middle of the channel

@@ -88,6 +88,7 @@ class AudioEncoder:
         if end - first > self._longest_silence * rate:
             self._next = time
         elif end > first:
+            assert context.format
             silence = av.AudioFrame(context.format, context.layout, end - first)
             for plane in silence.planes:
                 plane.update(bytes(plane.buffer_size))

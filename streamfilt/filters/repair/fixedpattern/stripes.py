@@ -61,7 +61,9 @@ class Stripes:
         self.is_changing = False
         """The last measurement overturned the earlier ones."""
         self._sums: Plane | None = None
-        self._weights = self._is_live = self.is_lit = np.zeros(0)
+        self._weights: Plane = np.zeros(0)
+        self._is_live: Plane = np.zeros(0, bool)
+        self.is_lit = self._is_live
 
     def measure(self, bands: Plane) -> None:
         lowest, highest = bands.min(1), bands.max(1)

@@ -94,7 +94,7 @@ class Gauge:
     def _in_parts(self, profile: Plane, knots: Plane) -> Plane:
         means = knots.mean(1)
         profile, knots = profile + self._tents[0] @ means, knots - means[:, None]
-        level, down = profile.mean(), profile @ self._y / max(self._y @ self._y, 1)
+        level, down = profile.mean(), profile @ self._y / np.maximum(self._y @ self._y, 1)
         right = knots.mean(0) @ self._x / (self._x @ self._x)
         rest = profile - level - down * self._y, (knots - right * self._x).ravel()
         return np.concatenate([[level, down, right], *rest], dtype=np.float32)

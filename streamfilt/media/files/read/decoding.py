@@ -5,7 +5,7 @@ from typing import cast
 
 import av
 
-from streamfilt.media.avframe import Packet
+from streamfilt.media.avframe import Packet, fraction
 from streamfilt.media.files.read.input import MAX_PIXELS
 
 _MAX_REPLAY_BYTES = 32 << 20
@@ -73,7 +73,7 @@ class Decoder:
         self.context = cast(av.VideoCodecContext, av.CodecContext.create(codec.name, "r"))
         self.context.extradata = codec.extradata
         self.context.width, self.context.height = codec.width, codec.height
-        self.context.sample_aspect_ratio = codec.sample_aspect_ratio or 0  # type: ignore[assignment]
+        self.context.sample_aspect_ratio = fraction(codec.sample_aspect_ratio)
         self.context.options = {"max_pixels": MAX_PIXELS}
         counted = self.lost, self.blemished
         for packet in [*packets, None]:

@@ -22,9 +22,8 @@ class AudioConverter:
     ) -> None:
         """`from_zero` fills a late start with silence."""
         given = cast(av.AudioCodecContext, source.codec_context)
-        self.stream = add_audio(
-            output, encoder, given.sample_rate, given.layout.nb_channels, given.format.bits
-        )
+        bits = given.format.bits if given.format else 0
+        self.stream = add_audio(output, encoder, given.sample_rate, given.layout.nb_channels, bits)
         self._decoder = SoundDecoder(source)
         self._encoder = AudioEncoder(self.stream.codec_context, JITTER, 0 if from_zero else None)
 

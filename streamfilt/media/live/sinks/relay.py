@@ -31,6 +31,6 @@ def _relay(stdin: FileIO, url: str, format: str, options: dict[str, str]) -> Non
     print("connected", flush=True)
     for packet in source.demux():
         if packet.size:
-            packet.stream = streams[packet.stream.index]
+            packet.stream = streams[packet.stream_index]
             output.mux(packet)
     output.close()

@@ -143,7 +143,7 @@ def _read_ahead(container: InputContainer, body: Body) -> list[Packet] | None:
             now, size = perf_counter(), size + packet.size
             # A raw stream has no times, and FFmpeg's guess of its rate is good enough here.
             time = start_of(packet) if packet.pts is not None else len(packets) / 25
-            if packet.stream.type == "video" and time is not None:
+            if packet.stream and packet.stream.type == "video" and time is not None:
                 times = min(times[0], time), max(times[1], time)
             lead = times[1] - times[0] - (now - started)
             if lead > best_lead + _LEAD_STEP:
