@@ -29,7 +29,8 @@ def name_of(own: Callable[..., Any]) -> str:
     """What stands for a callable after `py:` in a chain's text."""
     named = own.func if isinstance(own, partial) else own
     named = named if hasattr(named, "__name__") else type(named)
-    return re.sub(r"[^\w.]", "", f"{named.__module__}.{named.__name__}")
+    module = getattr(named, "__module__", type(named).__module__)  # NumPy 2.0's ufuncs have none
+    return re.sub(r"[^\w.]", "", f"{module}.{named.__name__}")
 
 
 def user_call(text: str, callables: Mapping[str, Callable[..., Any]]) -> Call[FilterSpec]:
