@@ -92,6 +92,34 @@ def test_no_frame_sets_up_more_than_one_denoiser_for_insets(monkeypatch):
     assert len(made) == len(set(made)) == 3
 
 
+def test_a_webcam_with_half_the_frames_of_a_scrolling_page_is_cleaned():
+    given = np.array([np.roll(page, -3 * k, 0) for k, page in enumerate(screen(30))])
+    given[:, 200:320, 300:460] = noisy(pan(15)[:, :120, :160], 6).repeat(2, 0)
+    filtered(given, 8, chain := FrameChain("auto", 1))
+    assert any("cleaned an inset" in note for note in chain.notes())
+
+
+def restless_patch(kind):
+    """A camera's picture with noise in one part."""
+    still = np.repeat(cv2.GaussianBlur(pan(1)[0], (0, 0), 3)[None], 24, 0).astype(float)
+    noise = noisy(0 * still, 6)
+    if kind == "all of it has faint noise":
+        still[:, 60:160, 80:200] += noise[:, 60:160, 80:200]
+        return noisy(still, 0.6)
+    for k, frame in enumerate(still):  # the codec has frozen all but a passer-by
+        place = np.s_[60:160, 20 * k % 200 : 20 * k % 200 + 64]
+        frame[place] += noise[k][place]
+    return still
+
+
+@pytest.mark.parametrize("kind", ["all of it has faint noise", "the part moves"])
+def test_a_cameras_own_picture_sets_up_no_denoiser_for_an_inset(kind, monkeypatch):
+    made, set_up = [], Denoiser.__init__
+    monkeypatch.setattr(Denoiser, "__init__", lambda *own: made.append(1) or set_up(*own))
+    filtered(restless_patch(kind), 8, "auto")
+    assert len(made) == 1
+
+
 def test_a_clean_inset_is_left():
     truth = screen(14)
     truth[:, 100:220, 100:260] = footage.sample()[:14, :120, :160]

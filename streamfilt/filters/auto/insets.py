@@ -2,6 +2,10 @@
 
 The controller judges the noise by the whole picture, and would leave it. So such a rectangle first
 goes through a denoiser of its own, whose meter also decides whether it really is noisy.
+
+Setting a denoiser up takes several frames' time. So the picture must first look like a screen, much
+of which stays exactly as it was, and the rectangle must have calm surroundings and be restless
+again, in the same place, a moment later.
 """
 
 from collections import deque
@@ -30,6 +34,12 @@ _CALM = round(-0.7 * _OCTAVE)
 """1.1 steps. The usual block of a clean picture has less."""
 _SMALLEST, _DENSE, _LARGEST_SHARE, _MOST = 48, 0.85, 0.6, 4
 """An inset holds a square of so many pixels, in which this share of the blocks is restless."""
+_FILLED, _CALM_RIM = 0.75, 0.8
+"""The share of an inset's blocks that are restless, and of those round it that are not."""
+_SAMPLED_ROWS, _RUN, _UNCHANGED_SHARE = 24, 8, 0.25
+"""On a screen, at least this share of the runs of so many samples is the same at two looks."""
+_SAME_PLACE, _CONFIRMING_FRAMES = 0.8, 4
+"""A webcam may give fewer frames than the screen's recorder, so it gets a few to change again."""
 _TRIAL_FRAMES, _FRAMES_APART, _MOST_APART = 3, 16, 256
 _MOST_NOISY_LOOKS = 2
 
@@ -47,6 +57,9 @@ class Box(NamedTuple):
     def meets(self, other: "Box") -> bool:
         is_level = self.top < other.bottom and other.top < self.bottom
         return is_level and self.left < other.right and other.left < self.right
+
+    def is_like(self, other: "Box") -> bool:
+        return min(self.area, other.area) > _SAME_PLACE * self.with_(other).area
 
     def with_(self, other: "Box") -> "Box":
         (top, _), (_, bottom), (left, _), (_, right) = map(sorted, zip(self, other, strict=True))
@@ -71,7 +84,32 @@ def _boxes(is_restless: Plane, block: int) -> Iterator[Box]:
     for top, bottom in runs_in(is_dense.any(1)):
         for left, right in runs_in(is_dense[top:bottom].any(0)):
             rows = top + np.flatnonzero(is_dense[top:bottom, left:right].any(1))
-            yield Box(*(block * int(own) for own in (rows[0], rows[-1] + n, left, right + n - 1)))
+            box = Box(int(rows[0]), int(rows[-1]) + n, left, right + n - 1)
+            if _stands_out(is_restless, box):
+                yield Box(*(block * int(side) for side in box))
+
+
+def _stands_out(is_restless: Plane, box: Box) -> bool:
+    """Whether a box of blocks is filled, and its rim calm. Leaves or a person fade out raggedly."""
+    top, bottom, left, right = box
+    inside = is_restless[top:bottom, left:right]
+    # The rim lies one block off, since the blocks next to the box may hold the inset's edge.
+    near, far = (
+        is_restless[max(top - k, 0) : bottom + k, max(left - k, 0) : right + k] for k in (1, 3)
+    )
+    restless_rim = np.count_nonzero(far) - np.count_nonzero(near)
+    return bool(
+        inside.mean() > _FILLED and restless_rim <= (1 - _CALM_RIM) * (far.size - near.size)
+    )
+
+
+def _sampled_runs(luma: Plane) -> Plane:
+    rows = luma[:: max(len(luma) // _SAMPLED_ROWS, 1), : luma.shape[1] // _RUN * _RUN]
+    return rows.copy().reshape(-1, _RUN)
+
+
+def _unchanged_share(before: Plane, after: Plane) -> float:
+    return np.count_nonzero((before == after).all(1)) / max(len(after), 1)
 
 
 @dataclass(eq=False)
@@ -104,9 +142,14 @@ class WithInsets(Wrapper[PlaneFilter]):
 
     def _forget(self) -> None:
         self._insets: list[_Inset] = []
+        self._suspects: dict[Box, Plane] = {}
+        """What the last look found, each with samples of its content."""
+        self._confirming = 0
         self._found: deque[Box] = deque()
         self._held: deque[Sequence[Plane] | None] = deque()
         self._until_look, self._apart, self._noisy_looks = 2, _FRAMES_APART, 0
+        self._runs: Plane | None = None
+        """Samples of the picture at the last look."""
 
     def reset(self) -> None:
         self.inner.reset()
@@ -131,9 +174,15 @@ class WithInsets(Wrapper[PlaneFilter]):
         self._held.append(cleaned)
         finished = self._released(self.inner.push(cleaned or source, target, threads))
         self._frames, self._until_look = self._frames + 1, self._until_look - 1
+        if self._runs is None:
+            self._runs = _sampled_runs(source[0])
         if not self._until_look:
             self._until_look = self._apart
-            self._look()
+            if self._is_screen(source[0]) or self._insets:
+                self._suspects = {box: self._content(source, box) for box in self._look()}
+                self._confirming = _CONFIRMING_FRAMES
+        elif self._suspects and self._confirming:
+            self._confirm(source)
         # Setting a denoiser up is slow, so several in one frame would make a live run drop some.
         while self._found and not self._try(self._found.popleft()):
             pass
@@ -174,7 +223,24 @@ class WithInsets(Wrapper[PlaneFilter]):
                 self._apart = min(2 * self._apart, _MOST_APART)
         return result
 
-    def _look(self) -> None:
+    def _is_screen(self, luma: Plane) -> bool:
+        before, self._runs = self._runs, _sampled_runs(luma)
+        return before is not None and _unchanged_share(before, self._runs) > _UNCHANGED_SHARE
+
+    def _content(self, source: Sequence[Plane], box: Box) -> Plane:
+        return _sampled_runs(self._within(source, box)[0])
+
+    def _confirm(self, source: Sequence[Plane]) -> None:
+        self._confirming -= 1
+        boxes = self._look()
+        for box, before in list(self._suspects.items()):
+            has_changed = _unchanged_share(before, self._content(source, box)) < _UNCHANGED_SHARE
+            if has_changed and any(map(box.is_like, boxes)):
+                self._found.append(box)
+                del self._suspects[box]
+
+    def _look(self) -> list[Box]:
+        """The restless rectangles of a clean picture, the largest first."""
         features = self._denoiser.features
         energy, usual = _energies(features)
         is_clean = usual <= _CALM and max(self.sigmas) < _CLEAN_SIGMA
@@ -182,10 +248,10 @@ class WithInsets(Wrapper[PlaneFilter]):
         if self._noisy_looks >= _MOST_NOISY_LOOKS:  # one may be a page that turns
             self._insets.clear()
         if not is_clean:
-            return
+            return []
         is_restless = energy > max(usual + _ABOVE_THE_USUAL, _LEAST_ENERGY)
         boxes = _boxes(is_restless, 2 * features.shape[-1])
-        self._found = deque(sorted(boxes, key=lambda own: -own.area))
+        return sorted(boxes, key=lambda box: -box.area)
 
     def _try(self, box: Box) -> bool:
         """Whether it got a denoiser."""
