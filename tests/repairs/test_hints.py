@@ -49,3 +49,9 @@ def test_nothing_is_suggested_for_real_footage_or_a_fade():
 
 def test_a_chain_is_not_told_to_add_what_it_has():
     assert hints(damaged(filmed(pan(30)), "dropouts"), "dropouts=0,auto") == []
+
+
+def test_damage_that_begins_after_a_quiet_start_is_named():
+    pictures = filmed(np.concatenate([pan(40), pan(40)[::-1]] * 3))
+    pictures[30:] = damaged(pictures[30:], "dropouts")
+    assert hints(pictures, "auto:effort=fast") == ["saw dropouts: try -p tape"]

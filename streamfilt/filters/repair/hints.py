@@ -5,6 +5,7 @@ that motion hardly ever makes, and misses damage in a busy scene.
 """
 
 from collections import Counter, deque
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,6 +18,8 @@ _MOST_APART = 61
 """Looks grow rarer, up to this. A prime distance keeps out of step with any lamp."""
 _FEWEST, _SHARE = 3, 0.4
 """The looks that must show a kind of damage, and their share of all."""
+_QUIET_PERIOD = 3
+"""While nothing is seen, only one look in so many is taken."""
 _REMEMBERED = 8
 _PLAIN, _QUIET = 28, 12
 """Steps of change that make a mark, and that are none."""
@@ -110,6 +113,9 @@ class DamageHints:
         self._bits, self._scale = picture.bits, scale_of(picture)
         self._frames, self._due, self._looks = 0, 2, 0
         self._places: deque[set[tuple[int, ...]]] = deque(maxlen=_REMEMBERED)
+        self._quiet_looks = 0
+        """How many of the latest looks saw nothing."""
+        self._steps: Iterator[None] = iter(())
         self._seen, self._flicker = Counter[str](), FlickerHint(picture)
 
     def add(self, luma: Plane, past: Plane) -> None:
@@ -121,7 +127,15 @@ class DamageHints:
         if self._frames == self._due:
             self._due += min(2 + self._frames // 5, _MOST_APART)
             self._looks += 1
-            self._seen.update(self._look(luma, past))
+            # A look that is left out counts as one that saw nothing, so it adds no false alarm.
+            if self._quiet_looks < _FEWEST or self._looks % _QUIET_PERIOD == 0:
+                self._finish_look()
+                self._steps = self._look(luma, past)
+        next(self._steps, None)
+
+    def _finish_look(self) -> None:
+        for _ in self._steps:
+            pass
 
     def lines(self) -> list[str]:
         enough = max(_FEWEST, _SHARE * self._looks)
@@ -129,24 +143,29 @@ class DamageHints:
         kinds += ["flicker"] * self._flicker.is_seen
         return [f"saw {kind}: try {_REMEDIES[kind]}" for kind in kinds]
 
-    def _look(self, luma: Plane, past: Plane) -> set[str]:
+    def _look(self, luma: Plane, past: Plane) -> Iterator[None]:
+        """It takes a step in each frame, so that none is slow. Only the first reads the planes."""
         apart = slice(None, None, min(1 << self._scale, min(luma.shape) // 32))
         now = luma[apart, apart] >> self._bits - 8
         change = now.astype(np.int16, order="C")
         change -= (past[apart, apart] >> q14.BITS - 8).view(np.int16)
         lights = np.sort(np.abs(_gains(change, now)))
+        yield
         is_mark = np.abs(change) > _PLAIN + int(255 * lights[-_ZONES // 4])
         crowds = _crowds(is_mark)
         is_mistracked = len(crowds) < len(now) / 4 and _are_flat(is_mark, crowds)
         is_mark[crowds] = False
         # A ticker keeps to its rows, and a light blinks in one place.
         bands = {(row // _BLOCK,) for row in crowds.tolist() if len(crowds) < len(now) / 4}
+        yield
         blotches, known = _blotches(change), set().union(*self._places)
         self._places.append(bands | blotches)
+        yield
         has_dropouts = is_mistracked or bool(bands - known) or _has_streaks(change, is_mark)
         found = {
             "dropouts": has_dropouts,
             "dirt": bool(blotches - known) and not has_dropouts,
             "scratches": _has_scratch(change),
         }
-        return {kind for kind, is_seen in found.items() if is_seen}
+        self._seen.update(kind for kind, is_seen in found.items() if is_seen)
+        self._quiet_looks = 0 if any(found.values()) else self._quiet_looks + 1
