@@ -8,6 +8,7 @@ import pytest
 
 import streamfilt
 from streamfilt.engine.filtering.chain import FrameChain
+from streamfilt.filters.repair.spots.judge import Judge
 from streamfilt.filters.repair.spots.repairs import Repairs
 from streamfilt.filters.repair.spots.view import View, as_pairs
 from streamfilt.frame import Frame, FrameFormat
@@ -171,3 +172,17 @@ def test_held_frames_come_out_when_a_picture_too_small_to_repair_follows(name):
     shapes = [(64, 64)] * 20 + [(6, 64)]
     frames = (np.full(shape, 100, np.uint8) for shape in shapes)
     assert [f.shape for f in streamfilt.Chain(f"{name}:effort=best").stream(frames)] == shapes
+
+
+@pytest.mark.parametrize(("effort", "most"), [("normal", 12_288), ("best", 49_152)])
+def test_static_is_not_judged_cell_by_cell(effort, most, monkeypatch):
+    judged, verdicts = [], Judge.verdicts
+
+    def counting(judge, places, least):
+        judged.append(len(places))
+        return verdicts(judge, places, least)
+
+    monkeypatch.setattr(Judge, "verdicts", counting)
+    static = np.random.default_rng(0).normal(128, 60, (4, 576, 720)).clip(16, 235).astype(np.uint8)
+    through(f"dropouts:effort={effort}", static)
+    assert 0 < sum(judged) <= most * len(static)

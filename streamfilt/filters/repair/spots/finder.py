@@ -26,6 +26,8 @@ _LARGE = 120_000
 """Cells: more than standard definition has."""
 _YIELD = 0.04
 """While this share of a batch proves damaged, another is judged."""
+_MOST_CELLS, _MOST_CELLS_AHEAD = 12_288, 49_152
+"""That are judged in a frame, live and at effort=best. In static, every cell is damaged."""
 _SAMPLED_CELLS = 4000
 _FLOORS, _FLOOR_MEDIANS = (4, 24), 1.8
 """The score that makes a suspect: this many times the usual one, within these steps."""
@@ -104,8 +106,8 @@ class Finder:
             if self.design.kind == "dropouts":
                 is_static = is_in_static(Repairs(rows, columns, gates / 32767, fills), self.scene)
             support *= np.where(is_static, tuning.wary_odds ** (trust - 1), trust)
-        odds, shut = odds * support[:, None], tuning.shut
-        chances = gates * odds / (gates * odds + (32768 - gates))
+        weighted, shut = gates * (odds * support[:, None]), tuning.shut
+        chances = weighted / (weighted + (32768 - gates))
         shares = ((chances - shut) / (_OPEN - shut)).clip(0, 1)
         return Repairs(rows, columns, shares, fills).chosen(shares.any(1))
 
@@ -142,6 +144,10 @@ class Finder:
     def _judged(self, suspects: Plane, least: float) -> Iterator[tuple[Plane, Plane]]:
         """The strongest suspects first, for as long as it pays. It leaves out the plainly sound."""
         owed = _TRUSTED_BATCHES * self.trust
+        most = _MOST_CELLS_AHEAD if self.design.looks_ahead else _MOST_CELLS
+        if len(suspects) > most:
+            suspects.partition(-most)
+            suspects = suspects[-most:]
         while len(suspects):
             if len(suspects) > self._batch:
                 suspects.partition(-self._batch)
