@@ -1,6 +1,6 @@
 """A caller's own av.VideoFrame as a frame, and the result as one like it."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Self
 
@@ -26,22 +26,15 @@ from streamfilt.media.properties import FieldOrders
 Picture = av.VideoFrame
 
 
-def _copy(picture: Picture, graph: Graph) -> Picture:
-    """With all that PyAV cannot set, such as the field order and side data."""
-    copy = graph(picture)
-    copy.make_writable()
-    return copy
-
-
 @dataclass(kw_only=True)
 class _Borrowed(AvFrame):
     given: Picture
-    graph: Graph
+    copy: Graph
     stamp: tuple[int | None, Fraction]
 
     def blank(self) -> Self:
         assert self.picture
-        picture = _copy(self.picture, self.graph)
+        picture = self.copy(self.picture)
         planes = planes_of(picture)
         return replace(self, planes=planes, picture=picture, views=planes)
 
@@ -49,7 +42,8 @@ class _Borrowed(AvFrame):
 class RoundTrip:
     def __init__(self) -> None:
         self._unpacker, self._packer = VideoReformatter(), VideoReformatter()
-        self._graph = Graph([("null", None)])
+        # It keeps what PyAV cannot set, such as the field order and side data, and reuses memory.
+        self._copy = Graph([("copy", None)])
         self._orders = FieldOrders()
 
     def frame_of(self, picture: Picture, index: int, is_copied: bool) -> Frame:
@@ -59,13 +53,12 @@ class RoundTrip:
         if format.has_palette or format.is_bayer or is_float(format.name) or not format.components:
             raise UsageError(f"{format.name} frames cannot be given back: reformat them first")
         stamp = picture.pts, fraction(picture.time_base)
-        own = _copy(picture, self._graph) if is_copied else picture
+        own = self._copy(picture) if is_copied else picture
         pts = index if picture.pts is None else picture.pts
         plain = from_av(own, index=index, pts=pts, reformatter=self._unpacker)
         if is_copied:  # FFmpeg's filters may ask for it
             plain.field_order = self._orders.of(picture)
-        parts = {field.name: getattr(plain, field.name) for field in fields(plain)}
-        return _Borrowed(**parts, given=picture, graph=self._graph, stamp=stamp)
+        return _Borrowed(**vars(plain), given=picture, copy=self._copy, stamp=stamp)
 
     def picture_of(self, frame: Frame) -> Picture:
         if not isinstance(frame, _Borrowed):  # FFmpeg's filters made it, with times of their own
@@ -75,7 +68,7 @@ class RoundTrip:
         # Grey with alpha has planes that are copies, and a user's filter returns its own.
         has_own_planes = not is_backed(frame)
         if picture is given:
-            picture = _copy(given, self._graph)
+            picture = self._copy(given)
         if has_own_planes:
             fill(picture, frame)
         if picture.format.name != given.format.name:
