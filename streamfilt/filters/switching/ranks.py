@@ -104,7 +104,16 @@ def fwrom(centre: Lanes, membership: str, size: int, ranks: int | str) -> Lanes:
         weights = [exp2(square(offset) * rate) for offset in centred]
         moment = total(w * v for w, v in zip(weights, values, strict=True))
         return stage(low) + moment / total(weights)
-    weights = [stage(minimum(gap(rank, low), gap(high, rank))).as_float() for rank in middle]
-    moment = total(w * height for w, height in zip(weights, heights, strict=True))
-    weight = total(weights)
+    weights = [stage(minimum(gap(rank, low), gap(high, rank))) for rank in middle]
+    weights = [weight.within(0, centre.high // 2) for weight in weights]
+    if centre.high < 256:
+        # A weight is at most the span less the height, so four products fit 16-bit lanes.
+        most = 128 * 127
+        products = [(w * h).within(0, most) for w, h in zip(weights, heights, strict=True)]
+        moment = total(stage(total(products[k : k + 4])).as_float() for k in range(0, count, 4))
+        weight = stage(total(weights)).as_float()
+    else:
+        weights = [weight.as_float() for weight in weights]
+        moment = total(w * height for w, height in zip(weights, heights, strict=True))
+        weight = total(weights)
     return stage(low) + where(weight > 0, moment / weight, heights[count // 2])
