@@ -92,11 +92,13 @@ def test_no_frame_sets_up_more_than_one_denoiser_for_insets(monkeypatch):
     assert len(made) == len(set(made)) == 3
 
 
-def test_a_webcam_with_half_the_frames_of_a_scrolling_page_is_cleaned():
-    given = np.array([np.roll(page, -3 * k, 0) for k, page in enumerate(screen(30))])
-    given[:, 200:320, 300:460] = noisy(pan(15)[:, :120, :160], 6).repeat(2, 0)
-    filtered(given, 8, chain := FrameChain("auto", 1))
-    assert any("cleaned an inset" in note for note in chain.notes())
+@pytest.mark.parametrize(("scroll", "repeats"), [(3, 1), (0, 2)])
+def test_a_webcam_is_cleaned_beside_scrolling_text_or_at_half_the_rate(scroll, repeats):
+    given = np.array([np.roll(page, -scroll * k, 0) for k, page in enumerate(screen(30))])
+    inset, truth = np.s_[:, 200:320, 300:460], pan(30 // repeats)[:, :120, :160]
+    given[inset] = noisy(truth, 4).repeat(repeats, 0)
+    _, result = filtered(given, 8, "auto")
+    assert energy(result[inset][20:], truth.repeat(repeats, 0)[20:]) < 0.35 * 16
 
 
 def restless_patch(kind):

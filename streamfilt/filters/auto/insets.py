@@ -4,7 +4,7 @@ The controller judges the noise by the whole picture, and would leave it. So suc
 goes through a denoiser of its own, whose meter also decides whether it really is noisy.
 
 Setting a denoiser up takes several frames' time. So the picture must first look like a screen, much
-of which stays exactly as it was, and the rectangle must have calm surroundings and be restless
+of which is flat or stays as it was, and the rectangle must have calm surroundings and be restless
 again, in the same place, a moment later.
 """
 
@@ -23,9 +23,9 @@ from streamfilt.filters.core.wrapper import Wrapper
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.codegen.dense import VALUE_BITS
 
-_CLEAN_SIGMA, _NOISY_SIGMA, _CONTRAST = 5, 1.8, 1.5
-"""In 8-bit steps: the most noise of a picture that may have an inset, and the least of an inset,
-which also has this many times the picture's."""
+_CLEAN_SIGMA, _NOISY_SIGMA = 5, 1.8
+"""In 8-bit steps: the most noise in the colour of a picture that may have an inset, and the least
+noise of an inset. Luma's meter tells nothing here: beside text that scrolls, it reads the inset."""
 _REMOVED_SHARE = 0.4
 _OCTAVE = 1 << VALUE_BITS - 1
 _LEAST_ENERGY, _ABOVE_THE_USUAL = round(-1.7 * _OCTAVE), round(1.3 * _OCTAVE)
@@ -36,11 +36,12 @@ _SMALLEST, _DENSE, _LARGEST_SHARE, _MOST = 48, 0.85, 0.6, 4
 """An inset holds a square of so many pixels, in which this share of the blocks is restless."""
 _FILLED, _CALM_RIM = 0.75, 0.8
 """The share of an inset's blocks that are restless, and of those round it that are not."""
-_SAMPLED_ROWS, _RUN, _UNCHANGED_SHARE = 24, 8, 0.25
-"""On a screen, at least this share of the runs of so many samples is the same at two looks."""
-_SAME_PLACE, _CONFIRMING_FRAMES = 0.8, 4
-"""A webcam may give fewer frames than the screen's recorder, so it gets a few to change again."""
-_TRIAL_FRAMES, _FRAMES_APART, _MOST_APART = 3, 16, 256
+_SAMPLED_ROWS, _RUN, _SCREEN_SHARE = 24, 8, 0.35
+"""On a screen, at least this share of the runs of so many samples is flat or unchanged."""
+_CONFIRMING_FRAMES, _MOST_UNCHANGED = 4, 0.6
+"""A webcam may give fewer frames than the screen's recorder, so it gets a few to change in."""
+_TRIAL_FRAMES, _FRAMES_APART, _MOST_APART = 3, 13, 255
+"""The distances between looks are odd, or a webcam at half the rate could repeat at every one."""
 _MOST_NOISY_LOOKS = 2
 
 
@@ -58,8 +59,8 @@ class Box(NamedTuple):
         is_level = self.top < other.bottom and other.top < self.bottom
         return is_level and self.left < other.right and other.left < self.right
 
-    def is_like(self, other: "Box") -> bool:
-        return min(self.area, other.area) > _SAME_PLACE * self.with_(other).area
+    def is_near(self, other: "Box", pixels: int) -> bool:
+        return all(abs(a - b) <= pixels for a, b in zip(self, other, strict=True))
 
     def with_(self, other: "Box") -> "Box":
         (top, _), (_, bottom), (left, _), (_, right) = map(sorted, zip(self, other, strict=True))
@@ -84,9 +85,17 @@ def _boxes(is_restless: Plane, block: int) -> Iterator[Box]:
     for top, bottom in runs_in(is_dense.any(1)):
         for left, right in runs_in(is_dense[top:bottom].any(0)):
             rows = top + np.flatnonzero(is_dense[top:bottom, left:right].any(1))
-            box = Box(int(rows[0]), int(rows[-1]) + n, left, right + n - 1)
+            box = _trimmed(is_restless, Box(int(rows[0]), int(rows[-1]) + n, left, right + n - 1))
             if _stands_out(is_restless, box):
                 yield Box(*(block * int(side) for side in box))
+
+
+def _trimmed(is_restless: Plane, box: Box) -> Box:
+    """Without calm edges. Clean text there would convince the inset's own controller too."""
+    inside = is_restless[box.top : box.bottom, box.left : box.right]
+    rows, columns = (np.flatnonzero(s > s.max() / 2) for s in (inside.mean(1), inside.mean(0)))
+    sides = rows[0], rows[-1] + 1, columns[0], columns[-1] + 1
+    return Box(*map(int, np.add(sides, (box.top, box.top, box.left, box.left))))
 
 
 def _stands_out(is_restless: Plane, box: Box) -> bool:
@@ -106,10 +115,6 @@ def _stands_out(is_restless: Plane, box: Box) -> bool:
 def _sampled_runs(luma: Plane) -> Plane:
     rows = luma[:: max(len(luma) // _SAMPLED_ROWS, 1), : luma.shape[1] // _RUN * _RUN]
     return rows.copy().reshape(-1, _RUN)
-
-
-def _unchanged_share(before: Plane, after: Plane) -> float:
-    return np.count_nonzero((before == after).all(1)) / max(len(after), 1)
 
 
 @dataclass(eq=False)
@@ -203,7 +208,6 @@ class WithInsets(Wrapper[PlaneFilter]):
                 np.copyto(new, old)
             self._with_insets += 1
             self._noise += max(inset.denoiser.sigmas[0] for inset in proven)
-        least = max(_NOISY_SIGMA, _CONTRAST * self.sigmas[0])
         for inset in self._insets[:]:
             given = self._within(source, inset.box)
             inset.denoiser.apply(
@@ -213,29 +217,30 @@ class WithInsets(Wrapper[PlaneFilter]):
             sigma = inset.denoiser.sigmas[0]
             if inset.frames < _TRIAL_FRAMES:
                 continue
-            if inset.trial and sigma > least:
+            if inset.trial and sigma > _NOISY_SIGMA:
                 # The meter can take fine detail for noise, where the controller does not.
                 removed = np.subtract(given[0][::3], inset.trial[0][::3], dtype=np.float32).std()
                 if removed > _REMOVED_SHARE * sigma * self._picture.level:
                     inset.trial, self._apart = None, _FRAMES_APART
-            if inset.trial or 2 * sigma < least:
+            if inset.trial or 2 * sigma < _NOISY_SIGMA:
                 self._insets.remove(inset)
-                self._apart = min(2 * self._apart, _MOST_APART)
+                self._apart = min(2 * self._apart + 1, _MOST_APART)
         return result
 
     def _is_screen(self, luma: Plane) -> bool:
         before, self._runs = self._runs, _sampled_runs(luma)
-        return before is not None and _unchanged_share(before, self._runs) > _UNCHANGED_SHARE
+        is_flat, is_unchanged = ((self._runs == own).all(1) for own in (self._runs[:, :1], before))
+        return bool(np.count_nonzero(is_flat | is_unchanged) > _SCREEN_SHARE * len(self._runs))
 
     def _content(self, source: Sequence[Plane], box: Box) -> Plane:
         return _sampled_runs(self._within(source, box)[0])
 
     def _confirm(self, source: Sequence[Plane]) -> None:
         self._confirming -= 1
-        boxes = self._look()
+        boxes, block = self._look(), 2 * self._denoiser.features.shape[-1]
         for box, before in list(self._suspects.items()):
-            has_changed = _unchanged_share(before, self._content(source, box)) < _UNCHANGED_SHARE
-            if has_changed and any(map(box.is_like, boxes)):
+            has_changed = (before == self._content(source, box)).all(1).mean() < _MOST_UNCHANGED
+            if has_changed and any(box.is_near(other, block) for other in boxes):
                 self._found.append(box)
                 del self._suspects[box]
 
@@ -243,7 +248,7 @@ class WithInsets(Wrapper[PlaneFilter]):
         """The restless rectangles of a clean picture, the largest first."""
         features = self._denoiser.features
         energy, usual = _energies(features)
-        is_clean = usual <= _CALM and max(self.sigmas) < _CLEAN_SIGMA
+        is_clean = usual <= _CALM and max(self.sigmas[1:], default=0) < _CLEAN_SIGMA
         self._noisy_looks = (self._noisy_looks + 1) * (not is_clean)
         if self._noisy_looks >= _MOST_NOISY_LOOKS:  # one may be a page that turns
             self._insets.clear()
@@ -265,7 +270,7 @@ class WithInsets(Wrapper[PlaneFilter]):
         is_new = not met or box.area > 1.1 * max(inset.box.area for inset in met)
         is_small = box.area <= _LARGEST_SHARE * picture.width * picture.height
         has_room = len(self._insets) - len(met) < _MOST
-        if not (is_new and is_small and has_room and max(self.sigmas) < _CLEAN_SIGMA):
+        if not (is_new and is_small and has_room):
             return False
         width, height = box.right - box.left, box.bottom - box.top
         part = replace(picture, width=width, height=height, chroma_height=None)
