@@ -39,7 +39,8 @@ def fetch(
         if end > width:
             copy_reversed(origin + width * size, line + (width - 1 - right) * size, right, size)
     else:  # narrower than the output, or so narrow that its mirror images repeat
-        for column in range(begin, end):
-            if (column < 0) | (column >= width):
-                copy(origin + column * size, line + mirrored(column, width) * size, size)
+        for column in range(begin, 0):
+            copy(origin + column * size, line + mirrored(column, width) * size, size)
+        for column in range(max(begin, width), end):
+            copy(origin + column * size, line + mirrored(column, width) * size, size)
     return origin + x * size
