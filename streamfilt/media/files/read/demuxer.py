@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from fractions import Fraction
+from typing import Any, cast
 
 from av.format import Flags
 
@@ -32,7 +33,7 @@ class Demuxer:
             end = float(file_start) + (input.stated_duration or math.inf)
             packets = without_outliers(packets, end, ordered=input.kind != "matroska")
         self._packets = self.completeness.watch(packets)
-        if input.container.format.flags & int(Flags.ts_discont.value):
+        if input.container.format.flags & cast(Any, Flags.ts_discont).value:
             self._packets = map(JumpCloser(input.video.index), self._packets)
 
     def to_decode(self) -> Iterator[Packet]:

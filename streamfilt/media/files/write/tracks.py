@@ -71,8 +71,8 @@ def _new_track(
     output: OutputContainer, container: Container, source: Stream, lossless: bool, warn: Warn
 ) -> Track | None:
     if _can_copy(container, source):
-        codec = source.codec_context
-        is_framed = _codec_name(source) == "aac" and not (codec and codec.extradata)
+        context = source.codec_context
+        is_framed = _codec_name(source) == "aac" and not (context and context.extradata)
         if source.type == "audio" and (is_framed or can_change(source)):
             return ChangingCopy(output, container, source, warn)
         return _Copy(output, source)
