@@ -174,7 +174,7 @@ def test_held_frames_come_out_when_a_picture_too_small_to_repair_follows(name):
     assert [f.shape for f in streamfilt.Chain(f"{name}:effort=best").stream(frames)] == shapes
 
 
-@pytest.mark.parametrize(("effort", "most"), [("normal", 12_288), ("best", 49_152)])
+@pytest.mark.parametrize(("effort", "most"), [("normal", 18_432), ("best", 49_152)])
 def test_static_is_not_judged_cell_by_cell(effort, most, monkeypatch):
     judged, verdicts = [], Judge.verdicts
 

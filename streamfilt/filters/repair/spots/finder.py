@@ -26,8 +26,10 @@ _LARGE = 120_000
 """Cells: more than standard definition has."""
 _YIELD = 0.04
 """While this share of a batch proves damaged, another is judged."""
-_MOST_CELLS, _MOST_CELLS_AHEAD = 12_288, 49_152
+_MOST_CELLS, _MOST_CELLS_AHEAD = 18_432, 49_152
 """That are judged in a frame, live and at effort=best. In static, every cell is damaged."""
+_HOPELESS = 3
+"""With so many times more suspects, a repair would hardly show, and gets as many times fewer."""
 _SAMPLED_CELLS = 4000
 _FLOORS, _FLOOR_MEDIANS = (4, 24), 1.8
 """The score that makes a suspect: this many times the usual one, within these steps."""
@@ -145,6 +147,7 @@ class Finder:
         """The strongest suspects first, for as long as it pays. It leaves out the plainly sound."""
         owed = _TRUSTED_BATCHES * self.trust
         most = _MOST_CELLS_AHEAD if self.design.looks_ahead else _MOST_CELLS
+        most //= _HOPELESS if len(suspects) > _HOPELESS * most else 1
         if len(suspects) > most:
             suspects.partition(-most)
             suspects = suspects[-most:]
