@@ -25,21 +25,23 @@ def damaged_frames():
     return frames
 
 
-def still_frames():
-    """Grey, and for long enough that tiles rest."""
-    picture = np.add.outer(np.arange(128) // 8 * 4, np.arange(256) // 16 * 8)
-    return (picture + np.random.default_rng(0).integers(0, 16, (28, 128, 256))).astype(np.uint8)
+def large_frames(frames):
+    """The same as 4:2:0, and large enough for auto's light chroma."""
+    tiled = np.tile(frames[:3], (1, 4, 4, 1))
+    return np.stack([av.VideoFrame.from_ndarray(f).to_ndarray(format="yuv420p") for f in tiled])
 
 
-def results(frames, still):
+def results(frames, large):
     for chain in CHAINS:
         yield chain, frames, np.stack(list(streamfilt.Chain(chain, threads=2).stream(frames)))
-    yield "at rest", still, np.stack(list(streamfilt.Chain("auto", threads=2).stream(still)))
+    pictures = (av.VideoFrame.from_ndarray(frame, "yuv420p") for frame in large)
+    cleaned = streamfilt.Chain("auto", threads=2).stream(pictures)
+    yield "light chroma", large, np.stack([picture.to_ndarray() for picture in cleaned])
 
 
 def check():
     expected = np.load(KEPT)
-    for chain, given, result in results(expected["input"], expected["still"]):
+    for chain, given, result in results(expected["input"], expected["large"]):
         assert (result != given).any(), f"{chain} changes nothing"
         assert (result == expected[chain]).all(), f"{chain} gives other pixels"
     arguments = ["run", "noisy.mp4", "clean.mp4", "-y", "--frames", str(FRAMES)]
@@ -50,8 +52,8 @@ def check():
 
 
 if sys.argv[1] == "write":
-    frames, still = damaged_frames(), still_frames()
-    kept = {chain: result for chain, _, result in results(frames, still)}
-    np.savez(KEPT, input=frames, still=still, **kept)
+    large = large_frames(frames := damaged_frames())
+    kept = {chain: result for chain, _, result in results(frames, large)}
+    np.savez(KEPT, input=frames, large=large, **kept)
 else:
     check()

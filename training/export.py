@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
-from streamfilt.filters.auto.grain.weights import Group
 from streamfilt.filters.core.weights import packed
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import WEIGHT_BITS
+
+Name = TypeVar("Name", bound=str)
 
 _DROPPED_BITS = 4
 """Rounding these away changes no result that can be measured, and the file packs smaller."""
@@ -22,11 +24,8 @@ def quantised(parameters: Mapping[str, Plane]) -> dict[str, Plane]:
     }
 
 
-def write(path: Path, trained: Mapping[Group, Mapping[str, Plane]]) -> None:
-    write_whole(path, {group: quantised(parameters) for group, parameters in trained.items()})
-
-
-def write_whole(path: Path, groups: Mapping[str, Mapping[str, Plane]]) -> None:
+def write(path: Path, groups: Mapping[Name, Mapping[str, Plane]]) -> None:
+    """The layers are in whole numbers."""
     matrices = {
         f"{group}/{name}": packed(matrix)
         for group, layers in groups.items()

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from streamfilt.filters.auto.grain.design import LARGEST_WEIGHT
-from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.effort import PlaneEffort
 from streamfilt.frame import Plane
 from training import soap
 from training.batches import Batches
@@ -24,7 +24,7 @@ _OUTLIER = 2
 @dataclass(frozen=True)
 class Stage:
     name: str
-    effort: Effort
+    effort: PlaneEffort
     steps: int
     rates: tuple[float, float]
     """The learning rate falls in a line from the first to the second."""
@@ -34,6 +34,8 @@ class Stage:
     """How far gradients reach back."""
     round_steps: int = 500
     """A checkpoint ends each round. Rounds start afresh, so stopping changes no result."""
+    trained: str = ""
+    """What the names of the layers that learn begin with. The others stay as they are."""
 
 
 def fit(stage: Stage, start: Parameters, paths: list[Path], folder: Path, seed: int) -> Parameters:
@@ -70,13 +72,14 @@ def _round(
         on_device = jax.device_put(parameters)
         gains.append(model.forward(on_device, batches.take()).mean())
         gradients = model.backward(on_device)
+        gradients = {name: g for name, g in gradients.items() if name.startswith(stage.trained)}
         length = float(np.sqrt(sum(np.vdot(g, g) for g in gradients.values())))
         kept = min(length, _OUTLIER * usual) if usual else length
         usual += (kept - usual) * (0.03 if usual else 1)
         scale = kept / max(length, 1e-9) / (stage.crops * stage.frames)
         rate = float(np.interp(step, (0, stage.steps), stage.rates)) * min(step / _WARM_UP_STEPS, 1)
-        for name, matrix in parameters.items():
-            change = soap.direction(states[name], gradients[name] * scale, step)
+        for name, gradient in gradients.items():
+            matrix, change = parameters[name], soap.direction(states[name], gradient * scale, step)
             change[:-1] += _WEIGHT_DECAY * matrix[:-1]
             # A memory's decay is added to its weights later, and must fit too.
             parameters[name] = (matrix - rate * change).clip(-LARGEST_WEIGHT, LARGEST_WEIGHT - 1)

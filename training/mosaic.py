@@ -12,7 +12,7 @@ from streamfilt.filters.auto.grain.controls import control_sources
 from streamfilt.filters.auto.grain.design import BLOCK_CELLS
 from streamfilt.filters.auto.grain.plane import NO_LIMIT, PlaneDenoiser, PlaneJobs, denoised
 from streamfilt.filters.auto.smoother.plane import PlaneSmoother
-from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.effort import PlaneEffort, is_lean
 from streamfilt.filters.core.planes import q14
 from streamfilt.filters.core.planes.cells import as_cells, cell_outputs, cell_rows, cell_source
 from streamfilt.filters.core.planes.history import FULL_VARIANCE, History
@@ -36,7 +36,7 @@ def _float_cell(name: str) -> list[Lanes]:
 
 
 @once
-def _adjoint_kernel(effort: Effort) -> Kernel:
+def _adjoint_kernel(effort: PlaneEffort) -> Kernel:
     side = BLOCK_CELLS[effort]
     estimate, variance, result = denoised(q14.BITS, effort)
     seeds = [*_float_cell("d_estimate"), float_source("d_variance"), *_float_cell("d_result")]
@@ -91,9 +91,13 @@ class Record:
 
 
 class Mosaic:
-    def __init__(self, side: int, crops: int, frames: int, plane: int, effort: Effort) -> None:
+    def __init__(self, side: int, crops: int, frames: int, plane: int, effort: PlaneEffort) -> None:
         """`side` is that of a crop in luma."""
-        self._shift, self._effort, taps = min(plane, 1), effort, TAPS[effort][plane]
+        self._shift, self._effort, taps = (
+            min(plane, 1),
+            effort,
+            TAPS["normal" if effort == "light" else effort][plane],
+        )
         self._side = side >> self._shift
         shape = (self._side, self._side * crops)
         self._current, self._result = np.zeros((2, *shape), np.uint16)
@@ -186,7 +190,7 @@ class Mosaic:
         record.adjoint.run()
         if not is_first:
             _unwarp(self._d_warped, record.vectors, self._shift, self._weights, self._d_estimate)
-        if not is_first and self._effort != "best":
+        if not is_first and self._effort != "best" and not is_lean(self._effort):
             nearest = np.ones((1, 1), np.float32)
             _unwarp(
                 self._d_warped_variance, record.vectors, self._shift + 1, nearest, self._d_variance

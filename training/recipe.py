@@ -3,7 +3,10 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from streamfilt.filters.core.effort import Effort
+from streamfilt.simd.codegen.dense import WEIGHT_BITS
 from training import dataset, export, forward, network, sources
 from training.fit import Parameters, Stage, fit
 from training.meter import fit_meter
@@ -25,6 +28,13 @@ SMOOTHING = (
     Stage("best", "best", 4500, (0.005, 0.0012), side=64, crops=32, frames=8),
     Stage("best-large", "best", 1500, (0.0014, 0), side=96, crops=20, frames=8),
 )
+# The light network for chroma starts from the full one, as that ships. Luma's stays as it is.
+LIGHT = (
+    Stage("light", "light", 2400, (0.003, 0), 96, 14, 8, round_steps=400, trained="chroma."),
+    Stage("light-large", "light", 1500, (0.002, 0), 128, 14, 4, trained="chroma."),
+)
+LIGHT_APART = 4
+"""It has little to learn, and takes one sequence in so many."""
 METER_STEPS = 7000
 
 
@@ -58,6 +68,14 @@ class Run:
         half = self._paths[SMOOTHING.index(stage) :: 2]
         name = f"{stage.name}-{self.steps or 'full'}"
         return self._fit(stage, start, forward.build(export.quantised(controller), half, name))
+
+    def light(self, normal: Parameters) -> Parameters:
+        """The layers for chroma. `normal` is in whole numbers."""
+        trained = {name: matrix / np.float32(1 << WEIGHT_BITS) for name, matrix in normal.items()}
+        paths = [path for path in self._paths if int(path.stem) % LIGHT_APART == 0]
+        for stage in LIGHT:
+            trained = self._fit(stage, trained, paths)
+        return {name: matrix for name, matrix in trained.items() if name.startswith(stage.trained)}
 
     def _fit(self, stage: Stage, start: Parameters, paths: list[Path]) -> Parameters:
         checkpoints = self.folder / f"checkpoints-{self.seed}-{self.steps or 'full'}"

@@ -1,24 +1,19 @@
 """Generated footage on which a filter is scored, for fitting its numbers."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from statistics import mean
 from typing import ClassVar
 
 import numpy as np
 
 from streamfilt.filters.auto.denoiser import STAGES, Denoiser
-from streamfilt.filters.core.effort import Effort
 from streamfilt.filters.core.registry import PlaneFilter, catalogue
 from streamfilt.filters.repair.fixedpattern.remover import PatternRemover
 from streamfilt.frame import FrameFormat, Plane
 from training import cameras, lookalikes, marks, sources
 from training.cameras import Video
 from training.chance import Chance
-from training.codecs import through_a_codec
 from training.dataset import footage
-from training.scenes import scene
 from training.spots.footage import clean_frames, damaged, filmed, model_of
 
 _SIDE, _FRAMES, _WATCHED_FRAMES = 256, 20, 64
@@ -26,8 +21,6 @@ _FALSE_DUST, _MISSED_DUST, _FALSE_CUT, _MISSED_CUT = 10, 2, 2, 0.5
 """The costs of wrong decisions, in dB."""
 _LOST_EVENT = 2
 """The cost, in dB, of erasing a faint event. Half of it may go."""
-_REST = 0.4
-"""What it is worth, in dB, if the whole picture rests."""
 _HARM = 10
 """The factor on a loss by `fixedpattern`, which must leave footage without a pattern alone."""
 _REPAIR_HARM = 3
@@ -52,11 +45,10 @@ class Trial:
         extra_cuts = found.cuts - self.cuts
         return gain - max(_FALSE_CUT * extra_cuts, _MISSED_CUT * -extra_cuts)
 
-    def _gain(self, own: PlaneFilter, after_each: Callable[[], None] = lambda: None) -> float:
+    def _gain(self, own: PlaneFilter) -> float:
         result = [np.empty_like(planes) for planes in self.noisy]
         for index in range(len(result[0])):
             own.push([p[index] for p in self.noisy], [p[index] for p in result], 1)
-            after_each()
         own.flush(1)
         return self._error_db(self.noisy) - self._error_db(result)
 
@@ -162,30 +154,6 @@ def with_events(library: sources.Library, chance: Chance, watching: float = 0.5)
         event=event,
         effort=chance.pick(["fast", "normal", "normal", "best"]),
     )
-
-
-@dataclass(frozen=True)
-class RestTrial(Trial):
-    effort: Effort = "normal"
-
-    def score(self) -> float:
-        denoiser = Denoiser(_PICTURE, STAGES, 1, self.effort)
-        rest, shares = denoiser.rest, []
-        assert rest
-        gain = self._gain(denoiser, lambda: shares.append(rest.share))
-        return gain + _REST * mean(shares)
-
-
-def at_rest(library: sources.Library, chance: Chance) -> Trial:
-    """Mostly from a still camera. The others drift, shake or pan, and must not be held."""
-    if chance.happens(0.3):
-        return with_events(library, chance, watching=1)
-    is_watching = chance.happens(0.6)
-    clean = scene(library, chance, _SIDE, is_watching, _WATCHED_FRAMES, flickers=False).frames
-    video = cameras.quantised(cameras.subsampled(clean))
-    noisy = cameras.quantised(cameras.camera(video, chance, is_watching))
-    noisy = through_a_codec(noisy, chance) if chance.happens(0.7) else noisy
-    return RestTrial(noisy, video, 0, effort=chance.pick(["fast", "normal"]))
 
 
 def with_pattern(library: sources.Library, chance: Chance) -> Trial:

@@ -23,7 +23,6 @@ from training import sources
 from training.chance import Chance
 from training.trials import (
     Trial,
-    at_rest,
     ordinary,
     with_damage,
     with_events,
@@ -41,7 +40,6 @@ _GROUPS: dict[str, tuple[Callable[[sources.Library, Chance], Trial], int]] = {
     "MOTION": (ordinary, 60),
     "GRAIN": (with_marks, 60),
     "EVENTS": (with_events, 100),
-    "REST": (at_rest, 100),
     "IMPULSES": (with_impulses, 60),
     "DUST": (with_marks, 120),
     "CUTS": (ordinary, 240),

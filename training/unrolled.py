@@ -11,7 +11,7 @@ from jax import Array
 
 from streamfilt.filters.auto.grain.controls import ONE
 from streamfilt.filters.auto.grain.design import Role
-from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.effort import PlaneEffort
 from streamfilt.filters.core.planes import q14
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import VALUE_BITS
@@ -33,8 +33,8 @@ def _outputs(
         grid = planes.transpose(1, 2, 0, 3).reshape(rows, len(first), -1, count * side)
         return grid / (1 << VALUE_BITS)
 
-    def as_planes(grid: Array) -> Array:
-        count, _, _, side = features[0].shape
+    def as_planes(grid: Array, like: Array) -> Array:
+        count, _, _, side = like.shape
         return grid.reshape(len(grid), -1, count, side).transpose(2, 0, 1, 3) * ONE
 
     luma, *chroma = map(as_grid, features)
@@ -42,7 +42,7 @@ def _outputs(
     known = network.step(parameters, memory, inputs, first, is_grey)
     controls = [known["luma.controls"], *jnp.split(known["chroma.controls"], 2, -1)]
     penalty = sum((loss.saturation(known[f"{role}.logits"]) for role in ROLES), jnp.zeros(()))
-    return {name: known[name] for name in memory}, list(map(as_planes, controls)), penalty
+    return {name: known[name] for name in memory}, list(map(as_planes, controls, features)), penalty
 
 
 @jax.jit
@@ -76,8 +76,9 @@ class _Frame:
 class Unrolled:
     """Carries the estimate and the memory from batch to batch. Gradients stop between batches."""
 
-    def __init__(self, side: int, crops: int, frames: int, effort: Effort) -> None:
-        self._mosaics = [Mosaic(side, crops, frames, plane, effort) for plane in range(3)]
+    def __init__(self, side: int, crops: int, frames: int, effort: PlaneEffort) -> None:
+        efforts: list[PlaneEffort] = ["normal" if effort == "light" else effort, effort, effort]
+        self._mosaics = [Mosaic(side, crops, frames, *pair) for pair in enumerate(efforts)]
         sides = (mosaic.denoiser.blocks[0] for mosaic in self._mosaics)
         blocks: dict[Role, tuple[int, int]] = {
             r: (n, n) for r, n in zip(ROLES, sides, strict=False)

@@ -17,14 +17,11 @@ BLOCK_MARGINS = (16, 16 + MAX_LANES)
 
 Layout = np.dtype[Any]
 PLANE = np.dtype([(name, np.int64) for name in ("address", "stride", "height", "width")])
-AREA = np.dtype([(name, np.int64) for name in ("masks", "count", "row_shift", "column_shift")])
-"""The tiles that a job keeps to. Without masks it does everything."""
-EVERYWHERE, ALL_TILES = (0, 0, 0, 0), -1
 
 
-def record(integers: str = "", planes: str = "", reals: str = "", tiled: bool = False) -> Layout:
-    """Names between spaces. Reals may be changed from run to run. If `tiled`, an `area` leads."""
-    kinds = (("area" * tiled, AREA), (planes, PLANE), (integers, "i8"), (reals, "f8"))
+def record(integers: str = "", planes: str = "", reals: str = "") -> Layout:
+    """Names between spaces. Reals may be changed from run to run."""
+    kinds = ((planes, PLANE), (integers, "i8"), (reals, "f8"))
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()])
 
 
@@ -39,17 +36,17 @@ def table(layout: Layout, *records: dict[str, int]) -> "np.ndarray[Any, Layout]"
 
 # What each loop is called with. Lists, such as planes, tasks and terms, are given by address.
 ARGUMENTS = {
-    "frame_loop": record("parameters totals planes tile every", tiled=True),
+    "frame_loop": record("parameters totals planes tile every"),
     "work": record("tasks count give_way"),
     "strips": record("jobs count strips"),
     "search": record(
-        "is_exhaustive walks", "vectors sums current previous coarser earlier", "penalty", True
+        "is_exhaustive walks", "vectors sums current previous coarser earlier", "penalty"
     ),
-    "warp": record(planes="vectors old new phases", tiled=True),
+    "warp": record(planes="vectors old new phases"),
     "gather": record("every", "result source"),
     "extend": record("sample_bytes reach", "plane"),
     "pool": record("floor", "result values heads"),
-    "layer": record("weights bias address stride columns pitch terms", tiled=True),
+    "layer": record("weights bias address stride columns pitch terms"),
     "suspects": record("shift", "scores bars found", "floor"),
     "patches": record(planes="places inputs windows"),
     "blend": record("input_count output_count", "inputs outputs results recipes", "least"),
@@ -61,13 +58,6 @@ ARGUMENTS = {
     ),
     "between_knots": record("lanes", "new old knots mixes"),
     "sweep": record("sample_bytes", "plane", "across down"),
-    "plan": record("", "masks streaks", "age period settled"),
-    "watch": record(
-        "down across", "masks streaks changes usual", "point spot texture size light floor settled"
-    ),
-    "settle": record(
-        "down across pixel", "masks streaks vectors sums", "settled most_effect mean_effect"
-    ),
 }
 TASK = record("routine arguments first_row end_row after")
 """It may start once `after` tasks have finished."""
@@ -89,15 +79,6 @@ SEARCH_SHAPE = record("step window earlier_bits")
 WARP_SHAPE = record("width height run shift_x shift_y fraction_bits spread_x spread_y")
 """The shifts are rounded off a vector, and `fraction_bits` then lie below a sample. A vector serves
 2**spread blocks."""
-
-TILE_MASKS = ("awake", "resting", "watched", "steady", "searched")
-"""Tiles that get new controls, and that do not. Those that are compared with their past. Those that
-are awake and have not moved by a pixel, and those whose motion must be sought."""
-UNWATCHED_FRAMES = 7
-"""Tiles of a moving picture are often still for so long, by chance."""
-WATCHED_COLUMNS, CHANGES, NO_CHANGE = 16, 4, 1 << 14
-"""The width of a block that is compared, the measures whose usual size is learned, and the zero of
-a signed change."""
 
 WINDOW = record("address stride level size rows")
 """Rows of 8 bytes round a cell, in a plane that is halved `level` times."""

@@ -50,7 +50,7 @@ def warp(plane, vectors, side, weights):
     return result
 
 
-def blend(new, old, variance, controls, is_fast):
+def blend(new, old, variance, controls, effort):
     change = new - old
     middle = means(change)
     area = (binomial(means(abs(change))) - controls["area_threshold"]).clip(0, 32)
@@ -62,33 +62,33 @@ def blend(new, old, variance, controls, is_fast):
         return 63 / 64 * (1 - controls["kalman"] * variance) * (1 - rise) * (1 - fresh)
 
     fine, medium = kept("fine", rise), kept("middle", rise)
-    coarse = medium if is_fast else kept("coarse", rise * controls["coarse_response"])
+    coarse = medium if effort == "fast" else kept("coarse", rise * controls["coarse_response"])
     low = binomial(middle)
     removed = doubled(fine) * (change - doubled(middle))
     removed += doubled(medium * (middle - low) + coarse * low)
     past = (fine + medium) / 2
-    return (new - removed).clip(0, 256), variance if is_fast else past**2 * variance + (
-        1 - past
-    ) ** 2
+    left = past**2 * variance + (1 - past) ** 2
+    return (new - removed).clip(0, 256), left if effort == "normal" else variance
 
 
 # For each corner of a block, its sign in the change down, across and diagonally.
 SIGNS = {(0, 0): (1, 1, 1), (0, 1): (1, -1, -1), (1, 0): (-1, 1, -1), (1, 1): (-1, -1, 1)}
 
 
-def shrink(estimate, variance, controls, is_fast):
+def shrink(estimate, variance, controls, effort):
+    is_lean = effort != "normal"
     error_std = 1 - 0.75 * (1 - variance) ** 2
 
     def noise_of(sets, level):
         """Each set maps a corner to its samples. So does the result, to its noise."""
         bands = np.array([[sum(SIGNS[c][k] * s[c] for c in s) / 2 for k in range(3)] for s in sets])
-        sizes = [abs(bands[:, :2]).mean((0, 1))] * 3 if is_fast else abs(bands).mean(0)
+        sizes = [abs(bands[:, :2]).mean((0, 1))] * 3 if is_lean else abs(bands).mean(0)
         ceilings = [controls[f"{name}{level}"] for name in ("down", "across", "diagonal")]
         room = np.array(ceilings) * error_std - [binomial(size) for size in sizes]
         limits = controls[f"slope{level}"] * room.clip(0)
         removed = (bands * controls[f"share{level}"]).clip(-limits, limits)
         coarser = [0] * len(sets)
-        if level < (1 if is_fast else 2):
+        if level < (1 if effort == "fast" else 2):
             step = 1 << level
             means = [sum(s.values()) / 4 for s in sets]
             means = [np.mean(means, 0)] * len(sets) if level else means
@@ -102,7 +102,7 @@ def shrink(estimate, variance, controls, is_fast):
             for mean, own in zip(coarser, removed, strict=True)
         ]
 
-    shifts = [0] if is_fast else [0, 1]
+    shifts = [0] if is_lean else [0, 1]
     sets = [{(y, x): at(estimate, k, k)[y::2, x::2] for y, x in SIGNS} for k in shifts]
     result = estimate.copy()
     for shift, corners in zip(shifts, noise_of(sets, 0), strict=True):

@@ -59,7 +59,7 @@ def a_plane_with_a_past(shape, effort, streams=False):
     return PlaneDenoiser(current, result, history, 14, effort, streams), current, result, history
 
 
-@pytest.mark.parametrize("effort", ["normal", "fast"])
+@pytest.mark.parametrize("effort", ["normal", "light", "fast"])
 @pytest.mark.parametrize(
     ("shape", "streams"), [((2, 2), False), ((18, 70), False), ((50, 4300), True)]
 )
@@ -79,17 +79,17 @@ def test_the_blend_and_the_shrinkage(effort, shape, streams):
         name: references.spread(own / 32767 * largest, side, cells)
         for (name, largest), own in zip(CONTROLS.items(), stored, strict=True)
     }
-    is_fast = effort == "fast"
-    variance = 1 if is_fast else np.pad(history.warped_variance / 32767, PAD, "reflect")
+    is_lean = effort != "normal"
+    variance = 1 if is_lean else np.pad(history.warped_variance / 32767, PAD, "reflect")
     new, old = (references.mirrored(samples / 64) for samples in (current, history.warped))
-    estimate, variance = references.blend(new, old, variance, controls, is_fast)
-    shrunk = references.shrink(estimate, variance, controls, is_fast)
+    estimate, variance = references.blend(new, old, variance, controls, effort)
+    shrunk = references.shrink(estimate, variance, controls, effort)
     inside = np.s_[2 * PAD : -2 * PAD, 2 * PAD : -2 * PAD]
     for found, expected in ((history.estimate, estimate), (result, shrunk)):
         errors = np.abs(found / 64 - expected[inside])
         # A slope of 8 magnifies the rounding of an activity.
         assert errors.max() < 1 and errors.mean() < 0.04
-    if not is_fast:
+    if not is_lean:
         assert np.abs(history.variance / 32767 - variance[PAD:-PAD, PAD:-PAD]).max() < 0.03
 
 

@@ -10,6 +10,12 @@ from tests.auto.scenes import landscape, psnr, quantised
 from tests.filters.pictures import filtered, random_planes
 
 
+@pytest.fixture(params=[200_000, 0], ids=["full chroma", "light chroma"])
+def any_size(request, monkeypatch):
+    """Small pictures are also filtered as large ones are."""
+    monkeypatch.setattr("streamfilt.filters.auto.denoiser._LIGHT_PIXELS", request.param)
+
+
 def clip(picture, frames=5, sigma=8):
     """Pairs of clean and noisy planes. The clean ones are in 8-bit steps."""
     rng, step = np.random.default_rng(0), 1 << (picture.bits - 8)
@@ -33,6 +39,7 @@ def clip(picture, frames=5, sigma=8):
     ],
     ids=lambda p: f"{p.colour}{p.bits}-{p.width}",
 )
+@pytest.mark.usefixtures("any_size")
 def test_every_kind_of_plane_is_cleaned(picture):
     chain, step = FrameChain("auto"), 1 << (picture.bits - 8)
     for clean, noisy in clip(picture):  # noqa: B007 (the last frame is judged)
@@ -44,6 +51,7 @@ def test_every_kind_of_plane_is_cleaned(picture):
 @pytest.mark.parametrize("text", ["auto:strength=4", "auto:effort=fast"])
 @pytest.mark.parametrize("size", [(1, 1), (2, 3), (7, 40), (40, 7), (17, 17), (130, 33)])
 @pytest.mark.filterwarnings("error")
+@pytest.mark.usefixtures("any_size")
 def test_tiny_and_wild_pictures(text, size):
     picture, chain = FrameFormat(*size, "yuv", 8, (1, 1)), FrameChain(text)
     for seed in range(5):
@@ -59,6 +67,7 @@ def test_tiny_and_wild_pictures(text, size):
 
 @pytest.mark.parametrize("text", ["auto", "auto:effort=fast"])
 @pytest.mark.slow
+@pytest.mark.usefixtures("any_size")
 def test_threads_give_the_same_bytes(text, monkeypatch):
     monkeypatch.setattr("streamfilt.simd.runtime.pool._SMALLEST_SHARED", 0)
     picture = FrameFormat(1100, 480, "yuv", 8, (1, 1))
@@ -70,9 +79,10 @@ def test_threads_give_the_same_bytes(text, monkeypatch):
 
 
 @pytest.mark.parametrize("text", ["auto", "auto:effort=fast"])
+@pytest.mark.parametrize("size", [(200, 120), (600, 344)])
 @pytest.mark.slow
-def test_other_instruction_sets_give_the_same_bytes(text, other_cpu, monkeypatch):
-    picture = FrameFormat(200, 120, "yuv", 8, (1, 1))
+def test_other_instruction_sets_give_the_same_bytes(text, other_cpu, monkeypatch, size):
+    picture = FrameFormat(*size, "yuv", 8, (1, 1))
 
     def last():
         chain = FrameChain(text)
@@ -85,6 +95,7 @@ def test_other_instruction_sets_give_the_same_bytes(text, other_cpu, monkeypatch
 
 @pytest.mark.parametrize("text", ["auto", "auto:effort=fast"])
 @pytest.mark.slow
+@pytest.mark.usefixtures("any_size")
 def test_the_ways_of_large_pictures_give_the_same_bytes(text, monkeypatch):
     picture = FrameFormat(200, 120, "yuv", 8, (1, 1))
     usual, streaming = FrameChain(text), FrameChain(text)
@@ -95,6 +106,7 @@ def test_the_ways_of_large_pictures_give_the_same_bytes(text, monkeypatch):
         assert all(map(np.array_equal, *results))
 
 
+@pytest.mark.usefixtures("any_size")
 def test_chroma_has_a_strength_of_its_own():
     picture, rng = FrameFormat(192, 144, "yuv", 8, (1, 1)), np.random.default_rng(0)
     frames = [[quantised(p + rng.normal(0, 5, p.shape)) for p in c] for c, _ in clip(picture)]

@@ -181,18 +181,3 @@ def test_exceptions_replace_just_their_pixels(width, limit):
     wide = np.pad(plane.astype(int), 3, mode="reflect")
     expected = 3 * wide[2:-4, 6:] + wide[4:-2, :-6]
     assert np.array_equal(result, np.where(plane < limit, expected, plane.astype(int) * 4))
-
-
-@pytest.mark.parametrize("shape", [(5, 70), (50, 300), (41, 2100)])
-@pytest.mark.parametrize("threads", [1, 3])
-def test_a_job_that_is_kept_to_tiles_does_those_and_no_others(shape, threads, monkeypatch):
-    monkeypatch.setattr("streamfilt.simd.runtime.pool._SMALLEST_SHARED", 0)
-    rng, result = np.random.default_rng(0), np.empty(shape, np.int16)
-    plane, masks = rng.integers(0, 256, shape, np.uint8), np.zeros(-(-shape[0] // 8), np.int64)
-    job, (y, x) = three_stages().bind([result], {"a": plane}), np.indices(shape)
-    job.confine(masks, 8, 64)
-    for _ in range(10):
-        masks[:], result[:] = rng.integers(0, 1 << 40, len(masks)), -9999
-        run([job], threads=threads)
-        is_wanted = masks[y // 8] >> x // 64 & 1
-        assert np.array_equal(result, np.where(is_wanted, three_stages_in_numpy(plane), -9999))

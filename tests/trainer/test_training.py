@@ -36,11 +36,15 @@ def test_a_seed_gives_one_scene(library):
     assert np.array_equal(first, again) and not np.array_equal(first[0], other[0])
 
 
-@pytest.mark.parametrize("effort", ["normal", "fast"])
+@pytest.mark.parametrize("effort", ["normal", "light", "fast"])
 def test_the_kernels_match_the_training_model(effort):
     rng, shipped = np.random.default_rng(0), weights.shipped(effort)
     shapes = [(80, 112), (40, 56), (40, 56)]
-    planes = [PlaneDenoiser(*np.zeros((2, *s), np.uint8), History(s), 8, effort) for s in shapes]
+    efforts = ["normal" if effort == "light" else effort, effort, effort]
+    planes = [
+        PlaneDenoiser(*np.zeros((2, *shape), np.uint8), History(shape), 8, own)
+        for shape, own in zip(shapes, efforts, strict=True)
+    ]
     controller = Controller(planes, shipped, (1, 1))
     parameters = {name: matrix / np.float32(4096) for name, matrix in shipped.items()}
     memory = network.empty_memory({"luma": planes[0].blocks, "chroma": planes[1].blocks}, 1)
@@ -75,7 +79,7 @@ def test_the_meter_matches_its_training_model():
     assert own.sigma == pytest.approx((4 ** float(reading) - 0.25) ** 0.5, rel=0.02)
 
 
-@pytest.mark.parametrize("effort", ["normal", "fast"])
+@pytest.mark.parametrize("effort", ["normal", "light", "fast"])
 def test_the_gradient_through_two_frames_matches_a_small_step(effort, library):
     rng, truth = np.random.default_rng(0), library.photos[0][100:196, 150:342, 0]
     clean = np.array([np.roll(truth, k, 1) for k in (0, 1, 2)]).reshape(3, 96, 2, 96)
@@ -145,4 +149,4 @@ def test_one_command_writes_weights_like_those_that_ship(module, short, shipped,
         assert {n: (new[n].shape, new[n].dtype) for n in new} == {
             n: (old[n].shape, old[n].dtype) for n in old
         }
-    assert shipped.stat().st_size < {"training": 200_000, "training.spots": 400_000}[module]
+    assert shipped.stat().st_size < {"training": 230_000, "training.spots": 400_000}[module]

@@ -44,7 +44,7 @@ def main() -> None:
         groups = {
             name: own for both in pool.map(train, get_args(Kind)) for name, own in both.items()
         }
-    export.write_whole(args.output, groups)
+    export.write(args.output, groups)
     print(f"wrote {args.output}")
 
 

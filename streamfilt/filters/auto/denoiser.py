@@ -1,4 +1,10 @@
-"""What `auto` does with each frame, in which order, and what it skips."""
+"""What `auto` does with each frame, in which order, and what it skips.
+
+    normalise ──▶ motion ──▶ despeckle ──▶ grain ──▶ take stock
+
+A frame's work is one call of the compiled jobs, so its thresholds come from the last frame's
+readings. A scene's first frame has none, and is measured before each stage.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -17,8 +23,7 @@ from streamfilt.filters.auto.grain.weights import shipped
 from streamfilt.filters.auto.impulses.detection import Impulses
 from streamfilt.filters.auto.impulses.dust import Duster
 from streamfilt.filters.auto.levels import Exposure, GainControl, Scaling
-from streamfilt.filters.auto.rest import Rest, can_rest
-from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.effort import Effort, PlaneEffort
 from streamfilt.filters.core.planes.history import FULL_VARIANCE, History, outlasts_cache, rescale
 from streamfilt.filters.motion.search import Motion
 from streamfilt.frame import FrameFormat, Plane
@@ -30,11 +35,16 @@ STAGES = ("despeckle", "temporal", "spatial")
 LATER_LOOPS = (
     *("tasks.work", "network.layer", "network.pool", "tasks.strips"),
     *("planes.extend", "search.search", "warp.warp", "planes.gather"),
-    *("rest.plan", "rest.watch", "rest.settle"),
 )
 """In the order in which they are needed, after the frame loop."""
+_LIGHT_PIXELS = 200_000
+"""In a smaller picture, the light chroma's large blocks lose about twice as much."""
 _REPEAT_ROWS = 30
 """The rows that are compared to tell a repeated frame."""
+
+
+def _suits_light_chroma(picture: FrameFormat) -> bool:
+    return picture.chroma_shift == (1, 1) and picture.width * picture.height >= _LIGHT_PIXELS
 
 
 @dataclass(frozen=True)
@@ -103,25 +113,23 @@ class Denoiser(Adaptive):
         # Before a backward pass, which has the stage that is missing here, no result is used.
         has_events = "temporal" in stages and (shrinks or "despeckle" not in stages)
         current = [self._dusted, *working.inputs[1:]]
+        # A backward pass needs the variance of the colour too.
+        is_light = effort == "normal" and shrinks and _suits_light_chroma(picture)
+        efforts: list[PlaneEffort] = [effort, *["light" if is_light else effort] * 2]
         self._planes = [
-            PlaneDenoiser(*own, working.bits, effort, streams, shrinks, has_events and not k)
+            PlaneDenoiser(*own, working.bits, efforts[k], streams, shrinks, has_events and not k)
             for k, own in enumerate(zip(current, working.results, history, strict=True))
         ]
         self._meters = [Meter(own.features.grids, k > 0) for k, own in enumerate(self._planes)]
         metering = [meter.job for meter in self._meters]
         self.grain = GrainStage(
-            self._planes, shipped(effort), picture.chroma_shift, metering, picture.level
+            self._planes, shipped(efforts[-1]), picture.chroma_shift, metering, picture.level
         )
         self._levels, self._scaling = GainControl(picture), Scaling(1, (0,) * picture.channels)
         self._run, self._history = Schedules(), history
-        self.front_end = FrontEnd(picture, history, effort, self._run)
+        self.front_end = FrontEnd(picture, history, effort, self._run, is_light)
         self.search: Motion = self.front_end.motion
         self._cuts, self.summary = CutDetector(self.features), Summary(picture)
-        self.rest: Rest | None = None
-        if has_events and can_rest(picture):
-            self.rest = Rest(picture, current, history, self.search, effort)
-            self.front_end.tracker.confine_warps(self.rest.awake)
-            self.grain.confine(self.rest.awake)
         self._last_rows = b""
         self.reset()
 
@@ -129,11 +137,6 @@ class Denoiser(Adaptive):
         self._turn = _Turn()
         self.front_end.reset()
         self._duster.reset()
-        self._wake()
-
-    def _wake(self) -> None:
-        if self.rest:
-            self.rest.reset()
 
     def tune(self, values: Mapping[str, float]) -> None:
         before = self.settings
@@ -141,7 +144,6 @@ class Denoiser(Adaptive):
         self.settings = replace(before, strength=strength, chroma=chroma)
         if self.settings != before:
             self._turn.measuring = ()  # so that a repeated frame is prepared again
-            self._wake()
 
     def notes(self) -> list[str]:
         return self.summary.lines()
@@ -188,7 +190,6 @@ class Denoiser(Adaptive):
             rescale(plane.means[self._turn.age % 2], factor, offset)
         for meter in self._meters:
             meter.rescale(self._levels.exposure.gain, factor)
-        self._wake()
         self._last_rows = b""
 
     def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
@@ -200,24 +201,19 @@ class Denoiser(Adaptive):
         self._run.threads = threads
         self.front_end.connect(source)
         connect(self._working.target, target)
-        # A repeated frame repeats its noise. There is nothing to learn from it, so it is
-        # filtered just as the last one was, against the same past.
         is_repeated = self._repeats_last(source)
         if is_repeated and self._turn.age > 0:
-            if not self._turn.measuring:
-                self._prepare()
-            self._filter()
+            # Its noise is repeated too. There is nothing to learn from it, so it is filtered just
+            # as the last one was, against the same past.
+            self._filter(keeps_jobs=bool(self._turn.measuring))
             return
         if is_repeated:
             self.reset()
         self._advance()
         if self._turn.age > 0:
-            self._levels.look(source, self._turn.age)
-            self._adapt(self._meters[0].sigma)
-            self._follow()
-        if self._turn.age == 0:
-            self._levels.look(source, 0)
-            self._start()
+            self._follow(source)
+        if self._turn.age == 0:  # also if `_follow` has found a cut
+            self._start(source)
         if not is_repeated:
             self._take_stock(source, target)
 
@@ -242,54 +238,47 @@ class Denoiser(Adaptive):
         counts_dust = self.settings.seeks_dust and age > 0 and 0 in self.front_end.measured(age)
         self._turn = _Turn(age, self.sigmas if age else None, self._duster.active, counts_dust)
 
-    def _start(self) -> None:
-        """A scene's first frame must be measured before each stage."""
+    def _start(self, source: Sequence[Plane]) -> None:
+        """A scene's first frame."""
+        self._levels.look(source, 0)
         for plane in self._history:
             plane.warped_variance[:] = FULL_VARIANCE
         self.front_end.start("despeckle" in self.settings.stages)
-        self._adapt(0)
-        self._prepare()
-        self._connect()
-        self._measure_first(self._turn.measuring)
-        if self._adapt(self._meters[0].sigma):  # the noise is too strong for that gain
-            self._prepare()
-            self._measure_first(self.grain.measuring([]))
+        self._normalise(0)
+        self._measure_first(is_repaired=False)
+        if self._normalise(self._meters[0].sigma):  # the noise is too strong for that gain
+            self._measure_first(is_repaired=True)
         self._run(self.grain.denoising(self.sigmas), self._working.leaving(self._meters[0].sigma))
 
-    def _measure_first(self, phases: Sequence[Sequence[Job]]) -> None:
+    def _measure_first(self, is_repaired: bool) -> None:
+        self._prepare()
+        self._connect()
+        phases = self.grain.measuring([]) if is_repaired else self._turn.measuring
         self._run(*phases, [self._cuts.job(0, 0)])
         for meter in self._meters:
             meter.update(0)
 
-    def _adapt(self, sigma: float) -> bool:
+    def _normalise(self, sigma: float) -> bool:
+        """Set the contrast that the networks see, for luma's noise. True if it has changed."""
         if has_changed := self._levels.adapt(sigma):
             for meter in self._meters:
                 meter.rescale(self._levels.exposure.gain)
         return has_changed
 
-    def _follow(self) -> None:
-        """Any other frame goes by the last one's readings, so that all its work is one call.
-
-        It is done again if it proves to follow a cut, or to be the first with impulses.
-        """
-        age, sigma = self._turn.age, self._meters[0].sigma
-        self._prepare()
-        first = self.front_end.tracking(sigma)
+    def _follow(self, source: Sequence[Plane]) -> None:
+        """Any other frame. It is done again if it follows a cut, or is the first with impulses."""
+        age = self._turn.age
+        self._levels.look(source, age)
+        self._normalise(self._meters[0].sigma)
+        sigma = self._meters[0].sigma
         counting = [self._cuts.job(age, sigma), *self.front_end.counting(age)]
-        counting += self._dust_counting(sigma)
-        if self.front_end.is_repairing or self._turn.dusts:  # which needs the whole past
-            self._wake()
-        elif self.rest:
-            first.insert(0, self.rest.waking(age, sigma, self._levels.exposure.gain))
-            counting.append(self.rest.settling)
-        self._filter(first, counting)
+        self._filter(self.front_end.tracking(sigma), counting + self._dust_counting(sigma))
         if self._cuts.is_cut():
             self.summary.findings.cuts += 1
             self.reset()
             self._advance()
             return
         if stand_ins := self.front_end.update(age, "despeckle" in self.settings.stages):
-            self._prepare()
             self._filter(stand_ins, self._dust_counting(sigma))
         for meter in self._meters:
             meter.update(age)
@@ -318,7 +307,15 @@ class Denoiser(Adaptive):
         self._working.connect(self.front_end.repaired)
         self._dusted.connect(self._duster.repaired if self._turn.dusts else self._working.luma)
 
-    def _filter(self, first: Sequence[Sequence[Job]] = (), counting: Sequence[Job] = ()) -> None:
+    def _filter(
+        self,
+        first: Sequence[Sequence[Job]] = (),
+        counting: Sequence[Job] = (),
+        keeps_jobs: bool = False,
+    ) -> None:
+        """Run `first`, then despeckle and remove the grain, with `counting` beside that."""
+        if not keeps_jobs:
+            self._prepare()
         self._connect()
         turn, leaving = self._turn, self._working.leaving(self._meters[0].sigma)
         self._run(*first, *turn.measuring, [*counting, *turn.denoising], leaving)

@@ -25,13 +25,20 @@ class FrontEnd:
     """Reads each history's estimate and variance, and writes their warped copies."""
 
     def __init__(
-        self, picture: FrameFormat, history: Sequence[History], effort: Effort, run: Schedules
+        self,
+        picture: FrameFormat,
+        history: Sequence[History],
+        effort: Effort,
+        run: Schedules,
+        is_chroma_light: bool = False,
     ) -> None:
         self._picture, self._run = picture, run
         self._turns = [[p for p in turn if p < picture.channels] for turn in _TURNS[effort]]
         self._source = ports(picture)
         luma = self._source if picture.colour == "rgb" else self._source[:1]
-        self.tracker = Tracker(luma, picture.bits, history, picture.chroma_shift, effort)
+        self.tracker = Tracker(
+            luma, picture.bits, history, picture.chroma_shift, effort, is_chroma_light
+        )
         self.motion = self.tracker.motion
         self.past = [plane.warped for plane in history]
         """The warped previous estimate in the picture's own colours, in Q14 samples."""

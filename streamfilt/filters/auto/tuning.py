@@ -85,26 +85,6 @@ class DustTuning:
 
 
 @dataclass
-class RestTuning:
-    motion_sigmas: float = 1
-    """The most by which the warp may change a block of a still tile."""
-    mean_motion_sigmas: float = 0.2
-    """The same, over all its blocks."""
-    point: float = 1.6
-    """A tile wakes if its worst sample is this many times as far from the estimate as usual."""
-    spot: float = 1.5
-    """The same for a spot of 4x4 samples."""
-    texture: float = 1.5
-    """The same for the samples of a block."""
-    size: float = 1.2
-    """The same for all its samples."""
-    light: float = 0.15
-    """The same for its mean, as a share of what its worst spot usually has."""
-    floor_sigmas: float = 0.02
-    """What is added to each of those bars."""
-
-
-@dataclass
 class CutTuning:
     layout: float = 0.33
     """The correlation of the slopes between blocks with the last frame's, that a cut is below."""
@@ -118,4 +98,4 @@ class CutTuning:
 
 
 GRAIN, IMPULSES, DUST, CUTS = GrainTuning(), ImpulseTuning(), DustTuning(), CutTuning()
-EVENTS, REST = EventTuning(), RestTuning()
+EVENTS = EventTuning()

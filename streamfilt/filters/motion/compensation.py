@@ -8,7 +8,6 @@ import numpy as np
 
 from streamfilt.filters.core.planes import q14
 from streamfilt.filters.core.planes.margins import extend
-from streamfilt.filters.core.planes.tiles import Tiles
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.blocks import block, warp_parts, weight
 from streamfilt.simd.codegen.target import current
@@ -93,10 +92,6 @@ class MotionField:
         width, height = (self.side >> axis for axis in self.shift)
         across, down = int(width > max(current().register_bytes // 2, 16)), int(height > _TALLEST)
         return width >> across, height >> down, across, down
-
-    def confine(self, warp: Job, tiles: Tiles) -> None:
-        width, height, _, _ = self._block
-        tiles.subsampled(self.shift).confine(warp, height, width)
 
     def extension(self, old: Plane | Port, taps: int = 1) -> Job:
         """What must be done to `old` before its `warp`."""

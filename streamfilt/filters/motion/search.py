@@ -12,7 +12,6 @@ from streamfilt.filters.core.effort import Effort
 from streamfilt.filters.core.planes import q14
 from streamfilt.filters.core.planes.brightness import Brightness, level_shapes
 from streamfilt.filters.core.planes.margins import extend
-from streamfilt.filters.core.planes.tiles import Tiles
 from streamfilt.filters.motion.compensation import FRACTION_BITS
 from streamfilt.filters.motion.subpixel import SUMS, TUNED, gradient_products, refining_kernel
 from streamfilt.filters.motion.tuning import MOTION
@@ -52,7 +51,6 @@ class Turn(NamedTuple):
 
     phases: list[list[Job]]
     searches: list[Job]
-    levels: tuple[Levels, Levels]
 
 
 class Search:
@@ -69,7 +67,7 @@ class Search:
         self.vectors = _grid(shape, self.side)
         shapes = level_shapes(shape)[not of_pixels :]
         self._found = [_grid(level, self._step) for level in shapes]
-        self._shape, self._leader = shape, self
+        self._leader = self
         self._coarsest = shapes[-1], self._step
         self.is_fresh = False
         """Whether its owner vouches that it was run on the frame that the chain is at."""
@@ -89,7 +87,7 @@ class Search:
     def between(self, current: Levels, previous: Levels) -> Turn:
         searches = [self._search(current, previous, level) for level in range(len(self._found))]
         phases = [*([job] for job in reversed(searches)), [self._refining]]
-        return Turn(phases, searches, (current, previous))
+        return Turn(phases, searches)
 
     def follow(self, leader: "Search") -> None:
         """Take the coarse vectors from an earlier filter's search, whenever that is fresh.
@@ -109,8 +107,7 @@ class Search:
         done = turn.searches[len(self._found) - shared :]
         return [own for own in turn.phases if not own or own[0] not in done]
 
-    def _search(self, current: Levels, previous: Levels, level: int, seeks: bool = True) -> Job:
-        """Unless it `seeks`, each block's whole-pixel vector is none."""
+    def _search(self, current: Levels, previous: Levels, level: int) -> Job:
         nothing, is_coarsest = _grid((1, 1), 1), level == len(self._found) - 1
         window = self._step if level else self._window
         return _routine(self._step, window, FRACTION_BITS + self._scale, level == 0).bind(
@@ -122,7 +119,7 @@ class Search:
             # Only the finest level has the last frame's vectors to guess from.
             earlier=nothing if level else self.vectors,
             is_exhaustive=is_coarsest,
-            walks=(3 if level else 1) * seeks,
+            walks=3 if level else 1,
         )
 
     def set_noise(self, turn: Turn, sigma: float) -> None:
@@ -132,10 +129,6 @@ class Search:
             window = self._step if level else self._window
             job.set(penalty=window * halving ** (level + self._scale - 1) * penalty)
         self._refining.set(variance=(sigma / self._scale) ** 2 + 1)
-
-    def effect_of(self, change: float) -> float:
-        """What a vector and the `sums` give, if moving by it changes a block by so many steps."""
-        return float((2 * change * (self.side << FRACTION_BITS)) ** 2)
 
     def reset(self) -> None:
         self.vectors[:] = 0
@@ -192,18 +185,6 @@ class Motion(Search):
     def _turn(self, making: list[list[Job]], current: Brightness, previous: Brightness) -> Turn:
         turn = self.between(current.levels, previous.levels)
         return turn._replace(phases=[*making, *turn.phases])
-
-    def confine(self, awake: Tiles, searched: Tiles, steady: Tiles) -> None:
-        """Of the tiles that are awake, the steady ones get only the step below a pixel."""
-        for turn in self._turns:
-            for level, jobs in enumerate(turn.phases[:2], 1):  # the readings, and their halving
-                for job in jobs if level < len(level_shapes(self._shape)) else ():
-                    awake.confine(job, 1 << level, 1 << level)
-            for level, job in enumerate(turn.searches):
-                if (side := self.side << level) <= searched.size[0]:
-                    searched.confine(job, side, side)
-            stepping = self._search(*turn.levels, 0, seeks=False)
-            turn.phases[-2].append(steady.confine(stepping, self.side, self.side))
 
     def phases(self, sigma: float) -> list[list[Job]]:
         """Ask once for each frame."""

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from streamfilt.filters.core.effort import Effort
 from streamfilt.filters.core.planes.history import History
-from streamfilt.filters.core.planes.tiles import Tiles
 from streamfilt.filters.motion.compensation import MotionField
 from streamfilt.filters.motion.search import Motion
 from streamfilt.frame import Plane
@@ -22,23 +21,20 @@ class Tracker:
         history: Sequence[History],
         chroma_shift: tuple[int, int],
         effort: Effort,
+        is_chroma_light: bool = False,
     ) -> None:
         self.motion = Motion(current, bits, history[0].estimate, effort, history[0].brightness)
         shifts = [(0, 0), chroma_shift, chroma_shift][: len(history)]
         self.fields = [MotionField(self.motion.vectors, self.motion.side, s) for s in shifts]
         self._extensions: list[Job] = []
-        self._warps: dict[Job, MotionField] = {}
+        self._warps: list[Job] = []
         for plane, field, taps in zip(history, self.fields, TAPS[effort], strict=False):
             self._extensions.append(field.extension(plane.estimate, taps))
-            self._warps[field.warp(plane.estimate, plane.warped, taps)] = field
-            if effort == "normal":
+            self._warps.append(field.warp(plane.estimate, plane.warped, taps))
+            if effort == "normal" and (plane is history[0] or not is_chroma_light):
                 cells = field.of_cells
                 self._extensions.append(cells.extension(plane.variance))
-                self._warps[cells.warp(plane.variance, plane.warped_variance)] = cells
-
-    def confine_warps(self, tiles: Tiles) -> None:
-        for warp, field in self._warps.items():
-            field.confine(warp, tiles)
+                self._warps.append(cells.warp(plane.variance, plane.warped_variance))
 
     def phases(
         self, sigma: float, extensions: Sequence[Job] = (), warps: Sequence[Job] = ()

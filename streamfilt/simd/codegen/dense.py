@@ -81,7 +81,7 @@ def in_reading_order(weights: Plane) -> Plane:
 
 
 def layer_parts(shape: LayerShape, parts: Parts) -> None:
-    with Function(parts.bodies, "layer_row", [POINTER, *[WORD] * 3]) as code:
+    with Function(parts.bodies, "layer_row", [POINTER, WORD]) as code:
         _Layer(code, shape, parts.target).build()
 
 
@@ -135,7 +135,7 @@ class _Layer:
         return self.code.args[0].word(word_of(ARGUMENTS["layer"], name))
 
     def build(self) -> None:
-        shape, (_, row, begin, end) = self.shape, self.code.args
+        shape, (_, row) = self.shape, self.code.args
         columns, weights, stride = map(self._field, ("columns", "weights", "stride"))
         inputs = [self._term_row(index, row) for index in range(len(shape.terms))]
         start = self._field("address") + row * stride
@@ -157,7 +157,7 @@ class _Layer:
                 own += 2 * self.count * term.channels
             self._store(sums, [output + x * self.step for output in outputs])
 
-        self.code.loop(begin, end, self.columns, compute_columns)
+        self.code.loop(0, columns, self.columns, compute_columns)
         for output in outputs:
             self._repeat_edges(output, output + (columns - 1) * self.step)
 

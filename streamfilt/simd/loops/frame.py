@@ -3,8 +3,6 @@
 It goes down each tile of a band of rows. For each row it finds the sources' newest rows, and then
 advances each step of the formula by one row. The steps find their rows in a table of addresses at
 the start of the scratch memory, where each ring has its newest row first.
-
-A job that is kept to some tiles saves only its last step, so that pays for formulas without stages.
 """
 
 import numpy as np
@@ -12,7 +10,6 @@ from numba import carray
 
 from streamfilt.simd.layouts import FIRST_SLOT, PLAN, PLANE, PREFETCH_ROWS, RING, SOURCE, STEP
 from streamfilt.simd.loops.borders import fetch
-from streamfilt.simd.loops.tiles import next_span, tiles_in
 from streamfilt.simd.loops.tools import (
     Record,
     atomic_add,
@@ -36,12 +33,12 @@ def compute_row(step: int, scratch: int, parameters: int, begin: int, end: int) 
 
 
 @helper
-def _finish(job: Record, scratch: int, begin: int, end: int) -> None:
+def _finish(job: Record, scratch: int, end: int) -> None:
     """The last step. A last, partial vector is computed aside, and only its pixels copied out."""
     plan = the_plan(0)
     rows = carray(pointer(scratch), plan.totals_word, np.int64)
-    whole = begin + (end - begin & -plan.lanes)
-    compute_row(plan.steps - 1, scratch, job.parameters, begin, whole)
+    whole = end & -plan.lanes
+    compute_row(plan.steps - 1, scratch, job.parameters, 0, whole)
     if whole == end:
         return
     for k in range(plan.outputs):
@@ -68,8 +65,6 @@ def frame_loop(job: Record, first_row: int, end_row: int, scratch: int) -> None:
         x = tile * job.tile
         columns = min(width - x, job.tile)
         for start in range(first_row, first_row + runs):
-            if tiles_in(job.area, start, start + run - 1) == 0:
-                continue
             for done in range(-plan.lead, run):
                 # Every row grows older, and a stage's oldest buffer takes its next row.
                 turn = done + plan.lead
@@ -93,11 +88,7 @@ def frame_loop(job: Record, first_row: int, end_row: int, scratch: int) -> None:
                     step = step_of(k)
                     if done >= step.due:
                         compute_row(k, scratch, job.parameters, step.begin, columns + step.right)
-                if done < 0:
-                    continue
-                tiles, end = tiles_in(job.area, start + done, start + done), x
-                while end < x + columns:
-                    begin, end = next_span(job.area, tiles, end, x + columns)
-                    _finish(job, scratch, begin - x, end - x)
+                if done >= 0:
+                    _finish(job, scratch, columns)
     for k in range(plan.totals):
         atomic_add(pointer(job.totals + 8 * k), rows[plan.totals_word + k])

@@ -3,15 +3,14 @@
 import numpy as np
 from numba import carray
 
-from streamfilt.simd.layouts import ARGUMENTS, MOST_COLUMNS, POOLED
-from streamfilt.simd.loops.tiles import next_span, tiles_in
+from streamfilt.simd.layouts import ARGUMENTS, POOLED
 from streamfilt.simd.loops.tools import Record, linked, pointer, row
 
 _CHANNELS, _HEADS = POOLED
 
 
-@linked(ARGUMENTS["layer"], int, int, int)
-def layer_row(job: Record, y: int, begin: int, end: int) -> None: ...
+@linked(ARGUMENTS["layer"], int)
+def layer_row(job: Record, y: int) -> None: ...
 
 
 @linked(int, int, int, int)
@@ -21,13 +20,7 @@ def add_cells(sums: int, values: int, heads: int, count: int) -> None:
 
 def layer(job: Record, first_row: int, end_row: int, scratch: int) -> None:
     for y in range(first_row, end_row):
-        tiles, end = tiles_in(job.area, y, y), 0
-        while end < job.columns:
-            begin, end = next_span(job.area, tiles, end, job.columns)
-            if begin < end:
-                # CPUs take different numbers of columns at a time, and all must do the same ones.
-                end = min(end + MOST_COLUMNS - 1 & -MOST_COLUMNS, job.columns)
-                layer_row(job, y, begin & -MOST_COLUMNS, end)
+        layer_row(job, y)
 
 
 def pool(job: Record, first_row: int, end_row: int, scratch: int) -> None:

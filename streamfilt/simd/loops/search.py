@@ -8,7 +8,6 @@ from typing import Any
 from numba import carray
 
 from streamfilt.simd.layouts import MATCH, PLANE, REACH, SEARCH_SHAPE, TAP_REACH
-from streamfilt.simd.loops.tiles import is_wanted, tiles_in
 from streamfilt.simd.loops.tools import (
     Record,
     constants,
@@ -59,17 +58,9 @@ def search(job: Record, first_row: int, end_row: int, scratch: int) -> None:
         y, dy, dx = i * step - rim, 0, 0
         own_i = min(i >> 1, job.coarser.height - 1)
         near_i = min(max((i >> 1) + (i & 1) * 2 - 1, 0), job.coarser.height - 1)
-        tiles = tiles_in(job.area, i, i)
         for j in range(columns):
-            if not is_wanted(job.area, tiles, j):
-                dy = dx = 0
-                continue
             x = j * step - rim
             prefetch_share(row(job.current, y + step), row(old, y + step), j, share)
-            if job.walks == 0:  # it is known not to have moved
-                found[i, j].y = found[i, j].x = 0
-                sum_products(old, y + rim, x + rim, job.current, y + rim, x + rim, job.sums, i, j)
-                continue
             own_j = min(j >> 1, job.coarser.width - 1)
             near_j = min(max((j >> 1) + (j & 1) * 2 - 1, 0), job.coarser.width - 1)
             own = coarser[own_i, own_j]

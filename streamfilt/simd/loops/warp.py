@@ -3,7 +3,6 @@
 from numba import carray
 
 from streamfilt.simd.layouts import MATCH, PLANE, TAP_REACH, WARP_SHAPE
-from streamfilt.simd.loops.tiles import is_wanted, tiles_in
 from streamfilt.simd.loops.tools import Record, constants, linked, pointer, prefetch_share, row
 
 the_shape = constants("shape", WARP_SHAPE)
@@ -34,11 +33,8 @@ def warp(job: Record, first_row: int, end_row: int, scratch: int) -> None:
     columns = (new.width + shape.width - 1) // shape.width
     share = old.stride * shape.height // ((columns + shape.run - 1) // shape.run)
     for i in range(first_row, end_row):
-        y, j, tiles = i * shape.height, 0, tiles_in(job.area, i, i)
+        y, j = i * shape.height, 0
         while j < columns:
-            if not is_wanted(job.area, tiles, j):
-                j += 1
-                continue
             own = vectors[i >> shape.spread_y, j >> shape.spread_x]
             dy, dx = (own.y + half_y) >> shape.shift_y, (own.x + half_x) >> shape.shift_x
             x, is_whole = j * shape.width, (dx | dy) & fraction == 0

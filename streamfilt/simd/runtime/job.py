@@ -109,18 +109,6 @@ class Job:
     """What else the arguments point into."""
     parameters: Mapping[str, ctypes.c_float | ctypes.c_double] = field(default_factory=dict)
     totals: Words = field(default_factory=lambda: words([]))
-    is_tiled: bool = False
-    """Whether its arguments begin with a `layouts.AREA`."""
-
-    def confine(self, masks: Plane, rows: int, columns: int) -> None:
-        """Keep to the tiles whose bits are set in `masks`, which must outlive the job.
-
-        A tile has so many of its rows and columns, each a power of two. Outside them its outputs
-        stay as they are.
-        """
-        assert self.is_tiled and min(rows, columns) > 0
-        shifts = [own.bit_length() - 1 for own in (rows, columns)]
-        self.arguments[:4] = [masks.ctypes.data, len(masks), *shifts]
 
     def take_totals(self) -> list[int]:
         """What its runs have added up since the last time."""

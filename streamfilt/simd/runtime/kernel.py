@@ -12,7 +12,7 @@ from streamfilt.simd.codegen.rows import lane_count
 from streamfilt.simd.codegen.target import current
 from streamfilt.simd.lang.lanes import Lanes
 from streamfilt.simd.lang.sparse import Exceptions
-from streamfilt.simd.layouts import BLOCK_MARGINS, EVERYWHERE, MARGIN, PLANE
+from streamfilt.simd.layouts import BLOCK_MARGINS, MARGIN, PLANE
 from streamfilt.simd.runtime.job import Job, Port, port_for, words
 from streamfilt.simd.runtime.pool import work_loop
 
@@ -78,7 +78,7 @@ class Kernel:
         totals = words([0] * len(self._plan.steps[-1].totals))
         planes = words([0] * (PLANE.itemsize // 8 * len(ports)))
         addresses = [ctypes.addressof(own) for own in (values, totals, planes)]
-        arguments = words([*EVERYWHERE, *addresses, tile, every])
+        arguments = words([*addresses, tile, every])
         for index, (port, (size, count, side)) in enumerate(zip(ports, self._layouts, strict=True)):
             shape = port.shape[:2] if every > 1 and index >= len(outputs) else (rows, columns)
             if side > 1:
@@ -99,7 +99,6 @@ class Kernel:
             self._plan.scratch_bytes,
             keep=(values, planes),
             totals=totals,
-            is_tiled=True,
             parameters={
                 name: ctypes.c_float.from_buffer(values, 4 * i) for i, name in enumerate(names)
             },

@@ -20,7 +20,7 @@ from streamfilt.simd.codegen.dense import (
     in_reading_order,
     layer_parts,
 )
-from streamfilt.simd.layouts import EVERYWHERE, MOST_COLUMNS
+from streamfilt.simd.layouts import MOST_COLUMNS
 from streamfilt.simd.runtime.job import Job, words
 
 
@@ -68,7 +68,6 @@ def layer(
         records += [start, grid.strides[0], len(grid), dy, term.zoom[0] + 1]
     table = words(records)
     arguments = [
-        *EVERYWHERE,
         ordered.ctypes.data,
         bias.ctypes.data,
         first.ctypes.data,
@@ -80,4 +79,4 @@ def layer(
     shape = LayerShape(shapes, len(outputs), channels, activation, edge, columns == 1)
     routine = native.load("network.layer", repr(shape).encode(), partial(layer_parts, shape))
     cost, keep = rows * columns * weights.size / 12, (outputs, terms, ordered, bias, table)
-    return Job(routine, words(arguments), (), rows, cost, 0, keep=keep, is_tiled=True)
+    return Job(routine, words(arguments), (), rows, cost, 0, keep=keep)

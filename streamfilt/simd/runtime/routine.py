@@ -29,7 +29,7 @@ class Routine:
     ) -> Job:
         """`arguments` are the loop's `ARGUMENTS` but its reals. `rows` are the first plane's."""
         layout = ARGUMENTS[self._name]
-        names = [name for name in layout.names or () if name != "area"]
+        names = layout.names or ()
         reals = {name for name in names if layout[name].kind == "f"}
         if wrong := arguments.keys() ^ (set(names) - reals):
             raise TypeError(f"{self._name} lacks, or does not take: {', '.join(sorted(wrong))}")
@@ -46,7 +46,5 @@ class Routine:
         rows = ports[0].shape[0] if rows is None else rows
         cost = cost_per_pixel * max(port.shape[0] * port.shape[1] for port in ports)
         return Job(
-            *(self._address, table, ports, rows, cost, scratch_bytes, divisible),
-            parameters=parameters,
-            is_tiled="area" in (layout.names or ()),
+            self._address, table, ports, rows, cost, scratch_bytes, divisible, parameters=parameters
         )

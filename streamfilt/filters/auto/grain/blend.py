@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 from streamfilt.filters.auto.grain.controls import ONE, Controls, limited
 from streamfilt.filters.auto.grain.design import LEAST_FRESH
-from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.effort import PlaneEffort, is_lean
 from streamfilt.filters.core.planes import q14
 from streamfilt.filters.core.planes.cells import cell_mean, smoothed
 from streamfilt.simd.lang.lanes import Lanes, minimum, stage
@@ -38,7 +38,11 @@ def _rise(change: Lanes, threshold: Lanes, slope: Lanes) -> Lanes:
 
 
 def blended(
-    new: Sequence[Lanes], old: Sequence[Lanes], variance: Lanes, controls: Controls, effort: Effort
+    new: Sequence[Lanes],
+    old: Sequence[Lanes],
+    variance: Lanes,
+    controls: Controls,
+    effort: PlaneEffort,
 ) -> tuple[list[Lanes], Lanes]:
     """A cell of the new estimate, and its variance."""
     changes = [a - b for a, b in zip(new, old, strict=True)]
@@ -62,7 +66,7 @@ def blended(
         (sample - limited(mul_q15(change, kept_fine) + common)).rounded(0, q14.PEAK)
         for sample, change in zip(new, changes, strict=True)
     ]
-    if effort == "fast":
+    if is_lean(effort):
         return estimate, variance
     past = cell_mean([kept_fine, kept_middle])
     if effort == "best":

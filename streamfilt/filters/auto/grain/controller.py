@@ -6,11 +6,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from streamfilt.filters.auto.grain import design
-from streamfilt.filters.auto.grain.design import BLOCK_CELLS, CONTROLS, Input, Layer, Role
+from streamfilt.filters.auto.grain.design import CONTROLS, Input, Layer, Role
 from streamfilt.filters.auto.grain.features import biases_for
 from streamfilt.filters.auto.grain.plane import PlaneJobs
 from streamfilt.filters.auto.grain.pooling import pooling, some_rows
-from streamfilt.filters.core.planes.tiles import Tiles
 from streamfilt.filters.core.weights import bias_of
 from streamfilt.frame import Plane, new_plane
 from streamfilt.simd.codegen.dense import SUM_BITS, VALUE_BITS, WEIGHT_BITS
@@ -63,6 +62,7 @@ class Controller:
         if planes[1:]:
             self._planes["chroma"] = planes[1:]
         self._weights, self._chroma_shift = weights, chroma_shift
+        self._larger_blocks = planes[-1].block_side > planes[0].block_side
         self._first = new_grid(1, 1, 4)
         self.grids = {f"{role}.pooled": new_grid(1, 1, 64) for role in design.PLANES}
         self._scales: dict[str, design.Scale] = {}
@@ -107,6 +107,7 @@ class Controller:
             return [Term(grid)], True
         across, down = (0, 0) if name.startswith(role) else self._chroma_shift
         zoom = (reader.scale == "region") - (scale == "region")
+        zoom += self._larger_blocks and not name.startswith(role)
         return [Term(grid, part.offset, (zoom + down, zoom + across))], False
 
     def _jobs(self, role: Role, layer: Layer, parity: int) -> dict[str, list[Job]]:
@@ -149,14 +150,6 @@ class Controller:
     def _pooling(self, role: Role) -> Job:
         pooled, values, heads = (self.grids[f"{role}.{n}"] for n in ("pooled", "down", "heads"))
         return pooling(pooled, *(some_rows(grid, _POOLED_REGIONS) for grid in (values, heads)))
-
-    def confine(self, tiles: Tiles) -> None:
-        """Blocks elsewhere keep their controls, and what their neighbours read of them."""
-        for name, scale in self._scales.items():
-            own = tiles if name.startswith("luma") else tiles.subsampled(self._chroma_shift)
-            side = 2 * BLOCK_CELLS[self._planes["luma"][0].effort] << (scale == "region")
-            for job in (*self.jobs[0][name], *self.jobs[1][name]) if scale != "picture" else ():
-                own.confine(job, side, side)
 
     def prepare(
         self, is_first: bool, strengths: tuple[float, float], blends: bool, gain: float

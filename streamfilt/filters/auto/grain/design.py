@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.effort import PlaneEffort
 
 Role = Literal["luma", "chroma"]
 PLANES: dict[Role, int] = {"luma": 1, "chroma": 2}
 
-BLOCK_CELLS: dict[Effort, int] = {"best": 4, "normal": 4, "fast": 8}
+BLOCK_CELLS: dict[PlaneEffort, int] = {"best": 4, "normal": 4, "light": 8, "fast": 8}
 """The side of a block, in cells of 2x2 samples."""
 FEATURE_ROWS = 4
 """The rows of cells, in the middle of a block, from which its features come."""

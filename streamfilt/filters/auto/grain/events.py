@@ -13,7 +13,7 @@ from streamfilt.filters.auto.grain.controls import control_sources
 from streamfilt.filters.auto.grain.design import BLOCK_CELLS
 from streamfilt.filters.auto.grain.features import COARSE_CHANGE, OCTAVES
 from streamfilt.filters.auto.tuning import EVENTS
-from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.effort import PlaneEffort
 from streamfilt.filters.core.planes import q14
 from streamfilt.filters.core.planes.cells import cell_mean, smoothed
 from streamfilt.frame import Plane
@@ -27,7 +27,7 @@ _NOISIER_BLOCKS, _BANDS_SHARE = 0.85, 0.05
 brightness. The third scale counts for little beside the mean, or coarse noise would read low."""
 
 
-def _coarsest(effort: Effort) -> tuple[str, int]:
+def _coarsest(effort: PlaneEffort) -> tuple[str, int]:
     """The shrinkage's threshold that knows how strong and how coarse the noise is, and the shift
     that makes it Q14 samples of the third scale."""
     return ("down1", 3) if effort == "fast" else ("down2", 2)
@@ -49,7 +49,7 @@ def usual_noise(features: Plane) -> float:
 
 
 def event_settings(
-    usual: float, sigma: float, gain: float, strength: float, effort: Effort
+    usual: float, sigma: float, gain: float, strength: float, effort: PlaneEffort
 ) -> dict[str, float]:
     caution = {"fast": EVENTS.fast, "normal": 1, "best": EVENTS.best}[effort]
     unit = (sigma + EVENTS.least_sigma / gain) * q14.LEVEL
@@ -68,7 +68,7 @@ def with_events(
     estimate: Sequence[Lanes],
     mean: Lanes,
     removed: Sequence[Lanes],
-    effort: Effort,
+    effort: PlaneEffort,
 ) -> list[Lanes]:
     """`mean` is the input's in this cell, and `removed` what the blend took from each sample."""
     half = smoothed(average(mean, q14.PEAK - cell_mean(estimate)))

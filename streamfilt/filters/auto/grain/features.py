@@ -10,7 +10,7 @@ import numpy as np
 
 from streamfilt.filters.auto.grain.design import BLOCK_CELLS, ENERGY_FLOOR, FEATURE_ROWS, FEATURES
 from streamfilt.filters.auto.grain.haar import analysis
-from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.effort import PlaneEffort
 from streamfilt.filters.core.planes import q14
 from streamfilt.filters.core.planes.cells import cell_source
 from streamfilt.filters.core.planes.history import variance_source
@@ -81,7 +81,7 @@ def _logarithm(energy: Lanes) -> Lanes:
 
 
 @once
-def features_kernel(bits: int, effort: Effort) -> Kernel:
+def features_kernel(bits: int, effort: PlaneEffort) -> Kernel:
     """Planes of blocks, to be bound with a block's side as `every`."""
     side = BLOCK_CELLS[effort]
     rows = range((side - FEATURE_ROWS) // 2, (side + FEATURE_ROWS) // 2)

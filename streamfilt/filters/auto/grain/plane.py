@@ -10,7 +10,7 @@ from streamfilt.filters.auto.grain.design import BLOCK_CELLS, CONTROLS, ENERGY_F
 from streamfilt.filters.auto.grain.events import with_events
 from streamfilt.filters.auto.grain.features import features_kernel
 from streamfilt.filters.auto.grain.shrinkage import shrunk
-from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.effort import PlaneEffort, is_lean
 from streamfilt.filters.core.planes import q14
 from streamfilt.filters.core.planes.brightness import brightness_of
 from streamfilt.filters.core.planes.cells import (
@@ -39,7 +39,7 @@ def _samples(bits: int) -> list[Lanes]:
 
 
 def denoised(
-    bits: int, effort: Effort, shrinks: bool = True
+    bits: int, effort: PlaneEffort, shrinks: bool = True
 ) -> tuple[list[Lanes], Lanes, list[Lanes]]:
     """A cell of the new estimate, its variance, and a cell of the result in Q14."""
     controls, old = control_sources(BLOCK_CELLS[effort]), cell_source("warped", q14.PEAK)
@@ -60,7 +60,12 @@ def as_output(result: Sequence[Lanes], source: str, bits: int) -> list[Sequence[
 
 @once
 def _denoising_kernel(
-    bits: int, effort: Effort, streams: bool, shrinks: bool, with_brightness: bool, has_events: bool
+    bits: int,
+    effort: PlaneEffort,
+    streams: bool,
+    shrinks: bool,
+    with_brightness: bool,
+    has_events: bool,
 ) -> Kernel:
     estimate, variance, result = denoised(bits, effort, shrinks)
     means = stage(cell_mean(_samples(bits)))
@@ -68,9 +73,9 @@ def _denoising_kernel(
         removed = [new - own for new, own in zip(_samples(bits), estimate, strict=True)]
         result = with_events(result, estimate, means, removed, effort)
     state: list[Lanes | Sequence[Lanes]]
-    state = [*cell_outputs(estimate), means, *[variance] * (effort != "fast")]
+    state = [*cell_outputs(estimate), means, *[variance] * (not is_lean(effort))]
     state += brightness_of(estimate, q14.BITS) if with_brightness else []
-    margined = ("warped0", "warped1", *["variance"] * (effort != "fast"))
+    margined = ("warped0", "warped1", *["variance"] * (not is_lean(effort)))
     policy = Policy(streamed=tuple(range(len(state) * streams)), margined=margined)
     return Kernel(*state, *as_output(result, "current", bits), policy=policy)
 
@@ -89,14 +94,14 @@ class PlaneJobs:
     measuring: list[Job]
     denoising: list[Job]
 
-    def __init__(self, current: Plane | Port, history: History, effort: Effort) -> None:
+    def __init__(self, current: Plane | Port, history: History, effort: PlaneEffort) -> None:
         side, cells = BLOCK_CELLS[effort], history.variance.shape
         self.blocks = (-(-cells[0] // side), -(-cells[1] // side))
         self.features = BlockPlanes(FEATURES, self.blocks, side)
         self.controls = BlockPlanes(len(CONTROLS), self.blocks, side)
         self.sources = as_cells("current", current) | as_cells("warped", history.warped)
         self.sources |= {f"controls{k}": plane for k, plane in enumerate(self.controls.planes)}
-        self.effort = effort
+        self.effort, self.block_side = effort, 2 * side
 
     def _measuring(self, bits: int, means: Plane | Port) -> Job:
         return features_kernel(bits, self.effort).bind(
@@ -116,7 +121,7 @@ class PlaneDenoiser(PlaneJobs):
         result: Plane | Port,
         history: History,
         bits: int,
-        effort: Effort,
+        effort: PlaneEffort,
         streams: bool = False,
         shrinks: bool = True,
         has_events: bool = False,
@@ -129,7 +134,7 @@ class PlaneDenoiser(PlaneJobs):
             for last in self.means[::-1]
         ]
         self.measuring = [self._measuring(bits, last) for last in self.means[::-1]]
-        others: list[Plane | Port] = [history.variance] * (effort != "fast")
+        others: list[Plane | Port] = [history.variance] * (not is_lean(effort))
         others += history.brightness.outputs if history.brightness else []
         self.denoising = [
             _denoising_kernel(

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 
 from streamfilt.filters.auto.grain.controls import ONE, Controls, limited
 from streamfilt.filters.auto.grain.haar import analysis, synthesis
-from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.effort import PlaneEffort, is_lean
 from streamfilt.filters.core.planes import q14
 from streamfilt.filters.core.planes.cells import PLACES, cell_mean, pixel_at, smoothed
 from streamfilt.simd.lang.lanes import Lanes, stage
 from streamfilt.simd.lang.maths import high_product, mul_q15, sub_sat, total
 
-_LEVELS: dict[Effort, int] = {"best": 3, "normal": 3, "fast": 2}
+_LEVELS: dict[PlaneEffort, int] = {"best": 3, "normal": 3, "light": 3, "fast": 2}
 _SHARED_LEVEL = 2
 """Here a shift by one pixel no longer matters, so both sets of blocks share their mean's noise."""
 _BANDS = ("down", "across", "diagonal")
@@ -28,11 +28,11 @@ class _Shrinker:
     controls: Controls
     error_std: Lanes
     """In Q14, as a share of one frame's noise."""
-    effort: Effort
+    effort: PlaneEffort
 
     def _limits(self, bands: Sequence[Sequence[Lanes]], level: int, halvings: int) -> list[Lanes]:
         """High where a band holds noise alone, and 0 where it holds clearly more."""
-        if self.effort == "fast":
+        if is_lean(self.effort):
             bands = [[*bands[0], *bands[1]]] * 3
         activities = [smoothed(cell_mean([abs(value) for value in band])) for band in bands]
         ceilings = (high_product(self.controls[f"{b}{level}"], self.error_std) for b in _BANDS)
@@ -78,13 +78,13 @@ class _Shrinker:
 
 
 def shrunk(
-    cell: Sequence[Lanes], variance: Lanes, controls: Controls, effort: Effort
+    cell: Sequence[Lanes], variance: Lanes, controls: Controls, effort: PlaneEffort
 ) -> list[Lanes]:
     """A cell of Q14 samples without its noise. The result may overshoot black and white."""
     cell = [stage(sample) for sample in cell]
     # Close to the variance's square root, but a quarter at 0: not all noise averages away.
     error_std = sub_sat(16383, mul_q15(mul_q15(ONE - variance, ONE - variance), 12288))
-    blocks = [cell, [pixel_at(cell, y + 1, x + 1) for y, x in PLACES]][: 1 + (effort != "fast")]
+    blocks = [cell, [pixel_at(cell, y + 1, x + 1) for y, x in PLACES]][: 1 + (not is_lean(effort))]
     own, *others = _Shrinker(controls, stage(error_std), effort).block_noise(blocks, 0)
     result = [sample - limited(noise, len(others)) for sample, noise in zip(cell, own, strict=True)]
     for between in others:

@@ -10,7 +10,6 @@ from streamfilt.filters.auto.levels import PLAIN, Exposure
 from streamfilt.filters.auto.tuning import GRAIN
 from streamfilt.filters.core.planes import q14
 from streamfilt.filters.core.planes.dither import set_dither
-from streamfilt.filters.core.planes.tiles import Tiles
 from streamfilt.frame import Plane
 from streamfilt.simd.runtime.job import Job
 from streamfilt.simd.runtime.strips import in_strips
@@ -36,20 +35,12 @@ class GrainStage:
         """`meters` run as soon as the features are there. `level` is as the results' format's."""
         self.planes, self._meters = planes, list(meters)
         self.controller = Controller(planes, weights, chroma_shift)
-        self._age, self._block_side = 0, 2 * planes[0].features.grids.shape[-1]
-        self._exposure, self._level, self._chroma_shift = PLAIN, level, chroma_shift
+        self._age = 0
+        self._exposure, self._level = PLAIN, level
         self.usual_noise = 0.0
         """By a recent frame's features. The backward pass is given the forward one's."""
         self._measuring: dict[tuple[object, ...], Phases] = {}
         self.measuring([])  # now, so that nothing is compiled while frames flow
-
-    def confine(self, tiles: Tiles) -> None:
-        """Elsewhere grain is removed with the controls that there are."""
-        self.controller.confine(tiles)
-        for index, plane in enumerate(self.planes):
-            own = tiles.subsampled(self._chroma_shift) if index else tiles
-            for job in plane.measuring:
-                own.confine(job, self._block_side, 2)
 
     def prepare(
         self, age: int, strengths: tuple[float, float], blends: bool, exposure: Exposure = PLAIN
@@ -73,7 +64,7 @@ class GrainStage:
 
     def _phases(self, repairs: Sequence[Job]) -> Phases:
         parity, samples = self._age % 2, _STRIP_SAMPLES
-        jobs, blocks = self.controller.jobs[parity], samples // self._block_side
+        jobs = self.controller.jobs[parity]
 
         def layers(role: str, names: str, rows: int) -> list[tuple[Job, int]]:
             return [(job, rows) for name in names.split() for job in jobs[f"{role}.{name}"]]
@@ -85,6 +76,7 @@ class GrainStage:
         reading, mixing, deciding = [], [], []
         for role, planes in roles.items():
             first: list[tuple[Job, int]] = []
+            blocks = samples // self.planes[planes[0]].block_side
             for index in planes:
                 first += [(repairs[index], samples)] if repairs else []
                 first += [(self.planes[index].starting[parity], samples // 2)] * (self._age == 0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.effort import PlaneEffort, is_lean
 from streamfilt.filters.core.planes import q14
 from streamfilt.filters.core.planes.brightness import Brightness
 from streamfilt.filters.core.planes.margins import with_margin
@@ -15,9 +15,9 @@ FULL_VARIANCE = 32767
 _UNCACHED_PIXELS = 1_500_000
 
 
-def variance_source(effort: Effort) -> Lanes:
+def variance_source(effort: PlaneEffort) -> Lanes:
     """At low effort it is not tracked."""
-    return constant(FULL_VARIANCE) if effort == "fast" else source("variance", 0, FULL_VARIANCE)
+    return constant(FULL_VARIANCE) if is_lean(effort) else source("variance", 0, FULL_VARIANCE)
 
 
 def outlasts_cache(picture: FrameFormat) -> bool:
