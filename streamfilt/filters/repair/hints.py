@@ -150,13 +150,14 @@ class DamageHints:
         change = now.astype(np.int16, order="C")
         change -= (past[apart, apart] >> q14.BITS - 8).view(np.int16)
         lights = np.sort(np.abs(_gains(change, now)))
+        del now  # it would be held for as long as the steps last
         yield
         is_mark = np.abs(change) > _PLAIN + int(255 * lights[-_ZONES // 4])
         crowds = _crowds(is_mark)
-        is_mistracked = len(crowds) < len(now) / 4 and _are_flat(is_mark, crowds)
+        is_mistracked = len(crowds) < len(change) / 4 and _are_flat(is_mark, crowds)
         is_mark[crowds] = False
         # A ticker keeps to its rows, and a light blinks in one place.
-        bands = {(row // _BLOCK,) for row in crowds.tolist() if len(crowds) < len(now) / 4}
+        bands = {(row // _BLOCK,) for row in crowds.tolist() if len(crowds) < len(change) / 4}
         yield
         blotches, known = _blotches(change), set().union(*self._places)
         self._places.append(bands | blotches)
