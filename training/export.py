@@ -31,4 +31,4 @@ def write(path: Path, groups: Mapping[Name, Mapping[str, Plane]]) -> None:
         for group, layers in groups.items()
         for name, matrix in layers.items()
     }
-    np.savez_compressed(path, allow_pickle=False, **matrices)
+    np.savez_compressed(path, **matrices)  # type: ignore[arg-type]

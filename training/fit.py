@@ -53,7 +53,7 @@ def fit(stage: Stage, start: Parameters, paths: list[Path], folder: Path, seed: 
         gain = _round(stage, steps, batches, parameters, states)
         flat = {f"{n}/{k}": value for n, state in states.items() for k, value in state.items()}
         with checkpoint.with_suffix(".part").open("wb") as partial:
-            np.savez(partial, allow_pickle=False, steps=steps[-1], **parameters, **flat)
+            np.savez(partial, steps=steps[-1], **parameters, **flat)  # type: ignore[arg-type]
         checkpoint.with_suffix(".part").replace(checkpoint)
         seconds = time.monotonic() - began
         print(f"{stage.name}: step {steps[-1]}, gain {gain:.2f} dB, {seconds:.0f} s", flush=True)

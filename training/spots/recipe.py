@@ -39,7 +39,7 @@ def trained(kind: Kind, files: list[Path], folder: Path, seed: int, share: float
                 found = fit.fitted(
                     design, np.concatenate(rounds), max(round(steps * share), 5), seed
                 )
-                np.savez(done, allow_pickle=False, **found)
+                np.savez(done, **found)  # type: ignore[arg-type]
             weights[design.name] = dict(np.load(done))
     return weights
 
