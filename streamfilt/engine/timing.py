@@ -125,9 +125,10 @@ class Ledger:
         self._write.add(timing.write_ms)
         self._latency.add(timing.latency_ms)
         if (label := timing.clock.chain).text:
+            if label not in self._chains and len(self._chains) >= _MAX_CHAINS:
+                label = _OTHER_CHAINS
             if label not in self._chains:
-                label = label if len(self._chains) < _MAX_CHAINS else _OTHER_CHAINS
-                self._chains.setdefault(label, ChainTally(label))
+                self._chains[label] = ChainTally(label)
             self._chains[label].add(timing)
 
     def _announce(self, timing: FrameTiming) -> None:

@@ -49,7 +49,7 @@ def read_facts(path: Path, verifies: bool = False) -> dict[str, Any] | None:
             stated = facts.pop("checksum", None)  # earlier releases wrote none
             if facts["bytes"] != start:
                 return None
-            is_damaged = verifies and stated not in (None, _checksum(file, facts))
+            is_damaged = verifies and stated is not None and stated != _checksum(file, facts)
         return None if is_damaged else facts
     except (OSError, ValueError, OverflowError, LookupError, TypeError, AttributeError):
         return None
