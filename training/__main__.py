@@ -33,10 +33,11 @@ def main() -> None:
     trial = parser.add_argument_group("for a short trial")
     trial.add_argument("--sequences", type=int, default=dataset.ORDINARY + dataset.WATCHING)
     trial.add_argument("--steps", type=int, help="of each stage")
+    trial.add_argument("--crops", type=int, help="in each batch, and all of the smallest size")
     trial.add_argument("--sources", type=Path, nargs="+", help="pictures and MP4 clips of your own")
     args = parser.parse_args()
     files = args.sources or sources.fetch(args.folder / "sources")
-    run = Run(args.folder, args.seed, args.steps)
+    run = Run(args.folder, args.seed, args.steps, args.crops)
     # The matrices are small: a second thread would only spin.
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with ProcessPoolExecutor(_WORKERS, get_context("spawn")) as pool:

@@ -12,7 +12,7 @@ from streamfilt.filters.auto.grain.controls import control_sources
 from streamfilt.filters.auto.grain.design import BLOCK_CELLS
 from streamfilt.filters.auto.grain.plane import NO_LIMIT, PlaneDenoiser, PlaneJobs, denoised
 from streamfilt.filters.auto.smoother.plane import PlaneSmoother
-from streamfilt.filters.core.effort import PlaneEffort, is_lean
+from streamfilt.filters.core.effort import PlaneEffort, is_lean, of_luma
 from streamfilt.filters.core.planes import q14
 from streamfilt.filters.core.planes.cells import as_cells, cell_outputs, cell_rows, cell_source
 from streamfilt.filters.core.planes.history import FULL_VARIANCE, History
@@ -96,7 +96,7 @@ class Mosaic:
         self._shift, self._effort, taps = (
             min(plane, 1),
             effort,
-            TAPS["normal" if effort == "light" else effort][plane],
+            TAPS[of_luma(effort)][plane],
         )
         self._side = side >> self._shift
         shape = (self._side, self._side * crops)

@@ -44,6 +44,8 @@ class Run:
     seed: int = 0
     steps: int | None = None
     """For a trial, in place of each stage's own number."""
+    crops: int | None = None
+    """For a trial, the size of every batch. Batches of one shape are compiled only once."""
 
     @property
     def sequences(self) -> Path:
@@ -81,6 +83,8 @@ class Run:
         checkpoints = self.folder / f"checkpoints-{self.seed}-{self.steps or 'full'}"
         checkpoints.mkdir(exist_ok=True)
         stage = replace(stage, steps=self.steps or stage.steps)
+        if self.crops:
+            stage = replace(stage, side=SHARED.side, crops=self.crops)
         return fit(stage, start, paths, checkpoints, self.seed)
 
     def meter(self, controllers: dict[Effort, Parameters]) -> Parameters:

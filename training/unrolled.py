@@ -11,7 +11,7 @@ from jax import Array
 
 from streamfilt.filters.auto.grain.controls import ONE
 from streamfilt.filters.auto.grain.design import Role
-from streamfilt.filters.core.effort import PlaneEffort
+from streamfilt.filters.core.effort import PlaneEffort, of_luma
 from streamfilt.filters.core.planes import q14
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import VALUE_BITS
@@ -77,7 +77,7 @@ class Unrolled:
     """Carries the estimate and the memory from batch to batch. Gradients stop between batches."""
 
     def __init__(self, side: int, crops: int, frames: int, effort: PlaneEffort) -> None:
-        efforts: list[PlaneEffort] = ["normal" if effort == "light" else effort, effort, effort]
+        efforts: list[PlaneEffort] = [of_luma(effort), effort, effort]
         self._mosaics = [Mosaic(side, crops, frames, *pair) for pair in enumerate(efforts)]
         sides = (mosaic.denoiser.blocks[0] for mosaic in self._mosaics)
         blocks: dict[Role, tuple[int, int]] = {

@@ -133,7 +133,7 @@ def test_training_learns_and_goes_on_where_it_stopped(paths, tmp_path):
 @pytest.mark.parametrize(
     ("module", "short", "shipped"),
     [
-        ("training", "--sequences 4 --steps 2", weights.PATH),
+        ("training", "--sequences 4 --steps 2 --crops 2", weights.PATH),
         ("training.spots", "--share 0.001", WEIGHTS),
     ],
     ids=["auto", "spots"],

@@ -12,3 +12,8 @@ PlaneEffort = Effort | Literal["light"]
 def is_lean(effort: PlaneEffort) -> bool:
     """Whether the variance is left untracked, and the wavelets are taken at one shift."""
     return effort in ("fast", "light")
+
+
+def of_luma(effort: PlaneEffort) -> Effort:
+    """The effort of the luma that goes with colour of this one."""
+    return "normal" if effort == "light" else effort
