@@ -1,7 +1,7 @@
 """Meher's three filters on a sorted window."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from streamfilt.filters.core.params import Choice, Flag, Number
@@ -93,6 +93,8 @@ def fwrom(centre: Lanes, membership: str, size: int, ranks: int | str) -> Lanes:
     count = ranks if isinstance(ranks, int) else _RANKS_BY_SIZE[size][0]
     first = (size * size - count) // 2 - 1
     low, *middle, high = window_ranks(centre, size, first, first + count + 2)
+    if membership == "triangular" and centre.high < 256:
+        return _triangular_mean_of_bytes(low, middle, high)
     # Measured from the lower foot, the sums stay small enough to be exact in floats.
     span, heights = stage(gap(high, low)), [stage(gap(rank, low)) for rank in middle]
     if membership == "gaussian":
@@ -106,14 +108,26 @@ def fwrom(centre: Lanes, membership: str, size: int, ranks: int | str) -> Lanes:
         return stage(low) + moment / total(weights)
     weights = [stage(minimum(gap(rank, low), gap(high, rank))) for rank in middle]
     weights = [weight.within(0, centre.high // 2) for weight in weights]
-    if centre.high < 256:
-        # A weight is at most the span less the height, so four products fit 16-bit lanes.
-        most = 128 * 127
-        products = [(w * h).within(0, most) for w, h in zip(weights, heights, strict=True)]
-        moment = total(stage(total(products[k : k + 4])).as_float() for k in range(0, count, 4))
-        weight = stage(total(weights)).as_float()
-    else:
-        weights = [weight.as_float() for weight in weights]
-        moment = total(w * height for w, height in zip(weights, heights, strict=True))
-        weight = total(weights)
+    weights = [weight.as_float() for weight in weights]
+    moment = total(w * height for w, height in zip(weights, heights, strict=True))
+    weight = total(weights)
     return stage(low) + where(weight > 0, moment / weight, heights[count // 2])
+
+
+def _triangular_mean_of_bytes(low: Lanes, middle: Sequence[Lanes], high: Lanes) -> Lanes:
+    """Measured from the median, the moments of four ranks fit 16-bit lanes."""
+    half = len(middle) // 2
+    weights = [stage(minimum(gap(rank, low), gap(high, rank)).within(0, 127)) for rank in middle]
+
+    def moment_of(rank: int) -> Lanes:
+        # A weight and its rank's distance from the median add up to at most 255.
+        distance = stage(gap(middle[max(rank, half)], middle[min(rank, half)]))
+        return (weights[rank] * distance).within(0, 127 * 128)
+
+    pairs = [moment_of(half + k) - moment_of(half - k) for k in range(1, half + 1)]
+    moment = total(stage(total(pairs[k : k + 2])).as_float() for k in range(0, half, 2))
+    # With no weight the moment is 0 too, which leaves the median.
+    weight = stage(maximum(total(weights), 1))
+    # The small excess makes halves go up. No other quotient lies that close to a half.
+    shift = (moment / weight + 2**-13).nearest().within(-255, 255)
+    return (stage(middle[half]) + shift).within(0, 255)
