@@ -44,6 +44,9 @@ class Reporting:
         """What it found, for the closing summary."""
         return []
 
+    def skip_notes(self) -> None:
+        """Nobody will ask for its notes, so it may save the time that they take."""
+
 
 class Filter(Reporting, ABC):
     """It learns its input and answers with its output; then it takes frames and gives frames.

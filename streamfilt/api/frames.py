@@ -42,6 +42,7 @@ class Chain:
             raise UsageError(f"bits must be 9 to 16 and applies to uint16 images only, not {bits}")
         text, callables = as_text(filters)
         self._chain, self._bits = FrameChain(text, threads, callables), bits
+        self._chain.skip_notes()
         self._indices = count()
         self._packing: Packing | None = None
         self._packed: PackedFilter | None = None

@@ -208,6 +208,10 @@ class FrameChain(Filter):
         mended = tuple(f"saw {call.entry.mends}" for call in self.calls if call.entry.mends)
         return [note for note in notes if not note.startswith(mended)]
 
+    def skip_notes(self) -> None:
+        for own in self._filters:
+            own.skip_notes()
+
 
 def _tuned(call: Call[FilterSpec], values: Mapping[str, float]) -> Call[FilterSpec]:
     return call.changed({name: values[name] for name in call.entry.tunable if name in values})

@@ -130,7 +130,7 @@ class Denoiser(Adaptive):
         self.front_end = FrontEnd(picture, history, effort, self._run, is_light)
         self.search: Motion = self.front_end.motion
         self._cuts, self.summary = CutDetector(self.features), Summary(picture)
-        self._last_rows = b""
+        self._last_rows, self._keeps_notes = b"", True
         self.reset()
 
     def reset(self) -> None:
@@ -147,6 +147,9 @@ class Denoiser(Adaptive):
 
     def notes(self) -> list[str]:
         return self.summary.lines()
+
+    def skip_notes(self) -> None:
+        self._keeps_notes = False
 
     @property
     def sigmas(self) -> list[float]:
@@ -221,6 +224,8 @@ class Denoiser(Adaptive):
         turn, scale = self._turn, self._scaling.factor
         if turn.counts_dust or self._duster.is_following:
             self._duster.update(self._working.luma, self.settings.strength, turn.counts_dust)
+        if not self._keeps_notes:
+            return
         sigmas = (own / scale for own in self.sigmas)
         self.summary.findings.add(sigmas, self.front_end.impulses.worst, turn.dusts)
         self.summary.removal.add(source, target, scale)

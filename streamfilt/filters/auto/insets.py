@@ -275,6 +275,7 @@ class WithInsets(Wrapper[PlaneFilter]):
         width, height = box.right - box.left, box.bottom - box.top
         part = replace(picture, width=width, height=height, chroma_height=None)
         (denoiser := self._build(part)).tune(self._tuning)
+        denoiser.skip_notes()
         trial = part.allocate() if all(inset.trial for inset in met) else None
         self._insets = [own for own in self._insets if own not in met]
         self._insets.append(_Inset(box, denoiser, trial))

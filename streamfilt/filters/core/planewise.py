@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from streamfilt.filters.core.registry import FilterSpec
+from streamfilt.filters.core.registry import FilterSpec, PlaneFilter
 from streamfilt.filters.core.syntax import Call
 from streamfilt.frame import Frame, FrameFormat, Plane
 from streamfilt.interface import Filter, OnCompile, VideoInfo
@@ -25,6 +25,7 @@ class Planewise(Filter):
         self._calls, self.threads = list(calls), threads
         self._changes_nothing = all(call.entry.is_identity for call in calls)
         self._seconds = [0.0] * len(calls)
+        self._keeps_notes = True
         self._format: FrameFormat | None = None
         self._sequences: list[FilterSequence] = []
         self._held: deque[Frame] = deque()
@@ -44,6 +45,10 @@ class Planewise(Filter):
             ]
         self._format, self.delay = given.format, max(sequence.delay for sequence in self._sequences)
         self.reset()
+        # The notes come from the first field alone.
+        for sequence in self._sequences[self._keeps_notes :]:
+            for own in sequence.filters:
+                own.skip_notes()
 
     def push(self, frame: Frame) -> list[Frame]:
         if self._changes_nothing:
@@ -95,14 +100,16 @@ class Planewise(Filter):
                 own.tune({name: values[name] for name in values if name in call.entry.tunable})
 
     @property
+    def _filters(self) -> list[PlaneFilter]:
+        return [own for sequence in self._sequences for own in sequence.filters]
+
+    @property
     def sigmas(self) -> list[float]:
-        measured = (own.sigmas for sequence in self._sequences for own in sequence.filters)
-        return next(filter(None, measured), [])
+        return next(filter(None, (own.sigmas for own in self._filters)), [])
 
     def reset(self) -> None:
-        for sequence in self._sequences:
-            for own in sequence.filters:
-                own.reset()
+        for own in self._filters:
+            own.reset()
         self._held.clear()
         self._finished = [0] * len(self._sequences)
 
@@ -110,6 +117,11 @@ class Planewise(Filter):
         return [
             note for sequence in self._sequences[:1] for f in sequence.filters for note in f.notes()
         ]
+
+    def skip_notes(self) -> None:
+        self._keeps_notes = False
+        for own in self._filters:
+            own.skip_notes()
 
 
 def _rows_of(planes: Sequence[Plane], field: int, fields: int) -> Sequence[Plane]:

@@ -37,3 +37,6 @@ class Wrapper(PlaneFilter, Generic[Inner]):
 
     def notes(self) -> list[str]:
         return self.inner.notes()
+
+    def skip_notes(self) -> None:
+        self.inner.skip_notes()

@@ -73,6 +73,9 @@ class Smoother(Adaptive):
     def notes(self) -> list[str]:
         return self._forward.summary.lines(self._removal)
 
+    def skip_notes(self) -> None:
+        self._forward.skip_notes()
+
     def _copied(self, state: Sequence[Sequence[Plane]]) -> Sequence[Sequence[Plane]]:
         if not self._spare:
             self._spare.append([[new_plane(p.shape, p.dtype) for p in own] for own in state])
