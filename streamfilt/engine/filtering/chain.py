@@ -94,7 +94,7 @@ class FrameChain(Filter):
     @property
     def subsamples(self) -> bool:
         """Whether it may filter colour at no more than the resolution that counts."""
-        return len(self.calls) == 1 and self.calls[0].entry.subsamples
+        return all(call.entry.subsamples for call in self.calls)
 
     def rewritten(self, text: str) -> "FrameChain":
         """Another chain, with the same threads, callables and conversions."""

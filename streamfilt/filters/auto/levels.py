@@ -1,4 +1,8 @@
-"""The range of values that a video uses, so that its scale and its offset do not matter."""
+"""The range of values that a video uses, so that its scale and its offset do not matter.
+
+The gain here only changes what the networks see, which costs no pass over the picture. It cannot
+give Q14 samples the bits that they lack, so `stretch` enlarges deep video of a small range first.
+"""
 
 import math
 from collections.abc import Sequence

@@ -78,8 +78,8 @@ class FilterSpec:
     wants_bgr: bool = False
     is_identity: bool = False
     subsamples: bool = False
-    """Alone in a chain, it may filter colour at the resolution that an array really has, or that
-    the output will keep."""
+    """It may filter colour at the resolution that an array really has, or that the output will
+    keep. A chain does so if all its filters may."""
     check: Callable[[Mapping[str, Any]], str | None] | None = None
     """Says what is wrong with a combination of parameters, if anything is."""
     looks_ahead: Callable[[Mapping[str, Any]], bool] | None = None
