@@ -50,12 +50,14 @@ class FrameFormat:
     """log2 of the subsampling across and down: (1, 1) is 4:2:0."""
     alpha: bool = False
     full_range: bool = True
-    matrix: Literal["bt601", "bt709", "bt2020"] = "bt601"
+    matrix: Literal["bt601", "bt709", "bt2020", "ycocg"] = "bt601"
     interlaced: bool = False
     chroma_height: int | None = None
     """Only for a field, whose share of the chroma rows need not follow from its height."""
     is_from_bytes: bool = False
     """Its bits beyond 8 only hold what a conversion would have rounded away."""
+    is_hdr: bool = field(default=False, compare=False)
+    """Its transfer is PQ or HLG. That changes nothing about the layout of its planes."""
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -100,6 +102,8 @@ class FrameFormat:
     @property
     def rgb_to_yuv(self) -> NDArray[np.float64]:
         """For R, G, B and Y from 0 to 1, and Cb and Cr from -0.5 to 0.5."""
+        if self.matrix == "ycocg":
+            return np.array([[0.25, 0.5, 0.25], [0.5, 0, -0.5], [-0.25, 0.5, -0.25]])
         red, blue = _RED_AND_BLUE[self.matrix]
         luma, (r, _, b) = np.array([red, 1 - red - blue, blue]), np.eye(3)
         return np.array([luma, (b - luma) / (2 - 2 * blue), (r - luma) / (2 - 2 * red)])

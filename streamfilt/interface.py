@@ -35,7 +35,7 @@ class Reporting:
         return []
 
     def tune(self, values: Mapping[str, float]) -> None:
-        """Change tunable parameters. It gets only those that it has."""
+        """A `Filter` is given a chain's sliders, and a `PlaneFilter` its own parameters."""
 
     def reset(self) -> None:
         """Forget earlier frames, and drop any that are held."""

@@ -20,7 +20,7 @@ _SIDE, _FRAMES, _WATCHED_FRAMES = 256, 20, 64
 _FALSE_DUST, _MISSED_DUST, _FALSE_CUT, _MISSED_CUT = 10, 2, 2, 0.5
 """The costs of wrong decisions, in dB."""
 _LOST_EVENT = 2
-"""The cost, in dB, of erasing a faint event. Half of it may go."""
+"""The cost, in dB, of erasing a faint event."""
 _HARM = 10
 """The factor on a loss by `fixedpattern`, which must leave footage without a pattern alone."""
 _REPAIR_HARM = 3
@@ -118,6 +118,8 @@ class EventTrial(Trial):
 
     event: Plane | None = None
     effort: str = "normal"
+    may_go: float = 0.5
+    """The share of the event whose loss costs nothing."""
 
     def score(self) -> float:
         values = {"strength": 1, "effort": self.effort, "chroma": 1, "dust": True}
@@ -129,7 +131,8 @@ class EventTrial(Trial):
         share = float(lost / np.square(self.event).sum())
         # The first frames are so noisy that false events would not count beside them.
         late = [[own[len(own) // 2 :] for own in each] for each in (video, self.clean)]
-        return Trial(late[0], late[1], 0)._error_db(late[0]) + _LOST_EVENT * max(2 * share - 1, 0)
+        cost = _LOST_EVENT * max(share - self.may_go, 0) / (1 - self.may_go)
+        return Trial(late[0], late[1], 0)._error_db(late[0]) + cost
 
 
 def with_events(library: sources.Library, chance: Chance, watching: float = 0.5) -> Trial:
@@ -142,7 +145,9 @@ def with_events(library: sources.Library, chance: Chance, watching: float = 0.5)
         grain = cameras.camera(trial.clean, chance, False)
         trial = Trial(cameras.quantised(grain), trial.clean, trial.cuts)
     sigma = float((trial.noisy[0].astype(np.float32) - trial.clean[0]).std())
-    event = marks.event(trial.clean[0].shape, chance) * max(sigma, 2) * chance.between(4, 5)
+    is_soft = chance.happens(0.4)
+    draw, sigmas = (marks.soft_glow, (1.5, 3)) if is_soft else (marks.event, (4, 5))
+    event = draw(trial.clean[0].shape, chance) * max(sigma, 2) * chance.between(*sigmas)
     event *= np.where(trial.clean[0] < 160, 1, -1)
     noisy, clean = (
         cameras.quantised([own[0] + event, *own[1:]]) for own in (trial.noisy, trial.clean)
@@ -153,6 +158,7 @@ def with_events(library: sources.Library, chance: Chance, watching: float = 0.5)
         trial.cuts,
         event=event,
         effort=chance.pick(["fast", "normal", "normal", "best"]),
+        may_go=0.2 if is_soft else 0.5,
     )
 
 

@@ -32,6 +32,7 @@ TAG_ERRORS: dict[str, Any] = (
 LIMITED, FULL = 1, 2
 RGB, BT709, UNSPECIFIED, BT601, BT2020 = 0, 1, 2, 6, 9
 _BT2020_CONSTANT, _ICTCP = 10, 14
+_PQ, _HLG = 16, 18
 _SCALER_MATRICES = (RGB, BT709, UNSPECIFIED, 4, 5, BT601, 7, BT2020)
 
 _MATRICES: dict[int, Literal["bt601", "bt709", "bt2020"]] = {
@@ -68,6 +69,10 @@ class ColourTags:
         matrix = {"bt601": BT601, "bt709": BT709, "bt2020": BT2020}[format.matrix]
         by_colour = {"yuv": matrix, "rgb": RGB, "grey": UNSPECIFIED}
         return cls(FULL if format.full_range else LIMITED, by_colour[format.colour])
+
+    @property
+    def is_hdr(self) -> bool:
+        return self.transfer in (_PQ, _HLG)
 
     def apply(self, target: av.VideoFrame | av.VideoCodecContext) -> None:
         target.color_range = self.range
@@ -212,9 +217,8 @@ def _format(name: str, width: int, height: int, tags: ColourTags, interlaced: bo
     colour, bits, chroma_shift, alpha = layout_of(name)
     full_range = tags.range == FULL if tags.range else colour != "yuv"
     matrix = _MATRICES.get(tags.matrix, "bt709" if height > 576 else "bt601")
-    return FrameFormat(
-        width, height, colour, bits, chroma_shift, alpha, full_range, matrix, interlaced
-    )
+    layout = FrameFormat(width, height, colour, bits, chroma_shift, alpha, full_range, matrix)
+    return replace(layout, interlaced=interlaced, is_hdr=tags.is_hdr)
 
 
 def _planar(picture: av.VideoFrame, reformatter: VideoReformatter | None) -> av.VideoFrame:

@@ -20,7 +20,7 @@ class Controls:
     paused: bool = False
     bypass: bool = False
     tuning: dict[str, float] = field(default_factory=dict)
-    """`strength` and `chroma`, if the chain has them. A change makes a new dict."""
+    """The chain's sliders, such as `strength`. A change makes a new dict."""
     max_strength: float = 4.0
     dropped: int = 0
 

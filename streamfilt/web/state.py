@@ -15,6 +15,8 @@ from streamfilt.engine.player import Player
 from streamfilt.engine.switcher import ChainSwitcher
 from streamfilt.engine.timing import FrameTiming
 from streamfilt.errors import StreamfiltError, UsageError
+from streamfilt.filters.core.params import Number
+from streamfilt.filters.core.registry import catalogue
 from streamfilt.frame import Frame
 from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.live.sinks.stills import shown_size
@@ -25,7 +27,6 @@ from streamfilt.web.export import Export
 STATS_VERSION = 1
 STARTING: dict[str, Any] = {"state": "starting", "frame_age_s": None}
 """The health of a run whose source is not open yet."""
-_SLIDERS = ("strength", "chroma")
 MAX_FILTERS = 6
 """Each takes memory, and a request must not be able to use it all."""
 _MOST_LOOKING_AHEAD = 2
@@ -94,7 +95,7 @@ class PageState:
             "frame_time_ms": float(1000 / source.info.rate),
             "filters": redact(switcher.text),
             "running": redact(switcher.running.text),
-            **{name: controls.tuning.get(name) for name in _SLIDERS},
+            **{name: controls.tuning.get(name) for name in _sliders()},
             "bypass": controls.bypass,
             "frames": self._frames,
             "dropped": controls.dropped + source.skipped,
@@ -109,15 +110,18 @@ class PageState:
 
     def change(self, wishes: dict[str, Any]) -> None:
         """All of them or, after a UsageError, none. A new chain may take seconds to compile."""
-        _check_keys(wishes, ("filters", *_SLIDERS, "bypass", "reset"))
+        _check_keys(wishes, ("filters", *_sliders(), "bypass", "reset"))
         controls = self.switcher.controls
         bypass = _flag(wishes, "bypass", controls.bypass)
         chain = self._checked(wishes["filters"]) if "filters" in wishes else None
         if _flag(wishes, "reset", False):
             chain, bypass = self.switcher.chain.rewritten(self.switcher.first_text), False
-        tuning = {k: _number(wishes, k, 0, controls.max_strength) for k in _SLIDERS if k in wishes}
-        for name in tuning.keys() - (chain or self.switcher.chain).tuning.keys():
-            raise UsageError(f"these filters have no {name}: choose auto")
+        tuning = {}
+        for name in wishes.keys() & _sliders().keys():
+            owner, param = _sliders()[name]
+            tuning[name] = _number(wishes, name, param.low, param.high)
+            if name not in (chain or self.switcher.chain).tuning:
+                raise UsageError(f"these filters have no {name}: choose {owner}")
         if chain:
             self._try_out(chain.rewritten(chain.text))
             chain.prepare(self.switcher.given)
@@ -187,6 +191,15 @@ class PageState:
             fault = f"{chain.looks_ahead} looks ahead, and a live source cannot wait"
             raise UsageError(f"{fault}: use {chain.remedy_for_delay}")
         return chain
+
+
+def _sliders() -> dict[str, tuple[str, Number]]:
+    """Those of all filters, each with the first filter that has it."""
+    sliders: dict[str, tuple[str, Number]] = {}
+    for spec in catalogue().values():
+        for name, param in spec.sliders.items():
+            sliders.setdefault(name, (spec.name, param))
+    return sliders
 
 
 def _row(timing: FrameTiming) -> dict[str, Any]:

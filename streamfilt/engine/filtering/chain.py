@@ -71,12 +71,14 @@ class FrameChain(Filter):
 
     def _groups(self) -> list[list[Call[FilterSpec]]]:
         groups: list[list[Call[FilterSpec]]] = []
-        was_plain = False
+        was_plain = was_unrounded = False
         for call in self.calls:
             is_plain = not (call.entry.takes_frames or _looks_ahead(call))
-            groups += [] if is_plain and was_plain else [[]]
+            if not (was_unrounded and call.entry.takes_unrounded):
+                groups += [] if is_plain and was_plain else [[]]
+                was_plain = is_plain
             groups[-1].append(call)
-            was_plain = is_plain
+            was_unrounded = call.entry.gives_unrounded
         return groups
 
     def _built(self, calls: Sequence[Call[FilterSpec]]) -> Filter:
@@ -151,8 +153,8 @@ class FrameChain(Filter):
 
     def _find_tuning(self) -> None:
         calls = reversed(self.calls)
-        self.tuning = {name: s.values[name] for s in calls for name in s.entry.tunable}
-        """What may change while frames flow, as the first filter with each has it."""
+        self.tuning = {k: s.values[own.name] for s in calls for k, own in s.entry.sliders.items()}
+        """The value of each slider, as the first filter with it has it."""
 
     def tune(self, values: Mapping[str, float]) -> None:
         self.calls = [_tuned(call, values) for call in self.calls]
@@ -214,4 +216,4 @@ class FrameChain(Filter):
 
 
 def _tuned(call: Call[FilterSpec], values: Mapping[str, float]) -> Call[FilterSpec]:
-    return call.changed({name: values[name] for name in call.entry.tunable if name in values})
+    return call.changed(call.entry.tuned_by(values))

@@ -19,19 +19,19 @@ class WorkingPlanes:
     """`entering` makes the `inputs` from what is connected, and `leaving` the target from the
     `results`. Both are empty unless the picture is RGB."""
 
-    def __init__(self, picture: FrameFormat) -> None:
-        self._source, self.target, self._level = ports(picture), ports(picture), picture.level
+    def __init__(self, picture: FrameFormat, result: FrameFormat) -> None:
+        self._source, self.target, self._level = ports(picture), ports(result), picture.level
         self.inputs: Sequence[Plane | Port] = self._source
         self.results: Sequence[Plane | Port] = self.target
-        self.bits, self._opponent = picture.bits, list[Plane]()
+        self.bits, self.result_bits, self._opponent = picture.bits, result.bits, list[Plane]()
         self.entering: list[Job] = []
         self._leaving: list[Job] = []
         if picture.colour == "rgb":
             self.inputs = self._opponent = q14_planes(picture)
             self.results = denoised = q14_planes(picture)
             self.entering = [to_opponent(self._source, picture.bits, self._opponent)]
-            self._leaving = [to_rgb(denoised, picture.bits, self.target)]
-            self.bits = q14.BITS
+            self._leaving = [to_rgb(denoised, result.bits, self.target)]
+            self.bits = self.result_bits = q14.BITS
 
     def connect(self, planes: Sequence[Plane]) -> None:
         connect(self._source, planes)

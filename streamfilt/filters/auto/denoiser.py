@@ -24,6 +24,7 @@ from streamfilt.filters.auto.impulses.detection import Impulses
 from streamfilt.filters.auto.impulses.dust import Duster
 from streamfilt.filters.auto.levels import Exposure, GainControl, Scaling
 from streamfilt.filters.core.effort import Effort, PlaneEffort
+from streamfilt.filters.core.planes import q14
 from streamfilt.filters.core.planes.history import FULL_VARIANCE, History, outlasts_cache, rescale
 from streamfilt.filters.motion.search import Motion
 from streamfilt.frame import FrameFormat, Plane
@@ -51,6 +52,8 @@ def _suits_light_chroma(picture: FrameFormat) -> bool:
 class State:
     planes: Sequence[Sequence[Plane]]
     """For each plane: the estimate, its variance, and the cell means of the repaired input."""
+    luma: Plane
+    """The input's, without its impulses and dust."""
     age: int
     """Counts frames from the last cut. A repeated frame does not count."""
     sigmas: Sequence[float]
@@ -70,6 +73,7 @@ class _Settings:
     seeks_dust: bool
     strength: float
     chroma: float
+    grain: float = 0
 
 
 @dataclass
@@ -89,7 +93,8 @@ class _Turn:
 class Denoiser(Adaptive):
     """Takes pictures of whole cells. `stages` picks from `STAGES`.
 
-    RGB is despeckled as it is, and then filtered as YCoCg.
+    RGB is despeckled as it is, and then filtered as YCoCg. The effort `best` makes it the forward
+    pass, which is `normal` with the variance of the colour tracked for the backward pass.
     """
 
     def __init__(
@@ -100,24 +105,31 @@ class Denoiser(Adaptive):
         effort: Effort,
         chroma: float = 1,
         dust: bool = True,
+        is_unrounded: bool = False,
     ) -> None:
         compile_aside(*LATER_LOOPS)
         seeks_dust = dust and effort != "fast" and "despeckle" in stages
         self.settings = _Settings(set(stages), seeks_dust, strength, chroma)
-        self._working = working = WorkingPlanes(picture)
+        self._working = working = WorkingPlanes(picture, q14.unrounded(picture, is_unrounded))
         first, *others = picture.shapes
         history = [History(first, keeps_brightness=effort != "fast"), *map(History, others)]
         self._dusted = Port(first, f"u{working.inputs[0].itemsize}")
         self._duster = Duster(working.inputs[0], history[0].warped, working.bits)
         streams, shrinks = outlasts_cache(picture), "spatial" in stages
-        # Before a backward pass, which has the stage that is missing here, no result is used.
-        has_events = "temporal" in stages and (shrinks or "despeckle" not in stages)
         current = [self._dusted, *working.inputs[1:]]
-        # A backward pass needs the variance of the colour too.
         is_light = effort == "normal" and shrinks and _suits_light_chroma(picture)
+        effort = "normal" if effort == "best" else effort
         efforts: list[PlaneEffort] = [effort, *["light" if is_light else effort] * 2]
         self._planes = [
-            PlaneDenoiser(*own, working.bits, efforts[k], streams, shrinks, has_events and not k)
+            PlaneDenoiser(
+                *own,
+                working.bits,
+                efforts[k],
+                streams,
+                shrinks,
+                "temporal" in stages and not k,
+                working.result_bits,
+            )
             for k, own in enumerate(zip(current, working.results, history, strict=True))
         ]
         self._meters = [Meter(own.features.grids, k > 0) for k, own in enumerate(self._planes)]
@@ -140,8 +152,11 @@ class Denoiser(Adaptive):
 
     def tune(self, values: Mapping[str, float]) -> None:
         before = self.settings
-        strength, chroma = (values.get(own, getattr(before, own)) for own in ("strength", "chroma"))
-        self.settings = replace(before, strength=strength, chroma=chroma)
+        strength, chroma, grain = (
+            values.get(own, getattr(before, own)) for own in ("strength", "chroma", "grain")
+        )
+        self.settings = replace(before, strength=strength, chroma=chroma, grain=grain)
+        self.grain.kept_share = grain
         if self.settings != before:
             self._turn.measuring = ()  # so that a repeated frame is prepared again
 
@@ -170,6 +185,7 @@ class Denoiser(Adaptive):
         repaired = self.front_end.impulses.worst if self.front_end.is_repairing else None
         return State(
             planes,
+            self._luma,
             self._turn.age,
             self.sigmas,
             repaired,
@@ -199,7 +215,7 @@ class Denoiser(Adaptive):
         if self.settings.strength <= 0:
             self.reset()
             for old, new in zip(source, target, strict=True):
-                np.copyto(new, old)
+                np.multiply(old, q14.factor_between(old, new), out=new, dtype=new.dtype)
             return
         self._run.threads = threads
         self.front_end.connect(source)
@@ -310,7 +326,8 @@ class Denoiser(Adaptive):
 
     def _connect(self) -> None:
         self._working.connect(self.front_end.repaired)
-        self._dusted.connect(self._duster.repaired if self._turn.dusts else self._working.luma)
+        self._luma = self._duster.repaired if self._turn.dusts else self._working.luma
+        self._dusted.connect(self._luma)
 
     def _filter(
         self,

@@ -12,18 +12,21 @@ from streamfilt.frame import FrameFormat
 
 _FAMILY = "Automatic"
 _MEMORY = 64
-_STRENGTH = Number("strength", 1, "more removes more; 0 changes nothing", 0, 4, tunable=True)
+_STRENGTH = Number("strength", 1, "more removes more; 0 changes nothing", 0, 4, slider="strength")
 _CHROMA = Number(
-    "chroma", 1, "multiplies the strength for colour grain; 0 leaves it", 0, 4, tunable=True
+    "chroma", 1, "multiplies the strength for colour grain; 0 leaves it", 0, 4, slider="chroma"
 )
 _EFFORT = Choice("effort", "normal", "fast takes about half the time", ("fast", "normal"))
 _ANY_EFFORT = Choice(
     "effort",
     "normal",
-    "fast takes about half the time; best looks ahead, and takes twice the time",
+    "fast takes about half the time; best looks ahead, and takes nearly three times as long",
     ("fast", "normal", "best"),
 )
 _DUST = Flag("dust", True, "remove specks of dust, once they keep appearing")
+_KEPT_GRAIN = Number(
+    "grain", 0, "the share of the grain in luma that is kept", 0, 1, slider="grain"
+)
 _GRAIN = (_STRENGTH, _EFFORT, _CHROMA)
 _register = partial(register, lighter={"effort": "fast"})
 
@@ -35,6 +38,7 @@ def _denoiser(
     effort: Effort,
     chroma: float = 1,
     dust: bool = True,
+    is_unrounded: bool = False,
 ) -> PlaneFilter:
     from streamfilt.filters.auto.denoiser import Denoiser
     from streamfilt.filters.auto.insets import WithInsets
@@ -48,9 +52,9 @@ def _denoiser(
 
     def build(even: FrameFormat) -> PlaneFilter:
         own: Adaptive = (
-            Smoother(even, strength, chroma, dust)
+            Smoother(even, strength, chroma, dust, is_unrounded)
             if effort == "best"
-            else Denoiser(even, stages, strength, effort, chroma, dust)
+            else Denoiser(even, stages, strength, effort, chroma, dust, is_unrounded)
         )
         whole = Stretched(own, even) if even.bits > 8 and not even.is_from_bytes else own
         return WithInsets(whole, own, even, for_an_inset) if "temporal" in stages else whole
@@ -62,14 +66,21 @@ def _denoiser(
     "auto",
     _FAMILY,
     "anything: grain, impulses, dust or all at once",
-    (_STRENGTH, _ANY_EFFORT, _CHROMA, _DUST),
+    (_STRENGTH, _ANY_EFFORT, _CHROMA, _DUST, _KEPT_GRAIN),
     looks_ahead=lambda values: values["effort"] == "best",
     live={"effort": "normal"},
     subsamples=True,
+    gives_unrounded=True,
     memory=_MEMORY,
 )
 def auto(
-    picture: FrameFormat, strength: float, effort: Effort, chroma: float, dust: bool
+    picture: FrameFormat,
+    strength: float,
+    effort: Effort,
+    chroma: float,
+    dust: bool,
+    grain: float = 0,
+    is_unrounded: bool = False,
 ) -> PlaneFilter:
     """Measure the noise and remove it, with nothing to tune.
 
@@ -77,7 +88,10 @@ def auto(
     thresholds for each block. It uses past frames only, so it adds no delay. With effort=best a
     second pass runs backwards over the next frames, which is for files only.
     """
-    return _denoiser(picture, ["despeckle", "temporal", "spatial"], strength, effort, chroma, dust)
+    stages = ["despeckle", "temporal", "spatial"]
+    denoiser = _denoiser(picture, stages, strength, effort, chroma, dust, is_unrounded)
+    denoiser.tune({"grain": grain})
+    return denoiser
 
 
 @_register(

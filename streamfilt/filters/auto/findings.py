@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from streamfilt.filters.auto.impulses.detection import Impulses
+from streamfilt.filters.core.planes import q14
 from streamfilt.filters.repair.fixedpattern.hint import StripeHint
 from streamfilt.filters.repair.hints import DamageHints
 from streamfilt.frame import FrameFormat, Plane
@@ -65,7 +66,7 @@ class Removal:
         for name, before, after in zip(self._removed, source, result, strict=True):
             every = min(before.size // _SAMPLES, len(before) - 1) | 1
             rows = slice((every // 2 + self._compared) % every, None, every)
-            change = np.subtract(before[rows], after[rows], dtype=np.float32)
+            change = after[rows] * np.float32(1 / q14.factor_between(before, after)) - before[rows]
             self._removed[name] += float(np.square(change).mean()) / scale**2
         self._compared += 1
 

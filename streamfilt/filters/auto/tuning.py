@@ -16,20 +16,20 @@ class GrainTuning:
 
 @dataclass
 class EventTuning:
-    """For the mean of what the blend removed, over 3x3 cells."""
+    """For the mean of what the blend removed, over 3x3 cells and the ring round them."""
 
-    sigmas: float = 0.58
-    """From which it is given back. White noise has 0.19."""
-    of_usual_noise: float = 3.4
+    sigmas: float = 0.38
+    """From which it is given back. White noise has 0.12."""
+    of_usual_noise: float = 2.6
     """The same, as a factor on how much such means usually differ from the past."""
     less_sigmas: float = 0.25
     """What is taken off that. Coarse noise must prove more, since its false events are larger."""
-    of_local_noise: float = 0.48
+    of_local_noise: float = 0.36
     """And on the shrinkage's coarsest threshold in the block. The highest of the three counts."""
     fast: float = 1.25
     best: float = 1.1
     """The factors on those at the other efforts, where an event stands out more."""
-    width_sigmas: float = 0.36
+    width_sigmas: float = 0.15
     """So much more, and it is given back whole."""
     least_sigma: float = 0.25
     """Steps that are added to the grain."""

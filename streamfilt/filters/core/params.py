@@ -56,8 +56,9 @@ class Number(Param):
     high: float
     levels: bool = False
     """It is given in 8-bit units, and a formula receives it scaled to the frame's bit depth."""
-    tunable: bool = False
-    """It may change while frames flow, through the filter's `tune`."""
+    slider: str | None = None
+    """If it may change while frames flow, the name under which a chain is tuned. Filters whose
+    parameters have the same slider change together."""
 
     @property
     def allowed(self) -> str:

@@ -18,14 +18,15 @@ if TYPE_CHECKING:
 class Planewise(Filter):
     """It takes fields apart, passes alpha through, and sets up anew when the format changes.
 
-    Its calls share their buffers. One that looks ahead must stand alone.
+    Its calls share their buffers. One that looks ahead must stand alone, or with the one that
+    takes its unrounded results.
     """
 
     def __init__(self, calls: Sequence[Call[FilterSpec]], threads: int) -> None:
         self._calls, self.threads = list(calls), threads
         self._changes_nothing = all(call.entry.is_identity for call in calls)
         self._seconds = [0.0] * len(calls)
-        self._keeps_notes = True
+        self._keeps_notes, self._rate = True, VideoInfo.rate
         self._format: FrameFormat | None = None
         self._sequences: list[FilterSequence] = []
         self._held: deque[Frame] = deque()
@@ -33,7 +34,8 @@ class Planewise(Filter):
         """For each field, how many of the held frames have it."""
 
     def prepare(self, given: VideoInfo, on_compile: OnCompile = None) -> None:
-        if given.format == self._format:
+        self._rate = given.rate
+        if self._is_set_up_for(given.format):
             return
         from streamfilt.filters.core.sequence import FilterSequence
         from streamfilt.simd.codegen.native import announcing_compilation
@@ -45,6 +47,11 @@ class Planewise(Filter):
             ]
         self._format, self.delay = given.format, max(sequence.delay for sequence in self._sequences)
         self.reset()
+        for own in self._filters:
+            own.set_rate(float(given.rate))
+        for first, *others in zip(*(own.filters for own in self._sequences), strict=True):
+            for second in others:
+                second.follow_field(first)
         # The notes come from the first field alone.
         for sequence in self._sequences[self._keeps_notes :]:
             for own in sequence.filters:
@@ -71,7 +78,7 @@ class Planewise(Filter):
     ) -> list[int]:
         """Filter into the caller's planes. Returns how many targets each field has finished."""
         if not self._is_set_up_for(frame_format):
-            self.prepare(VideoInfo(frame_format))
+            self.prepare(VideoInfo(frame_format, self._rate))
         channels, fields, counts = frame_format.channels, len(self._sequences), []
         for field, sequence in enumerate(self._sequences):
             old, new = (_rows_of(planes[:channels], field, fields) for planes in (source, target))
@@ -81,7 +88,8 @@ class Planewise(Filter):
         return counts
 
     def _is_set_up_for(self, frame_format: FrameFormat) -> bool:
-        return frame_format is self._format or frame_format == self._format
+        own = self._format
+        return frame_format is own or (own == frame_format and own.is_hdr == frame_format.is_hdr)
 
     def _release(self, counts: list[int]) -> list[Frame]:
         finished = [sum(pair) for pair in zip(self._finished, counts, strict=True)]
@@ -94,10 +102,10 @@ class Planewise(Filter):
         return taken
 
     def tune(self, values: Mapping[str, float]) -> None:
-        self._calls = [call.changed(values) for call in self._calls]
+        self._calls = [call.changed(call.entry.tuned_by(values)) for call in self._calls]
         for sequence in self._sequences:
             for call, own in zip(self._calls, sequence.filters, strict=True):
-                own.tune({name: values[name] for name in values if name in call.entry.tunable})
+                own.tune(call.entry.tuned_by(values))
 
     @property
     def _filters(self) -> list[PlaneFilter]:
@@ -108,8 +116,8 @@ class Planewise(Filter):
         return next(filter(None, (own.sigmas for own in self._filters)), [])
 
     def reset(self) -> None:
-        for own in self._filters:
-            own.reset()
+        for sequence in self._sequences:
+            sequence.reset()
         self._held.clear()
         self._finished = [0] * len(self._sequences)
 

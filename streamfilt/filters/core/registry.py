@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from streamfilt.filters.core.params import Number, Param
 from streamfilt.frame import Plane
@@ -20,6 +20,7 @@ _MODULES = (
     "auto.filters",
     "repair.fixedpattern.filters",
     "repair.filters",
+    "enhance.filters",
     "switching.svmf",
     "switching.fnp",
     "switching.ranks",
@@ -58,6 +59,12 @@ class PlaneFilter(Reporting, ABC):
         """Finish the rest, in order, and say how many they were."""
         return 0
 
+    def set_rate(self, rate: float) -> None:
+        """Before the first frame: the frames a second, for a filter that adapts over time."""
+
+    def follow_field(self, first: Self) -> None:
+        """It takes the second field of each frame, just after `first` has taken the first."""
+
 
 @dataclass(frozen=True)
 class FilterSpec:
@@ -80,6 +87,11 @@ class FilterSpec:
     subsamples: bool = False
     """It may filter colour at the resolution that an array really has, or that the output will
     keep. A chain does so if all its filters may."""
+    gives_unrounded: bool = False
+    """`build` takes `is_unrounded`, and the filter then fills targets of Q14 samples."""
+    takes_unrounded: bool = False
+    """After such a filter on 8-bit video, `build` is given that filter as `after`, and the sources
+    are its unrounded results."""
     check: Callable[[Mapping[str, Any]], str | None] | None = None
     """Says what is wrong with a combination of parameters, if anything is."""
     looks_ahead: Callable[[Mapping[str, Any]], bool] | None = None
@@ -102,9 +114,13 @@ class FilterSpec:
         return self.doc.partition("\n")[0]
 
     @cached_property
-    def tunable(self) -> list[str]:
+    def sliders(self) -> dict[str, Number]:
         """The parameters that may change while frames flow."""
-        return [own.name for own in self.params if isinstance(own, Number) and own.tunable]
+        return {own.slider: own for own in self.params if isinstance(own, Number) and own.slider}
+
+    def tuned_by(self, sliders: Mapping[str, float]) -> dict[str, float]:
+        """Its own parameters among the values of a chain's sliders."""
+        return {own.name: sliders[name] for name, own in self.sliders.items() if name in sliders}
 
 
 _FILTERS: dict[str, FilterSpec] = {}

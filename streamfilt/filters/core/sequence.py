@@ -1,10 +1,12 @@
 """A chain's filters, set up for one format of picture and run one after another."""
 
+from collections import deque
 from collections.abc import Sequence
-from itertools import groupby, pairwise
+from itertools import pairwise, takewhile
 from time import perf_counter
 
 from streamfilt.filters.core.detour import RgbDetour, rgb_format
+from streamfilt.filters.core.planes import q14
 from streamfilt.filters.core.registry import FilterSpec, PlaneFilter
 from streamfilt.filters.core.syntax import Call
 from streamfilt.frame import FrameFormat, Plane
@@ -12,58 +14,122 @@ from streamfilt.frame import FrameFormat, Plane
 Planes = Sequence[Plane]
 
 
+class _Leg:
+    """One filter that works on the picture's own planes."""
+
+    def __init__(self, first: int, *filters: PlaneFilter) -> None:
+        """`first` is the place of its first filter in the chain, and so in `seconds`."""
+        self._first, self._filters = first, filters
+
+    def push(self, source: Planes, target: Planes, threads: int, seconds: list[float]) -> int:
+        start, finished = perf_counter(), self._filters[0].push(source, target, threads)
+        seconds[self._first] += perf_counter() - start
+        return finished
+
+    def flush(self, threads: int, seconds: list[float]) -> int:
+        start, finished = perf_counter(), self._filters[0].flush(threads)
+        seconds[self._first] += perf_counter() - start
+        return finished
+
+    def reset(self) -> None:
+        for own in self._filters:
+            own.reset()
+
+
+class _UnroundedLeg(_Leg):
+    """Two filters with deep samples between them. The first may hold pictures back."""
+
+    def __init__(self, between: FrameFormat, first: int, *filters: PlaneFilter) -> None:
+        super().__init__(first, *filters)
+        self._between = between
+        self._waiting: deque[tuple[Planes, Planes]] = deque()
+        self._spare: list[Planes] = []
+
+    def push(self, source: Planes, target: Planes, threads: int, seconds: list[float]) -> int:
+        unrounded = self._spare.pop() if self._spare else self._between.allocate()
+        self._waiting.append((unrounded, target))
+        return self._finish(super().push(source, unrounded, threads, seconds), threads, seconds)
+
+    def flush(self, threads: int, seconds: list[float]) -> int:
+        return self._finish(super().flush(threads, seconds), threads, seconds)
+
+    def reset(self) -> None:
+        super().reset()
+        self._waiting.clear()
+
+    def _finish(self, count: int, threads: int, seconds: list[float]) -> int:
+        start = perf_counter()
+        for _ in range(count):
+            unrounded, target = self._waiting.popleft()
+            self._filters[1].apply(unrounded, target, threads)
+            self._spare.append(unrounded)
+        seconds[self._first + 1] += perf_counter() - start
+        return count
+
+
+class _RgbLeg(_Leg):
+    """Neighbouring filters that need RGB, for which the picture is converted once."""
+
+    def __init__(self, picture: FrameFormat, first: int, *filters: PlaneFilter) -> None:
+        super().__init__(first, *filters)
+        self._detour = RgbDetour(picture)
+        self._spare = rgb_format(picture).allocate() if filters[1:] else ()
+
+    def push(self, source: Planes, target: Planes, threads: int, seconds: list[float]) -> int:
+        start, count = perf_counter(), len(self._filters)
+        self._detour.enter(source, threads)
+        planes: Planes = self._detour.before
+        for number, own in enumerate(self._filters):
+            written = self._detour.after if (count - number) % 2 else self._spare
+            own.apply(planes, written, threads)
+            planes = written
+            if number == count - 1:
+                self._detour.leave(source, target, threads)
+            seconds[self._first + number] += perf_counter() - start
+            start = perf_counter()
+        return 1
+
+
 class FilterSequence:
     def __init__(self, calls: Sequence[Call[FilterSpec]], picture: FrameFormat) -> None:
-        detoured = [call.entry.needs_rgb and picture.colour != "rgb" for call in calls]
-        rgb = rgb_format(picture)
-        self.filters: list[PlaneFilter] = [
-            call.entry.build(rgb if detour else picture, **call.values)
-            for call, detour in zip(calls, detoured, strict=True)
-        ]
+        self.filters: list[PlaneFilter] = []
+        self._legs: list[_Leg] = []
+        while len(self.filters) < len(calls):
+            self._legs.append(self._next_leg(calls[len(self.filters) :], picture))
         for leader, search in pairwise(own.search for own in self.filters if own.search):
             search.follow(leader)
-        # A leg is one native filter, or all the neighbouring RGB ones, which convert once.
-        self._legs: list[tuple[bool, list[int]]] = []
-        for detour, group in groupby(range(len(calls)), detoured.__getitem__):
-            indices = list(group)
-            self._legs += [(True, indices)] if detour else [(False, [i]) for i in indices]
-        self._detour = RgbDetour(picture) if any(detoured) else None
         self.delay = self.filters[0].delay
         self._spare = picture.allocate() if len(self._legs) > 1 else ()
-        self._spare_rgb = rgb.allocate() if sum(detoured) > 1 else ()
+
+    def _next_leg(self, calls: Sequence[Call[FilterSpec]], picture: FrameFormat) -> _Leg:
+        """Build the filters of as many of `calls` as belong together."""
+        first, (call, *later) = len(self.filters), calls
+        if call.entry.needs_rgb and picture.colour != "rgb":
+            for own in takewhile(lambda own: own.entry.needs_rgb, calls):
+                self.filters.append(own.entry.build(rgb_format(picture), **own.values))
+            return _RgbLeg(picture, first, *self.filters[first:])
+        if call.entry.gives_unrounded and later and later[0].entry.takes_unrounded:
+            is_unrounded = picture.bits == 8  # deeper samples have room for a lift as they are
+            giver = call.entry.build(picture, **call.values, is_unrounded=is_unrounded)
+            after = giver if is_unrounded else None
+            self.filters += [giver, later[0].entry.build(picture, **later[0].values, after=after)]
+            between = q14.unrounded(picture, is_unrounded)
+            return _UnroundedLeg(between, first, *self.filters[first:])
+        self.filters.append(call.entry.build(picture, **call.values))
+        return _Leg(first, self.filters[first])
 
     def push(self, source: Planes, target: Planes, threads: int, seconds: list[float]) -> int:
         """How many targets were finished. Each filter's time is added to its place in `seconds`."""
         finished = 1
-        for number, (detoured, indices) in enumerate(self._legs):
+        for number, leg in enumerate(self._legs):
             written = target if (len(self._legs) - number) % 2 else self._spare
-            if detoured:
-                self._apply_in_rgb(indices, source, written, threads, seconds)
-            else:
-                start = perf_counter()
-                finished = self.filters[indices[0]].push(source, written, threads)
-                seconds[indices[0]] += perf_counter() - start
-            source = written
+            finished, source = leg.push(source, written, threads, seconds), written
         return finished
 
     def flush(self, threads: int, seconds: list[float]) -> int:
-        """Only a filter that stands alone holds pictures."""
-        start, finished = perf_counter(), self.filters[0].flush(threads)
-        seconds[0] += perf_counter() - start
-        return finished
+        """Only a leg that stands alone holds pictures."""
+        return self._legs[0].flush(threads, seconds)
 
-    def _apply_in_rgb(
-        self, indices: list[int], source: Planes, target: Planes, threads: int, seconds: list[float]
-    ) -> None:
-        assert self._detour is not None
-        start = perf_counter()
-        self._detour.enter(source, threads)
-        planes: Planes = self._detour.before
-        for number, index in enumerate(indices):
-            written = self._detour.after if (len(indices) - number) % 2 else self._spare_rgb
-            self.filters[index].apply(planes, written, threads)
-            planes = written
-            if index == indices[-1]:
-                self._detour.leave(source, target, threads)
-            seconds[index] += perf_counter() - start
-            start = perf_counter()
+    def reset(self) -> None:
+        for leg in self._legs:
+            leg.reset()

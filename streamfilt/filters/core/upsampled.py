@@ -97,7 +97,9 @@ class Subsampler:
     ) -> None:
         height, width = before[0].shape
         self._chain = chain
-        self._format = FrameFormat(width, height, "yuv", _BITS, (1, rows - 1), is_from_bytes=True)
+        self._format = FrameFormat(
+            width, height, "yuv", _BITS, (1, rows - 1), matrix="ycocg", is_from_bytes=True
+        )
         self._old, self._new = self._format.allocate(), self._format.allocate()
         sources: dict[str, Plane | Port] = {}
         for name, plane in zip("rgb", before, strict=True):
@@ -118,5 +120,6 @@ class Subsampler:
         self._enter.run(self._chain.threads)
         self._chain.fill(self._format, self._old, self._new)
         # Quarter steps hold half of the pattern or all of it, and all costs too much.
-        self._leaving.set(dither=min(dither_for(self._chain.sigmas[0]), 0.5))
+        sigma, *_ = self._chain.sigmas or [0]
+        self._leaving.set(dither=min(dither_for(sigma), 0.5))
         self._leave.run(self._chain.threads)

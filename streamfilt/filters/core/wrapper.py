@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Generic, TypeVar
+from typing import Generic, Self, TypeVar
 
 from streamfilt.filters.core.registry import PlaneFilter
 from streamfilt.frame import Plane
@@ -27,6 +27,12 @@ class Wrapper(PlaneFilter, Generic[Inner]):
 
     def tune(self, values: Mapping[str, float]) -> None:
         self.inner.tune(values)
+
+    def set_rate(self, rate: float) -> None:
+        self.inner.set_rate(rate)
+
+    def follow_field(self, first: Self) -> None:
+        self.inner.follow_field(first.inner)
 
     def reset(self) -> None:
         self.inner.reset()

@@ -16,7 +16,7 @@ _register = partial(
     register,
     family="Repairs",
     params=(
-        Number("strength", 1, "more removes more; 0 changes nothing", 0, 4, tunable=True),
+        Number("strength", 1, "more removes more; 0 changes nothing", 0, 4, slider="strength"),
         Choice("effort", "normal", "best looks ahead, and is for files only", ("normal", "best")),
     ),
     looks_ahead=lambda values: values["effort"] == "best",

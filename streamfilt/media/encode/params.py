@@ -16,7 +16,7 @@ from streamfilt.interface import VideoInfo
 from streamfilt.media.avframe import AvFrame, ColourTags, FieldOrder, side_data, tags_of
 from streamfilt.media.graph import Node
 
-_PQ, _HLG, _TOP_LEFT = 16, 18, 3
+_TOP_LEFT = 3
 # Matroska's ChromaSitingHorz and ChromaSitingVert elements, and FFmpeg's number for each pair.
 _SITING = re.compile(rb"\x55\xb7\x81(.)\x55\xb8\x81(.)")
 _CHROMA_LOCATIONS = {b"\1\2": 1, b"\2\2": 2, b"\1\1": 3, b"\2\1": 4}
@@ -101,7 +101,7 @@ class StreamParams(VideoInfo):
 
     @property
     def hdr(self) -> bool:
-        return self.tags.transfer in (_PQ, _HLG) or self.mastering_display is not None
+        return self.tags.is_hdr or self.mastering_display is not None
 
     @property
     def turn(self) -> tuple[bool, bool, bool]:

@@ -62,12 +62,13 @@ class Port:
         for arguments, place, row, _ in self._uses:
             arguments[place] = address + row * stride
 
-    def pairs(self, row: int) -> "Port":
-        """The even (0) or odd (1) rows of a plane of even size, as packed pairs of samples."""
-        if self.shape[0] % 2 or self.shape[1] % 2:
-            raise ValueError("only a port of even size has pairs")
-        part = Port((self.shape[0] // 2, self.shape[1] // 2, 2), f"u{self.itemsize}")
-        part.whole, part._rows = self, (row, 2)
+    def part(self, row: int, rows: int = 2, columns: int = 2) -> "Port":
+        """One row of each block of `rows` by `columns` samples, with those samples packed."""
+        if self.shape[0] % rows or self.shape[1] % columns:
+            raise ValueError("only a port of whole blocks has parts")
+        shape = (self.shape[0] // rows, self.shape[1] // columns) + (columns,) * (columns > 1)
+        part = Port(shape, f"u{self.itemsize}")
+        part.whole, part._rows = self, (row, rows)
         return part
 
     def attach(self, arguments: Words, place: int) -> None:

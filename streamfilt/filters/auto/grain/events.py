@@ -2,6 +2,8 @@
 
 The controller minimises the mean error, for which a faint thing of one frame is not worth its
 false alarms. Only the result gets it back. The estimate stays without, so it leaves no ghost.
+
+The share of the grain that a user wants to keep is given back in the same way.
 """
 
 import math
@@ -9,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamfilt.filters.auto.grain.controls import control_sources
+from streamfilt.filters.auto.grain.controls import ONE, control_sources
 from streamfilt.filters.auto.grain.design import BLOCK_CELLS
 from streamfilt.filters.auto.grain.features import COARSE_CHANGE, OCTAVES
 from streamfilt.filters.auto.tuning import EVENTS
@@ -25,6 +27,9 @@ _SAMPLED_BLOCKS = 800
 _NOISIER_BLOCKS, _BANDS_SHARE = 0.85, 0.05
 """Noise is read where it is stronger than in this share of the blocks, since it varies with
 brightness. The third scale counts for little beside the mean, or coarse noise would read low."""
+
+_GRAIN_SIGMAS = 4
+"""What was removed counts as grain up to this. At twice as much, none of it is given back."""
 
 
 def _coarsest(effort: PlaneEffort) -> tuple[str, int]:
@@ -63,15 +68,35 @@ def event_settings(
     return values
 
 
-def with_events(
+def grain_settings(share: float, sigma: float, gain: float) -> dict[str, float]:
+    return {"grain": share, "grain_limit": (_GRAIN_SIGMAS * sigma + 1 / gain) * q14.LEVEL}
+
+
+def _with_grain(result: Lanes, sample: Lanes) -> Lanes:
+    """An impulse or a speck that the repairs have missed is too strong to pass for grain."""
+    result = result.rounded(0, q14.PEAK)
+    removed = sample - result
+    limit = sub_sat(2 * parameter("grain_limit").rounded(0, q14.PEAK), abs(removed))
+    kept = mul_q15(removed.clip(-limit, limit), (parameter("grain") * ONE).rounded(0, ONE))
+    return (result + kept).within(0, q14.PEAK)
+
+
+def given_back(
     result: Sequence[Lanes],
     estimate: Sequence[Lanes],
     mean: Lanes,
     removed: Sequence[Lanes],
+    samples: Sequence[Lanes],
     effort: PlaneEffort,
 ) -> list[Lanes]:
-    """`mean` is the input's in this cell, and `removed` what the blend took from each sample."""
-    half = smoothed(average(mean, q14.PEAK - cell_mean(estimate)))
+    """A cell of the result with its events and its grain.
+
+    `samples` are the input's without impulses, `mean` is their mean, and `removed` is what the
+    blend took from each.
+    """
+    near = stage(smoothed(average(mean, q14.PEAK - cell_mean(estimate))))
+    # The nearest cells show a spark, and the wider ring shows a soft glow that is much fainter.
+    half = average(near, smoothed(near, apart=2))
     threshold = parameter("event_floor").rounded(0, q14.PEAK)
     if effort != "best":  # whose thresholds are for the little noise that the forward pass left
         name, shift = _coarsest(effort)
@@ -86,4 +111,7 @@ def with_events(
         (minimum(own, q14.PEAK) + mul_q15(back, gate)).within(-32767, 32000)
         for own, back in zip(result, removed, strict=True)
     )
-    return [where_rarely(excess > 0, *pair) for pair in zip(restored, result, strict=True)]
+    # Both share one branch, so a run that keeps no grain pays nothing for it.
+    is_due = (excess | (parameter("grain") * ONE).rounded(0, ONE)) > 0
+    grainy = map(_with_grain, restored, samples)
+    return [where_rarely(is_due, *pair) for pair in zip(grainy, result, strict=True)]

@@ -7,7 +7,7 @@ import numpy as np
 from streamfilt.filters.auto.grain.blend import blended
 from streamfilt.filters.auto.grain.controls import BlockPlanes, control_sources
 from streamfilt.filters.auto.grain.design import BLOCK_CELLS, CONTROLS, ENERGY_FLOOR, FEATURES
-from streamfilt.filters.auto.grain.events import with_events
+from streamfilt.filters.auto.grain.events import given_back
 from streamfilt.filters.auto.grain.features import features_kernel
 from streamfilt.filters.auto.grain.shrinkage import shrunk
 from streamfilt.filters.core.effort import PlaneEffort, is_lean
@@ -66,18 +66,19 @@ def _denoising_kernel(
     shrinks: bool,
     with_brightness: bool,
     has_events: bool,
+    result_bits: int,
 ) -> Kernel:
     estimate, variance, result = denoised(bits, effort, shrinks)
     means = stage(cell_mean(_samples(bits)))
     if has_events:
         removed = [new - own for new, own in zip(_samples(bits), estimate, strict=True)]
-        result = with_events(result, estimate, means, removed, effort)
+        result = given_back(result, estimate, means, removed, _samples(bits), effort)
     state: list[Lanes | Sequence[Lanes]]
     state = [*cell_outputs(estimate), means, *[variance] * (not is_lean(effort))]
     state += brightness_of(estimate, q14.BITS) if with_brightness else []
     margined = ("warped0", "warped1", *["variance"] * (not is_lean(effort)))
     policy = Policy(streamed=tuple(range(len(state) * streams)), margined=margined)
-    return Kernel(*state, *as_output(result, "current", bits), policy=policy)
+    return Kernel(*state, *as_output(result, "current", result_bits), policy=policy)
 
 
 @once
@@ -125,6 +126,7 @@ class PlaneDenoiser(PlaneJobs):
         streams: bool = False,
         shrinks: bool = True,
         has_events: bool = False,
+        result_bits: int | None = None,
     ) -> None:
         super().__init__(current, history, effort)
         self.means = [with_margin(history.variance.shape, np.uint16) for _ in range(2)]
@@ -138,7 +140,13 @@ class PlaneDenoiser(PlaneJobs):
         others += history.brightness.outputs if history.brightness else []
         self.denoising = [
             _denoising_kernel(
-                bits, effort, streams, shrinks, bool(history.brightness), has_events
+                bits,
+                effort,
+                streams,
+                shrinks,
+                bool(history.brightness),
+                has_events,
+                result_bits or bits,
             ).bind(
                 [*cell_rows(history.estimate), means, *others, *cell_rows(result)],
                 self.sources,

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from streamfilt.filters.auto.grain.controller import Controller
 from streamfilt.filters.auto.grain.design import ENERGY_FLOOR
-from streamfilt.filters.auto.grain.events import event_settings, usual_noise
+from streamfilt.filters.auto.grain.events import event_settings, grain_settings, usual_noise
 from streamfilt.filters.auto.grain.plane import PlaneJobs
 from streamfilt.filters.auto.levels import PLAIN, Exposure
 from streamfilt.filters.auto.tuning import GRAIN
@@ -39,6 +39,8 @@ class GrainStage:
         self._exposure, self._level = PLAIN, level
         self.usual_noise = 0.0
         """By a recent frame's features. The backward pass is given the forward one's."""
+        self.kept_share = 0.0
+        """Of the grain in luma."""
         self._measuring: dict[tuple[object, ...], Phases] = {}
         self.measuring([])  # now, so that nothing is compiled while frames flow
 
@@ -109,5 +111,6 @@ class GrainStage:
             if "event_floor" in job.parameters:
                 effort = self.planes[0].effort
                 job.set(**event_settings(self.usual_noise, sigma, gain, self._strength, effort))
+                job.set(**grain_settings(self.kept_share, sigma, gain))
             set_dither(job, sigma * self._level)
         return jobs

@@ -39,12 +39,14 @@ class Held:
     target: Sequence[Plane]
     state: State
     strengths: tuple[float, float]
+    grain: float
 
 
 class BackwardPass:
-    def __init__(self, picture: FrameFormat) -> None:
+    def __init__(self, picture: FrameFormat, result: FrameFormat) -> None:
         shapes, bits, streams = picture.shapes, picture.bits, outlasts_cache(picture)
-        self._source, self._target = ports(picture), ports(picture)
+        self._source, self._target = ports(picture), ports(result)
+        result_bits = result.bits
         sources: Sequence[Plane | Port] = self._source
         results: Sequence[Plane | Port] = self._target
         self._enter: list[Job] = []
@@ -52,21 +54,29 @@ class BackwardPass:
         if picture.colour == "rgb":
             sources, results = opponent, smoothed = q14_planes(picture), q14_planes(picture)
             self._enter = [to_opponent(self._source, bits, opponent)]
-            self._leave = [to_rgb(smoothed, bits, self._target)]
-            bits = q14.BITS
+            self._leave = [to_rgb(smoothed, result_bits, self._target)]
+            bits = result_bits = q14.BITS
         history = self._history = [History(shape) for shape in shapes]
         self._forward = [
             [Port(plane.shape, np.uint16) for plane in (own.estimate, own.variance, own.variance)]
             for own in history
         ]
         self._current = [Port(shape, np.uint16) for shape in shapes]
+        self._repaired = Port(shapes[0], f"u{sources[0].itemsize}")
         self._planes = [
             PlaneSmoother(
-                current, variance, means, source, result, own, bits, streams, own is history[0]
+                self._current[k],
+                self._forward[k][1],
+                self._forward[k][2],
+                sources[k],
+                results[k],
+                own,
+                bits,
+                streams,
+                None if k else self._repaired,
+                result_bits,
             )
-            for current, (_, variance, means), source, result, own in zip(
-                self._current, self._forward, sources, results, history, strict=True
-            )
+            for k, own in enumerate(history)
         ]
         self._grain = GrainStage(
             self._planes, shipped("best"), picture.chroma_shift, (), picture.level
@@ -90,7 +100,11 @@ class BackwardPass:
         self._run = Schedules()
 
     def smooth(self, frames: Sequence[Held], finished: int, threads: int) -> None:
-        """Fill the targets of the first `finished` frames, which are all of one shot."""
+        """Fill the targets of the first `finished` frames, which are all of one shot.
+
+        The last picture has no later one to learn from, so it keeps the forward pass's result. So
+        does the first of a shot of two, which this pass can leave 3 dB noisier.
+        """
         self._run.threads = threads
         self._tracker.motion.reset()
         self._duster.forget_marks()
@@ -101,6 +115,8 @@ class BackwardPass:
             step, is_dust_ahead = step + is_new, is_dust_ahead or frame.state.was_dusted
             connect(self._source, frame.source)
             connect(self._target, frame.target)
+            self._repaired.connect(frame.state.luma)
+            self._grain.kept_share = frame.grain
             for own, planes in zip(self._forward, frame.state.planes, strict=True):
                 connect(own, planes)
             if index + 1 < len(frames):
@@ -113,7 +129,7 @@ class BackwardPass:
             repairs = self._repairs(frame, step, is_dust_ahead)
             self._grain.prepare(step, frame.strengths, True, frame.state.exposure)
             sigmas = frame.state.sigmas
-            if index < finished:
+            if step and step + age > 1 and index < finished:
                 for job in self._leave:
                     set_dither(job, sigmas[0] * self._level)
                 last = [self._grain.denoising(sigmas), self._leave]

@@ -1,6 +1,6 @@
 """The backward pass's jobs for one plane."""
 
-from streamfilt.filters.auto.grain.events import with_events
+from streamfilt.filters.auto.grain.events import given_back
 from streamfilt.filters.auto.grain.plane import NO_LIMIT, PlaneJobs, as_output, denoised
 from streamfilt.filters.core.planes import q14
 from streamfilt.filters.core.planes.cells import (
@@ -21,17 +21,18 @@ from streamfilt.simd.runtime.kernel import Kernel
 
 
 @once
-def _kernel(bits: int | None, streams: bool, has_events: bool = False) -> Kernel:
-    """The smoothed estimate and, unless `bits` is None, the result."""
-    estimate, _, result = denoised(q14.BITS, "best", shrinks=bits is not None)
-    if bits and has_events:
+def _kernel(streams: bool, bits: int = 0, result_bits: int = 0, has_events: bool = False) -> Kernel:
+    """The smoothed estimate and, if it is given the depths, the result."""
+    estimate, _, result = denoised(q14.BITS, "best", shrinks=bits > 0)
+    if has_events:
         # The source still has its impulses, which the forward pass's means have not.
         mean, cell = q14.q14_source("means"), cell_source("source", (1 << bits) - 1)
+        samples = [q14.to_q14(sample, bits) for sample in cell_source("repaired", (1 << bits) - 1)]
         most = stage(minimum(difference(mean, cell_mean(estimate)), q14.PEAK >> 1) << 1)
         pairs = zip(cell, estimate, strict=True)
         removed = [(q14.to_q14(new, bits) - own).clip(-most, most) for new, own in pairs]
-        result = with_events(result, estimate, mean, removed, "best")
-    outputs = [] if bits is None else as_output(result, "source", bits)
+        result = given_back(result, estimate, mean, removed, samples, "best")
+    outputs = as_output(result, "source", result_bits) if bits else []
     policy = Policy(streamed=(0, 1) * streams, margined=("warped0", "warped1"))
     return Kernel(*cell_outputs(estimate), *outputs, policy=policy)
 
@@ -54,17 +55,21 @@ class PlaneSmoother(PlaneJobs):
         history: History,
         bits: int,
         streams: bool = False,
-        has_events: bool = False,
+        repaired: Port | None = None,
+        result_bits: int | None = None,
     ) -> None:
+        """`repaired` is the source without its impulses. Only luma has one, and gets anything
+        given back."""
         super().__init__(estimate, history, "best")
         self.sources |= {"variance": variance, "means": means}
         self.starting = [_starting_kernel().bind(cell_rows(history.warped), self.sources)] * 2
         self.measuring = [self._measuring(q14.BITS, means)] * 2
         smoothed, sources = cell_rows(history.estimate), self.sources | as_cells("source", source)
+        sources |= as_cells("repaired", repaired) if repaired else {}
         self.denoising = [
-            _kernel(bits, streams, has_events).bind(
+            _kernel(streams, bits, result_bits or bits, bool(repaired)).bind(
                 [*smoothed, *cell_rows(result)], sources, NO_LIMIT
             )
         ] * 2
-        self.blending = _kernel(None, streams).bind(smoothed, sources, NO_LIMIT)
+        self.blending = _kernel(streams).bind(smoothed, sources, NO_LIMIT)
         """For a frame that only lends its estimate to earlier ones."""

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from streamfilt.filters.auto.adaptive import Adaptive
-from streamfilt.filters.auto.denoiser import Denoiser
+from streamfilt.filters.auto.denoiser import STAGES, Denoiser
 from streamfilt.filters.auto.findings import Removal
 from streamfilt.filters.auto.smoother.backward import BackwardPass, Held
+from streamfilt.filters.core.planes import q14
 from streamfilt.frame import FrameFormat, Plane, new_plane
 
 # The window is as long as this many samples allow: 18 frames of 1080p, at about 5 bytes a sample.
@@ -21,10 +22,17 @@ _OVERLAP = 1 / 3
 class Smoother(Adaptive):
     """Takes pictures of whole cells."""
 
-    def __init__(self, picture: FrameFormat, strength: float, chroma: float, dust: bool) -> None:
-        stages = ("despeckle", "temporal")
-        self._forward = Denoiser(picture, stages, strength, "normal", chroma, dust)
-        self._backward, self._removal = BackwardPass(picture), Removal(picture)
+    def __init__(
+        self,
+        picture: FrameFormat,
+        strength: float,
+        chroma: float,
+        dust: bool,
+        is_unrounded: bool = False,
+    ) -> None:
+        self._forward = Denoiser(picture, STAGES, strength, "best", chroma, dust, is_unrounded)
+        self._backward = BackwardPass(picture, q14.unrounded(picture, is_unrounded))
+        self._removal = Removal(picture)
         samples = sum(map(math.prod, picture.shapes))
         self.delay = min(max(_HELD_SAMPLES // samples, _SHORTEST), _LONGEST)
         self._window: list[Held] = []
@@ -41,9 +49,12 @@ class Smoother(Adaptive):
             return self._finish(len(self._window), threads) + 1
         state = self._forward.state
         finished = 0 if state.age else self._finish(len(self._window), threads)
-        kept = replace(state, planes=self._copied(state.planes))
+        # The next frame overwrites the repaired luma, which counts only if grain is kept.
+        grain = self._forward.settings.grain
+        luma = state.luma.copy() if grain else state.luma
+        kept = replace(state, planes=self._copied(state.planes), luma=luma)
         strengths = (strength, strength * self._forward.settings.chroma)
-        self._window.append(Held(source, target, kept, strengths))
+        self._window.append(Held(source, target, kept, strengths, grain))
         if len(self._window) == self.delay:
             finished += self._finish(round(self.delay * (1 - _OVERLAP)), threads)
         return finished

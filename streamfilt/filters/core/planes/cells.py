@@ -28,11 +28,11 @@ def cell_mean(cell: Sequence[Lanes]) -> Lanes:
     return cell[0] if len(cell) == 1 else average(*(cell_mean(cell[k::2]) for k in (0, 1)))
 
 
-def smoothed(value: Lanes) -> Lanes:
-    """The binomial mean of a whole number from 0 up, over 3x3 cells."""
+def smoothed(value: Lanes, apart: int = 1) -> Lanes:
+    """The binomial mean of a whole number from 0 up, over 3x3 cells that lie so far apart."""
     value = stage(value)
-    row = stage(average(average(value.at(0, -1), value.at(0, 1)), value))
-    return average(average(row.at(-1, 0), row.at(1, 0)), row)
+    row = stage(average(average(value.at(0, -apart), value.at(0, apart)), value))
+    return average(average(row.at(-apart, 0), row.at(apart, 0)), row)
 
 
 def cell_outputs(cell: Sequence[Lanes]) -> list[Sequence[Lanes]]:
@@ -43,7 +43,7 @@ def cell_outputs(cell: Sequence[Lanes]) -> list[Sequence[Lanes]]:
 def cell_rows(plane: Plane | Port) -> list[Plane | Port]:
     """The upper and the lower rows of the cells of a plane of even size."""
     if isinstance(plane, Port):
-        return [plane.pairs(row) for row in (0, 1)]
+        return [plane.part(row) for row in (0, 1)]
     return [plane[row::2].reshape(len(plane) // 2, -1, 2) for row in (0, 1)]
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from streamfilt.filters.core.registry import PlaneFilter
 from streamfilt.filters.core.wrapper import Wrapper
-from streamfilt.frame import FrameFormat, Plane
+from streamfilt.frame import FrameFormat, Plane, new_plane
 
 
 def in_whole_cells(
@@ -42,20 +42,26 @@ class _Padded(Wrapper[PlaneFilter]):
     def __init__(self, inner: PlaneFilter, padded: FrameFormat) -> None:
         super().__init__(inner)
         self._padded = padded
-        self._planes = padded.allocate(), padded.allocate()
-        self._waiting: deque[tuple[Sequence[Plane], Sequence[Plane]]] = deque()
+        self._spare: list[tuple[Sequence[Plane], Sequence[Plane]]] = []
+        self._waiting: deque[tuple[Sequence[Plane], ...]] = deque()
 
     def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
-        old, new = (self._padded.allocate() for _ in range(2)) if self.delay else self._planes
-        self._waiting.append((new, target))
+        old, new = self._spare.pop() if self._spare else (self._like(source), self._like(target))
+        self._waiting.append((old, new, target))
         return self._cropped(self.inner.push(_pad(source, old), new, threads))
 
     def flush(self, threads: int) -> int:
         return self._cropped(self.inner.flush(threads))
 
+    def _like(self, planes: Sequence[Plane]) -> list[Plane]:
+        """Sources or targets may be unrounded, and so deeper than the format."""
+        return [new_plane(shape, planes[0].dtype) for shape in self._padded.shapes]
+
     def _cropped(self, count: int) -> int:
         for _ in range(count):
-            _crop(*self._waiting.popleft())
+            old, new, target = self._waiting.popleft()
+            _crop(new, target)
+            self._spare.append((old, new))
         return count
 
     def reset(self) -> None:

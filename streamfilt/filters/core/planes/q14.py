@@ -1,8 +1,10 @@
 """The fixed-point scale that `auto` works in, whatever the frame's bit depth."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from streamfilt.filters.core.planes.dither import roundings
+from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import Lanes, source
 from streamfilt.simd.lang.maths import average
 
@@ -37,3 +39,13 @@ def dithered(cell: Sequence[Lanes], bits: int) -> list[Lanes]:
     """A cell as samples. Below 14 bits it takes the parameter `dither`."""
     points = roundings(max(BITS - bits, 1))
     return [to_samples(value, bits, point) for value, point in zip(cell, points, strict=True)]
+
+
+def unrounded(picture: FrameFormat, is_unrounded: bool = True) -> FrameFormat:
+    """The format of planes that hold a picture's results before they are rounded."""
+    return replace(picture, bits=BITS) if is_unrounded else picture
+
+
+def factor_between(source: Plane, target: Plane) -> int:
+    """Only a target of unrounded results has wider samples than its source."""
+    return LEVEL if target.itemsize > source.itemsize else 1

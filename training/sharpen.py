@@ -1,0 +1,165 @@
+"""Train the meter of `sharpen`, and write its weights.
+
+    python -m training.sharpen FOLDER
+
+Scenes are softened and given noise, and most pass through `auto`. The network learns to choose the
+unsharp mask that brings each closest to the sharp scene.
+"""
+
+import argparse
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import cv2
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from streamfilt.filters.auto.denoiser import STAGES, Denoiser
+from streamfilt.filters.core.effort import Effort
+from streamfilt.filters.core.planes import q14
+from streamfilt.filters.enhance import sharpness, unsharp
+from streamfilt.frame import FrameFormat, Plane
+from streamfilt.simd.lang.lanes import source
+from streamfilt.simd.runtime.kernel import Kernel
+from streamfilt.simd.runtime.pool import Schedule
+from training import cameras, export, soap, sources
+from training.chance import Chance
+from training.codecs import through_a_codec
+from training.scenes import scene
+from training.surfaces import words, write
+
+_SIDE, _FRAMES, _PIXELS = 256, 8, 3000
+_PICTURE = FrameFormat(_SIDE, _SIDE, "yuv", 8, (1, 1))
+_EXAMPLES, _STEPS, _BATCH, _RATE, _DECAY = 5000, 6000, 48, 6e-3, 0.03
+_WIDTH = 16
+_RAISED_NOISE = 3
+"""The extra cost of any change where the scene is flat, as a factor on its square."""
+
+
+def _softened(luma: Plane, chance: Chance) -> Plane:
+    """By a soft lens, by missing the focus, or by enlarging a smaller picture."""
+    kind, sigma = chance.random(), chance.between(0.55, 2.4)
+    if kind < 0.08:
+        return luma
+    if kind < 0.65:
+        return np.array([cv2.GaussianBlur(frame, (0, 0), sigma) for frame in luma])
+    if kind < 0.8:
+        disc = (1.6 * sigma + 0.5 - np.hypot(*np.ogrid[-5:6, -5:6])).clip(0, 1)
+        return np.array([cv2.filter2D(frame, -1, disc / disc.sum()) for frame in luma])
+    method = chance.pick([cv2.INTER_LINEAR, cv2.INTER_CUBIC])
+    smaller = (sources.resized(frame, 0.5 / sigma) for frame in luma)
+    return np.array([cv2.resize(own, (_SIDE, _SIDE), interpolation=method) for own in smaller])
+
+
+@cache
+def _denoiser(effort: Effort) -> Denoiser:
+    return Denoiser(_PICTURE, STAGES, 1, effort)
+
+
+def _pair(library: sources.Library, chance: Chance) -> tuple[Plane, Plane]:
+    """The luma that `sharpen` is given, and the sharp one."""
+    shot = scene(library, chance, _SIDE, False, _FRAMES, clip_share=0.3, flickers=False)
+    sharp, *colour = cameras.subsampled(shot.frames)
+    video, kind = [_softened(sharp, chance), *colour], chance.random()
+    if kind < 0.85:
+        video = cameras.camera(video, chance, False) if kind < 0.6 else cameras.white(video, chance)
+    video = cameras.quantised(video)
+    video = through_a_codec(video, chance) if chance.happens(0.35) else video
+    given, count = video[0][-1].copy(), chance.pick([1, 3, _FRAMES, _FRAMES, _FRAMES])
+    if chance.happens(0.85):
+        (denoiser := _denoiser(chance.pick(["fast", "normal", "normal"]))).reset()
+        result = [given, *_PICTURE.allocate()[1:]]
+        for index in range(-count, 0):
+            denoiser.apply([planes[index] for planes in video], result, 1)
+    pair = given, cameras.quantised([sharp[-1]])[0]
+    # Bars and captions are added after the lens, and must not make a picture pass for sharp.
+    bar, caption = chance.whole(4, 40) * chance.happens(0.15), words(chance, 8)
+    origin, has_caption = (chance.whole(0, _SIDE), chance.whole(16, _SIDE)), chance.happens(0.15)
+    for luma in pair:
+        luma[:bar] = 16
+        if has_caption:
+            write(luma, caption, origin, 0.5, (235,))
+    return pair
+
+
+@cache
+def _parts() -> tuple[Schedule, Plane, list[Plane]]:
+    """The kernel's own bands and bounds, with the plane that they are made from."""
+    luma, given = source("luma", 0, 255), np.zeros((_SIDE, _SIDE), np.uint8)
+    kernel = Kernel(*unsharp.bands(luma, 8, False), *unsharp.bounds(luma, (0, 255), False))
+    parts = [np.zeros_like(given, dtype) for dtype in (np.int16, np.int16, np.uint8, np.uint8)]
+    return Schedule([kernel.bind(parts, {"luma": given})]), given, parts
+
+
+def _example(library: sources.Library, chance: Chance) -> tuple[Plane, Plane]:
+    """What the meter measures, and some pixels to score its mask on."""
+    schedule, given, (fine, coarse, lowest, highest) = _parts()
+    given[:], sharp = _pair(library, chance)
+    schedule.run(1)
+    spread = cv2.morphologyEx(sharp, cv2.MORPH_GRADIENT, np.ones((7, 7), np.uint8))
+    changes = (own - given.astype(np.float32) for own in (lowest, highest, sharp))
+    pixels = np.array([fine / q14.LEVEL, coarse / q14.LEVEL, *changes, spread < 10], np.float16)
+    some = pixels.reshape(len(pixels), -1)[:, chance.integers(given.size, size=_PIXELS)]
+    return sharpness.features(given, 1).astype(np.float16), some
+
+
+def _loss(layers: Mapping[str, Any], measured: Any, pixels: Any) -> Any:
+    """The error that is left, in dB of the error before."""
+    fine, coarse, lowest, highest, wanted, is_flat = pixels.astype(jnp.float32).swapaxes(0, 1)
+    *gains, threshold = (own[:, None] for own in sharpness.masks(layers, jnp.float32(measured)))
+    detail = gains[0] * fine + gains[1] * coarse
+    change = (detail - detail.clip(-threshold, threshold)).clip(lowest, highest)
+    errors = (change - wanted) ** 2 + _RAISED_NOISE * is_flat * change**2
+    return 10 * jnp.log10((errors.mean(1) + 2) / ((wanted**2).mean(1) + 2)).mean()
+
+
+def _fitted(measured: Plane, pixels: Plane, steps: int, chance: Chance) -> dict[str, Plane]:
+    shapes = {
+        "first": (sharpness.FEATURES, _WIDTH),
+        "second": (_WIDTH, _WIDTH),
+        "attention": (_WIDTH, sharpness.VIEWS),
+        "views": (sharpness.VIEWS * _WIDTH, _WIDTH),
+        "mask": (_WIDTH, len(unsharp.Mask._fields)),
+    }
+    layers = {
+        name: np.vstack([chance.normal(0, old**-0.5, (old, new)), np.zeros(new)], dtype=np.float32)
+        for name, (old, new) in shapes.items()
+    }
+    states = {name: soap.initial_state(matrix) for name, matrix in layers.items()}
+    gradient, recent = jax.jit(jax.value_and_grad(_loss)), []
+    for step in range(1, steps + 1):
+        batch = chance.integers(len(measured), size=_BATCH)
+        value, gradients = gradient(layers, measured[batch], pixels[batch])
+        rate = _RATE * min(step / 100, 1, 1.4 * (1 - step / steps) + 0.005)
+        for name, matrix in layers.items():
+            direction = soap.direction(states[name], np.asarray(gradients[name]), step)
+            matrix[:] = (matrix - rate * (direction + _DECAY * matrix)).clip(-7.9, 7.9)
+        recent.append(float(value))
+        if step % max(steps // 5, 1) == 0:
+            print(f"step {step}: {-np.mean(recent):.2f} dB closer", flush=True)
+            recent = []
+    return layers
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m training.sharpen", description=__doc__)
+    parser.add_argument("folder", type=Path, help="the one that training uses")
+    parser.add_argument("--output", type=Path, default=sharpness.WEIGHTS)
+    parser.add_argument("--share", type=float, default=1, help="of the examples and the steps")
+    parser.add_argument("--sources", type=Path, nargs="+", help="pictures and clips of your own")
+    args = parser.parse_args()
+    if not (path := args.folder / "sharpen.npz").exists():
+        library = sources.load(args.sources or sources.fetch(args.folder / "sources"))
+        examples = [_example(library, Chance(2, k)) for k in range(round(_EXAMPLES * args.share))]
+        np.savez(path, *map(np.array, zip(*examples, strict=True)))
+    measured, pixels = np.load(path).values()
+    layers = _fitted(measured, pixels, round(_STEPS * args.share), Chance(2))
+    export.write(args.output, {"sharpen": export.quantised(layers)})
+    print(f"wrote {args.output}")
+
+
+if __name__ == "__main__":
+    main()
