@@ -19,13 +19,13 @@ import numpy as np
 
 from streamfilt.filters.auto.denoiser import STAGES, Denoiser
 from streamfilt.filters.core.effort import Effort
-from streamfilt.filters.core.planes import q14
 from streamfilt.filters.enhance import sharpness, unsharp
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import source
 from streamfilt.simd.runtime.kernel import Kernel
 from streamfilt.simd.runtime.pool import Schedule
 from training import cameras, export, soap, sources
+from training.cameras import Video
 from training.chance import Chance
 from training.codecs import through_a_codec
 from training.scenes import scene
@@ -33,20 +33,23 @@ from training.surfaces import words, write
 
 _SIDE, _FRAMES, _PIXELS = 256, 8, 3000
 _PICTURE = FrameFormat(_SIDE, _SIDE, "yuv", 8, (1, 1))
-_EXAMPLES, _STEPS, _BATCH, _RATE, _DECAY = 5000, 6000, 48, 6e-3, 0.03
+_SCENES, _VERSIONS = 2000, 4
+_STEPS, _BATCH, _RATE, _DECAY = 8000, 48, 6e-3, 0.03
 _WIDTH = 16
-_RAISED_NOISE = 3
+_CRISP = 0.85
+"""The least ratio of the finest detail to the next, in a scene that can stand for a sharp one."""
+_RAISED_NOISE = 1
 """The extra cost of any change where the scene is flat, as a factor on its square."""
 
 
 def _softened(luma: Plane, chance: Chance) -> Plane:
     """By a soft lens, by missing the focus, or by enlarging a smaller picture."""
-    kind, sigma = chance.random(), chance.between(0.55, 2.4)
-    if kind < 0.08:
+    kind, sigma = chance.random(), chance.between(0.6, 2.2)
+    if kind < 0.06:
         return luma
-    if kind < 0.65:
+    if kind < 0.7:
         return np.array([cv2.GaussianBlur(frame, (0, 0), sigma) for frame in luma])
-    if kind < 0.8:
+    if kind < 0.85:
         disc = (1.6 * sigma + 0.5 - np.hypot(*np.ogrid[-5:6, -5:6])).clip(0, 1)
         return np.array([cv2.filter2D(frame, -1, disc / disc.sum()) for frame in luma])
     method = chance.pick([cv2.INTER_LINEAR, cv2.INTER_CUBIC])
@@ -59,15 +62,26 @@ def _denoiser(effort: Effort) -> Denoiser:
     return Denoiser(_PICTURE, STAGES, 1, effort)
 
 
-def _pair(library: sources.Library, chance: Chance) -> tuple[Plane, Plane]:
+def _crisp_scene(library: sources.Library, chance: Chance) -> Video:
+    while True:
+        shot = scene(library, chance, _SIDE, False, _FRAMES, clip_share=0.3, flickers=False)
+        luma = shot.frames[-1, ..., 0].copy()
+        soft, softer = (cv2.GaussianBlur(luma, (0, 0), sigma) for sigma in (0.8, 1.6))
+        if (luma - soft).std() > max(_CRISP * (soft - softer).std(), 1):
+            return cameras.subsampled(shot.frames)
+
+
+def _pair(clean: Video, chance: Chance) -> tuple[Plane, Plane]:
     """The luma that `sharpen` is given, and the sharp one."""
-    shot = scene(library, chance, _SIDE, False, _FRAMES, clip_share=0.3, flickers=False)
-    sharp, *colour = cameras.subsampled(shot.frames)
+    sharp, *colour = clean
     video, kind = [_softened(sharp, chance), *colour], chance.random()
-    if kind < 0.85:
-        video = cameras.camera(video, chance, False) if kind < 0.6 else cameras.white(video, chance)
+    if kind < 0.9:
+        noisy = cameras.camera(video, chance, False) if kind < 0.5 else cameras.white(video, chance)
+        # A picture that is worth sharpening has less noise than most that `auto` is trained on.
+        share = chance.between(0.25, 1)
+        video = [old + share * (new - old) for old, new in zip(video, noisy, strict=True)]
     video = cameras.quantised(video)
-    video = through_a_codec(video, chance) if chance.happens(0.35) else video
+    video = through_a_codec(video, chance) if chance.happens(0.3) else video
     given, count = video[0][-1].copy(), chance.pick([1, 3, _FRAMES, _FRAMES, _FRAMES])
     if chance.happens(0.85):
         (denoiser := _denoiser(chance.pick(["fast", "normal", "normal"]))).reset()
@@ -90,27 +104,28 @@ def _parts() -> tuple[Schedule, Plane, list[Plane]]:
     """The kernel's own bands and bounds, with the plane that they are made from."""
     luma, given = source("luma", 0, 255), np.zeros((_SIDE, _SIDE), np.uint8)
     kernel = Kernel(*unsharp.bands(luma, 8, False), *unsharp.bounds(luma, (0, 255), False))
-    parts = [np.zeros_like(given, dtype) for dtype in (np.int16, np.int16, np.uint8, np.uint8)]
+    parts = [np.zeros_like(given, dtype) for dtype in [np.int16] * 3 + [np.uint8] * 2]
     return Schedule([kernel.bind(parts, {"luma": given})]), given, parts
 
 
-def _example(library: sources.Library, chance: Chance) -> tuple[Plane, Plane]:
+def _example(clean: Video, chance: Chance) -> tuple[Plane, Plane]:
     """What the meter measures, and some pixels to score its mask on."""
-    schedule, given, (fine, coarse, lowest, highest) = _parts()
-    given[:], sharp = _pair(library, chance)
+    schedule, given, (*bands, lowest, highest) = _parts()
+    given[:], sharp = _pair(clean, chance)
     schedule.run(1)
     spread = cv2.morphologyEx(sharp, cv2.MORPH_GRADIENT, np.ones((7, 7), np.uint8))
     changes = (own - given.astype(np.float32) for own in (lowest, highest, sharp))
-    pixels = np.array([fine / q14.LEVEL, coarse / q14.LEVEL, *changes, spread < 10], np.float16)
+    steps = np.array(bands) / (1 << unsharp.BAND_BITS - 8)
+    pixels = np.array([*steps, *changes, spread < 6], np.float16)
     some = pixels.reshape(len(pixels), -1)[:, chance.integers(given.size, size=_PIXELS)]
     return sharpness.features(given, 1).astype(np.float16), some
 
 
 def _loss(layers: Mapping[str, Any], measured: Any, pixels: Any) -> Any:
     """The error that is left, in dB of the error before."""
-    fine, coarse, lowest, highest, wanted, is_flat = pixels.astype(jnp.float32).swapaxes(0, 1)
-    *gains, threshold = (own[:, None] for own in sharpness.masks(layers, jnp.float32(measured)))
-    detail = gains[0] * fine + gains[1] * coarse
+    *bands, lowest, highest, wanted, is_flat = pixels.astype(jnp.float32).swapaxes(0, 1)
+    gains, threshold = (own[..., None] for own in sharpness.masks(layers, jnp.float32(measured)))
+    detail = (gains * jnp.stack(bands, 1)).sum(1)
     change = (detail - detail.clip(-threshold, threshold)).clip(lowest, highest)
     errors = (change - wanted) ** 2 + _RAISED_NOISE * is_flat * change**2
     return 10 * jnp.log10((errors.mean(1) + 2) / ((wanted**2).mean(1) + 2)).mean()
@@ -153,7 +168,10 @@ def main() -> None:
     args = parser.parse_args()
     if not (path := args.folder / "sharpen.npz").exists():
         library = sources.load(args.sources or sources.fetch(args.folder / "sources"))
-        examples = [_example(library, Chance(2, k)) for k in range(round(_EXAMPLES * args.share))]
+        examples = []
+        for number in range(round(_SCENES * args.share)):
+            clean = _crisp_scene(library, chance := Chance(2, number))
+            examples += [_example(clean, chance) for _ in range(_VERSIONS)]
         np.savez(path, *map(np.array, zip(*examples, strict=True)))
     measured, pixels = np.load(path).values()
     layers = _fitted(measured, pixels, round(_STEPS * args.share), Chance(2))

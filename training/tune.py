@@ -16,11 +16,13 @@ from statistics import mean
 from typing import Any
 
 from streamfilt.filters.auto import tuning
+from streamfilt.filters.enhance.tuning import LIGHT
 from streamfilt.filters.motion.tuning import MOTION
 from streamfilt.filters.repair import tuning as repairs
 from streamfilt.filters.repair.fixedpattern.tuning import PATTERN
 from training import sources
 from training.chance import Chance
+from training.lighting import with_poor_light
 from training.trials import (
     Trial,
     ordinary,
@@ -31,7 +33,7 @@ from training.trials import (
     with_pattern,
 )
 
-_SEED, _FACTORS = 1, (1.5, 1.2)
+_SEED, _FACTORS = 1, (1.5, 1.2, 1.07)
 _CLEAR_GAIN = 0.005
 """In dB."""
 
@@ -48,8 +50,10 @@ _GROUPS: dict[str, tuple[Callable[[sources.Library, Chance], Trial], int]] = {
     "DIRT": (partial(with_damage, "dirt"), 60),
     "SCRATCHES": (partial(with_damage, "scratches"), 60),
     "FLICKER": (partial(with_damage, "deflicker"), 60),
+    "LIGHT": (with_poor_light, 600),
 }
-_NUMBERS: dict[str, Any] = vars(tuning) | vars(repairs) | {"MOTION": MOTION, "PATTERN": PATTERN}
+_NUMBERS: dict[str, Any] = vars(tuning) | vars(repairs)
+_NUMBERS |= {"MOTION": MOTION, "PATTERN": PATTERN, "LIGHT": LIGHT}
 
 
 def _fit(group: str, trials: list[Trial]) -> None:

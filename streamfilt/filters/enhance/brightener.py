@@ -32,9 +32,9 @@ class Brightener(MeteredFilter):
         self._frames, self._lifted, self._stops = 0, 0, 0.0
 
     def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
-        if self._leader is self and not self._picture.is_hdr:
+        if not self._leader and not self._picture.is_hdr:
             self._adapt(source)
-        light = self._leader._light
+        light = (self._leader or self)._light
         gain = min(light.gain**self._strength, MOST_GAIN)
         gain = gain if gain > _UNSEEN else 1
         sigma, *_ = (self._after and self._after.sigmas) or [0]

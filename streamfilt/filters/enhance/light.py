@@ -42,14 +42,24 @@ def _ramp(value: float, ends: tuple[float, float]) -> float:
 
 def _gain_between(level: float, aim: float) -> float:
     """The gain with which the curve takes one level to another."""
+    aim = min(aim, 0.99)
     level = min(max(level, 1e-3), aim)
     return aim * (1 - level) / (level * (1 - aim))
 
 
+def _highlight(levels: Plane) -> float:
+    rank = int(levels.size * (1 - _HIGHLIGHT_SHARE))
+    return float(np.partition(levels, rank, None)[rank])
+
+
 def _gain_of(strongest: Plane, luma: Plane, highlights: float, mean: float) -> float:
-    rank = int(strongest.size * (1 - _HIGHLIGHT_SHARE))
-    brightest = float(np.partition(strongest, rank, None)[rank])
-    return min(_gain_between(brightest, highlights), _gain_between(float(luma.mean()), mean))
+    # A vivid colour has no room for a higher gain than this, and would lag behind the rest.
+    vividness = _highlight((strongest - luma) / np.maximum(1 - luma, _STEP))
+    return min(
+        _gain_between(_highlight(strongest), highlights),
+        _gain_between(float(luma.mean()), mean),
+        1 / min(max(vividness, 1e-3), 1),
+    )
 
 
 def _spread(mask: Plane) -> Plane:
@@ -119,7 +129,8 @@ class LightMeter:
         first, second, strongest = (own[inside] for own in (first, second, lower + excess))
         luma = (first + second) / 2
         gain = _gain_of(strongest, luma, LIGHT.highlights, LIGHT.mean)
-        gain = min(max(gain, _backlit_gain(strongest, luma)), MOST_GAIN)
+        gain = max(gain, _backlit_gain(strongest, luma))
+        gain = min(gain / (1 + LIGHT.reserve * (gain - 1)), MOST_GAIN)
         # What the two sets have in common is the picture, without its noise.
         common = float(np.mean((first - first.mean()) * (second - second.mean())))
         return Light(gain ** _ramp(max(common, 0) ** 0.5, _FEATURELESS), min(floor, _BRIGHTEST_BAR))
@@ -135,4 +146,4 @@ def _backlit_gain(strongest: Plane, luma: Plane) -> float:
     if not share:
         return 1
     aims = LIGHT.backlit_highlights, LIGHT.backlit_mean
-    return float(min(_gain_of(strongest[is_shaded], luma[is_shaded], *aims), MOST_GAIN) ** share)
+    return float(_gain_of(strongest[is_shaded], luma[is_shaded], *aims) ** share)

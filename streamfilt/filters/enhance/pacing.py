@@ -77,8 +77,8 @@ class MeteredFilter(PlaneFilter):
 
     def __init__(self, strength: float, watch: SceneWatch) -> None:
         self._strength, self._watch = strength, watch
-        self._leader: Self = self
-        """The one that meters. Two fields with settings of their own would show as lines."""
+        self._leader: Self | None = None
+        """The one that meters for it. Two fields with settings of their own would show as lines."""
 
     def set_rate(self, rate: float) -> None:
         self._watch.rate = rate

@@ -20,9 +20,9 @@ class Sharpener(MeteredFilter):
         self._reading = self._mask = Mask()
 
     def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
-        if self._leader is self:
+        if not self._leader:
             self._adapt(source[self._metered_plane])
-        self._unsharp.set(Mask(*(self._strength * value for value in self._leader._mask)))
+        self._unsharp.set((self._leader or self)._mask, self._strength)
         self._unsharp.apply(source, target, threads)
 
     def _adapt(self, luma: Plane) -> None:

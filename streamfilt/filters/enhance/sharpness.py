@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from streamfilt.filters.core import weights
-from streamfilt.filters.enhance.unsharp import Mask
+from streamfilt.filters.enhance.unsharp import MOST_GAINS, Mask
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import WEIGHT_BITS
 
@@ -20,8 +20,7 @@ WEIGHTS = Path(__file__).with_name("weights.npz")
 _LAGS, _RUN_LENGTH, _GRID = (1, 2, 4), 32, 20
 FEATURES, VIEWS = 5 * len(_LAGS), 4
 """Each view is a weighted mean over the runs, with weights of its own."""
-_MOST_GAIN = 7.9
-"""At the highest strength, twice this must fit the kernel."""
+_GAIN_UNITS = np.array(MOST_GAINS, np.float32) / 6
 
 
 def _runs(luma: Plane) -> Plane:
@@ -48,8 +47,8 @@ def features(luma: Plane, step: int, is_field: bool = False) -> Plane:
     return np.asarray(np.log(np.array(energies).T + 0.1) / 3 - 1)
 
 
-def masks(layers: Mapping[str, Any], measured: Any) -> tuple[Any, Any, Any]:
-    """The fields of `Mask`. Training passes JAX's arrays, with the pictures as a first axis."""
+def masks(layers: Mapping[str, Any], measured: Any) -> tuple[Any, Any]:
+    """The gains and the threshold. Training passes JAX's arrays, with the pictures as a first axis."""
 
     def layer(name: str, values: Any) -> Any:
         return values @ layers[name][:-1] + layers[name][-1]
@@ -58,8 +57,7 @@ def masks(layers: Mapping[str, Any], measured: Any) -> tuple[Any, Any, Any]:
     attention = 2 ** layer("attention", hidden).clip(-30, 30)
     views = (attention / attention.sum(-2, keepdims=True)).mT @ hidden
     outputs = layer("mask", layer("views", views.reshape(*views.shape[:-2], -1)).clip(0))
-    gains = outputs[..., :2].clip(-_MOST_GAIN, _MOST_GAIN)
-    return gains[..., 0], gains[..., 1], 2 ** outputs[..., 2].clip(-4, 6)
+    return outputs[..., :-1].clip(-5, 5) * _GAIN_UNITS, 2 ** outputs[..., -1].clip(-4, 6)
 
 
 class SharpnessMeter:
@@ -69,4 +67,5 @@ class SharpnessMeter:
         self._layers = {name: np.float32(2**-WEIGHT_BITS) * own for name, own in stored.items()}
 
     def read(self, luma: Plane) -> Mask:
-        return Mask(*map(float, masks(self._layers, features(luma, self._step, self._is_field))))
+        gains, threshold = masks(self._layers, features(luma, self._step, self._is_field))
+        return Mask(*map(float, [*gains, threshold]))

@@ -1,14 +1,13 @@
 """The unsharp mask of `sharpen`, with its limits.
 
-Two bands of detail are amplified and added to luma. What is weaker than a threshold is not added,
-so grain stays as it is. No sample may pass its neighbours on either side of an edge, so there is
-no halo. Only a thin line or a point may stand out further than before.
+Three bands of detail are amplified and added to luma. What is weaker than a threshold is not
+added, so grain stays as it is. No sample may pass its neighbours on either side of an edge, so
+there is no halo. Only a thin line or a point may stand out further than before.
 """
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from streamfilt.filters.core.planes import q14
 from streamfilt.filters.core.ports import ports
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.codegen.plan import Policy
@@ -19,30 +18,43 @@ from streamfilt.simd.runtime.job import connect
 from streamfilt.simd.runtime.kernel import Kernel
 from streamfilt.simd.runtime.pool import Schedule
 
-_DETAIL_BITS = 10
-"""The amplified detail is on this scale, so that gains up to 16 fit 16-bit lanes."""
+BAND_BITS, _DETAIL_BITS = 15, 10
+"""The scales of the bands and of their amplified sum."""
 _REACH = 3
 """The distance of the neighbours that show the levels on both sides of an edge."""
 
 
 class Mask(NamedTuple):
     fine: float = 0
+    middle: float = 0
     coarse: float = 0
-    """The gains of the two bands."""
+    """The gains of the three bands."""
     threshold: float = 0
     """In 8-bit steps."""
 
 
-def _blurred(value: Lanes, apart: int, is_field: bool) -> Lanes:
-    row = stage(average(average(value.at(0, -apart), value.at(0, apart)), value))
-    return row if is_field else stage(average(average(row.at(-apart, 0), row.at(apart, 0)), row))
+MOST_GAINS = (12, 31, 12)
+"""With these, the sum of the amplified bands stays below 26,700 in any picture."""
 
 
-def bands(luma: Lanes, bits: int, is_field: bool) -> tuple[Lanes, Lanes]:
-    """In Q14. A field is sharpened only along its lines, since the lines between are missing."""
-    sharp = stage(q14.to_q14(luma, bits))
-    soft = _blurred(sharp, 1, is_field)
-    return sharp - soft, soft - _blurred(soft, 2, is_field)
+def bands(luma: Lanes, bits: int, is_field: bool) -> list[Lanes]:
+    """A field is sharpened only along its lines, since the lines between are missing."""
+    down, shift = 0 if is_field else 1, BAND_BITS - bits
+    if shift >= 2:
+        column = stage(luma.at(-down, 0) + luma.at(down, 0) + 2 * luma << shift - 2)
+    else:
+        deep = average(average(luma.at(-down, 0), luma.at(down, 0)), luma)
+        column = stage(deep >> -shift if shift < 0 else deep << shift)
+    soft = stage(average(average(column.at(0, -1), column.at(0, 1)), column))
+    near, far = (
+        averaged([soft.at(0, -k), soft.at(0, k), soft.at(-k * down, 0), soft.at(k * down, 0)])
+        for k in (1, 2)
+    )
+    fine = (luma >> -shift if shift < 0 else luma << shift) - soft
+    # These are the largest values that any picture can give.
+    pairs = zip((fine, soft - near, soft - far), (24600, 8200, 24600), strict=True)
+    fine, middle, coarse = (band.within(-most, most) for band, most in pairs)
+    return [fine, 2 * middle, coarse]
 
 
 def bounds(luma: Lanes, limits: tuple[int, int], is_field: bool) -> tuple[Lanes, Lanes]:
@@ -61,11 +73,14 @@ def bounds(luma: Lanes, limits: tuple[int, int], is_field: bool) -> tuple[Lanes,
 
 @once
 def _kernel(channels: int, bits: int, limits: tuple[int, int], is_field: bool) -> Kernel:
-    peak, unit = (1 << bits) - 1, 1 << 15 - q14.BITS + _DETAIL_BITS
+    peak, unit = (1 << bits) - 1, 1 << 15 - BAND_BITS + _DETAIL_BITS
     samples = [source(str(k), 0, peak) for k in range(channels)]
     luma = stage(averaged([samples[0], samples[2], samples[1]])) if samples[1:] else samples[0]
-    gains = ((parameter(name) * unit).rounded(-32767, 32767) for name in ("fine", "coarse"))
-    detail = total(map(mul_q15, bands(luma, bits, is_field), gains))
+    gains = (
+        (parameter(name) * unit).rounded(-most * unit, most * unit)
+        for name, most in zip(Mask._fields, MOST_GAINS, strict=False)
+    )
+    detail = total(map(mul_q15, bands(luma, bits, is_field), gains)).within(-26700, 26700)
     threshold = (parameter("threshold") * (1 << _DETAIL_BITS - 8)).rounded(0, 1000)
     detail = (detail - detail.clip(-threshold, threshold)).within(detail.low, detail.high)
     if bits < _DETAIL_BITS:
@@ -87,8 +102,11 @@ class Unsharp:
         self._job = kernel.bind(self._target, {str(k): own for k, own in enumerate(self._source)})
         self._schedule = Schedule([self._job])
 
-    def set(self, mask: Mask) -> None:
-        self._job.set(fine=mask.fine, coarse=mask.coarse, threshold=mask.threshold)
+    def set(self, mask: Mask, strength: float) -> None:
+        # The bands partly cancel each other, so the gains must reach their limit together.
+        room = (most / abs(gain) for gain, most in zip(mask, MOST_GAINS, strict=False) if gain)
+        strength = min([strength, *room])
+        self._job.set(**{name: strength * value for name, value in mask._asdict().items()})
 
     def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
         connect(self._source, source[: self._count])
