@@ -29,8 +29,7 @@ class LightTrial(Trial):
         result = _PICTURE.allocate()
         Brightener(_PICTURE, 1, None).apply(self.noisy, result, 1)
         given, lit, lifted = (
-            20 * math.log10(own[0][self.room].mean())
-            for own in (self.noisy, self.clean, result)
+            20 * math.log10(own[0][self.room].mean()) for own in (self.noisy, self.clean, result)
         )
         error = abs(lifted - given - _REGAINED * (lit - given))
         return -error * (_HARM if lit - given < 0.5 else 1)

@@ -19,8 +19,8 @@ from training.spots.footage import clean_frames, damaged, filmed, model_of
 _SIDE, _FRAMES, _WATCHED_FRAMES = 256, 20, 64
 _FALSE_DUST, _MISSED_DUST, _FALSE_CUT, _MISSED_CUT = 10, 2, 2, 0.5
 """The costs of wrong decisions, in dB."""
-_LOST_EVENT = 2
-"""The cost, in dB, of erasing a faint event."""
+_LOST_EVENT, _LOST_GLOW = 2, 6
+"""The costs, in dB, of erasing a faint event, and a soft glow, which covers many more pixels."""
 _HARM = 10
 """The factor on a loss by `fixedpattern`, which must leave footage without a pattern alone."""
 _REPAIR_HARM = 3
@@ -118,8 +118,7 @@ class EventTrial(Trial):
 
     event: Plane | None = None
     effort: str = "normal"
-    may_go: float = 0.5
-    """The share of the event whose loss costs nothing."""
+    is_soft: bool = False
 
     def score(self) -> float:
         values = {"strength": 1, "effort": self.effort, "chroma": 1, "dust": True}
@@ -131,7 +130,8 @@ class EventTrial(Trial):
         share = float(lost / np.square(self.event).sum())
         # The first frames are so noisy that false events would not count beside them.
         late = [[own[len(own) // 2 :] for own in each] for each in (video, self.clean)]
-        cost = _LOST_EVENT * max(share - self.may_go, 0) / (1 - self.may_go)
+        may_go, whole = (0.2, _LOST_GLOW) if self.is_soft else (0.5, _LOST_EVENT)
+        cost = whole * max(share - may_go, 0) / (1 - may_go)
         return Trial(late[0], late[1], 0)._error_db(late[0]) + cost
 
 
@@ -152,14 +152,8 @@ def with_events(library: sources.Library, chance: Chance, watching: float = 0.5)
     noisy, clean = (
         cameras.quantised([own[0] + event, *own[1:]]) for own in (trial.noisy, trial.clean)
     )
-    return EventTrial(
-        noisy,
-        clean,
-        trial.cuts,
-        event=event,
-        effort=chance.pick(["fast", "normal", "normal", "best"]),
-        may_go=0.2 if is_soft else 0.5,
-    )
+    effort = chance.pick(["fast", "normal", "normal", "best"])
+    return EventTrial(noisy, clean, trial.cuts, event=event, effort=effort, is_soft=is_soft)
 
 
 def with_pattern(library: sources.Library, chance: Chance) -> Trial:

@@ -78,8 +78,8 @@ PipelineName = Annotated[
         "--pipeline -p",
         "NAME|FILE",
         FILTERING,
-        "Saved settings: webcam, cctv, tape, film, thermal, impulse, offline or a TOML file. "
-        "Flags override them.",
+        "Saved settings: webcam, cctv, night, tape, film, thermal, impulse, offline or a TOML "
+        "file. Flags override them.",
     ),
 ]
 Threads = Annotated[

@@ -11,12 +11,13 @@ from typing import Any
 
 from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.engine.filtering.parsing import guarded_pieces
+from streamfilt.engine.filtering.parsing import joined
 from streamfilt.engine.player import Player
 from streamfilt.engine.switcher import ChainSwitcher
 from streamfilt.engine.timing import FrameTiming
 from streamfilt.errors import StreamfiltError, UsageError
 from streamfilt.filters.core.params import Number
-from streamfilt.filters.core.registry import catalogue
+from streamfilt.filters.core.registry import FilterSpec, catalogue
 from streamfilt.frame import Frame
 from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.live.sinks.stills import shown_size
@@ -117,11 +118,16 @@ class PageState:
         if _flag(wishes, "reset", False):
             chain, bypass = self.switcher.chain.rewritten(self.switcher.first_text), False
         tuning = {}
-        for name in wishes.keys() & _sliders().keys():
+        for name in sorted(wishes.keys() & _sliders().keys()):
             owner, param = _sliders()[name]
             tuning[name] = _number(wishes, name, param.low, param.high)
-            if name not in (chain or self.switcher.chain).tuning:
+            if name in (chain or self.switcher.chain).tuning:
+                continue
+            if name != owner:
                 raise UsageError(f"these filters have no {name}: choose {owner}")
+            # A slider that is named after its filter brings that filter into the chain.
+            chain = chain or self.switcher.chain.rewritten(self.switcher.text_to_run)
+            chain = self._checked(_with_filter(chain, catalogue()[name]))
         if chain:
             self._try_out(chain.rewritten(chain.text))
             chain.prepare(self.switcher.given)
@@ -200,6 +206,14 @@ def _sliders() -> dict[str, tuple[str, Number]]:
         for name, param in spec.sliders.items():
             sliders.setdefault(name, (spec.name, param))
     return sliders
+
+
+def _with_filter(chain: FrameChain, new: FilterSpec) -> str:
+    """It goes last, unless it can take another filter's unrounded results."""
+    calls = [call.spelled(call.entry.lighter) for call in chain.calls]
+    givers = [k for k, call in enumerate(chain.calls) if call.entry.gives_unrounded]
+    calls.insert(givers[-1] + 1 if givers and new.takes_unrounded else len(calls), new.name)
+    return joined(calls)
 
 
 def _row(timing: FrameTiming) -> dict[str, Any]:

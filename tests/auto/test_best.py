@@ -48,6 +48,20 @@ def test_each_frame_comes_once_in_order_and_little_is_read_ahead(chain, length):
     assert levels == pytest.approx(range(60, 60 + length), abs=0.6)
 
 
+@pytest.mark.parametrize("length", [1, 2, 3, 8])
+def test_no_frame_of_a_short_scene_is_behind_auto(length):
+    truth = pan(length)
+    best, normal = (through(chain, grainy(truth, 10)) for chain in (BEST, "auto"))
+    for own, other, clean in zip(best, normal, truth, strict=True):
+        assert psnr(own, clean) > psnr(other, clean) - 0.1
+
+
+def test_a_slide_that_is_repeated_is_cleaned_as_auto_cleans_it():
+    truth = pan(1)
+    best, normal = (through(chain, grainy(truth, 10) * 6) for chain in (BEST, "auto"))
+    assert min(psnr(own, truth[0]) for own in best) > psnr(normal, truth[0]) - 0.1
+
+
 def test_nothing_crosses_a_cut():
     first, second = grainy(pan(8), 6), grainy(pan(5, seed=7), 6, seed=3)
     assert np.array_equal(

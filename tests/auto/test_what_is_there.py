@@ -138,3 +138,18 @@ def test_coarse_noise_in_a_still_scene_is_not_given_back_as_events(coarseness, e
     with_events = energy(filtered(given, 8, text)[1][30:], truth[30:])
     monkeypatch.setattr("streamfilt.filters.auto.tuning.EVENTS.sigmas", 99)
     assert with_events < 1.1 * energy(filtered(given, 8, text)[1][30:], truth[30:])
+
+
+@pytest.mark.parametrize("effort", EFFORTS)
+def test_soft_flashes_that_are_hardly_above_the_noise_keep_their_peak(effort):
+    y, x = np.indices(footage.SHAPE)
+    spots = sum(
+        np.exp(-((x - left) ** 2 + (y - top) ** 2) / 50)
+        for top in range(30, 200, 50)
+        for left in range(30, 270, 45)
+    )
+    truth = np.full((18, *footage.SHAPE), 40.0)
+    truth[14] += 12 * spots
+    _, result = filtered(noisy(truth, 6), 8, f"auto:effort={effort}")
+    assert ((result[14] - 40.0) * spots).sum() / (12 * spots**2).sum() > 0.7
+    assert result[10:13].std() < 0.2 * 6

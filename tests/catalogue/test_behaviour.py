@@ -25,7 +25,7 @@ SAMPLES = Path(__file__).parents[2] / "samples"
 NAMES = [
     name
     for name, spec in catalogue().items()
-    if spec.family not in ("Automatic", "Repairs", "Switching", "Utility")
+    if spec.family not in ("Automatic", "Repairs", "Enhancement", "Switching", "Utility")
 ]
 GRAIN = dict.fromkeys(("diffusion", "fbdiffusion", "bilateral", "oslms"), "gaussian=10")
 SUITED = dict.fromkeys(NAMES, "nm4=0.1") | GRAIN | {"mean": "gaussian=25"}

@@ -41,9 +41,9 @@ def check(text, width, height, colour, bits=8, threads=1):
 
 
 def test_every_filter_has_a_reference():
-    over_time = {
-        name for name, spec in catalogue().items() if spec.family in ("Automatic", "Repairs")
-    }
+    """Filters that measure the video have theirs beside their other tests."""
+    measuring = ("Automatic", "Repairs", "Enhancement")
+    over_time = {name for name, spec in catalogue().items() if spec.family in measuring}
     assert set(catalogue()) - over_time == set(REFERENCES)
 
 

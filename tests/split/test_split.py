@@ -128,6 +128,16 @@ def test_excerpts(excerpt, here, tmp_path):
     assert len(here) == 3
 
 
+@pytest.mark.slow
+def test_the_light_does_not_jump_at_a_seam(here, tmp_path):
+    source = make(tmp_path / "in.mkv", f"{NOISY},lutyuv=y=val/3+11:u=128:v=128 -c:v ffv1")
+    outputs = both(source, "out.mkv", "--lossless", "-f", "auto,brighten")
+    given, plain, cut = (
+        samples(own, "gray").reshape(150, -1).mean(1) for own in (source, *outputs)
+    )
+    assert (plain > 1.5 * given).all() and np.abs(plain - cut).max() < 0.5
+
+
 @pytest.mark.parametrize("effort", ["fast", "normal", "best"])
 @pytest.mark.slow
 def test_no_seam_shows(effort, here, tmp_path):

@@ -10,6 +10,7 @@ from streamfilt.filters.auto.grain.controls import BlockPlanes
 from streamfilt.filters.auto.grain.meter import Meter
 from streamfilt.filters.auto.grain.plane import PlaneDenoiser
 from streamfilt.filters.core.planes.history import History
+from streamfilt.filters.enhance import sharpness
 from streamfilt.filters.repair.spots.remover import WEIGHTS
 from streamfilt.simd.runtime.pool import run
 from training import dataset, meter, network
@@ -135,8 +136,9 @@ def test_training_learns_and_goes_on_where_it_stopped(paths, tmp_path):
     [
         ("training", "--sequences 4 --steps 2 --crops 2", weights.PATH),
         ("training.spots", "--share 0.001", WEIGHTS),
+        ("training.sharpen", "--share 0.001", sharpness.WEIGHTS),
     ],
-    ids=["auto", "spots"],
+    ids=["auto", "spots", "sharpen"],
 )
 def test_one_command_writes_weights_like_those_that_ship(module, short, shipped, photo, tmp_path):
     output = tmp_path / "weights.npz"
@@ -149,4 +151,4 @@ def test_one_command_writes_weights_like_those_that_ship(module, short, shipped,
         assert {n: (new[n].shape, new[n].dtype) for n in new} == {
             n: (old[n].shape, old[n].dtype) for n in old
         }
-    assert shipped.stat().st_size < {"training": 230_000, "training.spots": 400_000}[module]
+    assert shipped.stat().st_size < (400_000 if module == "training.spots" else 230_000)

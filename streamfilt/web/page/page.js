@@ -18,6 +18,8 @@ let changes = 0; // an answer that was asked for before the latest change is sta
 
 const VIEWS = { split: ["before", "after"], after: ["after"], removed: ["removed"] };
 VIEWS.all = ["before", "after", "removed"];
+const ADDS_ITS_FILTER = ["brighten", "sharpen"];
+const SLIDERS = ["strength", "chroma", "grain", ...ADDS_ITS_FILTER];
 
 const chosenView = () => document.querySelector("#view :checked").value;
 const explain = (error) => (error.refused ? error.message : "The run does not answer.");
@@ -165,9 +167,9 @@ function update(answer) {
 }
 
 function showSettings() {
-  for (const name of ["strength", "chroma"]) {
+  for (const name of SLIDERS) {
     const slider = $(name);
-    slider.disabled = stats[name] === null;
+    slider.disabled = stats[name] === null && !ADDS_ITS_FILTER.includes(name);
     if (!slider.matches(":active")) slider.value = stats[name] ?? 0;
     slider.nextElementSibling.value = stats[name]?.toFixed(2) ?? "";
   }
@@ -216,8 +218,7 @@ $("fit").onclick = () => stage.zoomTo(null);
 $("actual").onclick = () => stage.zoomTo(1);
 $("in").onclick = () => stage.zoomBy(1);
 $("out").onclick = () => stage.zoomBy(-1);
-$("strength").oninput = () => change({ strength: +$("strength").value });
-$("chroma").oninput = () => change({ chroma: +$("chroma").value });
+for (const name of SLIDERS) $(name).oninput = () => change({ [name]: +$(name).value });
 $("bypass").onchange = () => change({ bypass: $("bypass").checked });
 $("reset").onclick = () => change({ reset: true });
 $("filter").onchange = () => change({ filters: $("filter").value });
