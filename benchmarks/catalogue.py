@@ -31,7 +31,7 @@ def limit(chain: str) -> int | None:
     """How many times hqdn3d's time a filter may take. Others are only reported."""
     step, *more = parse_chain(chain, catalogue())
     larger = step.values.get("passes", 1) > 1 or step.values.get("size", 3) > 3
-    is_over_time = step.entry.family in ("Automatic", "Repairs")
+    is_over_time = step.entry.family in ("Automatic", "Repairs", "Enhancement")
     if more or larger or step.name in NOT_ONE_PASS_3X3 or is_over_time:
         return None
     return 6 if step.entry.needs_rgb else 2

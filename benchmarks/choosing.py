@@ -74,7 +74,9 @@ def main() -> None:
     (DOCS / "images" / "gallery.png").write_bytes(
         cv2.imencode(".png", gallery(inputs), [cv2.IMWRITE_PNG_COMPRESSION, 9])[1]
     )
-    names = [name for name, spec in catalogue().items() if spec.family != "Repairs"]
+    names = [
+        name for name, spec in catalogue().items() if spec.family not in ("Repairs", "Enhancement")
+    ]
     names = sorted((name for name in names if name not in LEFT_OUT), key=lambda n: n != "copy")
     footage = noisy_footage(SAMPLE)
     peer, times = beside_hqdn3d(names, footage)

@@ -39,6 +39,7 @@ SIZES = ["640x480", "1280x720", "1920x1080", "3840x2160"]
 # (chain, colour, the side of cv2.medianBlur's window)
 BESIDE_OPENCV = [("pind", "yuv", 3), ("dind", "yuv", 5), ("svmf", "rgb", 3), ("fnp", "rgb", 3)]
 BESIDE_REMOVEGRAIN = ["svmf", "fwrom"]
+ENHANCING = "brighten,sharpen:strength=0.5"
 PIXELS_A_RUN = 90_000_000
 
 
@@ -95,7 +96,7 @@ def beside_plain_numba(frames: list[Frame]) -> str:
 
 def real_time_chains() -> list[str]:
     names = [name for name, spec in catalogue().items() if spec.family == "Switching"]
-    return [*names, "fixedpattern", "auto:effort=fast", "auto", "auto:effort=best"]
+    return [*names, "fixedpattern", ENHANCING, "auto:effort=fast", "auto", "auto:effort=best"]
 
 
 def write_y4m(frames: Sequence[Frame], path: Path, least: int) -> None:

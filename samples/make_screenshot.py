@@ -4,21 +4,30 @@ import re
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 from playwright.sync_api import expect, sync_playwright
 
 ROOT = Path(__file__).parents[1]
-command = [sys.executable, "-m", "streamfilt", "run", "samples/noisy.mp4", "--serve", "0"]
+DIM_AND_SOFT = "gblur=sigma=0.8,lutyuv=y=16+(val-16)*0.45:u=128+(val-128)*0.45:v=128+(val-128)*0.45"
+streamfilt, folder = [sys.executable, "-m", "streamfilt"], tempfile.TemporaryDirectory()
+for arguments in (
+    ["run", ROOT / "samples/reference.mp4", "soft.mkv", "-f", f"ffmpeg:{DIM_AND_SOFT}"],
+    ["noise", "soft.mkv", "dim.mkv", "--model", "camera=5"],
+):
+    subprocess.run([*streamfilt, *arguments, "--lossless"], cwd=folder.name, check=True)
+command = [*streamfilt, "run", "dim.mkv", "-f", "auto,brighten,sharpen", "--serve", "0"]
 
 with (
-    subprocess.Popen(command, cwd=ROOT, stderr=subprocess.PIPE, text=True) as run,
+    folder,
+    subprocess.Popen(command, cwd=folder.name, stderr=subprocess.PIPE, text=True) as run,
     sync_playwright() as playwright,
 ):
     try:
         url = next(found[0] for line in run.stderr if (found := re.search(r"http\S+", line)))
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1200, "height": 660})
+        page = browser.new_page(viewport={"width": 1200, "height": 780})
         page.goto(url)
         expect(page.locator("#quality")).to_have_text("lossless", timeout=60_000)
         page.click("#play")

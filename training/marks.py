@@ -59,7 +59,7 @@ def soft_glow(shape: tuple[int, ...], chance: Chance) -> Plane:
     """Such as a cell or a far lamp that lights up for one late frame, from 0 to 1."""
     frames, (y, x) = np.zeros(shape, np.float32), np.indices(shape[1:])
     top, left = chance.uniform(20, shape[1] - 20, 2)
-    distance = np.hypot(y - top, x - left) / chance.between(3, 7)
+    distance = np.hypot(y - top, x - left) / chance.between(3.5, 6)
     frames[chance.whole(8, len(frames) - 2)] = np.exp(-(distance**2) / 2)
     return frames
 

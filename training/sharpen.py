@@ -33,19 +33,21 @@ from training.surfaces import words, write
 
 _SIDE, _FRAMES, _PIXELS = 256, 8, 3000
 _PICTURE = FrameFormat(_SIDE, _SIDE, "yuv", 8, (1, 1))
-_SCENES, _VERSIONS = 2000, 4
+_SCENES, _VERSIONS = 1500, 6
 _STEPS, _BATCH, _RATE, _DECAY = 8000, 48, 6e-3, 0.03
-_WIDTH = 16
-_CRISP = 0.85
+_WIDTH = 24
+_CRISP = 1.1
 """The least ratio of the finest detail to the next, in a scene that can stand for a sharp one."""
-_RAISED_NOISE = 1
+_RAISED_NOISE = 0.5
 """The extra cost of any change where the scene is flat, as a factor on its square."""
+_TOO_MUCH = 0.5
+"""The factor on a loss. Someone who asks for sharpening minds too little more than too much."""
 
 
 def _softened(luma: Plane, chance: Chance) -> Plane:
     """By a soft lens, by missing the focus, or by enlarging a smaller picture."""
     kind, sigma = chance.random(), chance.between(0.6, 2.2)
-    if kind < 0.06:
+    if kind < 0.05:
         return luma
     if kind < 0.7:
         return np.array([cv2.GaussianBlur(frame, (0, 0), sigma) for frame in luma])
@@ -76,13 +78,13 @@ def _pair(clean: Video, chance: Chance) -> tuple[Plane, Plane]:
     sharp, *colour = clean
     video, kind = [_softened(sharp, chance), *colour], chance.random()
     if kind < 0.9:
-        noisy = cameras.camera(video, chance, False) if kind < 0.5 else cameras.white(video, chance)
+        noisy = cameras.camera(video, chance, False) if kind < 0.4 else cameras.white(video, chance)
         # A picture that is worth sharpening has less noise than most that `auto` is trained on.
         share = chance.between(0.25, 1)
         video = [old + share * (new - old) for old, new in zip(video, noisy, strict=True)]
     video = cameras.quantised(video)
-    video = through_a_codec(video, chance) if chance.happens(0.3) else video
-    given, count = video[0][-1].copy(), chance.pick([1, 3, _FRAMES, _FRAMES, _FRAMES])
+    video = through_a_codec(video, chance) if chance.happens(0.2) else video
+    given, count = video[0][-1].copy(), chance.pick([1, 3, *[_FRAMES] * 5])
     if chance.happens(0.85):
         (denoiser := _denoiser(chance.pick(["fast", "normal", "normal"]))).reset()
         result = [given, *_PICTURE.allocate()[1:]]
@@ -128,7 +130,8 @@ def _loss(layers: Mapping[str, Any], measured: Any, pixels: Any) -> Any:
     detail = (gains * jnp.stack(bands, 1)).sum(1)
     change = (detail - detail.clip(-threshold, threshold)).clip(lowest, highest)
     errors = (change - wanted) ** 2 + _RAISED_NOISE * is_flat * change**2
-    return 10 * jnp.log10((errors.mean(1) + 2) / ((wanted**2).mean(1) + 2)).mean()
+    left = 10 * jnp.log10((errors.mean(1) + 2) / ((wanted**2).mean(1) + 2))
+    return jnp.minimum(left, _TOO_MUCH * left).mean()
 
 
 def _fitted(measured: Plane, pixels: Plane, steps: int, chance: Chance) -> dict[str, Plane]:

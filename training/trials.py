@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
+import cv2
 import numpy as np
 
 from streamfilt.filters.auto.denoiser import STAGES, Denoiser
@@ -19,7 +20,7 @@ from training.spots.footage import clean_frames, damaged, filmed, model_of
 _SIDE, _FRAMES, _WATCHED_FRAMES = 256, 20, 64
 _FALSE_DUST, _MISSED_DUST, _FALSE_CUT, _MISSED_CUT = 10, 2, 2, 0.5
 """The costs of wrong decisions, in dB."""
-_LOST_EVENT, _LOST_GLOW = 2, 6
+_LOST_EVENT, _LOST_GLOW = 2, 8
 """The costs, in dB, of erasing a faint event, and a soft glow, which covers many more pixels."""
 _HARM = 10
 """The factor on a loss by `fixedpattern`, which must leave footage without a pattern alone."""
@@ -130,7 +131,7 @@ class EventTrial(Trial):
         share = float(lost / np.square(self.event).sum())
         # The first frames are so noisy that false events would not count beside them.
         late = [[own[len(own) // 2 :] for own in each] for each in (video, self.clean)]
-        may_go, whole = (0.2, _LOST_GLOW) if self.is_soft else (0.5, _LOST_EVENT)
+        may_go, whole = (0.15, _LOST_GLOW) if self.is_soft else (0.5, _LOST_EVENT)
         cost = whole * max(share - may_go, 0) / (1 - may_go)
         return Trial(late[0], late[1], 0)._error_db(late[0]) + cost
 
@@ -141,12 +142,18 @@ def with_events(library: sources.Library, chance: Chance, watching: float = 0.5)
     if chance.happens(0.4):  # a night sky, where an event matters most
         sky = [np.full_like(own, 128 if k else 50) for k, own in enumerate(trial.clean)]
         trial = Trial(cameras.quantised(cameras.white(sky, chance)), sky, 0)
-    elif chance.happens(0.5):  # a webcam's coarse noise, which no codec has frozen
+    elif chance.happens(0.35):  # a view that never changes, with even noise that is a little coarse
+        still = [own[:1].repeat(_WATCHED_FRAMES, 0) for own in trial.clean]
+        size, white = chance.uniform(0.4, 1.2), chance.normal(size=still[0].shape)
+        noise = np.array([cv2.GaussianBlur(own, (0, 0), size) for own in white])
+        luma = still[0] + chance.between(3, 9) * noise / noise.std()
+        trial = Trial(cameras.quantised([luma, *still[1:]]), still, 0)
+    elif chance.happens(0.6):  # a webcam's coarse noise, which no codec has frozen
         grain = cameras.camera(trial.clean, chance, False)
         trial = Trial(cameras.quantised(grain), trial.clean, trial.cuts)
     sigma = float((trial.noisy[0].astype(np.float32) - trial.clean[0]).std())
     is_soft = chance.happens(0.4)
-    draw, sigmas = (marks.soft_glow, (1.5, 3)) if is_soft else (marks.event, (4, 5))
+    draw, sigmas = (marks.soft_glow, (1.6, 2.2)) if is_soft else (marks.event, (4, 5))
     event = draw(trial.clean[0].shape, chance) * max(sigma, 2) * chance.between(*sigmas)
     event *= np.where(trial.clean[0] < 160, 1, -1)
     noisy, clean = (
