@@ -20,7 +20,7 @@ from training.spots.footage import clean_frames, damaged, filmed, model_of
 _SIDE, _FRAMES, _WATCHED_FRAMES = 256, 20, 64
 _FALSE_DUST, _MISSED_DUST, _FALSE_CUT, _MISSED_CUT = 10, 2, 2, 0.5
 """The costs of wrong decisions, in dB."""
-_LOST_EVENT, _LOST_GLOW = 2, 8
+_LOST_EVENT, _LOST_GLOW = 2, 16
 """The costs, in dB, of erasing a faint event, and a soft glow, which covers many more pixels."""
 _HARM = 10
 """The factor on a loss by `fixedpattern`, which must leave footage without a pattern alone."""
@@ -139,7 +139,7 @@ class EventTrial(Trial):
 def with_events(library: sources.Library, chance: Chance, watching: float = 0.5) -> Trial:
     # False events cost the most where a still scene has been averaged for long.
     trial = ordinary(library, chance, is_watching=chance.happens(watching))
-    if chance.happens(0.4):  # a night sky, where an event matters most
+    if is_sky := chance.happens(0.4):  # a night sky, where an event matters most
         sky = [np.full_like(own, 128 if k else 50) for k, own in enumerate(trial.clean)]
         trial = Trial(cameras.quantised(cameras.white(sky, chance)), sky, 0)
     elif chance.happens(0.35):  # a view that never changes, with even noise that is a little coarse
@@ -152,7 +152,7 @@ def with_events(library: sources.Library, chance: Chance, watching: float = 0.5)
         grain = cameras.camera(trial.clean, chance, False)
         trial = Trial(cameras.quantised(grain), trial.clean, trial.cuts)
     sigma = float((trial.noisy[0].astype(np.float32) - trial.clean[0]).std())
-    is_soft = chance.happens(0.4)
+    is_soft = is_sky and chance.happens(0.7)  # in coarse noise, so faint a glow cannot be told
     draw, sigmas = (marks.soft_glow, (1.6, 2.2)) if is_soft else (marks.event, (4, 5))
     event = draw(trial.clean[0].shape, chance) * max(sigma, 2) * chance.between(*sigmas)
     event *= np.where(trial.clean[0] < 160, 1, -1)

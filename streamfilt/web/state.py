@@ -10,8 +10,7 @@ from time import monotonic
 from typing import Any
 
 from streamfilt.engine.filtering.chain import FrameChain
-from streamfilt.engine.filtering.parsing import guarded_pieces
-from streamfilt.engine.filtering.parsing import joined
+from streamfilt.engine.filtering.parsing import guarded_pieces, joined
 from streamfilt.engine.player import Player
 from streamfilt.engine.switcher import ChainSwitcher
 from streamfilt.engine.timing import FrameTiming

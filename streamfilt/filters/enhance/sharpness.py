@@ -48,7 +48,7 @@ def features(luma: Plane, step: int, is_field: bool = False) -> Plane:
 
 
 def masks(layers: Mapping[str, Any], measured: Any) -> tuple[Any, Any]:
-    """The gains and the threshold. Training passes JAX's arrays, with the pictures as a first axis."""
+    """The gains and the threshold. Training passes JAX's arrays of many pictures."""
 
     def layer(name: str, values: Any) -> Any:
         return values @ layers[name][:-1] + layers[name][-1]
