@@ -10,7 +10,7 @@ from pathlib import Path
 from playwright.sync_api import expect, sync_playwright
 
 ROOT = Path(__file__).parents[1]
-DIM_AND_SOFT = "gblur=sigma=0.8,lutyuv=y=16+(val-16)*0.45:u=128+(val-128)*0.45:v=128+(val-128)*0.45"
+DIM_AND_SOFT = "gblur=sigma=0.8,lutyuv=y=16+(val-16)*0.6:u=128+(val-128)*0.6:v=128+(val-128)*0.6"
 streamfilt, folder = [sys.executable, "-m", "streamfilt"], tempfile.TemporaryDirectory()
 for arguments in (
     ["run", ROOT / "samples/reference.mp4", "soft.mkv", "-f", f"ffmpeg:{DIM_AND_SOFT}"],

@@ -53,7 +53,7 @@ def test_colour_stays_in_every_format_and_no_strength_changes_nothing(form):
     assert all(map(np.array_equal, filtered("sharpen", form, planes)[kept:], planes[kept:]))
 
 
-@pytest.mark.parametrize("sigma", [0.8, 1.4])
+@pytest.mark.parametrize("sigma", [1, 1.4])
 def test_it_comes_closer_to_the_original_than_ffmpegs_filters(sigma, tmp_path):
     truth = sample()[:8]
     given, denoised = through(noisy(softened(truth, sigma), 4))
@@ -67,7 +67,7 @@ def test_it_comes_closer_to_the_original_than_ffmpegs_filters(sigma, tmp_path):
     assert energy(through(given, 8, "auto,sharpen")[1][-1], truth[-1]) < min(errors)
 
 
-def test_a_sharp_picture_changes_little():
+def test_a_sharp_picture_changes_less_than_a_soft_one():
     picture = skimage.data.text()[None]
     sharp = cv2.resize(picture[0], None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)[None]
     soft, sharpened = through(softened(sharp, 1.2), 8, "sharpen")

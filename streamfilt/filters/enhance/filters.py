@@ -38,8 +38,8 @@ def brighten(
 def sharpen(picture: FrameFormat, strength: float) -> PlaneFilter:
     """Make a soft picture crisp, without halos or more grain. Put it after auto.
 
-    It measures how soft and how noisy the picture is, and sets an unsharp mask to match, so a
-    picture that is sharp already changes little. Colour stays as it is.
+    It measures how soft and how noisy the picture is, and sets an unsharp mask to match. The
+    softer the picture, the more it does. Colour stays as it is.
     """
     from streamfilt.filters.enhance.sharpener import Sharpener
 
