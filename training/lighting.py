@@ -49,7 +49,7 @@ def _well_lit(library: sources.Library, chance: Chance) -> cameras.Video:
 
 def _backlight(chance: Chance) -> Plane:
     """A window in an upper corner, or a wall all round a head and shoulders."""
-    y, x = np.ogrid[0 : 1 : _SIDE * 1j, 0 : 1 : _SIDE * 1j]  # type: ignore[misc]
+    y, x = np.ogrid[0 : 1 : _SIDE * 1j, 0 : 1 : _SIDE * 1j]
     if chance.happens(0.6):
         window = (y < chance.uniform(0.35, 0.8)) & (x < chance.uniform(0.2, 0.45))
         return np.asarray(window[:, :: chance.pick([1, -1])])

@@ -40,10 +40,11 @@ def _entry(name: str) -> Iterator[str]:
     from streamfilt.filters.core.manual import RGB_NOTE, paragraphs, parameter_rows
     from streamfilt.filters.core.registry import catalogue
     from streamfilt.filters.core.syntax import look_up
-    from streamfilt.filters.user.loading import installed_specs
+    from streamfilt.filters.user.loading import installed_specs, is_installed
 
     known = catalogue()
-    spec = look_up(name, known if name.lower() in known else {**known, **installed_specs()})
+    is_ours = name.lower() in known and not is_installed(name)
+    spec = look_up(name, known if is_ours else {**known, **installed_specs()})
     summary, *rest = paragraphs(spec)
     yield _wrapped(summary, f"{spec.name}: ")
     yield f"\nFamily: {spec.family}"

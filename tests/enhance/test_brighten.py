@@ -14,9 +14,10 @@ from tests.repairs.footage import SHAPE, pan, results, through
 FORMATS = [
     FrameFormat(64, 48, "yuv", 8, (1, 1), full_range=False),
     FrameFormat(63, 47, "yuv", 10, (1, 1), full_range=False, matrix="bt709"),
-    FrameFormat(62, 46, "yuv", 8, (2, 0), interlaced=True),
+    FrameFormat(62, 45, "yuv", 8, (2, 0), interlaced=True),
     FrameFormat(64, 50, "yuv", 8, (1, 1), interlaced=True, alpha=True),
     FrameFormat(64, 48, "yuv", 16, (1, 0)),
+    FrameFormat(62, 47, "grey", 8, interlaced=True),
     FrameFormat(33, 21, "rgb", 8),
     FrameFormat(32, 20, "rgb", 12),
     FrameFormat(31, 20, "grey", 16),

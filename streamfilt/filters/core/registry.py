@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 from streamfilt.filters.core.params import Number, Param
 from streamfilt.frame import Plane
@@ -62,7 +62,7 @@ class PlaneFilter(Reporting, ABC):
     def set_rate(self, rate: float) -> None:
         """Before the first frame: the frames a second, for a filter that adapts over time."""
 
-    def follow_field(self, first: Self) -> None:
+    def follow_field(self, first: "PlaneFilter") -> None:
         """It takes the second field of each frame, just after `first` has taken the first."""
 
 
@@ -87,6 +87,8 @@ class FilterSpec:
     subsamples: bool = False
     """It may filter colour at the resolution that an array really has, or that the output will
     keep. A chain does so if all its filters may."""
+    yields_name: bool = False
+    """Earlier releases left its name free, so an installed filter that has the name keeps it."""
     gives_unrounded: bool = False
     """`build` takes `is_unrounded`, and the filter then fills targets of Q14 samples."""
     takes_unrounded: bool = False

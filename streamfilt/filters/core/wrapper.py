@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Generic, Self, TypeVar
+from typing import Generic, TypeVar
 
 from streamfilt.filters.core.registry import PlaneFilter
 from streamfilt.frame import Plane
@@ -31,8 +31,8 @@ class Wrapper(PlaneFilter, Generic[Inner]):
     def set_rate(self, rate: float) -> None:
         self.inner.set_rate(rate)
 
-    def follow_field(self, first: Self) -> None:
-        self.inner.follow_field(first.inner)
+    def follow_field(self, first: PlaneFilter) -> None:
+        self.inner.follow_field(first)
 
     def reset(self) -> None:
         self.inner.reset()

@@ -7,7 +7,7 @@ from streamfilt.filters.core.planes.padding import in_whole_cells
 from streamfilt.filters.core.registry import PlaneFilter, register
 from streamfilt.frame import FrameFormat
 
-_register = partial(register, family="Enhancement", subsamples=True, memory=300)
+_register = partial(register, family="Enhancement", subsamples=True, memory=300, yields_name=True)
 
 
 @_register(

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Mapping
 from operator import mul
-from typing import Self
+from typing import Self, cast
 
 from streamfilt.filters.core.registry import PlaneFilter
+from streamfilt.filters.core.wrapper import Wrapper
 from streamfilt.frame import FrameFormat, Plane
 
 _GLANCE = (8, 12)
@@ -83,8 +84,9 @@ class MeteredFilter(PlaneFilter):
     def set_rate(self, rate: float) -> None:
         self._watch.rate = rate
 
-    def follow_field(self, first: Self) -> None:
-        self._leader = first
+    def follow_field(self, first: PlaneFilter) -> None:
+        # Fields can differ in height, so either may be padded while the other is not.
+        self._leader = cast(Self, first.inner if isinstance(first, Wrapper) else first)
 
     def tune(self, values: Mapping[str, float]) -> None:
         self._strength = values.get("strength", self._strength)

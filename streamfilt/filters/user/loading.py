@@ -47,15 +47,15 @@ def installed_call(text: str) -> Call[FilterSpec] | None:
 
 
 def is_installed(text: str) -> bool:
-    """Whether a call names a filter of another package. None can displace one of ours."""
+    """Whether a call names a filter of another package."""
     name = split_call(text)[0].lower()
-    return name not in catalogue() and name in _entry_points()
+    return (name not in catalogue() or catalogue()[name].yields_name) and name in _entry_points()
 
 
 def installed_specs() -> dict[str, FilterSpec]:
     """For the list of filters. One that does not load says so in place of its description."""
     specs = {}
-    for name in sorted(_entry_points().keys() - catalogue().keys()):
+    for name in sorted(filter(is_installed, _entry_points())):
         try:
             specs[name] = _spec(name, _loaded(name))
         except UsageError as error:
