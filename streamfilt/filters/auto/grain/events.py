@@ -105,6 +105,8 @@ def given_back(
         threshold = maximum(threshold, local)
     # Staged, so that the last step only tests it. Giving back everywhere costs a tenth more time.
     excess = stage(sub_sat(difference(half, _NO_CHANGE), threshold >> 1))
+    # An event reaches a little further than it can be proved.
+    excess = maximum(excess, excess.at(0, -1), excess.at(0, 1), excess.at(-1, 0), excess.at(1, 0))
     slope = parameter("event_slope").rounded(0, 65535)
     gate = minimum(high_product(minimum(excess, 255) << 8, slope), 255) << 7
     restored = (
