@@ -121,7 +121,8 @@ def _lifted_yuv(curve: _Curve, planes: Sequence[Block], picture: FrameFormat) ->
 
 
 @once
-def _kernel(picture: FrameFormat, source_bits: int) -> Kernel:
+def _kernel(picture: FrameFormat, source_bits: int, lifts: bool) -> Kernel:
+    """Unless it `lifts`, it only rounds, which is all that a well-lit picture needs."""
     shapes, bits = _block_shapes(picture), picture.bits
     given: list[Block] = [
         {
@@ -135,12 +136,13 @@ def _kernel(picture: FrameFormat, source_bits: int) -> Kernel:
     ]
     planes = [{at: q14.to_q14(own, source_bits) for at, own in plane.items()} for plane in given]
     curve, is_yuv = _Curve(picture), picture.colour == "yuv"
-    lifted = _lifted_yuv(curve, planes, picture) if is_yuv else _lifted_rgb(curve, planes)
+    if lifts:
+        planes = _lifted_yuv(curve, planes, picture) if is_yuv else _lifted_rgb(curve, planes)
     points = dict(zip(product((0, 1), repeat=2), roundings(max(q14.BITS - bits, 1)), strict=True))
 
     def rounded(k: int, row: int, column: int) -> Lanes:
         point = None if k and is_yuv else points[row % 2, column % 2]
-        sample = q14.to_samples(lifted[k][row, column], bits, point)
+        sample = q14.to_samples(planes[k][row, column], bits, point)
         # The bits that Q14 lacks pass by.
         low_bits = (1 << max(bits - q14.BITS, 0)) - 1
         return sample | given[k][row, column] & low_bits if low_bits else sample
@@ -163,18 +165,19 @@ class Lift:
             for k, shape in enumerate(_block_shapes(picture))
             for row in range(shape[0])
         ]
-        self._kernel = _kernel(replace(picture, width=0, height=0, chroma_height=None), source_bits)
-        self._job = self._kernel.bind(
-            [self._target[k].part(row, *shape) for k, row, shape in parts],
-            {f"{k}.{row}": self._source[k].part(row, *shape) for k, row, shape in parts},
-        )
-        self._schedule = Schedule([self._job])
+        targets = [self._target[k].part(row, *shape) for k, row, shape in parts]
+        sources = {f"{k}.{row}": self._source[k].part(row, *shape) for k, row, shape in parts}
+        layout = replace(picture, width=0, height=0, chroma_height=None)
+        self._kernels = [_kernel(layout, source_bits, lifts) for lifts in (False, True)]
+        self._jobs = [kernel.bind(targets, sources) for kernel in self._kernels]
+        self._schedules, self._lifts = [Schedule([job]) for job in self._jobs], False
 
     def set(self, gain: float, floor: float, dither: float) -> None:
         """`gain` is that of the darkest shadows. Up to the level `floor`, nothing is lifted."""
-        self._job.set(**self._kernel.needed({"k": 1 - 1 / gain, "floor": floor, "dither": dither}))
+        values, self._lifts = {"k": 1 - 1 / gain, "floor": floor, "dither": dither}, gain > 1
+        self._jobs[self._lifts].set(**self._kernels[self._lifts].needed(values))
 
     def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
         connect(self._source, source)
         connect(self._target, target)
-        self._schedule.run(threads)
+        self._schedules[self._lifts].run(threads)

@@ -7,7 +7,7 @@ from streamfilt.filters.enhance.sharpness import SharpnessMeter
 from streamfilt.filters.enhance.unsharp import Mask, Unsharp
 from streamfilt.frame import FrameFormat, Plane
 
-_READING_SECONDS, _FOLLOWING_SECONDS = 1, 1.5
+_READING_SECONDS, _FOLLOWING_SECONDS = 2, 1.5
 
 
 class Sharpener(MeteredFilter):
