@@ -18,13 +18,13 @@ class GrainTuning:
 class EventTuning:
     """For the mean of what the blend removed, over 3x3 cells and the ring round them."""
 
-    sigmas: float = 0.41
+    sigmas: float = 0.44
     """From which it is given back. White noise has 0.12."""
-    of_usual_noise: float = 2.6
+    of_usual_noise: float = 2.9
     """The same, as a factor on how much such means usually differ from the past."""
-    less_sigmas: float = 0.17
+    less_sigmas: float = 0.25
     """What is taken off that. Coarse noise must prove more, since its false events are larger."""
-    of_local_noise: float = 0.24
+    of_local_noise: float = 0.36
     """And on the shrinkage's coarsest threshold in the block. The highest of the three counts."""
     fast: float = 1.2
     best: float = 1.1
