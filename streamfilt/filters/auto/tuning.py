@@ -18,7 +18,7 @@ class GrainTuning:
 class EventTuning:
     """For the mean of what the blend removed, over 3x3 cells and the ring round them."""
 
-    sigmas: float = 0.44
+    sigmas: float = 0.41
     """From which it is given back. White noise has 0.12."""
     of_usual_noise: float = 2.9
     """The same, as a factor on how much such means usually differ from the past."""
