@@ -28,6 +28,13 @@ _MOST_REPEATS, _REPEAT = 3, 1 / 400
 """A step with less than this share of the usual energy is a repeated frame's."""
 _FIRST_JERK = 0.01
 """What may be flicker that has just begun."""
+_FADE, _FADE_STEPS = (0.2, 0.5), 6
+"""Light that keeps changing one way is fading once it has gone as far as so many usual steps,
+within these limits. Flicker turns back sooner."""
+
+
+def _is_fade(change: Plane | float, usual_step: float) -> Plane:
+    return np.asarray(np.abs(change) > np.clip(_FADE_STEPS * usual_step, *_FADE))
 
 
 def _ramp(value: Plane, shut: Plane | float, open_: Plane | float) -> Plane:
@@ -103,6 +110,8 @@ class Follower:
         self._distances = self._energies = self._steps = self._spectrum = np.zeros(1)
         self._step = self._jerks = self._flicker = self._rest = self._undone = np.zeros(1)
         self._repeats = 0
+        self._one_way = self._step_before = 0.0
+        """How far the light has gone since it last turned, and its usual step until then."""
 
     def flicker(self, step: Plane, strength: float) -> Plane:
         is_repeated = self._parts.energies(step).sum() < _REPEAT * self._steps.sum()
@@ -113,6 +122,12 @@ class Follower:
 
     def _advance(self, step: Plane, strength: float) -> None:
         parts, self._frames = self._parts, self._frames + 1
+        if step[0] * self._one_way <= 0:  # the light turns
+            self._one_way = 0
+            self._step_before = float(self._steps[0]) ** 0.5 if self._frames > _LASTING else 1
+        self._one_way += float(step[0])
+        if _is_fade(self._one_way, self._step_before):
+            step, self._distances = 0 * step, 0 * self._distances
         jerks, self._step = parts.energies(step - self._step), step
         if self._frames > _LASTING:
             jerks = np.minimum(jerks, 9 * self._jerks + _FIRST_JERK**2)
@@ -137,6 +152,11 @@ class Follower:
 
 def flicker_within(parts: Parts, steps: Plane, index: int, strength: float) -> Plane:
     """That of one of some frames. `steps` lead from each to the next."""
+    levels = steps[:, 0]
+    runs = np.cumsum(np.diff(levels > 0, prepend=False))
+    # Not the median step, which may be that of a repeated frame.
+    in_fade = _is_fade(np.bincount(runs, levels), np.sort(np.abs(levels))[len(levels) * 3 // 4])
+    steps = steps * ~(in_fade & (np.bincount(runs) > 2))[runs, None]
     energies, frames = parts.energies(steps), np.arange(len(steps) + 1)
     usual = np.median(energies, 0) * 2
     jerks = np.sort(parts.energies(np.diff(steps, axis=0, prepend=0)), 0)[len(steps) * 2 // 3]
