@@ -19,6 +19,8 @@ from streamfilt.simd.runtime.routine import Routine
 BANDS, _ROWS = 24, 6
 """The picture is cut into bands, of which so many rows are looked at."""
 _MOST_LINES = 12
+_UPRIGHT = 0.5
+"""Pixels by which the ends of an upright line may seem to lie off its middle."""
 _HEIGHTS = np.linspace(-1, 1, 2 * BANDS + 1)[1::2]
 _CURVE = np.vander(_HEIGHTS, 3)
 
@@ -42,6 +44,13 @@ class Line:
     @property
     def is_long(self) -> bool:
         return bool(self.seen.stop - self.seen.start > SCRATCHES.sure_length * BANDS)
+
+    @property
+    def is_ruled(self) -> bool:
+        """It is exactly upright and has both ends in the picture, like the frame of a title. A
+        scratch that lasts runs along the film, and so off the picture."""
+        bow, slant, _ = self.curve
+        return self.seen.start > 0 and self.seen.stop < BANDS and abs(bow) + abs(slant) < _UPRIGHT
 
 
 @once

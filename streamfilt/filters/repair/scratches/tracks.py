@@ -97,7 +97,8 @@ class Tracker:
             return False
         before = self._ridges[np.arange(BANDS)[:, None], columns][line.seen] * line.sign
         medians = np.sort(before, 0)[len(before) // 2]
-        return line.is_long and bool(medians.max() < SCRATCHES.trace * line.depth)
+        is_new = bool(medians.max() < SCRATCHES.trace * line.depth)
+        return is_new and line.is_long and not line.is_ruled
 
     def _judge(self, track: Track, line: Line, shift: float, scene: float | None) -> None:
         if scene is not None and not track.missed and (shift or scene):  # not a repeated frame
@@ -111,5 +112,7 @@ class Tracker:
             track.is_scratch = False
         elif len(own) > 1 and line.is_long:
             calm = SCRATCHES.jitter + _jitter(scenes) / 2 + abs(fmean(own)) / 4
-            stands = abs(sum(scenes)) > _WANDER + 4 * abs(sum(own)) and not line.is_drawn
+            stands = abs(sum(scenes)) > _WANDER + 4 * abs(sum(own)) and not (
+                line.is_drawn or line.is_ruled
+            )
             track.is_scratch |= min(_jitter(own), _jitter(apart)) > calm or stands
