@@ -1,5 +1,6 @@
 """Things that only look like damage."""
 
+import cv2
 import numpy as np
 import pytest
 
@@ -53,6 +54,8 @@ def test_a_wire_in_a_still_scene_stays(effort):
 
 LIGHTS = {
     "fade": np.r_[np.ones(8), np.linspace(1, 0.2, 24), np.full(8, 0.2)],
+    "quick fade through black": (np.abs(np.arange(40) - 20) / 7 - 0.2).clip(0.02, 1),
+    "quick dip": np.interp(range(40), (14, 19, 24), (1, 0.5, 1)),
     "lamp": np.r_[np.full(20, 0.6), np.ones(20)],
     "dim lamp": np.r_[np.full(20, 0.9), np.ones(20)],
 }
@@ -72,3 +75,25 @@ def test_deflicker_blends_no_frames(effort):
     given = damaged(truth, "flicker:uneven=0")
     for result, own in zip(through(f"deflicker:effort={effort}", given), given, strict=True):
         assert energy(result, own * (result.mean() / own.mean())) < 1
+
+
+@pytest.mark.parametrize("effort", EFFORTS)
+@pytest.mark.parametrize("first", [0, 5])
+def test_the_frame_of_a_title_over_a_pan_is_no_scratch(first, effort):
+    def title(mask, number):
+        cv2.rectangle(mask, (50, 30), (240, 190), 255 * (number >= first), 1)
+
+    given = filmed(drawn(pan(16) * 0.7, title))
+    assert np.array_equal(through(f"scratches:effort={effort}", given), given)
+
+
+@pytest.mark.parametrize("effort", EFFORTS)
+@pytest.mark.parametrize("rows", [[1], [4, 5]])
+def test_captions_in_the_top_rows_are_no_dropouts(rows, effort):
+    truth, random = pan(16), np.random.default_rng(0)
+    truth[:, :8] = 16
+    given = damaged(filmed(truth), "dropouts")
+    given[:, :8] = filmed(truth)[:, :8]
+    given[:, rows] += 110 * random.integers(0, 2, (16, len(rows), 24), np.uint8).repeat(12, 2)
+    result = through(f"dropouts:effort={effort}", given)
+    assert np.array_equal(result[:, rows], given[:, rows]) and (result != given).any()

@@ -11,6 +11,7 @@ from streamfilt.filters.core.weights import shipped
 from streamfilt.filters.motion.search import Search
 from streamfilt.filters.repair.base import Repair
 from streamfilt.filters.repair.spots.bands import with_bands
+from streamfilt.filters.repair.spots.data_rows import without_data_rows
 from streamfilt.filters.repair.spots.design import Design
 from streamfilt.filters.repair.spots.finder import Finder
 from streamfilt.filters.repair.spots.paths import without_paths
@@ -136,4 +137,7 @@ class SpotRemover(Repair):
         repairs = self.finder.repairs(suspects, self.strength)
         if self.delay and repairs and self._grey not in others:
             repairs = without_paths(repairs, self.finder.scene, self._latest, others, self._design)
-        return repairs if is_dirt else with_bands(repairs, self.finder.scene, self._latest)
+        if is_dirt:
+            return repairs
+        repairs = with_bands(repairs, self.finder.scene, self._latest)
+        return without_data_rows(repairs, self._latest, [v for v in others if v is not self._grey])
