@@ -146,19 +146,14 @@ def _fitted(measured: Plane, pixels: Plane, steps: int, chance: Chance) -> dict[
         name: np.vstack([chance.normal(0, old**-0.5, (old, new)), np.zeros(new)], dtype=np.float32)
         for name, (old, new) in shapes.items()
     }
-    states = {name: soap.initial_state(matrix) for name, matrix in layers.items()}
-    gradient, recent = jax.jit(jax.value_and_grad(_loss)), []
-    for step in range(1, steps + 1):
+    gradient = jax.jit(jax.value_and_grad(_loss))
+
+    def gradients() -> tuple[Any, list[Any]]:
         batch = chance.integers(len(measured), size=_BATCH)
-        value, gradients = gradient(layers, measured[batch], pixels[batch])
-        rate = _RATE * min(step / 100, 1, 1.4 * (1 - step / steps) + 0.005)
-        for name, matrix in layers.items():
-            direction = soap.direction(states[name], np.asarray(gradients[name]), step)
-            matrix[:] = (matrix - rate * (direction + _DECAY * matrix)).clip(-7.9, 7.9)
-        recent.append(float(value))
-        if step % max(steps // 5, 1) == 0:
-            print(f"step {step}: {-np.mean(recent):.2f} dB closer", flush=True)
-            recent = []
+        loss, slopes = gradient(layers, measured[batch], pixels[batch])
+        return loss, [slopes[name] for name in layers]
+
+    soap.minimise(list(layers.values()), gradients, steps, _RATE, _DECAY, "sharpen")
     return layers
 
 

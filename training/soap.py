@@ -4,12 +4,17 @@ Vyas and others, "SOAP: Improving and Stabilizing Shampoo using Adam". With matr
 costs next to nothing.
 """
 
+from collections.abc import Callable, Sequence
+from typing import Any
+
 import numpy as np
 
 from streamfilt.frame import Plane
 
 _MOMENTUM, _VARIANCE_DECAY, _COVARIANCE_DECAY = 0.95, 0.99, 0.995
-_STEPS_BETWEEN_BASES = 20
+_STEPS_BETWEEN_BASES, _WARMING = 20, 100
+LARGEST = 7.9
+"""The weight that still fits the 16 bits in which it is stored."""
 
 
 def initial_state(matrix: Plane) -> dict[str, Plane]:
@@ -39,3 +44,25 @@ def direction(state: dict[str, Plane], gradient: Plane, step: int) -> Plane:
             state["variance"] = overlap @ variance if side == "left" else variance @ overlap.T
             state[f"{side}_basis"] = basis
     return result
+
+
+def minimise(
+    matrices: Sequence[Plane],
+    gradients: Callable[[], tuple[Any, Sequence[Any]]],
+    steps: int,
+    rate: float,
+    decay: float,
+    name: str,
+) -> None:
+    """Change the matrices in place. `gradients` gives a new batch's loss and its gradients."""
+    states, recent = [initial_state(matrix) for matrix in matrices], []
+    for step in range(1, steps + 1):
+        loss, slopes = gradients()
+        now = rate * min(step / _WARMING, 1, 1.4 * (1 - step / steps) + 0.005)
+        for matrix, state, own in zip(matrices, states, slopes, strict=True):
+            matrix -= now * (direction(state, np.asarray(own), step) + decay * matrix)
+            np.clip(matrix, -LARGEST, LARGEST, out=matrix)
+        recent.append(float(loss))
+        if step % max(steps // 5, 1) == 0:
+            print(f"{name}: step {step}, loss {np.mean(recent):.3f}", flush=True)
+            recent = []

@@ -19,13 +19,12 @@ Matrices = list[Any]
 """For each layer, a row for each input and then the bias."""
 
 _HIDDEN = (64, 64, 64)
-_BATCH, _RATE, _WARMING = 4096, 5e-3, 100
+_BATCH, _RATE = 4096, 5e-3
 _DECAYS = {"dropouts": 0.02, "dirt": 0.2}
 _NOISE_FLOOR = 14
 """Steps. Whitening the patches does not magnify what is weaker."""
 _HARM = 2.5
 """The factor on an error in a sound sample: erasing is worse than leaving."""
-_LARGEST = 7.9
 _UNIT = 1 << VALUE_BITS - PATCH_SCALE_BITS
 """The steps of an input that the shipped layer takes for 1."""
 
@@ -76,30 +75,22 @@ def fitted(design: Design, examples: Plane, steps: int, seed: int) -> dict[str, 
         np.vstack([random.normal(0, old**-0.5, (old, new)), np.zeros(new)]).astype(np.float32)
         for old, new in pairwise((design.inputs, *_HIDDEN, OUTPUTS))
     ]
-    states = [soap.initial_state(matrix) for matrix in matrices]
     loss = _loss(design, whitening, mean)
 
     def loss_of(matrices: Matrices, weight: Any, draws: Any, patch: Any, *truth: Any) -> Any:
         batch = patch.astype(jnp.float32), *truth
         return loss(matrices, *(varied(design, draws, *batch) if is_varied else batch), weight)
 
-    gradient, recent = jax.jit(jax.value_and_grad(loss_of)), []
+    gradient = jax.jit(jax.value_and_grad(loss_of))
     scale = 1 / examples["weight"].astype(np.float32).mean()
-    for step in range(1, steps + 1):
+
+    def gradients() -> Any:
         batch = examples.take(random.integers(len(examples), size=_BATCH))
         weight, *truth = (batch[name].astype(np.float32) for name in ("weight", "clean", "damaged"))
         draws = random.random((DRAWS * is_varied, _BATCH), np.float32)
-        value, gradients = gradient(matrices, weight * scale, draws, batch["patch"].copy(), *truth)
-        rate = _RATE * min(step / _WARMING, 1, 1.4 * (1 - step / steps) + 0.005)
-        for matrix, state, own in zip(matrices, states, gradients, strict=True):
-            matrix -= rate * (
-                soap.direction(state, np.asarray(own), step) + _DECAYS[design.kind] * matrix
-            )
-            np.clip(matrix, -_LARGEST, _LARGEST, out=matrix)
-        recent.append(float(value))
-        if step % max(steps // 5, 1) == 0:
-            print(f"{design.name}: step {step}, loss {np.mean(recent):.3f}", flush=True)
-            recent = []
+        return gradient(matrices, weight * scale, draws, batch["patch"].copy(), *truth)
+
+    soap.minimise(matrices, gradients, steps, _RATE, _DECAYS[design.kind], design.name)
     return _whole(matrices, whitening, mean)
 
 
@@ -110,11 +101,13 @@ def _whole(matrices: Matrices, whitening: Plane, mean: Plane) -> dict[str, Plane
     first = whitening @ matrices[0][:-1] * _UNIT
     first = np.vstack([first, matrices[0][-1] - mean / _UNIT @ first])
     # A unit that is too strong for 16 bits is made weaker, and the next layer makes up for it.
-    excess = np.maximum(np.abs(first).max(0) / (_LARGEST - 0.5), 1)
+    excess = np.maximum(np.abs(first).max(0) / (soap.LARGEST - 0.5), 1)
     first = rounded(first / excess)
     first[-1] = matrices[0][-1] / excess - mean / _UNIT @ first[:-1]
     layers = [first, matrices[1] * np.r_[excess, 1][:, None], *matrices[2:]]
     return {
-        str(k): (rounded(own.clip(-_LARGEST, _LARGEST)) * (1 << WEIGHT_BITS)).astype(np.int16)
+        str(k): (rounded(own.clip(-soap.LARGEST, soap.LARGEST)) * (1 << WEIGHT_BITS)).astype(
+            np.int16
+        )
         for k, own in enumerate(layers)
     }
