@@ -18,6 +18,7 @@ Plane = NDArray[Any]
 Colour = Literal["grey", "yuv", "rgb"]
 
 # Their shares in luma.
+RGB_TO_YCOCG = ((0.25, 0.5, 0.25), (0.5, 0, -0.5), (-0.25, 0.5, -0.25))
 _RED_AND_BLUE = {"bt601": (0.299, 0.114), "bt709": (0.2126, 0.0722), "bt2020": (0.2627, 0.0593)}
 
 
@@ -103,7 +104,7 @@ class FrameFormat:
     def rgb_to_yuv(self) -> NDArray[np.float64]:
         """For R, G, B and Y from 0 to 1, and Cb and Cr from -0.5 to 0.5."""
         if self.matrix == "ycocg":
-            return np.array([[0.25, 0.5, 0.25], [0.5, 0, -0.5], [-0.25, 0.5, -0.25]])
+            return np.array(RGB_TO_YCOCG)
         red, blue = _RED_AND_BLUE[self.matrix]
         luma, (r, _, b) = np.array([red, 1 - red - blue, blue]), np.eye(3)
         return np.array([luma, (b - luma) / (2 - 2 * blue), (r - luma) / (2 - 2 * red)])

@@ -198,6 +198,7 @@ class PageState:
         return chain
 
 
+@cache
 def _sliders() -> dict[str, tuple[str, Number]]:
     """Those of all filters, each with the first filter that has it."""
     sliders: dict[str, tuple[str, Number]] = {}

@@ -17,17 +17,17 @@ from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import WEIGHT_BITS
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
-_LAGS, _RUN_LENGTH, _GRID = (1, 2, 4), 32, 20
+_LAGS, _RUN_LENGTH, _RUNS = (1, 2, 4), 32, 400
 FEATURES, VIEWS = 5 * len(_LAGS), 4
 """Each view is a weighted mean over the runs, with weights of its own."""
 _GAIN_UNITS = np.array(MOST_GAINS, np.float32) / 6
 
 
 def _runs(luma: Plane) -> Plane:
-    """Along the rows, as (samples, runs). Each row of the grid is shifted, so that an upright edge
-    cannot hide between them."""
-    (rows, columns), places = luma.shape, np.arange(_GRID**2)
-    tops = (2 * places + 1) * rows // (2 * len(places))
+    """Along the rows, as (samples, runs). Their starts follow the golden ratio, so that an upright
+    edge cannot hide between them."""
+    (rows, columns), places = luma.shape, np.arange(_RUNS)
+    tops = (2 * places + 1) * rows // (2 * _RUNS)
     lefts = (places * 0.618 % 1 * max(columns - _RUN_LENGTH + 1, 0)).astype(int)
     along = np.minimum(lefts + np.arange(_RUN_LENGTH)[:, None], columns - 1)
     return np.asarray(luma[tops, along])

@@ -37,20 +37,24 @@ MOST_GAINS = (12, 31, 12)
 """With these, the sum of the amplified bands stays below 26,700 in any picture."""
 
 
+def _on_band_scale(value: Lanes, bits: int) -> Lanes:
+    return value << BAND_BITS - bits if bits <= BAND_BITS else value >> bits - BAND_BITS
+
+
 def bands(luma: Lanes, bits: int, is_field: bool) -> list[Lanes]:
     """A field is sharpened only along its lines, since the lines between are missing."""
-    down, shift = 0 if is_field else 1, BAND_BITS - bits
-    if shift >= 2:
-        column = stage(luma.at(-down, 0) + luma.at(down, 0) + 2 * luma << shift - 2)
+    down = 0 if is_field else 1
+    above, below = luma.at(-down, 0), luma.at(down, 0)
+    if bits + 2 <= BAND_BITS:  # there is room for the exact sum
+        column = stage(_on_band_scale(above + below + 2 * luma, bits + 2))
     else:
-        deep = average(average(luma.at(-down, 0), luma.at(down, 0)), luma)
-        column = stage(deep >> -shift if shift < 0 else deep << shift)
+        column = stage(_on_band_scale(average(average(above, below), luma), bits))
     soft = stage(average(average(column.at(0, -1), column.at(0, 1)), column))
     near, far = (
         averaged([soft.at(0, -k), soft.at(0, k), soft.at(-k * down, 0), soft.at(k * down, 0)])
         for k in (1, 2)
     )
-    fine = (luma >> -shift if shift < 0 else luma << shift) - soft
+    fine = _on_band_scale(luma, bits) - soft
     # These are the largest values that any picture can give.
     pairs = zip((fine, soft - near, soft - far), (24600, 8200, 24600), strict=True)
     fine, middle, coarse = (band.within(-most, most) for band, most in pairs)

@@ -15,7 +15,7 @@ from streamfilt.frame import Plane
 _CELL_ROWS = 16
 """A capture with the whole blanking interval has up to 32 rows above the picture."""
 _CONTRAST = 20
-"""The least deviation along such a row, in steps. Captions have 35 or more."""
+"""The least deviation along such a row, in steps. A one is about 110 above a zero."""
 _BLACK, _BLACK_SHARE = 36, 0.2
 """Zeros are sent as black, so at least this share of the row lies below this level."""
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamfilt.filters.repair.spots.windows import Windows
-from streamfilt.frame import FrameFormat, Plane
+from streamfilt.frame import RGB_TO_YCOCG, FrameFormat, Plane
 
 GREY = 128
 _PARTS = np.s_[:, :-2], np.s_[:, -2:-1], np.s_[:, -1:]
-_TO_YCOCG = np.array([[1, 2, 1], [2, 0, -2], [-1, 2, -1]], np.float32) / 4
+_TO_YCOCG = np.array(RGB_TO_YCOCG, np.float32)
 _TO_RGB = np.array([[1, 1, -1], [1, 0, 1], [1, -1, -1]], np.float32)
 
 
