@@ -1,6 +1,6 @@
 """The records and limits that Python, the numba loops and the generated code agree on."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,18 +47,26 @@ ARGUMENTS = {
     "extend": record("sample_bytes reach", "plane"),
     "pool": record("floor", "result values heads"),
     "layer": record("weights bias address stride columns pitch terms"),
-    "suspects": record("shift", "scores bars found", "floor"),
-    "patches": record(planes="places inputs windows"),
-    "blend": record("input_count output_count", "inputs outputs results recipes", "least"),
-    "trace": record("zoom turn", "ridges sums best lines", "floor firm least"),
-    "erase": record(
-        "sample_bytes step peak",
-        "plane shapes",
-        "bow slant middle top bottom share grain doubt finest",
-    ),
     "between_knots": record("lanes", "new old knots mixes"),
-    "sweep": record("sample_bytes", "plane", "across down"),
 }
+
+
+class Loop(NamedTuple):
+    """A numba function and the record that it takes. Naming it imports neither it nor numba."""
+
+    module: str
+    function: str
+    arguments: Layout
+
+
+def as_loop(loop: str | Loop) -> Loop:
+    """One of this layer's own may be given as MODULE.FUNCTION in `loops`."""
+    if isinstance(loop, Loop):
+        return loop
+    module, function = loop.split(".")
+    return Loop(f"{__package__}.loops.{module}", function, ARGUMENTS[function])
+
+
 TASK = record("routine arguments first_row end_row after")
 """It may start once `after` tasks have finished."""
 STRIP_JOB = record("routine arguments strip_rows rows")
@@ -79,20 +87,6 @@ SEARCH_SHAPE = record("step window earlier_bits")
 WARP_SHAPE = record("width height run shift_x shift_y fraction_bits spread_x spread_y")
 """The shifts are rounded off a vector, and `fraction_bits` then lie below a sample. A vector serves
 2**spread blocks."""
-
-WINDOW = record("address stride level size rows")
-"""Rows of 8 bytes round a cell, in a plane that is halved `level` times."""
-PLACE_BITS = 12
-"""Of a listed cell's row, and of its column."""
-PATCH_SCALE_BITS = 6
-"""By which a patch's bytes are shifted."""
-
-LINE = record("sign first end", reals="bow slant middle depth area stray")
-"""Seen in some bands, along a parabola over heights from -1 to 1. The rest are medians."""
-FULL_GAIN = 8
-"""What one band can add to a line's path."""
-PROFILE_SERIES = 8
-"""The floats of scratch memory that erasing a line needs for each row."""
 
 TERM = record("address stride rows dy zoom")
 """A grid that a network's layer reads. The zoom is stored plus 1."""

@@ -153,3 +153,15 @@ def test_an_edit_anywhere_in_the_layer_changes_its_digest(edited, tmp_path):
     with (tmp_path / "streamfilt" / "simd" / edited).open("a") as file:
         file.write("# edited\n")
     assert digest().strip() != cache.layer_digest().hex()
+
+
+def test_an_edit_beside_a_filters_loop_changes_its_digest(tmp_path):
+    shutil.copytree(Path(streamfilt.__file__).parent, tmp_path / "streamfilt")
+    script = """
+from streamfilt.filters.scalar.sodmf import _SWEEP
+from streamfilt.simd.codegen.cache import loop_digest
+print(loop_digest(_SWEEP).hex())"""
+    before = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path)
+    with (tmp_path / "streamfilt/filters/scalar/sodmf.py").open("a") as file:
+        file.write("# edited\n")
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path) != before

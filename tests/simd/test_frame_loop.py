@@ -145,8 +145,8 @@ def test_a_misspelt_parameter_is_an_error():
     kernel = Kernel((source("a", 0, 255) * parameter("gain")).rounded(0, 255))
     with pytest.raises(TypeError, match="no parameter 'gian': it has gain"):
         kernel.bind([result], {"a": plane}).set(gian=2)
-    with pytest.raises(TypeError, match="sweep lacks, or does not take: bytes, sample_bytes"):
-        Routine("recursive.sweep").bind(plane=plane, bytes=1)
+    with pytest.raises(TypeError, match="extend lacks, or does not take: bytes, sample_bytes"):
+        Routine("planes.extend").bind(plane=plane, bytes=1, reach=8)
 
 
 def test_a_broken_promise_is_found_when_asked_for(monkeypatch):

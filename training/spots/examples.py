@@ -6,12 +6,11 @@ from typing import Any
 import cv2
 import numpy as np
 
-from streamfilt.filters.repair.spots.design import SAMPLES, Design
+from streamfilt.filters.repair.spots.design import PATCH_SCALE_BITS, PLACE_BITS, SAMPLES, Design
 from streamfilt.filters.repair.spots.remover import SpotRemover
 from streamfilt.filters.repair.spots.repairs import Repairs
 from streamfilt.filters.repair.spots.view import View
 from streamfilt.frame import Plane
-from streamfilt.simd.layouts import PATCH_SCALE_BITS, PLACE_BITS
 from training.chance import Chance
 from training.spots.footage import PICTURE, Sequence
 

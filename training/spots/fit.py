@@ -8,10 +8,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from streamfilt.filters.repair.spots.design import OUTPUTS, Design
+from streamfilt.filters.repair.spots.design import OUTPUTS, PATCH_SCALE_BITS, Design
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import VALUE_BITS, WEIGHT_BITS
-from streamfilt.simd.layouts import PATCH_SCALE_BITS
 from training import soap
 from training.spots.variations import DRAWS, varied
 

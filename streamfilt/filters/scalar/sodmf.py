@@ -7,7 +7,10 @@ from streamfilt.filters.core.ports import ports
 from streamfilt.filters.core.registry import PlaneFilter, register
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import source as plane_source
+from streamfilt.simd.layouts import Loop, record
 from streamfilt.simd.runtime.job import connect
+
+_SWEEP = Loop(f"{__name__}_loops", "sweep", record("sample_bytes", "plane", "across down"))
 
 
 @register("sodmf", "Decision-directed", "dense salt and pepper, with nothing to set")
@@ -30,7 +33,7 @@ class Sodmf(PlaneFilter):
 
         self._peak, size = frame_format.peak, frame_format.dtype.itemsize
         self._source, self._target = ports(frame_format), ports(frame_format)
-        sample, sweep = plane_source("plane", 0, self._peak), Routine("recursive.sweep")
+        sample, sweep = plane_source("plane", 0, self._peak), Routine(_SWEEP)
         copy = Kernel(sample, totals=[sample, sample * sample])
         planes = zip(self._source, self._target, strict=True)
         self._copies = [copy.bind([new], {"plane": old}) for old, new in planes]

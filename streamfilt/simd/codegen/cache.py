@@ -16,6 +16,8 @@ from pathlib import Path
 import llvmlite
 import platformdirs
 
+from streamfilt.simd.layouts import Loop
+
 _CHECKSUM_BYTES = 32
 _DAY = 24 * 3600
 _KEPT_DAYS = 60
@@ -33,6 +35,14 @@ def layer_digest() -> bytes:
     """Changes with any edit to the code generator or to the loops, and with either compiler."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
     return sha256(b"".join(sources) + (_numba_version() + llvmlite.__version__).encode()).digest()
+
+
+@cache
+def loop_digest(loop: Loop) -> bytes:
+    """Changes with any edit to the folder of a loop, where its constants are too."""
+    place = Path(__file__).parents[3].joinpath(*loop.module.split(".")[:-1])
+    sources = (path.read_bytes() for path in sorted(place.glob("*.py")))
+    return sha256(b"".join(sources) + f"{loop.module}.{loop.function}".encode()).digest()
 
 
 def _numba_version() -> str:

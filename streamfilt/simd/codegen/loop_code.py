@@ -13,20 +13,25 @@ from pathlib import Path
 from streamfilt.simd.codegen import cache as disk
 from streamfilt.simd.codegen.link import standalone
 from streamfilt.simd.codegen.target import host
+from streamfilt.simd.layouts import Loop, as_loop
 
-_promised: dict[str, "subprocess.Popen[bytes]"] = {}
+_promised: dict[Loop, "subprocess.Popen[bytes]"] = {}
+
+
+def _name_for(loop: Loop) -> str:
+    return disk.name_for(disk.loop_digest(loop), host())
 
 
 @cache
-def loop_code(loop: str) -> bytes:
-    """`loop` is MODULE.FUNCTION in `loops`."""
-    name, child = disk.name_for(loop.encode(), host()), _promised.pop(loop, None)
+def loop_code(wanted: str | Loop) -> bytes:
+    loop = as_loop(wanted)
+    name, child = _name_for(loop), _promised.pop(loop, None)
     while child and child.poll() is None and not disk.has(name):
         time.sleep(0.005)
     if (code := disk.read(name)) is None:
         from streamfilt.simd.loops.compiler import compiled
 
-        disk.write(name, code := standalone(compiled(*loop.split(".")), host()))
+        disk.write(name, code := standalone(compiled(loop), host()))
     return code
 
 
@@ -36,7 +41,7 @@ def compile_aside(*loops: str) -> None:
 
     It only saves time: whatever it does not deliver is compiled here.
     """
-    missing = [own for own in loops if not disk.has(disk.name_for(own.encode(), host()))]
+    missing = [own for own in loops if not disk.has(_name_for(as_loop(own)))]
     # In a frozen or an embedded Python, the executable is some other program.
     is_python = Path(sys.executable or "").name.lower().startswith("python")
     if not (missing and is_python and (os.cpu_count() or 1) > 1):
@@ -46,7 +51,7 @@ def compile_aside(*loops: str) -> None:
     command, quiet = [sys.executable, "-P", "-m", __name__, *missing], subprocess.DEVNULL
     with suppress(OSError):
         child = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, env=settings)
-        _promised.update(dict.fromkeys(missing, child))
+        _promised.update(dict.fromkeys(map(as_loop, missing), child))
         threading.Thread(target=child.wait, name="compiler", daemon=True).start()
 
 

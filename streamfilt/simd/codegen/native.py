@@ -13,6 +13,7 @@ from streamfilt.simd.codegen import cache as disk
 from streamfilt.simd.codegen.link import Parts, linked
 from streamfilt.simd.codegen.loop_code import loop_code
 from streamfilt.simd.codegen.target import Target, current, host
+from streamfilt.simd.layouts import Loop, as_loop
 
 _lock = threading.RLock()
 _addresses: dict[str, int] = {}
@@ -29,13 +30,15 @@ def announcing_compilation(listener: Callable[[], None] | None) -> Iterator[None
         _listeners.reset(token)
 
 
-def load(loop: str, identity: bytes = b"", generate: Callable[[Parts], None] | None = None) -> int:
-    """The address of `loop`, which is MODULE.FUNCTION in `loops`, with what `generate` adds.
+def load(
+    loop: str | Loop, identity: bytes = b"", generate: Callable[[Parts], None] | None = None
+) -> int:
+    """The address of `loop`, with what `generate` adds.
 
     `identity` must cover all that shapes the generated code.
     """
     target = current()
-    name = disk.name_for(loop.encode() + b":" + identity, target)
+    name = disk.name_for(disk.loop_digest(as_loop(loop)) + b":" + identity, target)
     with _lock:
         if name not in _addresses:
             code = disk.read(name)
@@ -53,7 +56,7 @@ def load(loop: str, identity: bytes = b"", generate: Callable[[Parts], None] | N
 
 
 def module_of(
-    loop: str, generate: Callable[[Parts], None] | None, target: Target, name: str
+    loop: str | Loop, generate: Callable[[Parts], None] | None, target: Target, name: str
 ) -> binding.ModuleRef:
     parts = Parts(target)
     if generate:

@@ -4,18 +4,18 @@ from importlib import import_module
 
 import numba
 
-from streamfilt.simd.layouts import ARGUMENTS
+from streamfilt.simd.layouts import Loop
 
 
-def compiled(module: str, name: str) -> str:
+def compiled(wanted: Loop) -> str:
     """A loop as LLVM code, in which its C function is named `loop`."""
     # Whoever debugs numba code of their own may have set these, and the loops can bear neither.
     debugging = numba.config.DISABLE_JIT, numba.config.BOUNDSCHECK
     numba.config.DISABLE_JIT = numba.config.BOUNDSCHECK = 0
     try:
-        loop = getattr(import_module(f"{__package__}.{module}"), name)
+        loop = getattr(import_module(wanted.module), wanted.function)
         integers = [numba.int64] * (loop.__code__.co_argcount - 1)
-        signature = numba.void(numba.from_dtype(ARGUMENTS[name]), *integers)
+        signature = numba.void(numba.from_dtype(wanted.arguments), *integers)
         made = numba.cfunc(signature, error_model="numpy")(loop)
     finally:
         numba.config.DISABLE_JIT, numba.config.BOUNDSCHECK = debugging

@@ -6,7 +6,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import binding
-from numba import carray, types
+from numba import carray as carray
+from numba import types
 from numba.extending import register_jitable
 
 from streamfilt.simd.layouts import Layout

@@ -6,17 +6,20 @@ from typing import Any
 
 from streamfilt.simd.codegen import native
 from streamfilt.simd.codegen.link import Parts
-from streamfilt.simd.layouts import ARGUMENTS, PLANE, word_of
+from streamfilt.simd.layouts import PLANE, Loop, as_loop, word_of
 from streamfilt.simd.runtime.job import Job, port_for, words
 
 
 class Routine:
-    """`loop` is MODULE.FUNCTION in `loops`. The rest is as for `native.load`."""
+    """Its arguments are as for `native.load`."""
 
     def __init__(
-        self, loop: str, identity: bytes = b"", generate: Callable[[Parts], None] | None = None
+        self,
+        loop: str | Loop,
+        identity: bytes = b"",
+        generate: Callable[[Parts], None] | None = None,
     ) -> None:
-        self._name, self._address = loop.partition(".")[2], native.load(loop, identity, generate)
+        self._loop, self._address = as_loop(loop), native.load(loop, identity, generate)
 
     def bind(
         self,
@@ -27,12 +30,12 @@ class Routine:
         cost_per_pixel: float = 4,
         **arguments: Any,
     ) -> Job:
-        """`arguments` are the loop's `ARGUMENTS` but its reals. `rows` are the first plane's."""
-        layout = ARGUMENTS[self._name]
+        """`arguments` are the loop's, but for its reals. `rows` are the first plane's."""
+        name, layout = self._loop.function, self._loop.arguments
         names = layout.names or ()
         reals = {name for name in names if layout[name].kind == "f"}
         if wrong := arguments.keys() ^ (set(names) - reals):
-            raise TypeError(f"{self._name} lacks, or does not take: {', '.join(sorted(wrong))}")
+            raise TypeError(f"{name} lacks, or does not take: {', '.join(sorted(wrong))}")
         table, ports, parameters = words([0] * (layout.itemsize // 8)), [], {}
         for name in names:
             place = word_of(layout, name)

@@ -10,18 +10,29 @@ from streamfilt.filters.core.ports import ports
 from streamfilt.filters.repair.scratches.lines import BANDS, Line
 from streamfilt.filters.repair.tuning import SCRATCHES
 from streamfilt.frame import FrameFormat, Plane
-from streamfilt.simd.layouts import PROFILE_SERIES
+from streamfilt.simd.layouts import Loop, record
 from streamfilt.simd.runtime.job import Job
 from streamfilt.simd.runtime.pool import Schedules
 from streamfilt.simd.runtime.routine import Routine
 
+PROFILE_SERIES = 8
+"""The floats of scratch memory that erasing a line needs for each row."""
+_ERASE = Loop(
+    f"{__package__}.erasing_loops",
+    "erase",
+    record(
+        "sample_bytes step peak",
+        "plane shapes",
+        "bow slant middle top bottom share grain doubt finest",
+    ),
+)
 _PHASES, _NARROWEST = 32, 0.45
 _WIDTHS_AN_OCTAVE = 8
 
 
 @cache
 def _shapes(width: int) -> Plane:
-    """For `loops/profiles.erase`: a bell, and what changes with its place and with its width."""
+    """For `erasing_loops.erase`: a bell, and what changes with its place and with its width."""
     deviation = _NARROWEST * 2 ** (width / _WIDTHS_AN_OCTAVE)
     reach = math.ceil(2.4 * deviation + 0.3)
     taps, fractions = np.arange(-reach, reach + 1), (np.arange(_PHASES) + 0.5) / _PHASES - 0.5
@@ -37,7 +48,7 @@ def _shapes(width: int) -> Plane:
 class Eraser:
     def __init__(self, picture: FrameFormat, run: Schedules) -> None:
         self._picture, self._run, self._planes = picture, run, ports(picture)
-        self._routine, self._jobs = Routine("profiles.erase"), dict[tuple[int, int], Job]()
+        self._routine, self._jobs = Routine(_ERASE), dict[tuple[int, int], Job]()
 
     def erase(self, planes: Sequence[Plane], line: Line, share: float) -> None:
         for index, plane in enumerate(planes):

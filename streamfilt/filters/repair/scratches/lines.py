@@ -11,13 +11,22 @@ from streamfilt.simd.lang.lanes import source, stage
 from streamfilt.simd.lang.maths import average, mean
 from streamfilt.simd.lang.memo import once
 from streamfilt.simd.lang.sorting import ranked
-from streamfilt.simd.layouts import FULL_GAIN, LINE
+from streamfilt.simd.layouts import Loop, record
 from streamfilt.simd.runtime.kernel import Kernel
 from streamfilt.simd.runtime.pool import Schedules
 from streamfilt.simd.runtime.routine import Routine
 
 BANDS, _ROWS = 24, 6
 """The picture is cut into bands, of which so many rows are looked at."""
+LINE = record("sign first end", reals="bow slant middle depth area stray")
+"""Seen in some bands, along a parabola over heights from -1 to 1. The rest are medians."""
+FULL_GAIN = 8
+"""What one band can add to a line's path."""
+_TRACE = Loop(
+    f"{__package__}.line_loops",
+    "trace",
+    record("zoom turn", "ridges sums best lines", "floor firm least"),
+)
 _MOST_LINES = 12
 _UPRIGHT = 0.5
 """Pixels by which the ends of an upright line may seem to lie off its middle."""
@@ -74,7 +83,7 @@ class LineFinder:
         self._ridges = np.zeros((BANDS, shape[1]), np.int16)
         sources = {str(k): own for k, own in enumerate(self._sampled)}
         self._lines = np.zeros(_MOST_LINES, LINE)
-        self._tracing = Routine("lines.trace").bind(
+        self._tracing = Routine(_TRACE).bind(
             ridges=self._ridges,
             sums=np.zeros((BANDS + 1, 2 * shape[1]), np.int16),
             best=np.zeros((1, 2 * shape[1]), np.int16),

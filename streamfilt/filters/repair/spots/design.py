@@ -7,9 +7,16 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from streamfilt.frame import Plane
+from streamfilt.simd.layouts import record
 
 Kind = Literal["dropouts", "dirt"]
 
+WINDOW = record("address stride level size rows")
+"""A `Window` as the loops read it."""
+PLACE_BITS = 12
+"""Of a listed cell's row, and of its column."""
+PATCH_SCALE_BITS = 6
+"""By which a patch's bytes are shifted."""
 OUTPUTS = 48
 SAMPLES = 6
 """Of a cell: four of luma, and two of colour."""
@@ -89,7 +96,7 @@ class Design:
 
     @cached_property
     def recipes(self) -> Plane:
-        """For `loops/patches.blend`. A fill is a weighted mean of samples nearby."""
+        """For `patch_loops.blend`. A fill is a weighted mean of samples nearby."""
         furthest = ((-4, 0), (4, 0)) if self.kind == "dropouts" else ((0, -2), (0, 2))
         around = ((-1, 0), (1, 0), (-2, 0), (2, 0), *furthest)
         others = self.neighbours[0], self.neighbours[-1]

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamfilt.filters.core.planes.margins import with_margin
 from streamfilt.filters.repair.spots.bands import is_in_static
-from streamfilt.filters.repair.spots.design import SAMPLES, Design
+from streamfilt.filters.repair.spots.design import PATCH_SCALE_BITS, PLACE_BITS, SAMPLES, Design
 from streamfilt.filters.repair.spots.judge import Judge
 from streamfilt.filters.repair.spots.repairs import Repairs
 from streamfilt.filters.repair.spots.scene import Scene
@@ -15,10 +15,13 @@ from streamfilt.filters.repair.spots.view import View
 from streamfilt.filters.repair.spots.windows import Windows
 from streamfilt.filters.repair.tuning import DIRT, DROPOUTS
 from streamfilt.frame import Plane
-from streamfilt.simd.layouts import PATCH_SCALE_BITS, PLACE_BITS
+from streamfilt.simd.layouts import Loop, record
 from streamfilt.simd.runtime.pool import Schedules
 from streamfilt.simd.runtime.routine import Routine
 
+_LIST = Loop(
+    f"{__package__}.patch_loops", "suspects", record("shift", "scores bars found", "floor")
+)
 _BATCH, _TRUSTED_BATCHES = 1024, 3
 """One is judged in any case, and more once damage was seen. This bounds a sound frame's time.
 A large picture, which has little time to spare, gets batches of half the size."""
@@ -57,7 +60,7 @@ class Finder:
         self.scene, self.judge = Scene(design, grey), Judge(design, weights, run)
         score = self.scene.score
         self._found = np.zeros((1, score.size + 2), np.int32)
-        self._listing = Routine("patches.suspects").bind(
+        self._listing = Routine(_LIST).bind(
             scores=score,
             bars=self.scene.bars,
             found=self._found,

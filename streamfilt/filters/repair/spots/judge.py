@@ -7,17 +7,23 @@ from itertools import pairwise
 import numpy as np
 
 from streamfilt.filters.core.weights import bias_of
-from streamfilt.filters.repair.spots.design import OUTPUTS, SAMPLES, Design, Window
+from streamfilt.filters.repair.spots.design import OUTPUTS, SAMPLES, WINDOW, Design, Window
 from streamfilt.filters.repair.spots.scene import Planes
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import Activation
-from streamfilt.simd.layouts import WINDOW
+from streamfilt.simd.layouts import Loop, record
 from streamfilt.simd.runtime.job import Port
 from streamfilt.simd.runtime.layers import Term, layer, new_grid
 from streamfilt.simd.runtime.pool import Schedules
 from streamfilt.simd.runtime.routine import Routine
 from streamfilt.simd.runtime.strips import in_strips
 
+_GATHER = Loop(f"{__package__}.patch_loops", "patches", record(planes="places inputs windows"))
+_BLEND = Loop(
+    f"{__package__}.patch_loops",
+    "blend",
+    record("input_count output_count", "inputs outputs results recipes", "least"),
+)
 _ROWS, _COLUMNS = 32, 32
 """Cells are judged so many at a time, a row while it is in the cache."""
 
@@ -38,13 +44,13 @@ class Judge:
         self.inputs = grids[0]
         self._windows = Port((len(design.windows), WINDOW.itemsize // 8), np.int64)
         self._tables: dict[tuple[int, ...], Plane] = {}
-        gathering = Routine("patches.patches")
+        gathering = Routine(_GATHER)
         jobs = [gathering.bind(places=self._places, inputs=grids[0], windows=self._windows)]
         for number, (old, new) in enumerate(pairwise(grids)):
             matrix = weights[str(number)]
             activation: Activation = "sigmoid" if new is grids[-1] else "relu"
             jobs.append(layer([new], [Term(old)], matrix[:-1], bias_of(matrix), activation, 0))
-        self._blending = Routine("patches.blend").bind(
+        self._blending = Routine(_BLEND).bind(
             inputs=grids[0],
             outputs=grids[-1],
             results=self._results,

@@ -3,11 +3,10 @@
 from typing import Any
 
 import numpy as np
-from numba import carray
 
+from streamfilt.filters.repair.scratches.erasing import PROFILE_SERIES
 from streamfilt.frame import Plane
-from streamfilt.simd.layouts import PROFILE_SERIES
-from streamfilt.simd.loops.tools import Record, function, pointer, prefetch, row, samples
+from streamfilt.simd.loops.tools import Record, carray, function, pointer, prefetch, row, samples
 
 _FAINT = 1.5
 """Steps. Where a line is fainter, the samples stay as they are."""

@@ -1,10 +1,9 @@
 """Round a network that sees only suspect cells: listing them, gathering, and blending."""
 
 import numpy as np
-from numba import carray
 
-from streamfilt.simd.layouts import PATCH_SCALE_BITS, PLACE_BITS, WINDOW
-from streamfilt.simd.loops.tools import Record, pointer, row
+from streamfilt.filters.repair.spots.design import PATCH_SCALE_BITS, PLACE_BITS, WINDOW
+from streamfilt.simd.loops.tools import Record, carray, pointer, row
 
 _ONES, _TOPS, _EVEN = 0x0101010101010101, ~0x7F7F7F7F7F7F7F7F, 0x00FF00FF00FF00FF
 _PLACE = (1 << PLACE_BITS) - 1

@@ -3,11 +3,10 @@
 from typing import Any
 
 import numpy as np
-from numba import carray
 
+from streamfilt.filters.repair.scratches.lines import FULL_GAIN, LINE
 from streamfilt.frame import Plane
-from streamfilt.simd.layouts import FULL_GAIN, LINE
-from streamfilt.simd.loops.tools import Record, function, pointer, samples
+from streamfilt.simd.loops.tools import Record, carray, function, pointer, samples
 
 _RIM = 3
 """Columns without a path at each side, since the picture's own edge is often a line."""
