@@ -86,7 +86,8 @@ def main() -> int:
     args = parser.parse_args()
     frames = noisy_footage(args.clip)
 
-    peer, times = beside_hqdn3d(args.filters or list(catalogue()), frames)
+    names = [name for name, spec in catalogue().items() if not spec.takes_frames]
+    peer, times = beside_hqdn3d(args.filters or names, frames)
     print(f"1080p yuv420p; hqdn3d takes {peer:.1f} ms a frame\n")
     rows = [
         [f"`{c}`", f"{ms:.1f}", f"{ms / peer:.2f}", f"{limit(c) or ''}"] for c, ms in times.items()

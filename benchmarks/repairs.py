@@ -1,14 +1,18 @@
 """What each repair gains on damaged footage, and the time that it adds to auto's.
 
-python benchmarks/repairs.py [CLIP] [--only quality|speed]
+python benchmarks/repairs.py [CLIP] [--only quality|speed|deinterlacing]
 """
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
+from statistics import median
+from time import perf_counter
 
 from footage import SAMPLE, ffmpeg_ms, median_ms, read_clip, with_noise
 
 from streamfilt.engine.filtering.chain import FrameChain
+from streamfilt.frame import Frame
 from streamfilt.measure.metrics.scores import psnr
 
 GRAIN = "camera:sigma=3"
@@ -17,12 +21,16 @@ CASES = {
     "dirt": ["blotches"],
     "scratches": ["scratches"],
     "deflicker": ["flicker", "bands"],
+    "steady": ["weave"],
+    "dejitter": ["jitter"],
 }
 AT_1080P = {
     "dropouts": "dropouts:length=250:rows=2",
     "dirt": "blotches:size=30",
     "scratches": "scratches:width=5",
     "deflicker": "flicker",
+    "steady": "weave:size=3",
+    "dejitter": "jitter",
 }
 
 
@@ -61,11 +69,36 @@ def speed(clip):
         print(f"| `{name}` | {' | '.join(ratios)} | {peer:.1f} |", flush=True)
 
 
+def woven(frames):
+    """Each pair gives a frame whose top field comes first."""
+    form, result = replace(frames[0].format, interlaced=True), []
+    for first, second in zip(frames[::2], frames[1::2], strict=False):
+        planes = tuple(own.copy() for own in first.planes)
+        for own, later in zip(planes, second.planes, strict=True):
+            own[1::2] = later[1::2]
+        result.append(Frame(planes, form, len(result), len(result), field_order="tff"))
+    return result
+
+
+def deinterlacing(clip):
+    clean, large = read_clip(clip, 50), with_noise(read_clip(clip, 30, (1920, 1080)), GRAIN)
+    print("| Filter | Clean | With grain, then `auto` | Time |\n" + "|---" * 4 + "|")
+    for text in ("ffmpeg:bwdif", "deinterlace", "deinterlace:effort=best"):
+        plain = psnr(clean, filtered(text, woven(clean)))
+        grainy = psnr(clean, filtered(f"{text} -f auto", woven(with_noise(clean, GRAIN))))
+        chain, frames, ratios = FrameChain(text, 1), woven(large), []
+        for _ in range(4):
+            start = perf_counter()
+            count = sum(1 for _ in chain.stream(frames))
+            ratios.append(1000 * (perf_counter() - start) / count / ffmpeg_ms("hqdn3d", large))
+        print(f"| `{text}` | {plain:.1f} | {grainy:.1f} | {median(ratios[1:]):.1f} |", flush=True)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clip", nargs="?", type=Path, default=SAMPLE)
-    parser.add_argument("--only", choices=["quality", "speed"])
+    parser.add_argument("--only", choices=["quality", "speed", "deinterlacing"])
     args = parser.parse_args()
-    for part in (quality, speed):
+    for part in (quality, speed, deinterlacing):
         if args.only in (None, part.__name__):
             part(args.clip)

@@ -16,6 +16,7 @@ Plane = NDArray[Any]
 """Two-dimensional, with adjacent samples in a row and any distance between rows."""
 
 Colour = Literal["grey", "yuv", "rgb"]
+FieldOrder = Literal["tff", "bff"]
 
 # Their shares in luma.
 RGB_TO_YCOCG = ((0.25, 0.5, 0.25), (0.5, 0, -0.5), (-0.25, 0.5, -0.25))
@@ -59,6 +60,8 @@ class FrameFormat:
     """Its bits beyond 8 only hold what a conversion would have rounded away."""
     is_hdr: bool = field(default=False, compare=False)
     """Its transfer is PQ or HLG. That changes nothing about the layout of its planes."""
+    may_be_combed: bool = field(default=True, compare=False)
+    """Though it is not marked as interlaced. False if the user has said that it is not."""
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -160,6 +163,9 @@ class Frame:
     discontinuous: bool = False
     """Nothing before this frame belongs to the same shot, as after a reconnect."""
     clock: Clock = field(default_factory=Clock)
+    duration: int = 0
+    """In units of `time_base`; 0 if unknown."""
+    field_order: FieldOrder | None = None
 
     @property
     def seconds(self) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from streamfilt.frame import Frame, FrameFormat
+from streamfilt.frame import FieldOrder, Frame, FrameFormat
 
 OnCompile = Callable[[], None] | None
 """Is called before something that takes seconds must be compiled."""
@@ -21,6 +21,9 @@ class VideoInfo:
     time_base: Fraction = Fraction(1, 25)
     frames: int | None = field(default=None, compare=False)
     """An estimate for progress bars, where one is known."""
+    field_order: FieldOrder | None = None
+    is_live: bool = field(default=False, compare=False)
+    """Frames are lost while a filter keeps them waiting."""
 
 
 class Reporting:

@@ -1,6 +1,7 @@
 """Real things that can be taken for damage. Each is drawn onto a scene's frames, in place."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import cv2
 import numpy as np
@@ -73,7 +74,7 @@ def balls(frames: Floats, chance: Chance, zoom: float) -> None:
         velocities[0] = (
             abs(velocities[0]) * np.exp(1j * chance.normal(0, 0.2)) * chance.pick([1, -1])
         )
-        things = np.array([(own, chance.between(3, 18) * zoom, 1) for own in velocities])
+        things = np.array([(own, chance.between(3, 24) * zoom, 1) for own in velocities])
         _flying(
             frames,
             chance,
@@ -98,6 +99,51 @@ def wires(frames: Floats, chance: Chance, zoom: float, upright: bool = False) ->
     for mask, shift in zip(_masks(frames, _grey(chance, 0.4), 0.4 * zoom), path, strict=True):
         for place, length in zip(places + shift, lengths, strict=True):
             _stroke(mask, place - along * length, place + along * length, width, 1)
+
+
+def line_art(frames: Floats, chance: Chance, zoom: float) -> None:
+    """Figures that are drawn anew in each frame: outlines, with limbs, knobs and eyes."""
+    if chance.happens(0.7):  # a painted background
+        tone, blur = np.array(colour(chance, 25), np.float32), chance.between(1, 10)
+        paint = cv2.GaussianBlur(frames[0], (0, 0), blur)
+        frames[:] = tone + chance.uniform(0, 0.5) * (paint - paint.mean((0, 1)))
+    ink = _grey(chance, 0.9 * (frames[..., 0].mean() < 90))
+    for _ in range(chance.whole(1, 3)):
+        size, width = chance.between(12, 50) * zoom, chance.between(1, 4) * zoom
+        steps = chance.between(0.3, 16) * zoom * chance.drift(len(frames), 2, chance.random())
+        path = (steps.cumsum(0) + chance.uniform(30, frames.shape[1] - 30, 2)) @ np.array([1, 1j])
+        turns = np.exp(2j * np.pi * np.arange(25) / 24)
+        body = size * (turns.real * chance.uniform(0.4, 1) + 1j * turns.imag)
+        joints = chance.integers(0, 24, chance.whole(2, 6))
+        lengths = size * chance.uniform(0.3, 2, len(joints))
+        swing, knob, boil = chance.between(0.1, 1.2), chance.pick([0, 2, 4]), chance.uniform(0, 1)
+        eyes = chance.normal(0, size / 4, (chance.whole(0, 3), 2)) @ np.array([1, 1j])
+        for mask, place in zip(_masks(frames, ink, 0.3 * zoom), path, strict=True):
+            outline = place + body + chance.normal(0, boil * zoom, (25, 2)) @ np.array([1, 1j])
+            for start, end in pairwise(outline):
+                _stroke(mask, start, end, width, 1)
+            for joint, length in zip(joints, lengths, strict=True):
+                start, heading = outline[joint], turns[joint]
+                for bend in (1, chance.pick([0, 0.7])):
+                    heading *= np.exp(1j * bend * chance.normal(0, swing))
+                    _stroke(mask, start, start := start + heading * length / 2, width, 1)
+                _stroke(mask, start, start, width * (1 + knob), 1)
+            for eye in eyes:
+                _stroke(mask, place + eye, place + eye, 2 * width, 1)
+
+
+def keys(frames: Floats, chance: Chance, zoom: float) -> None:
+    """Rows of small bright things, such as a keyboard's letters, seen from a shaking camera."""
+    pitch, count = chance.between(5, 16) * zoom, chance.whole(4, 16)
+    grid = (np.arange(count) + 1j * np.arange(count // 2)[:, None] * chance.uniform(0.5, 1)).ravel()
+    points, centre = pitch * (grid - grid.mean()), complex(*chance.uniform(40, 216, 2))
+    lengths = pitch * chance.uniform(0.1, 0.7, len(grid))
+    moves = chance.between(1, 14) * chance.drift(len(frames), 2, 0.4).cumsum(0) @ np.array([1, 1j])
+    spins = chance.between(0.005, 0.08) * chance.drift(len(frames), 2, 0.4).cumsum(0)
+    width, masks = chance.between(1, 3) * zoom, _masks(frames, _grey(chance, 0.7), 0.5 * zoom)
+    for mask, move, turn in zip(masks, moves, np.exp(spins @ np.array([1, 1j])), strict=True):
+        for start, length in zip(centre + move + turn * points, lengths, strict=True):
+            _stroke(mask, start, start + turn * length, width, 1)
 
 
 def titles(frames: Floats, chance: Chance, zoom: float) -> None:

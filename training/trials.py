@@ -8,14 +8,16 @@ import cv2
 import numpy as np
 
 from streamfilt.filters.auto.denoiser import STAGES, Denoiser
+from streamfilt.filters.auto.dust import Dusted
 from streamfilt.filters.core.registry import PlaneFilter, catalogue
+from streamfilt.filters.motion.combing import Combing
 from streamfilt.filters.repair.fixedpattern.remover import PatternRemover
 from streamfilt.frame import FrameFormat, Plane
 from training import cameras, lookalikes, marks, sources
 from training.cameras import Video
 from training.chance import Chance
 from training.dataset import footage
-from training.spots.footage import clean_frames, damaged, filmed, model_of
+from training.spots.footage import clean_frames, damaged, filmed, model_of, retimed, with_dirt
 
 _SIDE, _FRAMES, _WATCHED_FRAMES = 256, 20, 64
 _FALSE_DUST, _MISSED_DUST, _FALSE_CUT, _MISSED_CUT = 10, 2, 2, 0.5
@@ -25,7 +27,7 @@ _LOST_EVENT, _LOST_GLOW = 2, 16
 _HARM = 10
 """The factor on a loss by `fixedpattern`, which must leave footage without a pattern alone."""
 _REPAIR_HARM = 3
-"""The same for the repairs of damage. `dirt` alone may take what is there."""
+"""The same for the repairs of damage."""
 _PICTURE = FrameFormat(_SIDE, _SIDE, "yuv", 8, (1, 1))
 
 
@@ -40,8 +42,9 @@ class Trial:
 
     def score(self) -> float:
         denoiser = Denoiser(_PICTURE, STAGES, 1, "normal")
-        gain, found = self._gain(denoiser), denoiser.summary.findings
-        dusted = found.dusty / len(self.noisy[0])
+        whole = Dusted(denoiser, _PICTURE, 1)
+        gain, found = self._gain(whole), denoiser.summary.findings
+        dusted = whole.dusty_frames / len(self.noisy[0])
         gain -= _MISSED_DUST * (1 - dusted) if self.is_dusty else _FALSE_DUST * dusted
         extra_cuts = found.cuts - self.cuts
         return gain - max(_FALSE_CUT * extra_cuts, _MISSED_CUT * -extra_cuts)
@@ -74,7 +77,7 @@ class RepairTrial(Trial):
 
     def score(self) -> float:
         gain = self._gain(catalogue()[self.name].build(_PICTURE, strength=1, effort=self.effort))
-        return gain if gain > 0 or self.name == "dirt" else _REPAIR_HARM * gain
+        return gain if gain > 0 else _REPAIR_HARM * gain
 
 
 class FlickerTrial(RepairTrial):
@@ -179,8 +182,10 @@ def with_pattern(library: sources.Library, chance: Chance) -> Trial:
 def _damage_for(name: str, chance: Chance) -> str:
     if name == "scratches":
         return f"scratches:count={chance.between(1, 5)}:width={chance.between(1.3, 3)}"
-    if name != "deflicker":
-        return model_of("dirt" if name == "dirt" else "dropouts", chance, 1)
+    if name == "dejitter":
+        return f"jitter:size={chance.between(0.4, 1.4)}"
+    if name == "dropouts":
+        return model_of("dropouts", chance, 1)
     flicker = f"flicker:sigma={chance.between(0.015, 0.1)}:uneven={chance.between(0.1, 1)}"
     speed = chance.between(0.06, 0.5) * chance.pick([1, -1])
     bands = f"bands:depth={chance.between(0.04, 0.2)}:count={chance.between(1, 8)}:speed={speed}"
@@ -191,24 +196,83 @@ def _damage_for(name: str, chance: Chance) -> str:
 
 def with_damage(name: str, library: sources.Library, chance: Chance) -> Trial:
     """The truth keeps the grain. Half of the trials look ahead, and a third have no damage."""
-    length = 32 if name == "deflicker" else 12
-    frames, _ = clean_frames(library, chance, length, 1, False, has_lookalikes=name != "dirt")
+    length, is_added = (
+        {"deflicker": 32, "dejitter": 20}.get(name, 12),
+        name in ("deflicker", "dejitter"),
+    )
+    has_lookalikes = name != "dirt" or chance.happens(0.4)
+    frames, _ = clean_frames(
+        library,
+        chance,
+        length,
+        1,
+        False,
+        has_lookalikes,
+        "dropouts" if name == "dropouts" else "dirt",
+    )
     if name == "scratches" and chance.happens(0.3):
         lookalikes.wires(frames, chance, 1, upright=True)
     clean = struck = cameras.quantised(cameras.subsampled(frames))
     if name == "dropouts" and chance.happens(0.2):  # a receiver's gain jumps
         clean = struck = damaged(clean, f"flicker:sigma={chance.between(0.02, 0.15)}", chance)
     if chance.happens(0.67):
-        struck = damaged(clean, _damage_for(name, chance), chance)
+        struck = (
+            with_dirt(clean, chance, 1)
+            if name == "dirt"
+            else damaged(clean, _damage_for(name, chance), chance)
+        )
+    if name == "dirt" and chance.happens(0.2):
+        timing = chance.uniform(0.5, 0.9), chance.happens(0.5)
+        clean, struck = (retimed(own, *timing) for own in (clean, struck))
     if name == "deflicker" and chance.happens(0.25):  # lamps that light a part of the scene
         lit = (chance.smooth(_SIDE, chance.whole(4, 12)) * 2).clip(0, 1.5)
         struck = cameras.quantised([clean[0] + lit * (1.0 * struck[0] - clean[0]), *clean[1:]])
     noisy = filmed(struck, chance)
     truth = [
         own.astype(np.int16) - bad + good
-        if name == "deflicker"
+        if is_added
         else np.where(np.abs(bad.astype(np.int16) - good) > 3, good, own)
         for own, bad, good in zip(noisy, struck, clean, strict=True)
     ]
     trial = FlickerTrial if name == "deflicker" else RepairTrial
     return trial(noisy, truth, 0, name=name, effort=chance.pick(["normal", "best"]))
+
+
+@dataclass(frozen=True)
+class WeaveTrial(Trial):
+    """`clean` is the same footage without weave."""
+
+    effort: str = "normal"
+
+    def score(self) -> float:
+        gain = self._gain(catalogue()["steady"].build(_PICTURE, strength=1, effort=self.effort))
+        return gain if gain > 0 else _REPAIR_HARM * gain
+
+
+def with_weave(library: sources.Library, chance: Chance) -> Trial:
+    frames, _ = clean_frames(library, chance, 24, 1)
+    clean = filmed(cameras.quantised(cameras.subsampled(frames)), chance)
+    noisy = damaged(clean, f"weave:size={chance.between(0.3, 2) * chance.happens(0.7)}", chance)
+    return WeaveTrial(noisy, clean, 0, effort=chance.pick(["normal", "best"]))
+
+
+@dataclass(frozen=True)
+class CombingTrial(Trial):
+    is_interlaced: bool = False
+
+    def score(self) -> float:
+        """A false alarm costs more than a miss, since it befalls the usual kind of video."""
+        combing = Combing()
+        share = float(np.mean([combing.add(own, 8) for own in self.noisy[0]]))
+        return share if self.is_interlaced else -_HARM * share
+
+
+def with_fields(library: sources.Library, chance: Chance) -> Trial:
+    video = cameras.quantised(cameras.subsampled(clean_frames(library, chance, 16, 1)[0]))
+    if is_interlaced := chance.happens(0.5):
+        for planes in video:
+            planes[::2, 1::2] = planes[1::2, 1::2]
+        video = [planes[::2] for planes in video]
+    if chance.happens(0.5):
+        video = damaged(video, chance.pick(["jitter", model_of("dropouts", chance, 1)]), chance)
+    return CombingTrial(filmed(video, chance), video, 0, is_interlaced=is_interlaced)

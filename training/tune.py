@@ -17,7 +17,7 @@ from typing import Any
 
 from streamfilt.filters.auto import tuning
 from streamfilt.filters.enhance.tuning import LIGHT
-from streamfilt.filters.motion.tuning import MOTION
+from streamfilt.filters.motion import tuning as motion
 from streamfilt.filters.repair import tuning as repairs
 from streamfilt.filters.repair.fixedpattern.tuning import PATTERN
 from training import sources
@@ -28,9 +28,11 @@ from training.trials import (
     ordinary,
     with_damage,
     with_events,
+    with_fields,
     with_impulses,
     with_marks,
     with_pattern,
+    with_weave,
 )
 
 _SEED, _FACTORS = 1, (1.5, 1.2, 1.07)
@@ -47,13 +49,17 @@ _GROUPS: dict[str, tuple[Callable[[sources.Library, Chance], Trial], int]] = {
     "CUTS": (ordinary, 240),
     "PATTERN": (with_pattern, 60),
     "DROPOUTS": (partial(with_damage, "dropouts"), 60),
-    "DIRT": (partial(with_damage, "dirt"), 60),
+    "DIRT": (partial(with_damage, "dirt"), 100),
+    "CADENCE": (partial(with_damage, "dirt"), 100),
+    "COMBING": (with_fields, 120),
+    "WEAVE": (with_weave, 40),
+    "JITTER": (partial(with_damage, "dejitter"), 40),
     "SCRATCHES": (partial(with_damage, "scratches"), 60),
     "FLICKER": (partial(with_damage, "deflicker"), 60),
     "LIGHT": (with_poor_light, 600),
 }
-_NUMBERS: dict[str, Any] = vars(tuning) | vars(repairs)
-_NUMBERS |= {"MOTION": MOTION, "PATTERN": PATTERN, "LIGHT": LIGHT}
+_NUMBERS: dict[str, Any] = vars(tuning) | vars(repairs) | vars(motion)
+_NUMBERS |= {"PATTERN": PATTERN, "LIGHT": LIGHT}
 
 
 def _fit(group: str, trials: list[Trial]) -> None:

@@ -96,7 +96,7 @@ def assemble(
         request.source, source, request.output, request.pipeline.flags
     ):
         hooks.warn(line)
-    given = opening.params_of(source)
+    given = replace(opening.params_of(source), is_live=source.live)
     video = StreamParams.of_info(chain.output_for(given))
     sinks: list[Sink] = []
 

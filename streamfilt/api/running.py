@@ -28,6 +28,7 @@ def run(
     duration: float | None = None,
     frames: int | None = None,
     stream: int | None = None,
+    fields: str | None = None,
     size: str | None = None,
     fps: float | None = None,
     input_format: str | None = None,

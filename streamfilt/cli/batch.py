@@ -47,11 +47,14 @@ def command(
     from streamfilt.engine.batch.listing import list_batch
     from streamfilt.engine.pipeline import from_arguments
     from streamfilt.engine.workers.dispatch import check_workers, dispatch
+    from streamfilt.engine.workers.memory import warn_if_short
 
     settings = from_arguments(locals() | flags)
     check_workers(workers, scheduler)
     started = monotonic()
     batch = list_batch(in_dir, out_dir, settings, extension)
+    if not scheduler:
+        warn_if_short(settings.new_chain(), batch.largest_pictures(), workers or 1, warn)
     updates = dispatch(batch.tasks, workers, scheduler, warn)
     outcomes = list(batch.settled)
     try:

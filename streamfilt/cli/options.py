@@ -68,7 +68,7 @@ Filters = Annotated[
         "CHAIN",
         FILTERING,
         "Filters in order, like 'pind,svmf:theta=3'. Several -f are joined. "
-        "Also ffmpeg:bwdif, or py:mine.soften for your own. "
+        "Also ffmpeg:crop=704:576, or py:mine.soften for your own. "
         "Default: auto. See: streamfilt filters.",
     ),
 ]

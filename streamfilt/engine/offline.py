@@ -44,8 +44,6 @@ def shaping_for(chain: FrameChain, given: VideoInfo) -> Filter | None:
 def with_findings(report: Report, text: str, chain: FrameChain, video: VideoInfo) -> Report:
     notes = chain.notes()
     if video.format.interlaced:
-        last = "-f auto" if text == DEFAULT_CHAIN else "the other filters"
-        notes.append(
-            f"the video is interlaced: to deinterlace it, put -f ffmpeg:bwdif after {last}"
-        )
+        remedy = "use -f deinterlace,auto" if text == DEFAULT_CHAIN else "add -f deinterlace"
+        notes.append(f"the video is interlaced: to deinterlace it, {remedy}")
     return replace(report, chain=text, notes=notes)

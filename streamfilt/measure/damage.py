@@ -320,3 +320,38 @@ def bands(
         2 * phase
     )
     return np.asarray(rgb * (1 + depth * wave), np.float32)
+
+
+def _fetched(rgb: Channels, shifts: Plane) -> Channels:
+    """Each row from so many pixels further right, by Lanczos's weights."""
+    whole, taps = np.floor(shifts).astype(int)[:, None], np.arange(-3, 5)
+    apart = shifts[:, None] - whole - taps
+    weights = np.sinc(apart) * np.sinc(apart / 4)
+    rows, columns = np.ogrid[: rgb.shape[1], : rgb.shape[2]]
+    result = np.zeros_like(rgb)
+    for tap, weight in zip(taps, (weights / weights.sum(1, keepdims=True)).T, strict=True):
+        result += weight[:, None] * rgb[:, rows, (columns + whole + tap).clip(0, columns.size - 1)]
+    return result
+
+
+def weave(rgb: Channels, random: Generator, size: float, jumps: float) -> Channels:
+    """Each frame sits a little differently in the gate, and some jump up or down."""
+    across, down, turn = random.normal(0, size * np.array([0.6, 1, 0.3 / rgb.shape[2]]))
+    down += random.normal(0, 4 * size) * (random.random() < jumps)
+    y, x = (np.arange(length) - length / 2 for length in rgb.shape[1:])
+    return _fetched(_fetched(rgb, across - turn * y).swapaxes(1, 2), down + turn * x).swapaxes(1, 2)
+
+
+def jitter(rgb: Channels, random: Generator, size: float, lean: float, held: Held) -> Channels:
+    """Each line starts early or late, partly as those before it did. The lean changes slowly."""
+    rows, (reach, share) = (
+        rgb.shape[1],
+        held.setdefault("kind", (_about(random, 6, 3), random.uniform(0.3, 0.9))),
+    )
+    memory = np.exp(-np.arange(round(4 * reach)) / reach)
+    slow = np.convolve(
+        random.normal(size=rows + len(memory) - 1), memory / np.linalg.norm(memory), "valid"
+    )
+    held["phase"] = held.get("phase", random.uniform(0, 7)) + 0.05
+    shifts = size * (share * slow + (1 - share**2) ** 0.5 * random.normal(size=rows))
+    return _fetched(rgb, shifts + lean * np.sin(held["phase"] + np.linspace(0, 2, rows)))

@@ -270,6 +270,17 @@ _on_colours(
     Number("speed", 0.25, "the share of their distance that they roll in a frame", -1, 1),
     remembers=True,
 )(damage.bands)
+_on_colours(
+    "weave",
+    Number("size", 1, "the pixels by which a frame usually lies too high or too low", 0, 100),
+    Number("jumps", 0, "the share of the frames that jump four times as far", 0, 1),
+)(damage.weave)
+_on_colours(
+    "jitter",
+    Number("size", 0.7, "the pixels by which a line usually starts early or late", 0, 100),
+    Number("lean", 0, "the pixels by which the lines slowly lean", 0, 100),
+    remembers=True,
+)(damage.jitter)
 
 
 def _normal(shape: tuple[int, ...], random: Generator, sigma: float) -> Channels:

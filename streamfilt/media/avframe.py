@@ -20,8 +20,6 @@ from streamfilt.media.recycler import Recycler
 Packet = Any
 """An av.Packet, whose generic parameter differs between versions of PyAV."""
 
-FieldOrder = Literal["tff", "bff"]
-
 LIBRARY_VERSION: str = av.__version__
 # av 18 fails on tags that are not UTF-8 unless told otherwise; av 19 has no such argument.
 TAG_ERRORS: dict[str, Any] = (
@@ -42,6 +40,8 @@ _MATRICES: dict[int, Literal["bt601", "bt709", "bt2020"]] = {
     BT2020: "bt2020",
     _BT2020_CONSTANT: "bt2020",
 }
+SD_ROWS = 576
+"""Players take untagged video for BT.601 up to this height, and for BT.709 above it."""
 EXACT = Interpolation.POINT | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
 
 
@@ -89,10 +89,7 @@ class AvFrame(Frame):
     views: tuple[Plane, ...] = field(default=(), repr=False)
     """The planes as `picture` holds them; `replace(frame, planes=...)` makes `planes` differ."""
     tags: ColourTags = field(default_factory=ColourTags)
-    duration: int = 0
-    """In units of `time_base`; 0 if unknown."""
     pixel_aspect: Fraction | None = None
-    field_order: FieldOrder | None = None
     display_matrix: tuple[int, ...] | None = None
 
     def blank(self) -> Self:
@@ -216,7 +213,7 @@ def is_backed(frame: AvFrame) -> bool:
 def _format(name: str, width: int, height: int, tags: ColourTags, interlaced: bool) -> FrameFormat:
     colour, bits, chroma_shift, alpha = layout_of(name)
     full_range = tags.range == FULL if tags.range else colour != "yuv"
-    matrix = _MATRICES.get(tags.matrix, "bt709" if height > 576 else "bt601")
+    matrix = _MATRICES.get(tags.matrix, "bt709" if height > SD_ROWS else "bt601")
     layout = FrameFormat(width, height, colour, bits, chroma_shift, alpha, full_range, matrix)
     return replace(layout, interlaced=interlaced, is_hdr=tags.is_hdr)
 

@@ -1,16 +1,23 @@
 """How each decoded picture is to be shown. Any of it may change in the middle of a stream."""
 
 import struct
+from dataclasses import replace
 from fractions import Fraction
 
 import av
 from av.video.reformatter import VideoReformatter
 
-from streamfilt.media.avframe import UNSPECIFIED, AvFrame, FieldOrder, fraction, from_av, side_data
+from streamfilt.frame import FieldOrder
+from streamfilt.media.avframe import UNSPECIFIED, AvFrame, fraction, from_av, side_data
 from streamfilt.media.graph import Graph
 
 # FFmpeg's TT and TB both have the top field first in practice, as its own muxers write them.
 FIELD_ORDERS: dict[int, FieldOrder] = {2: "tff", 3: "bff", 4: "tff", 5: "bff"}
+_GIVEN_ORDERS: dict[str | None, FieldOrder | None] = {
+    "tff": "tff",
+    "bff": "bff",
+    "progressive": None,
+}
 _STAYS_INTERLACED = 12
 """Frames. Some encoders flag each frame by its content, and the filters must not keep switching."""
 _SAME_ASPECT = 0.002
@@ -55,8 +62,13 @@ class PictureReader:
         stream: av.VideoStream | None = None,
         are_images: bool = False,
         stated_order: FieldOrder | None = None,
+        fields: str | None = None,
     ) -> None:
-        """Each of a series of images stands alone. In a video, a rotation lasts until the next."""
+        """Each of a series of images stands alone. In a video, a rotation lasts until the next.
+
+        `fields` is the user's word, which overrides the stream's.
+        """
+        self._fields = fields
         self._reformatter, self._are_images = VideoReformatter(), are_images
         self._stated_order = stated_order
         self._orders = FieldOrders()
@@ -80,7 +92,7 @@ class PictureReader:
         self, picture: av.VideoFrame, pts: int, time_base: Fraction, coded_aspect: Fraction | None
     ) -> AvFrame:
         """`coded_aspect` is the decoder's, which is ahead of the pictures that it gives out."""
-        order = self._orders.of(picture) or self._stated_order
+        order = _GIVEN_ORDERS.get(self._fields, self._orders.of(picture) or self._stated_order)
         aspect = self._pixel_aspect(picture, coded_aspect)
         for tag, stated in self._stated_colours.items():
             if getattr(picture, tag) == UNSPECIFIED and not self._are_images:
@@ -92,6 +104,8 @@ class PictureReader:
             interlaced=order is not None,
             reformatter=self._reformatter,
         )
+        if self._fields == "progressive":
+            frame.format = replace(frame.format, may_be_combed=False)
         has_turned = picture.rotation not in (0, self._rotation)
         if self._are_images or has_turned or not self._count:
             data, self._rotation = side_data(frame).get("DISPLAYMATRIX"), picture.rotation

@@ -8,7 +8,7 @@ import re
 from dataclasses import dataclass
 
 from streamfilt.errors import UsageError
-from streamfilt.media.options import ENCODING, EXCERPT, LIVE, Scope, option, options_of
+from streamfilt.media.options import ENCODING, EXCERPT, FILTERING, LIVE, Scope, option, options_of
 
 DEPTHS = (8, 10, 12, 16)
 MAX_THREADS = 256
@@ -80,6 +80,12 @@ class SourceSettings(_Settings):
         "Which video stream of a file, counted from 0.",
         scope=Scope.FILES,
         limits=(0, 999),
+    )
+    fields: str | None = option(
+        FILTERING,
+        "tff|bff|progressive",
+        "Which field comes first, if the source says it wrongly or not at all.",
+        choices=("tff", "bff", "progressive"),
     )
     # Only false changes the output, which `Pipeline.decisive_settings` knows.
     audio: bool | None = option(

@@ -47,6 +47,7 @@ ARGUMENTS = {
     "extend": record("sample_bytes reach", "plane"),
     "pool": record("floor", "result values heads"),
     "layer": record("weights bias address stride columns pitch terms"),
+    "shift_rows": record("lanes fraction_bits", "new old shifts phases"),
     "between_knots": record("lanes", "new old knots mixes"),
 }
 

@@ -55,7 +55,7 @@ def test_coarse_grain_is_removed_after_a_codec_with_no_false_cut_or_dust(codec, 
     truth, rig = pan(25), Rig(effort)
     noisy = coded(coarse_grain(truth, 7, memory=0.4), **codec)
     assert psnr(list(map(rig, noisy)), truth) > psnr(noisy, truth) + 1.5
-    assert rig.denoiser.summary.findings.cuts == rig.denoiser.summary.findings.dusty == 0
+    assert rig.denoiser.summary.findings.cuts == 0 and not rig.denoiser.sees_specks
 
 
 @both_efforts
@@ -136,7 +136,8 @@ def test_dust_removal_does_not_start_on(draw):
     frames, rng = grainy([np.full((HEIGHT, WIDTH), 60)] * 24, 2), np.random.default_rng(3)
     for number, frame in enumerate(frames):
         draw(frame, rng, number)
-    assert Rig().after(frames).denoiser.summary.findings.dusty == 0
+    chains = (streamfilt.Chain(own) for own in ("auto", "auto:dust=false"))
+    assert np.array_equal(*(list(map(chain, frames)) for chain in chains))
 
 
 @both_efforts

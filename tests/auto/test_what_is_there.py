@@ -1,14 +1,19 @@
 """Brief events and snow stay, dust goes, and noise is judged where it is."""
 
+from threading import Event
+
 import cv2
 import numpy as np
 import pytest
 
 from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.filters.auto.denoiser import Denoiser
+from streamfilt.filters.auto.dust import Dusted
+from streamfilt.interface import VideoInfo
 from tests.auto.test_levels import EFFORTS, filtered, noisy
 from tests.repairs import footage
 from tests.repairs.footage import drawn, energy, pan
+from tests.waiting import HANG, until
 
 
 @pytest.mark.parametrize("effort", EFFORTS)
@@ -153,3 +158,23 @@ def test_soft_flashes_that_are_hardly_above_the_noise_keep_their_peak(effort):
     _, result = filtered(noisy(truth, 6), 8, f"auto:effort={effort}")
     assert ((result[14] - 40.0) * spots).sum() / (12 * spots**2).sum() > 0.7
     assert result[10:13].std() < 0.2 * 6
+
+
+def test_a_camera_does_not_wait_for_the_removal_of_dust_to_be_set_up(monkeypatch):
+    plain, dusty = spotted(True, (131, 97))
+    frames, chain, is_set_up = (
+        footage.as_frames(footage.filmed(dusty)),
+        FrameChain("auto", 1),
+        Event(),
+    )
+    built = Dusted._built
+    monkeypatch.setattr(Dusted, "_built", lambda own: is_set_up.wait(HANG) and built(own))
+    chain.prepare(VideoInfo(frames[0].format, is_live=True))
+    assert energy(list(map(chain.process, frames))[-1].planes[0], dusty[-1]) < 4
+    is_set_up.set()
+    until(
+        lambda: (
+            energy(list(map(chain.process, frames))[-1].planes[0], plain[-1])
+            < 0.6 * energy(dusty, plain)
+        )
+    )

@@ -7,6 +7,7 @@ import sys
 import psutil
 import pytest
 
+from streamfilt.engine.workers import dispatch, memory
 from tests.batch.folders import batch, frames_by_name, write_clip, writer_of
 from tests.waiting import HANG, until
 
@@ -147,3 +148,17 @@ def test_a_moved_input_folder_is_still_finished(folders, capsys):
     batch(capsys, *folders)
     moved = shutil.move(source, source.with_name("elsewhere"))
     assert batch(capsys, moved, target)[1] == {"a.mp4": "skipped"}
+
+
+@pytest.mark.parametrize(
+    ("free", "remedy"), [(4e8, "use --workers 2"), (1e8, "close other"), (1e9, "")]
+)
+def test_workers_that_will_not_fit_in_memory_are_warned_of(
+    free, remedy, tmp_path, capsys, monkeypatch
+):
+    monkeypatch.setattr(memory, "free_bytes", lambda: free)
+    monkeypatch.setattr(dispatch, "run_locally", lambda tasks, workers: (own for own in ()))
+    for name in "abc":
+        write_clip(tmp_path / "in" / f"{name}.mp4")
+    _, _, messages = batch(capsys, tmp_path / "in", tmp_path / "out", "--workers", 8)
+    assert remedy in messages and ("3 workers need about 0.5 GB" in messages) == bool(remedy)

@@ -1,11 +1,15 @@
 """FFmpeg's and OpenCV's filters in a run."""
 
+import io
 from fractions import Fraction
 
+import av
 import numpy as np
 import pytest
 
 import streamfilt
+from streamfilt.frame import FrameFormat
+from streamfilt.media.files.write.tracks import state_canvas
 from tests.engine.running import make_clip, rows_of, video_of
 from tests.files.clips import (
     BEEP,
@@ -134,7 +138,7 @@ def test_pieces_join_to_the_plain_result_or_the_run_is_whole(tmp_path, here):  #
 
 
 def test_the_summary_says_how_to_deinterlace_until_that_is_done(tape):
-    assert "-f ffmpeg:bwdif" in str(streamfilt.run(tape, filters="pind"))
+    assert "-f deinterlace" in str(streamfilt.run(tape, filters="pind"))
     assert "interlaced" not in str(streamfilt.run(tape, filters=["pind", "ffmpeg:bwdif"]))
 
 
@@ -160,3 +164,111 @@ def test_options_that_do_not_fit_are_refused_before_anything_is_written(tape):
     )
     assert "left out every frame" in refusal(1, tape, output, "-f", "ffmpeg:select=gt(t,2)")
     assert not output.exists()
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [
+        r"select='not(mod(n\,5))',crop='iw/2:ih/2'",
+        r"crop = w='min(40\,iw)' : h=20 , hflip",
+        "[in]crop@left=32:48:0:0[out]",
+        "split[a][b];[a]negate,crop=32:48[c];[b][c]hstack",
+        "split=3[a][b],vflip[c];[a]crop=16:16[d];[b][d]overlay=8:8:format=yuv420[e];[c][e]vstack",
+        "color=gray:s=16x48:r=25[bar];[in][bar]hstack=shortest=1",
+    ],
+)
+def test_what_the_ffmpeg_program_takes_is_taken(graph, tmp_path):
+    clip = make(tmp_path / "in.mkv", f"{VIDEO} {LOSSLESS}")
+    peer = make(tmp_path / "peer.mkv", f"-i {clip} {LOSSLESS} -vsync passthrough", "-vf", graph)
+    assert np.array_equal(samples(through(clip, f"ffmpeg:{graph}")), samples(peer))
+
+
+def test_a_colon_in_plain_quotes_still_belongs_to_its_value(tape):
+    assert Probe(through(tape, "ffmpeg:setdar=dar='16:9'")).video["display_aspect_ratio"] == "16:9"
+
+
+@pytest.mark.parametrize("graph", ["split", "hstack", "split[a][b];[a]nullsink;[b]nullsink"])
+def test_a_graph_must_have_one_input_and_one_output(graph, tape):
+    assert "one input and one output" in refusal(2, tape, "-f", f"ffmpeg:{graph}")
+
+
+STRIPED = "geq=lum='if(mod(Y,2),70,170)':cb=128:cr='if(mod(Y,2),90,190)',setfield=tff"
+
+
+@pytest.fixture
+def striped(tmp_path):
+    source = f'-f lavfi -i color=s=96x64:d=0.2,format=yuv422p -vf "{STRIPED}" -c:v ffv1'
+    return make(tmp_path / "striped.mkv", source)
+
+
+@pytest.mark.parametrize("graph", ["scale=64:48", "format=yuv420p", "crop=64:48:0:3", "vflip"])
+def test_the_first_field_stays_apart_and_first(graph, striped):
+    output = through(striped, f"ffmpeg:{graph}")
+    first, width = 1 - Probe(output).frames[0]["top_field_first"], Probe(output).size[0]
+    for plane, columns in (("y", width), ("v", width // 2)):
+        rows = samples(output, None, "-vf", f"extractplanes={plane}").reshape(-1, columns)
+        assert rows[first::2].mean() - rows[1 - first :: 2].mean() > 90
+
+
+@pytest.mark.parametrize(
+    ("graph", "note"),
+    [
+        ("gblur=2", "mixes the two fields"),
+        ("transpose", "mixes the two fields"),
+        ("format=yuv420p,crop=64:48:0:2", "the other's colour"),
+        ("negate,hflip,scale=48:32,format=yuv420p", ""),
+        ("bwdif,gblur=2", ""),
+    ],
+)
+def test_a_filter_that_spoils_the_fields_is_warned_of(graph, note, striped):
+    notes = [
+        own for own in streamfilt.run(striped, filters=f"ffmpeg:{graph}").notes if graph in own
+    ]
+    assert len(notes) == bool(note) and all(note in own for own in notes)
+
+
+@pytest.mark.parametrize(
+    ("size", "new", "tag"),
+    [
+        ("720x576", "960:720", "smpte170m"),
+        ("960x720", "640:480", "bt709"),
+        ("720x576", "640:480", None),
+    ],
+)
+def test_untagged_video_keeps_the_colours_that_players_guess_from_its_size(
+    size, new, tag, tmp_path
+):
+    clip = make(tmp_path / "in.avi", f"-f lavfi -i color=green:s={size}:d=0.08 -c:v ffvhuff")
+    assert Probe(through(clip, f"ffmpeg:scale={new}")).video.get("color_space") == tag
+
+
+def test_pulldown_is_undone_in_step_with_the_sound_though_frames_were_lost(tmp_path):
+    film = "-f lavfi -i testsrc2=s=64x48:r=24000/1001:d=3 -vsync passthrough -c:v ffv1"
+    tape = make(tmp_path / "tape.mkv", film, "-vf", "telecine,select='mod(n+1,10)+gt(n,70)'")
+    for graph in ("fieldmatch,decimate", "detelecine"):
+        assert Probe(through(tape, f"ffmpeg:{graph}")).times[-1] > 2.85
+
+
+def test_detelecine_gives_the_films_own_frames(tmp_path):
+    film = make(tmp_path / "film.mkv", "-f lavfi -i testsrc2=s=64x48:r=24000/1001:d=2 -c:v ffv1")
+    tape = make(tmp_path / "tape.mkv", f"-i {film} -vf telecine -c:v ffv1")
+    assert np.array_equal(samples(through(tape, "ffmpeg:detelecine")), samples(film))
+
+
+def test_video_that_is_made_sdr_loses_its_hdr_data(tmp_path):
+    display = "G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,50)"
+    tags = "-color_primaries bt2020 -color_trc smpte2084 -colorspace bt2020nc -pix_fmt yuv420p10le"
+    settings = f"log-level=none:master-display={display}:max-cll=1000,400"
+    hdr = make(tmp_path / "in.mkv", f"{VIDEO} -t 0.1 {tags} -c:v libx265 -x265-params", settings)
+    for graph, is_hdr in (("hflip", True), ("scale=out_transfer=bt709:out_primaries=bt709", False)):
+        run(hdr, output := tmp_path / "out.mkv", "-y", "-f", f"ffmpeg:{graph}")
+        assert ("Mastering display" in str(vars(Probe(output)))) == is_hdr
+
+
+def test_a_dvds_subtitles_keep_their_canvas_when_the_picture_is_cropped():
+    with av.open(io.BytesIO(), "w", "matroska") as output:
+        stream = output.add_stream("dvdsub")
+        stream.codec_context.extradata = b"palette: 000000\n"
+        for size in ((720, 576), (8, 8)):
+            state_canvas(stream, FrameFormat(*size, "yuv"))
+        assert stream.codec_context.extradata == b"size: 720x576\npalette: 000000\n"

@@ -18,6 +18,8 @@ MODELS = {
     "dirt": "blotches",
     "scratches": "scratches",
     "deflicker": "flicker",
+    "steady": "weave",
+    "dejitter": "jitter",
 }
 EFFORTS = ["normal", "best"]
 

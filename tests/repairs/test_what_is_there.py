@@ -97,3 +97,15 @@ def test_captions_in_the_top_rows_are_no_dropouts(rows, effort):
     given[:, rows] += 110 * random.integers(0, 2, (16, len(rows), 24), np.uint8).repeat(12, 2)
     result = through(f"dropouts:effort={effort}", given)
     assert np.array_equal(result[:, rows], given[:, rows]) and (result != given).any()
+
+
+@pytest.mark.parametrize("effort", EFFORTS)
+def test_a_sprocket_hole_stays_steady_beside_a_picture_that_flickers(effort):
+    given = damaged(filmed(pan(30) * 0.8), "flicker:sigma=0.08")
+    given[:, :, :50], given[:, 80:140, 8:42] = 30, 225
+    result = through(f"deflicker:effort={effort}", filmed(given))[4 * (effort == "normal") :]
+    assert result[:, 84:136, 12:38].mean((1, 2)).std() < 1
+    assert (
+        np.diff(result[:, :, 60:].mean((1, 2))).std()
+        < 0.3 * np.diff(given[:, :, 60:].mean((1, 2))).std()
+    )

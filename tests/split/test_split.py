@@ -14,6 +14,7 @@ import pytest
 import streamfilt
 from streamfilt.engine.split import piece, record
 from streamfilt.engine.split import run as split
+from streamfilt.engine.workers import memory
 from streamfilt.engine.workers.task import Outcome
 from streamfilt.media.files.write.staging import pieces_folder
 from tests.engine.running import started
@@ -299,3 +300,9 @@ def test_pieces_are_even_and_bounded(frames, workers):
     cuts = [-math.inf, *record.plan_cuts(times, workers), math.inf]
     lengths = np.diff([record.frames_before(times, cut) for cut in cuts])
     assert lengths.sum() == frames and np.ptp(lengths) <= 1 and 12 <= lengths.min() <= 2000
+
+
+def test_pieces_that_will_not_fit_in_memory_are_warned_of(here, tmp_path, monkeypatch):
+    monkeypatch.setattr(memory, "free_bytes", lambda: 2e8)
+    source = make(tmp_path / "in.mkv", f"{NOISY} -c:v ffv1")
+    assert "use --workers 1" in run(source, tmp_path / "out.mkv", "--workers", 2)

@@ -10,6 +10,7 @@ from streamfilt.filters.auto.grain.controls import BlockPlanes
 from streamfilt.filters.auto.grain.meter import Meter
 from streamfilt.filters.auto.grain.plane import PlaneDenoiser
 from streamfilt.filters.core.planes.history import History
+from streamfilt.filters.deinterlace import formulas
 from streamfilt.filters.enhance import sharpness
 from streamfilt.filters.repair.spots.remover import WEIGHTS
 from streamfilt.simd.runtime.pool import run
@@ -137,8 +138,9 @@ def test_training_learns_and_goes_on_where_it_stopped(paths, tmp_path):
         ("training", "--sequences 4 --steps 2 --crops 2", weights.PATH),
         ("training.spots", "--share 0.001", WEIGHTS),
         ("training.sharpen", "--share 0.001", sharpness.WEIGHTS),
+        ("training.deinterlace", "--share 0.001", formulas.WEIGHTS),
     ],
-    ids=["auto", "spots", "sharpen"],
+    ids=["auto", "spots", "sharpen", "deinterlace"],
 )
 def test_one_command_writes_weights_like_those_that_ship(module, short, shipped, photo, tmp_path):
     output = tmp_path / "weights.npz"

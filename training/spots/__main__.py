@@ -9,7 +9,6 @@ After a stop, the same command goes on where it was.
 import argparse
 import os
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from typing import get_args
@@ -17,7 +16,7 @@ from typing import get_args
 from streamfilt.filters.repair.spots.design import Kind
 from streamfilt.filters.repair.spots.remover import WEIGHTS
 from training import export, sources
-from training.spots import recipe
+from training.spots.recipe import Networks, Recipe
 
 
 def main() -> None:
@@ -37,13 +36,10 @@ def main() -> None:
     (folder := args.folder / "spots").mkdir(parents=True, exist_ok=True)
     # The matrices are small: a second thread would only spin.
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    recipe, groups = Recipe(tuple(files), folder, args.seed, args.share), Networks()
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        train = partial(
-            recipe.trained, files=files, folder=folder, seed=args.seed, share=args.share
-        )
-        groups = {
-            name: own for both in pool.map(train, get_args(Kind)) for name, own in both.items()
-        }
+        for kind in get_args(Kind):
+            groups |= recipe.trained(kind, pool)
     export.write(args.output, groups)
     print(f"wrote {args.output}")
 

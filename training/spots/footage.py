@@ -15,12 +15,13 @@ from training.chance import Chance
 from training.codecs import through_a_codec
 from training.scenes import scene
 from training.sources import Library
+from training.spots.shapes import soiled
 
 SIDE = 256
 PICTURE = FrameFormat(SIDE, SIDE, "yuv", 8, (1, 1))
 _FLYING = {
-    "dropouts": {lookalikes.snow: 0.17, lookalikes.balls: 0.22},
-    "dirt": {lookalikes.snow: 0.1, lookalikes.balls: 0.15},
+    "dropouts": {lookalikes.keys: 0.15, lookalikes.snow: 0.17, lookalikes.balls: 0.22},
+    "dirt": {lookalikes.line_art: 0.15, lookalikes.snow: 0.15, lookalikes.balls: 0.15},
 }
 _STANDING = {lookalikes.wires: 0.2, lookalikes.titles: 0.2}
 _SEEN = 12
@@ -34,7 +35,7 @@ class Sequence:
     damage: Video
     """How far the damage alone moved each sample."""
     is_flying: Plane
-    """Where luma shows snow, rain or a ball."""
+    """Where luma shows something small that moves, such as snow or a drawn limb."""
     scale: int
     """As for `Design`: the picture is taken for a part of one that is 2**scale times 352x288."""
 
@@ -127,6 +128,20 @@ def model_of(kind: Kind, chance: Chance, zoom: float) -> str:
     return ",".join(f"{model}:rows={rows}" for model in chosen)
 
 
+def retimed(video: Video, rate: float, blends: bool, phase: float = 0) -> Video:
+    """Shown at 1 / `rate` times its own rate, by repeating frames or by blending them."""
+    times = np.arange(phase, len(video[0]) - 1, rate)
+    first = times.astype(int)
+    share = ((times % 1 + rate - 1) / rate).clip(0, 1)[:, None, None] * blends
+    return cameras.quantised([own[first] * (1 - share) + own[first + 1] * share for own in video])
+
+
+def with_dirt(clean: Video, chance: Chance, zoom: float) -> Video:
+    has_blotches, has_others = chance.pick([(1, 0), (0, 1), (0, 1), (1, 1)])
+    struck = damaged(clean, model_of("dirt", chance, zoom), chance) if has_blotches else clean
+    return soiled(struck, chance, zoom) if has_others else struck
+
+
 def sequence(library: Library, kind: Kind, chance: Chance, length: int = 6) -> Sequence:
     scale = chance.pick([0, 0, 0, 0, 1, 1, 2])
     zoom = 2**scale * chance.between(0.8, 1.3) if scale else 1
@@ -135,9 +150,17 @@ def sequence(library: Library, kind: Kind, chance: Chance, length: int = 6) -> S
     if chance.happens(0.3 if kind == "dirt" else 0.25):  # a receiver's gain jumps too
         sigma = chance.between(0.01, 0.08) * (1 if kind == "dirt" else 2)
         clean = struck = damaged(clean, f"flicker:sigma={sigma}", chance)
-    if chance.happens(0.7):
+    if kind == "dirt" and chance.happens(0.7):
+        struck = with_dirt(clean, chance, zoom)
+    elif kind == "dropouts" and chance.happens(0.7):
         struck = damaged(clean, model := model_of(kind, chance, zoom), chance)
-        if kind == "dropouts" and chance.happens(0.25 if "colour" in model else 0.55):
+        if chance.happens(0.25 if "colour" in model else 0.55):
             struck = softened(struck, clean, chance)
+    if kind == "dirt" and chance.happens(0.15):
+        timing = chance.uniform(0.5, 0.9), chance.happens(0.8), chance.random()
+        clean, struck, (flying,) = (
+            retimed(own, *timing) for own in (clean, struck, [9 * is_flying])
+        )
+        is_flying = flying > 0
     damage = [np.abs(a.astype(np.int16) - b) for a, b in zip(struck, clean, strict=True)]
     return Sequence(filmed(struck, chance), clean, damage, is_flying, scale * (kind == "dirt"))

@@ -9,8 +9,10 @@ from streamfilt.engine.batch.task import FileTask
 from streamfilt.engine.pipeline import Pipeline
 from streamfilt.engine.workers.task import Outcome
 from streamfilt.errors import StreamfiltError, UsageError
+from streamfilt.frame import FrameFormat
 from streamfilt.media.encode.containers import CONTAINERS, IMAGES
 from streamfilt.media.encode.quality import check_names
+from streamfilt.media.files.read.probe import stated_format
 from streamfilt.media.files.write.staging import unwritable
 
 # These are read but not written: they become Matroska, which holds nearly anything.
@@ -18,6 +20,7 @@ _READ_ONLY = frozenset(
     {".3g2", ".dav", ".dif", ".divx", ".dv", ".f4v", ".ivf", ".m1v", ".m2t", ".m2v", ".mjpeg"}
     | {".mjpg", ".mod", ".mxf", ".ogm", ".ogv", ".qt", ".rm", ".rmvb", ".tod", ".vro", ".wtv"}
 )
+_PROBED = 32
 _MEDIA = _READ_ONLY | CONTAINERS.keys() | IMAGES.keys()
 
 
@@ -28,6 +31,11 @@ class Batch:
     """Those that need no worker: finished before, or bound to fail."""
     ignored: int = 0
     """Files that are neither video nor image."""
+
+    def largest_pictures(self) -> list[FrameFormat]:
+        """Those of the largest videos, which are cleaned first. A worker reports any fault."""
+        videos = [own.source for own in self.tasks if own.source.suffix.lower() not in IMAGES]
+        return list(filter(None, map(stated_format, videos[:_PROBED])))
 
 
 def list_batch(source: Path, target: Path, pipeline: Pipeline, extension: str | None) -> Batch:

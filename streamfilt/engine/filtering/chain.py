@@ -148,7 +148,8 @@ class FrameChain(Filter):
 
     def shaping(self) -> "FrameChain | None":
         """Only what moves pixels or frames. A source's frames line up with the results after it."""
-        parts = [call.entry.shaping for call in self.calls if call.entry.shaping]
+        texts = (call.text if call.entry.is_shaping else call.entry.shaping for call in self.calls)
+        parts = list(filter(None, texts))
         return self.rewritten(joined(parts) or "copy") if parts or self._depth else None
 
     def _find_tuning(self) -> None:
@@ -206,9 +207,11 @@ class FrameChain(Filter):
             own.reset()
 
     def notes(self) -> list[str]:
-        notes = (note for own in self._filters for note in own.notes())
+        notes = [note for own in self._filters for note in own.notes()]
         mended = tuple(f"saw {call.entry.mends}" for call in self.calls if call.entry.mends)
-        return [note for note in notes if not note.startswith(mended)]
+        notes = [note for note in notes if not note.startswith(mended)]
+        combing = [note for note in notes if note.startswith("saw combing")]
+        return [note for note in notes if note not in combing] + combing[:1]
 
     def skip_notes(self) -> None:
         for own in self._filters:

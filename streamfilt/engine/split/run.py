@@ -20,6 +20,7 @@ from streamfilt.engine.split.record import Record, frames_before, plan_cuts
 from streamfilt.engine.stats import Histogram
 from streamfilt.engine.timing import ChainTally
 from streamfilt.engine.workers.dispatch import check_workers, dispatch
+from streamfilt.engine.workers.memory import warn_if_short
 from streamfilt.engine.workers.task import Outcome, stamp
 from streamfilt.errors import StreamfiltError
 from streamfilt.media import opening
@@ -157,6 +158,9 @@ class _Split:
         hooks, count = self._hooks, len(self._tasks)
         if self._facts:
             hooks.tell(f"going on from {len(self._facts)} of {count} finished pieces")
+        if not scheduler:
+            pictures = [self._index.params.format] * (count - len(self._facts))
+            warn_if_short(self._chain, pictures, workers or 1, hooks.warn)
         if hooks.on_start:
             hooks.on_start(self._index.source, self._chain)
         try:

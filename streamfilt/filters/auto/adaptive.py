@@ -13,6 +13,11 @@ class Adaptive(PlaneFilter):
     def features(self) -> Plane:
         """Those of the latest frame's luma, as `BlockPlanes.grids`."""
 
+    @property
+    @abstractmethod
+    def sees_specks(self) -> bool:
+        """Whether the latest frames look dusty, if it was asked to watch for that."""
+
     @abstractmethod
     def rescale(self, factor: float, offsets: Sequence[float]) -> None:
         """From now on each plane's samples are times `factor`, plus a share of their range."""

@@ -21,15 +21,16 @@ from streamfilt.filters.auto.grain.plane import PlaneDenoiser
 from streamfilt.filters.auto.grain.stage import GrainStage
 from streamfilt.filters.auto.grain.weights import shipped
 from streamfilt.filters.auto.impulses.detection import Impulses
-from streamfilt.filters.auto.impulses.dust import Duster
+from streamfilt.filters.auto.impulses.specks import SpeckCounter
 from streamfilt.filters.auto.levels import Exposure, GainControl, Scaling
 from streamfilt.filters.core.effort import Effort, PlaneEffort
 from streamfilt.filters.core.planes import q14
 from streamfilt.filters.core.planes.history import FULL_VARIANCE, History, outlasts_cache, rescale
+from streamfilt.filters.motion.cadence import ExactRepeats
 from streamfilt.filters.motion.search import Motion
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.codegen.loop_code import compile_aside
-from streamfilt.simd.runtime.job import Job, Port, connect
+from streamfilt.simd.runtime.job import Job, connect
 from streamfilt.simd.runtime.pool import Schedules
 
 STAGES = ("despeckle", "temporal", "spatial")
@@ -40,8 +41,6 @@ LATER_LOOPS = (
 """In the order in which they are needed, after the frame loop."""
 _LIGHT_PIXELS = 200_000
 """In a smaller picture, the light chroma's large blocks lose about twice as much."""
-_REPEAT_ROWS = 30
-"""The rows that are compared to tell a repeated frame."""
 
 
 def _suits_light_chroma(picture: FrameFormat) -> bool:
@@ -53,13 +52,12 @@ class State:
     planes: Sequence[Sequence[Plane]]
     """For each plane: the estimate, its variance, and the cell means of the repaired input."""
     luma: Plane
-    """The input's, without its impulses and dust."""
+    """The input's, without its impulses."""
     age: int
     """Counts frames from the last cut. A repeated frame does not count."""
     sigmas: Sequence[float]
     repaired: Impulses | None
     """What was found, if impulses were repaired."""
-    was_dusted: bool
     exposure: Exposure
     usual_noise: float
     scale: float
@@ -70,7 +68,7 @@ class State:
 @dataclass(frozen=True)
 class _Settings:
     stages: Collection[str]
-    seeks_dust: bool
+    counts_specks: bool
     strength: float
     chroma: float
     grain: float = 0
@@ -84,8 +82,7 @@ class _Turn:
     """Its number, counted from the last cut."""
     sigmas: list[float] | None = None
     """Each plane's noise on the frame before it."""
-    dusts: bool = False
-    counts_dust: bool = False
+    counts_specks: bool = False
     measuring: Sequence[Sequence[Job]] = ()
     denoising: Sequence[Job] = ()
 
@@ -104,19 +101,16 @@ class Denoiser(Adaptive):
         strength: float,
         effort: Effort,
         chroma: float = 1,
-        dust: bool = True,
+        counts_specks: bool = True,
         is_unrounded: bool = False,
     ) -> None:
         compile_aside(*LATER_LOOPS)
-        seeks_dust = dust and effort != "fast" and "despeckle" in stages
-        self.settings = _Settings(set(stages), seeks_dust, strength, chroma)
+        self.settings = _Settings(set(stages), counts_specks, strength, chroma)
         self._working = working = WorkingPlanes(picture, q14.unrounded(picture, is_unrounded))
         first, *others = picture.shapes
         history = [History(first, keeps_brightness=effort != "fast"), *map(History, others)]
-        self._dusted = Port(first, f"u{working.inputs[0].itemsize}")
-        self._duster = Duster(working.inputs[0], history[0].warped, working.bits)
+        self._specks = SpeckCounter(working.inputs[0], history[0].warped, working.bits)
         streams, shrinks = outlasts_cache(picture), "spatial" in stages
-        current = [self._dusted, *working.inputs[1:]]
         is_light = effort == "normal" and shrinks and _suits_light_chroma(picture)
         effort = "normal" if effort == "best" else effort
         efforts: list[PlaneEffort] = [effort, *["light" if is_light else effort] * 2]
@@ -130,7 +124,7 @@ class Denoiser(Adaptive):
                 "temporal" in stages and not k,
                 working.result_bits,
             )
-            for k, own in enumerate(zip(current, working.results, history, strict=True))
+            for k, own in enumerate(zip(working.inputs, working.results, history, strict=True))
         ]
         self._meters = [Meter(own.features.grids, k > 0) for k, own in enumerate(self._planes)]
         metering = [meter.job for meter in self._meters]
@@ -142,13 +136,13 @@ class Denoiser(Adaptive):
         self.front_end = FrontEnd(picture, history, effort, self._run, is_light)
         self.search: Motion = self.front_end.motion
         self._cuts, self.summary = CutDetector(self.features), Summary(picture)
-        self._last_rows, self._keeps_notes = b"", True
+        self._repeats, self._keeps_notes = ExactRepeats(), True
         self.reset()
 
     def reset(self) -> None:
         self._turn = _Turn()
         self.front_end.reset()
-        self._duster.reset()
+        self._specks.reset()
 
     def tune(self, values: Mapping[str, float]) -> None:
         before = self.settings
@@ -185,11 +179,10 @@ class Denoiser(Adaptive):
         repaired = self.front_end.impulses.worst if self.front_end.is_repairing else None
         return State(
             planes,
-            self._luma,
+            self._working.luma,
             self._turn.age,
             self.sigmas,
             repaired,
-            self._turn.dusts,
             self._levels.exposure,
             self.grain.usual_noise,
             *self._scaling,
@@ -198,6 +191,10 @@ class Denoiser(Adaptive):
     @property
     def features(self) -> Plane:
         return self._planes[0].features.grids
+
+    @property
+    def sees_specks(self) -> bool:
+        return self._specks.are_frequent
 
     def rescale(self, factor: float, offsets: Sequence[float]) -> None:
         offsets = self._working.offsets(factor, offsets)
@@ -209,7 +206,7 @@ class Denoiser(Adaptive):
             rescale(plane.means[self._turn.age % 2], factor, offset)
         for meter in self._meters:
             meter.rescale(self._levels.exposure.gain, factor)
-        self._last_rows = b""
+        self._repeats = ExactRepeats()
 
     def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
         if self.settings.strength <= 0:
@@ -220,7 +217,8 @@ class Denoiser(Adaptive):
         self._run.threads = threads
         self.front_end.connect(source)
         connect(self._working.target, target)
-        is_repeated = self._repeats_last(source)
+        # A repeat that a codec has changed brings new noise, and is filtered like any frame.
+        is_repeated = self._repeats.add(source[0]) and self._turn.age >= 0
         if is_repeated and self._turn.age > 0:
             # Its noise is repeated too. There is nothing to learn from it, so it is filtered just
             # as the last one was, against the same past.
@@ -238,26 +236,20 @@ class Denoiser(Adaptive):
 
     def _take_stock(self, source: Sequence[Plane], target: Sequence[Plane]) -> None:
         turn, scale = self._turn, self._scaling.factor
-        if turn.counts_dust or self._duster.is_following:
-            self._duster.update(self._working.luma, self.settings.strength, turn.counts_dust)
+        if turn.counts_specks:
+            self._specks.update(self._working.luma, self.settings.strength)
         if not self._keeps_notes:
             return
         sigmas = (own / scale for own in self.sigmas)
-        self.summary.findings.add(sigmas, self.front_end.impulses.worst, turn.dusts)
+        self.summary.findings.add(sigmas, self.front_end.impulses.worst)
         self.summary.removal.add(source, target, scale)
         self.summary.look_for_damage(source[0], self.past)
-
-    def _repeats_last(self, source: Sequence[Plane]) -> bool:
-        # NumPy's own copy would let go of the GIL, just as the reader wakes and wants it.
-        rows = source[0][:: len(source[0]) // _REPEAT_ROWS | 1].data.tobytes()
-        last, self._last_rows = self._last_rows, rows
-        return self._turn.age >= 0 and rows == last
 
     def _advance(self) -> None:
         """Take the last frame as the past."""
         age = 0 if self.settings.stages == {"spatial"} else self._turn.age + 1
-        counts_dust = self.settings.seeks_dust and age > 0 and 0 in self.front_end.measured(age)
-        self._turn = _Turn(age, self.sigmas if age else None, self._duster.active, counts_dust)
+        counts = self.settings.counts_specks and age > 0 and 0 in self.front_end.measured(age)
+        self._turn = _Turn(age, self.sigmas if age else None, counts)
 
     def _start(self, source: Sequence[Plane]) -> None:
         """A scene's first frame."""
@@ -273,7 +265,7 @@ class Denoiser(Adaptive):
 
     def _measure_first(self, is_repaired: bool) -> None:
         self._prepare()
-        self._connect()
+        self._working.connect(self.front_end.repaired)
         phases = self.grain.measuring([]) if is_repaired else self._turn.measuring
         self._run(*phases, [self._cuts.job(0, 0)])
         for meter in self._meters:
@@ -293,41 +285,33 @@ class Denoiser(Adaptive):
         self._normalise(self._meters[0].sigma)
         sigma = self._meters[0].sigma
         counting = [self._cuts.job(age, sigma), *self.front_end.counting(age)]
-        self._filter(self.front_end.tracking(sigma), counting + self._dust_counting(sigma))
+        self._filter(self.front_end.tracking(sigma), counting + self._speck_counting(sigma))
         if self._cuts.is_cut():
             self.summary.findings.cuts += 1
             self.reset()
             self._advance()
             return
         if stand_ins := self.front_end.update(age, "despeckle" in self.settings.stages):
-            self._filter(stand_ins, self._dust_counting(sigma))
+            self._filter(stand_ins, self._speck_counting(sigma))
         for meter in self._meters:
             meter.update(age)
 
-    def _dust_counting(self, sigma: float) -> list[Job]:
-        return [self._duster.classify(sigma)] if self._turn.counts_dust else []
+    def _speck_counting(self, sigma: float) -> list[Job]:
+        return [self._specks.job(sigma)] if self._turn.counts_specks else []
 
     def _prepare(self) -> None:
-        """Choose the jobs that repair impulses and dust and measure the rest, and set them."""
+        """Choose the jobs that repair impulses and measure the rest, and set them."""
         turn, strength = self._turn, self.settings.strength
         age, sigmas, blends = turn.age, turn.sigmas, "temporal" in self.settings.stages
         strengths = (strength, strength * self.settings.chroma)
         self.grain.prepare(age, strengths, blends, self._levels.exposure)
         repairs = self.front_end.repairs(age, sigmas, strength)
-        between = [self._working.entering]
-        if turn.dusts and sigmas:
-            between.append([self._duster.job(sigmas[0], strength, age)])
         # A first frame's stand-in for the past overwrites what its repair reads.
-        if any(between) or age == 0:
-            turn.measuring = [repairs, *between, *self.grain.measuring([])]
+        if self._working.entering or age == 0:
+            turn.measuring = [repairs, self._working.entering, *self.grain.measuring([])]
         else:
             turn.measuring = self.grain.measuring(repairs)
         turn.denoising = self.grain.denoising(sigmas) if sigmas else []
-
-    def _connect(self) -> None:
-        self._working.connect(self.front_end.repaired)
-        self._luma = self._duster.repaired if self._turn.dusts else self._working.luma
-        self._dusted.connect(self._luma)
 
     def _filter(
         self,
@@ -338,6 +322,6 @@ class Denoiser(Adaptive):
         """Run `first`, then despeckle and remove the grain, with `counting` beside that."""
         if not keeps_jobs:
             self._prepare()
-        self._connect()
+        self._working.connect(self.front_end.repaired)
         turn, leaving = self._turn, self._working.leaving(self._meters[0].sigma)
         self._run(*first, *turn.measuring, [*counting, *turn.denoising], leaving)

@@ -28,7 +28,7 @@ _KEPT_GRAIN = Number(
     "grain", 0, "the share of the grain in luma that is kept", 0, 1, slider="grain"
 )
 _GRAIN = (_STRENGTH, _EFFORT, _CHROMA)
-_register = partial(register, lighter={"effort": "fast"})
+_register = partial(register, lighter={"effort": "fast"}, minds_combing=True)
 
 
 def _denoiser(
@@ -41,9 +41,12 @@ def _denoiser(
     is_unrounded: bool = False,
 ) -> PlaneFilter:
     from streamfilt.filters.auto.denoiser import Denoiser
+    from streamfilt.filters.auto.dust import Dusted
     from streamfilt.filters.auto.insets import WithInsets
     from streamfilt.filters.auto.smoother.window import Smoother
     from streamfilt.filters.auto.stretch import Stretched
+
+    dust = dust and effort != "fast" and "despeckle" in stages
 
     def for_an_inset(part: FrameFormat) -> Denoiser:
         return Denoiser(
@@ -56,6 +59,7 @@ def _denoiser(
             if effort == "best"
             else Denoiser(even, stages, strength, effort, chroma, dust, is_unrounded)
         )
+        own = Dusted(own, even, strength) if dust else own
         whole = Stretched(own, even) if even.bits > 8 and not even.is_from_bytes else own
         return WithInsets(whole, own, even, for_an_inset) if "temporal" in stages else whole
 

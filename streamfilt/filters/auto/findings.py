@@ -20,16 +20,15 @@ _SAMPLES, _FRAMES_APART = 12_000, 7
 class Findings:
     def __init__(self, picture: FrameFormat) -> None:
         self._sigmas = dict.fromkeys(_NAMES[picture.colour], 0.0)
-        self._frames = self._with_extremes = self.dusty = self.cuts = 0
+        self._frames = self._with_extremes = self.cuts = 0
         self._share = 0.0
 
-    def add(self, sigmas: Iterable[float], impulses: Impulses, dusty: bool) -> None:
+    def add(self, sigmas: Iterable[float], impulses: Impulses) -> None:
         self._frames += 1
         for name, sigma in zip(self._sigmas, sigmas, strict=True):
             self._sigmas[name] += sigma
         self._share += impulses.share
         self._with_extremes += impulses.extremes is not None
-        self.dusty += dusty
 
     def lines(self) -> list[str]:
         if not self._frames:
@@ -43,8 +42,6 @@ class Findings:
             f"grain of sigma {grain}",
             f"{share:.2%} {kind}" if share >= 5e-5 else "no impulses",
         ]
-        if self.dusty:
-            parts.append(f"dust in {self.dusty} of {self._frames} frames")
         if self.cuts:
             parts.append(f"{self.cuts} scene cut{'s' * (self.cuts > 1)}")
         return ["found " + "; ".join(parts)]

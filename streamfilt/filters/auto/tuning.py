@@ -74,14 +74,14 @@ class DustTuning:
     """The most that a speck may be longer than wide. Rain and meteors are streaks."""
     twinkle_weight: float = 2
     """The specks that one spot cancels, if it was there before."""
-    path_weight: float = 1.5
-    """The same, if it flies on through the next two frames."""
-    path_contrast: float = 0.45
-    """The share of its contrast that it must have in both."""
     least_confirmed: float = 0.2
     """The share of candidates that must prove to be specks. In rain or noise few do."""
     least_share: float = 0.0003
-    """Of the sampled runs of pixels, that must hold a speck for removal to start."""
+    """Of the sampled runs of pixels, that must hold a speck for `dirt` to be asked."""
+    least_density: float = 0.5
+    """The specks that `dirt` must find in 256x256 pixels of each frame, for removal to start."""
+    most_flying: float = 0.4
+    """The share of them that may have a path through three frames."""
 
 
 @dataclass

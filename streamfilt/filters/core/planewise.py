@@ -2,12 +2,14 @@
 
 from collections import deque
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from streamfilt.filters.core.registry import FilterSpec, PlaneFilter
 from streamfilt.filters.core.syntax import Call
+from streamfilt.filters.motion.combing import Combing
 from streamfilt.frame import Frame, FrameFormat, Plane
 from streamfilt.interface import Filter, OnCompile, VideoInfo
 
@@ -26,7 +28,11 @@ class Planewise(Filter):
         self._calls, self.threads = list(calls), threads
         self._changes_nothing = all(call.entry.is_identity for call in calls)
         self._seconds = [0.0] * len(calls)
-        self._keeps_notes, self._rate = True, VideoInfo.rate
+        self._keeps_notes = True
+        self._given: VideoInfo | None = None
+        self._minds_combing = any(call.entry.minds_combing for call in calls)
+        self._combing, self.unmarked_order = Combing(), ""
+        """That of the fields, once video that is not marked as interlaced has proved to be."""
         self._format: FrameFormat | None = None
         self._sequences: list[FilterSequence] = []
         self._held: deque[Frame] = deque()
@@ -34,7 +40,7 @@ class Planewise(Filter):
         """For each field, how many of the held frames have it."""
 
     def prepare(self, given: VideoInfo, on_compile: OnCompile = None) -> None:
-        self._rate = given.rate
+        self._given = given
         if self._is_set_up_for(given.format):
             return
         from streamfilt.filters.core.sequence import FilterSequence
@@ -46,9 +52,9 @@ class Planewise(Filter):
                 FilterSequence(self._calls, field) for field in given.format.pictures
             ]
         self._format, self.delay = given.format, max(sequence.delay for sequence in self._sequences)
-        self.reset()
+        self._restart()
         for own in self._filters:
-            own.set_rate(float(given.rate))
+            own.expect(given)
         for first, *others in zip(*(own.filters for own in self._sequences), strict=True):
             for second in others:
                 second.follow_field(first)
@@ -60,25 +66,43 @@ class Planewise(Filter):
     def push(self, frame: Frame) -> list[Frame]:
         if self._changes_nothing:
             return [frame]
-        is_apart = frame.discontinuous or not self._is_set_up_for(frame.format)
-        earlier, result = self.flush() if is_apart else [], frame.blank()
-        counts = self.fill(frame.format, frame.planes, result.planes)
+        form = self._as_seen(frame.format, frame.planes)
+        earlier = self._drain() if frame.discontinuous or not self._is_set_up_for(form) else []
+        counts = self._fill(form, frame.planes, (result := frame.blank()).planes)
         if not self.delay:
             return [*earlier, result]
         self._held.append(result)
         return earlier + self._release(counts)
 
     def flush(self) -> list[Frame]:
+        self._combing = Combing()
+        return self._drain()
+
+    def _drain(self) -> list[Frame]:
         frames = self._release([own.flush(self.threads, self._seconds) for own in self._sequences])
-        self.reset()
+        self._restart()
         return frames
 
     def fill(
         self, frame_format: FrameFormat, source: Sequence[Plane], target: Sequence[Plane]
+    ) -> None:
+        """Filter into the caller's planes, if there is no delay."""
+        self._fill(self._as_seen(frame_format, source), source, target)
+
+    def _as_seen(self, form: FrameFormat, source: Sequence[Plane]) -> FrameFormat:
+        if form.interlaced or not (self._minds_combing and form.may_be_combed):
+            return form
+        if not self._combing.add(source[form.colour == "rgb"], form.bits):
+            return form
+        self.unmarked_order = self._combing.order
+        return replace(form, interlaced=True)
+
+    def _fill(
+        self, frame_format: FrameFormat, source: Sequence[Plane], target: Sequence[Plane]
     ) -> list[int]:
-        """Filter into the caller's planes. Returns how many targets each field has finished."""
+        """Returns how many targets each field has finished."""
         if not self._is_set_up_for(frame_format):
-            self.prepare(VideoInfo(frame_format, self._rate))
+            self.prepare(replace(self._given or VideoInfo(frame_format), format=frame_format))
         channels, fields, counts = frame_format.channels, len(self._sequences), []
         for field, sequence in enumerate(self._sequences):
             old, new = (_rows_of(planes[:channels], field, fields) for planes in (source, target))
@@ -116,15 +140,24 @@ class Planewise(Filter):
         return next(filter(None, (own.sigmas for own in self._filters)), [])
 
     def reset(self) -> None:
+        self._combing = Combing()
+        self._restart()
+
+    def _restart(self) -> None:
         for sequence in self._sequences:
             sequence.reset()
         self._held.clear()
         self._finished = [0] * len(self._sequences)
 
     def notes(self) -> list[str]:
-        return [
-            note for sequence in self._sequences[:1] for f in sequence.filters for note in f.notes()
-        ]
+        first = (own for sequence in self._sequences[:1] for own in sequence.filters)
+        notes = [note for own in first for note in own.notes()]
+        if self.unmarked_order:
+            notes.append(
+                "saw combing, so the fields were filtered apart: the video does not say that it is "
+                f"interlaced, and --fields {self.unmarked_order} marks it"
+            )
+        return notes
 
     def skip_notes(self) -> None:
         self._keeps_notes = False

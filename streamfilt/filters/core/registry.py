@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from streamfilt.filters.core.params import Number, Param
 from streamfilt.frame import Plane
-from streamfilt.interface import Reporting
+from streamfilt.interface import Reporting, VideoInfo
 
 if TYPE_CHECKING:
     from streamfilt.filters.motion.search import Search
@@ -20,6 +20,7 @@ _MODULES = (
     "auto.filters",
     "repair.fixedpattern.filters",
     "repair.filters",
+    "deinterlace.filters",
     "enhance.filters",
     "switching.svmf",
     "switching.fnp",
@@ -59,8 +60,8 @@ class PlaneFilter(Reporting, ABC):
         """Finish the rest, in order, and say how many they were."""
         return 0
 
-    def set_rate(self, rate: float) -> None:
-        """Before the first frame: the frames a second, for a filter that adapts over time."""
+    def expect(self, video: VideoInfo) -> None:
+        """Before the first frame, for a filter that must know the rate or that it is live."""
 
     def follow_field(self, first: "PlaneFilter") -> None:
         """It takes the second field of each frame, just after `first` has taken the first."""
@@ -87,6 +88,8 @@ class FilterSpec:
     subsamples: bool = False
     """It may filter colour at the resolution that an array really has, or that the output will
     keep. A chain does so if all its filters may."""
+    minds_combing: bool = False
+    """It harms interlaced frames that it is given whole, so a chain with it looks for combing."""
     yields_name: bool = False
     """Earlier releases left its name free, so an installed filter that has the name keeps it."""
     gives_unrounded: bool = False
@@ -106,6 +109,8 @@ class FilterSpec:
     """The frames after which it no longer matters where a run began. None: it always does."""
     mends: str | None = None
     """The damage that it removes, which a chain with it need not point out."""
+    is_shaping: bool = False
+    """All of it changes the number or the size of the frames."""
     shaping: str | None = None
     """As a chain: the part of it that moves pixels or frames."""
     code: Callable[[], str] | None = None
@@ -125,18 +130,19 @@ class FilterSpec:
         return {own.name: sliders[name] for name, own in self.sliders.items() if name in sliders}
 
 
+Build = TypeVar("Build", bound=Callable[..., Reporting])
 _FILTERS: dict[str, FilterSpec] = {}
 
 
 def register(
     name: str, family: str, suits: str, params: Sequence[Param] = (), **traits: Any
-) -> Callable[[Callable[..., PlaneFilter]], Callable[..., PlaneFilter]]:
+) -> Callable[[Build], Build]:
     """List a `PlaneFilter` class, or a function that makes one. Its docstring is the filter's help.
 
     `traits` are the other fields of its `FilterSpec`.
     """
 
-    def add(build: Callable[..., PlaneFilter]) -> Callable[..., PlaneFilter]:
+    def add(build: Build) -> Build:
         doc = inspect.cleandoc(build.__doc__ or "")
         _FILTERS[name] = FilterSpec(name, build, tuple(params), family, suits, doc, **traits)
         catalogue.cache_clear()

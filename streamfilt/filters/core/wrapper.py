@@ -6,6 +6,7 @@ from typing import Generic, TypeVar
 
 from streamfilt.filters.core.registry import PlaneFilter
 from streamfilt.frame import Plane
+from streamfilt.interface import VideoInfo
 
 Inner = TypeVar("Inner", bound=PlaneFilter)
 
@@ -28,8 +29,8 @@ class Wrapper(PlaneFilter, Generic[Inner]):
     def tune(self, values: Mapping[str, float]) -> None:
         self.inner.tune(values)
 
-    def set_rate(self, rate: float) -> None:
-        self.inner.set_rate(rate)
+    def expect(self, video: VideoInfo) -> None:
+        self.inner.expect(video)
 
     def follow_field(self, first: PlaneFilter) -> None:
         self.inner.follow_field(first)

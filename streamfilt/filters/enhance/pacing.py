@@ -8,6 +8,7 @@ from typing import Self, cast
 from streamfilt.filters.core.registry import PlaneFilter
 from streamfilt.filters.core.wrapper import Wrapper
 from streamfilt.frame import FrameFormat, Plane
+from streamfilt.interface import VideoInfo
 
 _GLANCE = (8, 12)
 _ALIKE, _UNLIKE = 0.75, 0.45
@@ -81,8 +82,8 @@ class MeteredFilter(PlaneFilter):
         self._leader: Self | None = None
         """The one that meters for it. Two fields with settings of their own would show as lines."""
 
-    def set_rate(self, rate: float) -> None:
-        self._watch.rate = rate
+    def expect(self, video: VideoInfo) -> None:
+        self._watch.rate = float(video.rate)
 
     def follow_field(self, first: PlaneFilter) -> None:
         # Fields can differ in height, so either may be padded while the other is not.

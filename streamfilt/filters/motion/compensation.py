@@ -26,15 +26,20 @@ _RUN_BYTES = 64
 
 
 @cache
-def phases(taps: int) -> Plane:
+def phases(taps: int, is_recursive: bool = True) -> Plane:
     """Weights for each fraction, in 32768ths, less 1 at the sample that the vector lands on.
 
     They are a least-squares fit over the low frequencies. Lanczos weights amplify some frequencies
-    a little, which grows from frame to frame in a recursive filter and costs a whole decibel.
+    a little, which grows from frame to frame in a recursive filter and costs a whole decibel. A
+    picture that is moved only once gets a fit over more frequencies, which keeps it sharper.
     """
     places = np.arange(taps) - (taps // 2 - 1)
     fractions = np.arange(1 << FRACTION_BITS) / (1 << FRACTION_BITS)
-    band = np.linspace(0.01, 1, 40)[:, None] * np.pi * (0.5 if taps > 4 else 0.3)
+    band = (
+        np.linspace(0.01, 1, 40)[:, None]
+        * np.pi
+        * ((0.5 if taps > 4 else 0.3) if is_recursive else 0.9)
+    )
     given, wanted = (
         np.vstack([wave(band * shifts) / band for wave in (np.cos, np.sin)])
         for shifts in (places, fractions)
@@ -45,7 +50,7 @@ def phases(taps: int) -> Plane:
     return whole.astype(np.int16, order="C")
 
 
-def _interpolated(samples: Sequence[Lanes], axis: int) -> Lanes:
+def interpolated(samples: Sequence[Lanes], axis: int) -> Lanes:
     result = samples[len(samples) // 2 - 1]
     for index, sample in enumerate(samples):
         result = (result + mul_q15(sample, weight(axis, index))).within(-32767, 32767)
@@ -56,10 +61,10 @@ def _rows(height: int, taps: int, bits: int) -> list[Lanes]:
     samples = q14.to_q14(block(0, (1 << bits) - 1), bits)
     span = range(1 - taps // 2, taps // 2 + 1)
     across = {
-        dy: _interpolated([samples.at(dy, dx) for dx in span], 0)
+        dy: interpolated([samples.at(dy, dx) for dx in span], 0)
         for dy in range(span[0], height + span[-1])
     }
-    rows = [_interpolated([across[y + dy] for dy in span], 1) for y in range(height)]
+    rows = [interpolated([across[y + dy] for dy in span], 1) for y in range(height)]
     return [
         row.rounded(0, q14.PEAK) if bits > 8 else q14.to_samples(row.clip(0, q14.PEAK), 8)
         for row in rows
@@ -81,6 +86,7 @@ class MotionField:
     side: int
     """In luma pixels."""
     shift: tuple[int, int]
+    is_recursive: bool = True
 
     @property
     def of_cells(self) -> "MotionField":
@@ -121,7 +127,7 @@ class MotionField:
             vectors=self.vectors,
             old=old,
             new=new,
-            phases=phases(max(taps, 2)),
+            phases=phases(max(taps, 2), self.is_recursive),
             rows=-(-len(new) // height),
             cost_per_pixel=0.4 * taps,
         )

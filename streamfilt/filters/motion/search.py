@@ -122,6 +122,18 @@ class Search:
             walks=3 if level else 1,
         )
 
+    def equations(self, blocks: Plane) -> Plane:
+        """For some blocks, counted in raster order: the terms xx, xy and yy of the normal equations
+        for a vector, their two right-hand sides, and the block's own vector, across and down.
+
+        They are in the samples that were searched, and are not drawn towards standing still.
+        """
+        xx, xy, yy, *pulls = self.sums.reshape(-1, SUMS)[blocks].T.astype(float)
+        x, y = self._found[0].reshape(-1, 4)[blocks, :2].T
+        pull_x, pull_y = np.array(pulls) * MOTION.step_gain
+        own = self.vectors.reshape(-1, 4)[blocks, :2].T / (self._scale << FRACTION_BITS)
+        return np.array([xx, xy, yy, xx * x + xy * y + pull_x, xy * x + yy * y + pull_y, *own])
+
     def set_noise(self, turn: Turn, sigma: float) -> None:
         """The noisier the luma, the more a vector must prove."""
         penalty, halving = MOTION.penalty + MOTION.penalty_sigmas * sigma, MOTION.penalty_halving

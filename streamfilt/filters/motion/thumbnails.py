@@ -17,8 +17,6 @@ from streamfilt.simd.runtime.job import Job, Port, connect
 from streamfilt.simd.runtime.kernel import Kernel
 from streamfilt.simd.runtime.pool import Schedules
 
-_MOST_PIXELS = 45_000
-
 
 @once
 def _contrast_kernel() -> Kernel:
@@ -45,7 +43,7 @@ class _Thumbnail:
 class Thumbnails:
     """Of pictures that are at least 4 samples a side."""
 
-    def __init__(self, picture: FrameFormat, run: Schedules) -> None:
+    def __init__(self, picture: FrameFormat, run: Schedules, most_pixels: int = 45_000) -> None:
         self._shape, self._run = (picture.height & -2, picture.width & -2), run
         self._luma = [
             Port(self._shape, picture.dtype) for _ in range(1 + 2 * (picture.colour == "rgb"))
@@ -53,19 +51,19 @@ class Thumbnails:
         self.level = 1
         """How often they are halved."""
         while (
-            picture.width * picture.height >> 2 * self.level > _MOST_PIXELS
+            picture.width * picture.height >> 2 * self.level > most_pixels
             and min(self._shape) >> self.level > 3
         ):
             self.level += 1
         self._both = [_Thumbnail(picture, self._luma, self.level) for _ in range(2)]
-        self._search = Search(self._both[0].luma.shape, of_pixels=True)
+        self.search = Search(self._both[0].luma.shape, of_pixels=True)
         self.moved = with_margin(self._both[0].luma.shape, np.uint8)
         """The last frame's, on this one."""
         self._following = [self._phases(*pair) for pair in (self._both, self._both[::-1])]
         self.reset()
 
     def _phases(self, new: _Thumbnail, old: _Thumbnail) -> list[list[Job]]:
-        search, field = self._search, MotionField(self._search.vectors, self._search.side, (0, 0))
+        search, field = self.search, MotionField(self.search.vectors, self.search.side, (0, 0))
         search.set_noise(turn := search.between(new.contrasts, old.contrasts), 2)
         extensions = search.extensions(new.contrasts, False) + search.extensions(
             old.contrasts, True
@@ -76,7 +74,7 @@ class Thumbnails:
 
     def reset(self) -> None:
         self.count = 0
-        self._search.reset()
+        self.search.reset()
 
     def add(self, planes: Sequence[Plane]) -> Plane:
         """The frame's own, which lasts until the next but one."""
@@ -91,8 +89,8 @@ class Thumbnails:
     def follow(self) -> Plane:
         """Make `moved`. Returns how far right each block has come, in the picture's pixels."""
         self._run(*self._following[self.count % 2])
-        return self._search.vectors[..., 0] * np.float32(-(2.0 ** (self.level - FRACTION_BITS)))
+        return self.search.vectors[..., 0] * np.float32(-(2.0 ** (self.level - FRACTION_BITS)))
 
     @property
     def block_side(self) -> int:
-        return self._search.side << self.level
+        return self.search.side << self.level

@@ -1,6 +1,7 @@
-"""The fitted numbers of the motion search. `python -m training.tune` rewrites their values.
+"""The fitted numbers of the motion search, of cadence and of combing.
 
-"Steps" are 8-bit steps, and "sigmas" are multiples of the grain that was found.
+`python -m training.tune` rewrites their values. "Steps" are 8-bit steps, and "sigmas" are multiples
+of the grain that was found.
 """
 
 from dataclasses import dataclass
@@ -26,3 +27,35 @@ class MotionTuning:
 
 
 MOTION = MotionTuning()
+
+
+@dataclass
+class CadenceTuning:
+    repeat: float = 0.3
+    """The share of the usual step between frames that a codec may leave between repeats."""
+    blend_misfit: float = 0.6
+    """What a mix of its neighbours may leave unexplained in a blend, over their difference."""
+    blend_peak: float = 0.35
+    """The same for the worst sample."""
+    undone: float = 0.3
+    """The correlation by which a step undoes the last but one, if a picture lasted two frames."""
+
+
+CADENCE = CadenceTuning()
+
+
+@dataclass
+class CombingTuning:
+    motion: float = 7
+    """Steps of change from frame to frame."""
+    plain: float = 12
+    """Steps of detail within a field, up to which all samples count alike."""
+    progressive: float = 0.55
+    """The misfit of a progressive frame's fields, over that of the better pair from two frames."""
+    order: float = 0.22
+    """The logarithm of how much better one such pair must fit than the other."""
+    teeth: float = 2.3
+    """Adjacent rows of a plainly combed frame differ so many times more than those of one field."""
+
+
+COMBING = CombingTuning()

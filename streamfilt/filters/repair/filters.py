@@ -1,14 +1,12 @@
-"""`dropouts`, `dirt`, `scratches` and `deflicker`."""
+"""`dropouts`, `dirt`, `scratches`, `deflicker`, `steady` and `dejitter`."""
 
 from collections.abc import Callable
 from functools import partial
 
 from streamfilt.filters.core.params import Choice, Number
-from streamfilt.filters.core.planes.padding import in_whole_cells
-from streamfilt.filters.core.planes.scale import scale_of
 from streamfilt.filters.core.registry import PlaneFilter, register
 from streamfilt.filters.identity import Copy
-from streamfilt.filters.repair.spots.design import Design, Kind
+from streamfilt.filters.repair.spots.design import Kind
 from streamfilt.frame import FrameFormat
 
 _SMALLEST = 8
@@ -21,6 +19,7 @@ _register = partial(
     ),
     looks_ahead=lambda values: values["effort"] == "best",
     live={"effort": "normal"},
+    minds_combing=True,
 )
 
 
@@ -30,14 +29,9 @@ def _large_enough(picture: FrameFormat, build: Callable[[], PlaneFilter]) -> Pla
 
 
 def _spots(picture: FrameFormat, kind: Kind, strength: float, effort: str) -> PlaneFilter:
-    from streamfilt.filters.repair.spots.remover import SpotRemover
-    from streamfilt.filters.repair.spots.scaling import halved, halvings_of
+    from streamfilt.filters.repair.spots.remover import spot_remover
 
-    def build(even: FrameFormat) -> PlaneFilter:
-        scale = scale_of(halved(even, halvings)) if kind == "dirt" else 0
-        return SpotRemover(even, halvings, Design(kind, effort == "best", scale), strength)
-
-    return in_whole_cells(picture, build, halvings := halvings_of(picture))
+    return spot_remover(picture, kind, strength, effort == "best")[0]
 
 
 @_register(
@@ -95,3 +89,37 @@ def deflicker(picture: FrameFormat, strength: float, effort: str) -> PlaneFilter
     from streamfilt.filters.repair.flicker.remover import FlickerRemover
 
     return _large_enough(picture, lambda: FlickerRemover(picture, strength, effort == "best"))
+
+
+@_register(
+    "steady", suits="a film's weave and a tape's jumps", mends="weave", memory=64, yields_name=True
+)
+def steady(picture: FrameFormat, strength: float, effort: str) -> PlaneFilter:
+    """Take out the small, quick movement of the whole picture. Put it before auto.
+
+    It measures how most of the picture has moved and turned, and undoes what does not lie on a
+    smooth path. So pans and zooms stay. It never zooms: an edge that is uncovered comes from
+    earlier frames. A picture that stands still passes unchanged.
+    """
+    from streamfilt.filters.repair.weave.remover import Steadier
+
+    return _large_enough(picture, lambda: Steadier(picture, strength, effort == "best"))
+
+
+@_register(
+    "dejitter",
+    suits="lines of a tape that wobble or lean",
+    mends="jitter",
+    memory=48,
+    yields_name=True,
+)
+def dejitter(picture: FrameFormat, strength: float, effort: str) -> PlaneFilter:
+    """Move each line back to where it belongs, as a time-base corrector does. Put it first.
+
+    A line is slid onto the moved previous frame and onto the line above it. Where the picture has a
+    black border, that shows where each line starts, so a slow lean goes too. Video without jitter
+    passes unchanged.
+    """
+    from streamfilt.filters.repair.jitter.remover import Dejitterer
+
+    return _large_enough(picture, lambda: Dejitterer(picture, strength, effort == "best"))

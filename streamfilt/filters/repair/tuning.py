@@ -5,12 +5,18 @@ from dataclasses import dataclass
 
 @dataclass
 class DropoutTuning:
-    odds: float = 1.7
-    """The factor on the network's odds of damage."""
-    wary_odds: float = 0.12
+    odds: float = 2
+    """The factor on the odds that a mark is damage."""
+    wary_odds: float = 0.05
     """A further factor, while the video has shown no such damage of late."""
-    enough: float = 0.00068
+    sure: float = 10
+    """The odds from which a mark is damage beyond doubt."""
+    enough: float = 0.001
     """The share of a frame's cells that, damaged beyond doubt, shows that it has."""
+    most_counted: float = 100
+    """The cells of one mark that count towards that share."""
+    cell_odds: float = 4
+    """The factor on the odds that a sample of an accepted mark is damaged."""
     shut: float = 0.11
     """The chance of damage up to which a sample stays bit for bit."""
     band: float = 0.07
@@ -24,10 +30,13 @@ class DropoutTuning:
 class DirtTuning:
     """As for dropouts. It has no bands."""
 
-    odds: float = 8.3
-    wary_odds: float = 0.12
-    enough: float = 0.0003
-    shut: float = 0.077
+    odds: float = 2
+    wary_odds: float = 0.03
+    sure: float = 8
+    enough: float = 0.0008
+    most_counted: float = 12
+    cell_odds: float = 2
+    shut: float = 0.12
 
 
 @dataclass
@@ -91,7 +100,60 @@ class FlickerTuning:
     wave: float = 0.75
     """The share of the rows' energy that one wave has, if they are bands."""
     least_wave: float = 0.01
+    steady: float = 0.3
+    """A place is steady if it changes by less than this share of what the flicker would do."""
+    steady_floor: float = 1.5
+    """Steps of that flicker that do not count."""
 
 
+@dataclass
+class WeaveTuning:
+    detail: float = 150
+    """The mean squared gradient, from which a block tells no more of the motion."""
+    outlier: float = 0.25
+    """A thumbnail's pixels from the whole picture's motion, at which a block counts a quarter."""
+    least_fitting: float = 0.25
+    """The share of the blocks that must move with the picture, or it follows a cut."""
+    unseen: float = 0.08
+    """Pixels of weave in standard definition that are left. Twice as much is undone in full."""
+
+
+@dataclass
+class JitterTuning:
+    """Distances are in pixels."""
+
+    unseen: float = 0.15
+    """Jitter that is left."""
+    smooth_rows: float = 35
+    """The rows over which real motion is taken to be alike."""
+    grain: float = 3
+    """Steps of noise that the motion search expects. Jitter looks like noise to it."""
+    swerve: float = 0.7
+    """A row of blocks whose motion changes by less than this, unlike the others', has jitter."""
+    motion_rate: float = 0.25
+    """At which the usual motion of each block follows."""
+    sharp: float = 1
+    """How sharply half a line must fit, to count for half."""
+    lost: float = 0.6
+    """The variance of the errors from which the last frame is taken to show another scene."""
+    slow: float = 12
+    """How much stronger than the quick jitter its long waves are taken to be."""
+    least_noise: float = 0.01
+    drift: float = 1
+    """The variance that each frame adds to the error, over that by which half lines disagree."""
+    motion: float = 8
+    """What it adds in waves that are longer than `motion_rows`."""
+    motion_rows: float = 120
+    line_doubt: float = 2
+    """The same for a line's fit to the one above it."""
+    slant: float = 0.01
+    """The variance by which the slant of the scene changes from line to line."""
+    steady: float = 0.6
+    """The mean shift of a line in one direction, from which it counts as motion."""
+    ends_apart: float = 1.2
+    """By how much a line's two borders may disagree."""
+
+
+WEAVE, JITTER = WeaveTuning(), JitterTuning()
 DROPOUTS, DIRT = DropoutTuning(), DirtTuning()
 SCRATCHES, FLICKER = ScratchTuning(), FlickerTuning()

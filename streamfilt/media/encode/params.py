@@ -13,7 +13,7 @@ import numpy as np
 
 from streamfilt.frame import Frame
 from streamfilt.interface import VideoInfo
-from streamfilt.media.avframe import AvFrame, ColourTags, FieldOrder, side_data, tags_of
+from streamfilt.media.avframe import AvFrame, ColourTags, side_data, tags_of
 from streamfilt.media.graph import Node
 
 _TOP_LEFT = 3
@@ -26,7 +26,6 @@ _CHROMA_LOCATIONS = {b"\1\2": 1, b"\2\2": 2, b"\1\1": 3, b"\2\1": 4}
 class StreamParams(VideoInfo):
     tags: ColourTags
     pixel_aspect: Fraction | None = None
-    field_order: FieldOrder | None = None
     display_matrix: tuple[int, ...] | None = None
     chroma_location: int = 0
     mastering_display: tuple[float, ...] | None = None

@@ -1,14 +1,13 @@
-"""The text of a line of FFmpeg's filters, and what is known of each filter."""
+"""What is known of each of FFmpeg's filters."""
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import av.filter
 
 from streamfilt.errors import UsageError, suggestion
-
-Node = tuple[str, str]
-"""A filter's name and its options."""
+from streamfilt.media.ffmpeg.syntax import Step, steps_of
 
 _DENOISERS = ("atadenoise", "bilateral", "bm3d", "fftdnoiz", "median", "nlmeans", "removegrain")
 _ONLY_IN_GPL_BUILDS = ("hqdn3d", "owdenoise", "vaguedenoiser", "smartblur", "sab", "spp")
@@ -36,48 +35,46 @@ _MEMORY = dict.fromkeys(f"{_TONING} {_SHAPING}".split(), 0) | dict.fromkeys(
     _DEINTERLACING.split(), 1
 )
 _COUNTS_FRAMES = re.compile(r"\b(n|pos|random\w*|st)\b", re.IGNORECASE)
-
-_TOKEN = re.compile(r"\\.|'[^']*'|.", re.DOTALL)
-
-
-def _split(text: str) -> list[str]:
-    """At each comma that is not escaped, quoted or in brackets."""
-    parts, depth = [""], 0
-    for token in _TOKEN.findall(text):
-        depth = max(depth + (token == "(") - (token == ")"), 0)
-        if token == "," and not depth:
-            parts.append("")
-        else:
-            parts[-1] += token
-    return [part.strip().removeprefix("ffmpeg:") for part in parts]
+COUNTING = frozenset({"fieldmatch", "decimate", "detelecine", "telecine"})
+"""These time their results by counting frames, or are followed by one that does."""
+SAME_RATE = TONING | frozenset(_SHAPING.split())
+REUSING = frozenset({"detelecine", "telecine"})
+"""These write each result into the same memory."""
 
 
-def _node(text: str) -> Node:
-    name, *options = re.split("[=:]", text, maxsplit=1)
-    return name, "".join(options)
-
-
-def parse(text: str) -> list[Node]:
-    nodes = [_node(part) for part in _split(text)]
-    for name, _ in nodes:
-        if name not in av.filter.filters_available:
+def parse(text: str) -> list[Step]:
+    steps, flags = steps_of(text), ""
+    if steps[0].name == "sws_flags" and steps[1:]:
+        flags, steps = steps[0].options, steps[1:]
+    for step in steps:
+        if (name := step.name) not in av.filter.filters_available:
             known = f"its denoisers include {', '.join(_DENOISERS)}; ours need a -f of their own"
             remedy = known if name in _ONLY_IN_GPL_BUILDS else suggestion(name, LISTED, known)
             raise UsageError(f"the FFmpeg inside PyAV has no filter {name[:40]!r}; {remedy}")
-    return nodes
+    return [scaling_with(own, "flags", flags) if flags else own for own in steps]
+
+
+def scaling_with(step: Step, option: str, value: str) -> Step:
+    """Gives `scale` an option, unless it has it."""
+    if step.name != "scale" or re.search(rf"\b{option}\s*=", step.options):
+        return step
+    return replace(step, options=f"{step.options}:{option}={value}".lstrip(":"))
 
 
 def first_unlisted(text: str) -> str | None:
-    return next((name for name, _ in parse(text) if name not in LISTED), None)
+    return next((own.name for own in parse(text) if own.name not in LISTED), None)
 
 
 def shaping_part(text: str) -> str:
     """Without the filters that are known to leave every sample in its place."""
-    return ",".join(part for part in _split(text) if _node(part)[0] not in TONING)
+    steps = steps_of(text)
+    if any(own.inputs or own.outputs or own.ends_chain for own in steps[:-1]):
+        return text
+    return ",".join(own.text for own in steps if own.name not in TONING)
 
 
-def memory_of(nodes: Sequence[Node]) -> int | None:
+def memory_of(steps: Sequence[Step]) -> int | None:
     """The earlier frames that a result depends on. None if that is not known to end."""
-    if any(name not in _MEMORY or _COUNTS_FRAMES.search(options) for name, options in nodes):
+    if any(own.name not in _MEMORY or _COUNTS_FRAMES.search(own.options) for own in steps):
         return None
-    return sum(_MEMORY[name] for name, _ in nodes)
+    return sum(_MEMORY[own.name] for own in steps)

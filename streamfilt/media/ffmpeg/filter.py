@@ -13,12 +13,23 @@ import av.filter
 from av.video.reformatter import VideoReformatter
 
 from streamfilt.errors import StreamfiltError, UsageError
-from streamfilt.frame import MAX_SIDE, Frame
+from streamfilt.frame import MAX_SIDE, Frame, FrameFormat
 from streamfilt.interface import Filter, OnCompile, VideoInfo
 from streamfilt.media.aside import run_aside
-from streamfilt.media.avframe import RGB, AvFrame, fraction, from_av, untimed
+from streamfilt.media.avframe import (
+    RGB,
+    SD_ROWS,
+    UNSPECIFIED,
+    AvFrame,
+    ColourTags,
+    fraction,
+    from_av,
+    untimed,
+)
 from streamfilt.media.encode.params import StreamParams
-from streamfilt.media.ffmpeg.catalogue import parse
+from streamfilt.media.ffmpeg.catalogue import COUNTING, REUSING, SAME_RATE, parse, scaling_with
+from streamfilt.media.ffmpeg.fields import marked, what_became_of
+from streamfilt.media.ffmpeg.syntax import link
 from streamfilt.media.graph import Node, hiding_matrix
 from streamfilt.media.properties import FieldOrders, pixel_aspect_of
 
@@ -26,7 +37,9 @@ _CHOOSES_COLOURS = re.compile(r"colorspace|setparams|setrange|out_range|out_colo
 # The format filter takes only names.
 _SPACES = {1: "bt709", 4: "fcc", 5: "bt470bg", 6: "smpte170m", 7: "smpte240m", 9: "bt2020nc"}
 _RANGES = {1: "tv", 2: "pc"}
-_SIZE_GUARD = ("crop", f"w=iw*lte(max(iw,ih),{MAX_SIDE}):h=ih:exact=1")
+_CONVERTING_FIELDS: Node = ("scale", "interl=-1")
+"""It makes any conversion that the next filter needs. FFmpeg's own would blend the fields."""
+_SIZE_GUARD: Node = ("crop", f"w=iw*lte(max(iw,ih),{MAX_SIDE}):h=ih:exact=1")
 """A graph with this node cannot be configured if the picture there is too large."""
 _MOST_TRIAL_FRAMES = 130
 _RATE_UNITS = 10**12
@@ -38,11 +51,14 @@ _LONGEST_GAP, _LARGEST_SHIFT = 1.0, 0.5
 
 class FFmpegFilter(Filter):
     def __init__(self, text: str, threads: int) -> None:
-        self._text, self._threads, self._nodes = text, threads, parse(text)
+        self._text, self._threads, self._steps = text, threads, parse(text)
         self._rate, self._slack = VideoInfo.rate, 0.0
         self._outputs: dict[VideoInfo, StreamParams] = {}
         self._notes: dict[str, None] = {}
         self._reformatter = VideoReformatter()
+        self._aspect: Fraction | None = None
+        self._swapping: set[FrameFormat] = set()
+        """The formats whose two fields it makes change places, without saying so."""
         self.reset()
 
     def reset(self) -> None:
@@ -68,26 +84,43 @@ class FFmpegFilter(Filter):
 
     def _try_out(self, given: StreamParams) -> StreamParams:
         """PyAV cannot say what a graph will give, so grey frames go through one like it."""
-        grey = given.grey_frame()
+        if given.field_order:
+            self._check_fields(given)
+        picture, self.delay = self._first_result(grey := given.grey_frame(), given.rate)
+        self._aspect, self._orders = pixel_aspect_of(picture), FieldOrders()
+        rate = Fraction(max(picture.pts or 0, 0), _RATE_UNITS).limit_denominator(100_000)
+        output = given.following(self._frame(picture, grey))
+        if given.tags.is_hdr and not output.tags.is_hdr:
+            attached = given.attached - {"AMBIENT_VIEWING_ENVIRONMENT"}
+            output = replace(output, mastering_display=None, light_level=None, attached=attached)
+        return replace(output, rate=rate or given.rate, time_base=fraction(picture.time_base))
+
+    def _check_fields(self, given: StreamParams) -> None:
+        """Frames with a bright and a dark field show whether the filters keep the two apart."""
+        results = []
+        for frame in marked(given.grey_frame()):
+            self._orders = FieldOrders()
+            results.append(self._frame(self._first_result(frame, given.rate)[0], frame))
+        fate = what_became_of(results)
+        if fate == "swapped":
+            self._swapping.add(given.format)
+        elif fate == "mixed":
+            self._note("mixes the two fields of interlaced video: put deinterlace before it")
+        elif fate == "colour swapped":
+            self._note("gives each field the other's colour: cut or add rows in fours")
+
+    def _first_result(self, frame: Frame, rate: Fraction) -> tuple[av.VideoFrame, int]:
+        """And how many more copies of the frame it waited for."""
         # The time of what comes out is the frame rate. If nothing does, tpad makes a frame.
         for last_resort in ([], [("tpad", "stop=1")]):
             ending = [*last_resort, ("setpts", f"FR*{_RATE_UNITS}")]
-            graph, picture, count = self._graph_for(grey, given.rate, ending), None, 0
-            while picture is None and count <= _MOST_TRIAL_FRAMES:
-                frame = replace(grey, pts=round(count / given.rate / given.time_base))
-                is_over = count == _MOST_TRIAL_FRAMES
-                picture = next(
-                    self._exchange(graph, None if is_over else _picture(frame, given.rate)), None
-                )
-                count += 1
-            if picture is not None:
-                break
-        else:
-            raise UsageError(f"ffmpeg:{self._text} gives no frames: check its options")
-        self.delay, self._aspect, self._orders = count - 1, pixel_aspect_of(picture), FieldOrders()
-        rate = Fraction(max(picture.pts or 0, 0), _RATE_UNITS).limit_denominator(100_000)
-        output = given.following(self._frame(picture, grey))
-        return replace(output, rate=rate or given.rate, time_base=fraction(picture.time_base))
+            graph = self._graph_for(frame, rate, ending)
+            for count in range(_MOST_TRIAL_FRAMES + 1):
+                timed = replace(frame, pts=round(count / rate / frame.time_base))
+                given = _picture(timed, rate) if count < _MOST_TRIAL_FRAMES else None
+                if (picture := next(self._exchange(graph, given), None)) is not None:
+                    return picture, count
+        raise UsageError(f"ffmpeg:{self._text} gives no frames: check its options")
 
     def push(self, frame: Frame) -> Iterator[Frame]:
         picture, time = _picture(frame, self._rate), frame.seconds
@@ -136,6 +169,13 @@ class FFmpegFilter(Filter):
 
     def _frame(self, picture: av.VideoFrame, like: Frame) -> AvFrame:
         order = self._orders.of(picture)
+        if order and like.format in self._swapping:
+            order = "bff" if order == "tff" else "tff"
+        # Players guess an untagged matrix from the height, and must not guess another one now.
+        if picture.colorspace == UNSPECIFIED and like.format.colour == "yuv":
+            is_small, was_small = (own <= SD_ROWS for own in (picture.height, like.format.height))
+            if is_small != was_small:
+                picture.colorspace = ColourTags.of_format(like.format).matrix
         frame = from_av(picture, interlaced=order is not None, reformatter=self._reformatter)
         frame.field_order, frame.pixel_aspect = order, self._aspect
         frame.display_matrix = like.display_matrix if isinstance(like, AvFrame) else None
@@ -169,30 +209,34 @@ class FFmpegFilter(Filter):
         start: list[Node] = [("buffer", entry), ("setfield", str(order or "prog"))]
         start += [("setsar", f"sar={aspect}:max=65535")] if aspect else []
         # The output attaches the captions itself, where they still fit.
-        end = [*ending, ("sidedata", "mode=delete:type=A53_CC"), ("buffersink", "")]
+        end = [*ending, ("sidedata", "mode=delete:type=A53_CC"), ("buffersink", None)]
 
-        def configured(nodes: Sequence[Node], threads: int = 1) -> av.filter.Graph | None:
-            nodes = [*nodes, *self._restoring(picture)]
-            if not _CHOOSES_COLOURS.search(self._text):
-                nodes = hiding_matrix(nodes, picture.colorspace)
+        end = [*self._restoring(picture, bool(order)), *end]
+        if not _CHOOSES_COLOURS.search(self._text) and (
+            hiding := hiding_matrix([], picture.colorspace)
+        ):
+            start, end = [*start, hiding[0]], [*end[:-1], hiding[1], end[-1]]
+
+        def configured(count: int, guards: int, threads: int = 1) -> av.filter.Graph | None:
+            """With so many of the steps, and a guard after so many of those."""
             graph = av.filter.Graph()
             graph.threads = threads
+            nodes = partial(self._nodes_for, rate=rate, is_interlaced=bool(order), guards=guards)
             with suppress(av.FFmpegError, ValueError):
-                added = [graph.add(name, options or None) for name, options in start + nodes + end]
-                graph.link_nodes(*added).configure()
+                link(graph, start, self._steps[:count], end, nodes, count < len(self._steps))
+                graph.configure()
                 return graph
             return None
 
         # Filters allocate as they are configured, in order, so a guard stops all that follows it.
-        guarded = [node for own in self._nodes for node in (own, _SIZE_GUARD)]
-        if not configured(guarded):
-            count = next(k for k in range(2, len(guarded) + 1, 2) if not configured(guarded[:k]))
-            if configured(guarded[: count - 1]):
+        if not configured(whole := len(self._steps), whole):
+            count = next(k for k in range(1, whole + 1) if not configured(k, k))
+            if configured(count, count - 1):
                 raise UsageError(
                     f"ffmpeg:{self._text} makes the picture too large: the limit is {MAX_SIDE} "
-                    f"pixels a side, so give {guarded[count - 2][0]} a smaller size"
+                    f"pixels a side, so give {self._steps[count - 1].name} a smaller size"
                 )
-        if graph := configured(self._nodes, self._threads):
+        if graph := configured(whole, 0, self._threads):
             return graph
         raise UsageError(
             f"FFmpeg refuses {self._text!r} on {picture.width}x{picture.height} {layout}: use "
@@ -200,16 +244,30 @@ class FFmpegFilter(Filter):
             "ffmpeg -h filter=NAME"
         )
 
-    def _restoring(self, given: av.VideoFrame) -> list[Node]:
+    def _nodes_for(
+        self, number: int, rate: Fraction, is_interlaced: bool, guards: int
+    ) -> tuple[list[Node], Node, list[Node]]:
+        """A step, with what it needs before and after it to leave the video whole."""
+        step, earlier = self._steps[number], {own.name for own in self._steps[:number]}
+        before: list[Node] = []
+        if step.name in COUNTING and not earlier - SAME_RATE:
+            before.append(("fps", str(rate)))  # it fills the gaps that lost frames have left
+        if is_interlaced:
+            before.append(_CONVERTING_FIELDS)
+            step = scaling_with(step, "interl", "-1")
+        after: list[Node] = [("copy", None)] * (step.name in REUSING)
+        return before, step.node, after + [_SIZE_GUARD] * (number < guards)
+
+    def _restoring(self, given: av.VideoFrame, is_interlaced: bool) -> list[Node]:
         """Undo what FFmpeg converts on its own for a filter, such as one that needs RGB."""
-        if any(name == "format" for name, _ in self._nodes):
+        if any(own.name == "format" for own in self._steps):
             return []
         wanted = [f"pix_fmts={given.format.name}"]
         if given.colorspace != RGB and not _CHOOSES_COLOURS.search(self._text):
             space, range_ = _SPACES.get(given.colorspace), _RANGES.get(given.color_range)
             wanted += [f"color_spaces={space}"] * bool(space)
             wanted += [f"color_ranges={range_}"] * bool(range_)
-        return [("format", ":".join(wanted))]
+        return [_CONVERTING_FIELDS] * is_interlaced + [("format", ":".join(wanted))]
 
 
 def _properties(frame: Frame) -> tuple[object, Fraction | None, str | None]:

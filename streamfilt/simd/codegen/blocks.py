@@ -49,12 +49,21 @@ def search_parts(shape: dict[str, int], products: Products, parts: Parts) -> Non
     parts.constants("shape", table(SEARCH_SHAPE, shape))
     parts.is_thorough = True  # the block then stays in registers for all its candidates
     with Function(parts.inlined, "distance", _CORNER * 2, WORD) as code:
-        code.builder.ret(_distance(code, parts.target, shape["window"]))
+        code.builder.ret(
+            _distance(code, parts.target, _corners(code, 1, 1), *[shape["window"]] * 2)
+        )
     with Function(parts.bodies if products else parts.inlined, "sum_products", _CORNER * 3) as code:
         corners = _corners(code, 1, 1, 4 * len(products))
         sums = _dot_products(_emitter(code, parts.target, shape["step"], corners), products)
         for index, value in enumerate(sums):
             (corners[2].address + 4 * index).store(value)
+
+
+def run_distance_parts(parts: Parts) -> None:
+    """The sum of the absolute differences of 32 bytes at two addresses."""
+    with Function(parts.inlined, "run_distance", [WORD, WORD], WORD) as code:
+        corners = [_Corner(own, code.args[0] * 0 + 16) for own in code.args]
+        code.builder.ret(_distance(code, parts.target, corners, 16, 2))
 
 
 def warp_parts(shape: dict[str, int], size: int, rows: Sequence[Lanes], parts: Parts) -> None:
@@ -76,7 +85,7 @@ def warp_parts(shape: dict[str, int], size: int, rows: Sequence[Lanes], parts: P
 
 
 def mixing_parts(formula: Lanes, lanes: int, parts: Parts) -> None:
-    """For `loops/planes.between_knots`. The formula's blocks are the old plane and the knots."""
+    """For the loops of `loops/planes` that mix a row from two planes' blocks and some weights."""
     with Function(parts.inlined, "mix", [*_CORNER * 3, WORD]) as code:
         *sources, new = _corners(code, formula.bits // 8, 2, formula.bits // 8)
         emitter = _emitter(code, parts.target, lanes, sources, code.args[9:])
@@ -128,17 +137,19 @@ def _emitter(
     return Emitter(code.builder, target, width, leaf)
 
 
-def _distance(code: Function, target: Target, side: int) -> ir.Value:
+def _distance(
+    code: Function, target: Target, corners: Sequence[_Corner], side: int, height: int
+) -> ir.Value:
     builder = code.builder
     # Filling wider vectors would cost more than comparing them saves.
     size = min(target.register_bytes, 32)
     each = size // side
 
     def window(corner: _Corner) -> list[ir.Value]:
-        rows = [corner.row(y).load(ir.VectorType(BYTE, side)) for y in range(side)]
-        return [concatenate(builder, rows[k : k + each]) for k in range(0, side, each)]
+        rows = [corner.row(y).load(ir.VectorType(BYTE, side)) for y in range(height)]
+        return [concatenate(builder, rows[k : k + each]) for k in range(0, height, each)]
 
-    pairs = zip(*map(window, _corners(code, 1, 1)), strict=True)
+    pairs = zip(*map(window, corners), strict=True)
     if target.is_x86:
         name = f"llvm.x86.{'avx2' if size == 32 else 'sse2'}.psad.bw"
         parts = [call(builder, name, ir.VectorType(WORD, size // 8), *pair) for pair in pairs]

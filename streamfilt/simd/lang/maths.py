@@ -150,5 +150,11 @@ def exp2(power: Lanes) -> Lanes:
     return Lanes("raise_exponent", (polynomial(fraction, _EXP2), shifted))
 
 
+def rough_log2(value: Lanes) -> Lanes:
+    """Of a float above 0. It is exact at powers of two, and a straight line between them."""
+    bits = Lanes("bits", (value.as_float(),), (), "int", 0, 2**31 - 1)
+    return bits.as_float() * 2.0**-23 - 127.0
+
+
 def exp(power: Lanes) -> Lanes:
     return exp2(power * math.log2(math.e))

@@ -51,3 +51,14 @@ def gather(job: Record, first_row: int, end_row: int, scratch: int) -> None:
         new = carray(pointer(row(job.result, y)), job.result.width, np.uint16)
         for x in range(job.result.width):
             new[x] = old[x * job.every]
+
+
+def shift_rows(job: Record, first_row: int, end_row: int, scratch: int) -> None:
+    """Fetch each row from further right by its shift. The old plane has margins."""
+    shifts = carray(pointer(job.shifts.address), job.shifts.width, np.int16)
+    for y in range(first_row, end_row):
+        whole = shifts[y] >> job.fraction_bits
+        weights = row(job.phases, shifts[y] - (whole << job.fraction_bits))
+        for k in range((job.new.width + job.lanes - 1) // job.lanes):
+            x = min(k * job.lanes, job.new.width - job.lanes)
+            mix(job.old, y, x + whole, job.old, y, x, job.new, y, x, weights)

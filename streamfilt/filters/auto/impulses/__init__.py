@@ -1,1 +1,1 @@
-"""Finding and repairing impulses and dust."""
+"""Finding and repairing impulses, and noticing dust."""

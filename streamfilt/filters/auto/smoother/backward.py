@@ -11,7 +11,6 @@ import numpy as np
 from streamfilt.filters.auto.denoiser import State
 from streamfilt.filters.auto.grain.stage import GrainStage
 from streamfilt.filters.auto.grain.weights import shipped
-from streamfilt.filters.auto.impulses.dust import Duster
 from streamfilt.filters.auto.smoother.confirmation import can_confirm, confirming_kernel
 from streamfilt.filters.auto.smoother.plane import PlaneSmoother
 from streamfilt.filters.auto.tuning import IMPULSES
@@ -95,8 +94,6 @@ class BackwardPass:
                 self._confirmed, sources, estimates, history, strict=True
             )
         ]
-        self._undusted = Port(shapes[0], np.uint16)
-        self._duster = Duster(self._undusted, history[0].warped, q14.BITS)
         self._run = Schedules()
 
     def smooth(self, frames: Sequence[Held], finished: int, threads: int) -> None:
@@ -107,12 +104,11 @@ class BackwardPass:
         """
         self._run.threads = threads
         self._tracker.motion.reset()
-        self._duster.forget_marks()
-        step, age, is_dust_ahead = -1, -1, False
+        step = age = -1
         for index, frame in reversed(list(enumerate(frames))):
             # A repeated frame is smoothed as its twin was, against the same next frame.
             is_new, age = frame.state.age != age, frame.state.age
-            step, is_dust_ahead = step + is_new, is_dust_ahead or frame.state.was_dusted
+            step += is_new
             connect(self._source, frame.source)
             connect(self._target, frame.target)
             self._repaired.connect(frame.state.luma)
@@ -121,12 +117,10 @@ class BackwardPass:
                 connect(own, planes)
             if index + 1 < len(frames):
                 self._rescale(frames[index + 1].state, frame.state)
-            # A speck that only this pass removes would come back as an event.
-            is_dusted_here = is_dust_ahead and not frame.state.was_dusted
-            self._grain.usual_noise = q14.PEAK if is_dusted_here else frame.state.usual_noise
+            self._grain.usual_noise = frame.state.usual_noise
             if step and is_new:
                 self._run(*self._tracker.phases(noise_left(frame.state.sigmas[0], age)))
-            repairs = self._repairs(frame, step, is_dust_ahead)
+            repairs = self._repairs(frame, step)
             self._grain.prepare(step, frame.strengths, True, frame.state.exposure)
             sigmas = frame.state.sigmas
             if step and step + age > 1 and index < finished:
@@ -143,18 +137,13 @@ class BackwardPass:
             for history, before, after in zip(self._history, old.offsets, new.offsets, strict=True):
                 rescale(history.estimate, factor, after - before * factor)
 
-    def _repairs(self, frame: Held, step: int, is_dust_ahead: bool) -> list[list[Job]]:
+    def _repairs(self, frame: Held, step: int) -> list[list[Job]]:
         """Connect the estimates to be smoothed. Returns the phases that must first make them."""
         state, phases = frame.state, []
         current = [planes[0] for planes in state.planes]
-        if step and (can_confirm(state.repaired) if state.repaired else state.was_dusted):
+        if step and state.repaired and can_confirm(state.repaired):
             for job, sigma in zip(self._confirming, state.sigmas, strict=True):
                 job.set(floor=(IMPULSES.steady + sigma) * q14.LEVEL)
             phases, current = [self._confirming], list(self._confirmed)
-        # It takes the forward pass some frames of each shot to be sure that there is dust.
-        if step and is_dust_ahead and not state.was_dusted:
-            self._undusted.connect(current[0])
-            phases.append([self._duster.job(state.sigmas[0], frame.strengths[0], step)])
-            current[0] = self._duster.repaired
         connect(self._current, current)
         return phases

@@ -1,6 +1,6 @@
 """Undoing a repair that the next frame proves wrong.
 
-With only the past to go by, a point that has just appeared looks like an impulse or a speck.
+With only the past to go by, a point that has just appeared looks like an impulse.
 """
 
 from streamfilt.filters.auto.impulses.detection import Impulses
@@ -12,7 +12,7 @@ from streamfilt.simd.lang.memo import once
 from streamfilt.simd.runtime.kernel import Kernel
 
 _AROUND = ((-4, 0), (0, 4), (4, 0), (0, -4))
-"""Beyond the largest speck."""
+"""Beyond the largest impulse."""
 
 
 def can_confirm(impulses: Impulses) -> bool:

@@ -27,10 +27,12 @@ class Smoother(Adaptive):
         picture: FrameFormat,
         strength: float,
         chroma: float,
-        dust: bool,
+        counts_specks: bool,
         is_unrounded: bool = False,
     ) -> None:
-        self._forward = Denoiser(picture, STAGES, strength, "best", chroma, dust, is_unrounded)
+        self._forward = Denoiser(
+            picture, STAGES, strength, "best", chroma, counts_specks, is_unrounded
+        )
         self._backward = BackwardPass(picture, q14.unrounded(picture, is_unrounded))
         self._removal = Removal(picture)
         samples = sum(map(math.prod, picture.shapes))
@@ -66,6 +68,10 @@ class Smoother(Adaptive):
     @property
     def features(self) -> Plane:
         return self._forward.features
+
+    @property
+    def sees_specks(self) -> bool:
+        return self._forward.sees_specks
 
     def rescale(self, factor: float, offsets: Sequence[float]) -> None:
         self._forward.rescale(factor, offsets)

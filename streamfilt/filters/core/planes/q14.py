@@ -7,6 +7,8 @@ from streamfilt.filters.core.planes.dither import roundings
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import Lanes, source
 from streamfilt.simd.lang.maths import average
+from streamfilt.simd.lang.memo import once
+from streamfilt.simd.runtime.kernel import Kernel
 
 BITS = 14
 """Sums and differences of two such samples still fit signed 16-bit lanes."""
@@ -49,3 +51,14 @@ def unrounded(picture: FrameFormat, is_unrounded: bool = True) -> FrameFormat:
 def factor_between(source: Plane, target: Plane) -> int:
     """Only a target of unrounded results has wider samples than its source."""
     return LEVEL if target.itemsize > source.itemsize else 1
+
+
+@once
+def copying_kernels(bits: int, keeps_bytes: bool = False) -> tuple[Kernel, Kernel]:
+    """From a `plane` of samples into Q14, and back."""
+    samples = source("plane", 0, (1 << bits) - 1)
+    if keeps_bytes and bits == 8:
+        return (Kernel(samples),) * 2
+    return Kernel(to_q14(samples, bits).within(0, PEAK)), Kernel(
+        to_samples(q14_source("plane"), bits)
+    )

@@ -24,8 +24,6 @@ _PUT_OFF = 0.4
 """The share of what is left of a step that waits for the next frame."""
 _LASTING = 3
 """Frames after which a sudden change that has not come back is real."""
-_MOST_REPEATS, _REPEAT = 3, 1 / 400
-"""A step with less than this share of the usual energy is a repeated frame's."""
 _FIRST_JERK = 0.01
 """What may be flicker that has just begun."""
 _FADE, _FADE_STEPS = (0.2, 0.5), 6
@@ -109,15 +107,16 @@ class Follower:
         self._parts, self._frames = parts, 1
         self._distances = self._energies = self._steps = self._spectrum = np.zeros(1)
         self._step = self._jerks = self._flicker = self._rest = self._undone = np.zeros(1)
-        self._repeats = 0
+        self._put_off = np.zeros(1)
+        """The steps to repeated frames, which count with the next one."""
         self._one_way = self._step_before = 0.0
         """How far the light has gone since it last turned, and its usual step until then."""
 
-    def flicker(self, step: Plane, strength: float) -> Plane:
-        is_repeated = self._parts.energies(step).sum() < _REPEAT * self._steps.sum()
-        self._repeats = (self._repeats + 1) * bool(is_repeated)
-        if not 0 < self._repeats <= _MOST_REPEATS:
-            self._advance(step, strength)
+    def flicker(self, step: Plane, is_repeated: bool, strength: float) -> Plane:
+        self._put_off = self._put_off + step
+        if not is_repeated or self._frames == 1:
+            self._advance(self._put_off, strength)
+            self._put_off = np.zeros(1)
         return self._flicker + self._rest
 
     def _advance(self, step: Plane, strength: float) -> None:

@@ -8,6 +8,7 @@ from statistics import median
 import numpy as np
 
 from streamfilt.filters.core.planes.scale import scale_of
+from streamfilt.filters.motion.cadence import Cadence
 from streamfilt.filters.motion.thumbnails import Thumbnails
 from streamfilt.filters.repair.base import Repair
 from streamfilt.filters.repair.scratches.erasing import Eraser
@@ -32,7 +33,7 @@ class ScratchRemover(Repair):
 
     def reset(self) -> None:
         self._thumbnails.reset()
-        self._tracker = Tracker(self._zoom)
+        self._tracker, self._cadence = Tracker(self._zoom), Cadence()
         self._held: deque[tuple[Sequence[Plane], list[tuple[Line, Track]]]] = deque()
 
     def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
@@ -62,7 +63,9 @@ class ScratchRemover(Repair):
 
         luma = source[self._picture.colour == "rgb"]
         found = self._finder.find(luma, max(self.strength, 0.1))
-        self._held.append((target, self._tracker.follow(*found, drift)))
+        self._held.append(
+            (target, self._tracker.follow(*found, drift, self._cadence.add(thumbnail)))
+        )
         return self._finish(len(self._held) - self.delay)
 
     def flush(self, threads: int) -> int:

@@ -54,7 +54,9 @@ class Tracker:
         self._tracks: list[Track] = []
         self._ridges: Plane | None = None
 
-    def follow(self, lines: list[Line], ridges: Plane, drift: Drift) -> list[tuple[Line, Track]]:
+    def follow(
+        self, lines: list[Line], ridges: Plane, drift: Drift, is_repeated: bool
+    ) -> list[tuple[Line, Track]]:
         drifts = [None if self._ridges is None else drift(line) for line in lines]
         pairs = sorted(
             (min(abs(shift), abs(shift - (drifts[k] or 0))), k, number, shift)
@@ -67,7 +69,7 @@ class Tracker:
         for distance, k, number, shift in pairs:
             if distance < _WANDER * self._zoom and k not in found and number in lost:
                 found[k] = track = lost.pop(number)
-                self._judge(track, lines[k], shift, drifts[k])
+                self._judge(track, lines[k], shift, None if is_repeated else drifts[k])
         swept = {
             k
             for far, k, n, _ in pairs
@@ -101,7 +103,7 @@ class Tracker:
         return is_new and line.is_long and not line.is_ruled
 
     def _judge(self, track: Track, line: Line, shift: float, scene: float | None) -> None:
-        if scene is not None and not track.missed and (shift or scene):  # not a repeated frame
+        if scene is not None and not track.missed:
             track.moves.append((shift / self._zoom, scene / self._zoom))
         track.line, track.missed = line, 0
         if not track.moves:

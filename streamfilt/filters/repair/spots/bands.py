@@ -10,7 +10,7 @@ import numpy as np
 
 from streamfilt.filters.core.planes.cells import PLACES
 from streamfilt.filters.core.planes.runs import runs_in
-from streamfilt.filters.repair.spots.design import SAMPLES
+from streamfilt.filters.repair.spots.design import PLACE_BITS, SAMPLES, rows_and_columns
 from streamfilt.filters.repair.spots.repairs import GREY, Repairs
 from streamfilt.filters.repair.spots.scene import Scene
 from streamfilt.filters.repair.spots.view import View, as_pairs
@@ -25,6 +25,8 @@ _AGREES, _DIFFERS = 3, 9
 """Steps from the fill, up to which a sample stays and from which it is replaced."""
 _TINT = 10
 """Steps of colour."""
+_BAND_CELLS, _UNLIKE_THE_PAST = 150, 12
+"""A mark of so many cells is a band. In it, a cell is judged if it has changed by so many steps."""
 _SOUND_ROWS = np.arange(3)
 
 
@@ -58,6 +60,23 @@ def is_in_static(verdicts: Repairs, scene: Scene) -> Plane:
         for top, end in _bands(rows, columns, 2 * (is_likely & (tint > _TINT)), shape):
             votes[channel, side, top:end] = True
     return np.asarray(votes.all(1).any(0))[rows]
+
+
+def hidden_in_bands(marks: Plane, judged: Plane, scene: Scene) -> Plane:
+    """The places in bands that the screen has passed, since the next frame is struck there too.
+
+    They still differ from the past, which has been repaired.
+    """
+    if not len(bands := marks[marks["area"] > _BAND_CELLS]):
+        return judged[:0]
+    misfit = scene.planes["past misfit", 1]
+    is_hidden = np.zeros(misfit.shape, bool)
+    for top, left, height, width in bands[["top", "left", "height", "width"]].tolist():
+        box = np.s_[int(top) : int(top + height), int(left) : int(left + width)]
+        is_hidden[box] = misfit[box] > _UNLIKE_THE_PAST
+    is_hidden[rows_and_columns(judged)] = False
+    rows, columns = np.divmod(np.flatnonzero(is_hidden), misfit.shape[1])
+    return np.asarray(rows << PLACE_BITS | columns, np.int32)
 
 
 def with_bands(repairs: Repairs, scene: Scene, view: View) -> Repairs:

@@ -23,6 +23,10 @@ SAMPLES = 6
 _CELL = ((0, 0), (0, 1), (1, 0), (1, 1))
 
 
+def rows_and_columns(places: Plane) -> tuple[Plane, Plane]:
+    return places >> PLACE_BITS & (1 << PLACE_BITS) - 1, places & (1 << PLACE_BITS) - 1
+
+
 class Window(NamedTuple):
     """Rows of 8 bytes round a cell, in a plane that is halved `level` times.
 
@@ -60,6 +64,19 @@ class Design:
     @property
     def neighbours(self) -> list[str]:
         return ["past", "next"][: 1 + self.looks_ahead]
+
+    @property
+    def repairs_whole_marks(self) -> bool:
+        """If so, the last output is the chance that a cell is damaged, and a sample's gate is the
+        chance that it is, given that the cell lies in or beside a mark. If not, a cell's chance is
+        its widest gate.
+        """
+        return self.kind == "dirt"
+
+    @property
+    def seed(self) -> float:
+        """The least chance of a cell from which a mark grows."""
+        return 0.12 if self.repairs_whole_marks else 0.02
 
     @cached_property
     def windows(self) -> list[Window]:

@@ -1,29 +1,40 @@
 """From a frame and its neighbours to its repairs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import chain
 
 import numpy as np
 
-from streamfilt.filters.core.planes.margins import with_margin
-from streamfilt.filters.repair.spots.bands import is_in_static
-from streamfilt.filters.repair.spots.design import PATCH_SCALE_BITS, PLACE_BITS, SAMPLES, Design
+from streamfilt.filters.repair.spots.bands import hidden_in_bands, is_in_static
+from streamfilt.filters.repair.spots.design import (
+    PATCH_SCALE_BITS,
+    PLACE_BITS,
+    SAMPLES,
+    Design,
+    rows_and_columns,
+)
 from streamfilt.filters.repair.spots.judge import Judge
+from streamfilt.filters.repair.spots.marks import FLIES, USUAL_CELLS, MarkJudge, Marks, Witness
 from streamfilt.filters.repair.spots.repairs import Repairs
 from streamfilt.filters.repair.spots.scene import Scene
 from streamfilt.filters.repair.spots.screen import sum_up_rows
 from streamfilt.filters.repair.spots.view import View
-from streamfilt.filters.repair.spots.windows import Windows
 from streamfilt.filters.repair.tuning import DIRT, DROPOUTS
 from streamfilt.frame import Plane
 from streamfilt.simd.layouts import Loop, record
 from streamfilt.simd.runtime.pool import Schedules
 from streamfilt.simd.runtime.routine import Routine
 
+Weights = Callable[[str], Mapping[str, Plane]]
+"""Gives a network's matrices by its name."""
+Judged = tuple[Plane, Plane]
+"""Places of cells, and the verdict on each."""
+
 _LIST = Loop(
     f"{__package__}.patch_loops", "suspects", record("shift", "scores bars found", "floor")
 )
 _BATCH, _TRUSTED_BATCHES = 1024, 3
-"""One is judged in any case, and more once damage was seen. This bounds a sound frame's time.
+"""One is judged in any case, and more once damage was seen. This bounds an undamaged frame's time.
 A large picture, which has little time to spare, gets batches of half the size."""
 _LARGE = 120_000
 """Cells: more than standard definition has."""
@@ -42,22 +53,34 @@ _LOST = 12
 """The usual misfit, in steps, of a neighbour that shows another scene."""
 _OPEN = 0.8
 """The chance of damage from which a sample is replaced whole. Half a mark is still seen."""
-_LEAST_GATE = 600
-"""In Q15, at strength 1. A cell with no wider gate is left as it is."""
-_SURE = 0.97 * 32767
+_ACCEPTED = (0.35, 0.6)
+"""The chances of a mark up to which it is left, and from which it is repaired in full."""
+_SPECK_CELLS = 20
+"""The largest mark that counts as a speck of dust."""
+_Q15 = np.float32(32767)
 _MEMORY = 16
-"""The frames for which damage that was seen makes more likely."""
+"""The frames for which damage that was seen makes more of it likely."""
+
+
+def _likely(judged: Judged, least: float) -> Judged:
+    kept = np.flatnonzero(judged[1][:, -1] > least)
+    return judged[0][kept], judged[1][kept]
 
 
 class Finder:
-    def __init__(
-        self, design: Design, grey: View, weights: Mapping[str, Plane], run: Schedules
-    ) -> None:
+    """A screen lists suspect cells, and a network judges those. The likely ones grow into marks,
+    each of which a second network accepts or refuses whole.
+    """
+
+    def __init__(self, design: Design, grey: View, weights: Weights, run: Schedules) -> None:
         """`grey` stands in for a missing neighbour."""
-        self.design, self._run, self._grey = design, run, grey
-        self._has_neighbour = False
+        self.design, self._run, self._grey, self._view = design, run, grey, grey
+        self.takes_only_specks = False
+        self._has_neighbour, self._usual_score = False, 0
         self._tuning = DIRT if design.kind == "dirt" else DROPOUTS
-        self.scene, self.judge = Scene(design, grey), Judge(design, weights, run)
+        self.scene, self.judge = Scene(design, grey), Judge(design, weights(design.name), run)
+        self.marks = Marks(design, self.scene, run)
+        self.mark_judge = MarkJudge(weights(f"{design.name}-marks"))
         score = self.scene.score
         self._found = np.zeros((1, score.size + 2), np.int32)
         self._listing = Routine(_LIST).bind(
@@ -70,51 +93,103 @@ class Finder:
         apart = max(round((score.size / _SAMPLED_CELLS) ** 0.5), 1)
         self._sampled = score[::apart, ::apart]
         self._batch = _BATCH >> (score.size > _LARGE)
-        self._gates = with_margin(score.shape, np.uint8)
         self.reset()
 
     def reset(self) -> None:
         self.scene.reset()
+        self.marks.reset()
+        self.speck_density = 0.0
+        """The latest frame's sure specks, less one, in `USUAL_CELLS`. Only if it takes specks."""
         self._sure: list[float] = []
-        """For each recent frame, the share of its cells that were damaged beyond doubt."""
+        """For each recent frame, the share of its cells in marks that were damage beyond doubt."""
 
-    def suspects(self, view: View, others: list[View], was_repaired: bool) -> Plane:
+    def suspects(self, view: View, others: list[View]) -> Plane:
+        self._view = view
         self._has_neighbour = any(own is not self._grey for own in others)
-        self._run(*self.scene.phases(view, others, was_repaired))
+        self._run(*self.scene.phases(view, others))
         if self.design.kind == "dropouts":
             sum_up_rows(self.scene.score, self.scene.planes["rows", 1])
         self.judge.connect(self.scene.planes)
         counts = np.bincount(self._sampled.ravel()).cumsum()
-        usual = int(counts.searchsorted(counts[-1] // 2))
+        self._usual_score = usual = int(counts.searchsorted(counts[-1] // 2))
         is_crowded = self.design.kind == "dropouts" and self.trust == 1
         highest = _CROWDED_FLOOR if is_crowded else _FLOORS[1]
         self._listing.set(floor=min(max(_FLOOR_MEDIANS * usual, _FLOORS[0]), highest))
         self._run([self._listing])
         return self._found[0, 1 : 1 + self._found[0, 0]]
 
-    def repairs(self, suspects: Plane, strength: float) -> Repairs:
-        nothing = suspects[:0], np.zeros((0, 2 * SAMPLES + 1), np.int16)
-        judged = self._judged(suspects, _LEAST_GATE / max(strength, 1) ** 2)
-        places, verdicts = map(np.concatenate, zip(nothing, *judged, strict=True))
-        rows, columns = (places >> bits & (1 << PLACE_BITS) - 1 for bits in (PLACE_BITS, 0))
-        tuning, is_alone = self._tuning, self._is_alone()
-        if not is_alone:  # in one frame, fine detail can look like specks
-            sure = np.count_nonzero(verdicts[:, -1] > _SURE) / self.scene.score.size
-            self._sure = [*self._sure[1 - _MEMORY :], float(sure)]
-        trust = self.trust
-        odds = np.float32(tuning.wary_odds ** (1 - trust) * tuning.odds * strength**2)
-        support = np.square(self._agreement(rows, columns, verdicts[:, -1]) * 2)
-        gates = verdicts[:, :SAMPLES].astype(np.float32)
-        fills = (verdicts[:, SAMPLES:-1] / np.float32(1 << PATCH_SCALE_BITS)).clip(0, 255)
-        if is_alone and trust < 1:
-            is_static = np.zeros(len(rows), bool)
+    def repairs(self, suspects: Plane, witnesses: Sequence[Witness], strength: float) -> Repairs:
+        least, is_alone = 32767 * self.design.seed / max(strength, 1) ** 2, self._is_alone()
+        places, verdicts = judged = self._joined(self._judged(suspects, least))
+        self.marks.grow(self._view, places, verdicts[:, -1] / _Q15, witnesses)
+        places, verdicts, support = self._to_repair(
+            judged, self._accepted(is_alone, strength), least
+        )
+        if is_alone and (trust := self.trust) < 1:  # in one frame, fine detail can look like specks
+            support *= trust
             if self.design.kind == "dropouts":
-                is_static = is_in_static(Repairs(rows, columns, gates / 32767, fills), self.scene)
-            support *= np.where(is_static, tuning.wary_odds ** (trust - 1), trust)
-        weighted, shut = gates * (odds * support[:, None]), tuning.shut
-        chances = weighted / (weighted + (32768 - gates))
-        shares = ((chances - shut) / (_OPEN - shut)).clip(0, 1)
-        return Repairs(rows, columns, shares, fills).chosen(shares.any(1))
+                likely = self.repairs_of(
+                    places, verdicts, np.ones_like(support), 1 / DROPOUTS.cell_odds
+                )
+                support[is_in_static(likely, self.scene)] = 1
+        is_kept = support > 0
+        repairs = self.repairs_of(places[is_kept], verdicts[is_kept], support[is_kept], strength)
+        return repairs.chosen(repairs.shares.max(1, initial=0) > 0)
+
+    def repairs_of(
+        self, places: Plane, verdicts: Plane, support: Plane, strength: float
+    ) -> Repairs:
+        """`support` says how far each cell's mark was accepted."""
+        gates, shut = verdicts[:, :SAMPLES] / _Q15, self._tuning.shut
+        weighted = gates * np.float32(self._tuning.cell_odds * strength)
+        chances = weighted / (weighted + (1.0001 - gates))
+        shares = ((chances - shut) / (_OPEN - shut)).clip(0, 1) * support[:, None]
+        if self.design.repairs_whole_marks:  # a faint loss of colour is hard to see by itself
+            shares[:, -2:] = np.maximum(shares[:, -2:], shares[:, :-2].mean(1, keepdims=True))
+        fills = (verdicts[:, SAMPLES:-1] / np.float32(1 << PATCH_SCALE_BITS)).clip(0, 255)
+        return Repairs(*rows_and_columns(places), shares, fills)
+
+    def _to_repair(
+        self, judged: Judged, accepted: Plane, least: float
+    ) -> tuple[Plane, Plane, Plane]:
+        """Places, their verdicts, and how far their marks were accepted."""
+        (places, verdicts), labels = judged, self.marks.labels
+        if self.design.repairs_whole_marks:
+            cells = self.marks.cells
+            cells = cells[accepted[labels[rows_and_columns(cells)]] > 0]
+            places, verdicts = self._joined(self.judge.verdicts(cells, -1))
+        support = accepted[labels[rows_and_columns(places)]]
+        if self.design.kind == "dropouts" and self.design.looks_ahead:
+            hidden = hidden_in_bands(self.marks.found[accepted[1:] == 1], places, self.scene)
+            more = self.judge.verdicts(hidden[:_MOST_CELLS], least)
+            places, verdicts = self._joined(chain([judged], (_likely(own, least) for own in more)))
+            support = np.r_[support, np.ones(len(places) - len(support), np.float32)]
+        return places, verdicts, support
+
+    @staticmethod
+    def _joined(batches: Iterator[Judged]) -> Judged:
+        nothing = np.zeros(0, np.int32), np.zeros((0, 2 * SAMPLES + 1), np.int16)
+        copies = ((places, verdicts.copy()) for places, verdicts in batches)
+        places, verdicts = map(np.concatenate, zip(nothing, *copies, strict=True))
+        return places, verdicts
+
+    def _accepted(self, is_alone: bool, strength: float) -> Plane:
+        """For each label, from 0 to 1. It takes less proof once a video has shown damage."""
+        marks, tuning = self.marks.found, self._tuning
+        accepted, odds = np.zeros(len(marks) + 1, np.float32), np.zeros(0)
+        if len(marks):
+            odds = self.mark_judge.odds(self.marks.features(self._usual_score, is_alone))
+        if self.takes_only_specks:
+            odds *= (marks["area"] <= _SPECK_CELLS) & (marks["path"] <= FLIES)
+            specks = int(np.count_nonzero((odds > tuning.sure) & (marks["has_witnesses"] > 0)))
+            self.speck_density = max(specks - 1, 0) * USUAL_CELLS / self.scene.score.size
+        if not is_alone:
+            sure = np.minimum(marks["area"][odds > tuning.sure], tuning.most_counted).sum()
+            self._sure = [*self._sure[1 - _MEMORY :], float(sure) / self.scene.score.size]
+        odds *= tuning.wary_odds ** (1 - self.trust) * tuning.odds * strength**2
+        low, high = _ACCEPTED
+        accepted[1:] = ((odds / (1 + odds) - low) / (high - low)).clip(0, 1)
+        return accepted
 
     def _is_alone(self) -> bool:
         misfits = (
@@ -123,22 +198,6 @@ class Finder:
         are_lost = (2 * np.count_nonzero(own > _LOST) > own.size for own in misfits)
         return not self._has_neighbour or all(are_lost)
 
-    def _agreement(self, rows: Plane, columns: Plane, gates: Plane) -> Plane:
-        """The share of the change round each cell that is taken for damage.
-
-        A mark is damage or real as a whole: Biemond and others, "Restoration of Archived Film and
-        Video", grow a sure detection in the same way.
-        """
-        self._gates[rows, columns] = gates >> 7
-        scores, shares = (
-            Windows(own, rows - 2, columns - 1, (5, 3)).read()
-            for own in (self.scene.score, self._gates)
-        )
-        changes = np.square(scores) + 1
-        share = np.einsum("ij,ij->i", changes, shares) / (255 * np.einsum("ij->i", changes))
-        self._gates[rows, columns] = 0
-        return np.asarray(share, np.float32)
-
     @property
     def trust(self) -> float:
         """From 0 to 1: how plain it is of late that this video has such damage."""
@@ -146,8 +205,9 @@ class Finder:
         seen = sum(min(own, enough) for own in self._sure) / enough
         return min(seen / min(len(self._sure) or 1, 4), 1)
 
-    def _judged(self, suspects: Plane, least: float) -> Iterator[tuple[Plane, Plane]]:
-        """The strongest suspects first, for as long as it pays. It leaves out the plainly sound."""
+    def _judged(self, suspects: Plane, least: float) -> Iterator[Judged]:
+        """The strongest suspects first, for as long as it pays. It omits the plainly undamaged."""
+        least_filled = 32767 if self.design.repairs_whole_marks else least
         owed = _TRUSTED_BATCHES * self.trust
         most = _MOST_CELLS_AHEAD if self.design.looks_ahead else _MOST_CELLS
         most //= _HOPELESS if len(suspects) > _HOPELESS * most else 1
@@ -159,10 +219,9 @@ class Finder:
                 suspects.partition(-self._batch)
             batch, suspects, damaged = suspects[-self._batch :], suspects[: -self._batch], 0
             in_order = np.sort(batch & (1 << 2 * PLACE_BITS) - 1)  # for the cache's sake
-            for places, verdicts in self.judge.verdicts(in_order, least):
-                kept = np.flatnonzero(verdicts[:, -1] > least)
-                damaged += int(np.count_nonzero(verdicts[:, -1] > 32767 // 2))
-                yield places[kept], verdicts[kept]
+            for judged in self.judge.verdicts(in_order, least_filled):
+                damaged += int(np.count_nonzero(judged[1][:, -1] > 32767 // 2))
+                yield _likely(judged, least)
             owed -= 1
             if damaged < _YIELD * len(batch) and owed < 0.5:
                 return

@@ -22,7 +22,7 @@ _GATHER = Loop(f"{__package__}.patch_loops", "patches", record(planes="places in
 _BLEND = Loop(
     f"{__package__}.patch_loops",
     "blend",
-    record("input_count output_count", "inputs outputs results recipes", "least"),
+    record("input_count output_count has_chance", "inputs outputs results recipes", "least"),
 )
 _ROWS, _COLUMNS = 32, 32
 """Cells are judged so many at a time, a row while it is in the cache."""
@@ -57,6 +57,7 @@ class Judge:
             recipes=design.recipes,
             input_count=design.inputs,
             output_count=OUTPUTS,
+            has_chance=design.repairs_whole_marks,
         )
         whole = in_strips([(job, 1) for job in (*jobs, self._blending)])
         self._jobs = [replace(whole, rows=n, cost=whole.cost * n / _ROWS) for n in range(_ROWS + 1)]
@@ -69,9 +70,9 @@ class Judge:
         self._windows.connect(self._tables[key])
 
     def verdicts(self, places: Plane, least: float = 32767) -> Iterator[tuple[Plane, Plane]]:
-        """Some of the places at a time, and for each its gates, its fills and its widest gate.
+        """Some of the places at a time, and for each its gates, its fills and its chance.
 
-        Gates are in Q15. Only a cell with one above `least` gets fills.
+        Gates and chances are in Q15. Only a cell whose chance is above `least` gets fills.
         """
         self._blending.set(least=least)
         for first in range(0, len(places), self._places.size):

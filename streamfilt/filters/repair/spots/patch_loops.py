@@ -48,7 +48,7 @@ def patches(job: Record, first_row: int, end_row: int, scratch: int) -> None:
 
 
 def blend(job: Record, first_row: int, end_row: int, scratch: int) -> None:
-    """For each sample of a cell its gate, and if that is above `least`, what would fill it.
+    """A cell's gates and its chance, and if that is above `least`, what would fill each sample.
 
     A row of `recipes` names the outputs that hold a sample's gate, its offset and its first weight,
     then the number of inputs to be weighed, and those inputs.
@@ -66,8 +66,9 @@ def blend(job: Record, first_row: int, end_row: int, scratch: int) -> None:
             for s in range(samples):
                 results[x, s] = gate = outputs[x, recipes[s, 0]]
                 widest = max(widest, gate)
-            results[x, 2 * samples] = widest
-            for s in range(samples * (widest > job.least)):
+            chance = outputs[x, job.output_count - 1] if job.has_chance else widest
+            results[x, 2 * samples] = chance
+            for s in range(samples * (chance > job.least)):
                 weights, total = 0, 0
                 for k in range(recipes[s, 3]):
                     weight = outputs[x, recipes[s, 2] + k] + 1

@@ -1,42 +1,48 @@
-"""Which frames are whose neighbours, with repeated frames and with the wait for the next one."""
+"""Which frames are whose neighbours, with repeats and blends and the wait for later frames."""
 
-from collections.abc import Mapping, Sequence
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from streamfilt.filters.core.planes.brightness import level_shapes
-from streamfilt.filters.core.planes.margins import extend
+from streamfilt.filters.core.planes.padding import in_whole_cells
+from streamfilt.filters.core.planes.scale import scale_of
+from streamfilt.filters.core.registry import PlaneFilter
 from streamfilt.filters.core.weights import shipped
+from streamfilt.filters.motion.cadence import FURTHEST, MOST_REPEATS, Cadence
 from streamfilt.filters.motion.search import Search
 from streamfilt.filters.repair.base import Repair
 from streamfilt.filters.repair.spots.bands import with_bands
 from streamfilt.filters.repair.spots.data_rows import without_data_rows
-from streamfilt.filters.repair.spots.design import Design
-from streamfilt.filters.repair.spots.finder import Finder
-from streamfilt.filters.repair.spots.paths import without_paths
+from streamfilt.filters.repair.spots.design import Design, Kind
+from streamfilt.filters.repair.spots.finder import Finder, Weights
+from streamfilt.filters.repair.spots.marks import Witness
 from streamfilt.filters.repair.spots.repairs import Repairs
-from streamfilt.filters.repair.spots.scaling import Reducer, enlarged
+from streamfilt.filters.repair.spots.scaling import Reducer, enlarged, halved, halvings_of
 from streamfilt.filters.repair.spots.view import Reader, View
 from streamfilt.frame import FrameFormat, Plane
-from streamfilt.simd.lang.lanes import source
-from streamfilt.simd.lang.maths import difference
-from streamfilt.simd.lang.memo import once
-from streamfilt.simd.layouts import MARGIN
-from streamfilt.simd.runtime.job import Port
-from streamfilt.simd.runtime.kernel import Kernel
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
-_MOST_REPEATS = 3
-"""Film is shown up to four times a frame. What stays longer is there."""
-_CODEC_STEPS, _CODEC_SHARE, _MOST_CODEC_STEPS = 6, 0.001, 16
-"""A codec changes a repeated frame's cells: this share by more than the first, none by the last."""
+_DELAY = 2 * (1 + MOST_REPEATS)
+_THUMBNAIL_LEVEL = 2
 
 
-@once
-def _comparing_kernel() -> Kernel:
-    change = difference(source("new", 0, 255), source("old", 0, 255))
-    return Kernel(change, totals=[change > _CODEC_STEPS, change > _MOST_CODEC_STEPS])
+@dataclass(eq=False)
+class Shown:
+    """A frame and its repeats."""
+
+    view: View
+    number: int
+    is_judged: bool = False
+    repairs: Repairs | None = None
+    past_number: int = -1
+    """That of the frame that it was compared with."""
+    shift: Plane = field(default_factory=lambda: np.zeros(2))
+    """Where that frame has most of what this one shows."""
 
 
 class SpotRemover(Repair):
@@ -52,31 +58,24 @@ class SpotRemover(Repair):
         halvings: int,
         design: Design,
         strength: float,
-        weights: Mapping[str, Plane] | None = None,
+        weights: Weights | None = None,
     ) -> None:
-        super().__init__(design.kind, strength, (1 + _MOST_REPEATS) * design.looks_ahead)
+        super().__init__(design.kind, strength, _DELAY * design.looks_ahead)
         self._picture, self._design = picture, design
         self._reducer = Reducer(picture, halvings, self._run)
         shape, self._reader = self._reducer.small.shapes[0], Reader(self._reducer.small)
         depth = max(len(level_shapes(shape)) - 1, *(own.level for own in design.windows))
-        self._grey, *views = (View(shape, depth) for _ in range(3 + design.looks_ahead))
+        self._kept = 1 + FURTHEST + FURTHEST * design.looks_ahead
+        self._grey, *views = (View(shape, depth) for _ in range(self._kept + 2))
         self._readings = {view: self._reader.reading(view) for view in views}
-        self.finder = Finder(
-            design, self._grey, weights or shipped(WEIGHTS, design.name), self._run
-        )
+        self.finder = Finder(design, self._grey, weights or partial(shipped, WEIGHTS), self._run)
         self.search: Search = self.finder.scene.neighbours["past"].search
-        self._keeping = [extend(self.finder.scene.unrepaired, MARGIN)]
-        cells = self._grey.luma[1]
-        self._compared = {name: Port(cells.shape, np.uint8) for name in ("new", "old")}
-        self._comparing = _comparing_kernel().bind([np.empty_like(cells)], self._compared)
         self.reset()
 
     def reset(self) -> None:
-        self._past = self._latest = self._grey
-        self._repairs: Repairs | None = None
-        """The past's."""
-        self._waiting: list[Sequence[Plane]] = []
-        self._repeats = 0
+        self._cadence, self._count_shown = Cadence(seeks_blends=True), 0
+        self._recent: dict[int, Shown] = {}
+        self._waiting: deque[tuple[Sequence[Plane], Shown]] = deque()
         self.finder.reset()
 
     def _extent(self, mean: float) -> str:
@@ -84,60 +83,96 @@ class SpotRemover(Repair):
 
     def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
         self._run.threads, self.search.is_fresh = threads, False
-        view = next(own for own in self._readings if own not in (self._past, self._latest))
+        in_use = [own.view for own in self._recent.values()]
+        view = next(own for own in self._readings if own not in in_use)
         self._reader.connect(self._reducer.reduced(source))
         self._run(*self._readings[view])
         self._copy(source, target)
+        if not self._cadence.add(view.luma[_THUMBNAIL_LEVEL]):
+            view.is_repaired = False
+            self._recent[self._count_shown] = Shown(view, self._count_shown)
+            self._recent.pop(self._count_shown - self._kept, None)
+            self._count_shown += 1
+        self._waiting.append((target, self._recent[self._count_shown - 1]))
         finished = 0
-        if self._is_repeated(view):
-            self._repeats += 1
-        else:
-            finished = self._finish(view) if self._waiting else 0
-            self._latest, self._repeats = view, 0
-        self._waiting.append(target)
-        return finished if self.delay else self._finish(self._grey)
+        while len(self._waiting) > self.delay or self._age(self._waiting[0][1]) >= FURTHEST:
+            finished += self._finish()
+            if not self._waiting:
+                break
+        return finished
 
     def flush(self, threads: int) -> int:
-        return self._finish(self._grey) if self._waiting else 0
+        return sum(self._finish() for _ in range(len(self._waiting)))
 
-    def _is_repeated(self, view: View) -> bool:
-        if self._latest is self._grey or self._repeats == _MOST_REPEATS:
-            return False
-        self._compared["new"].connect(view.luma[1])
-        self._compared["old"].connect(self._latest.luma[1])
-        self._run([self._comparing])
-        changed, much_changed = self._comparing.take_totals()
-        return not much_changed and changed <= _CODEC_SHARE * view.colour.size
+    def _age(self, shown: Shown) -> int:
+        return self._count_shown - 1 - shown.number
 
-    def _finish(self, following: View) -> int:
-        """Repair the waiting targets, which all show the latest view."""
-        if self._past is not self._latest:
-            self._repairs = self._find(following)
-            self._past = self._latest
-            if self._repairs:
-                np.copyto(self.finder.scene.unrepaired, self._past.luma[0])
-                self._past.repair(self._repairs)
-                self._run(self._keeping + self._past.extensions)
-                luma, planes = self._past.luma[0], self._waiting[0]
-                self._repairs = enlarged(self._repairs, luma, planes, self._picture)
-        waiting, self._waiting = self._waiting, []
-        for target in waiting:
-            if self._repairs:
-                self._repairs.write(target, self._picture)
-            self._count(len(self._repairs or ()) / self._grey.colour.size)
-        return len(waiting)
+    def _finish(self) -> int:
+        """Repair the oldest waiting target."""
+        target, shown = self._waiting.popleft()
+        if not shown.is_judged:
+            shown.is_judged = True
+            if repairs := self._find(shown):
+                shown.view.repair(repairs, self._run)
+                shown.repairs = enlarged(repairs, shown.view.luma[0], target, self._picture)
+        if shown.repairs:
+            shown.repairs.write(target, self._picture)
+        self._count(len(shown.repairs or ()) / self._grey.colour.size)
+        return 1
 
-    def _find(self, following: View) -> Repairs | None:
-        others = [self._past, following][: len(self._design.neighbours)]
-        is_dirt = self._design.kind == "dirt"
-        if self.strength <= 0 or (is_dirt and all(own is self._grey for own in others)):
+    def _neighbours(self, shown: Shown) -> list[Shown | None]:
+        """The nearest frames that show another picture, before it and perhaps after it."""
+        age = self._age(shown)
+        steps = -self._cadence.distance(age, False), self._cadence.distance(age, True)
+        if not self.delay and self.finder.trust < 0.5:
+            steps = -1, 1  # slow motion can pass for blends, and with one neighbour that costs more
+        return [self._recent.get(shown.number + k) for k in steps[: len(self._design.neighbours)]]
+
+    def _find(self, shown: Shown) -> Repairs | None:
+        neighbours, is_dirt = self._neighbours(shown), self._design.kind == "dirt"
+        if self.strength <= 0 or (is_dirt and not any(neighbours)):
             return None
-        suspects = self.finder.suspects(self._latest, others, bool(self._repairs))
-        self.search.is_fresh = self._past is not self._grey
-        repairs = self.finder.repairs(suspects, self.strength)
-        if self.delay and repairs and self._grey not in others:
-            repairs = without_paths(repairs, self.finder.scene, self._latest, others, self._design)
+        views = [own.view if own else self._grey for own in neighbours]
+        suspects = self._suspects(shown, views)
+        self.search.is_fresh = neighbours[0] is self._recent.get(shown.number - 1, False)
+        repairs = self.finder.repairs(suspects, self._witnesses(shown, neighbours), self.strength)
         if is_dirt:
             return repairs
-        repairs = with_bands(repairs, self.finder.scene, self._latest)
-        return without_data_rows(repairs, self._latest, [v for v in others if v is not self._grey])
+        repairs = with_bands(repairs, self.finder.scene, shown.view)
+        return without_data_rows(repairs, shown.view, [own.view for own in neighbours if own])
+
+    def _suspects(self, shown: Shown, views: list[View]) -> Plane:
+        """Training gathers its examples here."""
+        return self.finder.suspects(shown.view, views)
+
+    def _witnesses(self, shown: Shown, neighbours: Sequence[Shown | None]) -> list[Witness]:
+        """The neighbours, or without a later one, the past and its own past."""
+        searched = zip(neighbours, self.finder.scene.neighbours.values(), strict=True)
+        found = [Witness(a.view, a.number - shown.number, b.shift) for a, b in searched if a]
+        if past := neighbours[0]:
+            shown.past_number, shown.shift = past.number, found[0].shift
+            if len(found) == 1 and (older := self._recent.get(past.past_number)):
+                found.append(
+                    Witness(older.view, older.number - shown.number, shown.shift + past.shift)
+                )
+        return found
+
+
+def spot_remover(
+    picture: FrameFormat,
+    kind: Kind,
+    strength: float,
+    looks_ahead: bool,
+    takes_only_specks: bool = False,
+) -> tuple[PlaneFilter, Finder]:
+    """For pictures of any size. It comes with its finder, which tells what it has seen."""
+    halvings, finders = halvings_of(picture), []
+
+    def build(even: FrameFormat) -> PlaneFilter:
+        scale = scale_of(halved(even, halvings)) if kind == "dirt" else 0
+        remover = SpotRemover(even, halvings, Design(kind, looks_ahead, scale), strength)
+        remover.finder.takes_only_specks = takes_only_specks
+        finders.append(remover.finder)
+        return remover
+
+    return in_whole_cells(picture, build, halvings), finders[0]

@@ -7,7 +7,7 @@ import numpy as np
 from streamfilt.filters.core.planes.brightness import pyramid
 from streamfilt.filters.core.planes.cells import as_cells
 from streamfilt.filters.core.planes.margins import extend, with_margin
-from streamfilt.filters.motion.compensation import MotionField
+from streamfilt.filters.motion.compensation import FRACTION_BITS, MotionField
 from streamfilt.filters.motion.search import Search
 from streamfilt.filters.repair.spots.design import Design
 from streamfilt.filters.repair.spots.repairs import GREY
@@ -25,7 +25,7 @@ BAR_LEVEL = 4
 
 
 class _Neighbour:
-    def __init__(self, like: View, current: list[Port], raw: Plane) -> None:
+    def __init__(self, like: View, current: list[Port], raw: Port) -> None:
         luma, colour = like.luma[0], like.colour
         self.ports = [Port(plane.shape, plane.dtype) for plane in (colour, *like.luma)]
         self.search = Search(luma.shape, of_pixels=True)
@@ -41,14 +41,19 @@ class _Neighbour:
         self.moving = [warps, [extend(self.luma, 8), extend(self.colour, 8)]]
         self.moving_raw = [[field.warp(raw, self.raw, _TAPS)], [extend(self.raw, 8)]]
 
+    @property
+    def shift(self) -> Plane:
+        """The usual vector, down and across in pixels."""
+        vectors = np.sort(self.search.vectors[::2, ::2, 1::-1].reshape(-1, 2), 0)
+        return np.asarray(vectors[len(vectors) // 2] / (1 << FRACTION_BITS))
+
 
 class Scene:
     def __init__(self, design: Design, like: View) -> None:
         self._current = [Port(plane.shape, plane.dtype) for plane in like.luma]
-        self.unrepaired = with_margin(like.luma[0].shape, np.uint8)
-        """The past's luma, which the caller keeps here if it repairs the past."""
+        self._unrepaired = Port(like.luma[0].shape, np.uint8)
         self.neighbours = {
-            name: _Neighbour(like, self._current, self.unrepaired) for name in design.neighbours
+            name: _Neighbour(like, self._current, self._unrepaired) for name in design.neighbours
         }
         self._raw = Port(like.luma[0].shape, np.uint8)
         self._colour = Port((*like.colour.shape, 2), np.uint8)
@@ -81,7 +86,7 @@ class Scene:
         self._planes |= {(name, k): own for k, own in enumerate([cells, *smaller], 1)}
         return jobs
 
-    def phases(self, view: View, others: list[View], was_repaired: bool) -> list[list[Job]]:
+    def phases(self, view: View, others: list[View]) -> list[list[Job]]:
         """They make `planes` for a view, given its neighbours."""
         past, phases = self.neighbours["past"], []
         connect(self._current, view.luma)
@@ -89,6 +94,8 @@ class Scene:
         for own, other in zip(self.neighbours.values(), others, strict=True):
             connect(own.ports, [other.colour, *other.luma])
             phases += own.search.needed(own.turn) + own.moving
+        was_repaired = others[0].is_repaired
+        self._unrepaired.connect(others[0].unrepaired)
         self._raw.connect(raw := past.raw if was_repaired else past.luma)
         self._planes |= {("luma", level): plane for level, plane in enumerate(view.luma)}
         self._planes |= {("colour", 1): view.colour, ("raw", 0): raw}

@@ -17,6 +17,7 @@ from streamfilt.simd.lang.memo import once
 from streamfilt.simd.layouts import MARGIN
 from streamfilt.simd.runtime.job import Job, Port, connect
 from streamfilt.simd.runtime.kernel import Kernel
+from streamfilt.simd.runtime.pool import Schedules
 
 
 def as_pairs(colour: Plane) -> Plane:
@@ -37,11 +38,16 @@ class View:
         self.finishing = [[job] for job in halving]
         self.finishing.append([*self.extensions, *(extend(own, 24) for own in self.luma[1:])])
         self._form = FrameFormat(*shape[::-1], "yuv", 8, (1, 1))
+        self.unrepaired, self.is_repaired = with_margin(shape, np.uint8), False
+        """Its luma as it came, once it `is_repaired`."""
+        self._keeping = [extend(self.unrepaired, MARGIN), *self.extensions]
 
-    def repair(self, repairs: Repairs) -> None:
-        """Only its finest planes, which must then be extended again."""
-        colour = as_pairs(self.colour)
+    def repair(self, repairs: Repairs, run: Schedules) -> None:
+        """Only its finest planes."""
+        np.copyto(self.unrepaired, self.luma[0])
+        colour, self.is_repaired = as_pairs(self.colour), True
         repairs.write([self.luma[0], colour[..., 0], colour[..., 1]], self._form)
+        run(self._keeping)
 
 
 @once

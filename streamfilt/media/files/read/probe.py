@@ -3,12 +3,15 @@
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import cast
 
 import av
 from av.container import InputContainer
 
-from streamfilt.media.avframe import TAG_ERRORS, FieldOrder
+from streamfilt.frame import FieldOrder, FrameFormat
+from streamfilt.media.avframe import TAG_ERRORS
+from streamfilt.media.pixels import layout_of
 from streamfilt.media.properties import FIELD_ORDERS
 
 KINDS = ("mpegts", "mpeg")
@@ -60,3 +63,17 @@ def has_unlisted_tracks(container: InputContainer, video: av.VideoStream) -> boo
         except (av.FFmpegError, IndexError):
             pass
     return True
+
+
+def stated_format(path: Path) -> FrameFormat | None:
+    """The size and layout of a file's pictures, as its header gives them."""
+    options = {"pattern_type": "none", "skip_frame": "all", "probesize": "1M"}
+    with (
+        suppress(av.FFmpegError, IndexError),
+        av.open(f"file:{path}", options=options, **TAG_ERRORS) as file,
+    ):
+        context = file.streams.video[0].codec_context
+        if context is not None:
+            layout = layout_of(context.format.name if context.format else "yuv420p")
+            return FrameFormat(context.width, context.height, *layout)
+    return None

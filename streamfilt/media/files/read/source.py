@@ -58,7 +58,8 @@ class FileSource(Source):
     def _described(self, first: AvFrame) -> FileDescription:
         input, excerpt = self.input, self.excerpt
         params = StreamParams.of_stream(input.video, first, input.rate)
-        if not params.field_order and excerpt.is_from_the_start and math.isinf(excerpt.length):
+        is_whole = excerpt.is_from_the_start and math.isinf(excerpt.length)
+        if is_whole and not (params.field_order or self._settings.fields):
             # Progressive parts of an interlaced stream look right, but not the other way round.
             params = replace(params, field_order=input.probe.field_order)
         if params.codec == "tiff" and read_notes(input.image_bytes(0)).has_more_pages:
@@ -128,7 +129,7 @@ class FileSource(Source):
 
     def _decode(self) -> Iterator[AvFrame]:
         input = self.input
-        reader = PictureReader(input.video, are_images=bool(input.images))
+        reader = PictureReader(input.video, bool(input.images), fields=self._settings.fields)
         times = FrameTimes(input.time_base, input.rate)
         packets, start = self._demuxer.to_decode(), self._demuxer.start
         # Half a tick of grace, for times that the container has rounded.

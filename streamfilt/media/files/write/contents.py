@@ -14,7 +14,7 @@ from streamfilt.media.files.read.description import FileDescription
 from streamfilt.media.files.read.input import is_cover
 from streamfilt.media.files.read.timecode import at_rate
 from streamfilt.media.files.write.tags import chapters_within, file_tags, track_tags, unusual_keys
-from streamfilt.media.files.write.tracks import Track, add_track, attach
+from streamfilt.media.files.write.tracks import Track, add_track, attach, state_canvas
 from streamfilt.media.ports import Warn
 from streamfilt.media.settings import OutputSettings
 
@@ -48,6 +48,7 @@ def add_tracks(
             continue
         if track := add_track(muxer.output, container, stream, lossless, warn):
             tracks[stream.index] = track
+            state_canvas(track.stream, file.params.format)
     # Packets come nearly in order, so a sparse subtitle track need not hold back many frames.
     muxer.output.container_options["max_interleave_delta"] = "3000000"
     return tracks

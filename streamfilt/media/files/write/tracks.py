@@ -9,6 +9,7 @@ import av
 from av.container import InputContainer, OutputContainer
 from av.stream import AttachmentStream, Disposition, Stream
 
+from streamfilt.frame import FrameFormat
 from streamfilt.media.avframe import Packet
 from streamfilt.media.encode.containers import MKV, MP4, Container
 from streamfilt.media.files.read.input import is_cover, videos_of
@@ -49,6 +50,14 @@ def add_track(
     )
     track.stream.disposition = Disposition(source.disposition)
     return track
+
+
+def state_canvas(stream: Stream, source: FrameFormat) -> None:
+    """A DVD's subtitles state no size, and would be drawn on the picture as the filters left it."""
+    if _codec_name(stream) == "dvd_subtitle" and b"size:" not in (
+        stated := stream.codec_context.extradata or b""
+    ):
+        stream.codec_context.extradata = b"size: %dx%d\n" % (source.width, source.height) + stated
 
 
 def warn_left_out(container: Container, source: Stream, warn: Warn) -> None:

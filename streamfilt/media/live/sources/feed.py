@@ -14,7 +14,8 @@ import av
 from av.container import InputContainer
 
 from streamfilt.errors import StreamfiltError
-from streamfilt.media.avframe import TAG_ERRORS, FieldOrder, Packet, fraction
+from streamfilt.frame import FieldOrder
+from streamfilt.media.avframe import TAG_ERRORS, Packet, fraction
 from streamfilt.media.files.read.input import MAX_PIXELS, Remote
 from streamfilt.media.files.read.probe import has_unlisted_tracks
 

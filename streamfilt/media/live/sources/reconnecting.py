@@ -183,7 +183,8 @@ class ReconnectingSource(LiveSource):
         return perf_counter() > origin + self._zero + duration
 
     def _frames_of(self, feed: Feed) -> Iterator[AvFrame]:
-        self._feed, reader = feed, PictureReader(stated_order=feed.field_order)
+        reader = PictureReader(stated_order=feed.field_order, fields=self._settings.fields)
+        self._feed = feed
         self.channels = self.channels or feed.channels * (self._settings.audio is not False)
         self._timeline.restart()
         for capture in self._paced(feed) if feed.needs_pacing else feed:

@@ -1,0 +1,1 @@
+"""`deinterlace`: a whole frame from each field, with help from the fields round it."""

@@ -1,0 +1,162 @@
+"""How a field's missing lines are filled. Training goes by this too.
+
+Every formula sees cells of 2x2 samples in Q14. A cell's upper row is the field's own, and its lower
+row is missing. A bottom field is turned upside down to make that so.
+
+A missing sample is a weighted sum of taps: samples of its own field, and of other fields as they
+stand and as they were moved onto it. For each cell, a small network mixes the weights from a few
+trained sets. It goes by edges among the taps, and by clues to how well each other field fits.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from streamfilt.filters.core.planes import q14
+from streamfilt.filters.core.planes.cells import cell_source, pixel_at
+from streamfilt.frame import Plane
+from streamfilt.simd.codegen.dense import WEIGHT_BITS
+from streamfilt.simd.lang.lanes import Lanes, maximum, minimum, source, stage, where_rarely
+from streamfilt.simd.lang.maths import average, difference, exp2, rough_log2, total
+from streamfilt.simd.runtime.kernel import Kernel
+
+WEIGHTS = Path(__file__).with_name("weights.npz")
+UNMOVED = (-2, -1, 0, 1, 2)
+"""The fields that are read as they stand, by their distance in time."""
+EDGE_UNIT = 4 * q14.LEVEL
+"""An edge counts as the logarithm of 1 plus its size in these."""
+_CLUE_UNIT = q14.LEVEL
+_STILL = q14.LEVEL
+"""Where no field differs by more from the next of its parity, the fields are woven."""
+
+Tap = tuple[str, int, int]
+"""A field, and the rows and columns from the missing sample."""
+
+
+@dataclass(frozen=True)
+class Design:
+    name: str
+    moved: tuple[int, ...]
+    """The fields that are moved onto this one, by their distance in time."""
+    reach: int
+    """The columns on each side that slanted edges are followed over."""
+    edges: int
+    hidden: int
+    sets: int
+
+    @cached_property
+    def taps(self) -> list[Tap]:
+        """The first two are those above and below."""
+        own = [(y, x) for x in sorted(range(-self.reach, self.reach + 1), key=abs) for y in (-1, 1)]
+        taps = [("field0", *place) for place in (*own, (-3, 0), (3, 0))]
+        near = [(-1, 0), (0, 0), (1, 0)] + [(-2, 0), (2, 0), (0, -1), (0, 1)] * (self.reach > 1)
+        for time in self.moved:
+            taps += [(f"moved{time}", *place) for place in (near if abs(time) == 1 else near[:3])]
+        return [*taps, ("field-1", 0, 0), ("field1", 0, 0)]
+
+    @cached_property
+    def cell_taps(self) -> list[Tap]:
+        """Those of a cell's two missing samples, from the left one."""
+        return list(dict.fromkeys((own, y, x + k) for k in (0, 1) for own, y, x in self.taps))
+
+    @property
+    def clues(self) -> int:
+        return 2 * len(self.moved) + 4
+
+
+LUMA, COLOUR = Design("luma", (-1, 1), 2, 12, 16, 8), Design("colour", (-1, 1), 1, 4, 8, 4)
+SECOND_LUMA = Design("second-luma", (-1, 1, -2, 2), 3, 16, 24, 10)
+SECOND_COLOUR = Design("second-colour", (-1, 1), 2, 8, 12, 6)
+
+
+def _cell(name: str) -> list[Lanes]:
+    return cell_source(name, q14.PEAK)
+
+
+def _change(first: str, second: str, row: int) -> Lanes:
+    """Between two fields, in one row of the cells."""
+    pairs = zip(*(_cell(own)[2 * row : 2 * row + 2] for own in (first, second)), strict=True)
+    return stage(average(*(difference(*pair) for pair in pairs)))
+
+
+def _around(change: Lanes, row: int) -> Lanes:
+    """A change's mean round the missing samples."""
+    line = stage(average(average(change.at(0, -1), change.at(0, 1)), change))
+    if row:
+        return average(average(line.at(-1, 0), line.at(1, 0)), line)
+    near = average(line, line.at(1, 0))
+    return average(average(average(line.at(-1, 0), line.at(2, 0)), near), near)
+
+
+def _unmoved_changes() -> list[tuple[Lanes, int]]:
+    pairs = ("field-1", "field1", 1), ("field0", "field-2", 0), ("field0", "field2", 0)
+    return [(_change(*own), own[2]) for own in pairs]
+
+
+def inputs(design: Design) -> tuple[list[Lanes], list[Lanes]]:
+    """The `cell_taps` and the clues, as floats."""
+    names = dict.fromkeys(name for name, *_ in design.taps)
+    cells = {name: [stage(own.as_float()) for own in _cell(name)] for name in names}
+    taps = [pixel_at(cells[name], 1 + y, x) for name, y, x in design.cell_taps]
+    changes = [*_unmoved_changes(), (_change("moved-1", "moved1", 1), 1)]
+    changes += [(_change("field0", f"moved{time}", 0), 0) for time in design.moved]
+    clues = [rough_log2(stage(_around(*own)) * (1 / _CLUE_UNIT) + 0.5) * 0.5 for own in changes]
+    # A moved field tells more if its own lines land on the missing ones.
+    return taps, clues + [source(f"phase{time}", 0, 255) * (1 / 128) for time in design.moved]
+
+
+def _products(values: Sequence[Lanes], matrix: Plane, starts: Sequence[float] = ()) -> list[Lanes]:
+    """Each value is read once, while the sums stay in registers."""
+    sums = [values[0] * float(weight) for weight in matrix[0]]
+    sums = [own + float(start) for own, start in zip(sums, starts, strict=False)] or sums
+    for value, weights in zip(values[1:], matrix[1:], strict=True):
+        sums = [own + value * float(weight) for own, weight in zip(sums, weights, strict=True)]
+    return sums
+
+
+def _from_the_mean(matrix: Plane) -> Plane:
+    """Weights of taps less the mean of the first two, as weights of the taps themselves."""
+    return np.vstack([matrix[:2] - matrix.sum(0) / 2, matrix[2:]])
+
+
+def filling_kernel(design: Design, weights: Mapping[str, Plane]) -> Kernel:
+    """Its output holds each cell's two missing samples as one word."""
+    edges, hidden, choice, sets = (weights[str(k)] / (1 << WEIGHT_BITS) for k in range(4))
+    taps, clues = inputs(design)
+    sizes = _products(taps, _from_the_mean(edges) / EDGE_UNIT)
+    features = [rough_log2(abs(own) + 1) for own in sizes] + clues
+    values = [maximum(own, 0.0) for own in _products(features, hidden[:-1], list(hidden[-1]))]
+    powers = _products(values, choice[:-1], list(choice[-1]))
+    shares = [exp2(minimum(own, 60.0)) for own in powers]
+    sets = _from_the_mean(sets)
+    sets[:2] += 0.5
+    sums: list[list[Lanes]] = [[], []]
+    for (name, y, x), row in zip(design.taps, sets, strict=True):
+        (weight,) = _products(shares, row[:, None])
+        for k, own in enumerate(sums):
+            product = taps[design.cell_taps.index((name, y, x + k))] * weight
+            own[:] = [own[0] + product if own else product]
+    scale = 1 / total(shares)
+    filled = [(own * scale).rounded(0, q14.PEAK) for (own,) in sums]
+    woven = [average(*pair) for pair in zip(_cell("field-1")[2:], _cell("field1")[2:], strict=True)]
+    moves = stage(maximum(*(_around(*own) for own in _unmoved_changes()))) > _STILL // 2
+    return Kernel(where_rarely(moves, *(left + (right << 16) for left, right in (filled, woven))))
+
+
+def guessing_kernel() -> Kernel:
+    """A cheap first guess, in which motion is sought: the field's own curve, held near the fields
+    before and after by as much as those differ. It follows FFmpeg's yadif in that.
+    """
+    own, before, past, following = map(_cell, ("field0", "field-2", "field-1", "field1"))
+    guesses = []
+    for x in (0, 1):
+        near, far = (average(own[x].at(-k, 0), own[x].at(k + 1, 0)) for k in (0, 1))
+        curve, middle = near + (near - far >> 3), average(past[2 + x], following[2 + x])
+        change = stage(difference(own[x], before[x]))
+        room = maximum(difference(past[2 + x], following[2 + x]), average(change, change.at(1, 0)))
+        guess = curve.clip((middle - room).within(-q14.PEAK, q14.PEAK), middle + room)
+        guesses.append(guess.rounded(0, q14.PEAK))
+    return Kernel(guesses)

@@ -1,0 +1,103 @@
+"""Telling interlaced video by its pictures, since most captures of tape do not say so.
+
+Where something moves, a frame's two fields fit each other if they were taken at one time. If they
+were not, the first fits the last frame's second just as well, and that gives their order.
+"""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from streamfilt.filters.motion.tuning import COMBING
+from streamfilt.frame import Plane
+
+_GROUPS, _COLUMNS = 32, 360
+"""So many groups of four rows are looked at, in about so many columns."""
+_FEWEST_SAMPLES, _FEWEST_GROUPS = 30, 3
+_FIRST_LOOKS, _PERIOD = 12, 7
+"""After the first frames, one in so many is looked at. A prime keeps out of step with pulldown."""
+_ENOUGH, _MOST, _AGAINST, _FADING = 2.5, 4, 0.1, 0.99
+"""Each combed frame adds 1 to a score, up to a limit. A progressive one takes far less off it,
+since most frames of film with pulldown are progressive."""
+
+
+class Look(NamedTuple):
+    is_combed: bool
+    is_progressive: bool
+    """Both are false if the frame does not tell."""
+    has_teeth: bool
+    """Its rows alternate so plainly that no other frame is needed to tell."""
+    order: float
+    """Above 0 if the top field seems to come first, and below if the bottom one does."""
+
+
+def sampled(luma: Plane, bits: int) -> Plane:
+    """Groups of four rows in 8-bit steps, as (row of its group, group, column)."""
+    if len(luma) < 4:
+        return np.zeros((4, 0, 0), np.int16)
+    apart = max(len(luma) // _GROUPS & -2, 4)
+    end, step = (len(luma) - 4) // apart * apart + 1, max(luma.shape[1] // _COLUMNS, 1)
+    rows = np.array([luma[k : k + end : apart, ::step] for k in range(4)])
+    return np.asarray(rows >> bits - 8 if bits > 8 else rows, np.int16)
+
+
+def look(now: Plane, before: Plane) -> Look | None:
+    """At two frames' samples. None if too little moves."""
+    # A dropout changes a row or two, and motion all four.
+    change = np.abs(now - before)
+    moves = np.minimum(np.minimum(change[0], change[1]), np.minimum(change[2], change[3]))
+    moves = moves > COMBING.motion
+    if np.count_nonzero(moves) < _FEWEST_SAMPLES or moves.any(1).sum() < _FEWEST_GROUPS:
+        return None
+    new, old = (own.reshape(4, -1).compress(moves.ravel(), 1) for own in (now, before))
+
+    # Fine horizontal lines fit no field, and must not drown the rest.
+    details = np.abs(new[:2] - new[2:]).sum(0, np.float32)
+    weights = 1 / (details + np.abs(old[:2] - old[2:]).sum(0, np.float32) + COMBING.plain)
+
+    def misfit(top: Plane, bottom: Plane) -> float:
+        upper, lower = top[0] + top[2] - 2 * bottom[1], bottom[1] + bottom[3] - 2 * top[2]
+        return float((np.abs(upper) + np.abs(lower)) @ weights + 0.01)
+
+    own, top_first, bottom_first = misfit(new, new), misfit(new, old), misfit(old, new)
+    detail, order = float((details + COMBING.motion) @ weights), np.log(bottom_first / top_first)
+    fits_another = abs(order) > COMBING.order
+    has_teeth = own > COMBING.teeth * detail
+    is_progressive = own < COMBING.progressive * min(top_first, bottom_first) and not has_teeth
+    is_combed = has_teeth or (fits_another and not is_progressive)
+    return Look(is_combed, is_progressive, has_teeth, float(order))
+
+
+class Combing:
+    """Follows a video. It changes its mind only on firm evidence."""
+
+    def __init__(self) -> None:
+        self.is_interlaced = False
+        self._frames, self._score, self._order = 0, 0.0, 0.0
+        self._before: Plane | None = None
+
+    @property
+    def order(self) -> Literal["tff", "bff"]:
+        return "tff" if self._order >= 0 else "bff"
+
+    def add(self, luma: Plane, bits: int) -> bool:
+        """Whether the video is interlaced, as far as is known."""
+        self._frames += 1
+        is_eager = self._frames <= _FIRST_LOOKS or (self._score > 0.5 and not self.is_interlaced)
+        if not (is_eager or self._frames % _PERIOD < 2):
+            self._before = None
+            return self.is_interlaced
+        before, self._before = self._before, sampled(luma, bits)
+        if before is None or before.shape != self._before.shape:
+            return self.is_interlaced
+        seen = look(self._before, before)
+        if seen:
+            # Damage can make one field fit another frame, but in either order alike.
+            votes = 1 + seen.has_teeth if seen.has_teeth or seen.order * self._order >= 0 else -1
+            self._score += votes if seen.is_combed else -_AGAINST
+            self._score = min(max(self._score, 0), _MOST)
+            self._order = (self._order + seen.order * seen.is_combed) * (self._score > 0)
+        elif not self.is_interlaced:
+            self._score *= _FADING
+        self.is_interlaced = self._score > (0 if self.is_interlaced else _ENOUGH)
+        return self.is_interlaced

@@ -1,0 +1,1 @@
+"""`dejitter`: lines of a tape that start early or late."""

@@ -1,0 +1,203 @@
+"""A mark as a whole: its cells, what can be measured of it, and the network that judges that."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamfilt.filters.repair.spots.design import PLACE_BITS, Design
+from streamfilt.filters.repair.spots.scene import Scene
+from streamfilt.filters.repair.spots.view import View
+from streamfilt.frame import Plane
+from streamfilt.simd.codegen.dense import WEIGHT_BITS
+from streamfilt.simd.layouts import Loop, record
+from streamfilt.simd.runtime.job import Port
+from streamfilt.simd.runtime.pool import Schedules
+from streamfilt.simd.runtime.routine import Routine
+
+_PLACES = ("y", "x", "top", "left")
+_MEASURES = {
+    "the cell network's evidence": "evidence plain_evidence most_evidence seeds",
+    "size and shape, in cells": "area height width fringe inset",
+    "tone": "is_bright peak depth ink whiteness unevenness tint contrast",
+    "how the frames differ in it": "past_misfit next_misfit disagreement mixture",
+    "and on its rim": "fringe_past_misfit fringe_next_misfit open_end",
+    "and round it": "near_past_misfit near_next_misfit opposite alike crowding texture",
+    "and further off": "far_misfit most_far_misfit",
+    "cells of its own tone, on its rim and round it": "joined inked",
+    "its likes in other frames": "has_witnesses path first_likeness second_likeness",
+    "what makes those chance, or ends a path": "lookalikes leaves",
+}
+_FIELDS = (*_PLACES, *" ".join(_MEASURES.values()).split())
+MARK = np.dtype([(own, np.float32) for own in _FIELDS])
+FEATURES = len(_FIELDS) - len(_PLACES) + 10
+"""A mark's measures, and those of its frame."""
+
+_GROW = Loop(
+    f"{__package__}.mark_loops",
+    "grow",
+    record(
+        "reach shift",
+        "labels evidence seeds cells counts marks luma colour "
+        "past next past_misfit next_misfit wide_misfit",
+        "seed_count",
+    ),
+)
+_FOLLOW = Loop(
+    f"{__package__}.mark_loops",
+    "follow",
+    record(
+        "shift",
+        "marks now change first second",
+        "count ratio first_down first_across second_down second_across",
+    ),
+)
+EVIDENCE_UNIT, EVEN_EVIDENCE = 10, 45
+"""A seed's evidence is its log odds times the first, plus the second. That fits 7 bits."""
+_FAINT_REACH = {"dirt": 3, "dropouts": 0}
+"""The cells by which a mark grows beyond its seeds. The network finds a dropout's tail itself."""
+_MOST_MARKS, _FOLLOWED, _FOLLOWED_AHEAD = 8192, 16, 48
+FLIES = 5.5
+"""The `path` of a mark that counts as flying."""
+_SURE = 3
+"""The square root of the odds by which the cells of a mark make it count as sure."""
+_FLIGHT_MEMORY = 0.7
+USUAL_CELLS = 128 * 128
+
+
+class Witness(NamedTuple):
+    """Another frame, in which a flying thing would show elsewhere."""
+
+    view: View
+    time: int
+    """In frames from the one that is judged."""
+    shift: Plane
+    """Down and across, in pixels: where it has most of what that frame shows."""
+
+
+class Marks:
+    def __init__(self, design: Design, scene: Scene, run: Schedules) -> None:
+        self._design, self._scene, self._run = design, scene, run
+        shape, planes, last = scene.score.shape, scene.planes, design.neighbours[-1]
+        self.labels = np.zeros(shape, np.uint16)
+        """For each cell, the number of its mark from 1."""
+        self._seeds, self._cells = np.zeros((2, 1, scene.score.size), np.int32)
+        self._counts = np.zeros((1, 2), np.int32)
+        self._table = np.zeros((_MOST_MARKS, len(_FIELDS)), np.float32)
+        self._luma, self._colour = Port(shape, np.uint8), Port(shape, np.uint16)
+        self._growing = Routine(_GROW).bind(
+            labels=self.labels,
+            evidence=np.zeros(shape, np.uint8),
+            seeds=self._seeds,
+            cells=self._cells,
+            counts=self._counts,
+            marks=self._table,
+            luma=self._luma,
+            colour=self._colour,
+            past=planes["past change", 1],
+            next=planes[f"{last} change", 1],
+            past_misfit=planes["past misfit", 1],
+            next_misfit=planes[f"{last} misfit", 1],
+            wide_misfit=planes["past misfit", 3 + design.scale],
+            shift=2 + design.scale,
+            reach=_FAINT_REACH[design.kind],
+            divisible=False,
+        )
+        self._level = 1 + design.scale  # no repair touches that level of a view
+        change = planes["past change", self._level]
+        self._frames: dict[str, Any] = {
+            own: Port(change.shape, np.uint8) for own in ("now", "first", "second")
+        }
+        self._following = Routine(_FOLLOW).bind(
+            marks=self._table, change=change, shift=design.scale, divisible=False, **self._frames
+        )
+        self.reset()
+
+    def reset(self) -> None:
+        self._flights = np.zeros((2, 2), np.float32)
+        """For the dark marks of recent frames and the bright: how many flew, and were followed."""
+
+    @property
+    def found(self) -> Plane:
+        """A record of `MARK` for each, the likeliest first."""
+        return self._table[: self._counts[0, 0]].view(MARK)[:, 0]
+
+    @property
+    def flying_share(self) -> float:
+        """Of the marks of recent frames."""
+        flown, followed = self._flights.sum(0)
+        return float(flown / (followed + 1))
+
+    @property
+    def cells(self) -> Plane:
+        """The places of all their cells."""
+        return self._cells[0, : self._counts[0, 1]] & (1 << 2 * PLACE_BITS) - 1
+
+    def grow(self, view: View, places: Plane, chances: Plane, witnesses: Sequence[Witness]) -> None:
+        """From some cells, with the chance of damage in each."""
+        evidence = EVIDENCE_UNIT * np.log(chances / (1.0001 - chances)) + EVEN_EVIDENCE
+        seeds = self._seeds[0, : len(places)]
+        seeds[:] = evidence.clip(1, 127).astype(np.int32) << 2 * PLACE_BITS | places
+        seeds.sort()
+        self._luma.connect(view.luma[1])
+        self._colour.connect(view.colour)
+        self._growing.set(seed_count=len(seeds))
+        self._run([self._growing])
+        self._flights *= _FLIGHT_MEMORY
+        if len(witnesses) == 2:
+            self._follow(view, witnesses)
+
+    def _follow(self, view: View, witnesses: Sequence[Witness]) -> None:
+        marks = self.found[: _FOLLOWED_AHEAD if self._design.looks_ahead else _FOLLOWED]
+        self._frames["now"].connect(view.luma[self._level])
+        for name, own in zip(("first", "second"), witnesses, strict=True):
+            self._frames[name].connect(own.view.luma[self._level])
+            down, across = np.rint(own.shift / (1 << self._level))
+            self._following.set(**{f"{name}_down": down, f"{name}_across": across})
+        self._following.set(count=len(marks), ratio=witnesses[1].time / witnesses[0].time)
+        self._run([self._following])
+        tones = marks["is_bright"].astype(np.intp)
+        self._flights[:, 0] += np.bincount(tones, marks["path"] > FLIES, 2)
+        self._flights[:, 1] += np.bincount(tones, minlength=2)
+
+    def features(self, usual_score: int, is_alone: bool) -> Plane:
+        """A row for each mark. Like the measures, those of the frame are never negative."""
+        marks, area = self.found, self.labels.size / USUAL_CELLS
+        features = np.empty((len(marks), FEATURES), np.float32)
+        own = len(_FIELDS) - len(_PLACES)
+        features[:, :own] = self._table[: len(marks), len(_PLACES) :]
+        features[:, :3] = np.exp((features[:, :3] - EVEN_EVIDENCE) / (2 * EVIDENCE_UNIT))
+        tones, is_sure = marks["is_bright"].astype(np.intp), features[:, 0] > _SURE
+        flown, followed = self._flights[tones].T
+        # A mark is no evidence for itself.
+        sure, sizes = np.count_nonzero(is_sure) - is_sure, marks["area"] * is_sure
+        of_frame = (
+            10 * flown / (followed + 1),
+            followed,
+            (np.bincount(tones, is_sure, 2)[tones] - is_sure) / area,
+            sure / area,
+            (sizes.sum() - sizes) / (sure + 0.5),
+            self._scene.planes["rows", 1][marks["y"].astype(np.intp), 0],
+            len(marks) / area,
+            usual_score,
+            is_alone,
+            self._design.scale,
+        )
+        for column, values in enumerate(of_frame, own):
+            features[:, column] = values
+        return np.log1p(features, out=features)
+
+
+class MarkJudge:
+    def __init__(self, weights: Mapping[str, Plane]) -> None:
+        """The first matrix is the mean of the features, and the others are layers."""
+        matrices = (weights[str(k)] / np.float32(1 << WEIGHT_BITS) for k in range(len(weights)))
+        self._mean, *self._layers = matrices
+
+    def odds(self, features: Plane) -> Plane:
+        """For each mark: that repairing it does more good than harm."""
+        values = features - self._mean
+        for matrix in self._layers[:-1]:
+            values = np.maximum(values @ matrix[:-1] + matrix[-1], 0)
+        last = self._layers[-1][:, 0]
+        return np.asarray(np.exp((values @ last[:-1] + last[-1]).clip(-20, 20)))

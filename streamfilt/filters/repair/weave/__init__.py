@@ -1,0 +1,1 @@
+"""`steady`: the small, quick movement of a whole picture."""

@@ -1,0 +1,128 @@
+"""What `steady` does with each frame."""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamfilt.filters.motion.cadence import Cadence
+from streamfilt.filters.motion.resampling import BlockMover
+from streamfilt.filters.motion.thumbnails import Thumbnails
+from streamfilt.filters.repair.base import Repair
+from streamfilt.filters.repair.tuning import WEAVE
+from streamfilt.filters.repair.weave.measurement import Gauge
+from streamfilt.filters.repair.weave.path import weave_of
+from streamfilt.frame import FrameFormat, Plane
+
+_AHEAD, _REMEMBERED = 16, 40
+_THUMBNAIL_PIXELS = 140_000
+_LARGEST = 0.04
+"""The furthest that a picture is moved, as a share of its longer side."""
+
+
+class Steadier(Repair):
+    def __init__(self, picture: FrameFormat, strength: float, looks_ahead: bool) -> None:
+        super().__init__("weave", strength, _AHEAD * looks_ahead)
+        self._thumbnails = thumbnails = Thumbnails(picture, self._run, _THUMBNAIL_PIXELS)
+        self._gauge = Gauge(thumbnails.search, thumbnails.moved.shape, 1 << thumbnails.level)
+        self._mover, self._side = BlockMover(picture, self._run), max(picture.shapes[0])
+        self._edges = _Edges(picture)
+        self.reset()
+
+    def reset(self) -> None:
+        self._thumbnails.reset()
+        self._cadence, self._place = Cadence(), np.zeros(4)
+        self._places: deque[Plane] = deque(maxlen=_REMEMBERED)
+        """Where the picture lay in each frame of this scene, repeats aside."""
+        self._pictures = 0
+        self._held: deque[tuple[Sequence[Plane], Sequence[Plane], int]] = deque()
+        self._edges.forget()
+
+    def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
+        self._run.threads, finished = threads, 0
+        is_repeated = self._cadence.add(self._thumbnails.add(source))
+        if self._thumbnails.count > 1 and not is_repeated:
+            self._thumbnails.follow()
+            if (step := self._gauge.step()) is None:
+                finished = self.flush(threads)
+                self._places.clear()
+                self._edges.forget()
+            else:
+                self._place = self._place - step
+        if not is_repeated:
+            self._places.append(self._place)
+            self._pictures += 1
+        self._held.append((source, target, self._pictures))
+        return finished + sum(self._finish() for _ in range(len(self._held) - self.delay))
+
+    def flush(self, threads: int) -> int:
+        return sum(self._finish() for _ in range(len(self._held)))
+
+    def _finish(self) -> int:
+        source, target, number = self._held.popleft()
+        places = np.array(self._places)
+        index = len(places) - 1 - (self._pictures - number)
+        weave, usual = weave_of(places - places[index], index)
+        # Weave that cannot be seen is not worth resampling the picture for.
+        seen = (usual * self.strength / (WEAVE.unseen * max(self._side / 720, 1)) - 1).clip(0, 1)
+        weave = (weave * seen * min(self.strength, 1)).clip(
+            *_LARGEST * self._side * np.array([-1, 1])
+        )
+        if weave.any():
+            self._mover.move(source, target, weave)
+            self._edges.fill(target, weave, places[index] - weave)
+        else:
+            self._copy(source, target)
+            self._edges.forget()
+        self._count(float(np.hypot(*weave[:2])))
+        return 1
+
+    def _extent(self, mean: float) -> str:
+        return f"by {mean:.1f} pixels"
+
+
+class _Edges:
+    """Fills what a move uncovers from the last result, whose own edges came from earlier ones."""
+
+    def __init__(self, picture: FrameFormat) -> None:
+        self._shifts = [(0, 0), *[picture.chroma_shift] * 2][: picture.channels]
+        self._reach = int(_LARGEST * max(picture.shapes[0])) + 2
+        self.forget()
+
+    def forget(self) -> None:
+        self._strips: list[list[Plane]] = []
+        self._place = np.zeros(4)
+
+    def fill(self, target: Sequence[Plane], weave: Plane, place: Plane) -> None:
+        """`place` is where the picture now lies."""
+        pan, self._place = (self._place - place)[:2], place
+        for channel, strips in enumerate(self._strips):
+            scales = 1 / (1 << np.array(self._shifts[channel]))
+            for axis, end in np.ndindex(2, 2):
+                sign = 1 if end else -1
+                depth = round(
+                    sign * weave[axis] * scales[axis] + abs(weave[2 + axis]) / 2 * scales[axis]
+                )
+                # What a pan brings in, no earlier frame has.
+                inwards, along = (
+                    round(-sign * pan[axis] * scales[axis]),
+                    round((pan * scales)[1 - axis]),
+                )
+                strip, side = strips[2 * axis + end], _from_edge(target[channel], axis, end)
+                if (first := max(-inwards, 0)) < (
+                    depth := min(depth, len(strip) - max(inwards, 0))
+                ):
+                    columns = np.arange(along, strip.shape[1] + along)
+                    side[first:depth] = strip[first + inwards : depth + inwards].take(
+                        columns, 1, mode="clip"
+                    )
+        reach = min(2 * int(np.abs(weave).max()) + 6, self._reach)
+        self._strips = [
+            [_from_edge(own, axis, end)[:reach].copy("K") for axis, end in np.ndindex(2, 2)]
+            for own in target
+        ]
+
+
+def _from_edge(plane: Plane, axis: int, end: int) -> Plane:
+    """Turned so that its first row is the left, right, top or bottom edge."""
+    return (plane if axis else plane.T)[:: -1 if end else 1]
