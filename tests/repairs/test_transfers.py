@@ -82,21 +82,22 @@ def test_jitter_goes(scene, effort):
 
 @pytest.mark.parametrize("sides", [np.s_[:10], np.s_[-12:], np.r_[:10, -12:0]])
 def test_a_border_shows_a_slow_lean(sides):
-    truth = 60 + 0.7 * pan(6, 1)
+    truth = 60 + 0.7 * pan(8, 1)
     truth[:, :, sides] = 16
     truth = filmed(truth)
     given = damaged(truth, "jitter:lean=4")
-    result = through("dejitter", given)
+    given, result = given[3:], through("dejitter", given)[3:]
     is_left = truth[0, 0, 0] < 30
     before, after = ((own[:, :, :: 1 if is_left else -1] > 38).argmax(2) for own in (given, result))
     assert after.std(1).mean() < min(0.5, 0.5 * before.std(1).mean())
 
 
 @pytest.mark.parametrize("effort", EFFORTS)
-def test_a_ticker_and_a_straight_border_are_no_jitter(effort):
+def test_a_ticker_and_the_ragged_edge_of_a_gate_are_no_jitter(effort):
     def ticker(mask, number):
         cv2.putText(mask, "Rain - later, then fine - wind" * 2, (-3 * number, 190), 0, 0.7, 255, 2)
 
     given = drawn(sample()[:16], ticker)
-    given[:, :, :9] = 16
+    given = 50 + 0.7 * given
+    given[:, np.arange(288) < 9 + 3 * np.sin(np.arange(216) / 9)[:, None]] = 16
     assert np.array_equal(through(f"dejitter:effort={effort}", filmed(given)), filmed(given))

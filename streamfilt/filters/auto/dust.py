@@ -85,7 +85,7 @@ class Dusted(Wrapper[Adaptive], Adaptive):
         self._specks += _RATE * (finder.speck_density - self._specks)
         margin = _HYSTERESIS if self._is_removing else 1
         is_frequent = self._specks * self._strength * margin > DUST.least_density
-        self._is_removing = is_frequent and finder.marks.flying_share < DUST.most_flying
+        self._is_removing = is_frequent and finder.marks.flying_shares.max() < DUST.most_flying
         if self._is_removing:
             self._pause = self._next_pause = 0
 

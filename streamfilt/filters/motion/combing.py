@@ -63,8 +63,9 @@ def look(now: Plane, before: Plane) -> Look | None:
     detail, order = float((details + COMBING.motion) @ weights), np.log(bottom_first / top_first)
     fits_another = abs(order) > COMBING.order
     has_teeth = own > COMBING.teeth * detail
-    is_progressive = own < COMBING.progressive * min(top_first, bottom_first) and not has_teeth
-    is_combed = has_teeth or (fits_another and not is_progressive)
+    fits_itself = own < COMBING.progressive * min(top_first, bottom_first) and not has_teeth
+    is_combed = has_teeth or (fits_another and not fits_itself)
+    is_progressive = fits_itself and abs(order) < COMBING.order / 3
     return Look(is_combed, is_progressive, has_teeth, float(order))
 
 

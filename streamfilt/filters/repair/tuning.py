@@ -9,6 +9,8 @@ class DropoutTuning:
     """The factor on the odds that a mark is damage."""
     wary_odds: float = 0.05
     """A further factor, while the video has shown no such damage of late."""
+    weather: float = 0.6
+    """The share of the marks of one tone that fly, from which none of that tone is repaired."""
     sure: float = 10
     """The odds from which a mark is damage beyond doubt."""
     enough: float = 0.001
@@ -30,13 +32,19 @@ class DropoutTuning:
 class DirtTuning:
     """As for dropouts. It has no bands."""
 
-    odds: float = 2
-    wary_odds: float = 0.03
-    sure: float = 8
+    odds: float = 4.5
+    wary_odds: float = 0.02
+    weather: float = 0.35
+    sure: float = 5
     enough: float = 0.0008
     most_counted: float = 12
     cell_odds: float = 2
     shut: float = 0.12
+    lasting: float = 0.35
+    """Live, the share of a mark that the last frame may have had in the same place."""
+    large: float = 25
+    path: float = 6.5
+    """Live, a mark of more than so many cells stays if it has a path this good, out of 10."""
 
 
 @dataclass
@@ -150,6 +158,8 @@ class JitterTuning:
     """The variance by which the slant of the scene changes from line to line."""
     steady: float = 0.6
     """The mean shift of a line in one direction, from which it counts as motion."""
+    restless: float = 0.33
+    """By how much a border must usually change, to be that of a tape."""
     ends_apart: float = 1.2
     """By how much a line's two borders may disagree."""
 

@@ -73,6 +73,8 @@ class LineGauge:
     def reset(self) -> None:
         self._search.reset()
         self._usual = np.zeros(self._vectors.shape[:2])
+        self._border, self._unrest = np.full(len(self._now), np.nan), 0.0
+        """Where each line usually starts, and how far from that it has been of late."""
         self._error: Plane | None = None
         """The variance of what the last frame still has, at each vertical frequency."""
         self._frames, self._variance, self._steady = 0, 0.0, np.zeros(len(self._now))
@@ -149,7 +151,12 @@ class LineGauge:
         if len(rows := np.flatnonzero(is_seen.any(0))) < _LEAST_BORDER * len(shifts):
             return shifts
         places = (places * is_seen).sum(0)[rows] / is_seen.sum(0)[rows]
-        if np.median(np.abs(places)) * strength < JITTER.unseen:
+        # The edge of a film's gate is ragged too, but it stays as it is.
+        usual = self._border[rows]
+        usual = np.where(np.isnan(usual), places, usual)
+        self._border[rows] = usual + _STEADY_RATE * (places - usual)
+        self._unrest += _RATE * (float(np.median(np.abs(places - usual))) - self._unrest)
+        if self._unrest * strength < JITTER.restless:
             return shifts
         # Something dark beside the border widens it for a few lines, unlike the picture.
         extra = places - shifts[rows]

@@ -179,6 +179,13 @@ class Finder:
         accepted, odds = np.zeros(len(marks) + 1, np.float32), np.zeros(0)
         if len(marks):
             odds = self.mark_judge.odds(self.marks.features(self._usual_score, is_alone))
+            # Where so many marks fly, it snows or rains, and the others of their tone fly too.
+            odds *= (self.marks.flying_shares < tuning.weather)[marks["is_bright"].astype(np.intp)]
+        if self.design.kind == "dirt" and not self.design.looks_ahead:
+            # With no later frame to check by, a thing that was once taken would stay away. But dirt
+            # does not fall on one place twice, and a large blotch has no path by chance.
+            is_large = marks["area"] > DIRT.large * 4**self.design.scale
+            odds *= (marks["lasting"] < DIRT.lasting) & ~(is_large & (marks["path"] > DIRT.path))
         if self.takes_only_specks:
             odds *= (marks["area"] <= _SPECK_CELLS) & (marks["path"] <= FLIES)
             specks = int(np.count_nonzero((odds > tuning.sure) & (marks["has_witnesses"] > 0)))

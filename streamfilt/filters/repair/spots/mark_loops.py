@@ -113,7 +113,7 @@ def _measure_body(job: Record, mark: Record, cells: Plane, start: int, end: int)
     top = left = _PLACE
     bottom = right = area = seeds = peak = peak_y = peak_x = 0
     weights = evidence = plain_evidence = most_evidence = ink = ink_squares = tint = 0
-    depth = past_misfit = next_misfit = disagreement = signed = unsigned = 0
+    depth = past_misfit = next_misfit = disagreement = signed = unsigned = taken = 0
     for k in range(start, end):
         y, x = cells[k] >> PLACE_BITS & _PLACE, cells[k] & _PLACE
         if cells[k] >> _TOP == _FRINGE:
@@ -132,6 +132,7 @@ def _measure_body(job: Record, mark: Record, cells: Plane, start: int, end: int)
         past_misfit += _sample(job.past_misfit, y, x)
         next_misfit += _sample(job.next_misfit, y, x)
         past, following = _change(job.past, y, x), _change(job.next, y, x)
+        taken += _sample(job.unrepaired, 2 * y, 2 * x) - _sample(job.repaired, 2 * y, 2 * x)
         disagreement += abs(past - following)
         signed, unsigned = signed + past + following, unsigned + abs(past) + abs(following)
     mark.y, mark.x, mark.top, mark.left = peak_y, peak_x, top, left
@@ -144,6 +145,7 @@ def _measure_body(job: Record, mark: Record, cells: Plane, start: int, end: int)
     mark.unevenness = max(ink_squares / weights - (ink / weights) ** 2, 0) ** 0.5
     mark.past_misfit, mark.next_misfit = past_misfit / area, next_misfit / area
     mark.disagreement, mark.mixture = disagreement / area, 20 - 20 * abs(signed) / (unsigned + 1)
+    mark.lasting = 2 * taken * (1 if depth > 0 else -1) / (unsigned + 1)
     sign, fringe = (1 if depth > 0 else -1), max(end - start - area, 1)
     past_misfit = next_misfit = joined = contrast = open_end = 0
     for k in range(start, end):
@@ -191,7 +193,7 @@ def _measure_surroundings(job: Record, mark: Record, label: int) -> None:
         most, total = max(most, misfit * is_far), total + misfit * is_far
     mark.far_misfit, mark.most_far_misfit = total / 40, most
     mark.has_witnesses = mark.path = mark.first_likeness = mark.second_likeness = 0
-    mark.lookalikes = mark.leaves = 0
+    mark.lookalikes = mark.leaves = mark.down = mark.across = 0
 
 
 def follow(job: Record, first_row: int, end_row: int, scratch: int) -> None:
@@ -236,22 +238,32 @@ def _seek(job: Record, mark: Record, which: int) -> None:
                 continue
             looks, likeness = looks + 1, _likeness(job, mark, which, i, j)
             best = max(best, likeness)
-            if likeness < max(_LIKE, mark.path / 10) or (paths >= _MOST_PATHS and likeness < best):
+            if likeness < _LIKE or (paths >= _MOST_PATHS and likeness < best):
                 continue
             paths += 1
-            far_y, far_x = y + int(np.rint(ratio * (i - y))), x + int(np.rint(ratio * (j - x)))
-            if not (0 <= far_y < plane.height and 0 <= far_x < plane.width):
+            down_to, across_to = int(np.rint(ratio * (i - y))), int(np.rint(ratio * (j - x)))
+            if not (0 <= y + down_to < plane.height and 0 <= x + across_to < plane.width):
                 mark.leaves = max(mark.leaves, 10 * likeness)
-                continue
-            for a in range(far_y - _SWERVE * step, far_y + _SWERVE * step + 1, step):
-                for b in range(far_x - _SWERVE * step, far_x + _SWERVE * step + 1, step):
-                    both = min(likeness, _likeness(job, mark, 1 - which, a, b))
-                    mark.path = max(mark.path, 10 * both)
+            elif 10 * likeness > mark.path:
+                sequel = _sequel(job, mark, 1 - which, y + down_to, x + across_to, step)
+                if 10 * min(likeness, sequel) > mark.path:
+                    mark.path = 10 * min(likeness, sequel)
+                    mark.down, mark.across = (down_to, across_to) if which else (i - y, j - x)
     mark.lookalikes += looks
     if which:
         mark.second_likeness = 10 * best
     else:
         mark.first_likeness = 10 * best
+
+
+@function
+def _sequel(job: Record, mark: Record, which: int, y: int, x: int, step: int) -> Any:
+    """The mark's best likeness near one place of a frame."""
+    best, apart = 0.0, max(step, 1)
+    for i in range(y - _SWERVE * apart, y + _SWERVE * apart + 1, apart):
+        for j in range(x - _SWERVE * apart, x + _SWERVE * apart + 1, apart):
+            best = max(best, _likeness(job, mark, which, i, j))
+    return best
 
 
 @helper

@@ -15,7 +15,9 @@ from streamfilt.simd.runtime.job import Port
 from streamfilt.simd.runtime.pool import Schedules
 from streamfilt.simd.runtime.routine import Routine
 
-_PLACES = ("y", "x", "top", "left")
+_UNJUDGED = ("y", "x", "top", "left", "down", "across", "lasting")
+"""Its deepest cell, its corner, the way back along its path, and the share of it that was taken
+out of the last frame in the same place."""
 _MEASURES = {
     "the cell network's evidence": "evidence plain_evidence most_evidence seeds",
     "size and shape, in cells": "area height width fringe inset",
@@ -28,9 +30,9 @@ _MEASURES = {
     "its likes in other frames": "has_witnesses path first_likeness second_likeness",
     "what makes those chance, or ends a path": "lookalikes leaves",
 }
-_FIELDS = (*_PLACES, *" ".join(_MEASURES.values()).split())
+_FIELDS = (*_UNJUDGED, *" ".join(_MEASURES.values()).split())
 MARK = np.dtype([(own, np.float32) for own in _FIELDS])
-FEATURES = len(_FIELDS) - len(_PLACES) + 10
+FEATURES = len(_FIELDS) - len(_UNJUDGED) + 10
 """A mark's measures, and those of its frame."""
 
 _GROW = Loop(
@@ -39,7 +41,7 @@ _GROW = Loop(
     record(
         "reach shift",
         "labels evidence seeds cells counts marks luma colour "
-        "past next past_misfit next_misfit wide_misfit",
+        "past next past_misfit next_misfit wide_misfit repaired unrepaired",
         "seed_count",
     ),
 )
@@ -62,6 +64,8 @@ FLIES = 5.5
 _SURE = 3
 """The square root of the odds by which the cells of a mark make it count as sure."""
 _FLIGHT_MEMORY = 0.7
+_CHANCE = 0.8
+"""So many directions that point anywhere add up to about their square root times this."""
 USUAL_CELLS = 128 * 128
 
 
@@ -85,6 +89,7 @@ class Marks:
         self._counts = np.zeros((1, 2), np.int32)
         self._table = np.zeros((_MOST_MARKS, len(_FIELDS)), np.float32)
         self._luma, self._colour = Port(shape, np.uint8), Port(shape, np.uint16)
+        self._unrepaired = Port(planes["past", 0].shape, np.uint8)
         self._growing = Routine(_GROW).bind(
             labels=self.labels,
             evidence=np.zeros(shape, np.uint8),
@@ -99,6 +104,8 @@ class Marks:
             past_misfit=planes["past misfit", 1],
             next_misfit=planes[f"{last} misfit", 1],
             wide_misfit=planes["past misfit", 3 + design.scale],
+            repaired=planes["past", 0],
+            unrepaired=self._unrepaired,
             shift=2 + design.scale,
             reach=_FAINT_REACH[design.kind],
             divisible=False,
@@ -114,8 +121,9 @@ class Marks:
         self.reset()
 
     def reset(self) -> None:
-        self._flights = np.zeros((2, 2), np.float32)
-        """For the dark marks of recent frames and the bright: how many flew, and were followed."""
+        self._flights = np.zeros((2, 4), np.float32)
+        """Of recent dark and bright marks: the sum of their paths' directions, down and across,
+        how many had a path, and how many were followed."""
 
     @property
     def found(self) -> Plane:
@@ -123,10 +131,15 @@ class Marks:
         return self._table[: self._counts[0, 0]].view(MARK)[:, 0]
 
     @property
-    def flying_share(self) -> float:
-        """Of the marks of recent frames."""
-        flown, followed = self._flights.sum(0)
-        return float(flown / (followed + 1))
+    def flying_shares(self) -> Plane:
+        """Of recent dark marks, and of bright ones.
+
+        In a crowd of like specks many have a path by chance. But those lead every way, while snow
+        falls one way. About half of its flakes are matched with the right one.
+        """
+        down, across, flown, followed = self._flights.T
+        one_way = np.maximum(np.hypot(down, across) - _CHANCE * np.sqrt(flown), 0)
+        return np.asarray(np.minimum(2 * one_way, flown) / (followed + 1))
 
     @property
     def cells(self) -> Plane:
@@ -141,6 +154,7 @@ class Marks:
         seeds.sort()
         self._luma.connect(view.luma[1])
         self._colour.connect(view.colour)
+        self._unrepaired.connect(self._scene.planes["raw", 0])
         self._growing.set(seed_count=len(seeds))
         self._run([self._growing])
         self._flights *= _FLIGHT_MEMORY
@@ -157,23 +171,24 @@ class Marks:
         self._following.set(count=len(marks), ratio=witnesses[1].time / witnesses[0].time)
         self._run([self._following])
         tones = marks["is_bright"].astype(np.intp)
-        self._flights[:, 0] += np.bincount(tones, marks["path"] > FLIES, 2)
-        self._flights[:, 1] += np.bincount(tones, minlength=2)
+        flies = marks["path"] > FLIES
+        weights = flies / np.maximum(np.hypot(marks["down"], marks["across"]), 1)
+        terms = marks["down"] * weights, marks["across"] * weights, flies, None
+        self._flights += np.array([np.bincount(tones, own, 2) for own in terms]).T
 
     def features(self, usual_score: int, is_alone: bool) -> Plane:
         """A row for each mark. Like the measures, those of the frame are never negative."""
         marks, area = self.found, self.labels.size / USUAL_CELLS
         features = np.empty((len(marks), FEATURES), np.float32)
-        own = len(_FIELDS) - len(_PLACES)
-        features[:, :own] = self._table[: len(marks), len(_PLACES) :]
+        own = len(_FIELDS) - len(_UNJUDGED)
+        features[:, :own] = self._table[: len(marks), len(_UNJUDGED) :]
         features[:, :3] = np.exp((features[:, :3] - EVEN_EVIDENCE) / (2 * EVIDENCE_UNIT))
         tones, is_sure = marks["is_bright"].astype(np.intp), features[:, 0] > _SURE
-        flown, followed = self._flights[tones].T
         # A mark is no evidence for itself.
         sure, sizes = np.count_nonzero(is_sure) - is_sure, marks["area"] * is_sure
         of_frame = (
-            10 * flown / (followed + 1),
-            followed,
+            10 * self.flying_shares[tones],
+            self._flights[tones, 3],
             (np.bincount(tones, is_sure, 2)[tones] - is_sure) / area,
             sure / area,
             (sizes.sum() - sizes) / (sure + 0.5),

@@ -64,6 +64,7 @@ class Steadier(Repair):
         index = len(places) - 1 - (self._pictures - number)
         weave, usual = weave_of(places - places[index], index)
         # Weave that cannot be seen is not worth resampling the picture for.
+        usual[2:] /= 3  # a shear moves most samples by no more than a third of its size
         seen = (usual * self.strength / (WEAVE.unseen * max(self._side / 720, 1)) - 1).clip(0, 1)
         weave = (weave * seen * min(self.strength, 1)).clip(
             *_LARGEST * self._side * np.array([-1, 1])
