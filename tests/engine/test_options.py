@@ -23,6 +23,7 @@ EFFECTS = {
     "duration": (0.4, lambda out, plain: len(video_of(out)) == 10),
     "frames": (3, lambda out, plain: len(video_of(out)) == 3),
     "stream": (1, lambda out, plain: video_of(out)[0].width == 32),
+    "fields": ("bff", lambda out, plain: Probe(out).frames[0]["interlaced_frame"]),
     "codec": ("ffv1", lambda out, plain: Probe(out).video["codec_name"] == "ffv1"),
     "crf": (45, lambda out, plain: out.stat().st_size < plain.stat().st_size / 3),
     "bitrate": ("50k", lambda out, plain: out.stat().st_size < plain.stat().st_size / 3),

@@ -41,7 +41,8 @@ def test_every_model_stays_in_range_and_spares_alpha_and_its_input(name):
         # The longest and highest specks are so few that one frame may have none.
         others = (Noise(strongest, seed).process(clean) for seed in range(9) if name in SPECKS)
         assert not all(same(clean, own) for own in (result, *others)) or (
-            name in SPECKS and form.width < 1000
+            (name in SPECKS and form.width < 1000)
+            or (name in ("weave", "jitter") and form.width == 1)  # one pixel has nowhere to go
         )
         assert max(plane.max() for plane in result.planes) <= form.peak
         assert not form.alpha or np.array_equal(result.planes[-1], clean.planes[-1])

@@ -98,7 +98,9 @@ def test_pulldown_counts_as_interlaced_throughout():
     assert all(verdict(filmed(pulled_down(pan(40, 3))))[0][12:])
 
 
-@pytest.mark.parametrize("model", ["camera:sigma=12", "dropouts", "bursts", "tracking", "bands"])
+@pytest.mark.parametrize(
+    "model", ["camera:sigma=12", "dropouts", "bursts", "tracking", "tracking,gaussian=4", "jitter"]
+)
 @pytest.mark.parametrize("scene", [sample, lambda: pan(30, 0), lambda: pan(30, 9)])
 def test_progressive_video_is_not_taken_for_interlaced(scene, model):
     assert not any(verdict(damaged(filmed(scene()), model))[0])

@@ -13,7 +13,7 @@ from streamfilt.frame import Plane
 
 _GROUPS, _COLUMNS = 32, 360
 """So many groups of four rows are looked at, in about so many columns."""
-_FEWEST_SAMPLES, _FEWEST_GROUPS = 30, 3
+_FEWEST_SAMPLES, _FEWEST_GROUPS, _GROUP_SAMPLES = 30, 4, 6
 _FIRST_LOOKS, _PERIOD = 12, 7
 """After the first frames, one in so many is looked at. A prime keeps out of step with pulldown."""
 _ENOUGH, _MOST, _AGAINST, _FADING = 2.5, 4, 0.1, 0.99
@@ -41,13 +41,19 @@ def sampled(luma: Plane, bits: int) -> Plane:
     return np.asarray(rows >> bits - 8 if bits > 8 else rows, np.int16)
 
 
+def _misfits(top: Plane, bottom: Plane) -> Plane:
+    """How far the rows of one frame's top field and another's bottom field lie off each other."""
+    upper, lower = top[0] + top[2] - 2 * bottom[1], bottom[1] + bottom[3] - 2 * top[2]
+    return np.asarray(np.abs(upper) + np.abs(lower))
+
+
 def look(now: Plane, before: Plane) -> Look | None:
     """At two frames' samples. None if too little moves."""
     # A dropout changes a row or two, and motion all four.
     change = np.abs(now - before)
     moves = np.minimum(np.minimum(change[0], change[1]), np.minimum(change[2], change[3]))
     moves = moves > COMBING.motion
-    if np.count_nonzero(moves) < _FEWEST_SAMPLES or moves.any(1).sum() < _FEWEST_GROUPS:
+    if np.count_nonzero(moves) < _FEWEST_SAMPLES or np.sum(moves.sum(1) > 2) < _FEWEST_GROUPS:
         return None
     new, old = (own.reshape(4, -1).compress(moves.ravel(), 1) for own in (now, before))
 
@@ -55,14 +61,16 @@ def look(now: Plane, before: Plane) -> Look | None:
     details = np.abs(new[:2] - new[2:]).sum(0, np.float32)
     weights = 1 / (details + np.abs(old[:2] - old[2:]).sum(0, np.float32) + COMBING.plain)
 
-    def misfit(top: Plane, bottom: Plane) -> float:
-        upper, lower = top[0] + top[2] - 2 * bottom[1], bottom[1] + bottom[3] - 2 * top[2]
-        return float((np.abs(upper) + np.abs(lower)) @ weights + 0.01)
-
-    own, top_first, bottom_first = misfit(new, new), misfit(new, old), misfit(old, new)
-    detail, order = float((details + COMBING.motion) @ weights), np.log(bottom_first / top_first)
-    fits_another = abs(order) > COMBING.order
-    has_teeth = own > COMBING.teeth * detail
+    misfits = [_misfits(*pair) for pair in ((new, new), (new, old), (old, new))]
+    own, top_first, bottom_first = (float(each @ weights) + 0.01 for each in misfits)
+    order = np.log(bottom_first / top_first)
+    # A band of dropouts can lean one way too, but only in a group of rows or two.
+    groups, count = np.nonzero(moves)[0], len(moves)
+    sums = [np.bincount(groups, each * weights, count) + 0.01 for each in misfits[1:]]
+    leans = np.log(sums[1] / sums[0])[moves.sum(1) >= _GROUP_SAMPLES] * np.sign(order)
+    agreeing, opposed = (np.count_nonzero(own > COMBING.order) for own in (leans, -leans))
+    fits_another = bool(abs(order) > COMBING.order and agreeing > 2 + 2 * opposed)
+    has_teeth = bool(misfits[0].mean() > COMBING.teeth * (details.mean() + COMBING.motion))
     fits_itself = own < COMBING.progressive * min(top_first, bottom_first) and not has_teeth
     is_combed = has_teeth or (fits_another and not fits_itself)
     is_progressive = fits_itself and abs(order) < COMBING.order / 3

@@ -46,13 +46,13 @@ CADENCE = CadenceTuning()
 
 @dataclass
 class CombingTuning:
-    motion: float = 7
+    motion: float = 5
     """Steps of change from frame to frame."""
     plain: float = 12
     """Steps of detail within a field, up to which all samples count alike."""
-    progressive: float = 0.55
+    progressive: float = 0.37
     """The misfit of a progressive frame's fields, over that of the better pair from two frames."""
-    order: float = 0.22
+    order: float = 0.15
     """The logarithm of how much better one such pair must fit than the other."""
     teeth: float = 2.3
     """Adjacent rows of a plainly combed frame differ so many times more than those of one field."""

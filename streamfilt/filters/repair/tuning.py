@@ -34,9 +34,9 @@ class DirtTuning:
 
     odds: float = 4.5
     wary_odds: float = 0.02
-    weather: float = 0.35
+    weather: float = 0.25
     sure: float = 5
-    enough: float = 0.0008
+    enough: float = 0.00067
     most_counted: float = 12
     cell_odds: float = 2
     shut: float = 0.12
@@ -130,7 +130,7 @@ class WeaveTuning:
 class JitterTuning:
     """Distances are in pixels."""
 
-    unseen: float = 0.15
+    unseen: float = 0.12
     """Jitter that is left."""
     smooth_rows: float = 35
     """The rows over which real motion is taken to be alike."""
@@ -140,9 +140,9 @@ class JitterTuning:
     """A row of blocks whose motion changes by less than this, unlike the others', has jitter."""
     motion_rate: float = 0.25
     """At which the usual motion of each block follows."""
-    sharp: float = 1
+    sharp: float = 0.8
     """How sharply half a line must fit, to count for half."""
-    lost: float = 0.6
+    lost: float = 0.33
     """The variance of the errors from which the last frame is taken to show another scene."""
     slow: float = 12
     """How much stronger than the quick jitter its long waves are taken to be."""
@@ -152,11 +152,11 @@ class JitterTuning:
     motion: float = 8
     """What it adds in waves that are longer than `motion_rows`."""
     motion_rows: float = 120
-    line_doubt: float = 2
+    line_doubt: float = 1.3
     """The same for a line's fit to the one above it."""
-    slant: float = 0.01
+    slant: float = 0.018
     """The variance by which the slant of the scene changes from line to line."""
-    steady: float = 0.6
+    steady: float = 0.4
     """The mean shift of a line in one direction, from which it counts as motion."""
     restless: float = 0.33
     """By how much a border must usually change, to be that of a tape."""

@@ -161,7 +161,9 @@ class Finder:
         support = accepted[labels[rows_and_columns(places)]]
         if self.design.kind == "dropouts" and self.design.looks_ahead:
             hidden = hidden_in_bands(self.marks.found[accepted[1:] == 1], places, self.scene)
-            more = self.judge.verdicts(hidden[:_MOST_CELLS], least)
+            more = self.judge.verdicts(
+                hidden[: max(_MOST_CELLS_AHEAD - self._found[0, 0], 0)], least
+            )
             places, verdicts = self._joined(chain([judged], (_likely(own, least) for own in more)))
             support = np.r_[support, np.ones(len(places) - len(support), np.float32)]
         return places, verdicts, support
@@ -182,10 +184,7 @@ class Finder:
             # Where so many marks fly, it snows or rains, and the others of their tone fly too.
             odds *= (self.marks.flying_shares < tuning.weather)[marks["is_bright"].astype(np.intp)]
         if self.design.kind == "dirt" and not self.design.looks_ahead:
-            # With no later frame to check by, a thing that was once taken would stay away. But dirt
-            # does not fall on one place twice, and a large blotch has no path by chance.
-            is_large = marks["area"] > DIRT.large * 4**self.design.scale
-            odds *= (marks["lasting"] < DIRT.lasting) & ~(is_large & (marks["path"] > DIRT.path))
+            odds *= ~self._are_doubtful_live(marks)
         if self.takes_only_specks:
             odds *= (marks["area"] <= _SPECK_CELLS) & (marks["path"] <= FLIES)
             specks = int(np.count_nonzero((odds > tuning.sure) & (marks["has_witnesses"] > 0)))
@@ -197,6 +196,19 @@ class Finder:
         low, high = _ACCEPTED
         accepted[1:] = ((odds / (1 + odds) - low) / (high - low)).clip(0, 1)
         return accepted
+
+    def _are_doubtful_live(self, marks: Plane) -> Plane:
+        """What the next frame would show to be no dirt, where the network is easily misled."""
+        is_large = marks["area"] > DIRT.large * 4**self.design.scale
+        is_panning = np.abs(self.scene.neighbours["past"].shift).max() >= 1
+        return np.asarray(
+            # What was once taken would stay away, but dirt does not fall on one place twice.
+            (marks["lasting"] >= DIRT.lasting)
+            # A large blotch has no path by chance.
+            | (is_large & (marks["path"] > DIRT.path))
+            # A pan brings in what no earlier frame has, which must not pass for the first dirt.
+            | ((is_panning and self.trust < 1) & (marks["inset"] == 0))
+        )
 
     def _is_alone(self) -> bool:
         misfits = (

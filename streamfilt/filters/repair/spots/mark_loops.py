@@ -145,7 +145,7 @@ def _measure_body(job: Record, mark: Record, cells: Plane, start: int, end: int)
     mark.unevenness = max(ink_squares / weights - (ink / weights) ** 2, 0) ** 0.5
     mark.past_misfit, mark.next_misfit = past_misfit / area, next_misfit / area
     mark.disagreement, mark.mixture = disagreement / area, 20 - 20 * abs(signed) / (unsigned + 1)
-    mark.lasting = 2 * taken * (1 if depth > 0 else -1) / (unsigned + 1)
+    mark.lasting = 2 * abs(taken) / (unsigned + 1)
     sign, fringe = (1 if depth > 0 else -1), max(end - start - area, 1)
     past_misfit = next_misfit = joined = contrast = open_end = 0
     for k in range(start, end):
