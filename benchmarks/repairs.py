@@ -62,7 +62,7 @@ def added_ms(name, frames):
 def speed(clip):
     clean = read_clip(clip, 30, (1920, 1080))
     sound = with_noise(clean, GRAIN)
-    print("| Filter | Sound footage | Damaged footage | hqdn3d, ms |\n" + "|---" * 4 + "|")
+    print("| Filter | Undamaged footage | Damaged footage | hqdn3d, ms |\n" + "|---" * 4 + "|")
     for name, model in AT_1080P.items():
         damaged, peer = with_noise(clean, f"{model},{GRAIN}"), ffmpeg_ms("hqdn3d", sound)
         ratios = (f"{added_ms(name, frames) / peer:.2f}" for frames in (sound, damaged))

@@ -54,9 +54,9 @@ def dropouts(picture: FrameFormat, strength: float, effort: str) -> PlaneFilter:
 def dirt(picture: FrameFormat, strength: float, effort: str) -> PlaneFilter:
     """Repair marks that the frames next to this one lack. Put it before auto.
 
-    It works as dropouts does, on marks of up to a twelfth of the picture's height. From past
-    frames alone, a small fast thing looks like dirt and may be taken. With effort=best, what has a
-    path through three frames is kept.
+    It grows each likely speck to its faint edge, and then repairs or leaves the whole mark, which
+    may be up to a twelfth of the picture's height. What has a path through three frames is kept,
+    though live, a small fast thing may be taken. It copes with repeated and blended frames.
     """
     return _spots(picture, "dirt", strength, effort)
 

@@ -63,6 +63,8 @@ FLIES = 5.5
 """The `path` of a mark that counts as flying."""
 _SURE = 3
 """The square root of the odds by which the cells of a mark make it count as sure."""
+_WORTH_FOLLOWING = EVEN_EVIDENCE - 2
+"""Seeking a path takes long, and a mark with weaker seeds is seldom repaired anyway."""
 _FLIGHT_MEMORY = 0.7
 _CHANCE = 0.8
 """So many directions that point anywhere add up to about their square root times this."""
@@ -163,6 +165,7 @@ class Marks:
 
     def _follow(self, view: View, witnesses: Sequence[Witness]) -> None:
         marks = self.found[: _FOLLOWED_AHEAD if self._design.looks_ahead else _FOLLOWED]
+        marks = marks[: np.count_nonzero(marks["most_evidence"] >= _WORTH_FOLLOWING)]
         self._frames["now"].connect(view.luma[self._level])
         for name, own in zip(("first", "second"), witnesses, strict=True):
             self._frames[name].connect(own.view.luma[self._level])
