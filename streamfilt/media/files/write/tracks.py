@@ -54,10 +54,11 @@ def add_track(
 
 def state_canvas(stream: Stream, source: FrameFormat) -> None:
     """A DVD's subtitles state no size, and would be drawn on the picture as the filters left it."""
-    if _codec_name(stream) == "dvd_subtitle" and b"size:" not in (
-        stated := stream.codec_context.extradata or b""
-    ):
-        stream.codec_context.extradata = b"size: %dx%d\n" % (source.width, source.height) + stated
+    context = stream.codec_context
+    if context is not None and _codec_name(stream) == "dvd_subtitle":
+        stated = context.extradata or b""
+        if b"size:" not in stated:
+            context.extradata = b"size: %dx%d\n" % (source.width, source.height) + stated
 
 
 def warn_left_out(container: Container, source: Stream, warn: Warn) -> None:
