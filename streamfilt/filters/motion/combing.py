@@ -11,7 +11,7 @@ import numpy as np
 from streamfilt.filters.motion.tuning import COMBING
 from streamfilt.frame import Plane
 
-_GROUPS, _COLUMNS = 32, 360
+_GROUPS, _COLUMNS = 32, 240
 """So many groups of four rows are looked at, in about so many columns."""
 _FEWEST_SAMPLES, _FEWEST_GROUPS, _GROUP_SAMPLES = 30, 4, 6
 _FIRST_LOOKS, _PERIOD = 12, 7
@@ -34,11 +34,11 @@ class Look(NamedTuple):
 def sampled(luma: Plane, bits: int) -> Plane:
     """Groups of four rows in 8-bit steps, as (row of its group, group, column)."""
     if len(luma) < 4:
-        return np.zeros((4, 0, 0), np.int16)
+        return np.zeros((4, 0, 0), np.uint8)
     apart = max(len(luma) // _GROUPS & -2, 4)
     end, step = (len(luma) - 4) // apart * apart + 1, max(luma.shape[1] // _COLUMNS, 1)
     rows = np.array([luma[k : k + end : apart, ::step] for k in range(4)])
-    return np.asarray(rows >> bits - 8 if bits > 8 else rows, np.int16)
+    return np.asarray(rows >> bits - 8 if bits > 8 else rows, np.uint8)
 
 
 def _misfits(top: Plane, bottom: Plane) -> Plane:
@@ -50,12 +50,14 @@ def _misfits(top: Plane, bottom: Plane) -> Plane:
 def look(now: Plane, before: Plane) -> Look | None:
     """At two frames' samples. None if too little moves."""
     # A dropout changes a row or two, and motion all four.
-    change = np.abs(now - before)
-    moves = np.minimum(np.minimum(change[0], change[1]), np.minimum(change[2], change[3]))
-    moves = moves > COMBING.motion
+    moves = np.ones(now.shape[1:], bool)
+    for rows in zip(now, before, strict=True):
+        moves &= np.maximum(*rows) - np.minimum(*rows) > int(COMBING.motion)
     if np.count_nonzero(moves) < _FEWEST_SAMPLES or np.sum(moves.sum(1) > 2) < _FEWEST_GROUPS:
         return None
-    new, old = (own.reshape(4, -1).compress(moves.ravel(), 1) for own in (now, before))
+    new, old = (
+        own.reshape(4, -1).compress(moves.ravel(), 1).astype(np.int16) for own in (now, before)
+    )
 
     # Fine horizontal lines fit no field, and must not drown the rest.
     details = np.abs(new[:2] - new[2:]).sum(0, np.float32)
@@ -65,7 +67,7 @@ def look(now: Plane, before: Plane) -> Look | None:
     own, top_first, bottom_first = (float(each @ weights) + 0.01 for each in misfits)
     order = np.log(bottom_first / top_first)
     # A band of dropouts can lean one way too, but only in a group of rows or two.
-    groups, count = np.nonzero(moves)[0], len(moves)
+    groups, count = np.arange(len(moves)).repeat(moves.sum(1)), len(moves)
     sums = [np.bincount(groups, each * weights, count) + 0.01 for each in misfits[1:]]
     leans = np.log(sums[1] / sums[0])[moves.sum(1) >= _GROUP_SAMPLES] * np.sign(order)
     agreeing, opposed = (np.count_nonzero(own > COMBING.order) for own in (leans, -leans))

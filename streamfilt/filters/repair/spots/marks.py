@@ -63,7 +63,7 @@ FLIES = 5.5
 """The `path` of a mark that counts as flying."""
 _SURE = 3
 """The square root of the odds by which the cells of a mark make it count as sure."""
-_WORTH_FOLLOWING = EVEN_EVIDENCE - 2
+_WORTH_FOLLOWING = EVEN_EVIDENCE - 6
 """Seeking a path takes long, and a mark with weaker seeds is seldom repaired anyway."""
 _FLIGHT_MEMORY = 0.7
 _CHANCE = 0.8
