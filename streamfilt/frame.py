@@ -82,6 +82,11 @@ class FrameFormat:
         return 1 if self.colour == "grey" else 3
 
     @property
+    def shifts(self) -> list[tuple[int, int]]:
+        """How often each channel is halved, across and down."""
+        return [(0, 0), self.chroma_shift, self.chroma_shift][: self.channels]
+
+    @property
     def shapes(self) -> list[tuple[int, int]]:
         """Rows and columns of each plane."""
         full = (self.height, self.width)

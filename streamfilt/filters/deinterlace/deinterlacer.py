@@ -14,7 +14,6 @@ from streamfilt.interface import Filter, OnCompile, VideoInfo
 from streamfilt.simd.codegen.native import announcing_compilation
 
 PASSES = ((formulas.LUMA, formulas.COLOUR), (formulas.SECOND_LUMA, formulas.SECOND_COLOUR))
-_MOST_VOTES = 3
 _ORDER_MEMORY = 0.9
 
 
@@ -65,7 +64,9 @@ class Deinterlacer(Filter):
         self._held: deque[_Held] = deque()
         self._added = self._given = 0
         """The frames whose fields have gone in, and those that have come out."""
-        self._votes, self._order = 0, 0.0
+        self._order = 0.0
+        self._was_combed: bool | None = None
+        """What the last frames that left no doubt showed. Until then, the stream is believed."""
         if self._format:
             self._timeline.reset()
 
@@ -94,12 +95,12 @@ class Deinterlacer(Filter):
         looks, form = [own for own in (held.look, ahead) if own], held.frame.format
         # Beside a cut, one look takes any frame for progressive.
         if looks and all(own.is_progressive for own in looks):
-            self._votes = max(min(self._votes, 0) - 1, -_MOST_VOTES)
+            self._was_combed = False
         elif any(own.is_combed for own in looks):
-            self._votes = min(max(self._votes, 0) + 1, _MOST_VOTES)
+            self._was_combed = True
         if of_next and of_next.is_combed:
             self._order = _ORDER_MEMORY * self._order + of_next.order
-        held.is_interlaced = self._votes > 0 or (form.interlaced and not self._votes)
+        held.is_interlaced = form.interlaced if self._was_combed is None else self._was_combed
         held.is_interlaced &= form.may_be_combed and form.height > 1
 
     def _advance(self, is_over: bool = False) -> Iterator[Frame]:

@@ -74,7 +74,7 @@ class _Neighbour:
         self._levels = [Port(own.shape, np.uint8) for own in current]
         turn = search.between(current, self._levels)
         search.set_noise(turn, _USUAL_GRAIN)
-        shapes, shifts = picture.shapes[:channels], [(0, 0), *[picture.chroma_shift] * 2]
+        shapes, shifts = picture.shapes[:channels], picture.shifts
         self._planes = [Port(shape, np.uint16) for shape in shapes]
         self.moved = [with_margin(shape, np.uint16) for shape in shapes]
         warps = [

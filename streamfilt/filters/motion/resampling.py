@@ -28,7 +28,7 @@ class _Resampler:
 
     def __init__(self, picture: FrameFormat, run: Schedules) -> None:
         self._source, self._target, self._run = ports(picture), ports(picture), run
-        self._shifts = [(0, 0), *[picture.chroma_shift] * 2][: picture.channels]
+        self._shifts = picture.shifts
         self._taps = [_TAPS[k * (picture.colour == "yuv")] for k in range(picture.channels)]
         self._old = [with_margin(shape, picture.dtype) for shape in picture.shapes]
         entering, self._leaving = q14.copying_kernels(picture.bits, keeps_bytes=True)

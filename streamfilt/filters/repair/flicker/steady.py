@@ -17,8 +17,9 @@ class SteadyParts:
     def __init__(self, picture: FrameFormat, level: int) -> None:
         """`level` says how often the thumbnails are halved."""
         self._black = picture.limits(0)[0] >> picture.bits - 8
-        shifts = [(0, 0), picture.chroma_shift, picture.chroma_shift][: picture.channels]
-        self._blocks = [(1 << level >> down, 1 << level >> across) for across, down in shifts]
+        self._blocks = [
+            (1 << level >> down, 1 << level >> across) for across, down in picture.shifts
+        ]
         self._last: Plane | None = None
         self._seen = self._expected = np.zeros((1, 1), np.float32)
         self._steps = 0

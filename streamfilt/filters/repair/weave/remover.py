@@ -86,7 +86,7 @@ class _Edges:
     """Fills what a move uncovers from the last result, whose own edges came from earlier ones."""
 
     def __init__(self, picture: FrameFormat) -> None:
-        self._shifts = [(0, 0), *[picture.chroma_shift] * 2][: picture.channels]
+        self._shifts = picture.shifts
         self._reach = int(_LARGEST * max(picture.shapes[0])) + 2
         self.forget()
 
