@@ -46,6 +46,9 @@ _SEQUENCES, _CELLS = 1600, 220
 _ROUNDS = ((0, 0.25, 2500), (0, 1, 12000), (1, 1, 12000))
 """The pass that is trained, the share of the sequences, and the steps."""
 _BATCH, _RATE, _DECAY = 2048, 8e-3, 0.003
+_PRUNED = (0.3, 0.25, 0.1, 0.5)
+"""The share of each matrix, its smallest weights, that becomes 0 and so takes the kernel no time.
+The others are then trained again, for half as many steps."""
 _ERROR_FLOOR = 6
 """A sequence counts by its error over its usual one plus this, in squared steps."""
 
@@ -212,19 +215,24 @@ def _fitted(
     ]
     scale = 1 / examples[:, -1].mean()
 
-    def loss(matrices: list[Any], rows: Any) -> Any:
+    masks = [np.ones_like(own) for own in matrices]
+
+    def loss(matrices: list[Any], masks: list[Any], rows: Any) -> Any:
+        matrices = [own * mask for own, mask in zip(matrices, masks, strict=True)]
         errors = (filled(design, matrices, rows) - rows[:, -3:-1]) / q14.LEVEL
         return (scale * rows[:, -1:] * errors**2 / jnp.sqrt(1 + (errors / 24) ** 2)).mean()
 
     gradient = jax.jit(jax.value_and_grad(loss))
 
     def gradients() -> Any:
-        return gradient(matrices, examples[random.integers(len(examples), size=_BATCH)])
+        return gradient(matrices, masks, examples[random.integers(len(examples), size=_BATCH)])
 
     soap.minimise(matrices, gradients, steps, _RATE, _DECAY, design.name)
-    return {
-        str(k): np.rint(own * (1 << WEIGHT_BITS)).astype(np.int16) for k, own in enumerate(matrices)
-    }
+    for own, mask, share in zip(matrices, masks, _PRUNED, strict=True):
+        mask[np.abs(own) < np.quantile(np.abs(own), share)] = 0
+    soap.minimise(matrices, gradients, steps // 2, _RATE / 2, _DECAY, f"{design.name}, pruned")
+    pairs = enumerate(zip(matrices, masks, strict=True))
+    return {str(k): np.rint(a * b * (1 << WEIGHT_BITS)).astype(np.int16) for k, (a, b) in pairs}
 
 
 def main() -> None:

@@ -168,7 +168,10 @@ def test_the_kernel_computes_what_was_trained(design):
     deinterlace.run(
         [formulas.filling_kernel(design, weights).bind([words], deinterlace.named(planes))]
     )
-    assert np.abs(words.view(np.uint16).reshape(-1, 2) - np.clip(expected, 0, q14.PEAK)).max() < 2
+    errors = np.abs(words.view(np.uint16).reshape(-1, 2) - np.clip(expected, 0, q14.PEAK))
+    # Its sums have 16 bits. They may err by less than the rounding to 8 bits does.
+    assert errors.mean() < q14.LEVEL / 4
+    assert errors.max() < q14.LEVEL
 
 
 def test_a_file_comes_out_progressive_at_twice_the_rate_and_in_step(tmp_path):

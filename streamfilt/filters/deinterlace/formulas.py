@@ -8,6 +8,7 @@ stand and as they were moved onto it. For each cell, a small network mixes the w
 trained sets. It goes by edges among the taps, and by clues to how well each other field fits.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,8 +20,16 @@ from streamfilt.filters.core.planes import q14
 from streamfilt.filters.core.planes.cells import cell_source, pixel_at
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import WEIGHT_BITS
-from streamfilt.simd.lang.lanes import Lanes, maximum, minimum, source, stage, where_rarely
-from streamfilt.simd.lang.maths import average, difference, exp2, rough_log2, total
+from streamfilt.simd.lang.lanes import (
+    Lanes,
+    constant,
+    maximum,
+    minimum,
+    source,
+    stage,
+    where_rarely,
+)
+from streamfilt.simd.lang.maths import average, difference, exp2, mul_q15, rough_log2, total
 from streamfilt.simd.runtime.kernel import Kernel
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
@@ -31,6 +40,9 @@ EDGE_UNIT = 4 * q14.LEVEL
 _CLUE_UNIT = q14.LEVEL
 _STILL = q14.LEVEL
 """Where no field differs by more from the next of its parity, the fields are woven."""
+
+_ONE, _MOST_HIDDEN = 2048, 24
+"""1 as a feature in fixed point, and the value up to which no hidden unit is clipped."""
 
 Tap = tuple[str, int, int]
 """A field, and the rows and columns from the missing sample."""
@@ -97,9 +109,10 @@ def _unmoved_changes() -> list[tuple[Lanes, int]]:
 
 
 def inputs(design: Design) -> tuple[list[Lanes], list[Lanes]]:
-    """The `cell_taps` and the clues, as floats."""
+    """The `cell_taps` and the clues."""
     names = dict.fromkeys(name for name, *_ in design.taps)
-    cells = {name: [stage(own.as_float()) for own in _cell(name)] for name in names}
+    # A stage parts a cell's columns once, and not at every tap.
+    cells = {name: [stage(own.within(0, q14.PEAK)) for own in _cell(name)] for name in names}
     taps = [pixel_at(cells[name], 1 + y, x) for name, y, x in design.cell_taps]
     changes = [*_unmoved_changes(), (_change("moved-1", "moved1", 1), 1)]
     changes += [(_change("field0", f"moved{time}", 0), 0) for time in design.moved]
@@ -108,13 +121,27 @@ def inputs(design: Design) -> tuple[list[Lanes], list[Lanes]]:
     return taps, clues + [source(f"phase{time}", 0, 255) * (1 / 128) for time in design.moved]
 
 
-def _products(values: Sequence[Lanes], matrix: Plane, starts: Sequence[float] = ()) -> list[Lanes]:
-    """Each value is read once, while the sums stay in registers."""
-    sums = [values[0] * float(weight) for weight in matrix[0]]
-    sums = [own + float(start) for own, start in zip(sums, starts, strict=False)] or sums
-    for value, weights in zip(values[1:], matrix[1:], strict=True):
-        sums = [own + value * float(weight) for own, weight in zip(sums, weights, strict=True)]
-    return sums
+def _products(values: Sequence[Lanes], matrix: Plane, bias: Plane) -> tuple[list[Lanes], Plane]:
+    """`values @ matrix + bias` in 16-bit lanes, of which a register holds twice as many as floats.
+
+    Each sum comes multiplied by the largest factor that cannot overflow. The factors are returned.
+    """
+    ends = np.array([[own.low for own in values], [own.high for own in values]])[..., None] * matrix
+    reach = np.maximum(ends.max(0).clip(0).sum(0), -ends.min(0).clip(None, 0).sum(0)) + abs(bias)
+    factors = 0.99 / np.maximum(np.maximum(reach / 32767, np.abs(matrix).max(0)), 1e-3)
+    sums = [constant(int(own)) for own in np.rint(bias * factors)]
+    # Each value is read once, while the sums stay in registers.
+    for value, weights in zip(values, np.rint(matrix * factors * 32768), strict=True):
+        pairs = zip(sums, weights, strict=True)
+        sums = [own + mul_q15(value, int(weight)) if weight else own for own, weight in pairs]
+    return sums, factors
+
+
+def _fixed(value: Lanes, one: int, low: float, high: float) -> Lanes:
+    """A float within limits, in a stage of 16 bits. Each stage's code fits the processor's cache
+    of decoded instructions, which the whole network does not.
+    """
+    return stage((value * one).nearest().within(math.floor(low * one), math.ceil(high * one)))
 
 
 def _from_the_mean(matrix: Plane) -> Plane:
@@ -122,25 +149,56 @@ def _from_the_mean(matrix: Plane) -> Plane:
     return np.vstack([matrix[:2] - matrix.sum(0) / 2, matrix[2:]])
 
 
+def _shares(
+    design: Design, taps: list[Lanes], clues: list[Lanes], layers: list[Plane]
+) -> list[Lanes]:
+    """The network. It gives each set's share in Q15."""
+    edges, hidden, choice = layers
+    sizes, factors = _products(taps, _from_the_mean(edges), np.zeros(design.edges))
+    features = [
+        _fixed(rough_log2(abs(own) * (1 / unit) + 1), _ONE, 0, math.log2(32767 / unit + 1))
+        for own, unit in zip(sizes, (factors * EDGE_UNIT).tolist(), strict=True)
+    ]
+    features += [_fixed(own, _ONE, -0.5, 4.1) for own in clues]
+    sums, factors = _products(features, hidden[:-1] / _ONE, hidden[-1])
+    # The sums lie far below their bounds, so they are clipped and then given more digits.
+    shifts = np.log2(32767 / (_MOST_HIDDEN * factors)).clip(0).astype(int)
+    values = [
+        (own.clip(0, 32767 >> shift) << shift).within(0, 32767)
+        for own, shift in zip(sums, shifts.tolist(), strict=True)
+    ]
+    powers, factors = _products(values, choice[:-1] / (factors * 2.0**shifts)[:, None], choice[-1])
+    odds = [exp2(minimum(own * (1 / k), 60.0)) for own, k in zip(powers, factors, strict=True)]
+    scale = 1 / total(odds)
+    return [_fixed(own * scale, 32767, 0, 1) for own in odds]
+
+
 def filling_kernel(design: Design, weights: Mapping[str, Plane]) -> Kernel:
     """Its output holds each cell's two missing samples as one word."""
-    edges, hidden, choice, sets = (weights[str(k)] / (1 << WEIGHT_BITS) for k in range(4))
+    *layers, sets = (weights[str(k)] / (1 << WEIGHT_BITS) for k in range(4))
     taps, clues = inputs(design)
-    sizes = _products(taps, _from_the_mean(edges) / EDGE_UNIT)
-    features = [rough_log2(abs(own) + 1) for own in sizes] + clues
-    values = [maximum(own, 0.0) for own in _products(features, hidden[:-1], list(hidden[-1]))]
-    powers = _products(values, choice[:-1], list(choice[-1]))
-    shares = [exp2(minimum(own, 60.0)) for own in powers]
-    sets = _from_the_mean(sets)
-    sets[:2] += 0.5
-    sums: list[list[Lanes]] = [[], []]
-    for (name, y, x), row in zip(design.taps, sets, strict=True):
-        (weight,) = _products(shares, row[:, None])
-        for k, own in enumerate(sums):
-            product = taps[design.cell_taps.index((name, y, x + k))] * weight
-            own[:] = [own[0] + product if own else product]
-    scale = 1 / total(shares)
-    filled = [(own * scale).rounded(0, q14.PEAK) for (own,) in sums]
+    shares, tap_at = (
+        _shares(design, taps, clues, layers),
+        dict(zip(design.cell_taps, taps, strict=True)),
+    )
+    # The weights are divided by 2**shift, so that each of them and their sums fit 16 bits.
+    reach = max(own.clip(0).sum(0).max() for own in (sets, -sets))
+    shift = math.ceil(math.log2(1.01 * max(np.abs(sets).max(), reach / 2, 0.9)))
+    means = [average(tap_at["field0", -1, k], tap_at["field0", 1, k]) for k in (0, 1)]
+    sums = [constant(0)] * 2
+    for (name, y, x), row in zip(design.taps, np.rint(sets * (32768 >> shift)), strict=True):
+        weight = constant(0)
+        for share, own in zip(shares, row, strict=True):
+            weight = (weight + mul_q15(share, int(own))).within(-32767, 32767) if own else weight
+        sums = [
+            (own + mul_q15(tap_at[name, y, x + k] - means[k], weight)).within(-32767, 32767)
+            for k, own in enumerate(sums)
+        ]
+    room = q14.PEAK >> shift
+    filled = [
+        (mean + (own.clip(-room, room).within(-room, room) << shift)).rounded(0, q14.PEAK)
+        for mean, own in zip(means, sums, strict=True)
+    ]
     woven = [average(*pair) for pair in zip(_cell("field-1")[2:], _cell("field1")[2:], strict=True)]
     moves = stage(maximum(*(_around(*own) for own in _unmoved_changes()))) > _STILL // 2
     return Kernel(where_rarely(moves, *(left + (right << 16) for left, right in (filled, woven))))
