@@ -4,7 +4,6 @@ python benchmarks/repairs.py [CLIP] [--only quality|speed|deinterlacing]
 """
 
 import argparse
-from dataclasses import replace
 from pathlib import Path
 from statistics import median
 from time import perf_counter
@@ -12,7 +11,7 @@ from time import perf_counter
 from footage import SAMPLE, ffmpeg_ms, median_ms, read_clip, with_noise
 
 from streamfilt.engine.filtering.chain import FrameChain
-from streamfilt.frame import Frame
+from streamfilt.measure.fields import woven
 from streamfilt.measure.metrics.scores import psnr
 
 GRAIN = "camera:sigma=3"
@@ -67,17 +66,6 @@ def speed(clip):
         damaged, peer = with_noise(clean, f"{model},{GRAIN}"), ffmpeg_ms("hqdn3d", sound)
         ratios = (f"{added_ms(name, frames) / peer:.2f}" for frames in (sound, damaged))
         print(f"| `{name}` | {' | '.join(ratios)} | {peer:.1f} |", flush=True)
-
-
-def woven(frames):
-    """Each pair gives a frame whose top field comes first."""
-    form, result = replace(frames[0].format, interlaced=True), []
-    for first, second in zip(frames[::2], frames[1::2], strict=False):
-        planes = tuple(own.copy() for own in first.planes)
-        for own, later in zip(planes, second.planes, strict=True):
-            own[1::2] = later[1::2]
-        result.append(Frame(planes, form, len(result), len(result), field_order="tff"))
-    return result
 
 
 def deinterlacing(clip):

@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from streamfilt.frame import FieldOrder, Frame, FrameFormat
+from streamfilt.frame import FieldOrder, Frame, FrameFormat, Plane
 
 OnCompile = Callable[[], None] | None
 """Is called before something that takes seconds must be compiled."""
+Watcher = Callable[[Plane, Plane | None], None]
+"""Takes a picture's luma, and the previous estimate moved onto it in Q14, if there is one."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,13 @@ class Reporting:
     def notes(self) -> list[str]:
         """What it found, for the closing summary."""
         return []
+
+    def measures(self) -> dict[str, float]:
+        """The same as numbers, by the kind of fault. Each is a mean over the frames so far."""
+        return {}
+
+    def watch(self, start: Callable[[FrameFormat], Watcher]) -> None:
+        """A filter that follows motion then shows each picture to what `start` gives."""
 
     def skip_notes(self) -> None:
         """Nobody will ask for its notes, so it may save the time that they take."""

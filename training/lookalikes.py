@@ -167,3 +167,20 @@ def titles(frames: Floats, chance: Chance, zoom: float) -> None:
                 place = origin + velocity * number + 36j * size * row
                 at = (round(place.real), round(place.imag))
                 cv2.putText(mask, text, at, font, size, (255,), own_weight, style)
+
+
+def lamps(frames: Floats, chance: Chance, zoom: float) -> None:
+    """Bulbs, signs and far windows, each of which blinks or twinkles in its own place."""
+    frames[..., 0] *= chance.uniform(0.2, 1)
+    count, side = int(chance.between(5, 300)), frames.shape[1]
+    places = chance.uniform(0, side, (count, 2)) @ np.array([1, 1j])
+    widths, drift = (
+        chance.between(1, 5) * zoom * chance.uniform(0.6, 1.6, count),
+        chance.normal(0, 0.2),
+    )
+    periods, phases = chance.between(2, 9) * chance.uniform(0.9, 1.1, count), chance.random(count)
+    duty, twinkles = chance.uniform(0.2, 0.7), chance.happens(0.4)
+    for number, mask in enumerate(_masks(frames, _grey(chance, 1), 0.6 * zoom)):
+        is_on = (chance.random(count) if twinkles else (number / periods + phases) % 1) < duty
+        for place, width in zip(places[is_on] + drift * number, widths[is_on], strict=True):
+            _stroke(mask, place, place, width, 1)

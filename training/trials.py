@@ -43,7 +43,7 @@ class Trial:
     def score(self) -> float:
         denoiser = Denoiser(_PICTURE, STAGES, 1, "normal")
         whole = Dusted(denoiser, _PICTURE, 1)
-        gain, found = self._gain(whole), denoiser.summary.findings
+        gain, found = self._gain(whole), denoiser.findings
         dusted = whole.dusty_frames / len(self.noisy[0])
         gain -= _MISSED_DUST * (1 - dusted) if self.is_dusty else _FALSE_DUST * dusted
         extra_cuts = found.cuts - self.cuts
@@ -179,10 +179,19 @@ def with_pattern(library: sources.Library, chance: Chance) -> Trial:
     return PatternTrial(cameras.quantised([luma, *trial.noisy[1:]]), truth, trial.cuts)
 
 
-def _damage_for(name: str, chance: Chance) -> str:
+def with_fault(kind: str, video: Video, chance: Chance) -> Video:
+    """`kind` is what a repair `mends`."""
+    if kind == "dirt":
+        return with_dirt(video, chance, 1)
+    return damaged(video, _model_for(kind, chance), chance)
+
+
+def _model_for(name: str, chance: Chance) -> str:
+    if name == "weave":
+        return f"weave:size={chance.between(0.5, 2)}"
     if name == "scratches":
         return f"scratches:count={chance.between(1, 5)}:width={chance.between(1.3, 3)}"
-    if name == "dejitter":
+    if name == "jitter":
         return f"jitter:size={chance.between(0.4, 1.4)}"
     if name == "dropouts":
         return model_of("dropouts", chance, 1)
@@ -216,11 +225,7 @@ def with_damage(name: str, library: sources.Library, chance: Chance) -> Trial:
     if name == "dropouts" and chance.happens(0.2):  # a receiver's gain jumps
         clean = struck = damaged(clean, f"flicker:sigma={chance.between(0.02, 0.15)}", chance)
     if chance.happens(0.67):
-        struck = (
-            with_dirt(clean, chance, 1)
-            if name == "dirt"
-            else damaged(clean, _damage_for(name, chance), chance)
-        )
+        struck = with_fault(catalogue()[name].mends or "", clean, chance)
     if name == "dirt" and chance.happens(0.2):
         timing = chance.uniform(0.5, 0.9), chance.happens(0.5)
         clean, struck = (retimed(own, *timing) for own in (clean, struck))

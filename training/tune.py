@@ -15,6 +15,7 @@ from pathlib import Path
 from statistics import mean
 from typing import Any
 
+from streamfilt.engine.inspection.tuning import INSPECTION
 from streamfilt.filters.auto import tuning
 from streamfilt.filters.enhance.tuning import LIGHT
 from streamfilt.filters.motion import tuning as motion
@@ -22,6 +23,7 @@ from streamfilt.filters.repair import tuning as repairs
 from streamfilt.filters.repair.fixedpattern.tuning import PATTERN
 from training import sources
 from training.chance import Chance
+from training.inspection import with_any_fault
 from training.lighting import with_poor_light
 from training.trials import (
     Trial,
@@ -57,9 +59,10 @@ _GROUPS: dict[str, tuple[Callable[[sources.Library, Chance], Trial], int]] = {
     "SCRATCHES": (partial(with_damage, "scratches"), 60),
     "FLICKER": (partial(with_damage, "deflicker"), 60),
     "LIGHT": (with_poor_light, 600),
+    "INSPECTION": (with_any_fault, 600),
 }
 _NUMBERS: dict[str, Any] = vars(tuning) | vars(repairs) | vars(motion)
-_NUMBERS |= {"PATTERN": PATTERN, "LIGHT": LIGHT}
+_NUMBERS |= {"PATTERN": PATTERN, "LIGHT": LIGHT, "INSPECTION": INSPECTION}
 
 
 def _fit(group: str, trials: list[Trial]) -> None:

@@ -10,14 +10,16 @@ from threading import Event
 from typing import TYPE_CHECKING
 
 from streamfilt.api.assembly import Request, assemble
+from streamfilt.engine.closing import with_findings, with_sizes
 from streamfilt.engine.hooks import Hooks
-from streamfilt.engine.offline import with_findings
+from streamfilt.engine.inspection.planning import confirmer, plan_for_run, with_plan
 from streamfilt.engine.pipeline import Pipeline
 from streamfilt.engine.report import Report
 from streamfilt.engine.runner import Interrupted, run_stream
 from streamfilt.engine.sidefiles import TimingsFile, check_side_file
 from streamfilt.engine.timing import FrameTiming
 from streamfilt.errors import UsageError
+from streamfilt.media import opening
 from streamfilt.media.ports import Controls
 from streamfilt.media.urls import masked
 from streamfilt.web.listener import Listener
@@ -40,20 +42,34 @@ def run_job(
     scheduler: str | None = None,
 ) -> Report:
     """Raises StreamfiltError, or `Interrupted` after Ctrl-C with the outputs closed."""
-    chain = pipeline.new_chain()
-    if workers is not None or scheduler is not None:
-        from streamfilt.engine.split.run import run_split
-
-        if show or serve is not None or timings or hooks.taps or hooks.observers:
-            raise UsageError(
-                "workers show and time no frames: leave out --show, --serve, --timings, --report "
-                "and --trace, or run without workers"
-            )
-        hooks = replace(hooks, warn=cache(hooks.warn))
-        if report := run_split(source_name, output_name, pipeline, hooks, workers, scheduler, stop):
-            return report
+    is_split = workers is not None or scheduler is not None
+    if is_split and (show or serve is not None or timings or hooks.taps or hooks.observers):
+        raise UsageError(
+            "workers show and time no frames: leave out --show, --serve, --timings, --report "
+            "and --trace, or run without workers"
+        )
+    chain, chosen = pipeline.new_chain(), None
     if timings:
         check_side_file(timings, [source_name, output_name], pipeline.output.overwrite)
+    if pipeline.restore or pipeline.output.share:
+        chosen = plan_for_run(source_name, output_name, pipeline, hooks, is_split)
+    confirm = confirmer(source_name, pipeline, hooks)
+    pipeline = chosen.applied_to(pipeline) if chosen else pipeline
+    chain = pipeline.new_chain() if chosen else chain
+
+    def concluded(report: Report) -> Report:
+        names = (opening.path_of(name) if name else None for name in (source_name, output_name))
+        source_path, output_path = names
+        return with_sizes(with_plan(report, chosen), source_path, output_path, pipeline)
+
+    if is_split:
+        from streamfilt.engine.split.run import run_split
+
+        hooks = replace(hooks, warn=cache(hooks.warn))
+        if report := run_split(
+            source_name, output_name, pipeline, hooks, workers, scheduler, stop, chosen
+        ):
+            return report if stop and stop.is_set() else concluded(report)
     with ExitStack() as cleanup:
         server = None if serve is None else _start_server(serve, cleanup)
         with ExitStack() as undo:
@@ -86,7 +102,11 @@ def run_job(
         if server and not switcher.controls.stop.is_set():
             written = f" are in {masked(output_name)}" if output_name else ""
             server.close(f"Done: {report.frames} frames{written}.")
-        return with_findings(report, switcher.text, switcher.running, parts.video)
+        if source.live or switcher.controls.stop.is_set():
+            return with_findings(report, switcher.text, switcher.running, parts.video)
+        return concluded(
+            with_findings(report, switcher.text, switcher.running, parts.video, confirm)
+        )
 
 
 def _start_server(place: str, cleanup: ExitStack) -> "Server":

@@ -23,6 +23,8 @@ def run(
     *,
     filters: Filters | None = None,
     pipeline: Name | None = None,
+    restore: bool | None = None,
+    share: bool | None = None,
     threads: int | None = None,
     start: float | None = None,
     duration: float | None = None,
@@ -75,18 +77,18 @@ def run(
         UsageError: The request is wrong. No output has been touched.
         StreamfiltError: The job failed.
     """
-    arguments = locals() | {"ca_file": ca_file and _text("ca_file", ca_file)}
+    arguments = locals() | {"ca_file": ca_file and as_name("ca_file", ca_file)}
     logger, failure = logging.getLogger("streamfilt"), None
     try:
         with printing_to_stderr(output == "-"):
             return run_job(
-                _text("source", source),
-                None if output is None else _text("output", output),
+                as_name("source", source),
+                None if output is None else as_name("output", output),
                 from_arguments(arguments),
                 Hooks(warn=logger.warning, on_serve=logger.warning),
                 show=show,
                 serve=None if serve is None else str(serve),
-                timings=None if timings is None else Path(_text("timings", timings)),
+                timings=None if timings is None else Path(as_name("timings", timings)),
                 stop=stop,
                 workers=workers,
                 scheduler=scheduler,
@@ -98,7 +100,7 @@ def run(
         end_run_threads(failure)
 
 
-def _text(role: str, name: Name) -> str:
+def as_name(role: str, name: Name) -> str:
     if not isinstance(name, str | os.PathLike):
         kind = type(name).__name__
         raise UsageError(f"{role} must be a path or a name like 'camera:0', not of type {kind}")

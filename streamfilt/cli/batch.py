@@ -36,6 +36,7 @@ def command(
     out_dir: Annotated[Path, typer.Argument(metavar="OUT_DIR", help="Gets the same tree.")],
     filters: opt.Filters = None,
     pipeline: opt.PipelineName = None,
+    restore: opt.Restore = None,
     threads: opt.Threads = None,
     workers: _Workers = None,
     scheduler: opt.Scheduler = None,
@@ -45,6 +46,7 @@ def command(
 ) -> int:
     """Clean every video and image in a folder tree; run it again to go on."""
     from streamfilt.engine.batch.listing import list_batch
+    from streamfilt.engine.inspection.kinds import HEAVY_CHAIN
     from streamfilt.engine.pipeline import from_arguments
     from streamfilt.engine.workers.dispatch import check_workers, dispatch
     from streamfilt.engine.workers.memory import warn_if_short
@@ -54,7 +56,9 @@ def command(
     started = monotonic()
     batch = list_batch(in_dir, out_dir, settings, extension)
     if not scheduler:
-        warn_if_short(settings.new_chain(), batch.largest_pictures(), workers or 1, warn)
+        chain = settings.new_chain()
+        chain = chain.rewritten(HEAVY_CHAIN) if settings.restore else chain
+        warn_if_short(chain, batch.largest_pictures(), workers or 1, warn)
     updates = dispatch(batch.tasks, workers, scheduler, warn)
     outcomes = list(batch.settled)
     try:
@@ -62,6 +66,7 @@ def command(
     finally:
         if outcomes:
             _print_table(batch, outcomes, monotonic() - started)
+            _advise(batch, outcomes)
     return int(any(outcome.status == "failed" for outcome in outcomes))
 
 
@@ -127,12 +132,29 @@ def _print_table(batch: "Batch", outcomes: list["Outcome"], seconds: float) -> N
     counts["ignored (not video or image)"] = batch.ignored
     summary = ", ".join(f"{count} {status}" for status, count in sorted(counts.items()) if count)
     rows = [_row(outcome) for outcome in sorted(outcomes, key=lambda outcome: outcome.name)]
-    header = ["result", "frames", "seconds", "warnings"]
-    print_tables(f"{summary}; {seconds:.1f} s", [Table("file", header, rows)])
+    header = ["result", "frames", "seconds", "input", "output", "warnings", "findings", "chain"]
+    print_tables(f"{summary}; {seconds:.1f} s", [Table("file", header, rows, texts=2)])
+
+
+def _advise(batch: "Batch", outcomes: list["Outcome"]) -> None:
+    from streamfilt.engine.closing import has_grown, remedy_for_growth
+    from streamfilt.engine.inspection.trials import VERDICTS
+
+    tasks, is_damaged = {own.name: own for own in batch.tasks}, False
+    for own in outcomes:
+        if task := tasks.get(own.name):
+            is_damaged |= bool(VERDICTS.keys() & own.findings) and not task.pipeline.restore
+            if own.sizes and has_grown(*own.sizes):
+                remedy = remedy_for_growth(task.target, task.pipeline)
+                say(f"{own.name} has grown {own.sizes[1] / own.sizes[0]:.1f} times: {remedy}")
+    if is_damaged:
+        say("--restore would give each file the repairs that it needs")
 
 
 def _row(outcome: "Outcome") -> list[str]:
-    if outcome.status != "done":
-        return [outcome.name, outcome.status, "", "", ""]
-    figures = str(outcome.frames), f"{outcome.seconds:.1f}", str(len(outcome.warnings) or "")
-    return [outcome.name, outcome.status, *figures]
+    from streamfilt.engine.closing import in_words
+
+    work = (str(outcome.frames), f"{outcome.seconds:.1f}") if outcome.status == "done" else ("", "")
+    sizes = map(in_words, outcome.sizes) if outcome.sizes else ("", "")
+    texts = ", ".join(outcome.findings), outcome.chain
+    return [outcome.name, outcome.status, *work, *sizes, str(len(outcome.warnings) or ""), *texts]

@@ -34,9 +34,9 @@ def command(
 ) -> None:
     """Score a video or an image against the clean one: PSNR, SSIM and more."""
     from streamfilt.cli.tables import print_tables
-    from streamfilt.engine.sidefiles import check_side_file
+    from streamfilt.engine.sidefiles import check_side_file, write_text
     from streamfilt.measure.metrics.clips import compare_clips, open_clips
-    from streamfilt.measure.report.output import json_text, write_text
+    from streamfilt.measure.report.output import json_text
     from streamfilt.measure.report.tables import Table, count_of, number
     from streamfilt.media.settings import SourceSettings
 

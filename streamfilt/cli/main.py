@@ -21,7 +21,7 @@ from streamfilt.media.options import HEADINGS
 from streamfilt.media.urls import masked
 from streamfilt.version import __version__
 
-COMMANDS = ("run", "batch", "profile", "compare", "noise", "train", "filters", "devices")
+COMMANDS = ("run", "inspect", "batch", "profile", "compare", "noise", "train", "filters", "devices")
 FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
 _HELP = ("--help", "-h")
 

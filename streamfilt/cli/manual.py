@@ -33,7 +33,7 @@ def _row(name: str, info: Any, in_batch: str) -> str:
     # In `Annotated`, Typer keeps the first flag where a default would be.
     flags = ", ".join(own.partition("/")[0] for own in (info.default, *info.param_decls))
     tables = [table for table, own in TABLES.items() if name in own and own[name].in_files]
-    place = "top" if name in ("filters", "threads") else ", ".join(tables)
+    place = "top" if name in ("filters", "restore", "threads") else ", ".join(tables)
     cells = [
         f"`{f'{flags} {info.metavar}' if info.metavar else flags}`",
         info.help,

@@ -82,6 +82,15 @@ PipelineName = Annotated[
         "file. Flags override them.",
     ),
 ]
+Restore = Annotated[
+    bool | None,
+    option(
+        "--restore/--no-restore",
+        None,
+        FILTERING,
+        "Inspect each file, and apply the repairs that it needs and then auto:effort=best.",
+    ),
+]
 Threads = Annotated[
     int | None,
     option(

@@ -25,6 +25,7 @@ def command(
     output: Annotated[str | None, typer.Argument(metavar="OUTPUT", help=_OUTPUT)] = None,
     filters: opt.Filters = None,
     pipeline: opt.PipelineName = None,
+    restore: opt.Restore = None,
     threads: opt.Threads = None,
     show: Annotated[
         bool, opt.option("--show", None, opt.ENCODING, "Show before and after in a window.")

@@ -20,8 +20,11 @@ def print_tables(heading: str, tables: list[Table]) -> None:
     for table in tables:
         grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1), pad_edge=False)
         grid.add_column(table.title, overflow="fold")
-        for title in table.header:
+        figures = len(table.header) - table.texts
+        for title in table.header[:figures]:
             grid.add_column(title, justify="right", no_wrap=True)
+        for title in table.header[figures:]:
+            grid.add_column(title, overflow="fold")
         for row in table.rows:
             grid.add_row(*map(_plain, row))
         console.print("", grid, *map(_plain, table.notes), sep="\n")

@@ -64,10 +64,9 @@ def command(
     """Learn the weights of oslms or swvf from your footage, and write them as a pipeline."""
     from streamfilt.engine.filtering.chain import FrameChain
     from streamfilt.engine.pipeline import Pipeline, pipeline_text
-    from streamfilt.engine.sidefiles import check_side_file
+    from streamfilt.engine.sidefiles import check_side_file, write_text
     from streamfilt.interface import VideoInfo
     from streamfilt.measure.metrics.clips import in_step, open_clips
-    from streamfilt.measure.report.output import write_text
     from streamfilt.measure.report.tables import count_of
     from streamfilt.measure.train.fitting import Trainer
     from streamfilt.media.settings import SourceSettings

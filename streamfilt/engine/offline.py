@@ -1,10 +1,10 @@
-"""A job that nobody watches, as a worker runs it, and what it shares with any other job."""
+"""A job that nobody watches, as a worker runs it."""
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 
-from streamfilt.engine.filtering.chain import DEFAULT_CHAIN, FrameChain
+from streamfilt.engine.closing import Confirm, with_findings
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.engine.pipeline import Pipeline
 from streamfilt.engine.report import Report
 from streamfilt.engine.runner import run_stream
@@ -20,6 +20,7 @@ def run_file(
     pipeline: Pipeline,
     open_sink: Callable[[VideoInfo], Sink],
     observers: Sequence[Observer],
+    confirm: Confirm | None = None,
 ) -> Report:
     """It closes the source."""
     with ExitStack() as undo:
@@ -31,7 +32,7 @@ def run_file(
         shaping = shaping_for(chain, source.params) if sink.compares else None
         undo.pop_all()
     report = run_stream(source, chain, [sink], observers, shaping=shaping)
-    return with_findings(report, chain.text, chain, video)
+    return with_findings(report, chain.text, chain, video, confirm)
 
 
 def shaping_for(chain: FrameChain, given: VideoInfo) -> Filter | None:
@@ -39,11 +40,3 @@ def shaping_for(chain: FrameChain, given: VideoInfo) -> Filter | None:
     if shaping := chain.shaping():
         shaping.prepare(given)
     return shaping
-
-
-def with_findings(report: Report, text: str, chain: FrameChain, video: VideoInfo) -> Report:
-    notes = chain.notes()
-    if video.format.interlaced:
-        remedy = "use -f deinterlace,auto" if text == DEFAULT_CHAIN else "add -f deinterlace"
-        notes.append(f"the video is interlaced: to deinterlace it, {remedy}")
-    return replace(report, chain=text, notes=notes)

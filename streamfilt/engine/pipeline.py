@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 VERSION = 1
 MAX_FILE_BYTES = 64 * 1024
 _SOURCE, _OUTPUT = ({key: own.kind for key, own in table.items()} for table in TABLES.values())
-_TOP: dict[str, type] = {"description": str, "filters": str, "threads": int}
+_TOP: dict[str, type] = {"description": str, "filters": str, "restore": bool, "threads": int}
 _TABLES = {
     name: {key: own.kind for key, own in table.items() if own.in_files}
     for name, table in TABLES.items()
@@ -52,6 +52,8 @@ class Pipeline:
     source: SourceSettings = field(default_factory=SourceSettings)
     output: OutputSettings = field(default_factory=OutputSettings)
     description: str = ""
+    restore: bool = False
+    """The chain is chosen for each file by inspecting it, whatever `filters` says."""
     flags: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
     """The settings that were asked for directly, not by a file."""
     ready_made: str | None = field(default=None, compare=False, repr=False)
@@ -87,16 +89,24 @@ class Pipeline:
         """Those that change the output. Defaults are left out, so new ones outdate no record."""
         settings = asdict(self.source) | asdict(self.output)
         silent = {"audio": False} if self.source.audio is False else {}
-        return {"filters": self.chain, **self._code, **silent} | {
-            key: value
-            for key, value in settings.items()
-            if value is not None and value is not False and OPTIONS[key].changes_output
-        }
+        chain = {"restore": True} if self.restore else {"filters": self.chain, **self._code}
+        return (
+            chain
+            | silent
+            | {
+                key: value
+                for key, value in settings.items()
+                if value is not None and value is not False and OPTIONS[key].changes_output
+            }
+        )
 
     def overridden(self, **flags: Any) -> Self:
         """With every flag that is not None in place of the setting of that name."""
         kinds = _TOP | _SOURCE | _OUTPUT
         given = {k: _typed(k, v, kinds[k]) for k, v in flags.items() if v is not None}
+        if "filters" in given and given.get("restore", self.restore):
+            remedy = "leave one out" if "restore" in given else "add --no-restore to use -f"
+            raise UsageError(f"--restore chooses the filters, and so does -f: {remedy}")
         output = self.output
         if given.get("lossless"):
             output = replace(output, crf=None, bitrate=None)
@@ -175,7 +185,8 @@ def _assignments(settings: object, keys: dict[str, type]) -> list[str]:
         .encode(errors="replace")
         .decode()
         for key, value in values.items()
-        if value not in (None, "") and (value is not False or OPTIONS[key].is_three_way)
+        if value not in (None, "")
+        and (value is not False or (key in OPTIONS and OPTIONS[key].is_three_way))
     ]
 
 
@@ -223,6 +234,8 @@ def _from_document(document: dict[str, Any]) -> Pipeline:
     top = _checked(document, {"version": int, **_TOP, **dict.fromkeys(_TABLES, dict)}, "")
     if "version" not in top:
         raise UsageError(f"no version: put version = {VERSION} on the first line")
+    if top.get("restore") and "filters" in top:
+        raise UsageError("restore = true chooses the filters: leave out that line, or filters")
     source, output = (_checked(top.get(name, {}), keys, name) for name, keys in _TABLES.items())
     check_range("crf", output.get("crf"), 0, MAX_CRF)
     return Pipeline(

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from streamfilt.engine.inspection.findings import Finding
 from streamfilt.engine.stats import Times
 
 
@@ -37,6 +38,13 @@ class Report:
     reconnects: int = 0
     chains: list[ChainTimes] = field(default_factory=list)
     """Every chain that ran, in the order of their first frames."""
+    findings: list[Finding] = field(default_factory=list)
+    """What is wrong with the source. Without `restore`, only what the run came across."""
+    input_bytes: int | None = None
+    output_bytes: int | None = None
+    """The sizes of the files, if one whole file was read and one was written."""
+    sizes: str = ""
+    """The same in words, with the remedy if the file has grown by over a half."""
 
     @property
     def fps(self) -> float:
@@ -57,7 +65,8 @@ class Report:
         stages = ", ".join(f"{name} {times.mean:.1f}" for name, times in self.stages.items())
         latency = f"latency p50 {self.latency.p50:.1f} ms, p99 {self.latency.p99:.1f} ms"
         slowest = f"slowest stage: {self.slowest_stage} (ms a frame: {stages})"
-        return "\n".join([counts, f"{latency}; {slowest}", *self._chain_lines(), *self.notes])
+        lines = [counts, f"{latency}; {slowest}", *self._chain_lines(), *self.notes, self.sizes]
+        return "\n".join(filter(None, lines))
 
     def _chain_lines(self) -> Iterator[str]:
         for chain in self.chains:

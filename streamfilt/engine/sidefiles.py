@@ -1,7 +1,8 @@
 """Files written beside a run's video, such as its timings."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from time import monotonic
 
@@ -25,7 +26,7 @@ def check_side_file(path: Path, others: Iterable[str | Path | None], overwrite: 
         if not os.access(path if path.exists() else path.parent, os.W_OK):
             raise StreamfiltError(f"cannot write '{path}': no permission; choose another folder")
     except OSError as error:
-        raise _unwritable(path, error) from None
+        raise unwritable(path, error) from None
 
 
 def _same_file(first: Path, second: Path) -> bool:
@@ -35,8 +36,21 @@ def _same_file(first: Path, second: Path) -> bool:
         return os.path.realpath(first) == os.path.realpath(second)
 
 
-def _unwritable(path: Path, error: OSError) -> StreamfiltError:
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise unwritable(path, error) from None
+
+
+def unwritable(path: Path, error: OSError) -> StreamfiltError:
     return StreamfiltError(f"cannot write '{path}': {error.strerror}")
+
+
+def write_text(path: Path, text: str) -> None:
+    with writing(path):
+        path.write_bytes(text.encode(errors="backslashreplace"))
 
 
 class TimingsFile:
@@ -50,10 +64,8 @@ class TimingsFile:
         columns = (f"filter{number}_{name}_ms" for number, name in enumerate(self._names, 1))
         self._rows = [",".join([TIMINGS_HEADER, *columns])]
         self._flushed = monotonic()
-        try:
+        with writing(path):
             self._file = path.open("wb", buffering=0)
-        except OSError as error:
-            raise _unwritable(path, error) from None
 
     def __call__(self, timing: FrameTiming) -> None:
         row = f"{timing.index},{timing.pts_s:.6f},{timing.decode_ms:.3f},"
@@ -79,7 +91,5 @@ class TimingsFile:
 
     def _flush(self) -> None:
         rows, self._rows, self._flushed = self._rows, [], monotonic()
-        try:
+        with writing(self._path):
             self._file.write("".join(f"{row}\n" for row in rows).encode())
-        except OSError as error:
-            raise _unwritable(self._path, error) from None

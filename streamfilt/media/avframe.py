@@ -30,7 +30,7 @@ TAG_ERRORS: dict[str, Any] = (
 LIMITED, FULL = 1, 2
 RGB, BT709, UNSPECIFIED, BT601, BT2020 = 0, 1, 2, 6, 9
 _BT2020_CONSTANT, _ICTCP = 10, 14
-_PQ, _HLG = 16, 18
+PQ, _HLG = 16, 18
 _SCALER_MATRICES = (RGB, BT709, UNSPECIFIED, 4, 5, BT601, 7, BT2020)
 
 _MATRICES: dict[int, Literal["bt601", "bt709", "bt2020"]] = {
@@ -72,7 +72,7 @@ class ColourTags:
 
     @property
     def is_hdr(self) -> bool:
-        return self.transfer in (_PQ, _HLG)
+        return self.transfer in (PQ, _HLG)
 
     def apply(self, target: av.VideoFrame | av.VideoCodecContext) -> None:
         target.color_range = self.range

@@ -138,6 +138,11 @@ class SourceSettings(_Settings):
         if self.size is not None:
             parse_size(self.size)
 
+    @property
+    def is_whole(self) -> bool:
+        """They ask for no excerpt."""
+        return not (self.start or self.duration or self.frames)
+
 
 @dataclass(frozen=True, kw_only=True)
 class OutputSettings(_Settings):
@@ -148,6 +153,12 @@ class OutputSettings(_Settings):
         default=False,
         in_files=False,
         changes_output=False,
+    )
+    share: bool = option(
+        ENCODING,
+        None,
+        "Make an MP4 that plays anywhere: deinterlaced, cropped, SDR, H.264 and AAC.",
+        default=False,
     )
     codec: str | None = option(
         ENCODING,
@@ -212,6 +223,11 @@ class OutputSettings(_Settings):
             object.__setattr__(self, "preset", self.preset.lower())
         if self.depth not in (None, *DEPTHS):
             raise UsageError(f"depth must be 8, 10, 12 or 16 bits, not {self.depth}")
+        is_h264 = (self.codec or "h264").lower() in ("h264", "x264", "avc", "libx264")
+        if self.share and (self.lossless or not is_h264 or self.depth not in (None, 8)):
+            raise UsageError(
+                "--share writes 8-bit H.264: leave out --lossless, --codec and --depth"
+            )
         if self.keep is not None:
             parse_keep(self.keep)
         if self.bitrate is not None and parse_bitrate(self.bitrate) and self.lossless:

@@ -1,11 +1,10 @@
 """A job with the chain that the page chose, as a command line and as a pipeline file."""
 
 import os
-import re
-import shlex
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
+from streamfilt.engine.commands import command_line
 from streamfilt.engine.filtering.parsing import SHARING_REMEDY, check_shareable, separated
 from streamfilt.engine.pipeline import Pipeline, pipeline_text
 from streamfilt.errors import UsageError
@@ -36,10 +35,9 @@ class Export:
         output, path = self.output_name, opening.path_of(self.source_name)
         if output is None and path and not self.source.live:
             output = _beside(path, self.source.info.frames == 1)
-        names = [_not_a_flag(masked(name)) for name in (self.source_name, output) if name]
+        names = [masked(name) for name in (self.source_name, output) if name]
         filters = [word for part in separated(redact(chain)) for word in ("-f", part)]
-        words = ["streamfilt", "run", *names, *filters, *self._flags(output)]
-        return " ".join(map(_for_windows if is_windows else shlex.quote, words))
+        return command_line(names, [*filters, *self._flags(output)], is_windows)
 
     def _flags(self, output: str | None) -> list[str]:
         own, words = self.pipeline, []
@@ -72,14 +70,3 @@ def _beside(source: Path, is_still: bool) -> str:
 
 def _plain(number: float) -> str:
     return f"{number:.9f}".rstrip("0").rstrip(".")
-
-
-def _not_a_flag(name: str) -> str:
-    return f"./{name}" if name.startswith("-") and name != "-" else name
-
-
-def _for_windows(word: str) -> str:
-    """For PowerShell, in whose single quotes nothing else is special."""
-    if re.fullmatch(r"[\w./\\:-]+", word):
-        return word
-    return "'" + re.sub("(['\u2018-\u201b])", r"\1\1", word) + "'"

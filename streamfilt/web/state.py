@@ -11,6 +11,7 @@ from typing import Any
 
 from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.engine.filtering.parsing import guarded_pieces, joined
+from streamfilt.engine.inspection.hints import as_notes
 from streamfilt.engine.player import Player
 from streamfilt.engine.switcher import ChainSwitcher
 from streamfilt.engine.timing import FrameTiming
@@ -102,7 +103,7 @@ class PageState:
             "reconnects": source.reconnects,
             **self.health,
             "noise": [round(sigma, 2) for sigma in switcher.running.sigmas],
-            "notes": switcher.running.notes(),
+            "notes": switcher.running.notes() + as_notes(switcher.running.hints),
             "filter_times": self._filter_times(),
             "player": player,
             "recent": [_row(timing) for timing in self._recent.copy() if timing.index > after],

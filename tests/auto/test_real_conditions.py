@@ -55,7 +55,7 @@ def test_coarse_grain_is_removed_after_a_codec_with_no_false_cut_or_dust(codec, 
     truth, rig = pan(25), Rig(effort)
     noisy = coded(coarse_grain(truth, 7, memory=0.4), **codec)
     assert psnr(list(map(rig, noisy)), truth) > psnr(noisy, truth) + 1.5
-    assert rig.denoiser.summary.findings.cuts == 0 and not rig.denoiser.sees_specks
+    assert rig.denoiser.findings.cuts == 0 and not rig.denoiser.sees_specks
 
 
 @both_efforts
@@ -113,7 +113,7 @@ def test_a_flash_or_a_lamp_is_followed_and_is_no_cut(effort, light):
     gains, rig = [1] * 8 + light, Rig(effort)
     truth = [picture * gain * 0.8 for picture, gain in zip(pan(11), gains, strict=True)]
     result = list(map(rig, grainy(truth, 6)))
-    assert rig.denoiser.summary.findings.cuts == 0
+    assert rig.denoiser.findings.cuts == 0
     assert all(abs(np.mean(a - b)) < 1.5 for a, b in zip(result, truth, strict=True))
 
 

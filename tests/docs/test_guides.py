@@ -113,7 +113,9 @@ def virtual_camera(monkeypatch):
 
 
 def test_the_readme(follow):
-    demo, _activate, compare, profile = commands_of("README.md")
+    demo, _activate, compare, inspect, restore, profile = commands_of("README.md")
+    assert "grain (" in follow(inspect)
+    assert "--restore chose auto:effort=best" in follow(restore)
     assert demo.startswith("make demo")
     follow(re.search(r"streamfilt run .*", (ROOT / "Makefile").read_text())[0])
     assert figure(follow(compare), "noise_reduction") == pytest.approx(10, abs=2)
@@ -167,7 +169,10 @@ def test_an_ip_camera_for_weeks(follow, server, monkeypatch):  # noqa: F811
 
 
 def test_a_phone_clip(follow):
-    trial, gentler, whole, measure_before, measure_after = commands_of("docs/guides/phone-clip.md")
+    inspect, trial, gentler, whole, measure_before, measure_after = commands_of(
+        "docs/guides/phone-clip.md"
+    )
+    assert "grain (" in follow(inspect)
     follow(replaced(trial, "--start 1", "--start 0.2"))
     before, after = halves_of("try.mp4")
     follow(replaced(gentler, "--start 1", "--start 0.2"))
@@ -180,22 +185,25 @@ def test_a_phone_clip(follow):
     assert figure(follow(measure_after), "grain of sigma Y") < 4
 
 
+@pytest.mark.slow
 def test_a_tape_and_a_film(follow):
-    *makes, tape, film, deinterlace, score_tape, score_film, trial = commands_of(
+    *makes, inspect, tape, film, share, score_tape, score_film, trial, save, mine = commands_of(
         "docs/guides/tape-or-film.md"
     )
+    shutil.copy(ROOT / "samples/reference.mp4", "samples")  # an inspection needs a second of video
     for command in makes:
-        follow(command)
+        follow(f"{command} --frames 30")
+    assert {"dropouts", "dirt", "flicker"} <= set(follow(inspect).split())
     for restore, score in ((tape, score_tape), (film, score_film)):
         assert "repaired" in follow(restore)
-        assert figure(follow(score), "noise_reduction") > 5
-    with av.open("film-clean.mkv") as restored:
-        assert restored.streams.video[0].codec_context.name == "h264"
-
-    follow(f"{deinterlace} --frames 3")
-    assert len(video_of("tape-progressive.mkv")) == 6
+        assert figure(follow(f"{score} --frames 30"), "noise_reduction") > 5
+    follow(share)
+    with av.open("tape.mp4") as shared:
+        assert shared.streams.video[0].codec_context.name == "h264"
     follow(f"{trial} --frames 3")
     assert video_of("film-try.mp4")[0].width == 2 * video_of("film.mkv")[0].width
+    follow(save)
+    assert "repaired dirt" in follow(f"{mine} --frames 8")
 
 
 def test_timing_a_filter_of_your_own(follow, monkeypatch, request):

@@ -36,6 +36,8 @@ EFFECTS = {
 # What these do needs a device or a server, and is tested beside those.
 SETTINGS = {
     "threads": 3,
+    "restore": True,
+    "share": True,
     "size": "640x480",
     "fps": 12.5,
     "input_format": "mjpeg",

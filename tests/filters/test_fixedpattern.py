@@ -109,7 +109,7 @@ def test_auto_suggests_it_for_stripes(scenery, sigma):
     chain, picture = FrameChain("auto"), FrameFormat(*SHAPE[::-1], "grey")
     for plane in grainy(views(scenery, 12) + pattern((1, SHAPE[1]), sigma), 4):
         chain.process(Frame((plane,), picture))
-    assert ("fixedpattern" in str(chain.notes())) == bool(sigma)
+    assert ("pattern" in chain.hints) == bool(sigma)
 
 
 @pytest.mark.parametrize("shape", [(64, 1), (64, 3), (1, 64), (3, 64)])

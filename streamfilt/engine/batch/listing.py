@@ -2,10 +2,12 @@
 
 import os
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from streamfilt.engine.batch.task import FileTask
+from streamfilt.engine.inspection.planning import check_shared_name
 from streamfilt.engine.pipeline import Pipeline
 from streamfilt.engine.workers.task import Outcome
 from streamfilt.errors import StreamfiltError, UsageError
@@ -42,7 +44,9 @@ def list_batch(source: Path, target: Path, pipeline: Pipeline, extension: str | 
     """Check all that can be checked ahead, then make the output folder."""
     pipeline = replace(pipeline, filters=pipeline.new_chain().text)
     check_names(pipeline.output)
-    suffix = _checked_suffix(extension)
+    suffix = _checked_suffix(extension or ("mp4" if pipeline.output.share else None))
+    if pipeline.output.share:
+        check_shared_name(f"video{suffix}")
     source, target = _checked_folders(source, target)
     batch = Batch()
     names = _find_media(source, target, batch)
@@ -57,12 +61,29 @@ def list_batch(source: Path, target: Path, pipeline: Pipeline, extension: str | 
             error = f"'{task.target}' is one of the inputs: choose another output folder"
             batch.settled.append(Outcome(task.name, "failed", error=error))
         elif task.is_finished():
-            batch.settled.append(Outcome(task.name, "skipped"))
+            batch.settled.append(task.outcome("skipped"))
         else:
             batch.tasks.append(task)
     # The largest first, so that no worker is left alone with one at the end.
     batch.tasks.sort(key=lambda task: -task.size)
     return batch
+
+
+def files_in(names: Sequence[str]) -> list[str]:
+    """Each folder among them gives way to the videos and images that a batch would find in it."""
+    files: list[str] = []
+    for name in names:
+        if not os.path.isdir(name):  # noqa: PTH112 (never raises)
+            files.append(name)
+            continue
+        found = _find_media(Path(name), None, batch := Batch())
+        if batch.settled or not found:
+            fault = [f"{own.name}: {own.error}" for own in batch.settled] or [
+                "there is no video or image"
+            ]
+            raise StreamfiltError(f"{fault[0]} in '{name}'")
+        files += [str(Path(name, own)) for own in found]
+    return files
 
 
 def _checked_suffix(extension: str | None) -> str | None:
@@ -100,7 +121,7 @@ def _make_folder(folder: Path) -> None:
         raise unwritable(f"the folder '{folder}'", error) from None
 
 
-def _find_media(source: Path, target: Path, batch: Batch) -> list[Path]:
+def _find_media(source: Path, target: Path | None, batch: Batch) -> list[Path]:
     """Hidden files and folders are passed over, and so is an output folder inside the input."""
 
     def unreadable(error: OSError) -> None:
@@ -112,7 +133,8 @@ def _find_media(source: Path, target: Path, batch: Batch) -> list[Path]:
         folders[:] = [
             name
             for name in folders
-            if not name.startswith(".") and not _is_same_folder(Path(folder, name), target)
+            if not name.startswith(".")
+            and not (target and _is_same_folder(Path(folder, name), target))
         ]
         for path in (Path(folder, name) for name in files if not name.startswith(".")):
             if path.suffix.lower() in _MEDIA and not path.is_fifo():

@@ -3,11 +3,14 @@
 import hashlib
 import json
 import os
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from time import monotonic
-from typing import Any
+from typing import Any, Literal
 
+from streamfilt.engine.hooks import Hooks
+from streamfilt.engine.inspection.planning import confirmer, plan, with_plan
 from streamfilt.engine.offline import run_file
 from streamfilt.engine.report import Report
 from streamfilt.engine.workers.task import Outcome, Progress, Task, Tell, describe, stamp
@@ -15,7 +18,7 @@ from streamfilt.interface import VideoInfo
 from streamfilt.media.encode.containers import IMAGES
 from streamfilt.media.files.read.source import FileSource
 from streamfilt.media.files.write.sink import open_file_sink
-from streamfilt.media.files.write.staging import StagedFile, unwritable
+from streamfilt.media.files.write.staging import StagedFile, check_targets, unwritable
 from streamfilt.media.ports import Sink, Warn
 
 RECORDS = ".streamfilt"
@@ -45,7 +48,7 @@ class FileTask(Task):
 
     def run(self, tell: Tell) -> Outcome:
         if self.is_finished():
-            return Outcome(self.name, "skipped")
+            return self.outcome("skipped")
         warnings: list[str] = []
         started = monotonic()
         try:
@@ -53,7 +56,20 @@ class FileTask(Task):
             report = self._clean(warnings.append, tell)
         except Exception as error:
             return Outcome(self.name, "failed", error=describe(error))
-        return Outcome(self.name, "done", report.frames, monotonic() - started, tuple(warnings))
+        done, seconds = self.outcome("done"), monotonic() - started
+        return replace(done, frames=report.frames, seconds=seconds, warnings=tuple(warnings))
+
+    def outcome(self, status: Literal["done", "skipped"]) -> Outcome:
+        """With what its record says. Those of earlier releases name no findings and no chain."""
+        record, plain = self._read_record(), Outcome(self.name, status)
+        with suppress(LookupError, TypeError):
+            kinds = tuple(str(own["kind"]) for own in record["findings"])
+            sizes = record["source"]["size"], record["output"]["size"]
+            is_whole = self.pipeline.source.is_whole
+            return replace(
+                plain, findings=kinds, chain=str(record["chain"]), sizes=sizes if is_whole else None
+            )
+        return plain
 
     def _clean(self, warn: Warn, tell: Tell) -> Report:
         identity, old, record = self._identity(), stamp(self.target), self._read_record()
@@ -62,8 +78,17 @@ class FileTask(Task):
         settings = replace(self.pipeline.output, overwrite=self.pipeline.output.overwrite or ours)
         excerpt = self.pipeline.source
         if self.output.suffix.lower() in IMAGES:
-            settings = replace(settings, codec=None, crf=None, preset=None, bitrate=None)
+            settings = replace(
+                settings, codec=None, crf=None, preset=None, bitrate=None, share=False
+            )
             excerpt = replace(excerpt, start=None, stream=None)
+
+        pipeline = replace(self.pipeline, source=excerpt, output=settings)
+        hooks, chosen = Hooks(warn), None
+        confirm = confirmer(str(self.source), pipeline, hooks)
+        if pipeline.restore or settings.share:
+            check_targets([self.target], [self.source], settings.overwrite)
+            pipeline = (chosen := plan(str(self.source), pipeline, hooks)).applied_to(pipeline)
 
         def write_record(finished: Path) -> None:
             # Before the rename, so that no kill leaves an output without its record.
@@ -75,14 +100,18 @@ class FileTask(Task):
                 str(self.target),
                 source.about,
                 video,
-                settings,
+                pipeline.output,
                 warn,
                 literal=True,
                 before_rename=write_record,
             )
 
-        source = FileSource(str(self.source), excerpt, warn)
-        return run_file(source, self.pipeline, open_sink, [Progress(source.info.frames, tell)])
+        source = FileSource(str(self.source), pipeline.source, warn)
+        progress = Progress(source.info.frames, tell)
+        report = with_plan(run_file(source, pipeline, open_sink, [progress], confirm), chosen)
+        findings = [own.as_json() for own in report.findings]
+        self._write_record(self._read_record() | {"findings": findings, "chain": report.chain})
+        return report
 
     def _identity(self) -> dict[str, Any]:
         return {

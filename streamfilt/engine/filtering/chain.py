@@ -1,12 +1,14 @@
 """A chain of filters of any kind, as one filter."""
 
 import os
+from collections import ChainMap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from time import perf_counter
 from typing import Any
 
 from streamfilt.engine.filtering.parsing import Callables, joined, parse_calls
+from streamfilt.engine.inspection.hints import Hints
 from streamfilt.errors import UsageError
 from streamfilt.filters.core.planewise import Planewise
 from streamfilt.filters.core.registry import FilterSpec
@@ -67,7 +69,9 @@ class FrameChain(Filter):
             from streamfilt.media.depth import Depth
 
             self._filters = [Depth(depth, only_deepens=True), *self._filters, Depth(depth)]
-        self._seconds = [0.0] * len(self._filters)
+        self._seconds, self.watcher = [0.0] * len(self._filters), Hints()
+        for own in self._filters:
+            own.watch(self.watcher.start)
 
     def _groups(self) -> list[list[Call[FilterSpec]]]:
         groups: list[list[Call[FilterSpec]]] = []
@@ -208,10 +212,22 @@ class FrameChain(Filter):
 
     def notes(self) -> list[str]:
         notes = [note for own in self._filters for note in own.notes()]
-        mended = tuple(f"saw {call.entry.mends}" for call in self.calls if call.entry.mends)
-        notes = [note for note in notes if not note.startswith(mended)]
-        combing = [note for note in notes if note.startswith("saw combing")]
-        return [note for note in notes if note not in combing] + combing[:1]
+        groups = (own for own in self._filters if isinstance(own, Planewise))
+        if order := next(filter(None, (own.unmarked_order for own in groups)), None):
+            notes.append(
+                "saw combing, so the fields were filtered apart: the video does not say that it is "
+                f"interlaced, and --fields {order} marks it"
+            )
+        return notes
+
+    def measures(self) -> dict[str, float]:
+        return dict(ChainMap(*(own.measures() for own in self._filters)))
+
+    @property
+    def hints(self) -> list[str]:
+        """The kinds of damage that the frames so far seem to have, and that it does not mend."""
+        mended = {call.entry.mends for call in self.calls}
+        return [kind for kind in self.watcher.kinds() if kind not in mended]
 
     def skip_notes(self) -> None:
         for own in self._filters:

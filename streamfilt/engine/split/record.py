@@ -11,7 +11,7 @@ from typing import Any
 
 from streamfilt.media.files.write.staging import StagedFile, unwritable
 
-VERSION = 1
+VERSION, _NAME = 1, "record.json"
 # In frames. Each piece filters some twice, and a stop loses those in hand.
 _SHORTEST, _USUALLY_AT_LEAST, _LONGEST = 12, 200, 1800
 _PIECES_A_WORKER = 4
@@ -30,15 +30,20 @@ def frames_before(times: list[float], time: float) -> int:
     return bisect_left(times, time) if math.isfinite(time) else len(times) * (time > 0)
 
 
+def stored_record(folder: Path) -> Any:
+    """None if there is none that can be read."""
+    with suppress(OSError, ValueError):
+        return json.loads((folder / _NAME).read_bytes())
+    return None
+
+
 class Record:
     """Keeps the cuts of an earlier run with the same `identity`, and deletes any other's pieces."""
 
     def __init__(self, folder: Path, identity: dict[str, Any], cuts: list[float]) -> None:
-        self.folder, path = folder, folder / "record.json"
+        self.folder, path = folder, folder / _NAME
         record: dict[str, Any] = {"version": VERSION, "identity": identity, "cuts": cuts}
-        stored = None
-        with suppress(OSError, ValueError):
-            stored = json.loads(path.read_bytes())
+        stored = stored_record(folder)
         self.is_replaced = stored is not None and not _continues(stored, record)
         if stored is None or self.is_replaced:
             self.remove()

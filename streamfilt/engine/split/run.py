@@ -13,6 +13,7 @@ from time import perf_counter
 from typing import Any
 
 from streamfilt.engine.hooks import Hooks
+from streamfilt.engine.inspection.planning import Plan
 from streamfilt.engine.pipeline import Pipeline
 from streamfilt.engine.report import Report
 from streamfilt.engine.split.piece import STAGES, PieceTask
@@ -47,12 +48,13 @@ def run_split(
     workers: int | None,
     scheduler: str | None,
     stop: Event | None,
+    plan: Plan | None = None,
 ) -> Report | None:
     """None, after a line that says why, if the job has to run whole."""
     check_workers(workers, scheduler)
     split = None
     try:
-        split = _Split(source, output, pipeline, hooks, workers or _CLUSTER_WORKERS)
+        split = _Split(source, output, pipeline, hooks, workers or _CLUSTER_WORKERS, plan)
         return split.run(workers, scheduler, stop or Event())
     except Inexact as reason:
         hooks.warn(f"this runs whole, not in pieces: {reason}")
@@ -76,7 +78,13 @@ def _check_ends(source: str, output: str | None, pipeline: Pipeline) -> tuple[Pa
 
 class _Split:
     def __init__(
-        self, source: str, output: str | None, pipeline: Pipeline, hooks: Hooks, workers: int
+        self,
+        source: str,
+        output: str | None,
+        pipeline: Pipeline,
+        hooks: Hooks,
+        workers: int,
+        plan: Plan | None,
     ) -> None:
         self._started, self._hooks = perf_counter(), hooks
         self._source, self._output = _check_ends(source, output, pipeline)
@@ -109,7 +117,7 @@ class _Split:
             "release": [__version__, LIBRARY_VERSION],
             "settings": pipeline.decisive_settings,
             "source": self._stamp | {"checksum": index.checksum},
-        }
+        } | ({"plan": plan.as_json()} if plan else {})
         self.record = Record(pieces_folder(self._output), identity, cuts)
         if self.record.is_replaced:
             hooks.tell("the pieces of an earlier run had other settings or another source: deleted")

@@ -30,6 +30,11 @@ class Outcome:
     warnings: tuple[str, ...] = ()
     error: str = ""
     is_crash: bool = False
+    findings: tuple[str, ...] = ()
+    """Their kinds."""
+    chain: str = ""
+    sizes: tuple[int, int] | None = None
+    """Of a whole input and its output, in bytes."""
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ A frame's work is one call of the compiled jobs, so its thresholds come from the
 readings. A scene's first frame has none, and is measured before each stage.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +14,7 @@ import numpy as np
 from streamfilt.filters.auto.adaptive import Adaptive
 from streamfilt.filters.auto.colours import WorkingPlanes
 from streamfilt.filters.auto.cuts import CutDetector
-from streamfilt.filters.auto.findings import Summary
+from streamfilt.filters.auto.findings import Findings, Removal
 from streamfilt.filters.auto.front_end import FrontEnd
 from streamfilt.filters.auto.grain.meter import Meter
 from streamfilt.filters.auto.grain.plane import PlaneDenoiser
@@ -29,6 +29,7 @@ from streamfilt.filters.core.planes.history import FULL_VARIANCE, History, outla
 from streamfilt.filters.motion.cadence import ExactRepeats
 from streamfilt.filters.motion.search import Motion
 from streamfilt.frame import FrameFormat, Plane
+from streamfilt.interface import Watcher
 from streamfilt.simd.codegen.loop_code import compile_aside
 from streamfilt.simd.runtime.job import Job, connect
 from streamfilt.simd.runtime.pool import Schedules
@@ -135,7 +136,9 @@ class Denoiser(Adaptive):
         self._run, self._history = Schedules(), history
         self.front_end = FrontEnd(picture, history, effort, self._run, is_light)
         self.search: Motion = self.front_end.motion
-        self._cuts, self.summary = CutDetector(self.features), Summary(picture)
+        self._cuts, self._picture = CutDetector(self.features), picture
+        self.findings, self._removal = Findings(picture), Removal(picture)
+        self._watcher: Watcher | None = None
         self._repeats, self._keeps_notes = ExactRepeats(), True
         self.reset()
 
@@ -155,7 +158,13 @@ class Denoiser(Adaptive):
             self._turn.measuring = ()  # so that a repeated frame is prepared again
 
     def notes(self) -> list[str]:
-        return self.summary.lines()
+        return self.findings.lines() + self._removal.lines()
+
+    def measures(self) -> dict[str, float]:
+        return self.findings.measures(self._removal)
+
+    def watch(self, start: Callable[[FrameFormat], Watcher]) -> None:
+        self._watcher = start(self._picture)
 
     def skip_notes(self) -> None:
         self._keeps_notes = False
@@ -241,9 +250,10 @@ class Denoiser(Adaptive):
         if not self._keeps_notes:
             return
         sigmas = (own / scale for own in self.sigmas)
-        self.summary.findings.add(sigmas, self.front_end.impulses.worst)
-        self.summary.removal.add(source, target, scale)
-        self.summary.look_for_damage(source[0], self.past)
+        self.findings.add(sigmas, self.front_end.impulses.worst)
+        self._removal.add(source, target, scale)
+        if self._watcher:
+            self._watcher(source[0], past[0] if (past := self.past) else None)
 
     def _advance(self) -> None:
         """Take the last frame as the past."""
@@ -287,7 +297,7 @@ class Denoiser(Adaptive):
         counting = [self._cuts.job(age, sigma), *self.front_end.counting(age)]
         self._filter(self.front_end.tracking(sigma), counting + self._speck_counting(sigma))
         if self._cuts.is_cut():
-            self.summary.findings.cuts += 1
+            self.findings.cuts += 1
             self.reset()
             self._advance()
             return

@@ -7,8 +7,6 @@ import numpy as np
 
 from streamfilt.filters.auto.impulses.detection import Impulses
 from streamfilt.filters.core.planes import q14
-from streamfilt.filters.repair.fixedpattern.hint import StripeHint
-from streamfilt.filters.repair.hints import DamageHints
 from streamfilt.frame import FrameFormat, Plane
 
 _NAMES = {"grey": ["grey"], "yuv": ["Y", "Cb", "Cr"], "rgb": ["Y", "Co", "Cg"]}
@@ -29,6 +27,12 @@ class Findings:
             self._sigmas[name] += sigma
         self._share += impulses.share
         self._with_extremes += impulses.extremes is not None
+
+    def measures(self, removal: "Removal") -> dict[str, float]:
+        """The meter takes fine detail for grain too, but the filter does not remove that."""
+        frames = max(self._frames, 1)
+        grain = min(next(iter(self._sigmas.values())) / frames, 2 * removal.sigmas[0])
+        return {"grain": grain, "impulses": self._share / frames}
 
     def lines(self) -> list[str]:
         if not self._frames:
@@ -67,28 +71,15 @@ class Removal:
             self._removed[name] += float(np.square(change).mean()) / scale**2
         self._compared += 1
 
+    @property
+    def sigmas(self) -> list[float]:
+        return [
+            math.sqrt(own / max(self._compared, 1)) / self._step for own in self._removed.values()
+        ]
+
     def lines(self) -> list[str]:
         if not self._compared:
             return []
-        removed = ", ".join(
-            f"{name} {math.sqrt(sum_ / self._compared) / self._step:.1f}"
-            for name, sum_ in self._removed.items()
-        )
+        pairs = zip(self._removed, self.sigmas, strict=True)
+        removed = ", ".join(f"{name} {sigma:.1f}" for name, sigma in pairs)
         return [f"removed noise of sigma {removed}"]
-
-
-class Summary:
-    def __init__(self, picture: FrameFormat) -> None:
-        self.findings, self.removal = Findings(picture), Removal(picture)
-        self._stripes, self._damage = StripeHint(picture.level), DamageHints(picture)
-
-    def look_for_damage(self, luma: Plane, past: Sequence[Plane] | None) -> None:
-        """For what other filters would remove. `past` is warped, and in Q14 samples."""
-        self._stripes.add(luma)
-        if past:
-            self._damage.add(luma, past[0])
-
-    def lines(self, removal: Removal | None = None) -> list[str]:
-        """A later pass gives its own `removal`."""
-        parts = (self.findings, removal or self.removal, self._stripes, self._damage)
-        return [line for part in parts for line in part.lines()]

@@ -8,31 +8,30 @@ from streamfilt.filters.auto.denoiser import Denoiser
 from streamfilt.filters.core.effort import Effort
 from streamfilt.filters.core.planes import q14
 from streamfilt.filters.core.registry import PlaneFilter
+from streamfilt.filters.core.wrapper import Wrapper
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.runtime.kernel import Kernel
 from streamfilt.simd.runtime.pool import run
 
 
-class NoiseProbe(PlaneFilter):
+class NoiseProbe(Wrapper[PlaneFilter]):
     """The readings depend on the denoised past, so the denoiser runs and its result is dropped."""
 
     def __init__(self, picture: FrameFormat, denoiser: PlaneFilter) -> None:
-        self._denoiser, self._dropped = denoiser, picture.allocate()
+        super().__init__(denoiser)
+        self._dropped = picture.allocate()
 
-    def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
-        self._denoiser.apply(source, self._dropped, threads)
+    def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
+        self.inner.apply(source, self._dropped, threads)
         for old, new in zip(source, target, strict=True):
             np.copyto(new, old)
+        return 1
 
-    def reset(self) -> None:
-        self._denoiser.reset()
-
-    @property
-    def sigmas(self) -> list[float]:
-        return self._denoiser.sigmas
+    def flush(self, threads: int) -> int:
+        return 0
 
     def notes(self) -> list[str]:
-        return [note for note in self._denoiser.notes() if not note.startswith("removed")]
+        return [note for note in self.inner.notes() if not note.startswith("removed")]
 
 
 class MotionProbe(PlaneFilter):

@@ -1,7 +1,7 @@
 """The adapter for the simple case, planes in and planes out: our own filters as one `Filter`."""
 
-from collections import deque
-from collections.abc import Mapping, Sequence
+from collections import ChainMap, deque
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -11,7 +11,7 @@ from streamfilt.filters.core.registry import FilterSpec, PlaneFilter
 from streamfilt.filters.core.syntax import Call
 from streamfilt.filters.motion.combing import Combing
 from streamfilt.frame import Frame, FrameFormat, Plane
-from streamfilt.interface import Filter, OnCompile, VideoInfo
+from streamfilt.interface import Filter, OnCompile, VideoInfo, Watcher
 
 if TYPE_CHECKING:
     from streamfilt.filters.core.sequence import FilterSequence
@@ -29,6 +29,7 @@ class Planewise(Filter):
         self._changes_nothing = all(call.entry.is_identity for call in calls)
         self._seconds = [0.0] * len(calls)
         self._keeps_notes = True
+        self._start_watcher: Callable[[FrameFormat], Watcher] | None = None
         self._given: VideoInfo | None = None
         self._minds_combing = any(call.entry.minds_combing for call in calls)
         self._combing, self.unmarked_order = Combing(), ""
@@ -58,7 +59,9 @@ class Planewise(Filter):
         for first, *others in zip(*(own.filters for own in self._sequences), strict=True):
             for second in others:
                 second.follow_field(first)
-        # The notes come from the first field alone.
+        if self._start_watcher and self._keeps_notes:
+            for own in self._reporting:
+                own.watch(self._start_watcher)
         for sequence in self._sequences[self._keeps_notes :]:
             for own in sequence.filters:
                 own.skip_notes()
@@ -149,15 +152,19 @@ class Planewise(Filter):
         self._held.clear()
         self._finished = [0] * len(self._sequences)
 
+    @property
+    def _reporting(self) -> list[PlaneFilter]:
+        """The first field's filters speak for both."""
+        return self._sequences[0].filters if self._sequences else []
+
     def notes(self) -> list[str]:
-        first = (own for sequence in self._sequences[:1] for own in sequence.filters)
-        notes = [note for own in first for note in own.notes()]
-        if self.unmarked_order:
-            notes.append(
-                "saw combing, so the fields were filtered apart: the video does not say that it is "
-                f"interlaced, and --fields {self.unmarked_order} marks it"
-            )
-        return notes
+        return [note for own in self._reporting for note in own.notes()]
+
+    def measures(self) -> dict[str, float]:
+        return dict(ChainMap(*(own.measures() for own in self._reporting)))
+
+    def watch(self, start: Callable[[FrameFormat], Watcher]) -> None:
+        self._start_watcher = start
 
     def skip_notes(self) -> None:
         self._keeps_notes = False

@@ -1,12 +1,12 @@
 """A filter that prepares pictures for another."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Generic, TypeVar
 
 from streamfilt.filters.core.registry import PlaneFilter
-from streamfilt.frame import Plane
-from streamfilt.interface import VideoInfo
+from streamfilt.frame import FrameFormat, Plane
+from streamfilt.interface import VideoInfo, Watcher
 
 Inner = TypeVar("Inner", bound=PlaneFilter)
 
@@ -44,6 +44,12 @@ class Wrapper(PlaneFilter, Generic[Inner]):
 
     def notes(self) -> list[str]:
         return self.inner.notes()
+
+    def measures(self) -> dict[str, float]:
+        return self.inner.measures()
+
+    def watch(self, start: Callable[[FrameFormat], Watcher]) -> None:
+        self.inner.watch(start)
 
     def skip_notes(self) -> None:
         self.inner.skip_notes()

@@ -54,6 +54,9 @@ class Brightener(MeteredFilter):
         share = self._watch.share_for(_QUICK if self._is_catching_up else _SLOW)
         self._light = Light(gain * math.exp(share * error), floor + share * (wanted.floor - floor))
 
+    def measures(self) -> dict[str, float]:
+        return {"dark": self._stops / max(self._frames, 1)}
+
     def notes(self) -> list[str]:
         if self._picture.is_hdr:
             return ["left the light as it is, since the video is HDR"]

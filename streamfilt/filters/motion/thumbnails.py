@@ -56,24 +56,25 @@ class Thumbnails:
         ):
             self.level += 1
         self._both = [_Thumbnail(picture, self._luma, self.level) for _ in range(2)]
-        self.search = Search(self._both[0].luma.shape, of_pixels=True)
-        self.moved = with_margin(self._both[0].luma.shape, np.uint8)
-        """The last frame's, on this one."""
+        self.shape = self._both[0].luma.shape
+        self.search = Search(self.shape, of_pixels=True)
+        self._moved = with_margin(self.shape, np.uint8)
         self._following = [self._phases(*pair) for pair in (self._both, self._both[::-1])]
+        field = MotionField(self.search.vectors, self.search.side, (0, 0))
+        self._warping = [
+            [[field.extension(old.luma, 4)], [field.warp(old.luma, self._moved, 4)]]
+            for old in self._both[::-1]
+        ]
         self.reset()
 
     def _phases(self, new: _Thumbnail, old: _Thumbnail) -> list[list[Job]]:
-        search, field = self.search, MotionField(self.search.vectors, self.search.side, (0, 0))
+        search = self.search
         search.set_noise(turn := search.between(new.contrasts, old.contrasts), 2)
-        extensions = search.extensions(new.contrasts, False) + search.extensions(
-            old.contrasts, True
-        )
-        extensions.append(field.extension(old.luma, 4))
-        warping = [field.warp(old.luma, self.moved, 4)]
-        return [*new.levelling, *old.levelling, extensions, *turn.phases, warping]
+        extensions = search.extensions(new.contrasts, False)
+        return [*new.levelling, extensions + search.extensions(old.contrasts, True), *turn.phases]
 
     def reset(self) -> None:
-        self.count = 0
+        self.count, self._followed = 0, -1
         self.search.reset()
 
     def add(self, planes: Sequence[Plane]) -> Plane:
@@ -87,9 +88,17 @@ class Thumbnails:
         return self._both[self.count % 2].luma
 
     def follow(self) -> Plane:
-        """Make `moved`. Returns how far right each block has come, in the picture's pixels."""
-        self._run(*self._following[self.count % 2])
+        """Search. Returns how far right each block has come, in the picture's pixels."""
+        # The last frame's contrasts exist already if that frame was followed too.
+        past = self._both[1 - self.count % 2].levelling * (self._followed != self.count - 1)
+        self._run(*past, *self._following[self.count % 2])
+        self._followed = self.count
         return self.search.vectors[..., 0] * np.float32(-(2.0 ** (self.level - FRACTION_BITS)))
+
+    def moved(self) -> Plane:
+        """After `follow`: the last frame's thumbnail, moved onto this one."""
+        self._run(*self._warping[self.count % 2])
+        return self._moved
 
     @property
     def block_side(self) -> int:

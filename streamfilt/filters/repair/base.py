@@ -39,6 +39,10 @@ class Repair(PlaneFilter):
         extent = self._extent(self.amount / self.repaired)
         return [f"repaired {self.damage} in {self.repaired} of {self.frames} frames, {extent}"]
 
+    def measures(self) -> dict[str, float]:
+        frames = max(self.frames, 1)
+        return {self.damage: self.amount / frames, "repaired": self.repaired / frames}
+
     def _count(self, amount: float) -> None:
         """Once for each finished frame."""
         self.frames, self.repaired = self.frames + 1, self.repaired + (amount > 0)

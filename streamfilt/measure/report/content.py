@@ -36,18 +36,27 @@ class Tradeoff:
 
 
 @dataclass(frozen=True)
+class Example:
+    text: str
+    pictures: list[tuple[str, str]]
+    """Each one's caption and data URL."""
+
+
+@dataclass(frozen=True)
 class Page:
     title: str
     conditions: str
-    tables: list[Table]
-    quantity: str
+    tables: Sequence[Table] = ()
+    quantity: str = ""
     """What the series' durations are."""
-    position: str
+    position: str = ""
     """What the series' positions count."""
-    series: list[tuple[str, Series]]
-    bars: list[Bar]
-    galleries: list[Gallery]
+    series: Sequence[tuple[str, Series]] = ()
+    bars: Sequence[Bar] = ()
+    galleries: Sequence[Gallery] = ()
     tradeoff: Tradeoff | None = None
+    examples: Sequence[tuple[str, list[str], list[Example]]] = ()
+    """For each inspected file: its name, the advice, and its findings."""
 
 
 def is_shown(index: int) -> bool:

@@ -20,7 +20,7 @@ Region = tuple[slice, slice]
 def of(gallery: Gallery) -> list[tuple[str, list[str]]]:
     """Each picture's name, with its crops as data URLs."""
     regions = telling_regions(gallery.pictures[0][1])
-    return [(name, [_png(frame, region) for region in regions]) for name, frame in gallery.pictures]
+    return [(name, [png(frame, region) for region in regions]) for name, frame in gallery.pictures]
 
 
 def telling_regions(frame: Frame) -> list[Region]:
@@ -42,9 +42,9 @@ def telling_regions(frame: Frame) -> list[Region]:
     ]
 
 
-def _png(frame: Frame, region: Region) -> str:
+def png(frame: Frame, region: Region) -> str:
     rows, columns = region
-    channels = to_unit_rgb(frame, rows)[..., columns]
+    channels = to_unit_rgb(frame, rows)[:, :: rows.step, columns]
     rgb = np.moveaxis(np.broadcast_to(channels, (3, *channels.shape[1:])), 0, 2)
     file = BytesIO()
     imsave(file, np.rint(rgb * 255).clip(0, 255).astype(np.uint8), format="png")

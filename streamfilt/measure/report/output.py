@@ -1,13 +1,8 @@
-"""Writing results: strict JSON, and files whose failure is one clear line."""
+"""Results as strict JSON."""
 
 import json
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
-
-from streamfilt.errors import StreamfiltError
 
 JSON_VERSION = 1
 """Keys may be added within a version; none changes its meaning or goes away."""
@@ -24,20 +19,3 @@ def _finite(value: Any) -> Any:
     if isinstance(value, list):
         return [_finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise unwritable(path, error) from None
-
-
-def unwritable(path: Path, error: OSError) -> StreamfiltError:
-    return StreamfiltError(f"cannot write '{path}': {error.strerror}")
-
-
-def write_text(path: Path, text: str) -> None:
-    with writing(path):
-        path.write_bytes(text.encode(errors="backslashreplace"))

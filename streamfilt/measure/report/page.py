@@ -5,10 +5,10 @@ from importlib import import_module
 from importlib.resources import files
 from pathlib import Path
 
+from streamfilt.engine.sidefiles import write_text
 from streamfilt.errors import StreamfiltError
 from streamfilt.measure.report.content import Page
 from streamfilt.measure.report.machine import describe_machine
-from streamfilt.measure.report.output import write_text
 
 
 def check_report_extra() -> None:

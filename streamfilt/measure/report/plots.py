@@ -54,7 +54,7 @@ def for_page(page: Page) -> list[tuple[str, str]]:
     plots: list[tuple[str, float, Callable[[Axes], None]]] = []
     if page.tradeoff:
         plots.append(("Quality against time", 4.2, partial(draw_tradeoff, tradeoff=page.tradeoff)))
-    if all(series.histogram.count for _, series in page.series):
+    if page.series and all(series.histogram.count for _, series in page.series):
         height = max(3.2, 0.22 * len(page.series) + 0.8)
         name = page.quantity.capitalize()
         plots += [
@@ -135,7 +135,7 @@ def _draw_distribution(axes: Axes, page: Page) -> None:
     axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1))
 
 
-def _draw_stages(axes: Axes, bars: list[Bar]) -> None:
+def _draw_stages(axes: Axes, bars: Sequence[Bar]) -> None:
     for row, bar in enumerate(bars):
         colour = _FAINT if bar.colour is None else COLOURS[bar.colour % len(COLOURS)]
         axes.barh(row, bar.ms, 0.66, color=colour)

@@ -12,6 +12,8 @@ class Table:
     header: list[str]
     rows: list[list[str]]
     notes: list[str] = field(default_factory=list)
+    texts: int = 0
+    """So many of the last columns hold words, which may be wrapped."""
 
 
 def milliseconds(value: float) -> str:

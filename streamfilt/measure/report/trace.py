@@ -6,7 +6,7 @@ from functools import lru_cache
 from pathlib import Path
 from time import perf_counter
 
-from streamfilt.measure.report.output import unwritable, writing
+from streamfilt.engine.sidefiles import unwritable, writing
 
 _quoted = lru_cache(maxsize=256)(json.dumps)
 

@@ -9,7 +9,7 @@ from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.pixels import Layout
 
 # By their numbers in ITU-T H.273. Players treat the members of each group alike.
-_VIDEO_TRANSFERS, _VIDEO_PRIMARIES = {1, 4, 5, 6, 7, 13, 14, 15}, {1, 4, 5, 6, 7}
+VIDEO_TRANSFERS, VIDEO_PRIMARIES = {1, 4, 5, 6, 7, 13, 14, 15}, {1, 4, 5, 6, 7}
 _ORDERS = {"tff": "top field first", "bff": "bottom field first"}
 
 
@@ -24,8 +24,8 @@ def widening(stream: StreamParams, own: StreamParams) -> Fraction:
 def has_other_gamut(stream: StreamParams, own: StreamParams) -> bool:
     """Or another transfer, as between SDR and HDR."""
     pairs = (
-        ({stream.tags.transfer, own.tags.transfer}, _VIDEO_TRANSFERS),
-        ({stream.tags.primaries, own.tags.primaries}, _VIDEO_PRIMARIES),
+        ({stream.tags.transfer, own.tags.transfer}, VIDEO_TRANSFERS),
+        ({stream.tags.primaries, own.tags.primaries}, VIDEO_PRIMARIES),
     )
     return any(len(pair - {UNSPECIFIED}) > 1 and not pair <= alike for pair, alike in pairs)
 

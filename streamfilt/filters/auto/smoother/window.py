@@ -1,7 +1,7 @@
 """Holding the forward pass's frames until enough later ones have come."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from streamfilt.filters.auto.findings import Removal
 from streamfilt.filters.auto.smoother.backward import BackwardPass, Held
 from streamfilt.filters.core.planes import q14
 from streamfilt.frame import FrameFormat, Plane, new_plane
+from streamfilt.interface import Watcher
 
 # The window is as long as this many samples allow: 18 frames of 1080p, at about 5 bytes a sample.
 _HELD_SAMPLES, _SHORTEST, _LONGEST = 56_000_000, 12, 48
@@ -88,7 +89,13 @@ class Smoother(Adaptive):
         return self._forward.sigmas
 
     def notes(self) -> list[str]:
-        return self._forward.summary.lines(self._removal)
+        return self._forward.findings.lines() + self._removal.lines()
+
+    def measures(self) -> dict[str, float]:
+        return self._forward.measures()
+
+    def watch(self, start: Callable[[FrameFormat], Watcher]) -> None:
+        self._forward.watch(start)
 
     def skip_notes(self) -> None:
         self._forward.skip_notes()

@@ -12,7 +12,7 @@ _STARS = Flag("stars", False, "take a point for a hot pixel only once the camera
     "Automatic",
     "a sensor's stripes and hot pixels",
     (_STARS,),
-    mends="stripes",
+    mends="pattern",
     memory=None,
 )
 def fixedpattern(picture: FrameFormat, stars: bool) -> PlaneFilter:

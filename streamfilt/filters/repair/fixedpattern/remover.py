@@ -29,11 +29,11 @@ class PatternRemover(PlaneFilter):
         self._with_offsets = self._planes if picture.colour == "rgb" else self._planes[:1]
         self._turns = [(k, axis) for k in range(picture.channels) for axis in ("columns", "rows")]
         self._shape, self._run = picture.shapes[0], Schedules()
-        self._frame, self._notes = 0, list[str]()
+        self._frame, self._notes, self._measures = 0, list[str](), dict[str, float]()
         self.reset()
 
     def reset(self) -> None:
-        self._notes = self.notes()
+        self._notes, self._measures = self.notes(), self.measures()
         self._frame, self._views, self._has_moved = 0, Views(self._shape), False
         for plane in self._planes:
             plane.reset()
@@ -58,15 +58,20 @@ class PatternRemover(PlaneFilter):
         self._run([plane.correcting(self._frame, watches) for plane in self._planes])
         self._frame += 1
 
-    def notes(self) -> list[str]:
-        if not self._frame:
-            return self._notes
-        sigmas = {
+    def _sigmas(self) -> dict[str, float]:
+        return {
             "column stripes": max(plane.stripes["columns"].sigma for plane in self._planes),
             "row stripes": max(plane.stripes["rows"].sigma for plane in self._planes),
             "pixel offsets": max(plane.pixels.sigma for plane in self._planes),
         }
-        found = [f"{name} of sigma {sigma:.1f}" for name, sigma in sigmas.items() if sigma]
+
+    def measures(self) -> dict[str, float]:
+        return {"pattern": max(self._sigmas().values())} if self._frame else self._measures
+
+    def notes(self) -> list[str]:
+        if not self._frame:
+            return self._notes
+        found = [f"{name} of sigma {sigma:.1f}" for name, sigma in self._sigmas().items() if sigma]
         if faulty := max(plane.faulty for plane in self._planes):
             found.append(f"{faulty} hot or dead pixel{'s' * (faulty > 1)}")
         return [f"removed {'; '.join(found)}" if found else "found no fixed pattern"]

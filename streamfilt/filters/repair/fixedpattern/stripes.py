@@ -110,7 +110,7 @@ class Stripes:
         count = np.square(total) / np.square(weights).sum(0)
         errors = PATTERN.band_correlation * spread / count / self.sigma**2 + PATTERN.reach**-2
         usual = max(_SIGMA_PER_MAD * np.median(np.abs(steps)), self.sigma)
-        trust = 1 / (1 + (steps / (PATTERN.edge_sigmas * usual)) ** 16) / errors
+        trust = 1 / (1 + (steps / (PATTERN.edge_sigmas * usual)).clip(-99, 99) ** 16) / errors
         offsets = _integrated(steps, trust)
         # An edge that was taken for a step leaves a misfit, since offsets return to 0.
         for _ in range(3):

@@ -24,7 +24,7 @@ class FlickerRemover(Repair):
         super().__init__("flicker", strength, AHEAD * looks_ahead)
         self._thumbnails, self._gains = Thumbnails(picture, self._run), Gains(picture, self._run)
         black, white = (own >> picture.bits - 8 for own in picture.limits(0))
-        self._gauge = Gauge(self._thumbnails.moved.shape, (black, white))
+        self._gauge = Gauge(self._thumbnails.shape, (black, white))
         self._picture, self._parts = picture, Parts(self._gauge.parts)
         self.reset()
 
@@ -41,7 +41,7 @@ class FlickerRemover(Repair):
         is_repeated = not self.delay and self._cadence.add(thumbnail)
         if self._thumbnails.count > 1:
             self._thumbnails.follow()
-            step = self._gauge.step(thumbnail, self._thumbnails.moved)
+            step = self._gauge.step(thumbnail, self._thumbnails.moved())
         if step is None:
             finished, self._follower = self.flush(threads), Follower(self._parts)
             self._steady = SteadyParts(self._picture, self._thumbnails.level)

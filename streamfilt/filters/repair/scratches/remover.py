@@ -45,7 +45,7 @@ class ScratchRemover(Repair):
         def motion() -> Plane | None:
             moves = thumbnails.follow()
             new, old = (
-                own[::3, ::3] - own[::3, ::3].mean() for own in (thumbnail, thumbnails.moved)
+                own[::3, ::3] - own[::3, ::3].mean() for own in (thumbnail, thumbnails.moved())
             )
             # A plain picture has no cuts to speak of.
             alike, *spreads = (

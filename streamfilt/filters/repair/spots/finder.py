@@ -157,7 +157,11 @@ class Finder:
         if self.design.repairs_whole_marks:
             cells = self.marks.cells
             cells = cells[accepted[labels[rows_and_columns(cells)]] > 0]
-            places, verdicts = self._joined(self.judge.verdicts(cells, -1))
+            is_kept = accepted[labels[rows_and_columns(places)]] > 0
+            places, verdicts = places[is_kept], verdicts[is_kept]
+            # Only the faint edges, which the marks have grown into, are still to be judged.
+            edges = self.judge.verdicts(np.setdiff1d(cells, places, assume_unique=True), -1)
+            places, verdicts = self._joined(chain([(places, verdicts)], edges))
         support = accepted[labels[rows_and_columns(places)]]
         if self.design.kind == "dropouts" and self.design.looks_ahead:
             hidden = hidden_in_bands(self.marks.found[accepted[1:] == 1], places, self.scene)
@@ -226,7 +230,6 @@ class Finder:
 
     def _judged(self, suspects: Plane, least: float) -> Iterator[Judged]:
         """The strongest suspects first, for as long as it pays. It omits the plainly undamaged."""
-        least_filled = 32767 if self.design.repairs_whole_marks else least
         owed = _TRUSTED_BATCHES * self.trust
         most = _MOST_CELLS_AHEAD if self.design.looks_ahead else _MOST_CELLS
         most //= _HOPELESS if len(suspects) > _HOPELESS * most else 1
@@ -238,7 +241,7 @@ class Finder:
                 suspects.partition(-self._batch)
             batch, suspects, damaged = suspects[-self._batch :], suspects[: -self._batch], 0
             in_order = np.sort(batch & (1 << 2 * PLACE_BITS) - 1)  # for the cache's sake
-            for judged in self.judge.verdicts(in_order, least_filled):
+            for judged in self.judge.verdicts(in_order, least):
                 damaged += int(np.count_nonzero(judged[1][:, -1] > 32767 // 2))
                 yield _likely(judged, least)
             owed -= 1

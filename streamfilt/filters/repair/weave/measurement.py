@@ -6,9 +6,12 @@ from streamfilt.filters.motion.search import Search
 from streamfilt.filters.repair.tuning import WEAVE
 from streamfilt.frame import Plane
 
-_ROUNDS, _MOST_BLOCKS = 4, 600
+_ROUNDS, _MOST_BLOCKS = 4, 400
 _PARTS = [0, 3, 2, 4]
 """Of an affine motion: the shifts, and the two shears that make a turn. A zoom is left out."""
+_NORMAL = np.block([[np.arange(9).reshape(3, 3) + 9 * k for k in (j, j + 1)] for j in (0, 1)])
+"""Where each entry of the normal equations lies among the sums of xx, xy and yy."""
+_DAMPING = 1e-2 * np.eye(6)
 
 
 class Gauge:
@@ -41,7 +44,7 @@ class Gauge:
         if not (has_detail := detail * trust > 0.3).any():
             return np.zeros(4)
         motion = np.zeros((2, 3))
-        motion[:, 0] = np.median([across[has_detail], down[has_detail]], 1)
+        motion[:, 0] = np.sort([across[has_detail], down[has_detail]])[:, has_detail.sum() // 2]
         system = np.array([xx, xy, yy]) * trust
         pulls = np.array([pull_x, pull_y]) * trust
         for left in reversed(range(_ROUNDS)):
@@ -50,8 +53,7 @@ class Gauge:
                 detail * trust + 0.01
             )
             fits = 1 / (1 + misfit / (WEAVE.outlier * 1.6**left) ** 2) ** 2
-            a, b, c = ((system * fits) @ self._products.T).reshape(3, 3, 3)
-            matrix = np.vstack([np.hstack([a, b]), np.hstack([b, c])]) + 1e-2 * np.eye(6)
+            matrix = ((system * fits) @ self._products.T).take(_NORMAL) + _DAMPING
             wanted = ((pulls * fits) @ self._terms.T).ravel() + 1e-2 * motion.ravel()
             motion = np.linalg.solve(matrix, wanted).reshape(2, 3)
         if np.mean(misfit[has_detail] < 1) < WEAVE.least_fitting:

@@ -24,9 +24,11 @@ class Steadier(Repair):
     def __init__(self, picture: FrameFormat, strength: float, looks_ahead: bool) -> None:
         super().__init__("weave", strength, _AHEAD * looks_ahead)
         self._thumbnails = thumbnails = Thumbnails(picture, self._run, _THUMBNAIL_PIXELS)
-        self._gauge = Gauge(thumbnails.search, thumbnails.moved.shape, 1 << thumbnails.level)
+        self._gauge = Gauge(thumbnails.search, thumbnails.shape, 1 << thumbnails.level)
         self._mover, self._side = BlockMover(picture, self._run), max(picture.shapes[0])
         self._edges = _Edges(picture)
+        self._bends = np.zeros(2)
+        """The sums of the squared bends of the picture's path, and of each times the one before."""
         self.reset()
 
     def reset(self) -> None:
@@ -40,7 +42,7 @@ class Steadier(Repair):
 
     def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
         self._run.threads, finished = threads, 0
-        is_repeated = self._cadence.add(self._thumbnails.add(source))
+        is_repeated = self._cadence.add(self._thumbnails.add(source)[::2, ::2])
         if self._thumbnails.count > 1 and not is_repeated:
             self._thumbnails.follow()
             if (step := self._gauge.step()) is None:
@@ -52,6 +54,9 @@ class Steadier(Repair):
         if not is_repeated:
             self._places.append(self._place)
             self._pictures += 1
+            if len(self._places) > 3:
+                last, bend = np.diff([self._places[k][:2] for k in range(-4, 0)], 2, 0)
+                self._bends += (last @ last + bend @ bend) / 2, last @ bend
         self._held.append((source, target, self._pictures))
         return finished + sum(self._finish() for _ in range(len(self._held) - self.delay))
 
@@ -77,6 +82,12 @@ class Steadier(Repair):
             self._edges.forget()
         self._count(float(np.hypot(*weave[:2])))
         return 1
+
+    def measures(self) -> dict[str, float]:
+        """Weave is new in each frame, so each bend of its path undoes two thirds of the last one.
+        A hand's shake goes on for some frames, and its bends undo little or nothing.
+        """
+        return super().measures() | {"reversal": -self._bends[1] / (self._bends[0] + 1e-6)}
 
     def _extent(self, mean: float) -> str:
         return f"by {mean:.1f} pixels"

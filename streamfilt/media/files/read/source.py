@@ -40,7 +40,7 @@ class FileSource(Source):
         self._settings, self._warn = settings, warn
         try:
             self._demuxer = Demuxer(self.input, exact(settings.start), tap)
-            self._decoder = Decoder(self.input.video)
+            self.decoder = Decoder(self.input.video)
             self._frames = self._decode()
             self._first = first = next(self._frames, None)
             if first is None:
@@ -93,7 +93,7 @@ class FileSource(Source):
     @property
     def damage(self) -> tuple[int, int]:
         """So far: the packets that gave no frame, and the frames that were decoded with errors."""
-        return self._decoder.lost, self._decoder.blemished
+        return self.decoder.lost, self.decoder.blemished
 
     def skim(self, until: float) -> None:
         """In place of iterating: read on to this time of the frames, and decode nothing."""
@@ -135,20 +135,20 @@ class FileSource(Source):
         # Half a tick of grace, for times that the container has rounded.
         earliest = -math.inf if start is None else start / input.time_base - 0.5
         warned = False
-        for picture in self._decoder.decode(packets):
+        for picture in self.decoder.decode(packets):
             pts, duration = times.stamp(picture)
             if pts < earliest:
                 continue
             if not warned and is_float(picture.format.name):
                 warned = True
                 self._warn("floating-point samples are read as 16-bit, and clipped above 1.0")
-            aspect = fraction(self._decoder.context.sample_aspect_ratio) or None
+            aspect = fraction(self.decoder.context.sample_aspect_ratio) or None
             frame = reader.read(picture, pts, input.time_base, aspect)
             frame.duration = duration
             yield frame
 
     def _nothing_to_read(self) -> StreamfiltError:
-        if self._demuxer.start is None or self._decoder.lost:
+        if self._demuxer.start is None or self.decoder.lost:
             return self.input.explain_no_frames()
         return StreamfiltError(
             f"{self.input.label} ends before --start {self._settings.start:g}: give an earlier time"

@@ -5,6 +5,7 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import av
@@ -61,6 +62,8 @@ class VideoSink(Sink):
         is_seekable = self._staged is not None and not self._staged.direct
         if not is_seekable and container.is_quicktime:
             container = container.with_options(movflags="+frag_keyframe+empty_moov")
+        if settings.share:
+            container = replace(container, copies_audio=("aac",), lossless_audio=None)
         if file and container.muxer in ("gif", "apng"):
             container = playing_as_often(container, file.input)
         self._container = container

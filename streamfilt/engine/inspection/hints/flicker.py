@@ -1,4 +1,4 @@
-"""Noticing flicker for another filter's summary, from short runs of thumbnails.
+"""Noticing flicker, from short runs of thumbnails.
 
 It does not follow motion, since a search finds a place as bright as the block and so hides it.
 """
@@ -26,7 +26,9 @@ class FlickerHint:
         )
         self._frames = self._judged = self._flickering = 0
 
-    def add(self, luma: Plane) -> None:
+    def add(self, luma: Plane, past: Plane | None) -> None:
+        if past is None or min(luma.shape) < 64:
+            return
         if self._frames < _FIRST_RUNS * _RUN or self._frames % _FRAMES_APART < _RUN:
             self._run.append(luma[self._rows].take(self._columns, 1))
             if len(self._run) == _RUN:
@@ -34,9 +36,8 @@ class FlickerHint:
                 self._run.clear()
         self._frames += 1
 
-    @property
-    def is_seen(self) -> bool:
-        return self._flickering >= max(_FEWEST, _SHARE * self._judged)
+    def kinds(self) -> list[str]:
+        return ["flicker"] * (self._flickering >= max(_FEWEST, _SHARE * self._judged))
 
     def _judge(self, run: Plane) -> None:
         rows = run.reshape(_RUN, _ZONES[0], _SAMPLES[0], -1).sum(2, np.float32)

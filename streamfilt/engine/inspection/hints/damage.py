@@ -1,7 +1,6 @@
-"""Noticing damage for `auto`'s summary, from a few frames and their moved pasts.
+"""Noticing dropouts, dirt and scratches, from a few frames and their moved pasts.
 
-It must cost next to nothing, compile nothing, and be silent on sound footage. So it goes by marks
-that motion hardly ever makes, and misses damage in a busy scene.
+It goes by marks that motion hardly ever makes, and so misses damage in a busy scene.
 """
 
 from collections import Counter, deque
@@ -11,7 +10,6 @@ import numpy as np
 
 from streamfilt.filters.core.planes import q14
 from streamfilt.filters.core.planes.scale import scale_of
-from streamfilt.filters.repair.flicker.hint import FlickerHint
 from streamfilt.frame import FrameFormat, Plane
 
 _MOST_APART = 61
@@ -29,13 +27,7 @@ _NEAR = np.mgrid[-_ALONE : _ALONE + 1, -_ALONE : _ALONE + 1].reshape(2, -1)
 _RING = _NEAR[:, np.abs(_NEAR).max(0) > 1]
 _ZONES = 16
 _REACH = 3
-"""The rows from a dropout to sound ones."""
-_REMEDIES = {
-    "dropouts": "-p tape",
-    "dirt": "-p film",
-    "scratches": "-p film",
-    "flicker": "-f deflicker,auto",
-}
+"""The rows from a dropout to undamaged ones."""
 
 
 def _crowds(is_mark: Plane) -> Plane:
@@ -108,7 +100,7 @@ def _gains(change: Plane, now: Plane) -> Plane:
     return np.asarray(ratios[:, ratios.shape[1] // 2])
 
 
-class DamageHints:
+class DamageHint:
     def __init__(self, picture: FrameFormat) -> None:
         self._bits, self._scale = picture.bits, scale_of(picture)
         self._frames, self._due, self._looks = 0, 2, 0
@@ -116,13 +108,11 @@ class DamageHints:
         self._quiet_looks = 0
         """How many of the latest looks saw nothing."""
         self._steps: Iterator[None] = iter(())
-        self._seen, self._flicker = Counter[str](), FlickerHint(picture)
+        self._seen = Counter[str]()
 
-    def add(self, luma: Plane, past: Plane) -> None:
-        """`past` is in Q14 samples."""
-        if min(luma.shape) < 64:
+    def add(self, luma: Plane, past: Plane | None) -> None:
+        if past is None or min(luma.shape) < 64:
             return
-        self._flicker.add(luma)
         self._frames += 1
         if self._frames == self._due:
             self._due += min(2 + self._frames // 5, _MOST_APART)
@@ -137,22 +127,22 @@ class DamageHints:
         for _ in self._steps:
             pass
 
-    def lines(self) -> list[str]:
+    def kinds(self) -> list[str]:
         enough = max(_FEWEST, _SHARE * self._looks)
-        kinds = [kind for kind in _REMEDIES if self._seen[kind] >= enough]
-        kinds += ["flicker"] * self._flicker.is_seen
-        return [f"saw {kind}: try {_REMEDIES[kind]}" for kind in kinds]
+        return [kind for kind, count in list(self._seen.items()) if count >= enough]
 
     def _look(self, luma: Plane, past: Plane) -> Iterator[None]:
         """It takes a step in each frame, so that none is slow. Only the first reads the planes."""
         apart = slice(None, None, min(1 << self._scale, min(luma.shape) // 32))
         now = luma[apart, apart] >> self._bits - 8
-        change = now.astype(np.int16, order="C")
-        change -= (past[apart, apart] >> q14.BITS - 8).view(np.int16)
+        change = np.right_shift(past[apart, apart], q14.BITS - 8, order="C").view(np.int16)
+        np.subtract(now, change, out=change, dtype=np.int16)
         lights = np.sort(np.abs(_gains(change, now)))
         del now  # it would be held for as long as the steps last
         yield
-        is_mark = np.abs(change) > _PLAIN + int(255 * lights[-_ZONES // 4])
+        limit = _PLAIN + int(255 * lights[-_ZONES // 4])
+        is_mark = change > limit  # in two steps, since np.abs would take twice the memory
+        is_mark |= change < -limit
         crowds = _crowds(is_mark)
         is_mistracked = len(crowds) < len(change) / 4 and _are_flat(is_mark, crowds)
         is_mark[crowds] = False

@@ -1,0 +1,123 @@
+"""Stretches of frames from all over a file, in a time that does not grow with its length."""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import closing, suppress
+from functools import partial
+from itertools import dropwhile, groupby, islice
+from typing import Any, cast
+
+import av
+
+from streamfilt.frame import Frame
+from streamfilt.media.avframe import Packet
+from streamfilt.media.files.read.excerpt import file_start_of
+from streamfilt.media.files.read.source import FileSource
+from streamfilt.media.properties import PictureReader
+from streamfilt.media.settings import SourceSettings
+
+Timed = tuple[float, Frame]
+"""A frame, after the `start` setting that begins at it."""
+
+_MOST_BEFORE_A_KEY_FRAME = 300
+"""Packets. A stream that refreshes its picture bit by bit may have no key frames."""
+_ROUNDING = 0.002
+_NEAR = 2
+"""A file of up to so many times the frames that are wanted is read through."""
+
+
+class Sampler:
+    """Keeps to the excerpt that `settings` ask for. Damage and losses pass without a warning."""
+
+    def __init__(self, name: str, settings: SourceSettings) -> None:
+        self._open = partial(FileSource, name, settings, lambda _: None)
+        self._source, self._settings = self._open(), settings
+        self.params = self._source.params
+
+    def close(self) -> None:
+        self._source.close()
+
+    def stretches(self, count: int, length: int) -> Iterator[tuple[float, list[Frame]]]:
+        """Each with its time. A stretch ends early where the picture's format changes."""
+        latest, has_times = None, bool(self._source.info.frames)
+        for part in self._spread(count) if self._is_long(count * length) else ():
+            timed = list(islice(part, length))
+            # Two seeks may find the same key frame.
+            if timed and (latest is None or timed[0][0] > latest or not has_times):
+                yield (latest := timed[0][0]), _alike(timed)
+        if latest is None:  # it is short, or cannot be sought in
+            yield from self._in_turn(count, length)
+
+    def stretch_at(self, time: float | None, length: int) -> list[Frame]:
+        """From a time that `stretches` gave, or else one from the middle."""
+        if time and self._source.info.frames:
+            with suppress(av.FFmpegError):
+                timed = self._decoded(self._packets_at(time, None), time, time - _ROUNDING)
+                if frames := _alike(islice(timed, length)):
+                    return frames
+        return next(self.stretches(1, length))[1]
+
+    def _is_long(self, wanted: int) -> bool:
+        source = self._source
+        if frames := source.info.frames:
+            return frames > _NEAR * wanted
+        # A raw stream states no length. Few take less than a 200th of a byte for a pixel.
+        pixels = wanted * self.params.format.width * self.params.format.height
+        return (source.input.container.size or 0) > _NEAR * pixels / 200
+
+    def _in_turn(self, count: int, length: int) -> Iterator[tuple[float, list[Frame]]]:
+        with closing(self._open()) as source:
+            timed = ((source.excerpt.start_for(own.seconds), own) for own in source)
+            frames = min(source.info.frames or count * length, _NEAR * count * length)
+            count = min(count, max(round(frames / length), 1))
+            for _ in range(count):
+                part = islice(timed, -(-frames // count))
+                if first := list(islice(part, length)):
+                    yield first[0][0], _alike(first)
+                deque(part, maxlen=0)
+
+    def _spread(self, count: int) -> Iterator[Iterator[Timed]]:
+        frames = self._source.info.frames
+        for number in range(count):
+            share = (number + 0.5) / count
+            time = (self._settings.start or 0) + share * float((frames or 0) / self.params.rate)
+            with suppress(av.FFmpegError):
+                packets = self._packets_at(time, None if frames else share)
+                yield self._decoded(packets, time, self._settings.start or -math.inf)
+
+    def _packets_at(self, time: float, share_of_bytes: float | None) -> Iterator[Packet]:
+        input = self._source.input
+        if input.images:
+            return input.packets(input.time_base * round(time * input.rate))
+        if share_of_bytes is None:
+            ticks = int((time + file_start_of(input)) / input.time_base)
+            input.container.seek(ticks, stream=input.video)
+        else:
+            place = int(share_of_bytes * (input.container.size or 0))
+            cast(Any, input.container).seek(place, unsupported_byte_offset=True)
+        packets = enumerate(own for own in input.container.demux(input.video) if own.size)
+        usable = dropwhile(
+            lambda own: not own[1].is_keyframe and own[0] < _MOST_BEFORE_A_KEY_FRAME, packets
+        )
+        return (packet for _, packet in usable)
+
+    def _decoded(self, packets: Iterator[Packet], time: float, begin: float) -> Iterator[Timed]:
+        """From `begin` on. `time` stands in where the frames have none."""
+        input, decoder = self._source.input, self._source.decoder
+        decoder.context.flush_buffers()
+        reader = PictureReader(input.video, bool(input.images), fields=self._settings.fields)
+        with suppress(av.FFmpegError, IndexError):  # as in `Input`
+            for number, picture in enumerate(decoder.decode(packets)):
+                if picture.pts is not None:
+                    time = float(picture.pts * input.time_base - file_start_of(input))
+                if time >= begin and not picture.is_corrupt:
+                    frame = reader.read(picture, number, 1 / input.rate, None)
+                    frame.index, frame.duration = number, 1
+                    yield time, frame
+
+
+def _alike(timed: Iterable[Timed]) -> list[Frame]:
+    """The first frames that have one format."""
+    groups = groupby((own for _, own in timed), lambda own: own.format)
+    return next((list(frames) for _, frames in groups), [])
