@@ -67,6 +67,18 @@ class PlaneFilter(Reporting, ABC):
         """It takes the second field of each frame, just after `first` has taken the first."""
 
 
+class HoldingFilter(PlaneFilter):
+    """One that may hold pictures back, and so defines `push` and `flush` in place of `apply`."""
+
+    @abstractmethod
+    def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int: ...
+
+    def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
+        self.push(source, target, threads)
+        if self.delay:
+            self.flush(threads)
+
+
 @dataclass(frozen=True)
 class FilterSpec:
     """All that generic code may know of a filter."""

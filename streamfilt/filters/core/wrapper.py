@@ -1,27 +1,19 @@
 """A filter that prepares pictures for another."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Generic, TypeVar
 
-from streamfilt.filters.core.registry import PlaneFilter
-from streamfilt.frame import FrameFormat, Plane
+from streamfilt.filters.core.registry import HoldingFilter, PlaneFilter
+from streamfilt.frame import FrameFormat
 from streamfilt.interface import VideoInfo, Watcher
 
 Inner = TypeVar("Inner", bound=PlaneFilter)
 
 
-class Wrapper(PlaneFilter, Generic[Inner]):
+class Wrapper(HoldingFilter, Generic[Inner]):
     def __init__(self, inner: Inner) -> None:
         self.inner, self.delay, self.search = inner, inner.delay, inner.search
-
-    @abstractmethod
-    def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int: ...
-
-    def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
-        self.push(source, target, threads)
-        if self.delay:
-            self.flush(threads)
 
     @abstractmethod
     def flush(self, threads: int) -> int: ...

@@ -47,29 +47,35 @@ def _misfits(top: Plane, bottom: Plane) -> Plane:
     return np.asarray(np.abs(upper) + np.abs(lower))
 
 
+def _detail(rows: Plane) -> Plane:
+    """Within each field."""
+    return np.asarray(np.abs(rows[0] - rows[2]) + np.abs(rows[1] - rows[3]))
+
+
 def look(now: Plane, before: Plane) -> Look | None:
     """At two frames' samples. None if too little moves."""
     # A dropout changes a row or two, and motion all four.
     moves = np.ones(now.shape[1:], bool)
     for rows in zip(now, before, strict=True):
         moves &= np.maximum(*rows) - np.minimum(*rows) > int(COMBING.motion)
-    if np.count_nonzero(moves) < _FEWEST_SAMPLES or np.sum(moves.sum(1) > 2) < _FEWEST_GROUPS:
+    counts = moves.view(np.uint8).sum(1, np.int16)  # a sum of booleans takes far more memory
+    if counts.sum() < _FEWEST_SAMPLES or np.sum(counts > 2) < _FEWEST_GROUPS:
         return None
-    new, old = (
-        own.reshape(4, -1).compress(moves.ravel(), 1).astype(np.int16) for own in (now, before)
-    )
+    new, old = (np.array([row[moves] for row in own], np.int16) for own in (now, before))
 
     # Fine horizontal lines fit no field, and must not drown the rest.
-    details = np.abs(new[:2] - new[2:]).sum(0, np.float32)
-    weights = 1 / (details + np.abs(old[:2] - old[2:]).sum(0, np.float32) + COMBING.plain)
+    details = _detail(new)
+    weights = 1 / (details + _detail(old) + np.float32(COMBING.plain))
 
     misfits = [_misfits(*pair) for pair in ((new, new), (new, old), (old, new))]
     own, top_first, bottom_first = (float(each @ weights) + 0.01 for each in misfits)
     order = np.log(bottom_first / top_first)
     # A band of dropouts can lean one way too, but only in a group of rows or two.
-    groups, count = np.arange(len(moves)).repeat(moves.sum(1)), len(moves)
-    sums = [np.bincount(groups, each * weights, count) + 0.01 for each in misfits[1:]]
-    leans = np.log(sums[1] / sums[0])[moves.sum(1) >= _GROUP_SAMPLES] * np.sign(order)
+    counts = counts[counts > 0]
+    sums = [
+        np.add.reduceat(each * weights, counts.cumsum() - counts) + 0.01 for each in misfits[1:]
+    ]
+    leans = np.log(sums[1] / sums[0])[counts >= _GROUP_SAMPLES] * np.sign(order)
     agreeing, opposed = (np.count_nonzero(own > COMBING.order) for own in (leans, -leans))
     fits_another = bool(abs(order) > COMBING.order and agreeing > 2 + 2 * opposed)
     has_teeth = bool(misfits[0].mean() > COMBING.teeth * (details.mean() + COMBING.motion))

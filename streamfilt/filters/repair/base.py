@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from streamfilt.filters.core.registry import PlaneFilter
+from streamfilt.filters.core.registry import HoldingFilter
 from streamfilt.frame import Plane
 from streamfilt.simd.runtime.pool import Schedules
 
 
-class Repair(PlaneFilter):
+class Repair(HoldingFilter):
     def __init__(self, damage: str, strength: float, delay: int) -> None:
         self.damage, self.strength, self.delay = damage, strength, delay
         self._run = Schedules()
@@ -19,16 +19,8 @@ class Repair(PlaneFilter):
         """Summed over the frames, in the filter's own unit."""
 
     @abstractmethod
-    def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int: ...
-
-    @abstractmethod
     def _extent(self, mean: float) -> str:
         """The amount in a repaired frame, in words."""
-
-    def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
-        self.push(source, target, threads)
-        if self.delay:
-            self.flush(threads)
 
     def tune(self, values: Mapping[str, float]) -> None:
         self.strength = values.get("strength", self.strength)

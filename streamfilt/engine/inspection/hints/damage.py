@@ -64,18 +64,16 @@ def _has_streaks(change: Plane, is_mark: Plane) -> bool:
     return bool(level > 12 + count / 8 + 2 * upright)
 
 
-def _highest(values: Plane) -> Plane:
-    """In each block, with a rim of zeros."""
-    rows, columns = (own // _BLOCK for own in values.shape)
-    lines = values[: rows * _BLOCK, : columns * _BLOCK].reshape(rows, _BLOCK, -1).max(1)
-    result = np.zeros((rows + 2 * _ALONE, columns + 2 * _ALONE), values.dtype)
-    result[_ALONE:-_ALONE, _ALONE:-_ALONE] = lines.T.reshape(columns, _BLOCK, -1).copy().max(1).T
-    return result
+def _furthest(change: Plane, extreme: np.ufunc) -> Plane:
+    """Each block's highest or lowest change, with a rim of zeros."""
+    rows, columns = (own // _BLOCK for own in change.shape)
+    lines = extreme.reduce(change[: rows * _BLOCK, : columns * _BLOCK].reshape(rows, _BLOCK, -1), 1)
+    return np.pad(extreme.reduce(lines.T.reshape(columns, _BLOCK, -1).copy(), 1).T, _ALONE)
 
 
 def _blotches(change: Plane) -> set[tuple[int, ...]]:
     """Where something came or went. What moves changes two places, side by side or nearby."""
-    brighter, darker = _highest(change), _highest(-change)
+    brighter, darker = _furthest(change, np.maximum), -_furthest(change, np.minimum)
     blocks = np.maximum(brighter, darker)
     places = np.argwhere((blocks > 1.5 * _PLAIN) & (2 * np.minimum(brighter, darker) < blocks))
     places = places[:: 1 + len(places) // 64]

@@ -11,6 +11,7 @@ from streamfilt.filters.auto.denoiser import STAGES, Denoiser
 from streamfilt.filters.auto.findings import Removal
 from streamfilt.filters.auto.smoother.backward import BackwardPass, Held
 from streamfilt.filters.core.planes import q14
+from streamfilt.filters.core.registry import HoldingFilter
 from streamfilt.frame import FrameFormat, Plane, new_plane
 from streamfilt.interface import Watcher
 
@@ -20,7 +21,7 @@ _OVERLAP = 1 / 3
 """The window's latest frames, which are passed again later. Each frame sees at least as many."""
 
 
-class Smoother(Adaptive):
+class Smoother(HoldingFilter, Adaptive):
     """Takes pictures of whole cells."""
 
     def __init__(
@@ -40,10 +41,6 @@ class Smoother(Adaptive):
         self.delay = min(max(_HELD_SAMPLES // samples, _SHORTEST), _LONGEST)
         self._window: list[Held] = []
         self._spare: list[Sequence[Sequence[Plane]]] = []
-
-    def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
-        self.push(source, target, threads)
-        self.flush(threads)
 
     def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
         strength = self._forward.settings.strength
