@@ -18,8 +18,8 @@ Plane = NDArray[Any]
 Colour = Literal["grey", "yuv", "rgb"]
 FieldOrder = Literal["tff", "bff"]
 
-# Their shares in luma.
 RGB_TO_YCOCG = ((0.25, 0.5, 0.25), (0.5, 0, -0.5), (-0.25, 0.5, -0.25))
+# The shares of red and of blue in each matrix's luma.
 _RED_AND_BLUE = {"bt601": (0.299, 0.114), "bt709": (0.2126, 0.0722), "bt2020": (0.2627, 0.0593)}
 
 
@@ -61,7 +61,7 @@ class FrameFormat:
     is_hdr: bool = field(default=False, compare=False)
     """Its transfer is PQ or HLG. That changes nothing about the layout of its planes."""
     may_be_combed: bool = field(default=True, compare=False)
-    """Though it is not marked as interlaced. False if the user has said that it is not."""
+    """It may be interlaced without being marked so. False if the user has said that it is not."""
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -137,7 +137,7 @@ class ChainLabel(NamedTuple):
 
     text: str = ""
     names: tuple[str, ...] = ()
-    """Of its filters, in order."""
+    """The names of its filters, in order."""
 
 
 @dataclass
@@ -153,7 +153,7 @@ class Clock:
     filter_seconds: tuple[float, ...] = ()
     """Each filter's share of the time between its start and its end, in the chain's order."""
     chain: ChainLabel = ChainLabel()  # noqa: RUF009 (it is a tuple)
-    """The one that filtered the frame, in a run whose chain may change."""
+    """The chain that filtered the frame, in a run whose chain may change."""
 
 
 @dataclass

@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from streamfilt.frame import Plane
+from training import lookalikes
 from training.chance import Chance
 
 
@@ -37,12 +38,9 @@ def rain(luma: Plane, chance: Chance) -> None:
 
 
 def snow(luma: Plane, chance: Chance) -> None:
-    side, count = luma.shape[1], int(luma[0].size * chance.between(2e-4, 3e-3))
-    places, radii = chance.uniform(0, side, (count, 2)), chance.integers(1, 3, count).tolist()
-    steps = chance.between(3, 14) * chance.normal((0.1, 1), 0.2, (count, 2))
-    for number, mask in enumerate(_masks(luma, 240, chance.uniform(0.5, 1))):
-        for place, radius in zip((places + number * steps) % side, radii, strict=True):
-            cv2.circle(mask, place.astype(int).tolist(), radius, (255,), -1)
+    frames = np.repeat(luma[..., None].astype(np.float32), 3, 3)
+    lookalikes.snow(frames, chance, 1)
+    luma[:] = np.rint(frames[..., 0])
 
 
 def event(shape: tuple[int, ...], chance: Chance) -> Plane:

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamfilt.api.cleanup import end_filter_threads
-from streamfilt.engine.filtering.chain import DEFAULT_CHAIN, FrameChain
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.engine.filtering.parsing import Filters, as_text
 from streamfilt.errors import UsageError
+from streamfilt.filters import DEFAULT_CHAIN
 from streamfilt.filters.core.packing import PackedFilter, Packing, in_rows
 from streamfilt.frame import Frame, FrameFormat, Plane, check_size
 

@@ -140,13 +140,14 @@ def _advise(batch: "Batch", outcomes: list["Outcome"]) -> None:
     from streamfilt.engine.closing import has_grown, remedy_for_growth
     from streamfilt.engine.inspection.trials import VERDICTS
 
-    tasks, is_damaged = {own.name: own for own in batch.tasks}, False
-    for own in outcomes:
-        if task := tasks.get(own.name):
-            is_damaged |= bool(VERDICTS.keys() & own.findings) and not task.pipeline.restore
-            if own.sizes and has_grown(*own.sizes):
+    tasks, is_damaged = {task.name: task for task in batch.tasks}, False
+    for outcome in outcomes:
+        if task := tasks.get(outcome.name):
+            is_damaged |= bool(VERDICTS.keys() & outcome.findings) and not task.pipeline.restore
+            if outcome.sizes and has_grown(*outcome.sizes):
                 remedy = remedy_for_growth(task.target, task.pipeline)
-                say(f"{own.name} has grown {own.sizes[1] / own.sizes[0]:.1f} times: {remedy}")
+                before, after = outcome.sizes
+                say(f"{outcome.name} has grown {after / before:.1f} times: {remedy}")
     if is_damaged:
         say("--restore would give each file the repairs that it needs")
 

@@ -31,6 +31,6 @@ def command() -> None:
 
 def _by_coding(modes: list["Mode"]) -> Iterator[str]:
     for coding in dict.fromkeys(mode.coding for mode in modes):
-        own = (mode for mode in modes if mode.coding == coding)
-        sizes = ("{}x{}".format(*m.size) + (f"@{m.rate:.4g}" if m.rate else "") for m in own)
+        coded = (mode for mode in modes if mode.coding == coding)
+        sizes = ("{}x{}".format(*m.size) + (f"@{m.rate:.4g}" if m.rate else "") for m in coded)
         yield " ".join([f"{coding}:"] * bool(coding) + list(sizes))

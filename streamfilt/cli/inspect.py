@@ -48,7 +48,7 @@ def command(
     on_compile, found, entries = cache(say_compiling), [], list[dict[str, Any]]()
     for name in names:
         try:
-            found.append(own := inspected(name, pipeline, on_compile))
+            found.append(inspection := inspected(name, pipeline, on_compile))
         except StreamfiltError as error:
             if len(names) == 1:
                 raise
@@ -57,11 +57,13 @@ def command(
                 {"path": printable(name), "findings": [], "chain": None, "error": str(error)}
             )
             continue
-        entries.append(vars(own) | {"findings": [each.as_json() for each in own.findings]})
+        entries.append(
+            vars(inspection) | {"findings": [finding.as_json() for finding in inspection.findings]}
+        )
         if not as_json:
-            lines = [*map(str, own.findings), *advice(own, flags)]
+            lines = [*map(str, inspection.findings), *advice(inspection, flags)]
             print(
-                printable(own.path),
+                printable(inspection.path),
                 *(f"  {printable(line)}" for line in lines),
                 sep="\n",
                 flush=True,

@@ -132,6 +132,6 @@ class _Command(TyperCommand):
                 kind = f"{parameter.param_type_name.title()}s"
                 sections.setdefault(heading or kind, []).append((name, record[1]))
         last = [*HEADINGS, "Options"]
-        for heading in sorted(sections, key=lambda own: last.index(own) if own in last else -1):
+        for heading in sorted(sections, key=lambda name: last.index(name) if name in last else -1):
             with formatter.section(heading):
                 formatter.write_dl(sections[heading])

@@ -25,14 +25,16 @@ with `_` for `-`. A switch that a file has turned on is turned off with `--no-` 
 
 def _options(command: Any) -> dict[str, Any]:
     parameters = inspect.signature(command).parameters.items()
-    infos = {name: get_args(own.annotation)[1] for name, own in parameters}
-    return {name: own for name, own in infos.items() if own.rich_help_panel}
+    infos = {name: get_args(parameter.annotation)[1] for name, parameter in parameters}
+    return {name: info for name, info in infos.items() if info.rich_help_panel}
 
 
 def _row(name: str, info: Any, in_batch: str) -> str:
     # In `Annotated`, Typer keeps the first flag where a default would be.
-    flags = ", ".join(own.partition("/")[0] for own in (info.default, *info.param_decls))
-    tables = [table for table, own in TABLES.items() if name in own and own[name].in_files]
+    flags = ", ".join(flag.partition("/")[0] for flag in (info.default, *info.param_decls))
+    tables = [
+        table for table, options in TABLES.items() if name in options and options[name].in_files
+    ]
     place = "top" if name in ("filters", "restore", "threads") else ", ".join(tables)
     cells = [
         f"`{f'{flags} {info.metavar}' if info.metavar else flags}`",
@@ -40,7 +42,7 @@ def _row(name: str, info: Any, in_batch: str) -> str:
         in_batch,
         place,
     ]
-    return "| " + " | ".join(own.replace("|", "\\|") for own in cells) + " |\n"
+    return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |\n"
 
 
 def page() -> str:

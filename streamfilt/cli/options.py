@@ -40,11 +40,11 @@ def option(names: str, metavar: str | None, panel: str, text: str, **more: Any) 
 
 
 def _parameter(name: str) -> inspect.Parameter:
-    own, flag = OPTIONS[name], name.replace("_", "-")
-    names = f"--{flag}/--no-{flag}" if own.kind is bool else f"--{flag}"
-    parser = seconds if own.metavar == "SECONDS" else None
-    info = option(names, own.metavar, own.heading, own.help, parser=parser)
-    kind = cast(Any, Annotated)[own.kind | None, info]
+    declaration, flag = OPTIONS[name], name.replace("_", "-")
+    names = f"--{flag}/--no-{flag}" if declaration.kind is bool else f"--{flag}"
+    parser = seconds if declaration.metavar == "SECONDS" else None
+    info = option(names, declaration.metavar, declaration.heading, declaration.help, parser=parser)
+    kind = cast(Any, Annotated)[declaration.kind | None, info]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
 
 
@@ -53,9 +53,11 @@ def with_settings(names: Iterable[str]) -> Callable[[Command], Command]:
 
     def add(command: Command) -> Command:
         signature, added = inspect.signature(command), list(map(_parameter, names))
-        *own, _ = signature.parameters.values()
-        vars(command)["__signature__"] = signature.replace(parameters=[*own, *added])
-        command.__annotations__.update({own.name: own.annotation for own in added})
+        *existing, _ = signature.parameters.values()
+        vars(command)["__signature__"] = signature.replace(parameters=[*existing, *added])
+        command.__annotations__.update(
+            {parameter.name: parameter.annotation for parameter in added}
+        )
         return command
 
     return add

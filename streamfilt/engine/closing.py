@@ -4,12 +4,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from streamfilt.engine.filtering.chain import DEFAULT_CHAIN, FrameChain
+from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.engine.inspection.findings import Finding
 from streamfilt.engine.inspection.hints import as_notes
 from streamfilt.engine.inspection.kinds import KINDS
 from streamfilt.engine.pipeline import Pipeline
 from streamfilt.engine.report import Report
+from streamfilt.filters import DEFAULT_CHAIN
 from streamfilt.interface import VideoInfo
 from streamfilt.media.encode.containers import CONTAINERS
 
@@ -26,14 +27,14 @@ def with_findings(
 ) -> Report:
     notes, measures = chain.notes(), chain.measures()
     noises = (Finding(kind, measures.get(kind, 0)) for kind in ("grain", "impulses"))
-    findings = [own for own in noises if own.amount >= KINDS[own.kind].grades[0]]
+    findings = [finding for finding in noises if finding.amount >= KINDS[finding.kind].grades[0]]
     if not confirm:
         notes += as_notes(chain.hints)
     elif chain.hints and (damage := confirm()):
-        notes += [f"saw {own.kind}: try --restore" for own in damage]
+        notes += [f"saw {finding.kind}: try --restore" for finding in damage]
         findings += damage
     if video.format.interlaced:
-        remedy = "use -f deinterlace,auto" if text == DEFAULT_CHAIN else "add -f deinterlace"
+        remedy = f"use -f deinterlace,{text}" if text == DEFAULT_CHAIN else "add -f deinterlace"
         notes.append(f"the video is interlaced: to deinterlace it, {remedy}")
     return replace(report, chain=text, notes=notes, findings=findings)
 

@@ -1,5 +1,7 @@
-"""Fitting a live run's work to its machine: one thread while that is enough, and effort=fast while
-it cannot keep up."""
+"""Fitting a live run's work to its machine.
+
+It uses one thread while that is enough, and the filters' lighter forms while it cannot keep up.
+"""
 
 import math
 from collections.abc import Callable
@@ -16,7 +18,8 @@ _DROPPED_SHARE, _BAD_SECONDS = 0.03, 2
 _BLAMED_LOAD = 0.3
 """Of the frame time. Filters that take less are not why frames are dropped."""
 _COST_RATIO, _ROOM = 2.5, 0.5
-"""There is room when the lighter chain's time, times the ratio, is under this share of a frame."""
+"""The usual chain is taken to cost so many times the lighter one. There is room for it again when
+that would be under this share of the frame time."""
 _CALM_SECONDS, _BACK_OFF = 10, 4
 """The seconds of room before stepping back, and their factor each time that it proved wrong."""
 _ONE_THREAD_LOADS = (0.35, 0.5)
@@ -39,9 +42,9 @@ class LoadGauge:
         self._timings.append(timing)
         if len(self._timings) < self._window:
             return False
-        times = [own.filter_ms for own in self._timings if own.clock.filter_end]
+        times = [recent.filter_ms for recent in self._timings if recent.clock.filter_end]
         load = sum(times) / len(times) / self._frame_ms if times else float("inf")
-        dropped = sum(own.dropped for own in self._timings) / self._window
+        dropped = sum(recent.dropped for recent in self._timings) / self._window
         self._timings.clear()
         if is_light:
             holds, needed = not dropped and load * _COST_RATIO < _ROOM, self._calm_needed
@@ -112,8 +115,9 @@ class OverloadGuard:
         lighter.prepare(self._switcher.given)
         self._switcher.let_stand_in(lighter, original)
         if not self._has_warned:
+            name, (usual, light) = next(iter(original.lighter_settings.items()))
             self._warn(
-                "frames keep being dropped, so the filters use effort=fast until there is room: "
-                "name effort=normal to prevent that"
+                f"frames keep being dropped, so the filters use {name}={light} until there is "
+                f"room: name {name}={usual} to prevent that"
             )
         self._is_preparing, self._has_warned = False, True

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from streamfilt.errors import UsageError, suggestion
+from streamfilt.filters import DEFAULT_CHAIN
 from streamfilt.media.options import check_range
 from streamfilt.media.settings import (
     MAX_CRF,
@@ -30,10 +31,12 @@ if TYPE_CHECKING:
 
 VERSION = 1
 MAX_FILE_BYTES = 64 * 1024
-_SOURCE, _OUTPUT = ({key: own.kind for key, own in table.items()} for table in TABLES.values())
+_SOURCE, _OUTPUT = (
+    {key: option.kind for key, option in table.items()} for table in TABLES.values()
+)
 _TOP: dict[str, type] = {"description": str, "filters": str, "restore": bool, "threads": int}
 _TABLES = {
-    name: {key: own.kind for key, own in table.items() if own.in_files}
+    name: {key: option.kind for key, option in table.items() if option.in_files}
     for name, table in TABLES.items()
 }
 _KIND_NAMES = {
@@ -69,8 +72,6 @@ class Pipeline:
 
     @property
     def chain(self) -> str:
-        from streamfilt.engine.filtering.chain import DEFAULT_CHAIN
-
         return DEFAULT_CHAIN if self.filters is None else self.filters
 
     def new_chain(self) -> "FrameChain":
@@ -80,13 +81,16 @@ class Pipeline:
 
     @cached_property
     def _code(self) -> dict[str, list[str]]:
-        """So that an edit to a user's filter outdates what it has made."""
+        """Digests of the user's filters, so that an edit to one outdates what it has made."""
         digests = [call.entry.code() for call in self.new_chain().calls if call.entry.code]
         return {"code": digests} if digests else {}
 
     @property
     def decisive_settings(self) -> dict[str, Any]:
-        """Those that change the output. Defaults are left out, so new ones outdate no record."""
+        """The settings that change the output.
+
+        Defaults are left out, so that a later release's new settings outdate no record.
+        """
         settings = asdict(self.source) | asdict(self.output)
         silent = {"audio": False} if self.source.audio is False else {}
         chain = {"restore": True} if self.restore else {"filters": self.chain, **self._code}

@@ -71,12 +71,12 @@ class Player:
         return ledger.close(perf_counter() - started)
 
     def _play(self, screen: "_Screen") -> None:
-        """From early enough that the filters are as they would be in a whole run."""
+        """Play from early enough that the filters are as they would be in a whole run."""
         switcher, start = self._switcher, self._start()
         self.must_seek = self.has_ended = False
         screen.source = _FromPosition(self, start)
-        for own in filter(None, (switcher, self._shaping)):
-            own.reset()
+        for part in filter(None, (switcher, self._shaping)):
+            part.reset()
         run_stream(screen.source, switcher, [screen], [], self.controls.stop, self._shaping)
         if self.must_seek:
             return
@@ -87,7 +87,11 @@ class Player:
             self.goal = None
 
     def _start(self) -> float:
-        """A filter that keeps one frame in so many counts from the start, so that is in step."""
+        """Where to begin reading.
+
+        A filter that keeps one frame in so many counts from there, so the place is one at which a
+        whole run's count starts again.
+        """
         chain, file = self._switcher.chain, self.file
         rate, goal = file.info.rate, self.goal or 0
         lead = _LONGEST_SETTLING if chain.memory is None else chain.memory
@@ -141,7 +145,7 @@ class _FromPosition(Source):
     def __init__(self, player: Player, position: float) -> None:
         self._player, self.start, self.info = player, position, player.file.info
         self.positions: deque[tuple[int, float]] = deque()
-        """By their indices, those of the frames that are on their way."""
+        """The index and the position of each frame that is on its way to the screen."""
         self.is_closed = False
 
     def __iter__(self) -> Iterator[Frame]:
@@ -170,7 +174,7 @@ class _Screen(Sink):
         self._player, self._sinks, self._ledger = player, sinks, ledger
         self._pacer = file_pacer(player.controls.stop, None)
         self._first: Frame | None = None
-        """Of those that came from the source's latest frame."""
+        """The first of the results that came from the source's latest frame."""
         self._passed: tuple[Frame, Frame, float] | None = None
         """The last frame before the goal, with its original and its position."""
 
@@ -205,10 +209,12 @@ class _Screen(Sink):
         self._pacer.wait_for(position)
         player.position, player.goal, player.goes_back = position, None, False
         # The wait for a frame's time is no latency, so its stages are timed as ending now.
-        now, own = perf_counter(), original.clock
-        arrived = now - (own.filter_end - own.filter_start)
-        began = arrived - (own.arrived - own.read_start)
-        clock = Clock(began, arrived, arrived, now, now, 0, own.filter_seconds, own.chain)
+        now, source_clock = perf_counter(), original.clock
+        arrived = now - (source_clock.filter_end - source_clock.filter_start)
+        began = arrived - (source_clock.arrived - source_clock.read_start)
+        clock = Clock(
+            began, arrived, arrived, now, now, 0, source_clock.filter_seconds, source_clock.chain
+        )
         for sink in self._sinks:
             sink.write(frame, replace(original, clock=clock))
         clock.write_end = perf_counter()

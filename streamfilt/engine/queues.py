@@ -13,8 +13,8 @@ _REMEMBERED, _SPARING_LOAD = 15, 0.75
 """A consumer has time to spare if, for most of so many items, it took under this share of
 the time between them."""
 _LONG_REMEMBERED, _HICCUP = 150, 4
-"""The items by which it is judged whether it keeps up at all. Decoding a burst slows it a while,
-and no item counts for more than so many intervals."""
+"""Whether a consumer keeps up at all is judged by so many items, since decoding a burst slows it
+for a while. No single item counts for more than so many intervals."""
 
 
 class Queue(Generic[T]):
@@ -101,7 +101,7 @@ class LiveQueue(Queue[T]):
                 self._efforts.append(min(self._durations[-1], _HICCUP * self._interval))
 
     def drop_backlog(self) -> None:
-        """At the end of a run, so that what it held beyond its capacity is counted."""
+        """Drop the items beyond its capacity, so that a run that ends counts them."""
         with self._changed:
             while len(self._items) > self._capacity:
                 self._on_drop(self._items.pop()[1], self._items[-1][1])

@@ -176,7 +176,7 @@ class _Run:
         )
 
     def _has_reserve(self) -> bool:
-        """A filtered frame comes with its original."""
+        """Whether a recording's backlog may grow. A filtered frame counts with its original."""
         before, after = len(self._inbox), len(self._outboxes[0])
         has_memory = (before + 2 * after) * self._frame_bytes < _BACKLOG_BYTES
         return has_memory and (before + after) * self._frame_time < _BACKLOG_SECONDS
@@ -229,7 +229,7 @@ class _Run:
         self._observer.wait()
 
     def _wait_for_held_frames(self) -> None:
-        """Only for as long as they keep coming: a filter may be stuck for good."""
+        """Wait only for as long as frames keep coming, since a filter may be stuck for good."""
         self._last_result = perf_counter()
         while not all(writer.done.is_set() for writer in self._writers):
             # A full queue means that the filters are waiting for the output.

@@ -83,5 +83,7 @@ class ChainSwitcher(Filter):
         self.controls.dropped += timing.dropped
 
     def _untuned(self, chain: FrameChain) -> dict[str, float]:
-        own = chain.tuning
-        return {k: value for k, value in self.controls.tuning.items() if own.get(k, value) != value}
+        current = chain.tuning
+        return {
+            k: value for k, value in self.controls.tuning.items() if current.get(k, value) != value
+        }

@@ -1,1 +1,3 @@
 """The filters, their registry, and chains of them."""
+
+DEFAULT_CHAIN = "auto"

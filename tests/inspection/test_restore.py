@@ -15,7 +15,9 @@ from tests.inspection.files import command, saved
 from tests.inspection.test_findings import boxed, scene
 from tests.repairs.footage import damaged, filmed
 from tests.repairs.test_cadence import pulled_down, woven
-from tests.split.test_split import here  # noqa: F401
+from tests.split.test_split import both, here  # noqa: F401
+from tests.waiting import until
+from tests.web.serving import served
 
 CHAIN = "dropouts:effort=best,auto:effort=best"
 
@@ -81,6 +83,15 @@ def test_workers_decide_once_and_a_resumed_run_keeps_the_choice(tape, tmp_path, 
     monkeypatch.setattr(planning, "survey", None)
     assert f"earlier run's choice: {CHAIN}" in command(*arguments)[1]
     assert here == ["piece 2"] and len(Probe(tmp_path / "out.mkv").frames) == 30
+
+
+@pytest.mark.slow
+def test_the_page_starts_from_the_choice_and_takes_the_other_repairs(tape):
+    with served(tape, "--restore") as server:
+        server.play_to_the_end()
+        assert server.stats["filters"] == CHAIN
+        server.shows({"filters": "dejitter,deinterlace:rate=frame,steady"}, "/settings")
+        until(lambda: "found no jitter" in server.stats["notes"])
 
 
 def test_a_batch_gives_each_file_its_own_chain_and_keeps_it_in_the_record(tape, tmp_path):
@@ -204,3 +215,13 @@ def test_a_summary_gives_the_sizes_and_the_remedy_for_growth(tmp_path):
     (tmp_path / "in").mkdir()
     source.rename(tmp_path / "in/a.mp4")
     assert "a.mp4 has grown" in command("batch", tmp_path / "in", tmp_path / "out", "--crf", 5)[1]
+
+
+@pytest.mark.parametrize(("name", "model"), [("steady", "weave"), ("dejitter", "jitter")])
+@pytest.mark.slow
+def test_pieces_of_a_shaking_video_join_without_a_seam(name, model, tmp_path, here):  # noqa: F811
+    source = saved(tmp_path / "a.mkv", damaged(filmed(scene(90, 0)), model))
+    outputs = both(source, "b.mkv", "--lossless", "-f", f"{name}:effort=best", workers=2)
+    given, plain, cut = (samples(path).reshape(90, -1) * 1.0 for path in (source, *outputs))
+    assert len(here) == 2
+    assert np.square(plain - cut).mean(1).max() < 0.2 * np.square(plain - given).mean()

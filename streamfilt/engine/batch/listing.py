@@ -30,13 +30,13 @@ _MEDIA = _READ_ONLY | CONTAINERS.keys() | IMAGES.keys()
 class Batch:
     tasks: list[FileTask] = field(default_factory=list)
     settled: list[Outcome] = field(default_factory=list)
-    """Those that need no worker: finished before, or bound to fail."""
+    """The files that need no worker, since they were finished before or are bound to fail."""
     ignored: int = 0
     """Files that are neither video nor image."""
 
     def largest_pictures(self) -> list[FrameFormat]:
-        """Those of the largest videos, which are cleaned first. A worker reports any fault."""
-        videos = [own.source for own in self.tasks if own.source.suffix.lower() not in IMAGES]
+        """The formats of the largest videos, which are cleaned first. Workers report faults."""
+        videos = [task.source for task in self.tasks if task.source.suffix.lower() not in IMAGES]
         return list(filter(None, map(stated_format, videos[:_PROBED])))
 
 
@@ -78,11 +78,11 @@ def files_in(names: Sequence[str]) -> list[str]:
             continue
         found = _find_media(Path(name), None, batch := Batch())
         if batch.settled or not found:
-            fault = [f"{own.name}: {own.error}" for own in batch.settled] or [
+            fault = [f"{outcome.name}: {outcome.error}" for outcome in batch.settled] or [
                 "there is no video or image"
             ]
             raise StreamfiltError(f"{fault[0]} in '{name}'")
-        files += [str(Path(name, own)) for own in found]
+        files += [str(Path(name, relative)) for relative in found]
     return files
 
 
@@ -96,7 +96,7 @@ def _checked_suffix(extension: str | None) -> str | None:
 
 
 def _checked_folders(source: Path, target: Path) -> tuple[Path, Path]:
-    """Absolute, since a cluster's workers have other working folders."""
+    """They come back absolute, since a cluster's workers have other working folders."""
     if not os.path.isdir(source):  # noqa: PTH112 (never raises)
         remedy = (
             "use 'streamfilt run' for one file" if os.path.lexists(source) else "check the name"

@@ -31,7 +31,8 @@ class FileTask(Task):
     output: Path
     """Relative to `folder`."""
     settings: dict[str, Any]
-    """As the batch began. A worker keeps the code that it loaded, whatever is edited later."""
+    """The decisive settings as the batch began, with the digests of any user's code. A worker keeps
+    the code that it loaded, whatever is edited later."""
 
     @property
     def target(self) -> Path:
@@ -63,7 +64,7 @@ class FileTask(Task):
         """With what its record says. Those of earlier releases name no findings and no chain."""
         record, plain = self._read_record(), Outcome(self.name, status)
         with suppress(LookupError, TypeError):
-            kinds = tuple(str(own["kind"]) for own in record["findings"])
+            kinds = tuple(str(finding["kind"]) for finding in record["findings"])
             sizes = record["source"]["size"], record["output"]["size"]
             is_whole = self.pipeline.source.is_whole
             return replace(
@@ -109,7 +110,7 @@ class FileTask(Task):
         source = FileSource(str(self.source), pipeline.source, warn)
         progress = Progress(source.info.frames, tell)
         report = with_plan(run_file(source, pipeline, open_sink, [progress], confirm), chosen)
-        findings = [own.as_json() for own in report.findings]
+        findings = [finding.as_json() for finding in report.findings]
         self._write_record(self._read_record() | {"findings": findings, "chain": report.chain})
         return report
 

@@ -10,14 +10,13 @@ from typing import Any
 from streamfilt.engine.filtering.parsing import Callables, joined, parse_calls
 from streamfilt.engine.inspection.hints import Hints
 from streamfilt.errors import UsageError
+from streamfilt.filters import DEFAULT_CHAIN
 from streamfilt.filters.core.planewise import Planewise
 from streamfilt.filters.core.registry import FilterSpec
 from streamfilt.filters.core.syntax import Call
 from streamfilt.frame import ChainLabel, Frame
 from streamfilt.interface import Filter, OnCompile, VideoInfo
 from streamfilt.media.settings import MAX_THREADS
-
-DEFAULT_CHAIN = "auto"
 
 
 def default_threads() -> int:
@@ -51,7 +50,7 @@ class FrameChain(Filter):
             )
         self.names = [call.entry.name for call in self.calls]
         self.label = ChainLabel(self.text, tuple(self.names))
-        """It stays the same when the chain is tuned."""
+        """The chain's name in reports. It stays the same when the chain is tuned."""
         self.looks_ahead = next((call.text for call in self.calls if _looks_ahead(call)), None)
         """The first filter that needs more frames than a live source can wait for, if any does."""
         memories = [call.entry.memory for call in self.calls]
@@ -60,7 +59,7 @@ class FrameChain(Filter):
         self._find_tuning()
         self._filters = [self._built(calls) for calls in self._groups()]
         self._named = list(self._filters)
-        """Those that the text names. The others convert."""
+        """The filters that the text names. Any others only convert the colour or the depth."""
         if not (needs_full_colour or self.looks_ahead) and self.subsamples:
             from streamfilt.filters.core.halving import ColourHalver
 
@@ -70,8 +69,8 @@ class FrameChain(Filter):
 
             self._filters = [Depth(depth, only_deepens=True), *self._filters, Depth(depth)]
         self._seconds, self.watcher = [0.0] * len(self._filters), Hints()
-        for own in self._filters:
-            own.watch(self.watcher.start)
+        for part in self._filters:
+            part.watch(self.watcher.start)
 
     def _groups(self) -> list[list[Call[FilterSpec]]]:
         groups: list[list[Call[FilterSpec]]] = []
@@ -107,14 +106,14 @@ class FrameChain(Filter):
         return FrameChain(text, self.threads, self._callables, self._depth, self._needs_full_colour)
 
     def with_less_colour(self) -> "FrameChain":
-        """For outputs that keep no more than 4:2:0."""
+        """The same chain, but free to halve 4:2:2 colour, for outputs that keep only 4:2:0."""
         return FrameChain(self._given, self.threads, self._callables, self._depth, False)
 
     def use_one_thread(self, is_enough: bool) -> None:
-        """For our own filters, whose results do not depend on it."""
-        for own in self._named:
-            if isinstance(own, Planewise):
-                own.threads = 1 if is_enough else self.threads
+        """It applies to our own filters alone, whose results do not depend on their threads."""
+        for part in self._named:
+            if isinstance(part, Planewise):
+                part.threads = 1 if is_enough else self.threads
 
     @property
     def text(self) -> str:
@@ -132,8 +131,17 @@ class FrameChain(Filter):
         return text if text != self.text else None
 
     @property
+    def lighter_settings(self) -> dict[str, tuple[Any, Any]]:
+        """For each parameter that `lighter` changes: its present value, and its lighter one."""
+        return {
+            name: (call.values[name], value)
+            for call in self.calls
+            for name, value in call.entry.lighter.items()
+        }
+
+    @property
     def looking_ahead(self) -> int:
-        """How many of its filters do."""
+        """The number of its filters that look ahead."""
         return sum(map(_looks_ahead, self.calls))
 
     @property
@@ -158,35 +166,40 @@ class FrameChain(Filter):
 
     def _find_tuning(self) -> None:
         calls = reversed(self.calls)
-        self.tuning = {k: s.values[own.name] for s in calls for k, own in s.entry.sliders.items()}
+        self.tuning = {
+            k: s.values[param.name] for s in calls for k, param in s.entry.sliders.items()
+        }
         """The value of each slider, as the first filter with it has it."""
 
     def tune(self, values: Mapping[str, float]) -> None:
         self.calls = [_tuned(call, values) for call in self.calls]
         self._find_tuning()
-        for own in self._filters:
-            own.tune(values)
+        for part in self._filters:
+            part.tune(values)
 
     def output_for(self, given: VideoInfo) -> VideoInfo:
-        for own in self._filters:
-            given = own.output_for(given)
+        for part in self._filters:
+            given = part.output_for(given)
         return given
 
     def prepare(self, given: VideoInfo, on_compile: OnCompile = None) -> None:
-        for own in self._filters:
-            own.prepare(given, on_compile)
-            given = own.output_for(given)
-        self.delay = sum(own.delay for own in self._filters)
+        for part in self._filters:
+            part.prepare(given, on_compile)
+            given = part.output_for(given)
+        self.delay = sum(part.delay for part in self._filters)
 
     def push(self, frame: Frame) -> Iterable[Frame]:
         return self._from(0, partial(self._filters[0].push, frame))
 
     def flush(self) -> Iterator[Frame]:
-        for number, own in enumerate(self._filters):
-            yield from self._from(number, own.flush)
+        for number, part in enumerate(self._filters):
+            yield from self._from(number, part.flush)
 
     def _from(self, number: int, give: Callable[[], Iterable[Frame]]) -> Iterator[Frame]:
-        """One by one, since a filter may give thousands of frames for a gap in time."""
+        """Pass what one filter gives through those after it.
+
+        The frames go one by one, since a filter may give thousands for a gap in time.
+        """
         start, later = perf_counter(), self._filters[number + 1 :]
         for frame in give():
             self._seconds[number] += perf_counter() - start
@@ -200,20 +213,20 @@ class FrameChain(Filter):
     def take_seconds(self) -> list[float]:
         wholes, self._seconds = self._seconds, [0.0] * len(self._filters)
         pairs = (pair for pair in zip(self._filters, wholes, strict=True) if pair[0] in self._named)
-        return [part for own, whole in pairs for part in own.take_seconds() or [whole]]
+        return [seconds for part, whole in pairs for seconds in part.take_seconds() or [whole]]
 
     @property
     def sigmas(self) -> list[float]:
-        return next(filter(None, (own.sigmas for own in self._filters)), [])
+        return next(filter(None, (part.sigmas for part in self._filters)), [])
 
     def reset(self) -> None:
-        for own in self._filters:
-            own.reset()
+        for part in self._filters:
+            part.reset()
 
     def notes(self) -> list[str]:
-        notes = [note for own in self._filters for note in own.notes()]
-        groups = (own for own in self._filters if isinstance(own, Planewise))
-        if order := next(filter(None, (own.unmarked_order for own in groups)), None):
+        notes = [note for part in self._filters for note in part.notes()]
+        groups = (group for group in self._filters if isinstance(group, Planewise))
+        if order := next(filter(None, (group.unmarked_order for group in groups)), None):
             notes.append(
                 "saw combing, so the fields were filtered apart: the video does not say that it is "
                 f"interlaced, and --fields {order} marks it"
@@ -221,7 +234,7 @@ class FrameChain(Filter):
         return notes
 
     def measures(self) -> dict[str, float]:
-        return dict(ChainMap(*(own.measures() for own in self._filters)))
+        return dict(ChainMap(*(part.measures() for part in self._filters)))
 
     @property
     def hints(self) -> list[str]:
@@ -230,8 +243,8 @@ class FrameChain(Filter):
         return [kind for kind in self.watcher.kinds() if kind not in mended]
 
     def skip_notes(self) -> None:
-        for own in self._filters:
-            own.skip_notes()
+        for part in self._filters:
+            part.skip_notes()
 
 
 def _tuned(call: Call[FilterSpec], values: Mapping[str, float]) -> Call[FilterSpec]:

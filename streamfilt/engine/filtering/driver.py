@@ -71,7 +71,7 @@ class Driver(Generic[Tag]):
             results = self._paired(batch)
             while not has_more and len(self._held) > kept:
                 results.append(self._held.popleft())
-            self._share_time([own for own in results if own.is_first], start, end)
+            self._share_time([result for result in results if result.is_first], start, end)
             yield from results
             start = perf_counter()
         self._shaped.extend(self._unshaped)
@@ -112,8 +112,9 @@ class Driver(Generic[Tag]):
         parts = zip_longest(self._parts, self._filter.take_seconds(), fillvalue=0.0)
         self._seconds, self._parts = self._seconds + end - start, [a + b for a, b in parts]
         if count := len(results):
-            each, shares = self._seconds / count, tuple([part / count for part in self._parts])
+            duration = self._seconds / count
+            shares = tuple(part / count for part in self._parts)
             for later, result in enumerate(reversed(results)):
-                result.end = end - later * each
-                result.start, result.parts = result.end - each, shares
+                result.end = end - later * duration
+                result.start, result.parts = result.end - duration, shares
             self._seconds, self._parts = 0.0, []

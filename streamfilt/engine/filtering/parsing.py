@@ -29,16 +29,16 @@ Filters = str | Callable[..., Any] | Sequence[str | Callable[..., Any]]
 
 def as_text(filters: Filters) -> tuple[str, Callables]:
     parts, callables = [], dict[str, Callable[..., Any]]()
-    for own in filters if isinstance(filters, list | tuple) else [filters]:
-        if callable(own):
-            name = name_of(own)
-            while callables.setdefault(name, own) is not own:
+    for given in filters if isinstance(filters, list | tuple) else [filters]:
+        if callable(given):
+            name = name_of(given)
+            while callables.setdefault(name, given) is not given:
                 name += "_"
             parts.append(f"py:{name}")
-        elif isinstance(own, str):
-            parts.append(own)
+        elif isinstance(given, str):
+            parts.append(given)
         else:
-            kind = type(own).__name__
+            kind = type(given).__name__
             raise UsageError(
                 f"filters must be text, a function, a class or a list of those, not {kind}"
             )
@@ -58,12 +58,12 @@ def separated(text: str) -> list[str]:
 
 
 def _pieces(text: str) -> Iterator[tuple[str, str]]:
-    """Each with its library, which is empty for ours. Nothing is loaded."""
+    """Each filter's library and text. The library is empty for ours. Nothing is loaded."""
     for part in separated(text):
-        own, *peer = _TAKES_THE_REST.split(part, maxsplit=1)
-        if own or not peer:
-            check_length(own)
-            for item in own.split(","):
+        ours, *peer = _TAKES_THE_REST.split(part, maxsplit=1)
+        if ours or not peer:
+            check_length(ours)
+            for item in ours.split(","):
                 yield ("py", match[1]) if (match := _USERS.match(item)) else ("", item.strip())
         if peer:
             yield peer[0].lower(), peer[1]
@@ -90,7 +90,7 @@ def parse_calls(text: str, callables: Callables) -> list[Call[FilterSpec]]:
 
 
 def guarded_pieces(text: str) -> list[str]:
-    """Those that may run code or open files, as they are written. Nothing is loaded."""
+    """The filters that may run code or open files, as they are written. Nothing is loaded."""
     return [
         f"{library}:{piece}" if library else piece
         for library, piece in _pieces(text)
@@ -165,4 +165,4 @@ _OPENCV = {
 
 def _opencv_calls(text: str) -> list[Call[FilterSpec]]:
     calls = parse_chain(text.replace("opencv:", ""), _OPENCV, "OpenCV filter")
-    return [Call(f"opencv:{own.name}", own.entry, own.values, own.given) for own in calls]
+    return [Call(f"opencv:{call.name}", call.entry, call.values, call.given) for call in calls]

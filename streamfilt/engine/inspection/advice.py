@@ -17,7 +17,7 @@ RESHAPING = ("interlaced", "telecine", "borders")
 
 def advice(found: Inspection, flags: Mapping[str, Any]) -> list[str]:
     """`flags` are those of the inspection. The commands keep the ones that say how to read it."""
-    source, kinds = Path(found.path), {own.kind for own in found.findings}
+    source, kinds = Path(found.path), {finding.kind for finding in found.findings}
     suffix = source.suffix if source.suffix.lower() in CONTAINERS | IMAGES else ".mkv"
     kept = [
         word
@@ -43,6 +43,6 @@ def advice(found: Inspection, flags: Mapping[str, Any]) -> list[str]:
 
 
 def as_pipeline_text(found: Inspection) -> str:
-    kinds = ", ".join(own.kind for own in found.findings) or "nothing"
+    kinds = ", ".join(finding.kind for finding in found.findings) or "nothing"
     pipeline = Pipeline(found.chain, source=SourceSettings(fields=found.fields))
     return pipeline_text(pipeline, f"streamfilt inspect found {kinds} in {Path(found.path).name}.")

@@ -25,7 +25,7 @@ _NARROW, _UNEQUAL = 0.06, 0.3
 
 
 class Borders(NamedTuple):
-    """In pixels."""
+    """The width of each bar, in pixels."""
 
     left: int = 0
     right: int = 0
@@ -47,7 +47,7 @@ class BorderGauge:
         self._has_one_size &= self._brightest.shape == form.shapes[0]
         for first in range(0, max(len(frames) - _AVERAGED + 1, 1) * self._has_one_size, _AVERAGED):
             mean = np.mean(
-                [luma_of(own) for own in frames[first : first + _AVERAGED]], 0, np.float32
+                [luma_of(frame) for frame in frames[first : first + _AVERAGED]], 0, np.float32
             )
             np.maximum(
                 self._brightest, (mean - form.limits(0)[0]) / form.level, out=self._brightest
@@ -58,7 +58,7 @@ class BorderGauge:
             return Borders()
         picture = self._brightest
         # Each pair is judged between the other pair, which would pass for a dark part of its edge.
-        top, bottom = (_black_lines(own, _STRAY[0]) for own in (picture, picture[::-1]))
+        top, bottom = (_black_lines(lines, _STRAY[0]) for lines in (picture, picture[::-1]))
         left, right = _pair(picture[top : len(picture) - bottom].T, _STRAY[1])
         return Borders(left, right, *_pair(picture[:, left : picture.shape[1] - right], _STRAY[0]))
 
@@ -69,7 +69,7 @@ def _lit_shares(lines: Plane) -> Plane:
 
 
 def _black_lines(lines: Plane, stray: float) -> int:
-    """None if all are."""
+    """How many lines at the start are black. It is 0 if all are, as in a black picture."""
     is_rim = np.arange(len(lines)) < _RIM * len(lines) * (np.median(lines[0]) < _LIT)
     return int(np.argmax(_lit_shares(lines) > np.where(is_rim, _RIM_STRAY, stray)))
 

@@ -41,7 +41,7 @@ def in_cells(plane: Plane, counts: tuple[int, int]) -> Plane:
 
 
 def change_between(before: Frame, after: Frame) -> Plane:
-    """Of luma, in steps."""
+    """The change of luma, in 8-bit steps."""
     change = np.subtract(luma_of(after), luma_of(before), dtype=np.int32)
     return np.asarray(change >> before.format.bits - 8, np.int16)
 
@@ -55,7 +55,7 @@ def marks(before: Sequence[Frame], after: Sequence[Frame]) -> Evidence:
             values = change.astype(np.float32)
             downs = (values[k:] - values[:-k] for k in (1, 2))
             parts = values, values[:, 1:] - values[:, :-1], *downs
-            sums += [np.vdot(own, own) / own.size if own.size else 0 for own in parts]
+            sums += [np.vdot(part, part) / part.size if part.size else 0 for part in parts]
     cells = np.array(hits)
     counts = cells.sum(0)
     # A mark lasts through a frame's repeats, and a band of dropouts may stay in its rows.
@@ -82,7 +82,7 @@ def light(before: Sequence[Frame], after: Sequence[Frame]) -> Evidence:
     """A wrong correction adds jumps of light, where a right one takes them away."""
 
     def jumps(frames: Sequence[Frame]) -> float:
-        zones = [in_cells(luma_of(own)[:, ::4], (16, 4)).mean((1, 3)) for own in frames]
+        zones = [in_cells(luma_of(frame)[:, ::4], (16, 4)).mean((1, 3)) for frame in frames]
         bends = np.diff(np.log(np.array(zones) / frames[0].format.level + _DARK), 2, 0)
         # The median over the zones, since something may move through a few.
         return float(np.median(np.sqrt(np.mean(bends**2, 0)))) if len(bends) else 0
@@ -94,7 +94,7 @@ def stillness(before: Sequence[Frame], after: Sequence[Frame]) -> Evidence:
     """Snow or a crowd can lead `steady` astray, and the scene behind then shakes more."""
 
     def shake(frames: Sequence[Frame]) -> float:
-        small = [in_cells(luma_of(own), (90, 120)).sum(1, np.float32).sum(2) for own in frames]
+        small = [in_cells(luma_of(frame), (90, 120)).sum(1, np.float32).sum(2) for frame in frames]
         return float(np.abs(np.diff(small, 2, 0)).mean())
 
     return {"calmed": 1 - (shake(after) + 1e-6) / (shake(before) + 1e-6)}

@@ -15,7 +15,7 @@ class Finding:
     amount: float
     """In the kind's own unit, which its text names."""
     share: float = 1.0
-    """Of the stretches that were looked at, those that have it."""
+    """The share of the stretches that have it."""
     times: Sequence[float] = ()
     """Where those stretches start, in seconds, the worst first."""
     details: Mapping[str, Any] = field(default_factory=dict)
@@ -23,16 +23,12 @@ class Finding:
 
     @property
     def severity(self) -> str:
-        return _SEVERITIES[sum(self.amount >= own for own in KINDS[self.kind].grades[1:])]
+        return _SEVERITIES[sum(self.amount >= grade for grade in KINDS[self.kind].grades[1:])]
 
     @property
     def filter(self) -> str | None:
-        """The one that answers it, if there is one."""
-        if self.kind == "borders":
-            return "ffmpeg:crop=iw-{left}-{right}:ih-{top}-{bottom}:{left}:{top}".format_map(
-                self.details
-            )
-        return KINDS[self.kind].remedy or None
+        """The filter that answers it, if there is one."""
+        return KINDS[self.kind].remedy.format_map(self.details) or None
 
     def __str__(self) -> str:
         words = KINDS[self.kind].words.format(self.amount)

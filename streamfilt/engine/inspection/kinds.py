@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 class Kind(NamedTuple):
     remedy: str
-    """The filter that answers it, if one does."""
+    """The filter that answers it, if one does, as a format for a finding's details."""
     words: str
     """A format for its amount."""
     grades: tuple[float, float, float]
@@ -32,12 +32,18 @@ KINDS = {
         "deinterlace:effort=best", "{:.0%} of the frames with motion are combed", (0, 0.4, 0.7)
     ),
     "telecine": Kind(
-        "ffmpeg:fieldmatch,decimate", "film with pulldown: {:.0%} of the fields repeat", (0, 0, 1)
+        "ffmpeg:fieldmatch=order={order},decimate",
+        "film with pulldown: {:.0%} of the fields repeat",
+        (0, 0, 1),
     ),
     "repeats": Kind("", "{:.0%} of the frames repeat or blend others", (0, 0.25, 0.5)),
     "weave": Kind("steady:effort=best", "the picture shakes by {:.1f} pixels", (0, 0.7, 2)),
     "jitter": Kind("dejitter:effort=best", "the lines wobble by {:.1f} pixels", (0, 0.5, 1.5)),
-    "borders": Kind("", "black bars cover {:.0%} of the picture", (0, 0.08, 0.24)),
+    "borders": Kind(
+        "ffmpeg:crop=iw-{left}-{right}:ih-{top}-{bottom}:{left}:{top}",
+        "black bars cover {:.0%} of the picture",
+        (0, 0.08, 0.24),
+    ),
     "dark": Kind("brighten", "the shadows lack {:.1f} stops of light", (1, 2, 3.5)),
 }
 HEAVY_CHAIN = ",".join(KINDS[kind].remedy for kind in ("flicker", "dirt", "grain"))

@@ -42,7 +42,7 @@ class Plan:
         return replace(pipeline, filters=self.filters, restore=False, source=source, output=output)
 
     def as_json(self) -> dict[str, Any]:
-        return vars(self) | {"findings": [own.as_json() for own in self.findings]}
+        return vars(self) | {"findings": [finding.as_json() for finding in self.findings]}
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Plan":
@@ -105,8 +105,8 @@ def plan(path: str, pipeline: Pipeline, hooks: Hooks) -> Plan:
         seen = survey(path, pipeline.source, Trials(pipeline.threads, hooks.on_compile))
         inspection = seen.inspection()
         chain, findings = chain.rewritten(inspection.chain), inspection.findings
-        for own in findings:
-            hooks.tell(f"found {own}{_outlook(own, pipeline)}")
+        for finding in findings:
+            hooks.tell(f"found {finding}{_outlook(finding, pipeline)}")
         if inspection.fields and not fields:
             hooks.tell(f"the file misstates its fields, so --fields {inspection.fields} is set")
         fields = fields or inspection.fields
@@ -127,14 +127,17 @@ def plan(path: str, pipeline: Pipeline, hooks: Hooks) -> Plan:
 
 
 def _outlook(finding: Finding, pipeline: Pipeline) -> str:
-    """For what a restoration leaves as it is."""
+    """What would mend a finding that a restoration leaves as it is."""
     if finding.kind in RESHAPING and not pipeline.output.share:
         return "; --share would mend that"
     return "; the light is kept, and -p night would lift it" * (finding.kind == "dark")
 
 
 def with_plan(report: Report, chosen: Plan | None) -> Report:
-    known = {own.kind: own for own in (*report.findings, *(chosen.findings if chosen else ()))}
+    known = {
+        finding.kind: finding
+        for finding in (*report.findings, *(chosen.findings if chosen else ()))
+    }
     return replace(report, findings=[known[kind] for kind in KINDS if kind in known])
 
 
@@ -149,6 +152,6 @@ def confirmer(source: str, pipeline: Pipeline, hooks: Hooks) -> Confirm | None:
         unmended = VERDICTS.keys() - {call.entry.mends for call in pipeline.new_chain().calls}
         trials = Trials(pipeline.threads, hooks.on_compile)
         found = survey(str(path), pipeline.source, trials, is_quick=True).findings()
-        return [own for own in found if own.kind in unmended]
+        return [finding for finding in found if finding.kind in unmended]
 
     return confirm

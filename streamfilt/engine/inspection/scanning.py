@@ -13,7 +13,7 @@ from streamfilt.filters.motion.combing import look, sampled
 from streamfilt.frame import FieldOrder, Frame, Plane
 
 _FEWEST = 3
-"""Frames that must show a thing."""
+"""So many frames must show combing, or repeat others, for that to count."""
 _COMBED = 0.3
 """The share of the frames with motion that show combing. Slow motion often does not."""
 _PLAIN_ORDER = 0.3
@@ -32,23 +32,25 @@ misfit."""
 class Scan(NamedTuple):
     amounts: dict[str, float]
     order: FieldOrder | None
-    """Of the fields, if they were taken at different times."""
+    """The order of the fields, if they were taken at different times."""
     is_progressive: bool
-    """Beyond doubt. A still picture shows neither."""
+    """The frames plainly are. A still picture has no order, and is not progressive either."""
 
 
 def scan(frames: Sequence[Frame]) -> Scan:
     form = frames[0].format
-    rows = (sampled(luma_of(own), form.bits) for own in frames)
+    rows = (sampled(luma_of(frame), form.bits) for frame in frames)
     looks = list(filter(None, (look(now, before) for before, now in pairwise(rows))))
-    combed = [own for own in looks if own.is_combed]
-    is_progressive = sum(own.is_progressive for own in looks) >= max(_FEWEST, len(looks) / 2)
-    fields = np.array([[_thumbnail(own, k) for own in frames] for k in range(min(form.height, 2))])
+    combed = [seen for seen in looks if seen.is_combed]
+    is_progressive = sum(seen.is_progressive for seen in looks) >= max(_FEWEST, len(looks) / 2)
+    fields = np.array(
+        [[_thumbnail(frame, k) for frame in frames] for k in range(min(form.height, 2))]
+    )
     if form.may_be_combed and combed and (order := _pulldown(fields)):
         return Scan({"telecine": 1 / _CYCLE}, order, False)
     amounts = {"repeats": share} if (share := _repeated_share(fields[0])) else {}
     if form.may_be_combed and len(combed) >= max(_FEWEST, _COMBED * len(looks)):
-        lean = fmean(own.order for own in combed)
+        lean = fmean(seen.order for seen in combed)
         stated = frames[0].field_order if abs(lean) < _PLAIN_ORDER else None
         order = stated or ("tff" if lean >= 0 else "bff")
         return Scan(amounts | {"interlaced": len(combed) / len(looks)}, order, False)
@@ -56,7 +58,7 @@ def scan(frames: Sequence[Frame]) -> Scan:
 
 
 def _thumbnail(frame: Frame, parity: int) -> Plane:
-    """Of one field, in steps. Grain averages out in it."""
+    """One field's thumbnail, in 8-bit steps. Grain averages out in it."""
     field = luma_of(frame)[parity::2][: frame.format.height // 2 or 1]
     cells = in_cells(field, _GRID)
     means = cells.sum(1, np.float32).sum(2) / (cells.shape[1] * cells.shape[3])
@@ -69,8 +71,8 @@ def _pulldown(fields: Plane) -> FieldOrder | None:
     if steps.shape[1] < 2 * _CYCLE:
         return None
     phases = []
-    for own in steps:
-        usual = np.array([np.median(own[k::_CYCLE]) for k in range(_CYCLE)])
+    for field_steps in steps:
+        usual = np.array([np.median(field_steps[k::_CYCLE]) for k in range(_CYCLE)])
         least, second, *_ = np.sort(usual)
         if least >= 3 * _REPEAT * second:
             return None

@@ -22,12 +22,12 @@ _COMBED_ONLY = "deinterlace:rate=frame:effort=best"
 
 def shared(chain: FrameChain, seen: Survey, is_restored: bool, tell: Warn, warn: Warn) -> str:
     """`seen` is of the frames as the chain shapes them."""
-    found = {own.kind: own for own in seen.findings()}
+    found = {finding.kind: finding for finding in seen.findings()}
     video = StreamParams.of_info(seen.given)
     first, early, done = list[str](), list[str](), list[str]()
     if _is_film(found):
         # Pulldown is undone first if possible, since the repairs then see the film's own frames.
-        (first if is_restored else early).append(KINDS["telecine"].remedy)
+        (first if is_restored else early).append(KINDS["telecine"].remedy.format(order=seen.order))
         early.append(_COMBED_ONLY)  # a cut may leave a field without its partner
         done.append("undoes the pulldown")
     elif seen.order or seen.may_be_combed:
@@ -35,7 +35,7 @@ def shared(chain: FrameChain, seen: Survey, is_restored: bool, tell: Warn, warn:
         done.append("deinterlaces")
     is_tape = bool(early)
     if any(cut := _cut(found.get("borders"), video)):
-        early.append(Finding("borders", 0, details=cut._asdict()).filter or "")
+        early.append(KINDS["borders"].remedy.format_map(cut._asdict()))
         width, height = video.format.width - sum(cut[:2]), video.format.height - sum(cut[2:])
         done.append(f"crops to {width}x{height}")
     if is_tape and (aspect := assumed_aspect(video)):
@@ -45,7 +45,7 @@ def shared(chain: FrameChain, seen: Survey, is_restored: bool, tell: Warn, warn:
     if video.format.alpha and video.transparent:
         warn("--share leaves the alpha out: a .mov made without --share keeps it")
     tell(f"--share {', '.join([*done, *conversions, 'writes H.264 and AAC'])}")
-    place, calls = _place(chain.calls), [own.text for own in chain.calls]
+    place, calls = _place(chain.calls), [call.text for call in chain.calls]
     return joined([*first, *calls[:place], *early, *calls[place:], f"ffmpeg:{ending}"])
 
 
@@ -71,9 +71,11 @@ def _place(calls: Sequence[Call[FilterSpec]]) -> int:
 
     Other people's filters may count on the picture as it came, so nothing goes before them.
     """
-    ours = [own.entry is catalogue().get(own.name) and not own.entry.takes_frames for own in calls]
-    stays = [
-        not is_ours or own.entry.mends not in (None, "weave")
-        for own, is_ours in zip(calls, ours, strict=True)
+    ours = [
+        call.entry is catalogue().get(call.name) and not call.entry.takes_frames for call in calls
     ]
-    return max((number + 1 for number, own in enumerate(stays) if own), default=0)
+    stays = [
+        not is_ours or call.entry.mends not in (None, "weave")
+        for call, is_ours in zip(calls, ours, strict=True)
+    ]
+    return max((number + 1 for number, must_precede in enumerate(stays) if must_precede), default=0)

@@ -44,20 +44,25 @@ class Survey:
     def _is_found(self, kind: str) -> bool:
         """Among many stretches, one may mislead by chance."""
         count, stretches = len(self._amounts.get(kind, ())), len(self._scans)
-        return count >= (stretches / 2 if kind in _THROUGHOUT else 1 + (stretches >= _FEWEST))
+        needed = stretches / 2 if kind in _THROUGHOUT else 1 + (stretches >= _FEWEST)
+        return count >= max(needed, 1)
 
     @property
     def order(self) -> str | None:
-        """Of the fields, if the picture is combed."""
+        """The order of the fields, if the picture is combed."""
         if not any(map(self._is_found, ("interlaced", "telecine"))):
             return None
-        return Counter(filter(None, (own.order for own in self._scans))).most_common(1)[0][0]
+        return Counter(filter(None, (scanned.order for scanned in self._scans))).most_common(1)[0][
+            0
+        ]
 
     @property
     def may_be_combed(self) -> bool:
-        """A stretch was, or the file says so and nothing has shown otherwise."""
-        is_stated = self.given.field_order and not any(own.is_progressive for own in self._scans)
-        return bool(is_stated or any(own.order for own in self._scans))
+        """A stretch was combed, or the file says so and no stretch has shown otherwise."""
+        is_stated = self.given.field_order and not any(
+            scanned.is_progressive for scanned in self._scans
+        )
+        return bool(is_stated or any(scanned.order for scanned in self._scans))
 
     def findings(self) -> list[Finding]:
         found = []
@@ -77,7 +82,7 @@ class Survey:
 
     def inspection(self) -> Inspection:
         findings = self.findings()
-        kinds = [kind for kind in CHAIN_ORDER if kind in {own.kind for own in findings}]
+        kinds = [kind for kind in CHAIN_ORDER if kind in {finding.kind for finding in findings}]
         chain = ",".join(KINDS[kind].remedy for kind in (*kinds, "grain"))
         fields = self.order if self.order != self.given.field_order else None
         return Inspection(self._name, findings, chain, fields)
@@ -88,7 +93,7 @@ def as_scanned(frames: Sequence[Frame], seen: Scan) -> list[Frame]:
     form = frames[0].format
     is_interlaced = bool(seen.order) or (form.interlaced and not seen.is_progressive)
     form = replace(form, interlaced=is_interlaced, may_be_combed=False)
-    return [replace(own, format=form, field_order=seen.order) for own in frames]
+    return [replace(frame, format=form, field_order=seen.order) for frame in frames]
 
 
 def survey(

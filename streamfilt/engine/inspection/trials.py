@@ -11,7 +11,7 @@ from streamfilt.frame import Frame
 from streamfilt.interface import OnCompile, VideoInfo
 
 _FEWEST_FRAMES = 6
-"""Fewer cannot show that damage keeps coming."""
+"""Fewer frames cannot show that damage keeps coming."""
 _COVERED = 0.4
 """The share of the samples that offsets of the least sigma change, once they are rounded."""
 _FLAT = 1.7
@@ -88,7 +88,7 @@ class Trials:
         return list(chain.stream(frames)), chain.measures()
 
     def amounts(self, frames: Sequence[Frame]) -> dict[str, float]:
-        """Of each kind that the stretch has."""
+        """How much the stretch has of each kind that was found in it."""
         return {kind: seen[kind] for kind, seen, is_found in self.evidence(frames) if is_found}
 
     def evidence(self, frames: Sequence[Frame]) -> Iterator[tuple[str, Evidence, bool]]:

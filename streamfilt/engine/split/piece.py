@@ -22,7 +22,7 @@ STAGES = ("latency", "decode", "filter", "write")
 class PieceTask(Task):
     path: Path
     output: str
-    """Its name says how the piece is encoded."""
+    """The name of the whole output, which says how the piece is encoded."""
     source_size: int
     params: StreamParams
     origin_ticks: int
@@ -31,7 +31,7 @@ class PieceTask(Task):
     span: tuple[float, float]
     overrun: int
     frames: int
-    """About how many go through the filters."""
+    """About how many frames go through the filters."""
 
     @property
     def target(self) -> Path:
@@ -74,7 +74,7 @@ class PieceTask(Task):
                     "damage": source.damage,
                     "warnings": warnings,
                     "notes": report.notes,
-                    "times": {stage: own.as_json() for stage, own in times.items()},
+                    "times": {stage: histogram.as_json() for stage, histogram in times.items()},
                     "filters": [histogram.as_json() for histogram in filters.values()],
                 }
             )

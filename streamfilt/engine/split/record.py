@@ -12,7 +12,8 @@ from typing import Any
 from streamfilt.media.files.write.staging import StagedFile, unwritable
 
 VERSION, _NAME = 1, "record.json"
-# In frames. Each piece filters some twice, and a stop loses those in hand.
+# The lengths of a piece, in frames. Short pieces waste time on the frames that settle the filters,
+# and a stop loses the pieces that are in hand.
 _SHORTEST, _USUALLY_AT_LEAST, _LONGEST = 12, 200, 1800
 _PIECES_A_WORKER = 4
 

@@ -37,7 +37,7 @@ from streamfilt.media.files.write.video_sink import VideoSink
 from streamfilt.version import __version__
 
 _CLUSTER_WORKERS = 8
-"""What a cluster's file is cut for, since workers may come and go."""
+"""On a cluster, a file is cut as if for so many workers, since they may come and go."""
 
 
 def run_split(
@@ -199,7 +199,7 @@ class _Split:
         tasks = {task.name: task for task in self._tasks if task.name not in self._facts}
         if not tasks or stop.is_set():
             return
-        each = len(self._index.times) / len(self._tasks)
+        piece_frames = len(self._index.times) / len(self._tasks)
         with closing(
             dispatch(list(tasks.values()), workers, scheduler, self._hooks.warn)
         ) as updates:
@@ -208,7 +208,7 @@ class _Split:
                     return
                 if isinstance(update, dict):
                     self._hooks.on_progress(
-                        round(each * (len(self._facts) + sum(update.values()))), 0
+                        round(piece_frames * (len(self._facts) + sum(update.values()))), 0
                     )
                 elif not (update.is_crash and may_fail):
                     self._take(tasks[update.name], update, may_fail)
@@ -251,24 +251,24 @@ class _Split:
             join(*self._open(stack), pieces, is_whole and frames != wanted)
 
     def _report(self) -> Report:
-        """Of this run's own work. The filters' notes are those of its middle piece."""
-        own = [t.name for t in self._tasks if t.name in self._facts.keys() - self._earlier]
+        """It covers the pieces that this run cleaned, and has the notes of the middle one."""
+        cleaned = [t.name for t in self._tasks if t.name in self._facts.keys() - self._earlier]
         tally = ChainTally(self._chain.label)
         times = {stage: Histogram() for stage in STAGES} | {"filter": tally.whole}
-        for name in own:
+        for name in cleaned:
             for stage, histogram in times.items():
                 histogram.merge(self._facts[name]["times"][stage])
             for histogram, stored in zip(tally.parts, self._facts[name]["filters"], strict=False):
                 histogram.merge(stored)
         notes = [
             f"{name}: {note}"
-            for name in own[len(own) // 2 :][:1]
+            for name in cleaned[len(cleaned) // 2 :][:1]
             for note in self._facts[name]["notes"]
         ]
         latency = times.pop("latency")
         return Report(
             frames=sum(
-                self._facts[name].get("written", self._facts[name]["frames"]) for name in own
+                self._facts[name].get("written", self._facts[name]["frames"]) for name in cleaned
             ),
             dropped=0,
             seconds=perf_counter() - self._started,

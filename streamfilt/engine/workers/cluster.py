@@ -18,7 +18,8 @@ from streamfilt.media.ports import Warn
 
 _CONNECT_SECONDS = 5
 _DEATHS = 3
-"""A task that alone was started so often in vain is their cause. The others get a turn alone."""
+"""If only one task was started so often on workers that died, it is taken to have killed them.
+The other tasks that Dask gave up are each tried again alone."""
 
 
 def run_on_cluster(tasks: Sequence[Task], address: str, warn: Warn) -> Updates:

@@ -115,7 +115,7 @@ def _set_up(share: Any, stop: Any) -> None:
 
 
 def _end_when_stopped() -> None:
-    """Also when the parent has died, and also if a filter is stuck."""
+    """End this process when told to or when its parent has died, even if a filter is stuck."""
     parent = multiprocessing.parent_process()
     assert parent is not None
     while parent.is_alive() and not _shared["stop"].value:

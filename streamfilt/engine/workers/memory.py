@@ -34,7 +34,7 @@ def warn_if_short(
     chain: FrameChain, pictures: Sequence[FrameFormat], workers: int, warn: Warn
 ) -> None:
     """`pictures` are those of the tasks, of which the largest may run at the same time."""
-    needs = sorted((needed_bytes(chain, own) for own in pictures), reverse=True)[:workers]
+    needs = sorted((needed_bytes(chain, picture) for picture in pictures), reverse=True)[:workers]
     if sum(needs) <= (free := free_bytes()):
         return
     fitting = sum(sum(needs[:count]) <= free for count in range(1, len(needs) + 1))

@@ -31,10 +31,10 @@ class Outcome:
     error: str = ""
     is_crash: bool = False
     findings: tuple[str, ...] = ()
-    """Their kinds."""
+    """The kinds of what was found."""
     chain: str = ""
     sizes: tuple[int, int] | None = None
-    """Of a whole input and its output, in bytes."""
+    """The bytes of the input and of the output, unless only an excerpt was cleaned."""
 
 
 @dataclass(frozen=True)

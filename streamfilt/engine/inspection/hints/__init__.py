@@ -38,10 +38,10 @@ class Hints:
         hints = self._hints = [StripeHint(picture), DamageHint(picture), FlickerHint(picture)]
 
         def watch(luma: Plane, past: Plane | None) -> None:
-            for own in hints:
-                own.add(luma, past)
+            for hint in hints:
+                hint.add(luma, past)
 
         return watch
 
     def kinds(self) -> list[str]:
-        return [kind for own in self._hints for kind in own.kinds()]
+        return [kind for hint in self._hints for kind in hint.kinds()]

@@ -13,14 +13,14 @@ from streamfilt.filters.core.planes.scale import scale_of
 from streamfilt.frame import FrameFormat, Plane
 
 _MOST_APART = 61
-"""Looks grow rarer, up to this. A prime distance keeps out of step with any lamp."""
+"""Looks grow rarer, up to so many frames apart. A prime keeps out of step with any lamp."""
 _FEWEST, _SHARE = 3, 0.4
 """The looks that must show a kind of damage, and their share of all."""
 _QUIET_PERIOD = 3
 """While nothing is seen, only one look in so many is taken."""
 _REMEMBERED = 8
 _PLAIN, _QUIET = 28, 12
-"""Steps of change that make a mark, and that are none."""
+"""A change of more steps than the first is a mark. One of fewer than the second is none."""
 _BLOCK, _ALONE = 8, 3
 """A blotch has no other change within so many blocks."""
 _NEAR = np.mgrid[-_ALONE : _ALONE + 1, -_ALONE : _ALONE + 1].reshape(2, -1)
@@ -66,7 +66,7 @@ def _has_streaks(change: Plane, is_mark: Plane) -> bool:
 
 def _furthest(change: Plane, extreme: np.ufunc) -> Plane:
     """Each block's highest or lowest change, with a rim of zeros."""
-    rows, columns = (own // _BLOCK for own in change.shape)
+    rows, columns = (length // _BLOCK for length in change.shape)
     lines = extreme.reduce(change[: rows * _BLOCK, : columns * _BLOCK].reshape(rows, _BLOCK, -1), 1)
     return np.pad(extreme.reduce(lines.T.reshape(columns, _BLOCK, -1).copy(), 1).T, _ALONE)
 
