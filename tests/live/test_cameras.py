@@ -160,7 +160,7 @@ def system(monkeypatch):
                 "OpenCV cannot open it" if driver == "opencv" else "I/O error", OSError, log
             )
 
-        def said_by(driver, target, options):
+        def driver_log(driver, target, options):
             return (
                 DSHOW_LIST
                 if "list_devices" in options
@@ -173,7 +173,7 @@ def system(monkeypatch):
         monkeypatch.setattr("av.device.enumerate_input_devices", enumerate_devices)
         monkeypatch.setattr(cameras, "DeviceFeed", refuse)
         for module in (listing, modes):
-            monkeypatch.setattr(module, "said_by", said_by)
+            monkeypatch.setattr(module, "driver_log", driver_log)
         return openings
 
     return pose

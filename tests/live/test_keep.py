@@ -17,7 +17,7 @@ from streamfilt.media.encode.containers import CONTAINERS
 from streamfilt.media.live.sinks import archive as archive_module
 from streamfilt.media.live.sinks.archive import Archive
 from streamfilt.media.live.sinks.retention import Retention
-from streamfilt.media.live.sinks.segments import Names
+from streamfilt.media.live.sinks.segments import SegmentNames
 from streamfilt.media.opening import open_sink, open_source
 from streamfilt.media.settings import OutputSettings, SourceSettings, parse_keep
 from tests.engine.running import make_clip, started, video_of
@@ -49,13 +49,13 @@ def write_segment(archive, moment, size=1000):
 
 def recorded(pattern, ages, size=1000):
     """Segments of an earlier run, in this order, each dated so many days ago."""
-    archive = Archive(Names(pattern))
+    archive = Archive(SegmentNames(pattern))
     return [aged(write_segment(archive, NOON - days * DAY, size), days) for days in ages]
 
 
 def prune(pattern, keep):
     warnings = []
-    Retention(Archive(Names(pattern)), keep, [], warnings.append).prune()
+    Retention(Archive(SegmentNames(pattern)), keep, [], warnings.append).prune()
     return warnings
 
 
@@ -159,7 +159,7 @@ def test_oldest_is_by_the_order_of_recording(tmp_path, ages, keep, kept):
 
 
 def test_a_clock_that_jumps_forward_during_a_run_ages_nothing(tmp_path, monkeypatch):
-    segments, archive = recorded(tmp_path / "a.mkv", [1]), Archive(Names(tmp_path / "a.mkv"))
+    segments, archive = recorded(tmp_path / "a.mkv", [1]), Archive(SegmentNames(tmp_path / "a.mkv"))
     retention = Retention(archive, "7d", [], print)
     segments += [write_segment(archive, NOON + k) for k in range(2)]
     now, steady = time.time(), time.monotonic()
@@ -187,7 +187,7 @@ def test_a_folder_that_is_pruned_just_before_its_first_segment_is_made_again(tmp
         return claim(path)
 
     monkeypatch.setattr(archive_module, "Claim", after_pruning)
-    assert write_segment(Archive(Names(tmp_path / "%F/%H.mkv")), NOON).exists()
+    assert write_segment(Archive(SegmentNames(tmp_path / "%F/%H.mkv")), NOON).exists()
 
 
 def test_6m_is_questioned_and_ctrl_c_then_keeps_the_archive(tmp_path, caplog):

@@ -124,7 +124,7 @@ def test_sound_that_comes_unannounced_is_in_the_next_segment(flv, tmp_path):
 
 
 def test_sound_that_is_too_late_in_every_connection_is_warned_of(flv, tmp_path, monkeypatch):
-    monkeypatch.setattr(network, "_LONG_LOOK_SECONDS", 0.3)
+    monkeypatch.setattr(network, "_LONG_PROBE_SECONDS", 0.3)
     with (
         HttpCamera(chunks=lambda _: flv(False, 1.5)) as camera,
         Job(f"{camera.url}/stream", tmp_path / "a.mkv", live=True) as job,

@@ -7,7 +7,7 @@ import pytest
 
 import streamfilt
 from streamfilt.media.live.sinks.archive import Archive
-from streamfilt.media.live.sinks.segments import Names, Schedule
+from streamfilt.media.live.sinks.segments import SegmentNames, SegmentSchedule
 from streamfilt.media.opening import open_sink, open_source
 from streamfilt.media.settings import OutputSettings, SourceSettings
 
@@ -33,7 +33,7 @@ def in_india(zone):
 
 
 def test_segments_begin_at_round_local_times_and_follow_a_clock_that_is_set(in_india):
-    schedule = Schedule(3600)
+    schedule = SegmentSchedule(3600)
     moments = [100, 1799, 1800, 1799.5, 5399, 5400, -9000, -8999]
     assert [own for own in moments if schedule.begins_at(NOON + own)] == [100, 1800, 5400, -9000]
 
@@ -51,7 +51,7 @@ def test_segments_begin_at_round_local_times_and_follow_a_clock_that_is_set(in_i
 )
 def test_segments_keep_to_the_local_clock_when_summer_time_changes(zone, rules, length, starts):
     zone(f"WIN0SUM,{rules}")
-    schedule, moments = Schedule(length), range(NOON, NOON + 40 * HOUR, 60)
+    schedule, moments = SegmentSchedule(length), range(NOON, NOON + 40 * HOUR, 60)
     begun = [time.strftime("%H:%M", time.localtime(m)) for m in moments if schedule.begins_at(m)]
     assert begun[1 : 1 + len(starts)] == starts
 
@@ -80,11 +80,11 @@ def test_a_recording_turns_over_on_the_round_time(tmp_path, monkeypatch):
 )
 def test_names_are_filled_in_and_known_again(tmp_path, in_india, pattern, names):
     for _ in names:
-        archive = Archive(Names(tmp_path / pattern))
+        archive = Archive(SegmentNames(tmp_path / pattern))
         path, mark = archive.begin(NOON)
         path.write_text(mark)
         archive.finish()
-    found = Archive(Names(tmp_path / pattern)).segments()
+    found = Archive(SegmentNames(tmp_path / pattern)).segments()
     assert [segment.path for segment in found] == [tmp_path / name for name in names]
 
 

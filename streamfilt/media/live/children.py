@@ -12,13 +12,13 @@ from threading import Event, Thread
 from time import perf_counter
 from typing import IO, Self, cast
 
-# Not multiprocessing, which would import the caller's main module, and av with it.
+# multiprocessing is not used, since it would import the caller's main module, and av with it.
 _LAUNCH = "import sys; sys.path.append(sys.argv[1]); from {} import main; main()"
 _PIPE_BYTES = 1 << 18
 
 
 class Child:
-    """Takes bytes on stdin, and ends when that closes, so it never outlives this process."""
+    """A process that reads its stdin and ends when that closes, so it never outlives this one."""
 
     def __init__(
         self,
@@ -41,8 +41,10 @@ class Child:
         )
         self._input = cast(FileIO, self._process.stdin)
         self.output = cast(FileIO, self._process.stdout)
-        self._complaints: deque[str] = deque(maxlen=1)
-        self._listeners = [_listen(cast(FileIO, self._process.stderr), self._complaints.append)]
+        self._last_error_line: deque[str] = deque(maxlen=1)
+        self._listeners = [
+            _listen(cast(FileIO, self._process.stderr), self._last_error_line.append)
+        ]
         if on_line:
             self._listeners.append(_listen(self.output, on_line))
 
@@ -72,11 +74,11 @@ class Child:
         """Safe from any thread; a blocked `write` then fails."""
         self._process.kill()
 
-    def end(self, patience: float) -> str:
-        """Let it finish, or kill it. Returns the last line of its stderr."""
+    def end(self, timeout: float) -> str:
+        """Give it `timeout` seconds to finish, then kill it. Returns its last line on stderr."""
         self.close_input()
         try:
-            self._process.wait(patience)
+            self._process.wait(timeout)
         except subprocess.TimeoutExpired:
             self._process.kill()
             with suppress(subprocess.TimeoutExpired):  # a driver can hold even a killed process
@@ -84,7 +86,7 @@ class Child:
         for listener in self._listeners:
             listener.join(1)
         self.output.close()
-        return "".join(self._complaints)
+        return "".join(self._last_error_line)
 
 
 def _listen(pipe: IO[bytes], on_line: Callable[[str], None]) -> Thread:
@@ -104,10 +106,11 @@ class Watchdog:
 
     def __init__(self, child: Child) -> None:
         self._child, self._deadlines, self._ended = child, dict[str, float](), Event()
-        self.has_struck = False
+        self.has_killed = False
         Thread(target=self._watch, name="streamfilt-watch", daemon=True).start()
 
     def expect(self, what: str, seconds: float) -> None:
+        """Kill the child unless `met(what)` is called within that time."""
         self._deadlines[what] = perf_counter() + seconds
 
     def met(self, what: str) -> None:
@@ -119,5 +122,5 @@ class Watchdog:
     def _watch(self) -> None:
         while not self._ended.wait(0.1):
             if perf_counter() > min(self._deadlines.copy().values(), default=math.inf):
-                self.has_struck = True
+                self.has_killed = True
                 self._child.kill()

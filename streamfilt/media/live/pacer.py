@@ -9,11 +9,15 @@ from streamfilt.media.ports import Controls, Sink
 
 class Pacer:
     def __init__(
-        self, stop: Event, lateness: float, longest_wait: float, pausable: Controls | None = None
+        self,
+        stop: Event,
+        pausable: Controls | None = None,
+        most_lateness: float = 1,
+        longest_wait: float = 2,
     ) -> None:
-        """It catches up on `lateness` seconds at most, and takes a longer wait for a jump."""
+        """A timestamp beyond either limit, in seconds, is taken for a jump and resets the clock."""
         self._stop, self._pausable = stop, pausable
-        self._lateness, self._longest_wait = lateness, longest_wait
+        self._most_lateness, self._longest_wait = most_lateness, longest_wait
         self._zero: float | None = None
 
     def wait_for(self, seconds: float) -> None:
@@ -22,15 +26,15 @@ class Pacer:
             pass
         now = perf_counter()
         if self._zero is None or not (
-            -self._lateness < self._zero + seconds - now < self._longest_wait
+            -self._most_lateness < self._zero + seconds - now < self._longest_wait
         ):
             self._zero = now - seconds
         self._stop.wait(max(self._zero + seconds - now, 0))
 
 
 def file_pacer(stop: Event, pausable: Controls | None) -> Pacer:
-    """After a pause or a slow frame it plays on from there, and does not rush."""
-    return Pacer(stop, 0.1, float("inf"), pausable)
+    """After a pause or a slow frame a file plays on from there, and does not rush."""
+    return Pacer(stop, pausable, most_lateness=0.1, longest_wait=float("inf"))
 
 
 class PacedSink(Sink):

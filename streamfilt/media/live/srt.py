@@ -1,4 +1,4 @@
-"""SRT through the ffmpeg program, as PyAV's wheel lacks it. No secret is among its arguments."""
+"""SRT through the ffmpeg program, since PyAV's wheel lacks it. Secrets stay out of `ps`."""
 
 import os
 import shutil
@@ -39,39 +39,32 @@ def _command(*arguments: str) -> list[str]:
     return [program, "-nostdin", "-loglevel", "error", *arguments]
 
 
-class SrtFeed(AvFeed):
-    """A stream that the program receives and passes on unchanged."""
-
-    def __init__(self, address: Address, options: dict[str, str], timeouts: Timeouts) -> None:
-        (answer, silence), url = (str(round(own * 1e6)) for own in timeouts), address.reveal()
-        receive = {"timeout": silence, "listen_timeout": answer, "analyzeduration": "1500000"}
-        send = ["-c", "copy", "-f", "nut", "-flush_packets", "1", "-max_interleave_delta", "1", "-"]
-        script = ""
-        if address.has_secret:  # a list of one input, read from stdin
-            quoted = url.replace("'", "'\\''")
-            script = "\n".join(
-                [f"file '{quoted}'", *(f"option {k} {v}" for k, v in receive.items())]
-            )
-            receive = {"f": "concat", "safe": "0", "protocol_whitelist": "pipe,fd,srt"}
-            receive, url = receive | {"analyzeduration": "200000"}, "pipe:0"
-        self._child = Child(_command(*_flags(receive), "-i", url, *send))
-        with suppress(OSError):
-            self._child.write(script.encode())
-        self._child.close_input()
-        try:
-            super().__init__(open_input(self._child.output, "nut", options, timeouts))
-            return
-        except FeedError:
-            self._child.end(0.5)
-        raise FeedError("no connection")  # the program's own words have the address
-
-    def close(self) -> None:
-        super().close()
-        self._child.end(0)
+def receive_srt(address: Address, options: dict[str, str], timeouts: Timeouts) -> AvFeed:
+    """The program receives the stream, and passes its packets on unchanged as NUT."""
+    url = address.reveal()
+    answer, silence = (str(round(seconds * 1e6)) for seconds in timeouts)
+    receive = {"timeout": silence, "listen_timeout": answer, "analyzeduration": "1500000"}
+    send = ["-c", "copy", "-f", "nut", "-flush_packets", "1", "-max_interleave_delta", "1", "-"]
+    script = ""
+    if address.has_secret:  # the address goes to stdin, as a concat script of one input
+        quoted = url.replace("'", "'\\''")
+        script = "\n".join([f"file '{quoted}'", *(f"option {k} {v}" for k, v in receive.items())])
+        receive = {"f": "concat", "safe": "0", "protocol_whitelist": "pipe,fd,srt"}
+        receive, url = receive | {"analyzeduration": "200000"}, "pipe:0"
+    child = Child(_command(*_flags(receive), "-i", url, *send))
+    with suppress(OSError):
+        child.write(script.encode())
+    child.close_input()
+    try:
+        container = open_input(child.output, "nut", options, timeouts)
+        return AvFeed(container, on_close=lambda: child.end(0))
+    except FeedError:
+        child.end(0.5)
+    raise FeedError("no connection")  # the program's message would show the address
 
 
 class SrtSender(Child):
-    """Takes NUT. Secrets reach the program as a file of options, which only its user can read."""
+    """Publishes the NUT written to it. Secrets go in a preset file that only this user can read."""
 
     def __init__(
         self, address: Address, options: dict[str, str], on_line: Callable[[str], None]
@@ -86,7 +79,7 @@ class SrtSender(Child):
             file.writelines(f"{unquote(pair)}\n" for pair in secrets)
             file.flush()
             inherited = []
-            if os.name == "posix":  # with no name, not even a crash leaves it behind
+            if os.name == "posix":  # once unlinked, not even a crash leaves the file behind
                 self._path.unlink()
                 name, inherited = f"/dev/fd/{descriptor}", [descriptor]
                 file.seek(0)
@@ -94,10 +87,10 @@ class SrtSender(Child):
             send = ["-c", "copy", "-f", "mpegts", "-fpre", name, *_flags(options), url]
             super().__init__(_command(*read, *send), on_line, inherited)
 
-    def end(self, patience: float) -> str:
-        complaint = super().end(patience)
+    def end(self, timeout: float) -> str:
+        last_line = super().end(timeout)
         self._path.unlink(missing_ok=True)
-        return complaint
+        return last_line
 
 
 def _flags(options: dict[str, str]) -> list[str]:

@@ -1,4 +1,4 @@
-"""Checking a server's certificate, while cameras with one of their own making still open."""
+"""Checking a server's certificate, while cameras with a self-signed one still open."""
 
 import socket
 import ssl
@@ -14,9 +14,9 @@ from streamfilt.media.ports import Warn
 from streamfilt.media.urls import Address
 
 Connection = TypeVar("Connection")
-PORTS = {"https": 443, "rtsps": 322, "rtmps": 443, "tls": 443}
-# These come before the handshake or after it.
-_NO_MATTER_OF_TRUST = (
+_PORTS = {"https": 443, "rtsps": 322, "rtmps": 443, "tls": 443}
+# These errors arise before the handshake or after it.
+_NOT_CERTIFICATE_ERRORS = (
     ConnectionRefusedError,
     TimeoutError,
     av.error.HTTPError,
@@ -27,7 +27,7 @@ _OUTDATED = ("UNSUPPORTED_PROTOCOL", "DH_KEY_TOO_SMALL", "SSLV3_ALERT_HANDSHAKE_
 
 
 class Trust:
-    """For one address, over all its connections. Once it has been verified, it always must be."""
+    """Whether an address's certificate is checked. Once it has passed, it must always pass."""
 
     def __init__(self, address: Address, ca_file: str | None, is_strict: bool, warn: Warn) -> None:
         self._address, self._warn, self._asked = address, warn, (ca_file, is_strict)
@@ -49,7 +49,7 @@ class Trust:
 
     @property
     def options(self) -> dict[str, str]:
-        """For FFmpeg. A plain address gets them too, since it may lead to a secure one."""
+        """FFmpeg's TLS options. A plain address gets them too, as it may lead to a secure one."""
         return {"tls_verify": str(int(self._verifies)), "ca_file": self._ca_file}
 
     def context(self) -> ssl.SSLContext:
@@ -60,24 +60,27 @@ class Trust:
         return context
 
     def connect(self, attempt: Callable[[], Connection]) -> Connection:
-        """`attempt` reads `options`, and is made again without the check if that is allowed."""
+        """Call `attempt`, which must read `options`. If allowed, repeat it without the check."""
         try:
             connection = attempt()
         except Finished:
             raise
         except FeedError as failure:
-            if not self.gives_way(failure):
+            if not self.falls_back_to_unverified(failure):
                 raise self.explained(failure) from None
             return attempt()
         self.connected()
         return connection
 
     def connected(self) -> None:
+        """After a verified connection, no later one may fall back to an unverified one."""
         self._is_strict |= self._verifies
 
-    def gives_way(self, failure: FeedError) -> bool:
-        """Whether the next connection goes unchecked, because this one failed the check."""
-        if self._is_strict or not self._verifies or not (fault := self._fault(failure)):
+    def falls_back_to_unverified(self, failure: FeedError) -> bool:
+        """Turn certificate checks off, if they caused `failure` and may be skipped. True if so."""
+        if self._is_strict or not self._verifies:
+            return False
+        if not (fault := self._certificate_fault(failure)):
             return False
         self._verifies = False
         self._warn(
@@ -87,18 +90,18 @@ class Trust:
         return True
 
     def explained(self, failure: FeedError) -> FeedError:
-        if self._verifies and (fault := self._fault(failure)):
+        if self._verifies and (fault := self._certificate_fault(failure)):
             cause = f"its certificate is not trusted ({fault}): give the right one with --ca-file"
             return FeedError(cause, ssl.SSLError)
         return failure
 
-    def _fault(self, failure: FeedError) -> str | None:
-        """FFmpeg says only "Input/output error", so ask the server again."""
-        if self._address.scheme not in PORTS or issubclass(failure.kind, _NO_MATTER_OF_TRUST):
+    def _certificate_fault(self, failure: FeedError) -> str | None:
+        """FFmpeg says only "Input/output error", so a handshake of our own finds the cause."""
+        if self._address.scheme not in _PORTS or issubclass(failure.kind, _NOT_CERTIFICATE_ERRORS):
             return None
         try:
             parts = urlsplit(self._address.reveal())
-            place = (parts.hostname, parts.port or PORTS[self._address.scheme])
+            place = (parts.hostname, parts.port or _PORTS[self._address.scheme])
             with socket.create_connection(place, _HANDSHAKE_SECONDS) as plain:
                 self.context().wrap_socket(plain, server_hostname=parts.hostname).close()
         except ssl.SSLCertVerificationError as error:
@@ -111,7 +114,7 @@ class Trust:
 
 
 def _system_store() -> str:
-    """FFmpeg's wheel looks where its build machine kept them."""
+    """The file of trusted certificates. PyAV's FFmpeg looks where its build machine had it."""
     if path := ssl.get_default_verify_paths().cafile:
         return path
     import certifi

@@ -1,4 +1,4 @@
-"""Opening a local camera, by each way in turn, and saying why none worked."""
+"""Opening a local camera, through FFmpeg or else OpenCV, and saying why neither worked."""
 
 import json
 import os
@@ -18,7 +18,7 @@ from streamfilt.media.live.devices.listing import (
     LIST_THEM,
     PI_ADVICE,
     Device,
-    Kind,
+    DeviceKind,
     find_device,
     list_devices,
     target_of,
@@ -39,10 +39,10 @@ _PRIVACY = {
 
 
 def open_camera(wanted: str, settings: SourceSettings, warn: Warn) -> ReconnectingSource:
-    """The way that works is kept for reconnecting."""
+    """The first back end and options that work are kept for reconnecting."""
     name = f"camera:{wanted}"
     failures: list[FeedError] = []
-    for connect in _ways(wanted, settings):
+    for connect in _connectors(wanted, settings):
         try:
             source = ReconnectingSource(name, connect, settings, warn)
         except FeedError as error:
@@ -52,16 +52,16 @@ def open_camera(wanted: str, settings: SourceSettings, warn: Warn) -> Reconnecti
         _warn_if_other_mode(source, settings, warn)
         return source
     if any(
-        own.needs_libcamera and wanted in (str(own.number), own.address, own.name)
-        for own in list_devices("camera")
+        camera.needs_libcamera and wanted in (str(camera.number), camera.address, camera.name)
+        for camera in list_devices("camera")
     ):
         raise StreamfiltError(f"cannot open {name}: {PI_ADVICE}")
-    # FFmpeg's last try asked for the least, and OpenCV never says why.
-    telling = [failure for failure in failures if "OpenCV" not in str(failure)] or failures
-    raise Absent(f"cannot open {name}: {explain('camera', telling[-1])}")
+    # FFmpeg's last attempt had the fewest options, and OpenCV never gives a cause.
+    informative = [failure for failure in failures if "OpenCV" not in str(failure)] or failures
+    raise Absent(f"cannot open {name}: {explain('camera', informative[-1])}")
 
 
-def _ways(wanted: str, settings: SourceSettings) -> Iterator[Callable[[Timeouts], Feed]]:
+def _connectors(wanted: str, settings: SourceSettings) -> Iterator[Callable[[Timeouts], Feed]]:
     if settings.backend == "lavfi":
         yield lambda timeouts: AvFeed(open_input(wanted, "lavfi", {}, timeouts))
         return
@@ -83,6 +83,7 @@ def _ways(wanted: str, settings: SourceSettings) -> Iterator[Callable[[Timeouts]
         "fps": settings.fps,
         "is_file": is_file,
     }
+    # An unlisted camera's number is used only once, since it may later mean another camera.
     numbers = [int(wanted)] if is_unlisted else []
 
     def target() -> str | int:
@@ -105,13 +106,13 @@ def _connect(
 
 
 def _opencv_target(camera: Device) -> str | int:
-    """DirectShow counts cameras as FFmpeg does."""
+    """The path or number that OpenCV knows it by. On DirectShow the number is FFmpeg's."""
     if listing.DRIVER != "avfoundation":
         return camera.address if listing.DRIVER == "v4l2" else camera.number or 0
     cameras = list_devices("camera")
     # On a Mac, OpenCV sorts the cameras by their identities.
-    known = {} if all(own.uid for own in cameras) or len(cameras) == 1 else _mac_identities()
-    uids = {own: own.uid or known.get(own.name, "") for own in cameras}
+    known = {} if all(device.uid for device in cameras) or len(cameras) == 1 else _mac_identities()
+    uids = {device: device.uid or known.get(device.name, "") for device in cameras}
     if len(set(uids.values()) - {""}) < len(cameras) > 1:
         raise FeedError("OpenCV's number for it cannot be told: use --backend ffmpeg", ImportError)
     return sorted(cameras, key=uids.__getitem__).index(camera)
@@ -121,7 +122,7 @@ def _mac_identities() -> dict[str, str]:
     with suppress(OSError, subprocess.SubprocessError, ValueError, LookupError):
         command = ["system_profiler", "-json", "SPCameraDataType"]
         report = json.loads(subprocess.run(command, capture_output=True, timeout=10).stdout)
-        return {own["_name"]: own["spcamera_unique-id"] for own in report["SPCameraDataType"]}
+        return {entry["_name"]: entry["spcamera_unique-id"] for entry in report["SPCameraDataType"]}
     return {}
 
 
@@ -133,19 +134,19 @@ def _warn_if_other_mode(source: ReconnectingSource, settings: SourceSettings, wa
         warn(f"the camera gives {rate:.4g} fps, not {settings.fps:g}")
 
 
-def explain(kind: Kind, failure: FeedError) -> str:
+def explain(kind: DeviceKind, failure: FeedError) -> str:
     privacy = _PRIVACY.get(listing.DRIVER)
     if issubclass(failure.kind, ImportError):
         return str(failure)
-    said = f"{failure} {failure.log}"  # ALSA's reader gives the cause only in its log
-    if issubclass(failure.kind, FileNotFoundError) or "(No such file" in said:
+    message = f"{failure} {failure.log}"  # ALSA's reader gives the cause only in its log
+    if issubclass(failure.kind, FileNotFoundError) or "(No such file" in message:
         return f"no such {kind}; {LIST_THEM}"
-    # These two systems answer every refusal alike, and a Mac may just send nothing.
+    # Windows and macOS answer every refusal alike, and a Mac may just send nothing.
     if privacy and not _WRONG_MODE.search(failure.log):
         return f"it is in use, or not allowed: close other programs, and allow it in {privacy}"
-    if issubclass(failure.kind, PermissionError) or "(Permission denied" in said:
+    if issubclass(failure.kind, PermissionError) or "(Permission denied" in message:
         return f"no permission: join the group '{'video' if kind == 'camera' else 'audio'}'"
-    if "busy" in said:
+    if "busy" in message:
         return "it is in use: close the other program"
     modes = "try another --size, --fps or --input-format, or " * (kind == "camera")
     return f"{failure}: {modes}{LIST_THEM}"

@@ -18,25 +18,25 @@ from itertools import count
 from threading import Thread
 from typing import Any, BinaryIO
 
-_NOT_YET_SECONDS, _LOG_LINES = 0.002, 5000
+_POLL_SECONDS, _LOG_LINES = 0.002, 5000
 _FOURCC = {"mjpeg": "MJPG", "yuyv422": "YUYV", "uyvy422": "UYVY", "yuv420p": "YU12", "gray": "GREY"}
 # From Linux's videodev2.h, for 64 bits.
 _GET_FORMAT, _GET_STANDARD, _NTSC = 0xC0D05604, 0x80085617, 0xF900
-_BY_STANDARD, _FIELD_ORDERS = 4, {8: "tff", 9: "bff"}
+_ORDER_BY_STANDARD, _FIELD_ORDERS = 4, {8: "tff", 9: "bff"}
 
 
 def main() -> None:
-    # Drivers print to stdout.
+    # Drivers print to stdout, so the records get a copy of it and the rest goes to stderr.
     output, stdin = os.fdopen(os.dup(1), "wb"), FileIO(0)
     os.dup2(2, 1)
     request = json.loads(stdin.readline())
     reader = _read_opencv if request["driver"] == "opencv" else _read_ffmpeg
     with suppress(BrokenPipeError):
-        reader(request, output, Thread(target=_end_with, args=(stdin,), daemon=True))
+        reader(request, output, Thread(target=_exit_when_closed, args=(stdin,), daemon=True))
     os._exit(0)
 
 
-def _end_with(stdin: FileIO) -> None:
+def _exit_when_closed(stdin: FileIO) -> None:
     stdin.read()
     os._exit(0)
 
@@ -48,10 +48,10 @@ def _send(output: BinaryIO, data: Any = b"", **record: Any) -> None:
     output.flush()
 
 
-def _read_ffmpeg(request: dict[str, Any], output: BinaryIO, guard: Thread) -> None:
+def _read_ffmpeg(request: dict[str, Any], output: BinaryIO, exit_watcher: Thread) -> None:
     import av
 
-    guard.start()  # after the import: on Windows, a read of stdin blocks the loading of libraries
+    exit_watcher.start()  # not before the import: on Windows, reading stdin blocks loading a DLL
     av.logging.set_level(av.logging.INFO)
     av.logging.set_skip_repeated(False)
     with av.logging.Capture(local=False) as log:
@@ -60,10 +60,11 @@ def _read_ffmpeg(request: dict[str, Any], output: BinaryIO, guard: Thread) -> No
             _describe(output, container.streams[0], _field_order(request["target"]))
             av.logging.set_level(None)
             while _send_packets(output, container):
-                time.sleep(_NOT_YET_SECONDS)
+                time.sleep(_POLL_SECONDS)
         except (av.FFmpegError, ValueError) as error:
-            cause, said = getattr(error, "strerror", str(error)), [e[2] for e in log[:_LOG_LINES]]
-            _send(output, error=type(error).__name__, cause=cause, log="".join(said))
+            cause = getattr(error, "strerror", str(error))
+            text = "".join(message for _, _, message in log[:_LOG_LINES])
+            _send(output, error=type(error).__name__, cause=cause, log=text)
 
 
 def _describe(output: BinaryIO, stream: Any, field_order: str | None) -> None:
@@ -80,14 +81,14 @@ def _describe(output: BinaryIO, stream: Any, field_order: str | None) -> None:
 
 
 def _field_order(target: str | int) -> str | None:
-    """A capture card's driver knows it, and neither FFmpeg nor OpenCV asks."""
+    """Ask a capture card's V4L2 driver, since neither FFmpeg nor OpenCV does."""
     if sys.platform != "linux" or not str(target).startswith(("/", ".")):
         return None
     from fcntl import ioctl
 
     with suppress(OSError), FileIO(target) as device:
         format = ioctl(device, _GET_FORMAT, struct.pack("I204x", 1))
-        if (field := struct.unpack_from("I", format, 20)[0]) != _BY_STANDARD:
+        if (field := struct.unpack_from("I", format, 20)[0]) != _ORDER_BY_STANDARD:
             return _FIELD_ORDERS.get(field)
         with suppress(OSError):  # HDMI has no standard
             if struct.unpack("Q", ioctl(device, _GET_STANDARD, bytes(8)))[0] & _NTSC:
@@ -97,7 +98,7 @@ def _field_order(target: str | int) -> str | None:
 
 
 def _send_packets(output: BinaryIO, container: Any) -> bool:
-    """True when the driver says "not yet", as a Mac's does between frames."""
+    """Returns True if the driver has no packet yet (EAGAIN), as a Mac's between frames."""
     try:
         for packet in container.demux(container.streams[0]):
             if packet.size:
@@ -114,14 +115,14 @@ def _age(stamp: float | None) -> float | None:
     return next((age for age in ages if 0 <= age < 2), None)
 
 
-def _read_opencv(request: dict[str, Any], output: BinaryIO, guard: Thread) -> None:
+def _read_opencv(request: dict[str, Any], output: BinaryIO, exit_watcher: Thread) -> None:
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
     try:
         import cv2
     except ImportError as error:
         cause = f"OpenCV does not load ({error}): install libGL"
         return _send(output, error="ImportError", cause=cause)
-    guard.start()
+    exit_watcher.start()
     options = request["options"]
     capture = cv2.VideoCapture(request["target"], getattr(cv2, options["api"]))
     if not capture.isOpened():

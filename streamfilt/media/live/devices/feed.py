@@ -13,7 +13,6 @@ from typing import Any
 import av
 import numpy as np
 
-from streamfilt.media.files.read.input import MAX_PIXELS
 from streamfilt.media.live.children import Child, Watchdog
 from streamfilt.media.live.sources import feed
 from streamfilt.media.live.sources.feed import Capture, FeedError
@@ -51,10 +50,10 @@ class DeviceFeed:
         )
 
     def __iter__(self) -> Iterator[Capture]:
-        patience = max(_OPEN_SECONDS, self.silence)
+        timeout = max(_OPEN_SECONDS, self.silence)
         while True:
-            self._watchdog.expect("data", patience)
-            record, received, patience = self._record(), perf_counter(), self.silence
+            self._watchdog.expect("data", timeout)
+            record, received, timeout = self._record(), perf_counter(), self.silence
             contents = self._contents(record)
             self._watchdog.met("data")
             for content in contents:
@@ -66,32 +65,28 @@ class DeviceFeed:
 
     @staticmethod
     def _decoder_for(stream: dict[str, Any], extradata: bytearray) -> Any:
-        if "codec" not in stream:
+        if "codec" not in stream:  # OpenCV sends decoded pixels
             return None
         decoder: Any = av.CodecContext.create(stream["codec"], "r")
         for name, value in stream["settings"].items():
             setattr(decoder, name, value)
-        decoder.extradata, decoder.options = bytes(extradata) or None, {"max_pixels": MAX_PIXELS}
-        decoder.thread_type = "SLICE"  # each frame thread would add a frame of delay
+        decoder.extradata = bytes(extradata) or None
+        feed.set_up_decoder(decoder)
         return decoder
 
     def _contents(self, record: dict[str, Any]) -> list[av.VideoFrame | av.AudioFrame]:
         if self._decoder is None:
             pixels = self._read(np.empty(record["size"], np.uint8)).reshape(record["shape"])
-            return [
-                av.VideoFrame.from_numpy_buffer(pixels, "gray" if pixels.ndim == 2 else "bgr24")
-            ]
+            layout = "gray" if pixels.ndim == 2 else "bgr24"
+            return [av.VideoFrame.from_numpy_buffer(pixels, layout)]
         packet = self._read(av.Packet(record["size"]))
         packet.is_keyframe = record["is_key"]
-        try:
-            return list(self._decoder.decode(packet))
-        except av.FFmpegError:
-            return []  # one damaged packet is no reason to reconnect
+        return feed.decoded(packet, self._decoder)
 
     def _record(self) -> dict[str, Any]:
         line = self._input.readline()
         if not line.endswith(b"\n"):
-            raise self._gone()
+            raise self._why_it_stopped()
         record: dict[str, Any] = json.loads(line)
         if name := record.get("error"):
             kind = getattr(av.error, name, None) or getattr(builtins, name, Exception)
@@ -101,16 +96,16 @@ class DeviceFeed:
     def _read(self, buffer: Any) -> Any:
         view = memoryview(buffer)
         if len(view) and self._input.readinto(view) < len(view):
-            raise self._gone()
+            raise self._why_it_stopped()
         return buffer
 
-    def _gone(self) -> FeedError:
-        if self._watchdog.has_struck:
+    def _why_it_stopped(self) -> FeedError:
+        if self._watchdog.has_killed:
             return FeedError("it went silent", TimeoutError)
         return FeedError("it ended", EOFError)
 
 
-def said_by(driver: str, target: str, options: dict[str, str]) -> str:
+def driver_log(driver: str, target: str, options: dict[str, str]) -> str:
     """FFmpeg's drivers list what they have only in their log, and then refuse to open."""
     try:
         DeviceFeed(driver, target, options).close()

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from streamfilt.errors import StreamfiltError
 from streamfilt.media.live.devices import linux, listing
-from streamfilt.media.live.devices.listing import Device, Kind, find_device, list_devices
+from streamfilt.media.live.devices.listing import Device, DeviceKind, find_device, list_devices
 from streamfilt.media.live.sources.feed import FeedError
 
 
@@ -15,7 +15,7 @@ def _identity(device: Device) -> tuple[str, str | None, str]:
 class SameDevice:
     """The first call finds what the user named. Later ones find that device, or none."""
 
-    def __init__(self, kind: Kind, wanted: str) -> None:
+    def __init__(self, kind: DeviceKind, wanted: str) -> None:
         self._kind, self._wanted = kind, wanted
         self._first: Device | None = None
 
@@ -23,12 +23,16 @@ class SameDevice:
         if self._first is None:
             return self._remember()
         first, devices = self._first, self._present()
-        alike = [own for own in devices if _identity(own) == _identity(first)]
+        alike = [device for device in devices if _identity(device) == _identity(first)]
         # Devices that nothing tells apart keep their order, as long as all of them are there.
         if alike and len(alike) == len(self._alike):
             return alike[self._rank]
-        moved = [own for own in devices if (own.name, own.serial) == (first.name, first.serial)]
-        if first.serial and not self._has_twin and len(moved) == 1:
+        moved = [
+            device
+            for device in devices
+            if (device.name, device.serial) == (first.name, first.serial)
+        ]
+        if first.serial and not self._shares_serial and len(moved) == 1:
             return moved[0]
         raise FeedError("it is not there", FileNotFoundError)
 
@@ -42,11 +46,11 @@ class SameDevice:
             found = Device(None, *entry) if entry else replace(found, name="")
         if not found.name:  # a file, or a name that only ALSA knows
             return found
-        namesakes = [own for own in self._present(found) if own.name == found.name]
-        self._alike = [own for own in namesakes if _identity(own) == _identity(found)]
+        namesakes = [device for device in self._present(found) if device.name == found.name]
+        self._alike = [device for device in namesakes if _identity(device) == _identity(found)]
         self._rank = self._alike.index(found) if found in self._alike else 0
         # Cheap cameras of one make all have one serial number.
-        self._has_twin = sum(own.serial == found.serial for own in namesakes) > 1
+        self._shares_serial = sum(device.serial == found.serial for device in namesakes) > 1
         self._first = found
         return found
 
@@ -60,4 +64,4 @@ class SameDevice:
         first = first or self._first
         assert first
         entries = filter(None, [*linux.cameras(), linux.camera_at(first.address)])
-        return list({own.uid: Device(None, *own) for own in entries}.values())
+        return list({device.uid: Device(None, *device) for device in entries}.values())

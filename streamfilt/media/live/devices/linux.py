@@ -15,7 +15,7 @@ class Entry(NamedTuple):
     address: str
     name: str
     uid: str
-    """Where it is plugged in."""
+    """The port that it is plugged into, as a path in /sys."""
     serial: str
 
 
@@ -28,14 +28,13 @@ def _text(path: Path) -> str:
 def _entry(address: str, name: str, node: Path, part: str) -> Entry:
     """`part` tells apart the nodes of one device. A serial number is its USB parent's."""
     device = node / "device"
-    place, serial = device.resolve() if device.exists() else node.resolve(), ""
-    if own := _text(place.parent / "serial"):
-        serial = f"{own} {part}"
-    return Entry(address, name, f"{place} {part}", serial)
+    place = device.resolve() if device.exists() else node.resolve()
+    serial = _text(place.parent / "serial")
+    return Entry(address, name, f"{place} {part}", serial and f"{serial} {part}")
 
 
 def camera_at(address: str) -> Entry | None:
-    """By the device's number, since a link or a container may give it any name."""
+    """It is looked up by its device number, since a link or a container may give it any name."""
     with suppress(OSError, ValueError, AttributeError):
         status = Path(address).stat()
         node = SYS / f"dev/char/{os.major(status.st_rdev)}:{os.minor(status.st_rdev)}"
@@ -49,11 +48,11 @@ def cameras() -> Iterator[Entry]:
 
 
 def microphones() -> Iterator[Entry]:
-    """The cards' capture devices. ALSA's own list is of its plug-ins, and has no card's name."""
+    """The cards' capture devices. ALSA itself lists its plug-ins, without the cards' names."""
     cards = re.findall(r"(?m)^ *(\d+) \[(.*?) *\]: .*? - (.*)$", _text(SOUND / "cards"))
     inputs = re.findall(r"(?m)^(\d+)-(\d+): .*: capture \d+$", _text(SOUND / "pcm"))
     for card, identifier, name in cards:
-        numbers = [int(number) for own, number in inputs if int(own) == int(card)]
+        numbers = [int(number) for owner, number in inputs if int(owner) == int(card)]
         for number in numbers:
             label = name if number == numbers[0] else f"{name} (input {number})"
             address = f"plughw:CARD={identifier},DEV={number}"

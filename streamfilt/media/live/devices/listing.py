@@ -12,10 +12,10 @@ import av.device
 
 from streamfilt.errors import StreamfiltError, suggestion
 from streamfilt.media.live.devices import linux
-from streamfilt.media.live.devices.feed import said_by
+from streamfilt.media.live.devices.feed import driver_log
 from streamfilt.media.live.sources.feed import Absent
 
-Kind = Literal["camera", "microphone"]
+DeviceKind = Literal["camera", "microphone"]
 
 DRIVER = {"darwin": "avfoundation", "win32": "dshow"}.get(sys.platform, "v4l2")
 LIST_THEM = "see: streamfilt devices"
@@ -47,17 +47,17 @@ class Device:
         return bool(_PI_SENSORS.match(self.name))
 
 
-def driver_for(kind: Kind) -> str:
+def driver_for(kind: DeviceKind) -> str:
     return "alsa" if (kind, DRIVER) == ("microphone", "v4l2") else DRIVER
 
 
-def list_devices(kind: Kind) -> list[Device]:
+def list_devices(kind: DeviceKind) -> list[Device]:
     if driver_for(kind) == "alsa":
-        return [Device(number, *own) for number, own in enumerate(linux.microphones())]
+        return [Device(number, *entry) for number, entry in enumerate(linux.microphones())]
     return _listed_by_ffmpeg(kind)
 
 
-def _listed_by_ffmpeg(kind: Kind) -> list[Device]:
+def _listed_by_ffmpeg(kind: DeviceKind) -> list[Device]:
     wanted, devices = "video" if kind == "camera" else "audio", list[Device]()
     entries = (entry for entry in _entries(driver_for(kind)) if wanted in (entry[2] or wanted))
     for position, (address, description, _) in enumerate(entries):
@@ -76,26 +76,28 @@ def _entries(driver: str) -> list[tuple[str, str, str]]:
         return []
     try:
         found = av.device.enumerate_input_devices(driver)
-        return [(own.name, own.description, " ".join(own.media_types or [])) for own in found]
+        return [(info.name, info.description, " ".join(info.media_types or [])) for info in found]
     except (av.FFmpegError, ValueError):
         # DirectShow's list fails as a whole if either kind has no device. Its log does not.
-        log = said_by(driver, "dummy", {"list_devices": "true"}) if driver == "dshow" else ""
+        log = driver_log(driver, "dummy", {"list_devices": "true"}) if driver == "dshow" else ""
         return [(address, name, media) for name, media, address in _DSHOW_ENTRY.findall(log)]
 
 
 def _set_up_alsa() -> bool:
-    if has_settings := _ALSA_SETTINGS.exists():  # PyAV's own copy looks for them elsewhere
+    """Point PyAV's ALSA, which looks elsewhere, at the system's settings. False without any."""
+    if has_settings := _ALSA_SETTINGS.exists():
         os.environ.setdefault("ALSA_CONFIG_DIR", str(_ALSA_SETTINGS.parent))
     return has_settings
 
 
 def _named(devices: list[Device], wanted: str) -> list[Device]:
-    exact = [own for own in devices if wanted.lower() in (own.name.lower(), own.address.lower())]
-    return exact or [own for own in devices if wanted.lower() in own.name.lower()]
+    text = wanted.lower()
+    exact = [device for device in devices if text in (device.name.lower(), device.address.lower())]
+    return exact or [device for device in devices if text in device.name.lower()]
 
 
-def find_device(kind: Kind, wanted: str) -> Device:
-    """By number, by path, or by its name or a part of it."""
+def find_device(kind: DeviceKind, wanted: str) -> Device:
+    """`wanted` is a number, a path, or a name or a part of one."""
     if kind == "camera" and wanted.isdecimal() and DRIVER == "v4l2":
         return Device(int(wanted), f"/dev/video{int(wanted)}")
     if wanted.startswith(("/", ".")) and DRIVER == "v4l2":
@@ -106,18 +108,18 @@ def find_device(kind: Kind, wanted: str) -> Device:
     else:
         matches = _named(devices, wanted)
     if not matches and driver_for(kind) == "alsa" and not wanted.isdecimal():
-        plugins = _named(_listed_by_ffmpeg(kind), wanted)  # it lists some names, and not hw:1,0
+        plugins = _named(_listed_by_ffmpeg(kind), wanted)  # a name like hw:1,0 is never listed
         return Device(None, plugins[0].address if plugins else wanted)
     if not matches:
         remedy = suggestion(wanted, [device.name.lower() for device in devices], LIST_THEM)
         raise Absent(f"no {kind} '{wanted}': {remedy}")
     if len({device.name.partition(" (input ")[0] for device in matches}) > 1:
-        names = " and ".join(f"{kind}:{own.number} ({own.name})" for own in matches)
+        names = " and ".join(f"{kind}:{device.number} ({device.name})" for device in matches)
         raise StreamfiltError(f"'{wanted}' fits {names}: give the number")
     return matches[0]
 
 
-def target_of(kind: Kind, device: Device) -> str:
+def target_of(kind: DeviceKind, device: Device) -> str:
     """What FFmpeg's driver is asked to open."""
     address, is_camera = device.address, kind == "camera"
     if DRIVER == "dshow":

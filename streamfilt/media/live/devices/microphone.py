@@ -17,7 +17,10 @@ from streamfilt.media.live.sources.feed import Absent, FeedError
 from streamfilt.media.ports import Warn
 
 # DirectShow would hand over half a second at a time. Many microphones have one channel only.
-_TRIES = {"dshow": [{"audio_buffer_size": "20"}], "alsa": [{"channels": "2"}, {"channels": "1"}]}
+_OPTIONS_TO_TRY = {
+    "dshow": [{"audio_buffer_size": "20"}],
+    "alsa": [{"channels": "2"}, {"channels": "1"}],
+}
 
 
 class Microphone:
@@ -36,12 +39,11 @@ class Microphone:
             raise Absent(f"cannot open microphone '{wanted}': {cause}") from None
         self._is_listening = False
 
-    def listen(self, hear: Callable[[av.AudioFrame, float], None]) -> None:
-        """`hear` gets each sound with the moment at which it began, by `perf_counter`."""
+    def listen(self, on_sound: Callable[[av.AudioFrame, float], None]) -> None:
+        """`on_sound` gets each sound with the moment at which it began, by `perf_counter`."""
         self._is_listening = True
-        Thread(
-            target=self._keep_on, args=(hear,), name="streamfilt-microphone", daemon=True
-        ).start()
+        name = "streamfilt-microphone"
+        Thread(target=self._keep_connected, args=(on_sound,), name=name, daemon=True).start()
 
     def close(self) -> None:
         self._stop.set()
@@ -52,13 +54,13 @@ class Microphone:
         if self._is_generated:
             return DeviceFeed("lavfi", self._wanted, {})
         driver, device = driver_for("microphone"), self._find()
-        *first, last = _TRIES.get(driver, [{}])
+        *first, last = _OPTIONS_TO_TRY.get(driver, [{}])
         for options in first:
             with suppress(FeedError):
                 return DeviceFeed(driver, target_of("microphone", device), options)
         return DeviceFeed(driver, target_of("microphone", device), last)
 
-    def _keep_on(self, hear: Callable[[av.AudioFrame, float], None]) -> None:
+    def _keep_connected(self, on_sound: Callable[[av.AudioFrame, float], None]) -> None:
         feed: DeviceFeed | None = self._feed
         waits, is_lost, name = pauses(), False, f"microphone '{self._wanted}'"
         while True:
@@ -70,7 +72,7 @@ class Microphone:
                         if is_lost:
                             waits, is_lost = pauses(), False
                             self._warn(f"{name} is back")
-                        hear(sound, began)
+                        on_sound(sound, began)
             except FeedError as error:
                 if not is_lost and not self._stop.is_set():
                     self._warn(f"lost {name} ({error}); reconnecting")
@@ -79,7 +81,7 @@ class Microphone:
                 return
 
     def _sounds(self, feed: DeviceFeed) -> Iterator[tuple[av.AudioFrame, float]]:
-        pacer = Pacer(self._stop, lateness=1, longest_wait=2)
+        pacer = Pacer(self._stop)
         for capture in feed:
             sound = capture.content
             assert isinstance(sound, av.AudioFrame)

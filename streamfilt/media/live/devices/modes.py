@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from streamfilt.media.live.devices import listing
-from streamfilt.media.live.devices.feed import said_by
+from streamfilt.media.live.devices.feed import driver_log
 from streamfilt.media.live.devices.listing import Device, target_of
 from streamfilt.media.settings import SourceSettings, parse_size
 
 _COMPRESSED = ("mjpeg", "h264", "hevc")
 _RAW_PIXELS_A_SECOND = 640 * 480 * 30  # about what USB 2 carries uncompressed
 _USUAL_SIZE, _USUAL_RATE = (1280, 720), 30
-_ASKING = {
+_LISTING_OPTIONS = {
     "v4l2": {"list_formats": "all"},
     "dshow": {"list_options": "true"},
     "avfoundation": {"video_size": "1x1"},  # it lists its modes when it refuses one
@@ -24,13 +24,13 @@ _ASKING = {
 class Mode:
     size: tuple[int, int]
     rate: float | None = None
-    """The highest."""
+    """The highest frame rate at this size."""
     coding: str = ""
 
 
 def list_modes(camera: Device) -> list[Mode]:
     driver = listing.DRIVER
-    log = said_by(driver, target_of("camera", camera), _ASKING[driver])
+    log = driver_log(driver, target_of("camera", camera), _LISTING_OPTIONS[driver])
     return list(dict.fromkeys(_parsed(driver, log)))
 
 
@@ -55,7 +55,8 @@ def device_options(
     mode, coding = {"fpsprobesize": "0"}, settings.input_format
     size, rate = settings.size and parse_size(settings.size), settings.fps
     if driver == "avfoundation":
-        # Unasked it takes its last format, which may be square. Of a range it takes only the top.
+        # By default it takes its last format, which may be square. It accepts only a mode's
+        # highest rate.
         nearest = _nearest(modes, size or _USUAL_SIZE, rate or _USUAL_RATE)
         size, rate = (nearest.size, nearest.rate) if nearest else (size, rate)
     if size:
@@ -66,7 +67,8 @@ def device_options(
         if coding:
             return [mode | {"input_format": coding}]
         return [mode | {"input_format": "mjpeg"}, mode] if too_fast_for_raw(settings) else [mode]
-    # These two take no codec through PyAV. Given a rate, they choose a format that reaches it.
+    # PyAV cannot ask DirectShow or AVFoundation for a codec. Given a rate, they choose a format
+    # that reaches it.
     if coding and coding not in _COMPRESSED:
         mode["pixel_format"] = coding
     if driver == "dshow":
@@ -79,9 +81,10 @@ def device_options(
 
 def _nearest(modes: list[Mode], size: tuple[int, int], rate: float) -> Mode | None:
     def distance(mode: Mode) -> tuple[bool, float, bool, float]:
-        (width, height), own = mode.size, mode.rate or rate
+        (width, height), offered = mode.size, mode.rate or rate
+        is_turned = (width > height) != (size[0] > size[1])
         apart = abs(math.log(width / size[0])) + abs(math.log(height / size[1]))
-        return (width > height) != (size[0] > size[1]), apart, own < 0.95 * rate, abs(own - rate)
+        return is_turned, apart, offered < 0.95 * rate, abs(offered - rate)
 
     return min(modes, key=distance, default=None)
 

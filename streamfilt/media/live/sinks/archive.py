@@ -19,12 +19,12 @@ from pathlib import Path
 from typing import BinaryIO
 
 from streamfilt.media.files.write.claims import Claim, is_claimed
-from streamfilt.media.live.sinks.segments import Names
+from streamfilt.media.live.sinks.segments import SegmentNames
 
 _MARK = re.compile(rb"streamfilt-2 (\d{1,18}) [0-9a-f]{16}")
 _HEAD_BYTES = 16 << 10
 _VERSION_1 = -1
-"""In place of a serial number, so that these segments are the oldest."""
+"""The serial number given to segments with a mark of version 1, so that they are the oldest."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Segment:
     serial: int | None
     """None if nothing proves that the recording wrote it."""
     finished: float | None = None
-    """By `time.monotonic`, if this run wrote it."""
+    """When it was closed, by `time.monotonic`, if this run wrote it."""
 
     def matches(self, status: os.stat_result) -> bool:
         """Whether the file is still the one that was examined."""
@@ -45,7 +45,7 @@ class Segment:
 class Archive:
     """One thread begins and finishes segments, and another may list and delete them."""
 
-    def __init__(self, names: Names) -> None:
+    def __init__(self, names: SegmentNames) -> None:
         self.names = names
         self.latest: Path | None = None
         """The segment that this run is writing, or wrote last."""
@@ -68,14 +68,14 @@ class Archive:
         return path, self._mark(path, self._serial)
 
     def label_when_possible(self) -> None:
-        """As soon as the segment's head is written, so that a crash leaves a proof too."""
+        """Label the segment once its head is written, so that a crash leaves a proof too."""
         if self._is_labelled or not self._claim:
             return
         if os.fstat(self._claim.file.fileno()).st_size >= _HEAD_BYTES:
             self._label(self._claim.file)
 
     def finish(self) -> None:
-        """After the segment's writer has closed it, or has failed."""
+        """Call this after the segment's writer has closed it, or has failed."""
         claim, path, self._claim = self._claim, self.latest, None
         if not (claim and path):
             return
@@ -91,7 +91,7 @@ class Archive:
                 self.delete(segment)
 
     def segments(self) -> list[Segment]:
-        """Those that are proven, in the order of recording."""
+        """The segments that this recording provably wrote, in the order of recording."""
         earlier, found = set(self._examined), list[Segment]()
         for path in self.names.existing():
             with suppress(OSError):
@@ -106,7 +106,7 @@ class Archive:
         )
 
     def delete(self, segment: Segment) -> bool:
-        """With the dated folders that it leaves empty. False if it has changed or is in use."""
+        """Dated folders that are left empty go too. False if it has changed or is in use."""
         path, folder = segment.path, self.names.folder
         name = path.relative_to(folder)
         is_behind_link = path.parent.resolve() != folder.resolve() / name.parent
@@ -115,7 +115,7 @@ class Archive:
             return False
         path.unlink()
         with suppress(OSError):
-            _label_of(path).unlink(missing_ok=True)
+            _label_path(path).unlink(missing_ok=True)
             for parent in name.parents[:-1]:
                 (folder / parent).rmdir()
         return True
@@ -140,7 +140,7 @@ class Archive:
                 return int(mark[1])
         if f"streamfilt {_hash(self.names.pattern)[:12]}".encode() in text:
             return None if self.names.is_out_of_sequence(path) else _VERSION_1
-        label = _label_of(path).read_bytes() if _label_of(path).is_file() else b""
+        label = _label_path(path).read_bytes() if _label_path(path).is_file() else b""
         if (found := _MARK.match(label)) and label == self._label_text(path, int(found[1]), head):
             return int(found[1])
         return None
@@ -148,7 +148,7 @@ class Archive:
     def _label(self, file: BinaryIO) -> None:
         """Write a label for the latest segment, unless its head holds the mark."""
         assert self.latest
-        self._is_labelled, label = True, _label_of(self.latest)
+        self._is_labelled, label = True, _label_path(self.latest)
         with suppress(OSError):  # on a full disk, this run still remembers the file
             file.seek(0)
             head = file.read(_HEAD_BYTES)
@@ -165,7 +165,7 @@ class Archive:
 
 
 def _try_claim(path: Path, retries: int = 2) -> Claim | None:
-    """None if the name is taken."""
+    """Create and lock the file. None if the name is taken."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with suppress(FileExistsError):
@@ -177,7 +177,7 @@ def _try_claim(path: Path, retries: int = 2) -> Claim | None:
     return None
 
 
-def _label_of(path: Path) -> Path:
+def _label_path(path: Path) -> Path:
     return path.with_name(f".{path.name}.streamfilt")
 
 

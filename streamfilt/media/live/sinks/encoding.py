@@ -22,10 +22,10 @@ from streamfilt.media.live.sources.base import LiveDescription
 from streamfilt.media.ports import Warn
 from streamfilt.media.settings import AUDIO_ENCODERS, OutputSettings
 
-# Threads that each take a frame would hold back as many frames as there are cores.
+# Frame threads would hold back as many frames as there are cores.
 _X264 = {"tune": "zerolatency", "thread_type": "slice", "forced-idr": "1"}
 _VPX = {"lag-in-frames": "0", "deadline": "realtime"}
-_WITHOUT_DELAY = {
+_LOW_LATENCY_OPTIONS = {
     "libx264": _X264,
     "libx264rgb": _X264,
     "libx265": _X264,
@@ -33,7 +33,7 @@ _WITHOUT_DELAY = {
     "libvpx-vp9": _VPX,
     "libsvtav1": {"svtav1-params": "pred-struct=1"},
 }
-_USUAL_QUALITY = 23
+_DEFAULT_CRF = 23
 _SAMPLE_RATE, _BITS_PER_CHANNEL = 48_000, 64_000
 _KEY_SECONDS, _MOST_BETWEEN_KEYS = 1, 250
 """Key frames go by time, since cameras do not keep to the rate that they state."""
@@ -42,7 +42,8 @@ _SOUND_JITTER = 0.15
 _SOUND_STRETCH = 0.002
 """A change of speed that nobody hears, and that is more than any clock drifts."""
 _LONGEST_SILENCE = 10
-_SOUND_IS_MISSING = 1.0
+_SOUND_WAIT_SECONDS = 1.0
+"""Sound that is later than this is taken to be missing, and silence is written."""
 
 
 class LiveEncoding:
@@ -62,27 +63,27 @@ class LiveEncoding:
         self.source, self.container, self.rate = source, container, params.rate
         self._needs_sound, self.audio = needs_sound, _audio_encoder(container, settings)
         self.warn, params = cache(warn), replace(params, codec=None)
-        self._pair = SideBySide(params) if settings.side_by_side else None
-        self._params = params = self._pair.params if self._pair else params
+        self._side_by_side = SideBySide(params) if settings.side_by_side else None
+        self._params = params = self._side_by_side.params if self._side_by_side else params
         if not settings.lossless:
             params = _for_players(params, container, settings, is_published, self.warn)
         self._encoding = choose_encoding(container, params, settings, self.warn)
         encoder, bits = self._encoding.encoder, self._encoding.layout.bits
         is_asked_for = settings.lossless or settings.depth or settings.codec
-        if bits > 8 and encoder in _WITHOUT_DELAY and not is_asked_for:
+        if bits > 8 and encoder in _LOW_LATENCY_OPTIONS and not is_asked_for:
             self.warn(
                 f"the recording keeps {bits} bits, which few browsers and phones play: "
                 "--depth 8 gives video that all do"
             )
-        self._options = _WITHOUT_DELAY.get(encoder, {})
+        self._options = _LOW_LATENCY_OPTIONS.get(encoder, {})
         if self._options:
             self._options = self._options | {"g": str(_MOST_BETWEEN_KEYS)}
             settings = replace(settings, preset=settings.preset or self._preset())
         if encoder == "libx264" and settings.crf is None and not settings.lossless:
-            settings = replace(settings, crf=_USUAL_QUALITY)
+            settings = replace(settings, crf=_DEFAULT_CRF)
             # A fixed quantiser saves a fifth of the time, but keeps to no bitrate.
             if settings.preset == "ultrafast" and not settings.bitrate:
-                self._options |= {"crf": "", "qp": str(_USUAL_QUALITY)}
+                self._options |= {"crf": "", "qp": str(_DEFAULT_CRF)}
         self._settings = settings
 
     @property
@@ -90,7 +91,7 @@ class LiveEncoding:
         return min(self.source.channels, 2) or 2 * self._needs_sound
 
     def _preset(self) -> str:
-        """Slower ones would take the time that the filters need."""
+        """Slower presets would take the time that the filters need."""
         format = self._params.format
         pixels_a_second = format.width * format.height * self._params.rate
         return "veryfast" if pixels_a_second <= 800 * 600 * 30 else "ultrafast"
@@ -108,7 +109,7 @@ class LiveEncoding:
         )
 
     def picture(self, frame: Frame, original: Frame) -> Frame:
-        return self._pair(frame, original) if self._pair else frame
+        return self._side_by_side(frame, original) if self._side_by_side else frame
 
 
 def _for_players(
@@ -118,10 +119,10 @@ def _for_players(
     is_published: bool,
     warn: Warn,
 ) -> StreamParams:
-    """What the encoder is chosen for. Browsers and phones play neither 4:2:2 nor grey."""
+    """The format to choose the encoder for. Browsers and phones play neither 4:2:2 nor grey."""
     format = params.format
     encoder = named_encoder(settings.codec) if settings.codec else container.video[0]
-    if format.colour == "yuv" or (format.colour == "grey" and encoder in _WITHOUT_DELAY):
+    if format.colour == "yuv" or (format.colour == "grey" and encoder in _LOW_LATENCY_OPTIONS):
         format = replace(format, colour="yuv", chroma_shift=(1, 1))
     if not is_published or settings.depth or settings.codec:
         return replace(params, format=format)
@@ -144,7 +145,7 @@ def _audio_encoder(container: Container, settings: OutputSettings) -> str | None
 
 
 class LiveWriter:
-    """One file or connection, whose time starts at its first frame. Errors are FFmpeg's."""
+    """One file or connection, whose time starts at its first frame. It raises FFmpeg's errors."""
 
     def __init__(
         self, target: Any, encoding: LiveEncoding, options: dict[str, str], comment: str = ""
@@ -154,7 +155,7 @@ class LiveWriter:
         if comment:
             tag = "service_name" if encoding.container.muxer == "mpegts" else "comment"
             self._muxer.output.metadata[tag] = comment
-        # Always encoded anew: a camera's codec may not fit the container, or change on reconnect.
+        # Sound is never copied: a camera's codec may not fit the container, or change on reconnect.
         self._sound: AudioEncoder | None = None
         channels, encoder = encoding.channels, encoding.audio
         if channels and encoder:
@@ -164,6 +165,7 @@ class LiveWriter:
             context.options = {"aac_coder": "fast"} if encoder == "aac" else {}
             self._sound = AudioEncoder(context, _SOUND_JITTER, 0, _LONGEST_SILENCE, _SOUND_STRETCH)
         self._first: tuple[int, float] | None = None
+        """The first frame's time, as a pts and in seconds."""
         self._end, self._next_key = 0.0, -math.inf
 
     def write(self, frame: Frame, original: Frame) -> None:
@@ -201,6 +203,6 @@ class LiveWriter:
             with suppress(av.FFmpegError):  # sound that cannot be converted becomes silence
                 if time - zero > -sound.samples / sound.sample_rate:
                     packets += self._sound.encode(sound, time - zero)
-        patience = _SOUND_IS_MISSING if self._encoding.source.channels else 0
-        packets += self._sound.be_silent_until(until - zero - patience)
+        wait = _SOUND_WAIT_SECONDS if self._encoding.source.channels else 0
+        packets += self._sound.be_silent_until(until - zero - wait)
         self._muxer.mux(packets, self._stream)

@@ -17,7 +17,7 @@ from streamfilt.media.live.retries import pauses
 from streamfilt.media.live.sinks.encoding import LiveEncoding, LiveWriter
 from streamfilt.media.live.sources.base import LiveDescription
 from streamfilt.media.live.sources.feed import Absent, FeedError, Timeouts
-from streamfilt.media.live.sources.network import for_users
+from streamfilt.media.live.sources.network import user_error
 from streamfilt.media.live.srt import SrtSender, needs_ffmpeg_program
 from streamfilt.media.live.tls import Trust
 from streamfilt.media.ports import Sink, Warn
@@ -25,8 +25,8 @@ from streamfilt.media.settings import OutputSettings
 from streamfilt.media.urls import Address, redact
 
 _ANSWER_SECONDS, _STUCK_SECONDS = 10.0, 5.0
-"""A server that takes a stream has no camera to start first."""
-_AT_ONCE = {"flush_packets": "1", "max_interleave_delta": "1"}
+"""The answer is due sooner than a source's, since this server has no camera to start first."""
+_UNBUFFERED = {"flush_packets": "1", "max_interleave_delta": "1"}
 _RTSP = ("rtsp", {"rtsp_transport": "tcp"})
 _DATAGRAMS = ("mpegts", {"pkt_size": "1316", "omit_video_pes_length": "0"})
 _FORMATS: dict[str, tuple[str, dict[str, str]]] = {
@@ -48,7 +48,7 @@ def _usual_bitrate(params: StreamParams) -> int:
 
 
 class Publisher(Sink):
-    """A first connection that fails ends the run, without --wait. A later one is made again."""
+    """Without --wait, the run ends if the first connection fails. Later ones are retried."""
 
     live = True
 
@@ -72,71 +72,71 @@ class Publisher(Sink):
         )
         asked, self._waits = settings.timeout, settings.wait
         self._timeouts = Timeouts(asked or _ANSWER_SECONDS, asked or _STUCK_SECONDS)
-        self._link: _Link | None = self._new_link()
-        self._link.ready.wait(_STUCK_SECONDS)  # or the first frames would queue up behind it
-        self._ever_connected = self._lost = self._cut = False
+        self._connection: _Connection | None = self._connect()
+        self._connection.ready.wait(_STUCK_SECONDS)  # or the first frames would queue up behind it
+        self._ever_connected = self._is_lost = self._is_cut_off = False
         self._pauses, self._retry_at = pauses(), 0.0
 
     def write(self, frame: Frame, original: Frame) -> None:
-        if self._link is None:
-            if self._cut or perf_counter() < self._retry_at:
+        if self._connection is None:
+            if self._is_cut_off or perf_counter() < self._retry_at:
                 return
-            self._link = self._new_link()
-        link = self._link
-        if not link.send(frame, original):
-            self._link = None
-            self._give_up_on(link, link.end())
-        elif link.connected.is_set():
-            if self._lost:
+            self._connection = self._connect()
+        connection = self._connection
+        if not connection.send(frame, original):
+            self._connection = None
+            self._handle_failure(connection, connection.end())
+        elif connection.connected.is_set():
+            if self._is_lost:
                 self._warn(f"{self._address} is {'back' if self._ever_connected else 'there'}")
             self._trust.connected()
-            self._ever_connected, self._lost, self._pauses = True, False, pauses()
+            self._ever_connected, self._is_lost, self._pauses = True, False, pauses()
 
     def close(self) -> None:
-        if link := self._link:
-            failure = link.end()
-            if link.used and not (self._ever_connected or link.connected.is_set()):
-                self._give_up_on(link, failure)
+        if connection := self._connection:
+            failure = connection.end()
+            if connection.has_sent and not (self._ever_connected or connection.connected.is_set()):
+                self._handle_failure(connection, failure)
 
     def abort(self) -> None:
         self.cut_off()
-        if self._link:
-            self._link.end()
+        if self._connection:
+            self._connection.end()
 
     def cut_off(self) -> None:
-        self._cut = True
-        if link := self._link:
-            link.child.kill()
+        self._is_cut_off = True
+        if connection := self._connection:
+            connection.child.kill()
 
-    def _new_link(self) -> "_Link":
-        return _Link(self._address, self._encoding, self._trust, self._timeouts)
+    def _connect(self) -> "_Connection":
+        return _Connection(self._address, self._encoding, self._trust, self._timeouts)
 
-    def _give_up_on(self, link: "_Link", failure: FeedError) -> None:
-        self._ever_connected |= link.connected.is_set()
-        if not link.connected.is_set() and not (self._lost and self._ever_connected):
-            if self._trust.gives_way(failure):
+    def _handle_failure(self, connection: "_Connection", failure: FeedError) -> None:
+        self._ever_connected |= connection.connected.is_set()
+        if not connection.connected.is_set() and not (self._is_lost and self._ever_connected):
+            if self._trust.falls_back_to_unverified(failure):
                 return
             failure = self._trust.explained(failure)
         if not self._ever_connected:
             what = f"cannot publish to {self._address}"
-            error = for_users(what, failure, self._address, self._timeouts)
+            error = user_error(what, failure, self._address, self._timeouts)
             if not (self._waits and isinstance(error, Absent)):
                 raise error
-            if not self._lost:
+            if not self._is_lost:
                 self._warn(f"{error}; waiting for it")
-        elif not (self._lost or self._cut):
+        elif not (self._is_lost or self._is_cut_off):
             self._warn(f"lost {self._address} ({failure}); reconnecting")
-        self._lost, self._retry_at = True, perf_counter() + next(self._pauses)
+        self._is_lost, self._retry_at = True, perf_counter() + next(self._pauses)
 
 
-class _Bytes(bytearray):
+class _Buffer(bytearray):
     """Collects what the muxer writes, so that no pipe can block or fail inside FFmpeg."""
 
     def write(self, data: bytes) -> None:
         self.extend(data)
 
 
-class _Link:
+class _Connection:
     """One connection, with an encoder of its own so that it starts on a key frame."""
 
     def __init__(
@@ -144,54 +144,57 @@ class _Link:
     ) -> None:
         self._timeouts = timeouts
         self.ready, self.connected = Event(), Event()
-        self._bytes = _Bytes()
-        self._writer = LiveWriter(self._bytes, encoding, _AT_ONCE)
-        self.used = False
+        self._buffer = _Buffer()
+        self._writer = LiveWriter(self._buffer, encoding, _UNBUFFERED)
+        self.has_sent = False
         self.child = self._start_relay(address, trust)
         self._watchdog = Watchdog(self.child)
 
     def send(self, frame: Frame, original: Frame) -> bool:
+        """Returns False once the relay has ended. Frames are dropped until it is ready."""
         if not self.ready.is_set():
             return self.child.running
-        if not self.used:
-            self.used = True
+        if not self.has_sent:
+            self.has_sent = True
             self._watchdog.expect("connection", self._timeouts.answer)
         self._writer.write(frame, original)
         return self._flush()
 
     def end(self) -> FeedError:
-        """Returns the reason, for a link that has failed."""
+        """Close the connection. If it had failed, the result says why."""
         self._writer.close()
         self._flush()
-        complaint = self.child.end(_STUCK_SECONDS if self.used else 0)
+        last_line = self.child.end(_STUCK_SECONDS if self.has_sent else 0)
         self._watchdog.end()
-        if not complaint:
+        if not last_line:
             return FeedError("no answer", TimeoutError)
-        name, _, cause = complaint.rpartition(": ")
+        name, _, cause = last_line.rpartition(": ")
         return FeedError(redact(cause), getattr(av.error, name, Exception))
 
     def _flush(self) -> bool:
-        data = bytes(self._bytes)
+        data = bytes(self._buffer)
         answer, silence = self._timeouts
-        self._watchdog.expect("room", silence if self.connected.is_set() else answer)
-        self._bytes.clear()
+        self._watchdog.expect("write", silence if self.connected.is_set() else answer)
+        self._buffer.clear()
         with suppress(OSError):
             self.child.write(data)
-        self._watchdog.met("room")
+        self._watchdog.met("write")
         return self.child.running
 
     def _start_relay(self, address: Address, trust: Trust) -> Child:
         format, options = _FORMATS[address.scheme]
-        options = options | _AT_ONCE
+        options = options | _UNBUFFERED
         if needs_ffmpeg_program(address):
             self.ready.set()
-            return SrtSender(address, options, self._hear)
+            return SrtSender(address, options, self._on_relay_line)
         # On stdin, the password stays out of the list of processes.
         target = {"url": address.reveal(), "format": format, "options": options | trust.options}
-        self._bytes.write(json.dumps(target).encode() + b"\n")
-        return Child.python("streamfilt.media.live.sinks.relay", self._hear)
+        self._buffer.write(json.dumps(target).encode() + b"\n")
+        return Child.python("streamfilt.media.live.sinks.relay", self._on_relay_line)
 
-    def _hear(self, line: str) -> None:
-        (self.ready if line == "ready" else self.connected).set()
-        if line != "ready":
+    def _on_relay_line(self, line: str) -> None:
+        if line == "ready":
+            self.ready.set()
+        else:
+            self.connected.set()
             self._watchdog.met("connection")

@@ -18,7 +18,7 @@ from streamfilt.media.files.write.staging import StagedFile, check_targets, unwr
 from streamfilt.media.live.sinks.archive import Archive
 from streamfilt.media.live.sinks.encoding import LiveEncoding, LiveWriter
 from streamfilt.media.live.sinks.retention import Retention
-from streamfilt.media.live.sinks.segments import Names, Schedule
+from streamfilt.media.live.sinks.segments import SegmentNames, SegmentSchedule
 from streamfilt.media.live.sources.base import LiveDescription
 from streamfilt.media.ports import Sink, Warn
 from streamfilt.media.settings import OutputSettings
@@ -47,7 +47,7 @@ class Recorder(Sink):
         self._encoding = LiveEncoding(source, params, container, settings, warn)
         self._options = container.options | {"max_interleave_delta": "300000"}
         self._options |= _CRASH_PROOF.get(container.muxer, {})
-        names = Names(path) if self._length else None
+        names = SegmentNames(path) if self._length else None
         if not names:
             if settings.keep:
                 raise UsageError("--keep deletes whole segments: add --segment, like --segment 600")
@@ -55,36 +55,36 @@ class Recorder(Sink):
         elif path.is_dir():
             raise UsageError(f"'{path}' is a folder: give a file name")
         folder = names.folder if names else path.parent
-        StagedFile(folder / path.name, True, shown=path).discard()  # proves that it takes a file
+        StagedFile(folder / path.name, True, shown=path).discard()  # fails if it is unwritable
         self._writer = self._new_writer(path)  # checks the settings, and opens nothing yet
-        self._schedule = Schedule(self._length) if names else None
+        self._schedule = SegmentSchedule(self._length) if names else None
         self._archive = Archive(names) if names else None
         self._retention: Retention | None = None
         if self._archive and settings.keep:
             self._retention = Retention(self._archive, settings.keep, source.paths, warn)
         self._claim: Claim | None = None
-        """On the one file of a recording without segments."""
+        """The lock on the one file of a recording without segments."""
         self._zero: float | None = None
         """When the source's time began, by `perf_counter`."""
         self._full_disk: StreamfiltError | None = None
         """Set while the recording waits for space."""
 
     def write(self, frame: Frame, original: Frame) -> None:
-        with self._explained():
+        with self._reporting_write_errors():
             if self._zero is None:
                 self._zero = (original.clock.arrived or time.perf_counter()) - frame.seconds
                 self._start()
-            # The clock may have been set since then.
+            # The wall clock is read for each frame, since it may be set during the run.
             moment = self._zero + frame.seconds + time.time() - time.perf_counter()
             is_due = self._schedule is not None and self._schedule.begins_at(moment)
             while not (self._full_disk and self._retention and self._retention.is_stalled):
                 is_due, self._full_disk = is_due or bool(self._full_disk), None
-                if self._has_written(frame, original, moment if is_due else None):
+                if self._try_write(frame, original, moment if is_due else None):
                     break
                 is_due = True
 
     def close(self) -> None:
-        with self._explained():
+        with self._reporting_write_errors():
             try:
                 self._finish_file()
             except (av.FFmpegError, OSError) as error:
@@ -108,11 +108,11 @@ class Recorder(Sink):
         if self._retention:
             self._retention.start(self._length)
         path = self._current
-        if not self._archive and (path.is_file() or not path.exists()):  # and so is no pipe
+        if not self._archive and (path.is_file() or not path.exists()):  # a pipe is not locked
             self._claim = Claim(path.resolve(), self._overwrite)
 
-    def _has_written(self, frame: Frame, original: Frame, new_at: float | None) -> bool:
-        """False if the disk was full. The frame may then begin another segment."""
+    def _try_write(self, frame: Frame, original: Frame, new_at: float | None) -> bool:
+        """Write the frame, to a new segment if `new_at` gives its time. False on a full disk."""
         try:
             if self._archive and new_at is not None:
                 self._finish_file()
@@ -151,7 +151,7 @@ class Recorder(Sink):
         return LiveWriter(f"file:{path}", self._encoding, self._options, mark)
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _reporting_write_errors(self) -> Iterator[None]:
         try:
             yield
         except (av.FFmpegError, OSError) as error:

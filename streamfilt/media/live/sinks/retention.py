@@ -13,9 +13,9 @@ from streamfilt.media.live.sinks.archive import Archive, Segment
 from streamfilt.media.ports import Warn
 from streamfilt.media.settings import parse_keep
 
-_LOOKS_A_SEGMENT, _SECONDS_BETWEEN_LOOKS = 10, (1, 60)
-_SPARE = 0.3
-"""Of the largest segment. So much of the disk is kept free, which lasts until the next look."""
+_SCANS_A_SEGMENT, _SECONDS_BETWEEN_SCANS = 10, (1, 60)
+_RESERVE_SHARE = 0.3
+"""This share of the largest segment's size is kept free, which lasts until the next scan."""
 _WORTH_DELETING = 1 << 20
 _FEW_SEGMENTS = 5
 _MAY_MEAN_MONTHS = re.compile(r"(?<![\d.])\d\d? ?M\b")
@@ -36,24 +36,24 @@ class Retention:
         self._thread: Thread | None = None
         self._started = time.monotonic()
         self._clock_at_start = time.time()
-        self._room = 0.0
+        self._reserve = 0.0
         """The bytes to keep free."""
         self._stalled_at: float | None = None
         """The fewest free bytes since deleting proved to free none."""
         self._pause_ends: float | None = None
-        """Set by the warning of a small size. Until then, the size deletes nothing."""
-        self._has_deleted = self._has_told_of_unproven = False
+        """After the warning of a small size limit, that limit deletes nothing until this time."""
+        self._has_deleted = self._has_warned_of_unproven = False
 
     def start(self, length: float) -> None:
-        least, most = _SECONDS_BETWEEN_LOOKS
-        pause = min(max(length / _LOOKS_A_SEGMENT, least), most)
+        least, most = _SECONDS_BETWEEN_SCANS
+        pause = min(max(length / _SCANS_A_SEGMENT, least), most)
 
-        def keep_on() -> None:
+        def prune_regularly() -> None:
             self.prune()
             while not self._ended.wait(pause):
                 self.prune()
 
-        self._thread = Thread(target=keep_on, name="streamfilt-keep", daemon=True)
+        self._thread = Thread(target=prune_regularly, name="streamfilt-keep", daemon=True)
         self._thread.start()
 
     def end(self) -> None:
@@ -63,7 +63,7 @@ class Retention:
 
     def prune(self, ends_pause: bool = False) -> None:
         with self._lock:
-            segments = self._look()
+            segments = self._scan()
             self._warn_of_small_size(segments)
             is_paused = not ends_pause and time.monotonic() < (self._pause_ends or 0)
             excess = 0 if is_paused else sum(s.status.st_size for s in segments) - self._bytes
@@ -75,13 +75,13 @@ class Retention:
                     self._delete(segment)
                 else:
                     kept.append(segment)
-            if not self.is_stalled and self._free_bytes() < self._room:
+            if not self.is_stalled and self._free_bytes() < self._reserve:
                 self._free_space(kept)
 
     def make_room(self, may_take_latest: bool) -> bool:
-        """After a write has failed on a full disk. False if that has freed nothing."""
+        """Delete segments after a write has failed on a full disk. False if nothing was freed."""
         with self._lock:
-            segments = self._look()
+            segments = self._scan()
             if self.is_stalled:
                 return False
             if earlier := self._without_latest(segments):
@@ -95,14 +95,14 @@ class Retention:
         """Whether deleting has freed no space, and none has come free since."""
         if (lowest := self._stalled_at) is not None:
             free = self._free_bytes()
-            self._stalled_at = None if free > lowest + self._room else min(lowest, free)
+            self._stalled_at = None if free > lowest + self._reserve else min(lowest, free)
         return self._stalled_at is not None
 
-    def _look(self) -> list[Segment]:
+    def _scan(self) -> list[Segment]:
         segments = self._archive.segments()
-        self._room = _SPARE * max((s.status.st_size for s in segments), default=0)
-        if (unproven := self._archive.unproven) and not self._has_told_of_unproven:
-            self._has_told_of_unproven = True
+        self._reserve = _RESERVE_SHARE * max((s.status.st_size for s in segments), default=0)
+        if (unproven := self._archive.unproven) and not self._has_warned_of_unproven:
+            self._has_warned_of_unproven = True
             others = f" and {len(unproven) - 1} more like it" * (len(unproven) > 1)
             self._warn(
                 f"--keep leaves '{min(unproven)}'{others}: the name fits, but no mark shows that "
@@ -119,8 +119,8 @@ class Retention:
         # A clock that jumps forward during the run ages nothing.
         now, count = min(time.time(), self._clock_at_start + steady - self._started), 0
         for number, segment in enumerate(self._without_latest(segments), 1):
-            is_ours = segment.finished is not None
-            age = steady - (segment.finished or 0) if is_ours else now - segment.status.st_mtime
+            finished = segment.finished
+            age = now - segment.status.st_mtime if finished is None else steady - finished
             if age > self._seconds:
                 count = number
             elif age > -_CLOCK_SLACK:  # one that is dated in the future goes with a later one
@@ -133,18 +133,18 @@ class Retention:
         for segment in segments:
             self._warn("the disk is full, so segments are deleted sooner than --keep says")
             deleted += self._delete(segment)
-            if deleted >= self._room and not self._comes_free(before + deleted / 2):
+            if deleted >= self._reserve and not self._wait_for_space(before + deleted / 2):
                 self._stalled_at = self._free_bytes()
                 self._warn(
                     "deleting a segment freed no space, as happens under snapshots, so --keep "
                     "deletes no more for room: free some space on the disk"
                 )
                 return False
-            if deleted and self._free_bytes() >= self._room:
+            if deleted and self._free_bytes() >= self._reserve:
                 break
         return deleted > 0
 
-    def _comes_free(self, wanted: float) -> bool:
+    def _wait_for_space(self, wanted: float) -> bool:
         for _ in range(round(_SECONDS_TO_FREE / _POLL_SECONDS)):
             if self._free_bytes() >= wanted or self._ended.wait(_POLL_SECONDS):
                 break

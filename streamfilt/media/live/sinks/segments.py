@@ -24,11 +24,11 @@ _FIELDS = {
 }
 _SHORTHANDS = {"%F": "%Y-%m-%d", "%T": "%H:%M:%S"}
 _BY_UTC = "-%Y%m%dT%H%M%SZ"
-_SET_BACK = 2
-"""Seconds. A clock that is set back by less stays in its segment."""
+_SET_BACK_SECONDS = 2
+"""A clock that is set back by less than this begins no new segment."""
 
 
-class Schedule:
+class SegmentSchedule:
     """Segments begin at the local clock's multiples of their length."""
 
     def __init__(self, length: float) -> None:
@@ -36,7 +36,7 @@ class Schedule:
         self._offset, self._previous = 0, 0.0
 
     def begins_at(self, moment: float) -> bool:
-        """`moment` is that of the next frame, in seconds since 1970."""
+        """Whether the next frame, taken at the Unix time `moment`, begins a segment."""
         offset = time.localtime(moment).tm_gmtoff
         # When summer time begins, the local clock may jump over the segment's end.
         if offset != self._offset and moment + offset < self._end + self._offset:
@@ -44,15 +44,15 @@ class Schedule:
         elif offset != self._offset:
             self._end = moment
         self._offset, self._previous = offset, moment
-        if self._start - _SET_BACK <= moment < self._end:
+        if self._start - _SET_BACK_SECONDS <= moment < self._end:
             return False
         self._start = moment - (moment + offset) % self._length
         self._end = self._start + self._length
         return True
 
 
-class Names:
-    """By the date fields or the number in a name, or else by the time in UTC."""
+class SegmentNames:
+    """Names segments by the path's date fields or its %d number, or else by the time in UTC."""
 
     def __init__(self, path: Path) -> None:
         text = str(path)
@@ -60,13 +60,13 @@ class Names:
             text = text.replace(short, long)
         parts = Path(text).parts
         dated = [k for k, part in enumerate(parts) if _fields(part) & (_FIELDS.keys() - {"d"})]
-        # A folder that is there under its very name is no pattern.
+        # A folder that exists with the % in its name is no pattern.
         dated = [k for k in dated if not Path(*parts[: k + 1]).is_dir()]
         self._number = None if dated else _NUMBER.search(path.name)
         self._clock = time.localtime if dated else time.gmtime
         self.folder = Path(*parts[: dated[0]]) if dated else path.parent
         self.pattern = Path(*parts[dated[0] :]).as_posix() if dated else path.name
-        """Relative to `folder`."""
+        """The part of the path that follows `folder`."""
         if unknown := sorted(_fields(self.pattern) - {*_FIELDS, "%"}) * bool(dated):
             known = " ".join(f"%{field}" for field in _FIELDS)
             raise UsageError(f"'{path}' has the unknown field %{unknown[0]}: use {known}")
@@ -103,7 +103,7 @@ class Names:
         return found
 
     def number_of(self, path: Path) -> int:
-        """0 if the names are not numbered."""
+        """The number in a segment's name, or 0 if the names are not numbered."""
         match = self._expressions[-1].fullmatch(path.name)
         return int(match["number"]) if match and self._number else 0
 
@@ -123,7 +123,7 @@ class Names:
         return re.sub(r"%.", lambda field: time.strftime(field[0], now), self.pattern)
 
     def _as_expressions(self) -> list[str]:
-        """One for each dated folder, and one for the file."""
+        """Regular expressions for the names: one for each dated folder, and one for the file."""
         if number := self._number:
             digits = int(number[1] or 1)
             before, after = map(re.escape, self.pattern.split(number[0], 1))

@@ -13,19 +13,19 @@ from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.graph import Graph
 
 REMOVED_GAIN = 8
-# The finest that MJPEG usually takes: a coarser step would hide noise.
+# This is the finest quantiser that MJPEG usually takes: a coarser step would hide noise.
 _JPEG = {"qmin": "2", "qmax": "2", "huffman": "default"}
 _PNG = {"compression_level": "1", "pred": "sub"}
 
 
 def shown_size(params: StreamParams, format: FrameFormat) -> tuple[int, int]:
-    """Upright, and with square pixels."""
+    """The width and height when upright, and with square pixels."""
     size = max(round(format.width * (params.pixel_aspect or 1)), 1), format.height
     return (size[1], size[0]) if params.turn[0] else size
 
 
 class StillEncoder:
-    """For one thread. A lossless picture is 8-bit RGB, and is not scaled to square its pixels."""
+    """Not thread-safe. A lossless picture is 8-bit RGB, and is not scaled to square its pixels."""
 
     def __init__(self, params: StreamParams, lossless: bool) -> None:
         self._params, self._lossless = params, lossless

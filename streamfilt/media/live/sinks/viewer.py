@@ -31,8 +31,8 @@ _WHITE = (255, 255, 255)
 
 
 @dataclass
-class Wishes:
-    """What the engine has to know."""
+class Choices:
+    """What the user has chosen with the keys, as it is sent to the engine."""
 
     strength: float | None
     paused: bool = False
@@ -49,24 +49,24 @@ class Pair:
 
 class Viewer:
     def __init__(self, strength: float | None, max_strength: float) -> None:
-        self.wishes = Wishes(strength)
+        self.choices = Choices(strength)
         self.split = 0.5
         self.view = VIEWS[0]
         self._max_strength = max_strength
 
     def press(self, key: str) -> None:
-        wishes = self.wishes
+        choices = self.choices
         if key in " p":
-            wishes.paused = not wishes.paused
+            choices.paused = not choices.paused
         elif key == "b":
-            wishes.bypass = not wishes.bypass
-        elif key in "+=-_" and wishes.strength is not None:
-            wanted = round(wishes.strength + (0.1 if key in "+=" else -0.1), 2)
-            wishes.strength = min(max(wanted, 0.0), self._max_strength)
+            choices.bypass = not choices.bypass
+        elif key in "+=-_" and choices.strength is not None:
+            wanted = round(choices.strength + (0.1 if key in "+=" else -0.1), 2)
+            choices.strength = min(max(wanted, 0.0), self._max_strength)
         elif key == "v":
             self.view = VIEWS[(VIEWS.index(self.view) + 1) % len(VIEWS)]
         elif key in ("q", chr(_ESCAPE)):
-            wishes.quit = True
+            choices.quit = True
 
     def draw(self, pair: Pair, stale: bool) -> Picture:
         canvas: Picture = self._picture(pair)
@@ -97,12 +97,12 @@ class Viewer:
         return canvas
 
     def _status(self, pair: Pair, stale: bool) -> list[str]:
-        wishes = self.wishes
-        parts = ["PAUSED" if wishes.paused else "NO SIGNAL" if stale else pair.status]
-        if wishes.bypass:
+        choices = self.choices
+        parts = ["PAUSED" if choices.paused else "NO SIGNAL" if stale else pair.status]
+        if choices.bypass:
             parts.append("BYPASS")
-        elif wishes.strength is not None:
-            parts.append(f"strength {wishes.strength:.1f}")
+        elif choices.strength is not None:
+            parts.append(f"strength {choices.strength:.1f}")
         return parts
 
 
@@ -177,20 +177,20 @@ def main() -> None:
     _open_window(title, setup["width"], setup["height"])
     cv2.setMouseCallback(title, drag)
     Thread(target=_receive, args=(pairs,), daemon=True).start()
-    told = drawn = None
+    sent = drawn = None
     while True:
-        if (wishes := json.dumps(asdict(viewer.wishes))) != told:
-            print(told := wishes, flush=True)
+        if (choices := json.dumps(asdict(viewer.choices))) != sent:
+            print(sent := choices, flush=True)
         try:
             newest, received = pairs.get(timeout=0.015), monotonic()
-            pair = pair if viewer.wishes.paused else newest
+            pair = pair if viewer.choices.paused else newest
         except Empty:
             pass
         stale = monotonic() - received > 2
-        state = (received, told, viewer.view, viewer.split, stale)
-        if state != drawn and not viewer.wishes.quit:
+        state = (received, sent, viewer.view, viewer.split, stale)
+        if state != drawn and not viewer.choices.quit:
             cv2.imshow(title, viewer.draw(pair, stale))
             drawn = state
         if 0 < (key := cv2.waitKey(1)) < 128:
             viewer.press(chr(key).lower())
-        viewer.wishes.quit |= _was_closed(title)
+        viewer.choices.quit |= _was_closed(title)

@@ -1,14 +1,22 @@
 """A camera that other programs can choose, through pyvirtualcam."""
 
+import math
 import sys
 
+import numpy as np
+
 from streamfilt.errors import StreamfiltError
-from streamfilt.frame import Frame, FrameFormat
+from streamfilt.frame import Frame, FrameFormat, Plane
 from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.live.devices import linux
 from streamfilt.media.live.sinks.display import Display
-from streamfilt.media.live.sinks.ranges import RangeConverter
 from streamfilt.media.ports import Sink, Warn
+from streamfilt.simd.lang.lanes import source
+from streamfilt.simd.lang.maths import mul_q15
+from streamfilt.simd.lang.memo import once
+from streamfilt.simd.runtime.job import Port, connect
+from streamfilt.simd.runtime.kernel import Kernel
+from streamfilt.simd.runtime.pool import Schedule
 
 SYSTEM = sys.platform
 # pyvirtualcam takes the rows of a Mac's buffers to be unpadded, which only some sizes are.
@@ -22,8 +30,8 @@ HOW_TO_GET_ONE = {
 }
 
 
-def _is_only_range(params: StreamParams, display: Display) -> bool:
-    """Whether a frame is as the camera takes it but for its full range, as a webcam's MJPEG is."""
+def _differs_only_in_range(params: StreamParams, display: Display) -> bool:
+    """Whether frames need only go from full to limited range, as a webcam's MJPEG does."""
     wanted = FrameFormat(display.width, display.height, "yuv", 8, (1, 1), matrix="bt601")
     return params.format == wanted and not params.upright_nodes
 
@@ -42,14 +50,14 @@ class VirtualCamera(Sink):
         display = Display(params, "yuv420p")
         size = display.width, display.height
         if SYSTEM == "darwin" and size not in _SAFE_ON_MACOS:
-            box = next(
-                (own for own in _SAFE_ON_MACOS[1:] if size[0] <= own[0] and size[1] <= own[1]),
-                _SAFE_ON_MACOS[-1],
-            )
+            fitting = (box for box in _SAFE_ON_MACOS[1:] if size[0] <= box[0] and size[1] <= box[1])
+            box = next(fitting, _SAFE_ON_MACOS[-1])
             display = Display(params, "yuv420p", box=box)
             warn("the picture is fitted into {}x{}: at other sizes a Mac shows green".format(*box))
         self._display = display
-        self._converter = RangeConverter(params.format) if _is_only_range(params, display) else None
+        self._converter = (
+            _RangeConverter(params.format) if _differs_only_in_range(params, display) else None
+        )
         try:
             self._camera = pyvirtualcam.Camera(
                 display.width,
@@ -73,3 +81,31 @@ class VirtualCamera(Sink):
 
     def close(self) -> None:
         self._camera.close()
+
+
+@once
+def _range_kernel(old_zero: int, new_zero: int, span: int) -> Kernel:
+    scaled = mul_q15(source("full", 0, 255) - old_zero, round(span / 255 * (1 << 15)))
+    return Kernel((scaled + new_zero).within(0, 255))
+
+
+class _RangeConverter:
+    """Full-range 4:2:0 as limited-range I420. FFmpeg's scaler takes several times as long."""
+
+    def __init__(self, format: FrameFormat) -> None:
+        self.format, sizes = format, list(map(math.prod, format.shapes))
+        self._whole = np.empty(sum(sizes), np.uint8)
+        self._ports = [Port(shape, np.uint8) for shape in format.shapes]
+        kernels = [_range_kernel(0, 16, 219), *[_range_kernel(128, 128, 224)] * 2]
+        planes = np.split(self._whole, np.cumsum(sizes[:2]))
+        jobs = [
+            kernel.bind([plane.reshape(port.shape)], {"full": port})
+            for kernel, plane, port in zip(kernels, planes, self._ports, strict=True)
+        ]
+        self._converting = Schedule(jobs)
+
+    def __call__(self, frame: Frame) -> Plane:
+        """Returns the planes end to end, in a buffer that the next call overwrites."""
+        connect(self._ports, frame.planes)
+        self._converting.run()
+        return self._whole

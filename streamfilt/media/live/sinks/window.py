@@ -19,13 +19,15 @@ from streamfilt.media.ports import Controls, Sink
 NEEDS_DISPLAY = sys.platform not in ("win32", "darwin")
 _LONGEST_SIDE = 1920
 _START_TIMEOUT = 30.0
-_WITHOUT = "or run without --show"
+_OR_NO_SHOW = "or run without --show"
 
 
 def check_display() -> None:
     has_display = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
     if NEEDS_DISPLAY and not has_display:
-        raise StreamfiltError(f"--show needs a display, and DISPLAY is not set: set it, {_WITHOUT}")
+        raise StreamfiltError(
+            f"--show needs a display, and DISPLAY is not set: set it, {_OR_NO_SHOW}"
+        )
 
 
 class Window(Sink):
@@ -36,7 +38,7 @@ class Window(Sink):
         self._display = Display(params, "bgr24", _LONGEST_SIDE)
         self._recent: deque[tuple[float, float]] = deque(maxlen=30)  # arrival and latency
         self._opened = Event()
-        self._child = Child.python("streamfilt.media.live.sinks.viewer", self._obey)
+        self._child = Child.python("streamfilt.media.live.sinks.viewer", self._apply_choices)
         try:
             self._send(
                 title=title.encode("ascii", "replace").decode(),
@@ -53,14 +55,14 @@ class Window(Sink):
             return
         arrived = original.clock.arrived
         self._recent.append((arrived, perf_counter() - arrived))
-        pictures = [self._display(each).to_ndarray() for each in (original, frame)]
+        pictures = [self._display(shown).to_ndarray() for shown in (original, frame)]
         try:
             self._send(status=self._status())
             for picture in pictures:
                 self._child.write(np.ascontiguousarray(picture).data)
         except OSError:
             if not self._controls.stop.wait(0.2):
-                raise StreamfiltError(f"the window failed: {self._last_words()}") from None
+                raise StreamfiltError(f"the window failed: {self._explain_failure()}") from None
 
     def close(self) -> None:
         self._child.end(0.5)
@@ -72,16 +74,18 @@ class Window(Sink):
         deadline = perf_counter() + _START_TIMEOUT
         while not self._opened.wait(0.02):
             if not self._child.running or perf_counter() > deadline:
-                raise StreamfiltError(f"cannot open a window: {self._last_words()}")
+                raise StreamfiltError(f"cannot open a window: {self._explain_failure()}")
 
-    def _last_words(self) -> str:
-        complaint = self._child.end(0.2)
-        if "ImportError" in complaint:
-            return f"OpenCV does not load ({complaint}): install that library, {_WITHOUT}"
-        if "not implemented" in complaint:
-            return f"this OpenCV has no windows: install opencv-python, not -headless, {_WITHOUT}"
+    def _explain_failure(self) -> str:
+        last_line = self._child.end(0.2)
+        if "ImportError" in last_line:
+            return f"OpenCV does not load ({last_line}): install that library, {_OR_NO_SHOW}"
+        if "not implemented" in last_line:
+            return (
+                f"this OpenCV has no windows: install opencv-python, not -headless, {_OR_NO_SHOW}"
+            )
         display = f" '{os.environ['DISPLAY']}'" if "DISPLAY" in os.environ else ""
-        return f"check that the display{display} works, {_WITHOUT}"
+        return f"check that the display{display} works, {_OR_NO_SHOW}"
 
     def _send(self, **header: object) -> None:
         header |= {"width": self._display.width, "height": self._display.height}
@@ -93,14 +97,14 @@ class Window(Sink):
         latency = sum(seconds for _, seconds in self._recent) / len(self._recent) * 1000
         return f"{fps:.0f} fps   latency {latency:.0f} ms   {self._controls.dropped} dropped"
 
-    def _obey(self, line: str) -> None:
+    def _apply_choices(self, line: str) -> None:
         if not line.startswith("{"):
             return  # a window toolkit's chatter
-        wishes, controls = json.loads(line), self._controls
-        controls.paused, controls.bypass = wishes["paused"], wishes["bypass"]
-        if wishes["strength"] != self._strength:
-            self._strength = wishes["strength"]
-            controls.tuning = controls.tuning | {"strength": wishes["strength"]}
-        if wishes["quit"]:
+        choices, controls = json.loads(line), self._controls
+        controls.paused, controls.bypass = choices["paused"], choices["bypass"]
+        if choices["strength"] != self._strength:
+            self._strength = choices["strength"]
+            controls.tuning = controls.tuning | {"strength": choices["strength"]}
+        if choices["quit"]:
             controls.stop.set()
         self._opened.set()

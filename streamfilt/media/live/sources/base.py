@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Sequence
 from pathlib import Path
 from threading import Event
-from time import perf_counter
 from typing import Protocol
 
 import av
@@ -14,7 +13,7 @@ from streamfilt.media.ports import Source
 
 
 class LiveDescription(Protocol):
-    """As `LiveSource` has them. A later connection may bring sound."""
+    """What an output may read of a `LiveSource`. A later connection may raise `channels`."""
 
     paths: Sequence[Path]
     channels: int
@@ -30,7 +29,7 @@ class LiveSource(Source):
     paths: Sequence[Path] = ()
     """The files that it reads, which no output may replace."""
     channels = 0
-    """Of the sound; 0 without any."""
+    """The number of audio channels, which is 0 without sound."""
 
     def __init__(self) -> None:
         self.sound: deque[tuple[float, av.AudioFrame]] = deque(maxlen=2048)
@@ -44,6 +43,3 @@ class LiveSource(Source):
 
     def interrupt(self) -> None:
         self._interrupted.set()
-
-    def _wait_until(self, moment: float) -> None:
-        self._interrupted.wait(max(0, moment - perf_counter()))

@@ -23,11 +23,12 @@ ANSWER_SECONDS = 30.0
 """A relay may first start its camera. MediaMTX allows that 10 s, and go2rtc 30."""
 SILENCE_SECONDS = 4.0
 _PICTURE_TIMEOUT = 20.0  # data flows, but a key frame may be this far off
-_QUIET_TRACK = 2.0
-"""Seconds without a packet, after which the next track of sound is taken."""
-_PACKETS_BETWEEN_LOOKS = 50
-_NEAR_THE_END = 1.5
-_CLOCKLESS = {"mpjpeg", "mjpeg", "jpeg_pipe", "png_pipe", "h264", "hevc"}  # FFmpeg invents 25 fps
+_QUIET_TRACK_SECONDS = 2.0
+"""Seconds without a packet, after which the next audio track is used."""
+_PACKETS_BETWEEN_TRACK_CHECKS = 50
+_END_MARGIN_SECONDS = 1.5
+_CLOCKLESS = {"mpjpeg", "mjpeg", "jpeg_pipe", "png_pipe", "h264", "hevc"}
+"""Formats without timestamps, for which FFmpeg invents 25 fps."""
 _UNPACED = {"hls", "dash", "lavfi"}
 
 # Which options a demuxer takes is known only once it is open.
@@ -35,7 +36,7 @@ warnings.filterwarnings("ignore", "The demuxer did not use these options", modul
 
 
 class Timeouts(NamedTuple):
-    """In seconds."""
+    """The seconds to wait for a connection to open, and then for each read."""
 
     answer: float
     silence: float
@@ -53,7 +54,7 @@ class Absent(StreamfiltError):
 
 
 class FeedError(StreamfiltError):
-    """Why a connection failed or ended. It never holds the address, nor chains what does."""
+    """Why a connection failed or ended. Neither it nor its `__context__` holds the address."""
 
     def __init__(self, cause: str, kind: type[Exception] = Exception, log: str = "") -> None:
         super().__init__(cause)
@@ -70,9 +71,11 @@ class Finished(FeedError):
 
 @dataclass(slots=True)
 class Capture:
+    """A decoded picture or piece of sound, with its times."""
+
     content: av.VideoFrame | av.AudioFrame
     stamp: float | None
-    """In seconds, by the camera's clock."""
+    """Its timestamp in seconds, by the camera's clock."""
     received: float
     """When the work of decoding it began."""
     skipped: int = 0
@@ -82,19 +85,19 @@ class Capture:
 
 
 class Feed(Protocol):
-    """Opened by its constructor. Both that and iterating raise FeedError."""
+    """One connection of a live source. Opening it and iterating over it raise FeedError."""
 
     coding: str
     channels: int
-    """Of the sound; 0 without any."""
+    """The number of audio channels, which is 0 without sound."""
     field_order: FieldOrder | None
-    """What the device says of pictures that do not say it themselves."""
+    """The field order that the device reports, for pictures that do not state one."""
     needs_pacing: bool
     """It delivers faster than real time."""
 
     @property
     def has_ended(self) -> bool:
-        """After its last capture: it said that no more will come."""
+        """Once iteration has stopped: whether the stream is over, as opposed to broken off."""
 
     @property
     def rate(self) -> Fraction | None: ...
@@ -143,12 +146,17 @@ def _failure(error: av.FFmpegError | OSError, waited: bool) -> FeedError:
 class AvFeed:
     field_order: FieldOrder | None = None
 
-    def __init__(self, container: InputContainer, ahead: Iterable[Packet] = ()) -> None:
-        """`ahead` are the packets that were read from it already."""
-        self.container, self._ahead = container, deque(ahead)
-        self._latest = 0.0
+    def __init__(
+        self,
+        container: InputContainer,
+        ahead: Iterable[Packet] = (),
+        on_close: Callable[[], object] = lambda: None,
+    ) -> None:
+        """`ahead` are packets that were already read. `on_close` frees the container's input."""
+        self.container, self._ahead, self._on_close = container, deque(ahead), on_close
+        self._latest_stamp = 0.0
         self.ending: bool | None = None
-        """What the user said: whether its end is the end."""
+        """If set, the answer of `has_ended`. Otherwise the stream's stated length decides."""
         self.on_late_track: Callable[[], None] | None = None
         """Called once, if a stream that had no sound gains a track. PyAV cannot read it."""
         video = container.streams.best("video")
@@ -156,14 +164,14 @@ class AvFeed:
             container.close()
             raise FeedError("it has no video that can be decoded", av.InvalidDataError)
         self._video = video
-        self.sounds = [own for own in container.streams.audio if own.codec_context]
-        self._heard: dict[int, float] = {}
+        self.audio_tracks = [track for track in container.streams.audio if track.codec_context]
+        self._last_audio_arrival: dict[int, float] = {}
         decoder = video.codec_context
-        decoder.thread_type = "SLICE"  # each frame thread would add a frame of delay
-        decoder.options = {"max_pixels": MAX_PIXELS}
+        set_up_decoder(decoder)
         raw = decoder.name in ("rawvideo", "wrapped_avframe")
         self.coding = (decoder.pix_fmt or "raw") if raw else decoder.codec.canonical_name
-        self.channels = max((own.codec_context.channels or 2 for own in self.sounds), default=0)
+        channel_counts = (track.codec_context.channels or 2 for track in self.audio_tracks)
+        self.channels = max(channel_counts, default=0)
         self._stated_aspect = fraction(video.sample_aspect_ratio)
         self.needs_pacing = container.format.name in _UNPACED
         self._clockless = container.format.name in _CLOCKLESS
@@ -179,7 +187,8 @@ class AvFeed:
     def has_ended(self) -> bool:
         """A server that plays a recording states its length, as RTSP and RTMP can."""
         length = (self.container.duration or 0) / av.time_base
-        return 0 < length < self._latest + _NEAR_THE_END if self.ending is None else self.ending
+        is_at_end = 0 < length < self._latest_stamp + _END_MARGIN_SECONDS
+        return is_at_end if self.ending is None else self.ending
 
     @property
     def pixel_aspect(self) -> Fraction | None:
@@ -192,50 +201,52 @@ class AvFeed:
             return
         except (av.FFmpegError, OSError) as error:
             failure = _failure(error, waited=False)
-        raise failure
+        raise failure  # outside the handler: the original names the password
 
     def close(self) -> None:
         with suppress(av.FFmpegError):
             self.container.close()
+        self._on_close()
 
     def _decode(self) -> Iterator[Capture]:
         overload, skipped = _Overload(), 0
-        patience = max(_PICTURE_TIMEOUT, getattr(self.container, "open_timeout", 0) or 0)
+        picture_timeout = max(_PICTURE_TIMEOUT, getattr(self.container, "open_timeout", 0) or 0)
         asked = last_picture = perf_counter()
         for packet in self._packets():
             received = perf_counter()
             is_video = packet.stream.type == "video"
             if is_video and not self._clockless and packet.pts is not None:
-                overload.reach(float(packet.pts * fraction(packet.time_base)))
+                overload.stamp = float(packet.pts * fraction(packet.time_base))
             skip = overload.skips(received - asked, received, is_video and packet.is_keyframe)
             if is_video and skip and not self.needs_pacing:
                 skipped += 1
-            elif packet.size and (is_video or self._is_first_sound(packet, received)):
+            elif packet.size and (is_video or self._is_first_active_audio(packet, received)):
                 for content in decoded(packet):
                     last_picture = received if is_video else last_picture
                     stamp = self._stamp(content, packet)
-                    self._latest = stamp or self._latest
+                    self._latest_stamp = stamp or self._latest_stamp
                     yield Capture(content, stamp, received, skipped)
                     skipped = 0
-            if received - last_picture > patience:
+            if received - last_picture > picture_timeout:
                 raise FeedError("it sends no picture that can be decoded", av.InvalidDataError)
             asked = perf_counter()
 
-    def _is_first_sound(self, packet: Packet, now: float) -> bool:
-        """Of the tracks that carry any. Cameras also list one for talking back, in any order."""
-        self._heard[packet.stream.index] = now
-        alive = (index for index, time in self._heard.items() if now - time < _QUIET_TRACK)
-        return bool(packet.stream.index == min(alive))
+    def _is_first_active_audio(self, packet: Packet, now: float) -> bool:
+        """Cameras also list a silent track for talking back, before or after the real one."""
+        self._last_audio_arrival[packet.stream.index] = now
+        arrivals = self._last_audio_arrival.items()
+        active = (index for index, time in arrivals if now - time < _QUIET_TRACK_SECONDS)
+        return bool(packet.stream.index == min(active))
 
     def _packets(self) -> Iterator[Packet]:
-        streams = [self._video, *self.sounds]
+        streams = [self._video, *self.audio_tracks]
         while self._ahead:
             if (packet := self._ahead.popleft()).stream in streams:
                 yield packet
-        with suppress(IndexError):  # PyAV, at the end of a stream with a track that it did not list
-            while self.on_late_track and not self.sounds:
+        with suppress(IndexError):  # PyAV raises it at the end of a stream with an unlisted track
+            while self.on_late_track and not self.audio_tracks:
                 with closing(cast(Any, self.container.demux(*streams))) as packets:
-                    for packet in islice(packets, _PACKETS_BETWEEN_LOOKS):
+                    for packet in islice(packets, _PACKETS_BETWEEN_TRACK_CHECKS):
                         yield packet
                         if packet.dts is None and not packet.size:  # the end
                             return
@@ -250,9 +261,15 @@ class AvFeed:
         return float(content.pts * fraction(packet.stream.time_base))
 
 
-def decoded(packet: Any) -> list[av.VideoFrame | av.AudioFrame]:
+def set_up_decoder(decoder: Any) -> None:
+    decoder.thread_type = "SLICE"  # each frame thread would add a frame of delay
+    decoder.options = {"max_pixels": MAX_PIXELS}
+
+
+def decoded(packet: Any, decoder: Any = None) -> list[av.VideoFrame | av.AudioFrame]:
+    """A packet that belongs to no stream needs a `decoder`."""
     try:
-        return list(packet.decode())
+        return list(decoder.decode(packet) if decoder else packet.decode())
     except av.FFmpegError:
         return []  # one damaged packet is no reason to reconnect
 
@@ -266,17 +283,15 @@ class _Overload:
 
     def __init__(self) -> None:
         self._waited_at = perf_counter()
-        self._stamp = self._stamp_then = 0.0
+        self.stamp = self._stamp_at_wait = 0.0
+        """The latest video packet's timestamp, and what it was at the last wait for data."""
         self._skipping = False
-
-    def reach(self, stamp: float) -> None:
-        self._stamp = stamp
 
     def skips(self, waited: float, now: float, at_key_frame: bool) -> bool:
         busy = now - self._waited_at
-        is_gaining = not self._skipping and 1 < busy < self._stamp - self._stamp_then
-        # After half a second of skipping in vain, the far end is not live after all.
+        is_gaining = not self._skipping and 1 < busy < self.stamp - self._stamp_at_wait
+        # If half a second of skipping has not emptied the socket, the sender is not live.
         if waited > 0.002 or is_gaining or (busy > 2.5 and at_key_frame):
-            self._waited_at, self._stamp_then, busy = now, self._stamp, 0
+            self._waited_at, self._stamp_at_wait, busy = now, self.stamp, 0
         self._skipping = busy > 2 or (self._skipping and not at_key_frame)
         return self._skipping

@@ -1,7 +1,7 @@
 """HTTP streams of unknown length. FFmpeg does not say whether one ended or broke off."""
 
 import math
-from collections import deque
+from collections.abc import Iterable
 from contextlib import suppress
 from http.client import HTTPException, HTTPResponse
 from time import perf_counter
@@ -19,31 +19,42 @@ from streamfilt.media.live.tls import Trust
 from streamfilt.media.ports import Warn
 from streamfilt.media.urls import Address
 
-# A live server may open with a burst. One that gets this many seconds ahead is sending a file.
+# A live server may open with a burst. One this many seconds ahead of the clock sends a file.
 _LEAD_OF_A_FILE = 20
 _SETTLING_SECONDS, _LEAD_STEP = 1.0, 0.25
 _MOST_KEPT_BYTES = 256 << 20
 
 
+class ChunkReader:
+    """Chunks of bytes as a file object that FFmpeg can read. An empty chunk reads as the end."""
+
+    def __init__(self, chunks: Iterable[bytes]) -> None:
+        self._chunks, self._rest = iter(chunks), memoryview(b"")
+
+    def read(self, size: int) -> bytes:
+        rest = self._rest or memoryview(next(self._chunks, b""))
+        self._rest = rest[size:]
+        return bytes(rest[:size])
+
+
 class Body:
-    """A response as FFmpeg reads a file object. What was read can be read once more."""
+    """A response as a file object that FFmpeg can read, and that can be rewound after probing."""
 
     def __init__(self, response: HTTPResponse) -> None:
         self._response, self.is_chunked = response, bool(response.chunked)
         self.url: str = response.url
-        """After any redirects."""
-        self.kind = response.headers.get_content_type()
+        """The address after any redirects."""
+        self.content_type = response.headers.get_content_type()
         self.has_length = response.length is not None
         self.is_over = self.is_broken = False
         self.kept: list[bytes] | None = []
-        self._again: deque[bytes] = deque()
+        """All that was read so far, or None once rewinding is no longer needed."""
+        self._replay = ChunkReader([])
         self.on_break: Warn = lambda cause: None
 
     def read(self, size: int) -> bytes:
-        if self._again:
-            data = self._again.popleft()
-            self._again.extendleft([data[size:]] * (len(data) > size))
-            return data[:size]
+        if data := self._replay.read(size):
+            return data
         try:
             data = b"" if self.is_over else self._response.read1(size)
         except (OSError, HTTPException, ValueError):
@@ -55,12 +66,13 @@ class Body:
         return data
 
     def allow_silence(self, seconds: float) -> None:
-        """urllib has one time-out, for the answer and for each read."""
+        """Set the time-out of reads, for which urllib would use that of the answer."""
         with suppress(AttributeError, OSError):
             self._response.fp.raw._sock.settimeout(seconds)  # type: ignore[attr-defined]
 
     def rewind(self, keeps: bool) -> None:
-        self._again = deque(self.kept or [])
+        """Read from the start again. With `keeps`, it can be rewound once more."""
+        self._replay = ChunkReader(tuple(self.kept or ()))
         self.kept = self.kept if keeps else None
 
     def close(self) -> None:
@@ -68,6 +80,8 @@ class Body:
 
 
 class Fetcher:
+    """Requests one address, anew at each call."""
+
     def __init__(self, address: Address, trust: Trust, timeouts: Timeouts) -> None:
         self._address, self._timeout = address, timeouts.answer
         self._logins = request.HTTPPasswordMgrWithDefaultRealm()
@@ -87,7 +101,7 @@ class Fetcher:
         self._opener.addheaders = [("User-Agent", "streamfilt"), ("Accept", "*/*")]
 
     def __call__(self) -> Body | None:
-        """None if it fails: FFmpeg then tries, and knows more of cameras' odd ways."""
+        """None if the request fails. FFmpeg then tries, as it copes with more cameras' quirks."""
         try:
             parts = urlsplit(self._address.reveal())
             url = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
@@ -104,32 +118,28 @@ class Fetcher:
 
 class HttpFeed(AvFeed):
     def __init__(
-        self, body: Body, options: dict[str, str], timeouts: Timeouts, decides: bool, may_end: bool
+        self, body: Body, options: dict[str, str], timeouts: Timeouts, probes: bool, may_end: bool
     ) -> None:
-        """If it `decides`, it raises Finished for what arrives as a file does."""
+        """With `probes`, it raises Finished if the data arrives as fast as a file's would."""
         self._body, self._may_end = body, may_end
         try:
             container = open_input(body, None, options, timeouts)
         except FeedError:
             body.close()
             raise
-        ahead = _read_ahead(container, body) if decides else []
+        ahead = _read_ahead(container, body) if probes else []
         if ahead is None:
             container.close()
             body.rewind(keeps=False)
             raise Finished(Remote(body=body))
         body.kept = None
         body.allow_silence(timeouts.silence)
-        super().__init__(container, ahead)
+        super().__init__(container, ahead, body.close)
 
     @property
     def has_ended(self) -> bool:
-        """Only a last chunk says so. Without chunks, an end looks like a lost connection."""
+        """Only chunked encoding marks the end. Without it, an end looks like a lost connection."""
         return self._may_end and self._body.is_chunked and not self._body.is_broken
-
-    def close(self) -> None:
-        super().close()
-        self._body.close()
 
 
 def _read_ahead(container: InputContainer, body: Body) -> list[Packet] | None:

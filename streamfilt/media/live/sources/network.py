@@ -21,26 +21,26 @@ from streamfilt.media.live.sources.feed import (
     open_input,
 )
 from streamfilt.media.live.sources.http import Body, Fetcher, HttpFeed
-from streamfilt.media.live.sources.mjpeg import PictureFeed, is_picture
+from streamfilt.media.live.sources.mjpeg import is_picture, multipart_feed, snapshot_feed
 from streamfilt.media.live.sources.reconnecting import ReconnectingSource
-from streamfilt.media.live.srt import SrtFeed, needs_ffmpeg_program
+from streamfilt.media.live.srt import needs_ffmpeg_program, receive_srt
 from streamfilt.media.live.tls import Trust
 from streamfilt.media.ports import Warn
 from streamfilt.media.settings import SourceSettings
 from streamfilt.media.urls import Address
 
 _SENT_AT_ITS_OWN_PACE = {"rtsp", "rtsps", "rtp", "srt", "udp", "tcp"}
-# RTSP has described its streams already. Other containers need a look at the data.
-_QUICK_RTSP = {"probesize": "32", "analyzeduration": "1"}
-_QUICK = {"analyzeduration": "200000", "fpsprobesize": "0"}
-_LONG_LOOK_SECONDS = 8
-"""For sound that starts late."""
+# RTSP has described its streams already. Other containers need some data to be probed.
+_SHORT_RTSP_PROBE = {"probesize": "32", "analyzeduration": "1"}
+_SHORT_PROBE = {"analyzeduration": "200000", "fpsprobesize": "0"}
+_LONG_PROBE_SECONDS = 8
+"""How long a stream is probed for an audio track that starts late."""
 _MAY_GAIN_TRACKS = ("flv", "live_flv", "mpegts")
 _PLAYLIST_SECONDS = 20
-"""The least time-out, since a segment may last ten seconds."""
+"""The shortest time-out for a playlist, since a segment may last ten seconds."""
 _REFUSALS = (av.error.HTTPUnauthorizedError, av.error.HTTPForbiddenError)
-_LASTING = (*_REFUSALS, av.error.ProtocolNotFoundError, ssl.SSLError, NotImplementedError)
-_NO_OTHER_WAY_HELPS = (OSError, av.error.HTTPClientError, NotImplementedError)
+_PERMANENT_ERRORS = (*_REFUSALS, av.error.ProtocolNotFoundError, ssl.SSLError, NotImplementedError)
+_NO_RETRY_HELPS = (OSError, av.error.HTTPClientError, NotImplementedError)
 _TOO_LATE = "starts too late to be read: if it is sound, it is left out"
 _NO_DASH = (
     "DASH is not supported, as PyAV lacks it: use the stream's HLS address, or run "
@@ -51,23 +51,24 @@ _NO_DASH = (
 def open_stream(
     address: Address, settings: SourceSettings, warn: Warn
 ) -> ReconnectingSource | Remote:
-    """A `Remote` if the address is to be read as a file."""
+    """Returns a `Remote` if the address is to be read as a file."""
     trust = Trust(address, settings.ca_file, settings.verify_tls, warn)
     failures: list[FeedError] = []
-    for options in _ways(address, settings, failures):
+    for options in _attempts(address, settings, failures):
         try:
             connect = _Connector(address, options, settings, trust, warn)
             source = ReconnectingSource(str(address), connect, settings, warn)
         except Finished as finished:
-            own = {key: value for key, value in options.items() if key not in _QUICK | _QUICK_RTSP}
-            return replace(finished.remote, options=own | trust.options | finished.remote.options)
+            probing = _SHORT_PROBE | _SHORT_RTSP_PROBE
+            kept = {key: value for key, value in options.items() if key not in probing}
+            return replace(finished.remote, options=kept | trust.options | finished.remote.options)
         except FeedError as error:
             failures.append(error)
         else:
             if options.get("allowed_media_types") == "video" and settings.audio is not False:
                 warn(f"{address} opens only without its sound: --no-audio asks for that at once")
             return source
-    raise for_users(f"cannot open {address}", failures[-1], address, Timeouts.of(settings.timeout))
+    raise user_error(f"cannot open {address}", failures[-1], address, Timeouts.of(settings.timeout))
 
 
 def open_pipe(name: str, settings: SourceSettings, warn: Warn) -> ReconnectingSource:
@@ -75,7 +76,7 @@ def open_pipe(name: str, settings: SourceSettings, warn: Warn) -> ReconnectingSo
     label, url = ("standard input", "pipe:0") if name == "-" else (f"'{name}'", f"file:{name}")
 
     def connect(timeouts: Timeouts) -> Feed:
-        feed = AvFeed(open_input(url, None, _QUICK))
+        feed = AvFeed(open_input(url, None, _SHORT_PROBE))
         feed.ending = True
         if settings.audio is not False:
             feed.on_late_track = partial(warn, f"a track of {label} {_TOO_LATE}")
@@ -89,31 +90,38 @@ def open_pipe(name: str, settings: SourceSettings, warn: Warn) -> ReconnectingSo
         ) from None
 
 
-def _ways(
+def _attempts(
     address: Address, settings: SourceSettings, failures: list[FeedError]
 ) -> Iterator[dict[str, str]]:
-    """The options to try in turn. Each depends on how the last failed."""
+    """The options to try in turn. The caller adds to `failures`, which decide what comes next."""
     if not address.scheme.startswith("rtsp"):
-        yield from _looks([{"overrun_nonfatal": "1"} if address.scheme == "udp" else {}], failures)
+        options = {"overrun_nonfatal": "1"} if address.scheme == "udp" else {}
+        yield from _probe_attempts([options], failures)
         return
     # UDP loses packets, which smears the picture. Its buffer has room for a large key frame.
     usual = ["tcp", "udp"] if address.scheme == "rtsp" else ["tcp"]
     transports = [settings.transport] if settings.transport else usual
     for media in ["video+audio"] * (settings.audio is not False) + ["video"]:
         common = {"allowed_media_types": media, "buffer_size": str(4 << 20)}
-        yield from _looks([common | {"rtsp_transport": own} for own in transports], failures)
+        variants = [common | {"rtsp_transport": transport} for transport in transports]
+        yield from _probe_attempts(variants, failures)
         # Some cameras refuse to set up their sound, with any error at all.
-        if issubclass(failures[-1].kind, (*_LASTING, ConnectionRefusedError, TimeoutError)):
+        if issubclass(
+            failures[-1].kind, (*_PERMANENT_ERRORS, ConnectionRefusedError, TimeoutError)
+        ):
             return
 
 
-def _looks(bases: list[dict[str, str]], failures: list[FeedError]) -> Iterator[dict[str, str]]:
-    for options in bases:
-        yield (_QUICK_RTSP if "rtsp_transport" in options else _QUICK) | options
-        if issubclass(failures[-1].kind, av.InvalidDataError):  # it may come from too short a look
+def _probe_attempts(
+    variants: list[dict[str, str]], failures: list[FeedError]
+) -> Iterator[dict[str, str]]:
+    """Each variant with a short probe, and then with FFmpeg's usual one if that may help."""
+    for options in variants:
+        yield (_SHORT_RTSP_PROBE if "rtsp_transport" in options else _SHORT_PROBE) | options
+        if issubclass(failures[-1].kind, av.InvalidDataError):  # the probe may have been too short
             yield options
         last = failures[-1]
-        if issubclass(last.kind, _NO_OTHER_WAY_HELPS) and "not supported" not in str(last):
+        if issubclass(last.kind, _NO_RETRY_HELPS) and "not supported" not in str(last):
             return
 
 
@@ -136,14 +144,17 @@ class _Connector:
     def __call__(self, timeouts: Timeouts) -> Feed:
         options = self._options | {"flv_full_metadata": "1"}
         feed = self._trust.connect(partial(self._connect, options, timeouts))
-        self._is_first, is_silent = False, not feed.sounds and self._settings.audio is not False
+        self._is_first, is_silent = (
+            False,
+            not feed.audio_tracks and self._settings.audio is not False,
+        )
         if not is_silent or feed.container.format.name not in _MAY_GAIN_TRACKS:
             return feed
         self._expects_sound |= "audiocodecid" in feed.container.metadata
         if self._expects_sound or self._has_missed_a_track:
             feed.close()
-            look = round(1e6 * min(_LONG_LOOK_SECONDS, timeouts.answer / 2))
-            options |= {"analyzeduration": str(look), "probesize": "32M", "fflags": "+nobuffer"}
+            micros = round(1e6 * min(_LONG_PROBE_SECONDS, timeouts.answer / 2))
+            options |= {"analyzeduration": str(micros), "probesize": "32M", "fflags": "+nobuffer"}
             feed = self._trust.connect(partial(self._connect, options, timeouts))
         # An output gets a track for sound that was announced, and silence until it comes.
         feed.channels = feed.channels or 2 * self._expects_sound
@@ -159,15 +170,16 @@ class _Connector:
     def _connect(self, options: dict[str, str], timeouts: Timeouts) -> AvFeed:
         address, remote = self._address, Remote()
         if needs_ffmpeg_program(address):
-            return self._overridden(SrtFeed(address, options, timeouts))
+            return self._with_live_flag(receive_srt(address, options, timeouts))
         is_http = address.scheme in ("http", "https")
         if is_http and (body := (fetch := Fetcher(address, self._trust, timeouts))()):
             head = body.read(1024)
             body.rewind(keeps=True)
-            if self._live is not False and body.kind.startswith("multipart/"):
-                return PictureFeed.of_parts(body, options, timeouts)
+            if self._live is not False and body.content_type.startswith("multipart/"):
+                return multipart_feed(body, options, timeouts)
             if self._live and is_picture(head):
-                return PictureFeed.of_snapshots(body, fetch, self._settings.fps, options, timeouts)
+                return snapshot_feed(body, fetch, self._settings.fps, options, timeouts)
+            # The fifth byte of an FLV header announces audio with this bit.
             self._expects_sound |= head[:3] == b"FLV" and any(flags & 4 for flags in head[4:5])
             is_dash, is_hls = b"<MPD" in head, b"#EXTM3U" in head[:16]
             if not (body.has_length or is_dash or is_hls):
@@ -177,7 +189,7 @@ class _Connector:
                 raise FeedError(_NO_DASH, NotImplementedError)
             timeouts = timeouts.at_least(_PLAYLIST_SECONDS * (is_dash or is_hls))
             if is_hls and (body.url.startswith("https:") or b"https://" in head):
-                # Only FFmpeg's own kind of file could tell it of a redirect.
+                # Through `io_open` FFmpeg cannot learn of a redirect, so it gets the final URL.
                 is_same_host = urlsplit(body.url).hostname == urlsplit(address.reveal()).hostname
                 login = urlsplit(address.reveal()).netloc.rpartition("@")[0] * is_same_host
                 url = body.url.replace("://", f"://{login}@", 1) if login else body.url
@@ -197,7 +209,7 @@ class _Connector:
         if self._live is False or (self._live is None and says_finished):
             container.close()
             raise Finished(remote)
-        feed = self._overridden(AvFeed(container))
+        feed = self._with_live_flag(AvFeed(container))
         feed.needs_pacing |= bool(says_finished)
         return feed
 
@@ -206,22 +218,23 @@ class _Connector:
             if self._live is False:
                 body.rewind(keeps=False)
                 raise Finished(Remote(body=body))
-            decides = self._live is None and self._is_first
-            return HttpFeed(body, options, timeouts, decides, may_end=not self._live)
+            probes = self._live is None and self._is_first
+            return HttpFeed(body, options, timeouts, probes, may_end=not self._live)
         except Finished:
             body.on_break = lambda cause: self._warn(f"{self._address} is cut short: {cause}")
             raise
 
-    def _overridden(self, feed: AvFeed) -> AvFeed:
+    def _with_live_flag(self, feed: AvFeed) -> AvFeed:
+        """With --live an end is a lost connection, and with --no-live it is final."""
         feed.ending = None if self._live is None else not self._live
         return feed
 
 
-def for_users(
+def user_error(
     what: str, failure: FeedError, address: Address, timeouts: Timeouts
 ) -> StreamfiltError:
-    """Waiting does not mend a wrong login, and cameras lock an account that keeps trying one."""
-    kind = StreamfiltError if issubclass(failure.kind, _LASTING) else Absent
+    """`Absent` if waiting may help. A wrong login is not retried, or cameras lock the account."""
+    kind = StreamfiltError if issubclass(failure.kind, _PERMANENT_ERRORS) else Absent
     return kind(f"{what}: {_explained(failure, address, timeouts.answer)}")
 
 

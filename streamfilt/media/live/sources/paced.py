@@ -15,6 +15,7 @@ from streamfilt.media.live.sources.base import LiveSource
 from streamfilt.media.ports import Controls
 
 _SOUND_LEAD = 0.1
+"""Seconds by which sound is decoded ahead of the picture."""
 
 
 class PacedSource(LiveSource):
@@ -24,14 +25,16 @@ class PacedSource(LiveSource):
         self.file, self._pausable = file, pausable
         self.info, self.params, self.paths = file.info, file.params, file.input.paths
         track = file.input.container.streams.best("audio")
-        tracks = [track] if isinstance(track, av.AudioStream) and track.codec_context else []
-        tracks = [own for own in tracks if own in file.about.other_streams]
-        self.channels = (tracks[0].codec_context.channels or 2) if tracks else 0
-        self._decoder = SoundDecoder(tracks[0]) if tracks else None
+        self._decoder: SoundDecoder | None = None
+        indices = []
+        is_wanted = track in file.about.other_streams
+        if isinstance(track, av.AudioStream) and track.codec_context and is_wanted:
+            self.channels = track.codec_context.channels or 2
+            self._decoder, indices = SoundDecoder(track), [track.index]
         self._repeats = bool(pausable) and file.input.still and math.isinf(file.excerpt.length)
         if self._repeats:
             self.info = replace(self.info, frames=None)
-        self._packets = file.about.carry([track.index for track in tracks], lead_in=0)
+        self._packets = file.about.carry(indices, lead_in=0)
 
     def __iter__(self) -> Iterator[Frame]:
         pacer, asked = file_pacer(self._interrupted, self._pausable), perf_counter()

@@ -1,16 +1,16 @@
 """Opening the parts of an HLS stream, to which FFmpeg would not pass its TLS options on."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from urllib.parse import urlsplit
 
 import av
 
 from streamfilt.media.live.sources.feed import FeedError, Timeouts, open_input
+from streamfilt.media.live.sources.http import ChunkReader
 from streamfilt.media.live.tls import Trust
 from streamfilt.media.ports import Warn
 
-# Its reuse of connections needs FFmpeg's own kind of file.
+# The HLS demuxer can reuse only connections that FFmpeg opened itself.
 OPTIONS = {"http_persistent": "0", "http_multiple": "0"}
 _PART = {"protocol_whitelist": "http,https,tcp,tls,crypto,data", "raw_packet_size": "65536"}
 
@@ -30,27 +30,26 @@ class PartOpener:
         if (host := urlsplit(plain).netloc) not in self._trusts:
             self._trusts[host] = self._trust.for_another(plain)
         trust = self._trusts[host]
+
+        def attempt() -> av.container.InputContainer:
+            return open_input(url, "data", options | _PART | trust.options, self._timeouts)
+
         try:
-            return _Part(
-                trust.connect(
-                    lambda: open_input(url, "data", options | _PART | trust.options, self._timeouts)
-                )
-            )
+            return _Part(trust.connect(attempt))
         except FeedError as failure:
             self._warn(str(failure))
             return _Part(None)  # as for a part that is damaged, FFmpeg goes on to the next
 
 
-class _Part:
+class _Part(ChunkReader):
     def __init__(self, container: av.container.InputContainer | None) -> None:
-        self._container, self._rest = container, b""
-        self._packets: Iterator[bytes] = map(bytes, container.demux() if container else ())
+        super().__init__(map(bytes, container.demux() if container else ()))
+        self._container = container
 
     def read(self, size: int) -> bytes:
         with suppress(av.FFmpegError):
-            self._rest = self._rest or next(self._packets, b"")
-        data, self._rest = self._rest[:size], self._rest[size:]
-        return data
+            return super().read(size)
+        return b""
 
     def close(self) -> None:
         if self._container:

@@ -29,10 +29,10 @@ from streamfilt.media.settings import SourceSettings
 
 TIME_BASE = Fraction(1, 90_000)
 _FRAMES_TO_MEASURE_RATE = 6
-_FEWEST_OF_A_QUICK_SOURCE = 10
-"""Frames. A connection that goes silent after fewer may just be slow."""
+_FRAMES_TO_PROVE_FAST = 10
+"""A connection that goes silent after fewer frames may just be slow."""
 _LONGEST_REPLAY = 60
-"""Seconds. A playlist that is opened again starts some segments back."""
+"""A reopened playlist starts some segments back. Up to so many seconds of those are skipped."""
 
 
 class SoundInput(Protocol):
@@ -46,8 +46,8 @@ class SoundInput(Protocol):
 class ReconnectingSource(LiveSource):
     """Raises FeedError if the first connection gives no picture; later it never gives up.
 
-    Until it is iterated over, a stand-by thread reads and discards frames. No backlog builds
-    up while kernels compile.
+    Until it is iterated over, a stand-by thread reads and discards frames, so that no backlog
+    builds up while kernels compile.
     """
 
     def __init__(
@@ -55,15 +55,16 @@ class ReconnectingSource(LiveSource):
     ) -> None:
         super().__init__()
         self._name, self._connect, self._settings, self._warn = name, connect, settings, warn
-        self._timeline, self._delay = Timeline(), 0.0
+        self._timeline, self._capture_delay = Timeline(), 0.0
         self._timeouts = Timeouts.of(settings.timeout)
         self.longest_silence = self._timeouts.silence
         self._microphone: SoundInput | None = None
-        self._played = -math.inf
-        self._zero: float | None = None  # on the timeline, the first frame that is handed out
+        self._last_played_stamp = -math.inf
+        self._zero: float | None = None
+        """The time on the timeline of the first frame that was handed out."""
         self._frames = self._keep_connected()
-        self._turn = Lock()  # held by the one thread that may touch the connection
-        self._ready, self._wanted = Event(), Event()
+        self._connection_lock = Lock()  # held by the one thread that may touch the connection
+        self._ready, self._is_iterated = Event(), Event()
         self._failure: Exception | None = None
         Thread(target=self._stand_by, name="streamfilt-stand-by", daemon=True).start()
         self._ready.wait()
@@ -71,8 +72,8 @@ class ReconnectingSource(LiveSource):
             raise self._failure
 
     def __iter__(self) -> Iterator[Frame]:
-        self._wanted.set()
-        with self._turn:
+        self._is_iterated.set()
+        with self._connection_lock:
             if self._failure:
                 raise self._failure
         for index, frame in enumerate(self._frames):
@@ -87,31 +88,32 @@ class ReconnectingSource(LiveSource):
                 return
 
     def use_microphone(self, microphone: SoundInput) -> None:
-        """In place of its own sound. It closes the microphone too."""
+        """Take sound from `microphone` instead of the stream. Closing the source closes it too."""
         self._microphone, self.channels = microphone, 2
         self.description = f"{self.description.removesuffix(', with sound')}, with sound"
-        microphone.listen(self._hear)
+        microphone.listen(self._add_microphone_sound)
 
-    def _hear(self, sound: av.AudioFrame, began: float) -> None:
+    def _add_microphone_sound(self, sound: av.AudioFrame, began: float) -> None:
         # Frames are placed by their arrival, which is later than their capture.
         if self._zero is not None and self._timeline.origin is not None:
-            self.sound.append((self._timeline.at(began + self._delay) - self._zero, sound))
+            time = self._timeline.at(began + self._capture_delay)
+            self.sound.append((time - self._zero, sound))
 
     def close(self) -> None:
         self.interrupt()
         if self._microphone:
             self._microphone.close()
         # If the stand-by thread is stuck in a read, it closes the connection when that ends.
-        if self._turn.acquire(timeout=0.2):
+        if self._connection_lock.acquire(timeout=0.2):
             self._frames.close()
-            self._turn.release()
+            self._connection_lock.release()
 
     def _stand_by(self) -> None:
-        with self._turn:
+        with self._connection_lock:
             try:
                 times: deque[float] = deque(maxlen=_FRAMES_TO_MEASURE_RATE)
                 for frame in self._frames:
-                    if self._wanted.is_set():
+                    if self._is_iterated.is_set():
                         return
                     times.append(frame.seconds)
                     if self._ready.is_set():
@@ -154,9 +156,9 @@ class ReconnectingSource(LiveSource):
                     return
                 raise FeedError("it ended", EOFError)
             except FeedError as error:
-                is_more_patient = arrivals is not None and self._learn_pace(arrivals)
+                waits_longer = arrivals is not None and self._adapt_timeouts(arrivals)
                 if not self._ready.is_set():
-                    if is_more_patient:
+                    if waits_longer:
                         continue
                     raise
                 if isinstance(error, Finished):  # a playlist was closed meanwhile
@@ -166,10 +168,10 @@ class ReconnectingSource(LiveSource):
                 self.is_lost = True
             _release_memory()
             # A source that keeps ending at once is asked no more than once a second.
-            self._wait_until(max(perf_counter() + next(waits), began + 1))
+            self._interrupted.wait(max(next(waits), began + 1 - perf_counter()))
 
-    def _learn_pace(self, arrivals: "_Arrivals") -> bool:
-        """A slow source is given as long for each frame as for its answer. True if that is new."""
+    def _adapt_timeouts(self, arrivals: "_Arrivals") -> bool:
+        """Give a slow source as long for each frame as for opening. True if the time-out grew."""
         usual, before = Timeouts.of(self._settings.timeout), self._timeouts
         is_slow = arrivals.are_slow(usual.silence, perf_counter())
         self._timeouts = usual.at_least(usual.answer * is_slow)
@@ -196,37 +198,33 @@ class ReconnectingSource(LiveSource):
                 self.skipped += capture.skipped
             if isinstance(capture.content, av.AudioFrame):
                 time = self._timeline.place_sound(capture.stamp, capture.received)
-                if (
-                    time is not None
-                    and self._zero is not None
-                    and self.channels
-                    and not self._microphone
-                ):
+                is_wanted = self.channels and not self._microphone
+                if is_wanted and time is not None and self._zero is not None:
                     self.sound.append((time - self._zero, capture.content))
                 continue
             pts = round(self._timeline.place(capture.stamp, capture.received) / TIME_BASE)
             if self._timeline.catching_up:
                 continue
             frame = reader.read(capture.content, pts, TIME_BASE, feed.pixel_aspect)
-            frame.duration, self._delay = 0, capture.age or 0
+            frame.duration, self._capture_delay = 0, capture.age or 0
             frame.clock.read_start = capture.received
             yield frame
 
     def _paced(self, feed: Feed) -> Iterator[Capture]:
-        pacer = Pacer(self._interrupted, lateness=1, longest_wait=2)
+        pacer = Pacer(self._interrupted)
         is_replay = isinstance(feed, AvFeed) and feed.container.format.name == "hls"
         for capture in feed:
             if capture.stamp is not None and isinstance(capture.content, av.VideoFrame):
-                if is_replay and 0 <= self._played - capture.stamp < _LONGEST_REPLAY:
+                if is_replay and 0 <= self._last_played_stamp - capture.stamp < _LONGEST_REPLAY:
                     continue
-                now, is_replay, self._played = perf_counter(), False, capture.stamp
+                now, is_replay, self._last_played_stamp = perf_counter(), False, capture.stamp
                 pacer.wait_for(capture.stamp)
                 capture.received += perf_counter() - now
             yield capture
 
 
 class _Arrivals:
-    """Of one connection's frames."""
+    """When one connection's frames arrived, to tell a slow source from a lost one."""
 
     def __init__(self) -> None:
         self._last, self._count, self._longest_gap = perf_counter(), 0, 0.0
@@ -236,14 +234,14 @@ class _Arrivals:
         self._last, self._count = moment, self._count + 1
 
     def are_slow(self, silence: float, now: float) -> bool:
-        is_cut_short = self._count < _FEWEST_OF_A_QUICK_SOURCE and now - self._last > 0.9 * silence
+        is_cut_short = self._count < _FRAMES_TO_PROVE_FAST and now - self._last > 0.9 * silence
         return is_cut_short or self._longest_gap > silence
 
 
 def _release_memory() -> None:
     gc.collect()  # an error's traceback is a cycle, which holds the decoder's threads
     if sys.platform == "linux":
-        with suppress(AttributeError):  # only glibc, whose heap creeps up with each connection
+        with suppress(AttributeError):  # only glibc has it; its heap grows with each connection
             ctypes.CDLL(None).malloc_trim(0)
 
 

@@ -4,20 +4,20 @@ import math
 from collections import deque
 from statistics import median
 
-# All in seconds, except _SLEW, which is a share of the time that passes.
-_MIN_STEP = 0.002  # stays distinct in Matroska's milliseconds
-_JUMP = 1.0
-_JITTER = 0.25
-_SLEW = 0.02
-_OPENING = 1.0
-_LOST = 1.0
-_PATIENCE = 1.5
+# All are in seconds, except _SLEW.
+_MIN_STEP = 0.002  # frames this far apart stay distinct in Matroska's milliseconds
+_JUMP = 1.0  # a timestamp that gains this much on the wall clock in one step has jumped
+_JITTER = 0.25  # arrivals may vary by this much without any correction
+_SLEW = 0.02  # drift is corrected by this share of the time that passes
+_OPENING_BURST = 1.0  # for this long after connecting, a server may send old frames at once
+_MOST_CLOCK_ERROR, _DISTRUST_AFTER = 1.0, 1.5
+# Sound that is further than this behind the picture, or ahead of it, has jumped.
 _SOUND_LAG, _SOUND_LEAD, _FIRST_SOUND_LEAD = 0.8, 0.6, 2.0
-_WINDOW, _IN_STEP, _RESYNC = 1.0, 0.04, 0.15
+_SKEW_WINDOW, _IN_STEP, _RESYNC = 1.0, 0.04, 0.15
 
 
 class _Leads:
-    """How far each track's times lie ahead of its arrivals, for the packets least held up.
+    """How far each track's times lie ahead of its arrivals, for the least delayed packets.
 
     The difference is the skew. It comes from the camera's encoders, and stays the same while
     sound and picture are in step, whatever their clocks do.
@@ -32,7 +32,7 @@ class _Leads:
 
     def correction(self, wall: float) -> float:
         """What to add to the sound's times. It is judged once in each window."""
-        if wall - (began := wall if self._began is None else self._began) < _WINDOW:
+        if wall - (began := wall if self._began is None else self._began) < _SKEW_WINDOW:
             self._began = began
             return 0
         picture, sound = self.picture, self.sound
@@ -70,10 +70,10 @@ class Timeline:
         """The next stamps come from a new connection."""
         self._offset: float | None = None
         self._last_stamp: float | None = None
-        self._connected = self._agreed = self._sound_offset = 0.0
+        self._connected_at = self._agreed_at = self._sound_offset = 0.0
         self._trusted, self._leads, self._least_error = True, _Leads(), math.inf
         self.catching_up = False
-        """The last frame was one of the old ones with which some servers open, all at once."""
+        """Whether the last frame was part of the burst of old ones with which some servers open."""
 
     def place(self, stamp: float | None, arrival: float) -> float:
         """The time of a frame that the camera stamped `stamp`, and that arrived at `arrival`."""
@@ -100,15 +100,15 @@ class Timeline:
             return now
         time, leads = stamp + self._offset + self._sound_offset, self._leads
         skew, picture = leads.usual_skew or 0, self._last + now - self._last_wall
-        room = _FIRST_SOUND_LEAD if leads.usual_skew is None else _SOUND_LEAD
-        if not self._last - _SOUND_LAG < time - skew < max(now + self._lead, picture) + room:
+        most_lead = _FIRST_SOUND_LEAD if leads.usual_skew is None else _SOUND_LEAD
+        if not self._last - _SOUND_LAG < time - skew < max(now + self._lead, picture) + most_lead:
             self._sound_offset += picture + skew - time  # one of the two clocks has jumped
             time = picture + skew
         leads.sound = max(leads.sound, time - now)
         return time
 
     def at(self, arrival: float) -> float:
-        """The time that a frame would get, which arrived then and had not been held up."""
+        """The time of a frame that arrives at `arrival` without having been delayed."""
         assert self.origin is not None
         return arrival - self.origin + self._lead
 
@@ -121,18 +121,18 @@ class Timeline:
         elapsed = wall - self._last_wall
         step = stamp - (self._last_stamp or 0.0)
         if self._offset is None:
-            self._connected = wall
+            self._connected_at = wall
         if self._offset is None or not -_JITTER < step < elapsed + _JUMP:
-            self._offset, self._agreed = wall - stamp, wall
+            self._offset, self._agreed_at = wall - stamp, wall
         error = wall - (stamp + self._offset)
-        self.catching_up = error < -_JITTER / 2 and wall - self._connected < _OPENING
+        self.catching_up = error < -_JITTER / 2 and wall - self._connected_at < _OPENING_BURST
         if self.catching_up:
             self._offset += error + _JITTER / 2
         elif abs(error) > _JITTER:
             self._offset += _SLEW * min(elapsed, _JITTER) * (1 if error > 0 else -1)
         is_clearing = 0 < error < self._least_error - _JITTER / 2
-        if abs(error) < _LOST or elapsed > _LOST or is_clearing:
-            self._agreed, self._least_error = wall, error
-        elif wall - self._agreed > _PATIENCE:
+        if abs(error) < _MOST_CLOCK_ERROR or elapsed > _MOST_CLOCK_ERROR or is_clearing:
+            self._agreed_at, self._least_error = wall, error
+        elif wall - self._agreed_at > _DISTRUST_AFTER:
             self._trusted = False
         return self._offset
