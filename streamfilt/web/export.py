@@ -31,7 +31,7 @@ class Export:
         return pipeline_text(replace(self.pipeline, filters=chain, description=""))
 
     def command(self, chain: str, is_windows: bool = os.name == "nt") -> str:
-        """Secrets are stars. A file that is only shown gets an output beside it."""
+        """Secrets are masked. A file that is only shown gets an output beside it."""
         output, path = self.output_name, opening.path_of(self.source_name)
         if output is None and path and not self.source.live:
             output = _beside(path, self.source.info.frames == 1)
@@ -40,17 +40,20 @@ class Export:
         return command_line(names, [*filters, *self._flags(output)], is_windows)
 
     def _flags(self, output: str | None) -> list[str]:
-        own, words = self.pipeline, []
-        settings, of_output = {"threads": own.threads} | asdict(own.source), asdict(own.output)
+        pipeline, words = self.pipeline, []
+        settings = {"threads": pipeline.threads} | asdict(pipeline.source)
         # One flag sets what a pipeline file may give to the source or to the output alone.
-        settings |= {key: settings.get(key) or value for key, value in of_output.items()}
+        for key, value in asdict(pipeline.output).items():
+            settings[key] = settings.get(key) or value
         for key, value in settings.items():
             is_unused = any(opening.unused_flags(self.source_name, self.source, output, [key]))
             flag = key.replace("_", "-")
             if value is None or is_unused or key == "overwrite":
                 continue
             if isinstance(value, bool):
-                is_chosen = OPTIONS[key].is_three_way or (key == "realtime" and key in own.flags)
+                is_chosen = OPTIONS[key].is_three_way or (
+                    key == "realtime" and key in pipeline.flags
+                )
                 words += [f"--{flag}"] if value else [f"--no-{flag}"] * is_chosen
             else:
                 words += [f"--{flag}", _plain(value) if isinstance(value, float) else str(value)]
@@ -58,14 +61,13 @@ class Export:
 
 
 def _beside(source: Path, is_still: bool) -> str:
-    """In a format that can be written, and in the current folder if its own takes no file."""
+    """A name for the output, in a writable format, and beside the source if that is possible."""
     suffix = source.suffix
     if suffix.lower() not in CONTAINERS | IMAGES:
         suffix = ".png" if is_still else ".mkv"
-    is_open = not (source.is_fifo() or source.is_char_device()) and os.access(
-        source.parent, os.W_OK
-    )
-    return str((source.parent if is_open else Path()) / f"{source.stem}-clean{suffix}")
+    is_stream = source.is_fifo() or source.is_char_device()
+    is_writable = not is_stream and os.access(source.parent, os.W_OK)
+    return str((source.parent if is_writable else Path()) / f"{source.stem}-clean{suffix}")
 
 
 def _plain(number: float) -> str:

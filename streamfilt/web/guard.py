@@ -1,4 +1,4 @@
-"""Who may ask: the page shows someone's camera."""
+"""Access control for the page, which shows someone's camera."""
 
 import asyncio
 import os
@@ -13,7 +13,7 @@ from aiohttp.typedefs import Handler
 from streamfilt.web.listener import Listener
 
 MAX_CONNECTIONS = 64
-_STRANGER_SECONDS = 10
+_UNPROVEN_SECONDS = 10
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": (
@@ -27,29 +27,29 @@ _HEADERS = {
 class Guard:
     def __init__(self, listener: Listener) -> None:
         self._token, self._names = listener.token, {"localhost", listener.host}
-        self._strangers: dict[web.RequestHandler, None] = {}
+        self._unproven: dict[web.RequestHandler, None] = {}
         """Connections, oldest first, that have not yet made an accepted request."""
 
     def connection(self, server: web.Server) -> asyncio.Protocol:
-        """A protocol factory. Strangers give way first, so they cannot lock a viewer out."""
+        """A protocol factory. Unproven connections are closed first, so none locks a viewer out."""
         if len(server.connections) >= MAX_CONNECTIONS:
-            if not self._strangers:
+            if not self._unproven:
                 return _Refusal()
-            self._dismiss(next(iter(self._strangers)))
+            self._close_if_unproven(next(iter(self._unproven)))
         handler = server()
-        self._strangers[handler] = None
-        asyncio.get_running_loop().call_later(_STRANGER_SECONDS, self._dismiss, handler)
+        self._unproven[handler] = None
+        asyncio.get_running_loop().call_later(_UNPROVEN_SECONDS, self._close_if_unproven, handler)
         return handler
 
-    def _dismiss(self, handler: web.RequestHandler) -> None:
-        if handler in self._strangers:
-            del self._strangers[handler]
+    def _close_if_unproven(self, handler: web.RequestHandler) -> None:
+        if handler in self._unproven:
+            del self._unproven[handler]
             handler.force_close()
 
     @web.middleware
     async def check(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         host, origin = request.headers.get("Host", ""), request.headers.get("Origin")
-        if not self._token and not self._is_own(host):
+        if not self._token and not self._is_known_host(host):
             raise web.HTTPForbidden(text="unknown Host: use localhost, or set STREAMFILT_TOKEN")
         if origin is not None and origin.lower().partition("://")[2] != host.lower():
             raise web.HTTPForbidden(text="another site may not ask: open the page itself")
@@ -58,7 +58,7 @@ class Guard:
                 text="a token is needed: open the address that the run printed",
                 headers={"WWW-Authenticate": "Bearer"},
             )
-        self._strangers.pop(request.protocol, None)
+        self._unproven.pop(request.protocol, None)
         return await handler(request)
 
     async def add_headers(self, request: web.Request, response: web.StreamResponse) -> None:
@@ -66,8 +66,8 @@ class Guard:
         if not self._token:  # or any site could embed the stream
             response.headers["Cross-Origin-Resource-Policy"] = "same-origin"
 
-    def _is_own(self, host: str) -> bool:
-        """A foreign name may be an attacker's, made to point here. An attacker has no token.
+    def _is_known_host(self, host: str) -> bool:
+        """Against DNS rebinding, in which an attacker's name points here. A token also stops it.
 
         Any port will do, since tunnels and containers change it.
         """

@@ -16,7 +16,7 @@ _IN_USE = (errno.EADDRINUSE, getattr(errno, "WSAEADDRINUSE", None))
 
 
 class Listener:
-    """Made before anything else is opened, so that a wrong address harms nothing."""
+    """It is made before anything else is opened, so that a wrong address harms nothing."""
 
     def __init__(self, place: str) -> None:
         match = _PLACE.fullmatch(place.strip())
@@ -28,9 +28,9 @@ class Listener:
         self.socket = _bound(self.host, int(match[3]))
         bound, self.port = self.socket.getsockname()[:2]
         self._address = ip_address(bound)
-        self._own_token = os.environ.get(TOKEN_VARIABLE, "").strip()
+        self._given_token = os.environ.get(TOKEN_VARIABLE, "").strip()
         is_private = self._address.is_loopback
-        self.token = self._own_token or (None if is_private else secrets.token_urlsafe(18))
+        self.token = self._given_token or (None if is_private else secrets.token_urlsafe(18))
 
     @property
     def invitation(self) -> str:
@@ -38,7 +38,7 @@ class Listener:
         local = "::1" if ":" in self.host else "127.0.0.1"
         host = local if self._address.is_unspecified else self.host
         line = f"serving at http://{f'[{host}]' if ':' in host else host}:{self.port}/"
-        if self._own_token:
+        if self._given_token:
             line += f" (add ?token= and the value of {TOKEN_VARIABLE})"
         elif self.token:
             line += f"?token={self.token}"

@@ -13,7 +13,7 @@ from streamfilt.frame import Frame
 from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.live.sinks.stills import StillEncoder, removed
 
-Kind = Literal["before", "after", "removed"]
+PictureKind = Literal["before", "after", "removed"]
 _NICENESS = 10
 
 
@@ -22,15 +22,16 @@ class Snapshot:
     number: int
     filtered: Frame
     original: Frame
-    files: dict[tuple[Kind, bool], "asyncio.Future[bytes]"] = field(default_factory=dict)
+    files: dict[tuple[PictureKind, bool], "asyncio.Future[bytes]"] = field(default_factory=dict)
+    """Its encoded pictures, by their kind and by whether they are lossless."""
 
 
 class Pictures:
-    """`put` is for any thread, and the rest for the server's."""
+    """Any thread may call `put`. The other methods are for the server's thread."""
 
     def __init__(self, params: StreamParams, loop: asyncio.AbstractEventLoop) -> None:
         self._encoders = {lossless: StillEncoder(params, lossless) for lossless in (False, True)}
-        self._worker = ThreadPoolExecutor(1, "streamfilt-pictures", _yield_to_the_run)
+        self._worker = ThreadPoolExecutor(1, "streamfilt-pictures", _lower_priority)
         self._loop, self._arrival, self._waiting = loop, asyncio.Event(), 0
         self.newest: Snapshot | None = None
         self.encoded = 0
@@ -40,19 +41,19 @@ class Pictures:
         if self._waiting:
             self._loop.call_soon_threadsafe(self._wake)
 
-    async def other_than(self, seen: int | None, patience: float) -> Snapshot | None:
-        """The newest, once it is not number `seen` or the patience has run out."""
+    async def other_than(self, last_number: int | None, timeout: float) -> Snapshot | None:
+        """Wait for a snapshot with another number, and return the newest even after a time-out."""
         self._waiting += 1
         try:
             with suppress(TimeoutError):
-                async with asyncio.timeout(patience):
-                    while self.newest is None or self.newest.number == seen:
+                async with asyncio.timeout(timeout):
+                    while self.newest is None or self.newest.number == last_number:
                         await self._arrival.wait()
         finally:
             self._waiting -= 1
         return self.newest
 
-    async def file(self, snapshot: Snapshot, kind: Kind, lossless: bool = False) -> bytes:
+    async def file(self, snapshot: Snapshot, kind: PictureKind, lossless: bool = False) -> bytes:
         if (kind, lossless) not in snapshot.files:
             work = self._loop.run_in_executor(self._worker, self._encode, snapshot, kind, lossless)
             snapshot.files[kind, lossless] = work
@@ -65,17 +66,17 @@ class Pictures:
         self._arrival.set()
         self._arrival.clear()
 
-    def _encode(self, snapshot: Snapshot, kind: Kind, lossless: bool) -> bytes:
+    def _encode(self, snapshot: Snapshot, kind: PictureKind, lossless: bool) -> bytes:
         self.encoded += 1
         frame = snapshot.original if kind == "before" else snapshot.filtered
-        return self._encoders[lossless](
-            removed(frame, snapshot.original) if kind == "removed" else frame
-        )
+        if kind == "removed":
+            frame = removed(frame, snapshot.original)
+        return self._encoders[lossless](frame)
 
 
-def _yield_to_the_run() -> None:
+def _lower_priority() -> None:
     if sys.platform == "linux":  # where each thread has a priority of its own
         with suppress(OSError):
-            own = threading.get_native_id()
-            niceness = os.getpriority(os.PRIO_PROCESS, own) + _NICENESS
-            os.setpriority(os.PRIO_PROCESS, own, niceness)
+            thread = threading.get_native_id()
+            niceness = os.getpriority(os.PRIO_PROCESS, thread) + _NICENESS
+            os.setpriority(os.PRIO_PROCESS, thread, niceness)

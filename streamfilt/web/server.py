@@ -27,9 +27,9 @@ from streamfilt.web.viewers import Viewers, number_in
 MAX_REQUEST_BYTES = 16 << 10
 _PAGE = Path(__file__).with_name("page")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
-_PICTURES_A_SECOND, _WHILE_HURRYING = 60, 8
-"""At most. A file that is being written goes by as fast as it can, and every core counts."""
-_BODY_SECONDS, _SECONDS_TO_TELL = 10, 0.1
+_PICTURES_A_SECOND, _WHILE_WRITING_A_FILE = 60, 8
+"""The most pictures a second. A file is written as fast as possible, and needs every core."""
+_BODY_SECONDS, _SECONDS_TO_SEND_ENDING = 10, 0.1
 
 # aiohttp logs a traceback for each malformed request.
 _SILENT = logging.Logger("streamfilt.web", logging.CRITICAL + 1)
@@ -67,10 +67,10 @@ class Server:
         started.result()
 
     def show(self, page: PageState) -> Sink:
-        """Once the source is open and the filters are ready."""
+        """Start serving pictures, once the source is open and the filters are ready."""
         pictures = Pictures(page.video, self._loop)
-        is_hurrying = not page.job.source.live and page.job.output_name is not None
-        rate = _WHILE_HURRYING if is_hurrying else _PICTURES_A_SECOND
+        is_writing_a_file = not page.job.source.live and page.job.output_name is not None
+        rate = _WHILE_WRITING_A_FILE if is_writing_a_file else _PICTURES_A_SECOND
         self._page, self._viewers = page, Viewers(pictures, rate, lambda: page.is_out_of_date)
         self._pictures = pictures
         return WebSink(page, pictures)
@@ -83,7 +83,7 @@ class Server:
             self._thread.join()
 
     def _run(self, started: Future[None]) -> None:
-        self._loop.set_exception_handler(lambda loop, context: None)  # of viewers that vanish
+        self._loop.set_exception_handler(lambda loop, context: None)  # viewers may just vanish
         try:
             self._loop.run_until_complete(self._serve(started))
         except BaseException as error:
@@ -115,7 +115,7 @@ class Server:
         started.set_result(None)
         await self._closing.wait()
         server.close()
-        await asyncio.sleep(_SECONDS_TO_TELL * self._is_ending_awaited)
+        await asyncio.sleep(_SECONDS_TO_SEND_ENDING * self._is_ending_awaited)
         for connection in runner.server.connections:
             if connection.transport:
                 connection.transport.abort()
@@ -135,8 +135,8 @@ class Server:
             web.get("/stats.json", self._when_ready(self._stats)),
             web.get("/command.txt", self._when_ready(self._command)),
             web.get("/pipeline.toml", self._when_ready(self._pipeline)),
-            web.post("/settings", self._when_ready(partial(self._obey, PageState.change))),
-            web.post("/player", self._when_ready(partial(self._obey, PageState.play))),
+            web.post("/settings", self._when_ready(partial(self._apply, PageState.change))),
+            web.post("/player", self._when_ready(partial(self._apply, PageState.play))),
         ]
 
     def _picture_route(
@@ -156,7 +156,7 @@ class Server:
     async def _await_ending(self, request: web.Request) -> web.Response:
         self._is_ending_awaited = True
         await self._closing.wait()
-        return web.Response(text=self._ending.encode(errors="replace").decode())
+        return web.Response(text=_valid_utf8(self._ending))
 
     async def _file(self, path: Path, request: web.Request) -> web.Response:
         """A cookie would reach the host's other ports too, so the page's links carry the token."""
@@ -182,37 +182,42 @@ class Server:
 
     async def _command(self, request: web.Request) -> web.Response:
         command = self._page.job.command(self._page.switcher.text_to_run)
-        return web.Response(text=command.encode(errors="replace").decode())
+        return web.Response(text=_valid_utf8(command))
 
     async def _pipeline(self, request: web.Request) -> web.Response:
         try:
             text = self._page.job.pipeline_file(self._page.switcher.text_to_run)
         except StreamfiltError as error:
-            raise web.HTTPBadRequest(text=str(error).encode(errors="replace").decode()) from None
+            raise web.HTTPBadRequest(text=_valid_utf8(str(error))) from None
         return web.Response(
             text=text,
             content_type="application/toml",
             headers={"Content-Disposition": 'attachment; filename="pipeline.toml"'},
         )
 
-    async def _obey(
+    async def _apply(
         self, action: Callable[[PageState, dict[str, Any]], None], request: web.Request
     ) -> web.Response:
         # Another site's form can send any type but this one.
         if request.content_type != "application/json":
             raise web.HTTPUnsupportedMediaType(text="send application/json")
         try:
-            wishes = json.loads(await asyncio.wait_for(request.read(), _BODY_SECONDS))
+            changes = json.loads(await asyncio.wait_for(request.read(), _BODY_SECONDS))
         except (ValueError, RecursionError, TimeoutError):
-            wishes = None
-        if not isinstance(wishes, dict):
+            changes = None
+        if not isinstance(changes, dict):
             raise web.HTTPBadRequest(text="send one JSON object")
         try:
-            await asyncio.shield(self._in_turn(partial(action, self._page, wishes)))
+            await asyncio.shield(self._one_at_a_time(partial(action, self._page, changes)))
         except StreamfiltError as error:
-            raise web.HTTPBadRequest(text=str(error).encode(errors="replace").decode()) from None
+            raise web.HTTPBadRequest(text=_valid_utf8(str(error))) from None
         return await self._stats(request)
 
-    async def _in_turn(self, work: Callable[[], None]) -> None:
+    async def _one_at_a_time(self, work: Callable[[], None]) -> None:
         async with self._changing:
             await asyncio.to_thread(work)
+
+
+def _valid_utf8(text: str) -> str:
+    """A file's name may hold bytes that are not UTF-8, which aiohttp would refuse to send."""
+    return text.encode(errors="replace").decode()

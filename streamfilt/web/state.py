@@ -29,9 +29,9 @@ STATS_VERSION = 1
 STARTING: dict[str, Any] = {"state": "starting", "frame_age_s": None}
 """The health of a run whose source is not open yet."""
 MAX_FILTERS = 6
-"""Each takes memory, and a request must not be able to use it all."""
+"""Each filter takes memory, and a request must not be able to use it all."""
 _MOST_LOOKING_AHEAD = 2
-"""Each of those holds hundreds of megabytes at 1080p."""
+"""A filter that looks ahead holds hundreds of megabytes at 1080p."""
 _RECENT_FRAMES, _MOST_TRIAL_FRAMES = 300, 4
 _STAGES = ("decode", "queue", "filter", "write")
 
@@ -109,18 +109,18 @@ class PageState:
             "recent": [_row(timing) for timing in self._recent.copy() if timing.index > after],
         }
 
-    def change(self, wishes: dict[str, Any]) -> None:
-        """All of them or, after a UsageError, none. A new chain may take seconds to compile."""
-        _check_keys(wishes, ("filters", *_sliders(), "bypass", "reset"))
+    def change(self, changes: dict[str, Any]) -> None:
+        """Apply all changes, or none and raise UsageError. A new chain may compile for seconds."""
+        _check_keys(changes, ("filters", *_sliders(), "bypass", "reset"))
         controls = self.switcher.controls
-        bypass = _flag(wishes, "bypass", controls.bypass)
-        chain = self._checked(wishes["filters"]) if "filters" in wishes else None
-        if _flag(wishes, "reset", False):
+        bypass = _flag(changes, "bypass", controls.bypass)
+        chain = self._checked(changes["filters"]) if "filters" in changes else None
+        if _flag(changes, "reset", False):
             chain, bypass = self.switcher.chain.rewritten(self.switcher.first_text), False
         tuning = {}
-        for name in sorted(wishes.keys() & _sliders().keys()):
+        for name in sorted(changes.keys() & _sliders().keys()):
             owner, param = _sliders()[name]
-            tuning[name] = _number(wishes, name, param.low, param.high)
+            tuning[name] = _number(changes, name, param.low, param.high)
             if name in (chain or self.switcher.chain).tuning:
                 continue
             if name != owner:
@@ -133,26 +133,26 @@ class PageState:
             chain.prepare(self.switcher.given)
             self.switcher.replace(chain)
         controls.tuning, controls.bypass = controls.tuning | tuning, bypass
-        if wishes and self.job.output_name:
+        if changes and self.job.output_name:
             self._warn("the filters were changed from the page, for the output too")
 
-    def play(self, wishes: dict[str, Any]) -> None:
-        _check_keys(wishes, ("paused", "seek", "step"))
+    def play(self, changes: dict[str, Any]) -> None:
+        _check_keys(changes, ("paused", "seek", "step"))
         if not self._player:
             raise UsageError(
                 "only a file that has no other output can be paused, stepped or sought"
             )
         controls = self.switcher.controls
-        paused = _flag(wishes, "paused", controls.paused)
-        position = _number(wishes, "seek", 0, math.inf) if "seek" in wishes else None
-        if wishes.get("step", 1) not in (1, -1):
+        paused = _flag(changes, "paused", controls.paused)
+        position = _number(changes, "seek", 0, math.inf) if "seek" in changes else None
+        if changes.get("step", 1) not in (1, -1):
             raise UsageError("step must be 1 or -1")
         if position is not None:
             self._player.seek(position)
-        if "paused" in wishes:
+        if "paused" in changes:
             controls.paused = paused
-        if "step" in wishes:
-            self._player.step(wishes["step"] > 0)
+        if "step" in changes:
+            self._player.step(changes["step"] > 0)
 
     def _try_out(self, copy: FrameChain) -> None:
         """A chain that fails in the run would end it, and take an unfinished file with it."""
@@ -178,7 +178,7 @@ class PageState:
         return list(zip(label.names, means, strict=True)) if len(means) > 1 else []
 
     def _checked(self, text: Any) -> FrameChain:
-        # Before anything is loaded: a request may run no code and open no file of its choice.
+        # This comes before any loading, since a request must not choose code to run or a file.
         fixed = guarded_pieces(self.switcher.text)
         if isinstance(text, str) and guarded_pieces(text) != fixed:
             remedy = f"keep {' and '.join(fixed)} as written" if fixed else "give them with -f"
@@ -190,8 +190,8 @@ class PageState:
             raise UsageError(f"the page takes up to {MAX_FILTERS} filters: give more with -f")
         if chain.looking_ahead > self._most_looking_ahead:
             raise UsageError(
-                f"the page takes up to {_MOST_LOOKING_AHEAD} filters with effort=best: "
-                "give more with -f"
+                f"the page takes up to {_MOST_LOOKING_AHEAD} filters that look ahead, as "
+                f"{chain.looks_ahead} does: give more with -f"
             )
         if chain.looks_ahead and self.job.source.live:
             fault = f"{chain.looks_ahead} looks ahead, and a live source cannot wait"
@@ -201,7 +201,7 @@ class PageState:
 
 @cache
 def _sliders() -> dict[str, tuple[str, Number]]:
-    """Those of all filters, each with the first filter that has it."""
+    """Every filter's sliders by name, each with the name of the first filter that has it."""
     sliders: dict[str, tuple[str, Number]] = {}
     for spec in catalogue().values():
         for name, param in spec.sliders.items():
@@ -210,10 +210,10 @@ def _sliders() -> dict[str, tuple[str, Number]]:
 
 
 def _with_filter(chain: FrameChain, new: FilterSpec) -> str:
-    """It goes last, unless it can take another filter's unrounded results."""
+    """The chain's text with `new` last, or after a filter whose unrounded results it can take."""
     calls = [call.spelled(call.entry.lighter) for call in chain.calls]
-    givers = [k for k, call in enumerate(chain.calls) if call.entry.gives_unrounded]
-    calls.insert(givers[-1] + 1 if givers and new.takes_unrounded else len(calls), new.name)
+    unrounded = [k for k, call in enumerate(chain.calls) if call.entry.gives_unrounded]
+    calls.insert(unrounded[-1] + 1 if unrounded and new.takes_unrounded else len(calls), new.name)
     return joined(calls)
 
 
@@ -223,19 +223,19 @@ def _row(timing: FrameTiming) -> dict[str, Any]:
     return {"frame": timing.index, "dropped": timing.dropped, **times}
 
 
-def _check_keys(wishes: dict[str, Any], known: tuple[str, ...]) -> None:
-    for key in wishes.keys() - known:
+def _check_keys(changes: dict[str, Any], known: tuple[str, ...]) -> None:
+    for key in changes.keys() - known:
         raise UsageError(f"unknown setting {key[:40]!r}: there are {', '.join(known)}")
 
 
-def _flag(wishes: dict[str, Any], key: str, otherwise: bool) -> bool:
-    if not isinstance(value := wishes.get(key, otherwise), bool):
+def _flag(changes: dict[str, Any], key: str, otherwise: bool) -> bool:
+    if not isinstance(value := changes.get(key, otherwise), bool):
         raise UsageError(f"{key} must be true or false")
     return value
 
 
-def _number(wishes: dict[str, Any], key: str, low: float, high: float) -> float:
-    if type(value := wishes[key]) not in (int, float) or not low <= value <= min(high, 1e12):
+def _number(changes: dict[str, Any], key: str, low: float, high: float) -> float:
+    if type(value := changes[key]) not in (int, float) or not low <= value <= min(high, 1e12):
         upper = f" to {high:g}" if math.isfinite(high) else ""
         raise UsageError(f"{key} must be a number from {low:g}{upper}")
     return float(value)

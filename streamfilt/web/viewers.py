@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 
 from aiohttp import web
 
-from streamfilt.web.pictures import Kind, Pictures, Snapshot
+from streamfilt.web.pictures import PictureKind, Pictures, Snapshot
 
 MAX_VIEWERS = 16
 STUCK_SECONDS = 20.0
@@ -16,7 +16,7 @@ _REPEAT_SECONDS = 1.0
 _FIRST_FRAME_SECONDS = 10.0
 _SEND_BUFFER = 128 << 10
 """The system would otherwise queue seconds of old pictures for a slow viewer."""
-_VIEWS: dict[str, tuple[Kind, ...]] = {
+_VIEWS: dict[str, tuple[PictureKind, ...]] = {
     "split": ("before", "after"),
     "after": ("after",),
     "removed": ("removed",),
@@ -42,21 +42,19 @@ class Viewers:
 
     async def snapshot(self, request: web.Request) -> web.StreamResponse:
         self._check_source()
-        with self._seat(request):
+        with self._counted_viewer(request):
             jpeg = await self._pictures.file(await self._next(None), "after")
             return await _send(request, jpeg, {"Content-Type": "image/jpeg"})
 
     async def picture(self, request: web.Request) -> web.StreamResponse:
-        """For the page: a view's files end to end, once there is a frame other than `seen`."""
+        """Send the page a view's images end to end, once there is a frame other than `seen`."""
         kinds, seen = _VIEWS.get(request.query.get("view", "")), request.query.get("seen", "")
         if not kinds:
             raise web.HTTPBadRequest(text=f"view must be one of {', '.join(_VIEWS)}")
-        with self._seat(request):
+        with self._counted_viewer(request):
             snapshot = await self._next(number_in(seen))
-            if lossless := "lossless" in request.query:
-                snapshot = (
-                    self._pictures.newest or snapshot
-                )  # it is paused, so no later one may come
+            if lossless := "lossless" in request.query:  # it is paused, so no later frame may come
+                snapshot = self._pictures.newest or snapshot
             if str(snapshot.number) == seen:
                 return web.Response(status=204)
             files = [await self._pictures.file(snapshot, kind, lossless) for kind in kinds]
@@ -71,7 +69,7 @@ class Viewers:
         self._check_source()
         response = web.StreamResponse()
         response.headers["Content-Type"] = "multipart/x-mixed-replace; boundary=frame"
-        with self._seat(request):
+        with self._counted_viewer(request):
             snapshot = await self._next(None)
             await response.prepare(request)
             await response.write(_BOUNDARY)
@@ -93,8 +91,8 @@ class Viewers:
     async def _next(self, seen: int | None) -> Snapshot:
         """All viewers share one choice of frames, so many cost no more encoding than one."""
         loop = asyncio.get_running_loop()
-        patience = _REPEAT_SECONDS if self._pictures.newest else _FIRST_FRAME_SECONDS
-        if not await self._pictures.other_than(seen, patience):
+        timeout = _REPEAT_SECONDS if self._pictures.newest else _FIRST_FRAME_SECONDS
+        if not await self._pictures.other_than(seen, timeout):
             raise web.HTTPServiceUnavailable(text="the source has given no frame yet: try again")
         if self._snapshot and self._snapshot.number == seen:
             await asyncio.sleep(self._next_time - loop.time())
@@ -106,14 +104,14 @@ class Viewers:
         return self._snapshot
 
     @contextmanager
-    def _seat(self, request: web.Request) -> Iterator[None]:
+    def _counted_viewer(self, request: web.Request) -> Iterator[None]:
         if self.count >= MAX_VIEWERS:
             raise web.HTTPServiceUnavailable(text=f"there are {MAX_VIEWERS} viewers: close one")
         if transport := request.transport:
             transport.set_write_buffer_limits(0)
             with suppress(OSError):
-                own = transport.get_extra_info("socket")
-                own.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
+                connection = transport.get_extra_info("socket")
+                connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
         self.count += 1
         try:
             yield

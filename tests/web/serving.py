@@ -48,10 +48,10 @@ class Served:
     def lossless(self, view="after"):
         return pixels(self.get(f"/picture?view={view}&lossless"))
 
-    def shows(self, wishes, route="/player"):
-        """The player's state, once it has shown a frame for these wishes."""
+    def shows(self, changes, route="/player"):
+        """The player's state, once it has shown a frame for these changes."""
         frames = self.stats["frames"]
-        self.get(route, wishes)
+        self.get(route, changes)
         until(lambda: self.stats["frames"] > frames)
         return self.stats["player"]
 

@@ -89,8 +89,8 @@ def test_steps_and_the_end_land_on_the_frames_that_a_filter_keeps(thinning, tmp_
     whole = rgb(tmp_path / "out.mkv")
     with served(clip, "-f", chain) as server:
 
-        def shows(wishes):
-            server.shows(wishes)
+        def shows(changes):
+            server.shows(changes)
             return abs(whole - server.lossless()).mean((1, 2, 3)).argmin() - len(whole)
 
         server.play_to_the_end()

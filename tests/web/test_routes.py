@@ -74,7 +74,7 @@ def test_a_stuck_viewer_holds_up_nobody_and_costs_no_encoding():
 
 
 @pytest.mark.parametrize(
-    ("wishes", "status", "cause"),
+    ("changes", "status", "cause"),
     [
         ({"filters": "atuo", "bypass": True}, 400, "did you mean 'auto'"),
         ({"filters": "auto:effort=best"}, 400, "looks ahead"),
@@ -91,8 +91,8 @@ def test_a_stuck_viewer_holds_up_nobody_and_costs_no_encoding():
     ],
     ids=lambda value: str(value)[:30],
 )
-def test_a_bad_request_is_named_and_changes_nothing(camera, wishes, status, cause):
-    answer = camera.ask("/settings", wishes)
+def test_a_bad_request_is_named_and_changes_nothing(camera, changes, status, cause):
+    answer = camera.ask("/settings", changes)
     assert answer[0] == status and cause in answer[1].decode()
     assert (camera.stats["filters"], camera.stats["bypass"]) == ("auto", False)
 
@@ -228,7 +228,7 @@ def test_a_command_has_every_setting_of_its_pipeline(tmp_path, monkeypatch, text
 def test_the_page_takes_only_two_filters_that_look_ahead(tmp_path):
     with served(make_clip(tmp_path / "in.mkv"), "-f", "copy") as server:
         status, text = server.ask("/settings", {"filters": ",".join(["auto:effort=best"] * 3)})
-    assert status == 400 and b"up to 2" in text
+    assert status == 400 and b"up to 2 filters that look ahead, as auto:effort=best does" in text
 
 
 def test_a_lost_camera_shows_in_every_route_for_programs():
@@ -295,8 +295,8 @@ def test_the_summary_the_report_and_the_timings_name_what_ran(tmp_path):
     report, timings = tmp_path / "r.html", tmp_path / "t.csv"
     with served(*CAMERA, "-f", "copy,pind", "--report", report, "--timings", timings) as server:
         until(lambda: [name for name, _ in server.stats["filter_times"]] == ["copy", "pind"])
-        for wishes in ({"filters": "svmf"}, {"bypass": True}):
-            frames = json.loads(server.get("/settings", wishes))["frames"]
+        for changes in ({"filters": "svmf"}, {"bypass": True}):
+            frames = json.loads(server.get("/settings", changes))["frames"]
             until(lambda: server.stats["frames"] > frames + 5)  # noqa: B023
         server.process.send_signal(signal.SIGINT)
         said = server.process.communicate(timeout=HANG)[1]

@@ -35,11 +35,11 @@ async function ask(route, query = {}, options = {}) {
 // One request at a time. While a slider is dragged, only its latest value waits.
 function sender(route) {
   const waiting = [];
-  return async (wishes) => {
-    const [kind] = Object.keys(wishes);
+  return async (change) => {
+    const [kind] = Object.keys(change);
     if (waiting.length > 1 && kind in waiting.at(-1) && kind !== "step") waiting.pop();
     changes += 1;
-    if (waiting.push(wishes) > 1) return;
+    if (waiting.push(change) > 1) return;
     for (; waiting.length; waiting.shift()) {
       const headers = { "Content-Type": "application/json" };
       const request = { method: "POST", headers, body: JSON.stringify(waiting[0]) };

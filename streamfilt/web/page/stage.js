@@ -67,13 +67,13 @@ class Stage {
   }
 
   pan(shift) {
-    this.centre = this.centre.map((own, axis) => own - shift[axis] / this.size[axis] / this.scale);
+    this.centre = this.centre.map((at, axis) => at - shift[axis] / this.size[axis] / this.scale);
     this.draw();
   }
 
   place(event) {
     const box = this.element.getBoundingClientRect();
-    return [event.clientX - box.left, event.clientY - box.top].map((own) => own * devicePixelRatio);
+    return [event.clientX - box.left, event.clientY - box.top].map((css) => css * devicePixelRatio);
   }
 
   press(event) {
@@ -105,7 +105,7 @@ class Stage {
     if (!step) return;
     event.preventDefault();
     if (event.target === this.handle) this.moveSplit(this.split + (step[1] - step[0]) * 0.02);
-    else this.pan(step.map((own) => own * 60 * devicePixelRatio));
+    else this.pan(step.map((steps) => steps * 60 * devicePixelRatio));
   }
 
   moveSplit(share) {
