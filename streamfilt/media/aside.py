@@ -21,7 +21,14 @@ def run_aside(
     Work that watches `cancelled` then gets a moment to end by itself.
     """
     outcome: Future[Result] = Future()
-    thread = Thread(None, _carry_out, "streamfilt-aside", [work, outcome], daemon=True)
+
+    def carry_out() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    thread = Thread(target=carry_out, name="streamfilt-aside", daemon=True)
     thread.start()
     try:
         while not wait([outcome], _TICK).done:
@@ -34,10 +41,3 @@ def run_aside(
         raise
     thread.join()
     return outcome.result()
-
-
-def _carry_out(work: Callable[[], Result], outcome: Future[Result]) -> None:
-    try:
-        outcome.set_result(work())
-    except BaseException as error:
-        outcome.set_exception(error)

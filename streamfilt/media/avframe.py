@@ -40,9 +40,12 @@ _MATRICES: dict[int, Literal["bt601", "bt709", "bt2020"]] = {
     BT2020: "bt2020",
     _BT2020_CONSTANT: "bt2020",
 }
+MATRIX_TAGS = {"bt601": BT601, "bt709": BT709, "bt2020": BT2020}
+_COLORSPACES = {BT709: Colorspace.ITU709, BT2020: Colorspace.BT2020}
 SD_ROWS = 576
 """Players take untagged video for BT.601 up to this height, and for BT.709 above it."""
-EXACT = Interpolation.POINT | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
+_EXACT = Interpolation.POINT | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
+CAREFUL = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
 
 
 @dataclass(frozen=True)
@@ -66,8 +69,7 @@ class ColourTags:
 
     @classmethod
     def of_format(cls, format: FrameFormat) -> Self:
-        matrix = {"bt601": BT601, "bt709": BT709, "bt2020": BT2020}[format.matrix]
-        by_colour = {"yuv": matrix, "rgb": RGB, "grey": UNSPECIFIED}
+        by_colour = {"yuv": MATRIX_TAGS[format.matrix], "rgb": RGB, "grey": UNSPECIFIED}
         return cls(FULL if format.full_range else LIMITED, by_colour[format.colour])
 
     @property
@@ -93,7 +95,9 @@ class AvFrame(Frame):
     display_matrix: tuple[int, ...] | None = None
 
     def blank(self) -> Self:
-        picture = _spare_picture(self.format)
+        return self.backed_by(_spare_picture(self.format))
+
+    def backed_by(self, picture: av.VideoFrame) -> Self:
         planes = planes_of(picture)
         return replace(self, planes=planes, picture=picture, views=planes)
 
@@ -106,6 +110,18 @@ def fraction(rational: Any) -> Fraction:
     if not rational or not rational.denominator:
         return Fraction(0)
     return _known_fraction(rational.numerator, rational.denominator)
+
+
+def new_packet(data: bytes, pts: int | None, duration: int | None, time_base: Fraction) -> Packet:
+    packet: Packet = av.Packet(len(data))  # allocated by FFmpeg, with the padding that it needs
+    packet.update(data)
+    packet.pts, packet.duration, packet.time_base = pts, duration, time_base
+    return packet
+
+
+def scaler_colorspace(matrix: int) -> Colorspace:
+    """What to ask PyAV's reformatter for, to get this matrix."""
+    return _COLORSPACES.get(matrix, Colorspace.ITU601)
 
 
 def scaler_matrix(matrix: int) -> int:
@@ -121,7 +137,9 @@ def repacked(
     """In another layout or depth, with the same colours and the same matrix."""
     if is_refused := (matrix := picture.colorspace) not in _SCALER_MATRICES:
         options |= dict.fromkeys(("src_colorspace", "dst_colorspace"), Colorspace.ITU601)
-    result = reformatter.reformat(picture, format=format, interpolation=EXACT, threads=1, **options)
+    result = reformatter.reformat(
+        picture, format=format, interpolation=_EXACT, threads=1, **options
+    )
     if is_refused:
         result.colorspace = matrix
     return result

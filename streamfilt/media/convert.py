@@ -2,14 +2,12 @@
 
 from dataclasses import replace
 
-from av.video.reformatter import Colorspace, Interpolation, VideoReformatter
+from av.video.reformatter import VideoReformatter
 
 from streamfilt.frame import Frame, FrameFormat
-from streamfilt.media.avframe import FULL, LIMITED, from_av, to_av
+from streamfilt.media import avframe
+from streamfilt.media.avframe import CAREFUL, FULL, LIMITED, MATRIX_TAGS, from_av, to_av
 from streamfilt.media.pixels import Layout, planar_name
-
-_MATRICES = {"bt601": Colorspace.ITU601, "bt709": Colorspace.ITU709, "bt2020": Colorspace.BT2020}
-_CAREFUL = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
 
 
 def convert(frame: Frame, target: FrameFormat) -> Frame:
@@ -17,7 +15,8 @@ def convert(frame: Frame, target: FrameFormat) -> Frame:
     given = frame.format
     if given == target:
         return frame
-    matrix = _MATRICES[given.matrix if given.colour == "yuv" else target.matrix]
+    tag = MATRIX_TAGS[given.matrix if given.colour == "yuv" else target.matrix]
+    matrix = avframe.scaler_colorspace(tag)
     picture = VideoReformatter().reformat(
         to_av(frame),
         target.width,
@@ -25,7 +24,7 @@ def convert(frame: Frame, target: FrameFormat) -> Frame:
         planar_name(Layout.of(target)),
         src_colorspace=matrix,
         dst_colorspace=matrix,
-        interpolation=_CAREFUL,
+        interpolation=CAREFUL,
         src_color_range=FULL if given.full_range else LIMITED,
         dst_color_range=FULL if target.full_range else LIMITED,
         threads=1,

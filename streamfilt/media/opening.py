@@ -64,9 +64,8 @@ def _with_microphone(name: str, settings: SourceSettings, warn: Warn) -> Source:
     source = _open(name, settings, warn)
     if isinstance(source, ReconnectingSource) and settings.microphone is not None:
         try:
-            source.use_microphone(
-                Microphone(settings.microphone, settings.backend == "lavfi", warn)
-            )
+            microphone = Microphone(settings.microphone, settings.backend == "lavfi", warn)
+            source.use_microphone(microphone)
         except BaseException:
             source.close()
             raise
@@ -106,9 +105,8 @@ def open_sink(
             raise UsageError("a file can only be published in real time: add --realtime")
         from streamfilt.media.live.sinks.publisher import Publisher
 
-        return Publisher(
-            Address(name, "STREAMFILT_OUTPUT_PASSWORD"), source, params, settings, warn
-        )
+        address = Address(name, "STREAMFILT_OUTPUT_PASSWORD")
+        return Publisher(address, source, params, settings, warn)
     if isinstance(source, LiveSource) and _is_recording(name):
         return Recorder(Path(name), container_for(name), source, params, settings, warn)
     if isinstance(source, PacedSource):

@@ -28,9 +28,8 @@ def pixel_aspect_of(picture: av.VideoFrame) -> Fraction | None:
     """PyAV hides it, but a filter can spell it out, ten bits at a time, as a picture's width."""
     corner, aspect = Graph([("crop", "min(iw,4):min(ih,4):exact=1")])(picture), Fraction(0)
     for unit in (1 << bits for bits in (0, 10, 20, 30)):
-        spelling = Graph(
-            [("scale", f"w='1+mod(floor(sar*{unit}),1024)':h=2:flags=neighbor:eval=frame")]
-        )
+        width = f"1+mod(floor(sar*{unit}),1024)"
+        spelling = Graph([("scale", f"w='{width}':h=2:flags=neighbor:eval=frame")])
         aspect += Fraction(spelling(corner).width - 1, unit)
     return aspect.limit_denominator(10_000) or None
 
@@ -74,16 +73,15 @@ class PictureReader:
         self._orders = FieldOrders()
         self._stated_colours: dict[str, int] = {}
         self._stated_aspect: Fraction | None = None
-        self._first_coded = self._coded = self._stated_aspect
+        self._coded: Fraction | None = None
         if stream is not None:
-            self._stated_aspect = fraction(stream.sample_aspect_ratio) or None
-            self._first_coded = self._coded = (
-                fraction(stream.codec_context.sample_aspect_ratio) or None
-            )
             context = stream.codec_context
+            self._stated_aspect = fraction(stream.sample_aspect_ratio) or None
+            self._coded = fraction(context.sample_aspect_ratio) or None
             if context.codec.intra_only:  # as with v210 and ProRes, only the container may know
                 self._stated_order = FIELD_ORDERS.get(context.field_order)
                 self._stated_colours = {tag: getattr(context, tag) for tag in _COLOUR_TAGS}
+        self._first_coded = self._coded
         self._count = 0
         self._matrix: tuple[int, ...] | None = None
         self._rotation = 0

@@ -1,6 +1,6 @@
 """A caller's own av.VideoFrame as a frame, and the result as one like it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Self
 
@@ -9,16 +9,7 @@ from av.video.reformatter import VideoReformatter
 
 from streamfilt.errors import UsageError
 from streamfilt.frame import Frame, check_size
-from streamfilt.media.avframe import (
-    AvFrame,
-    fill,
-    fraction,
-    from_av,
-    is_backed,
-    planes_of,
-    repacked,
-    to_av,
-)
+from streamfilt.media.avframe import AvFrame, fill, fraction, from_av, is_backed, repacked, to_av
 from streamfilt.media.graph import Graph
 from streamfilt.media.pixels import is_float
 from streamfilt.media.properties import FieldOrders
@@ -34,9 +25,7 @@ class _Borrowed(AvFrame):
 
     def blank(self) -> Self:
         assert self.picture
-        picture = self.copy(self.picture)
-        planes = planes_of(picture)
-        return replace(self, planes=planes, picture=picture, views=planes)
+        return self.backed_by(self.copy(self.picture))
 
 
 class RoundTrip:

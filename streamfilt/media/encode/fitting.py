@@ -4,18 +4,21 @@ from dataclasses import replace
 from fractions import Fraction
 
 import av
-from av.video.reformatter import Colorspace, Interpolation, VideoReformatter
+from av.video.reformatter import Interpolation, VideoReformatter
 
 from streamfilt.frame import Frame
 from streamfilt.media.avframe import (
     BT601,
     BT709,
-    BT2020,
+    CAREFUL,
     FULL,
     LIMITED,
+    MATRIX_TAGS,
     RGB,
+    SD_ROWS,
     UNSPECIFIED,
     ColourTags,
+    scaler_colorspace,
     scaler_matrix,
     to_av,
 )
@@ -26,15 +29,8 @@ from streamfilt.media.graph import Graph, Node, PaletteGraph
 from streamfilt.media.pixels import layout_of
 from streamfilt.media.ports import Warn
 
-_CAREFUL = (
-    Interpolation.BICUBIC
-    | Interpolation.ACCURATE_RND
-    | Interpolation.FULL_CHR_H_INT
-    | Interpolation.FULL_CHR_H_INP
-)
+_INTERPOLATION = CAREFUL | Interpolation.FULL_CHR_H_INP
 _LIMITED_RANGE_ONLY = ("mpeg", "wmv", "prores", "h263", "flv", "dnxhd", "dvvideo")
-_SWS_MATRICES = {BT709: Colorspace.ITU709, BT2020: Colorspace.BT2020}
-_MATRIX_TAGS = {"bt601": BT601, "bt709": BT709, "bt2020": BT2020}
 _RARE_MATRIX = (
     "FFmpeg cannot convert this video's colour matrix, so the colours will be off: .mkv keeps it"
 )
@@ -146,8 +142,8 @@ class Fitter:
         )
         matrix = tags.matrix
         if yuv and not is_matched and changes.has_other_matrix(self._params, self._own):
-            recolour, picture.colorspace = True, _MATRIX_TAGS[self._own.format.matrix]
-            matrix = _MATRIX_TAGS[self._params.format.matrix] if matrix == UNSPECIFIED else matrix
+            recolour, picture.colorspace = True, MATRIX_TAGS[self._own.format.matrix]
+            matrix = MATRIX_TAGS[self._params.format.matrix] if matrix == UNSPECIFIED else matrix
         if not (same_shape and same_range) or recolour:
             if (nearest := scaler_matrix(picture.colorspace)) != picture.colorspace:
                 picture.colorspace = nearest
@@ -159,9 +155,9 @@ class Fitter:
                 width,
                 height,
                 target,
-                dst_colorspace=_SWS_MATRICES.get(matrix, Colorspace.ITU601) if recolour else None,
+                dst_colorspace=scaler_colorspace(matrix) if recolour else None,
                 dst_color_range=tags.range or (LIMITED if yuv else FULL),
-                interpolation=_CAREFUL,
+                interpolation=_INTERPOLATION,
                 threads=1,
             )
         tags.apply(picture)
@@ -179,7 +175,7 @@ def _tags_for(params: StreamParams, encoding: Encoding) -> ColourTags:
         return replace(tags, range=FULL if full else LIMITED, matrix=UNSPECIFIED)
     if params.format.colour != "yuv":
         # y4m cannot name its matrix, and FFmpeg reads it as BT.601.
-        high_definition = params.format.height > 576 and encoding.encoder != "y4m"
+        high_definition = params.format.height > SD_ROWS and encoding.encoder != "y4m"
         return replace(tags, range=LIMITED, matrix=BT709 if high_definition else BT601)
     if tags.range == FULL and encoding.encoder.startswith(_LIMITED_RANGE_ONLY):
         return replace(tags, range=LIMITED)

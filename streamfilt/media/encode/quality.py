@@ -78,9 +78,8 @@ def _quality_options(
     crf = usual_crf if settings.crf is None else settings.crf
     _check_crf(crf, encoding.encoder)
     if encoding.encoder == "libsvtav1" and preset.isdecimal():
-        return build(_Request(encoding, params, crf, 0, settings.encoder_threads)) | {
-            "preset": preset
-        }
+        request = _Request(encoding, params, crf, 0, settings.encoder_threads)
+        return build(request) | {"preset": preset}
     return build(_Request(encoding, params, crf, _speed(preset), settings.encoder_threads))
 
 
@@ -177,7 +176,9 @@ def _other_options(
     encoder = encoding.encoder
     check_names(settings)
     if encoder.endswith(_HARDWARE):
-        return _hardware(encoder, settings)
+        quality = str(round(20 if settings.crf is None else settings.crf))
+        options = {"cq" if encoder.endswith("_nvenc") else "global_quality": quality}
+        return options | ({"preset": settings.preset} if settings.preset else {})
     unused = [name for name in ("crf", "preset") if getattr(settings, name) is not None]
     if unused and not encoding.lossless:
         codec = encoder.removesuffix("_aw")
@@ -194,12 +195,6 @@ def _other_options(
     if encoder == "ffv1" and min(params.format.width, params.format.height) < 16:
         return {"level": "1", "g": "1"}  # too small to slice
     return dict(_FIXED.get(encoder, {}))
-
-
-def _hardware(encoder: str, settings: OutputSettings) -> Options:
-    quality = str(round(20 if settings.crf is None else settings.crf))
-    options = {"cq" if encoder.endswith("_nvenc") else "global_quality": quality}
-    return options | ({"preset": settings.preset} if settings.preset else {})
 
 
 def _parameters(values: Mapping[str, object]) -> str:

@@ -12,7 +12,7 @@ from av.video.frame import PictureType
 
 from streamfilt.errors import StreamfiltError, UsageError
 from streamfilt.frame import Frame
-from streamfilt.media.avframe import AvFrame, Packet
+from streamfilt.media.avframe import Packet
 from streamfilt.media.encode.changes import changes
 from streamfilt.media.encode.codecs import Encoding, choose_encoding
 from streamfilt.media.encode.containers import Container
@@ -125,7 +125,7 @@ class VideoTrack:
         return self._last
 
     def _duration_of(self, frame: Frame) -> int:
-        known = frame.duration if isinstance(frame, AvFrame) and self._container.timed else 0
+        known = frame.duration if self._container.timed else 0
         return max(1, round((known * frame.time_base or 1 / self._rate) / self.time_base))
 
 

@@ -280,7 +280,6 @@ def _picture(frame: Frame, rate: Fraction) -> av.VideoFrame:
     """Filters hand a picture's decoding time on untouched, so it carries the frame's index."""
     picture = untimed(frame)
     picture.pts, picture.time_base, picture.dts = frame.pts, frame.time_base, frame.index
-    # Without one, fps would leave the last frame out.
-    duration = frame.duration if isinstance(frame, AvFrame) else 0
-    picture.duration = duration or round(1 / rate / frame.time_base)
+    # Without a duration, the fps filter would leave the last frame out.
+    picture.duration = frame.duration or round(1 / rate / frame.time_base)
     return picture

@@ -22,8 +22,8 @@ def playing_as_often(container: Container, input: Input) -> Container:
 
 def _plays(input: Input) -> int:
     head = b""
-    if input.kind in ("gif", "apng") and input.paths and input.paths[0].is_file():
-        with suppress(OSError), input.paths[0].open("rb") as file:
+    if input.kind in ("gif", "apng") and input.regular_file:
+        with suppress(OSError), input.regular_file.open("rb") as file:
             head = file.read(_HEAD_BYTES)
     if head.startswith(b"GIF"):
         if not (found := _GIF_REPEATS.search(head)):

@@ -6,12 +6,18 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
-from streamfilt.media.files.headers.notes import JPEG_XMP, ImageNotes, png_chunks
+from streamfilt.media.files.headers.notes import (
+    JPEG_XMP,
+    RESOLUTION,
+    RESOLUTION_UNIT,
+    ImageNotes,
+    TiffField,
+    byte_order,
+    png_chunks,
+    tiff_directory,
+)
 
-_Entry = tuple[int, int, bytes]
-"""A TIFF field's type, count and value."""
-
-_ORIENTATION, _PROFILE, _XMP, _RESOLUTION, _RESOLUTION_UNIT = 274, 34675, 700, (282, 283), 296
+_ORIENTATION, _PROFILE, _XMP = 274, 34675, 700
 _BYTE, _SHORT, _LONG, _RATIONAL, _OPAQUE, _DIRECTORY = 1, 3, 4, 5, 7, 13
 _TYPE_SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8}
 # Description, make, model, resolution and its unit, date, artist and copyright.
@@ -23,7 +29,7 @@ _JPEG_SEGMENT = 65_533
 
 
 @dataclass(frozen=True)
-class Extras:
+class ImageExtras:
     profile: bytes | None
     source_exif: bytes | None
     """As FFmpeg gives it, which is without the orientation."""
@@ -42,44 +48,31 @@ class Extras:
         fields = self.fields()
         return _amend(_EMPTY_EXIF, fields) if fields else None
 
-    def fields(self) -> dict[int, _Entry]:
+    def fields(self) -> dict[int, TiffField]:
         """What is worth keeping in a little-endian TIFF structure of another's making."""
         fields = self._orientation_field(_EMPTY_EXIF)
-        if self.source_exif and _byte_order(self.source_exif) == "<":
+        if self.source_exif and byte_order(self.source_exif) == "<":
             with suppress(struct.error):
                 fields |= _descriptive_fields(self.source_exif)
         return fields
 
-    def _orientation_field(self, tiff: bytes) -> dict[int, _Entry]:
-        value = struct.pack(f"{_byte_order(tiff)}H", self.orientation)
+    def _orientation_field(self, tiff: bytes) -> dict[int, TiffField]:
+        value = struct.pack(f"{byte_order(tiff)}H", self.orientation)
         return {_ORIENTATION: (_SHORT, 1, value)} if self.orientation != 1 else {}
 
 
-def _byte_order(tiff: bytes) -> str:
-    return "<" if tiff.startswith(b"II") else ">"
-
-
-def _directory(tiff: bytes) -> dict[int, _Entry]:
-    """The first directory, with each value as its four stored bytes."""
-    order = _byte_order(tiff)
-    (start,) = struct.unpack_from(f"{order}I", tiff, 4)
-    (count,) = struct.unpack_from(f"{order}H", tiff, start)
-    rows = (struct.unpack_from(f"{order}HHI4s", tiff, start + 2 + 12 * i) for i in range(count))
-    return {tag: (kind, length, value) for tag, kind, length, value in rows}
-
-
-def _descriptive_fields(tiff: bytes) -> dict[int, _Entry]:
+def _descriptive_fields(tiff: bytes) -> dict[int, TiffField]:
     fields = {}
-    for tag, (kind, count, value) in _directory(tiff).items():
+    for tag, (kind, count, value) in tiff_directory(tiff).items():
         if tag in _DESCRIPTIVE and kind in _TYPE_SIZES:
             size, offset = count * _TYPE_SIZES[kind], int.from_bytes(value, "little")
             fields[tag] = kind, count, value if size <= 4 else tiff[offset : offset + size]
     return fields
 
 
-def _amend(tiff: bytes, fields: dict[int, _Entry]) -> bytes:
+def _amend(tiff: bytes, fields: dict[int, TiffField]) -> bytes:
     """Append a first directory with `fields` added, so that no existing offset moves."""
-    order, entries, data = _byte_order(tiff), _directory(tiff), bytearray(tiff)
+    order, entries, data = byte_order(tiff), tiff_directory(tiff), bytearray(tiff)
     for tag, (kind, count, value) in fields.items():
         data += bytes(len(data) % 2)
         if len(value) > 4:
@@ -96,20 +89,20 @@ def _amend(tiff: bytes, fields: dict[int, _Entry]) -> bytes:
     return bytes(data) + bytes(4)
 
 
-def _tiff(data: bytes, extras: Extras, size: tuple[int, int]) -> bytes:
+def _tiff(data: bytes, extras: ImageExtras, size: tuple[int, int]) -> bytes:
     fields = extras.fields()
     if extras.profile:
         fields[_PROFILE] = _OPAQUE, len(extras.profile), extras.profile
     if xmp := extras.notes.xmp:
         fields[_XMP] = _BYTE, len(xmp), xmp
     if dpi := extras.notes.dpi:
-        for tag, dots in zip(_RESOLUTION, dpi, strict=True):
+        for tag, dots in zip(RESOLUTION, dpi, strict=True):
             fields[tag] = _RATIONAL, 1, struct.pack("<2I", round(dots * 100), 100)
-        fields[_RESOLUTION_UNIT] = _SHORT, 1, struct.pack("<H", 2)
+        fields[RESOLUTION_UNIT] = _SHORT, 1, struct.pack("<H", 2)
     return _amend(data, fields) if fields else data
 
 
-def _jpeg(data: bytes, extras: Extras, size: tuple[int, int]) -> bytes:
+def _jpeg(data: bytes, extras: ImageExtras, size: tuple[int, int]) -> bytes:
     segments = []
     exif = extras.exif()
     if exif and len(exif) + 6 > _JPEG_SEGMENT:
@@ -132,7 +125,7 @@ def _jpeg(data: bytes, extras: Extras, size: tuple[int, int]) -> bytes:
     return head + added + rest
 
 
-def _png(data: bytes, extras: Extras, size: tuple[int, int]) -> bytes:
+def _png(data: bytes, extras: ImageExtras, size: tuple[int, int]) -> bytes:
     chunks = []
     if extras.profile:
         chunks.append(b"iCCPICC profile\0\0" + zlib.compress(extras.profile))
@@ -150,7 +143,7 @@ def _png(data: bytes, extras: Extras, size: tuple[int, int]) -> bytes:
     )
 
 
-def _webp(data: bytes, extras: Extras, size: tuple[int, int]) -> bytes:
+def _webp(data: bytes, extras: ImageExtras, size: tuple[int, int]) -> bytes:
     def chunk(name: bytes, body: bytes | None) -> bytes:
         return name + struct.pack("<I", len(body)) + body + bytes(len(body) % 2) if body else b""
 
@@ -167,7 +160,7 @@ def _webp(data: bytes, extras: Extras, size: tuple[int, int]) -> bytes:
     return chunk(b"RIFF", b"WEBP" + body + chunk(b"XMP ", xmp))
 
 
-EMBEDDERS: dict[str, Callable[[bytes, Extras, tuple[int, int]], bytes]] = {
+EMBEDDERS: dict[str, Callable[[bytes, ImageExtras, tuple[int, int]], bytes]] = {
     "mjpeg": _jpeg,
     "png": _png,
     "tiff": _tiff,

@@ -7,10 +7,14 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+TiffField = tuple[int, int, bytes]
+"""A TIFF field's type, count and value."""
+
 JPEG_XMP = b"http://ns.adobe.com/xap/1.0/\0"
 _XMP = re.compile(rb"<\?xpacket begin.*?<\?xpacket end.*?\?>|<x:xmpmeta.*?</x:xmpmeta>", re.DOTALL)
 _PNG_XMP, _PNG_TEXTS = b"iTXtXML:com.adobe.xmp\0", (b"tEXt", b"zTXt", b"iTXt", b"tIME")
 _JFIF, _IPTC, _COMMENT, _SCAN = 0xFFE0, 0xFFED, 0xFFFE, 0xFFDA
+RESOLUTION, RESOLUTION_UNIT = (282, 283), 296
 _LARGEST_XMP = 16 << 20
 
 
@@ -83,16 +87,30 @@ def _of_jpeg(data: bytes, notes: ImageNotes) -> ImageNotes:
     return notes
 
 
-def _of_tiff(data: bytes, notes: ImageNotes) -> ImageNotes:
-    def numbers(kinds: str, at: int) -> tuple[int, ...]:
-        return struct.unpack_from(("<" if data.startswith(b"II") else ">") + kinds, data, at)
+def byte_order(tiff: bytes) -> str:
+    return "<" if tiff.startswith(b"II") else ">"
 
-    (start,) = numbers("I", 4)
-    end = start + 2 + 12 * numbers("H", start)[0]
-    places = {numbers("H", at)[0]: at + 8 for at in range(start + 2, end, 12)}
-    notes = replace(notes, has_more_pages=numbers("I", end)[0] != 0)
-    per_inch = {2: 1, 3: 2.54}.get(numbers("H", places[296])[0] if 296 in places else 2)
-    if not per_inch or not places.keys() >= {282, 283}:
+
+def tiff_directory(tiff: bytes) -> dict[int, TiffField]:
+    """The fields of the first directory by their tags, with each value as its four stored bytes."""
+    order = byte_order(tiff)
+    (start,) = struct.unpack_from(f"{order}I", tiff, 4)
+    (count,) = struct.unpack_from(f"{order}H", tiff, start)
+    rows = (struct.unpack_from(f"{order}HHI4s", tiff, start + 2 + 12 * i) for i in range(count))
+    return {tag: (kind, length, value) for tag, kind, length, value in rows}
+
+
+def _of_tiff(data: bytes, notes: ImageNotes) -> ImageNotes:
+    def numbers(kinds: str, stored: bytes, at: int = 0) -> tuple[int, ...]:
+        return struct.unpack_from(byte_order(data) + kinds, stored, at)
+
+    values = {tag: value for tag, (_, _, value) in tiff_directory(data).items()}
+    (start,) = numbers("I", data, 4)
+    end = start + 2 + 12 * numbers("H", data, start)[0]
+    notes = replace(notes, has_more_pages=numbers("I", data, end)[0] != 0)
+    unit = numbers("H", values[RESOLUTION_UNIT])[0] if RESOLUTION_UNIT in values else 2
+    per_inch = {2: 1, 3: 2.54}.get(unit)
+    if not per_inch or not values.keys() >= set(RESOLUTION):
         return notes
-    across, down = (numbers("2I", *numbers("I", places[tag])) for tag in (282, 283))
+    across, down = (numbers("2I", data, *numbers("I", values[tag])) for tag in RESOLUTION)
     return replace(notes, dpi=(per_inch * across[0] / across[1], per_inch * down[0] / down[1]))

@@ -57,11 +57,9 @@ def index_of(name: str, settings: SourceSettings, warn: Warn) -> Index:
         raise Inexact("its frames have no times")
     times = sorted({stamp - float(source.excerpt.origin) for stamp in stamps if stamp is not None})
     times = [time for time in times if time > source.excerpt.first_seconds - 1e-6]
-    count = (
-        sum(time <= source.excerpt.length - 1e-6 for time in times)
-        if settings.duration
-        else len(times)
-    )
+    count = len(times)
+    if settings.duration:
+        count = sum(time <= source.excerpt.length - 1e-6 for time in times)
     count = min(count, settings.frames or count)
     end = (times[count - 1] + times[count]) / 2 if 0 < count < len(times) else math.inf
     return Index(source, times[:count], end, checksum)

@@ -3,21 +3,20 @@
 import io
 import os
 import zlib
-from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from streamfilt.frame import Frame
+from streamfilt.media.avframe import new_packet
 from streamfilt.media.encode.containers import Y4M, Container
 from streamfilt.media.encode.muxer import Muxer
 from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.encode.side_by_side import SideBySide
-from streamfilt.media.files.pieces.store import new_packet, write_facts, write_packet
+from streamfilt.media.files.pieces.store import write_facts, write_packet
+from streamfilt.media.files.read.timestamps import end_of
 from streamfilt.media.files.write.captions import Captions
-from streamfilt.media.files.write.staging import StagedFile, unwritable
-from streamfilt.media.files.write.video_sink import end_of
+from streamfilt.media.files.write.staging import StagedFile, writing_to
 from streamfilt.media.files.write.y4m import Y4mWriter
 from streamfilt.media.ports import Sink, Warn
 from streamfilt.media.settings import OutputSettings
@@ -63,16 +62,13 @@ class PieceSink(Sink):
     def write(self, frame: Frame, original: Frame) -> None:
         # The frames that come from one frame of the source, as its two fields do, stay together.
         if frame.index != self._latest:
-            self._latest, self._is_inside = (
-                frame.index,
-                self._span[0] <= frame.seconds < self._span[1],
-            )
+            self._latest = frame.index
+            self._is_inside = self._span[0] <= frame.seconds < self._span[1]
             self._count += self._is_inside
         if self._is_inside:
             self._written, self._end = self._written + 1, end_of(frame)
-            self._encode(
-                self._captions(self._pair(frame, original) if self._pair else frame, original)
-            )
+            frame = self._pair(frame, original) if self._pair else frame
+            self._encode(self._captions(frame, original))
 
     def close(self) -> None:
         self._encode(None)
@@ -80,7 +76,8 @@ class PieceSink(Sink):
     def commit(self, facts: dict[str, Any]) -> None:
         own = {"frames": self._count, "written": self._written, "end": self._end}
         own["header"] = header_checksum(self._writer)
-        self._writing(lambda: write_facts(self._file, facts | own))
+        with writing_to(self._path):
+            write_facts(self._file, facts | own)
         self._file.close()
         self._staged.commit()
 
@@ -94,16 +91,10 @@ class PieceSink(Sink):
         if isinstance(self._writer, Muxer):
             packets = self._writer.video.encode(frame)
         elif frame is not None:
-            packets = [
-                new_packet(b"".join(self._writer.samples(frame)), frame.pts, 0, frame.time_base)
-            ]
+            samples = b"".join(self._writer.samples(frame))
+            packets = [new_packet(samples, frame.pts, 0, frame.time_base)]
         else:
             packets = []
-        for packet in packets:
-            self._writing(partial(write_packet, self._file, packet))
-
-    def _writing(self, write: Callable[[], None]) -> None:
-        try:
-            write()
-        except OSError as error:
-            raise unwritable(f"'{self._path}'", error) from None
+        with writing_to(self._path):
+            for packet in packets:
+                write_packet(self._file, packet)

@@ -9,10 +9,9 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import av
 from av.packet import PacketSideData, packet_sidedata_type_from_literal
 
-from streamfilt.media.avframe import Packet, fraction
+from streamfilt.media.avframe import Packet, fraction, new_packet
 
 # Times, time base, whether it is a key frame, and the sizes of its data and of its alpha.
 _PACKET, _LENGTH = struct.Struct("<5q?2Q"), struct.Struct("<Q")
@@ -74,10 +73,3 @@ def read_packets(path: Path, facts: dict[str, Any]) -> Iterator[Packet]:
                 beside.update(file.read(alpha))
                 packet.set_sidedata(beside)
             yield packet
-
-
-def new_packet(data: bytes, pts: int, duration: int, time_base: Fraction) -> Packet:
-    packet = av.Packet(len(data))
-    packet.update(data)
-    packet.pts, packet.duration, packet.time_base = pts, duration, time_base
-    return packet

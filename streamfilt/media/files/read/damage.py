@@ -5,11 +5,11 @@ from pathlib import Path
 
 from streamfilt.media.avframe import Packet
 from streamfilt.media.files.read.input import Input
-from streamfilt.media.files.read.timestamps import MAX_GAP, length_of, start_of
+from streamfilt.media.files.read.probe import BROADCAST
+from streamfilt.media.files.read.timestamps import MAX_GAP, decoding_time_of, length_of, start_of
 
 _FRAMING = 1024
 """More bytes than lie between two blocks of an undamaged file."""
-_BROADCAST = ("mpegts", "mpeg", "hls")
 _SUSPECT_PACKETS = 30
 """After a broken packet, a leap in time within so many is a loss. A join has no leap."""
 _UNEVEN_SHARE = 0.1
@@ -46,7 +46,7 @@ class Completeness:
         for packet in packets:
             end = (start_of(packet) or 0) + length_of(packet)
             self._end = max(self._end, end)
-            if self._input.kind in _BROADCAST and packet.stream.type in ("video", "audio"):
+            if self._input.kind in (*BROADCAST, "hls") and packet.stream.type in ("video", "audio"):
                 self._look_for_lost_time(packet, packet.stream_index == video)
             self._cut_packet = packet.is_corrupt
             if packet.stream_index == video:
@@ -58,7 +58,7 @@ class Completeness:
 
     def _look_for_lost_time(self, packet: Packet, is_video: bool) -> None:
         """These demuxers pass over damage to the next packet, and often say nothing."""
-        time = None if packet.dts is None else packet.dts * float(packet.time_base)
+        time = decoding_time_of(packet)
         # With pulldown, a frame lasts up to one and a half periods.
         period = max(length_of(packet), 1 / float(self._input.rate))
         expected = self._next_times.get(packet.stream_index)
@@ -107,8 +107,8 @@ class Completeness:
         if input.kind in _TRAILERS and self._last_video is not None:
             tail = bytes(self._last_video).rstrip(b"\0")[-_TRAILER_WITHIN:]
             return not input.still and _TRAILERS[input.kind] not in tail
-        if input.kind == "ogg" and input.paths and input.paths[0].is_file():
-            return not _has_last_page(input.paths[0])
+        if input.kind == "ogg" and input.regular_file:
+            return not _has_last_page(input.regular_file)
         slack = max(0.25, 3 / float(input.rate))
         if input.kind == "avi":
             return self._video_end + slack < input.video.frames * input.time_base

@@ -16,12 +16,12 @@ from av.stream import Disposition
 
 from streamfilt.errors import StreamfiltError, UsageError
 from streamfilt.frame import MAX_SIDE, check_size
-from streamfilt.media.avframe import TAG_ERRORS, Packet, fraction
+from streamfilt.media.avframe import TAG_ERRORS, Packet, fraction, new_packet
 from streamfilt.media.encode.containers import IMAGES
 from streamfilt.media.files.headers import dpx
 from streamfilt.media.files.read.patterns import Pattern
 from streamfilt.media.files.read.pipes import is_empty
-from streamfilt.media.files.read.probe import KINDS, Probe, probe
+from streamfilt.media.files.read.probe import BROADCAST, Probe, probe
 from streamfilt.media.files.read.timestamps import without_empty
 from streamfilt.media.settings import SourceSettings
 from streamfilt.media.urls import masked, scheme_of
@@ -72,7 +72,7 @@ class Input:
         self._open_video(settings.stream)
         self.kind = self.container.format.name.split(",")[0]
         self.probe = Probe()
-        if self.kind in KINDS and self.paths and self.paths[0].is_file():
+        if self.kind in BROADCAST and self.regular_file:
             self.probe = probe(self._url, self.container, self.video)
         if self.probe.has_late_tracks and "probesize" not in self._options:
             self.container.close()
@@ -105,6 +105,11 @@ class Input:
                 return file.read(limit)
         except OSError:
             return b""
+
+    @property
+    def regular_file(self) -> Path | None:
+        """The (first) file, if it can be opened a second time, as a pipe or an address cannot."""
+        return self.paths[0] if self.paths and self.paths[0].is_file() else None
 
     @property
     def still(self) -> bool:
@@ -149,7 +154,7 @@ class Input:
                 failures_in_a_row += 1
 
     def explain_no_frames(self) -> StreamfiltError:
-        if self.paths and self.paths[0].is_file():
+        if self.regular_file:
             # The limit on pixels hid the size if it was broken: look again, at headers only.
             with self._open({"pattern_type": "none", "skip_frame": "all"}) as container:
                 for stream in container.streams.video:
@@ -170,7 +175,7 @@ class Input:
             return self._measured_rate() or DEFAULT_RATE
         # Film on a DVD states the rate at which it is shown, with some fields repeated.
         can_repeat = self.video.codec_context.name in ("mpeg2video", "h264", "vc1")
-        if can_repeat and round(stated) == 30 and self.kind in (*KINDS, "matroska"):
+        if can_repeat and round(stated) == 30 and self.kind in (*BROADCAST, "matroska"):
             film = stated * 4 / 5
             return film if abs(self._measured_rate() / film - 1) < 0.03 else stated
         return stated
@@ -178,7 +183,7 @@ class Input:
     def _measured_rate(self) -> Fraction:
         """From the times of the first packets, which are then put back."""
         ahead = list(islice(self._packets, 60))
-        self._packets = chain(iter(ahead), self._packets)
+        self._packets = chain(ahead, self._packets)
         stamps = (p.pts if p.dts is None else p.dts for p in ahead if p.stream is self.video)
         times = sorted({stamp for stamp in stamps if stamp is not None})
         if len(times) < 3:
@@ -186,11 +191,9 @@ class Input:
             return next((rate for rate in stated if 0 < rate <= 240), DEFAULT_RATE)
         rate = (len(times) - 1) / ((times[-1] - times[0]) * fraction(self.video.time_base))
         usual = min(_USUAL_RATES, key=lambda usual: abs(usual - rate))
-        return (
-            usual
-            if abs(usual - rate) < rate / 50
-            else min(rate, Fraction(1000)).limit_denominator(1000)
-        )
+        if abs(usual - rate) < rate / 50:
+            return usual
+        return min(rate, Fraction(1000)).limit_denominator(1000)
 
     def _image_packets(self, first: int) -> Iterator[Packet]:
         for position, path in enumerate(self.paths[first:], first):
@@ -201,11 +204,8 @@ class Input:
             if not data:
                 self.failed_reads += 1
                 continue
-            packet = av.Packet(len(data))  # allocated by FFmpeg, with the padding it needs
-            packet.update(data)
-            packet.stream = self.video
-            packet.pts = packet.dts = position
-            packet.duration, packet.time_base, packet.is_keyframe = 1, self.time_base, True
+            packet = new_packet(data, position, 1, self.time_base)
+            packet.stream, packet.dts, packet.is_keyframe = self.video, position, True
             yield packet
 
     def _checked_url(self, name: str) -> str:

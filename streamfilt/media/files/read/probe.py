@@ -14,7 +14,8 @@ from streamfilt.media.avframe import TAG_ERRORS
 from streamfilt.media.pixels import layout_of
 from streamfilt.media.properties import FIELD_ORDERS
 
-KINDS = ("mpegts", "mpeg")
+BROADCAST = ("mpegts", "mpeg")
+"""The demuxers of MPEG's transport and program streams, whose tracks no header fixes."""
 _PLACES = (0.3, 0.6, 0.85)
 _GLANCE = {"probesize": "2M", "analyzeduration": "500000", "fpsprobesize": "0"}
 _TS_PACKETS = 188 * 192

@@ -1,5 +1,6 @@
 """Stretches of frames from all over a file, in a time that does not grow with its length."""
 
+import itertools
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -14,7 +15,6 @@ from streamfilt.frame import Frame
 from streamfilt.media.avframe import Packet
 from streamfilt.media.files.read.excerpt import file_start_of
 from streamfilt.media.files.read.source import FileSource
-from streamfilt.media.properties import PictureReader
 from streamfilt.media.settings import SourceSettings
 
 Timed = tuple[float, Frame]
@@ -96,17 +96,18 @@ class Sampler:
         else:
             place = int(share_of_bytes * (input.container.size or 0))
             cast(Any, input.container).seek(place, unsupported_byte_offset=True)
-        packets = enumerate(own for own in input.container.demux(input.video) if own.size)
-        usable = dropwhile(
-            lambda own: not own[1].is_keyframe and own[0] < _MOST_BEFORE_A_KEY_FRAME, packets
+        packets = (packet for packet in input.container.demux(input.video) if packet.size)
+        skipped = itertools.count()
+        return dropwhile(
+            lambda packet: not packet.is_keyframe and next(skipped) < _MOST_BEFORE_A_KEY_FRAME,
+            packets,
         )
-        return (packet for _, packet in usable)
 
     def _decoded(self, packets: Iterator[Packet], time: float, begin: float) -> Iterator[Timed]:
         """From `begin` on. `time` stands in where the frames have none."""
         input, decoder = self._source.input, self._source.decoder
         decoder.context.flush_buffers()
-        reader = PictureReader(input.video, bool(input.images), fields=self._settings.fields)
+        reader = self._source.new_reader()
         with suppress(av.FFmpegError, IndexError):  # as in `Input`
             for number, picture in enumerate(decoder.decode(packets)):
                 if picture.pts is not None:

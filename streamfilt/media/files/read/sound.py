@@ -9,15 +9,15 @@ import av
 from av.container import OutputContainer
 from av.stream import Stream
 
-from streamfilt.media.avframe import Packet
+from streamfilt.media.avframe import Packet, new_packet
 from streamfilt.media.encode.audio import AudioEncoder
 from streamfilt.media.encode.containers import Container
+from streamfilt.media.files.read.probe import BROADCAST
 from streamfilt.media.files.read.timestamps import length_of, start_of
 from streamfilt.media.ports import Warn
 
 JITTER = 0.04
 """Seconds by which a file's sound may be off its time before it is put back in step."""
-_BROADCAST = ("mpegts", "mpeg")
 _FAMILIES = {"mp2": "mp3", "mp3": "mp3", "ac3": "ac3", "eac3": "ac3", "aac": "aac"}
 _TAPE_RATES = (32_000, 44_100, 48_000)
 _ENCODERS = {"mp3": "libmp3lame"}
@@ -29,7 +29,7 @@ _SAYS_ITS_CHANNELS = ("ac3", "eac3", "dts", "truehd", "mp2", "mp3")
 def can_change(stream: Stream) -> bool:
     container = stream.container
     codecs = [own.codec_context.name for own in container.streams.video if own.codec_context]
-    return container.format.name in (*_BROADCAST, "flv") or "dvvideo" in codecs
+    return container.format.name in (*BROADCAST, "flv") or "dvvideo" in codecs
 
 
 def _family(head: bytes) -> str | None:
@@ -47,7 +47,7 @@ class SoundDecoder:
     def __init__(self, stream: Stream) -> None:
         self._context = cast(av.AudioCodecContext, stream.codec_context)
         self.codec = self._context.codec.canonical_name
-        self._sniffs = stream.container.format.name in _BROADCAST and self.codec in _FAMILIES
+        self._sniffs = stream.container.format.name in BROADCAST and self.codec in _FAMILIES
         self._is_tape = self.codec.startswith("pcm_") and can_change(stream)
 
     def decode(self, packet: Packet | None) -> list[tuple[av.AudioFrame, float | None]]:
@@ -152,8 +152,7 @@ class ChangingCopy:
                 # The track's own ADTS header, with this length and no checksum.
                 header = int.from_bytes(self._header) & ~(0x1FFF << 13 | 3) | 1 << 40
                 data = (header | packet.size + 7 << 13).to_bytes(7) + bytes(packet)
-                framed = av.Packet(len(data))
-                framed.update(data)
-                framed.pts, framed.dts, framed.duration = packet.pts, packet.dts, packet.duration
-                framed.time_base, framed.is_keyframe, packet = packet.time_base, True, framed
+                framed = new_packet(data, packet.pts, packet.duration, packet.time_base)
+                framed.dts, framed.is_keyframe = packet.dts, True
+                packet = framed
             yield packet

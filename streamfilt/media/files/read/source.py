@@ -16,10 +16,8 @@ from streamfilt.media.files.read.demuxer import Demuxer
 from streamfilt.media.files.read.description import FileDescription
 from streamfilt.media.files.read.excerpt import Excerpt, estimated_frames, exact
 from streamfilt.media.files.read.input import Input, Remote
-from streamfilt.media.files.read.probe import KINDS, has_unlisted_tracks
-from streamfilt.media.files.read.timestamps import (
-    FrameTimes,
-)
+from streamfilt.media.files.read.probe import BROADCAST, has_unlisted_tracks
+from streamfilt.media.files.read.timestamps import FrameTimes, end_of
 from streamfilt.media.pixels import is_float
 from streamfilt.media.ports import Source, Warn
 from streamfilt.media.properties import PictureReader
@@ -84,7 +82,7 @@ class FileSource(Source):
             frame.index, frame.pts = count, frame.pts - self.excerpt.origin_ticks
             if self._settings.duration and count and frame.seconds > self.excerpt.length - 1e-6:
                 break
-            count, end = count + 1, float((frame.pts + frame.duration) * frame.time_base)
+            count, end = count + 1, end_of(frame)
             yield frame
         else:
             is_whole = count != self._settings.frames
@@ -113,7 +111,7 @@ class FileSource(Source):
         if line := self._demuxer.completeness.report(count, self.info.frames, is_whole, *damage):
             self._warn(line)
         input = self.input
-        may_grow = self.about.is_carried and input.kind in (*KINDS, "flv")
+        may_grow = self.about.is_carried and input.kind in (*BROADCAST, "flv")
         if may_grow and has_unlisted_tracks(input.container, input.video):
             self._warn(
                 f"a track that first appears late in {input.label} is left out: "
@@ -127,9 +125,14 @@ class FileSource(Source):
         first, self._first = self._first, None
         return chain([first] if first else [], self._frames)
 
+    def new_reader(self) -> PictureReader:
+        """What makes frames of the decoder's pictures. Each seek needs a new one."""
+        return PictureReader(
+            self.input.video, bool(self.input.images), fields=self._settings.fields
+        )
+
     def _decode(self) -> Iterator[AvFrame]:
-        input = self.input
-        reader = PictureReader(input.video, bool(input.images), fields=self._settings.fields)
+        input, reader = self.input, self.new_reader()
         times = FrameTimes(input.time_base, input.rate)
         packets, start = self._demuxer.to_decode(), self._demuxer.start
         # Half a tick of grace, for times that the container has rounded.

@@ -8,6 +8,7 @@ from typing import Any
 
 import av
 
+from streamfilt.frame import Frame
 from streamfilt.media.avframe import Packet, fraction
 
 _LEAP = 2.0
@@ -20,6 +21,14 @@ def start_of(packet: Packet) -> float | None:
     """When a packet is presented, in seconds."""
     stamp = packet.dts if packet.pts is None else packet.pts
     return None if stamp is None else stamp * float(packet.time_base)
+
+
+def decoding_time_of(packet: Packet) -> float | None:
+    return None if packet.dts is None else packet.dts * float(packet.time_base)
+
+
+def end_of(frame: Frame) -> float:
+    return float((frame.pts + frame.duration) * frame.time_base)
 
 
 def length_of(packet: Packet) -> float:
@@ -66,7 +75,7 @@ def without_outliers(packets: Iterable[Packet], end: float, ordered: bool) -> It
 
     def time_of(packet: Packet) -> float | None:
         known = ordered and packet.dts is not None
-        return packet.dts * float(packet.time_base) if known else start_of(packet)
+        return decoding_time_of(packet) if known else start_of(packet)
 
     def judged(suspect: Packet, following: float | None) -> Packet:
         track, time = suspect.stream_index, time_of(suspect) or 0
@@ -104,8 +113,8 @@ class JumpCloser:
 
     def __call__(self, packet: Packet) -> Packet:
         track, offset = packet.stream_index, self._offsets.get(self._video, 0.0)
-        if packet.dts is not None and (track == self._video or packet.stream.type == "audio"):
-            time = packet.dts * float(packet.time_base)
+        time = decoding_time_of(packet)
+        if time is not None and (track == self._video or packet.stream.type == "audio"):
             if track in self._latest:
                 offset = self._choose(track, time, start_of(packet) or time, offset)
             self._offsets[track], self._latest[track] = offset, time + offset

@@ -1,9 +1,7 @@
 """Closed captions, which travel inside the frames and may start at any of them."""
 
-from dataclasses import replace
-
 from streamfilt.frame import Frame
-from streamfilt.media.avframe import AvFrame, fill, planes_of
+from streamfilt.media.avframe import AvFrame, fill
 from streamfilt.media.graph import Graph
 from streamfilt.media.ports import Warn
 
@@ -33,6 +31,4 @@ class Captions:
         assert isinstance(original, AvFrame)
         picture.make_writable()
         fill(picture, frame)
-        planes = planes_of(picture)
-        like = frame if isinstance(frame, AvFrame) else original
-        return replace(like, planes=planes, picture=picture, views=planes)
+        return (frame if isinstance(frame, AvFrame) else original).backed_by(picture)

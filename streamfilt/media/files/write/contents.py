@@ -26,9 +26,9 @@ def header_extras(
 ) -> HeaderExtras:
     input, extras = file.input, HeaderExtras()
     reader = {"mov": quicktime.read_extras, "matroska": matroska.read_extras}.get(input.kind)
-    if reader and input.paths and input.paths[0].is_file():
+    if reader and input.regular_file:
         with suppress(OSError):
-            extras = reader(input.paths[0], input.video.index)
+            extras = reader(input.regular_file, input.video.index)
     if params.format.shapes[0] != file.params.format.shapes[0]:  # the picture is another
         if (extras.crop or extras.projection) and not settings.side_by_side:
             warn("the filters change the size, so the header's crop or 360-degree view is left out")

@@ -18,7 +18,7 @@ from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.encode.quality import encoder_options
 from streamfilt.media.encode.video import open_encoder
 from streamfilt.media.files.headers import dpx
-from streamfilt.media.files.headers.embedding import EMBEDDERS, Extras
+from streamfilt.media.files.headers.embedding import EMBEDDERS, ImageExtras
 from streamfilt.media.files.headers.notes import read_notes
 from streamfilt.media.files.read.input import Input
 from streamfilt.media.files.read.patterns import Pattern
@@ -27,6 +27,7 @@ from streamfilt.media.files.write.staging import (
     StagedFile,
     remove_leftovers,
     unwritable,
+    writing_to,
 )
 from streamfilt.media.ports import Sink, Warn
 from streamfilt.media.settings import OutputSettings
@@ -62,7 +63,11 @@ class ImageSink(Sink):
 
     def write(self, frame: Frame, original: Frame) -> None:
         if self._staged and isinstance(self._target, Path):
-            raise _too_many_frames(self._target)
+            numbered = self._target.with_name(f"{self._target.stem}%04d{self._target.suffix}")
+            raise UsageError(
+                f"'{self._target}' holds one image, but the source has more: write '{numbered}', "
+                "or add --frames 1"
+            )
         attached = side_data(original)
         params = replace(self._params.following(frame), field_order=None)
         if params != self._encoder.params:
@@ -78,12 +83,10 @@ class ImageSink(Sink):
             raise unwritable(f"'{path}'", error) from None
 
     def close(self) -> None:
-        try:
+        with writing_to(self._path(0, 0)):
             for staged in self._staged:
                 staged.commit(self._before_rename)
             remove_leftovers(self._path(0, 0))
-        except OSError as error:
-            raise unwritable(f"'{self._path(0, 0)}'", error) from None
 
     def abort(self) -> None:
         for staged in self._staged:
@@ -93,14 +96,6 @@ class ImageSink(Sink):
         if isinstance(self._target, Path):
             return self._target
         return self._target.path(self._numbers[position] if self._numbers else count + 1)
-
-
-def _too_many_frames(target: Path) -> UsageError:
-    numbered = target.with_name(f"{target.stem}%04d{target.suffix}")
-    return UsageError(
-        f"'{target}' holds one image, but the source has more: write '{numbered}', "
-        "or add --frames 1"
-    )
 
 
 class _ImageEncoder:
@@ -121,10 +116,10 @@ class _ImageEncoder:
         context = cast(av.VideoCodecContext, av.CodecContext.create(encoder, "w"))
         context.time_base = frame.time_base
         open_encoder(context, fit, self.params, self._options, 1)
-        # Bare planes, or an unfiltered frame's side data would be written a second time.
-        picture = fit(
-            replace(frame, views=()) if isinstance(frame, AvFrame) and attached else frame
-        )
+        if isinstance(frame, AvFrame) and attached:
+            # This forces a copy, or an unfiltered frame's side data would be written twice.
+            frame = replace(frame, views=())
+        picture = fit(frame)
         data = b"".join(bytes(packet) for packet in context.encode(picture) + context.encode(None))
         profile = attached.get("ICC_PROFILE")
         channels = b"GRAY" if self._encoding.layout.colour == "grey" else b"RGB "
@@ -141,5 +136,7 @@ class _ImageEncoder:
         if encoder not in EMBEDDERS:
             return dpx.with_header_of(source, data)
         turn = self.params.turn if self._tagged else (False, False, False)
-        extras = Extras(profile, attached.get("EXIF"), turn, self.params.codec == "tiff", notes)
+        extras = ImageExtras(
+            profile, attached.get("EXIF"), turn, self.params.codec == "tiff", notes
+        )
         return EMBEDDERS[encoder](data, extras, (fit.width, fit.height))

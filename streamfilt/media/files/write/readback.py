@@ -1,6 +1,6 @@
 """Reading a finished file back, to name whatever its format has dropped without a word."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -18,6 +18,7 @@ from streamfilt.media.avframe import (
     side_data,
 )
 from streamfilt.media.encode.containers import Container
+from streamfilt.media.files.write.tags import tag_names
 
 _SIDE_DATA = {
     "STEREO3D": ("3D layout", ".mkv"),
@@ -25,12 +26,6 @@ _SIDE_DATA = {
     "ICC_PROFILE": ("colour profile", ".mp4"),
     "AMBIENT_VIEWING_ENVIRONMENT": ("viewing environment", "the source's own format"),
 }
-# What muxers write of their own accord, or what describes the old file's storage.
-_BOILERPLATE = (
-    *("handler_name", "vendor_id", "encoder", "duration", "filename", "mimetype", "location-"),
-    *("bps", "number_of_", "_statistics", "stereo_mode", "variant_bitrate", "service_"),
-    *("major_brand", "minor_version", "compatible_brands", "alpha_mode", "software"),
-)
 
 
 @dataclass(frozen=True)
@@ -41,17 +36,6 @@ class Stated:
     colour: ColourTags = field(default_factory=ColourTags)
     pixel_aspect: Fraction | None = None
     attached: frozenset[str] = frozenset()
-
-
-def tag_names(all_tags: Iterable[dict[str, str]]) -> frozenset[str]:
-    names = {
-        key.lower()
-        for tags in all_tags
-        for key, text in tags.items()
-        if text.strip() not in ("", "und")
-    }
-    names = {"title" if name == "name" else name for name in names}
-    return frozenset(name for name in names if not name.startswith(_BOILERPLATE))
 
 
 def read_back(path: Path, wanted: Stated) -> Stated:

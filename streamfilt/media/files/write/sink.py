@@ -10,11 +10,7 @@ from streamfilt.media.encode.side_by_side import SideBySide
 from streamfilt.media.files.read.description import FileDescription
 from streamfilt.media.files.read.patterns import Pattern
 from streamfilt.media.files.write.images import ImageSink
-from streamfilt.media.files.write.staging import (
-    BeforeRename,
-    check_targets,
-    unwritable,
-)
+from streamfilt.media.files.write.staging import BeforeRename, check_targets, writing_to
 from streamfilt.media.files.write.video_sink import VideoSink
 from streamfilt.media.ports import Sink, Warn
 from streamfilt.media.settings import OutputSettings
@@ -48,19 +44,16 @@ def open_file_sink(
         # Each image takes its source's number and notes, unless the filters make other frames.
         timing = file and (file.params.rate, file.params.time_base)
         input = file.input if file and timing == (params.rate, params.time_base) else None
-        numbers = (
-            list(input.images)[round(file.excerpt.origin * params.rate) :] if file and input else []
-        )
+        skipped = round(file.excerpt.origin * params.rate) if file else 0
+        numbers = list(input.images)[skipped:] if input else []
         target = pattern or Path(name)
         sink = ImageSink(target, input, numbers, container, params, settings, warn, before_rename)
     return Paired(sink, pair) if pair else sink
 
 
 def _existing(pattern: Pattern) -> list[Path]:
-    try:
+    with writing_to(pattern.folder):
         return list(pattern.existing().values())
-    except OSError as error:
-        raise unwritable(f"'{pattern.folder}'", error) from None
 
 
 class Paired(Sink):

@@ -6,8 +6,8 @@ import hashlib
 import os
 import secrets
 import shutil
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from streamfilt.errors import StreamfiltError, UsageError
@@ -34,19 +34,26 @@ def unwritable(label: object, error: Exception) -> StreamfiltError:
     return StreamfiltError(f"cannot write {label}: {reason}; {_REMEDIES.get(code or 0, otherwise)}")
 
 
+@contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    """Turns the system's errors into one that names `path` and a remedy."""
+    try:
+        yield
+    except OSError as error:
+        raise unwritable(f"'{path}'", error) from None
+
+
 def check_targets(targets: Iterable[Path], inputs: Iterable[Path], overwrite: bool) -> None:
     """Links and other spellings are seen through: files are compared by identity."""
     sources = {_identity(path) for path in inputs}
     if not sources:  # standard input may be redirected from a file
         sources = {_identity(0)}
     for target in targets:
-        try:
+        with writing_to(target):
+            if target.is_dir():
+                raise UsageError(f"'{target}' is a folder: give a file name")
             if not target.is_file():
-                if target.is_dir():
-                    raise UsageError(f"'{target}' is a folder: give a file name")
                 continue
-        except OSError as error:
-            raise unwritable(f"'{target}'", error) from None
         if _identity(target) in sources:
             raise StreamfiltError(f"'{target}' is the input itself: choose another name")
         if is_claimed(target):
@@ -79,10 +86,8 @@ class StagedFile:
 
     def _create(self) -> Path:
         path = self._target.with_name(f"{_stem(self._target)}{secrets.token_hex(4)}.part")
-        try:
+        with writing_to(self._shown):
             path.touch(exist_ok=False)
-        except OSError as error:
-            raise unwritable(f"'{self._shown}'", error) from None
         return path
 
     def commit(self, before_rename: BeforeRename | None = None) -> None:

@@ -1,5 +1,6 @@
 """Tags and chapters, in the spelling that each container reads back."""
 
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
@@ -11,6 +12,13 @@ from streamfilt.media.encode.containers import Container
 
 _OF_THE_OLD_FILE = ("major_brand", "minor_version", "compatible_brands", "encoder", "duration")
 _OF_THE_OLD_ENCODING = ("bps", "number_of_", "_statistics", "alpha_mode", "vendor_id")
+# Muxers write these of their own accord, or they describe how the old file was stored.
+_BOILERPLATE = (
+    *_OF_THE_OLD_FILE,
+    *_OF_THE_OLD_ENCODING,
+    *("handler_name", "filename", "mimetype", "location-", "stereo_mode", "variant_bitrate"),
+    *("service_", "software"),
+)
 _QUICKTIME_KEYS = frozenset(
     {"title", "artist", "album", "date", "comment", "description", "genre", "copyright"}
     | {"creation_time", "location", "location-eng", "keywords", "timecode"}
@@ -34,6 +42,14 @@ _MOV_LANGUAGES = (
 def file_tags(source: InputContainer) -> dict[str, str]:
     tags = _lower_case(source.metadata)
     return {key: value for key, value in tags.items() if key not in _OF_THE_OLD_FILE}
+
+
+def tag_names(all_tags: Iterable[dict[str, str]]) -> frozenset[str]:
+    """The tags whose loss is worth a warning."""
+    items = (item for tags in all_tags for item in tags.items())
+    names = {key.lower() for key, text in items if text.strip() not in ("", "und")}
+    names = {"title" if name == "name" else name for name in names}
+    return frozenset(name for name in names if not name.startswith(_BOILERPLATE))
 
 
 def unusual_keys(tags: dict[str, str], container: Container) -> list[str]:

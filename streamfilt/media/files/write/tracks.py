@@ -45,9 +45,8 @@ def add_track(
     if track is None:
         warn_left_out(container, source, warn)
         return None
-    track.stream.metadata.update(
-        track_tags(source, container, isinstance(track, _Copy | ChangingCopy))
-    )
+    is_copied = isinstance(track, _Copy | ChangingCopy)
+    track.stream.metadata.update(track_tags(source, container, is_copied))
     track.stream.disposition = Disposition(source.disposition)
     return track
 
@@ -146,17 +145,11 @@ def _is_rebuilt_by_muxer(source: Stream) -> bool:
     if _codec_name(source) == "dvd_nav_packet":  # a disc's menus and seeking tables
         return True
     chapter_text = _codec_name(source) == "bin_data" and "GoPro" not in _handler(source)
-    is_timecode = (
-        "timecode" in source.metadata and source.frames <= 1 and not _is_camera_data(source)
-    )
+    # If no video stream has the timecode too, this is Sony's track, which also holds the lens and
+    # the exposure of each frame.
+    video_has_it = any("timecode" in video.metadata for video in source.container.streams.video)
+    is_timecode = "timecode" in source.metadata and source.frames <= 1 and video_has_it
     return is_timecode or (chapter_text and bool(source.container.chapters()))
-
-
-def _is_camera_data(source: Stream) -> bool:
-    """Sony's track holds the timecode, and also the lens and exposure of each frame."""
-    return not any(
-        own.type == "video" and "timecode" in own.metadata for own in source.container.streams
-    )
 
 
 def _handler(source: Stream) -> str:

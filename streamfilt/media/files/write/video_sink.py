@@ -13,7 +13,7 @@ import av
 from streamfilt.errors import UsageError
 from streamfilt.frame import Frame
 from streamfilt.media import stdout
-from streamfilt.media.avframe import AvFrame, ColourTags, Packet
+from streamfilt.media.avframe import ColourTags, Packet
 from streamfilt.media.encode.containers import Y4M, Container
 from streamfilt.media.encode.muxer import Muxer
 from streamfilt.media.encode.params import StreamParams
@@ -22,10 +22,10 @@ from streamfilt.media.files.headers.animation import playing_as_often
 from streamfilt.media.files.headers.extras import HeaderExtras
 from streamfilt.media.files.read.description import FileDescription
 from streamfilt.media.files.read.packets import TrackQueues
-from streamfilt.media.files.read.timestamps import start_of
+from streamfilt.media.files.read.timestamps import end_of, start_of
 from streamfilt.media.files.write import contents
 from streamfilt.media.files.write.captions import Captions
-from streamfilt.media.files.write.readback import Stated, losses, read_back, tag_names
+from streamfilt.media.files.write.readback import Stated, losses, read_back
 from streamfilt.media.files.write.staging import (
     BeforeRename,
     StagedFile,
@@ -33,7 +33,7 @@ from streamfilt.media.files.write.staging import (
     remove_leftovers,
     unwritable,
 )
-from streamfilt.media.files.write.tags import file_tags, track_tags
+from streamfilt.media.files.write.tags import file_tags, tag_names, track_tags
 from streamfilt.media.files.write.tracks import Track, warn_left_out
 from streamfilt.media.files.write.y4m import Y4mWriter
 from streamfilt.media.ports import Sink, Warn
@@ -68,9 +68,9 @@ class VideoSink(Sink):
             container = playing_as_often(container, file.input)
         self._container = container
         self._amend = _AMENDERS.get(container.muxer) if is_seekable else None
-        self._extras = (
-            contents.header_extras(file, params, settings, warn) if file else HeaderExtras()
-        )
+        self._extras = HeaderExtras()
+        if file:
+            self._extras = contents.header_extras(file, params, settings, warn)
         self.writer: Muxer | Y4mWriter | None = None
         self._tracks: dict[int, Track] = {}
         self._queued, self._wanted = TrackQueues([]), Stated()
@@ -121,10 +121,7 @@ class VideoSink(Sink):
         assert self.writer is not None
         with self._writing():
             frame = self._captions(frame, original)
-            if isinstance(self.writer, Muxer):
-                self.writer.write(frame)
-            else:
-                self.writer.write(frame.seconds, self.writer.samples(frame))
+            self.writer.write(frame)
             self.advance(frame.index, frame.seconds, end_of(frame))
 
     def skip(self, original: Frame) -> None:
@@ -138,7 +135,7 @@ class VideoSink(Sink):
             if isinstance(self.writer, Muxer):
                 self.writer.mux([packet], self.writer.video.stream)
             else:
-                self.writer.write(start_of(packet) or 0, [memoryview(packet)])
+                self.writer.write_samples(start_of(packet) or 0, [memoryview(packet)])
 
     def advance(self, index: int, start: float, end: float) -> None:
         """The video has reached this frame, so the other tracks follow up to its start."""
@@ -196,8 +193,3 @@ class VideoSink(Sink):
                 label = "to standard output" if self._name == "-" else f"'{self._name}'"
                 raise unwritable(label, error) from None
             raise
-
-
-def end_of(frame: Frame) -> float:
-    duration = frame.duration if isinstance(frame, AvFrame) else 0
-    return float((frame.pts + duration) * frame.time_base)

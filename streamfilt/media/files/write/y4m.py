@@ -42,10 +42,13 @@ class Y4mWriter:
         else:
             self._file = path.open("wb")
 
+    def write(self, frame: Frame) -> None:
+        self.write_samples(frame.seconds, self.samples(frame))
+
     def samples(self, frame: Frame) -> list[memoryview]:
         return [np.ascontiguousarray(plane).data for plane in planes_of(self.fit(frame))]
 
-    def write(self, seconds: float, samples: Iterable[memoryview]) -> None:
+    def write_samples(self, seconds: float, samples: Iterable[memoryview]) -> None:
         self._steady.count(seconds)
         self._file.write(self._pending + b"FRAME\n")
         self._pending = b""
