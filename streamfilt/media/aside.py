@@ -16,9 +16,10 @@ def run_aside(
     discard: Callable[[Result], object] = lambda result: None,
     cancelled: Event | None = None,
 ) -> Result:
-    """Ctrl-C ends the wait, and so may `on_tick` by raising. A later result goes to `discard`.
+    """Call `work` in a thread of its own, and wait for the result.
 
-    Work that watches `cancelled` then gets a moment to end by itself.
+    Ctrl-C ends the wait, and so does an error from `on_tick`. A result that comes after that goes
+    to `discard`. Work that watches `cancelled` gets a moment to end by itself.
     """
     outcome: Future[Result] = Future()
 

@@ -18,7 +18,7 @@ from streamfilt.media.pixels import Layout, layout_of, planar_name
 from streamfilt.media.recycler import Recycler
 
 Packet = Any
-"""An av.Packet, whose generic parameter differs between versions of PyAV."""
+"""An av.Packet. Its generic parameter differs between versions of PyAV."""
 
 LIBRARY_VERSION: str = av.__version__
 # av 18 fails on tags that are not UTF-8 unless told otherwise; av 19 has no such argument.
@@ -58,7 +58,7 @@ class ColourTags:
     @classmethod
     def of_picture(cls, picture: av.VideoFrame) -> Self:
         def known(value: int) -> int:
-            return UNSPECIFIED if value in (0, 3) else value  # both are reserved
+            return UNSPECIFIED if value in (0, 3) else value  # H.273 reserves 0 and 3
 
         return cls(
             FULL if picture.format.name.startswith("yuvj") else picture.color_range,
@@ -134,7 +134,7 @@ def scaler_matrix(matrix: int) -> int:
 def repacked(
     picture: av.VideoFrame, format: str, reformatter: VideoReformatter, **options: Any
 ) -> av.VideoFrame:
-    """In another layout or depth, with the same colours and the same matrix."""
+    """The picture in another pixel format, with the same colours and the same matrix."""
     if is_refused := (matrix := picture.colorspace) not in _SCALER_MATRICES:
         options |= dict.fromkeys(("src_colorspace", "dst_colorspace"), Colorspace.ITU601)
     result = reformatter.reformat(
@@ -193,7 +193,7 @@ def to_av(frame: Frame) -> av.VideoFrame:
 
 
 def untimed(frame: Frame) -> av.VideoFrame:
-    """For a viewer. An encoder in another thread may have set the same picture's time."""
+    """A picture whose time is left alone, since an encoder in another thread may be using it."""
     picture = frame.picture if isinstance(frame, AvFrame) and is_backed(frame) else None
     if picture is None:
         picture = _spare_picture(frame.format)
@@ -214,14 +214,14 @@ def side_data(frame: Frame) -> dict[str, bytes]:
         return {}
     entries = frame.picture.side_data[:]
     for part in gc.get_referents(*entries):
-        # av 18 frees an entry's notes, which belong to the frame: a crash for a PNG's profile.
+        # av 18 frees an entry's metadata, which the frame owns. With a PNG's profile, that crashes.
         if type(part).__name__ == "Dictionary" and len(part):
             ctypes.pythonapi.Py_IncRef(ctypes.py_object(part))
     return {entry.type.name.replace("UNKNOWN_31", "EXIF"): bytes(entry) for entry in entries}
 
 
 def is_backed(frame: AvFrame) -> bool:
-    """Whether its picture holds its samples."""
+    """Whether the frame's planes are still views of its picture, so that no copy is needed."""
     if frame.format.colour == "grey" and frame.format.alpha:
         return False
     return len(frame.planes) == len(frame.views) and all(map(is_, frame.planes, frame.views))
@@ -258,7 +258,7 @@ _PICTURES = Recycler(_allocate)
 
 def _spare_picture(format: FrameFormat) -> av.VideoFrame:
     picture = _PICTURES.take(format)
-    picture.make_writable()  # new memory, if a threaded encoder still reads the old
+    picture.make_writable()  # this allocates anew if a threaded encoder still reads the samples
     return picture
 
 
@@ -269,7 +269,11 @@ def fill(picture: av.VideoFrame, frame: Frame) -> None:
 
 
 def planes_of(picture: av.VideoFrame, shared: bool = False) -> tuple[Plane, ...]:
-    """Grey with alpha is copied apart, unless strided views are asked for with `shared`."""
+    """The picture's planes as arrays.
+
+    Grey with alpha is interleaved, so its planes are copies, unless `shared` asks for strided
+    views.
+    """
     layout = layout_of(picture.format.name)
     dtype = np.dtype(np.uint8 if layout.bits == 8 else np.uint16)
     if layout.colour == "grey" and layout.alpha:

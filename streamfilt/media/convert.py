@@ -1,4 +1,4 @@
-"""Frames in another size or pixel format, for measurements that need two of a kind."""
+"""Converting a frame's size or pixel format, for measurements that compare two frames."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from streamfilt.media.pixels import Layout, planar_name
 
 
 def convert(frame: Frame, target: FrameFormat) -> Frame:
-    """The frame itself if it is in that format already. YUV keeps its matrix."""
+    """Returns the frame itself if it is in that format already. YUV keeps its matrix."""
     given = frame.format
     if given == target:
         return frame

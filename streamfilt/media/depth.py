@@ -33,13 +33,13 @@ class Depth(Filter):
         return self._with_format(Frame((plane,), grey), replace(grey, bits=bits)).planes[0]
 
     def _with_format(self, frame: Frame, format: FrameFormat) -> Frame:
-        levels = FULL if format.full_range else LIMITED
+        colour_range = FULL if format.full_range else LIMITED
         picture = repacked(
             untimed(frame),
             planar_name(Layout.of(format)),
             self._reformatter,
-            src_color_range=levels,
-            dst_color_range=levels,
+            src_color_range=colour_range,
+            dst_color_range=colour_range,
         )
         result = replace(frame, format=format, planes=planes_of(picture))
         if isinstance(result, AvFrame):
@@ -47,11 +47,11 @@ class Depth(Filter):
         return result
 
     def _converted(self, format: FrameFormat) -> FrameFormat:
-        """FFmpeg has rare samplings, such as DV's 4:1:1, only at 8 bits. Those get more colour."""
+        """FFmpeg has rare samplings, such as DV's 4:1:1, only at 8 bits. They get finer chroma."""
         if format.bits == self._bits or (format.bits > self._bits and self._only_deepens):
             return format
         across, down = format.chroma_shift
         shifts = (across, down), (min(across, 1), min(down, 1)), (0, 0)
-        layouts = (Layout(format.colour, self._bits, own, format.alpha) for own in shifts)
+        layouts = (Layout(format.colour, self._bits, shift, format.alpha) for shift in shifts)
         layout = layout_of(next(name for name in map(planar_name, layouts) if name in names))
         return replace(format, bits=layout.bits, chroma_shift=layout.chroma_shift)

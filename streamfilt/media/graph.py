@@ -12,7 +12,7 @@ Node = tuple[str, str | None]
 
 
 def hiding_matrix(nodes: Sequence[Node], matrix: int) -> list[Node]:
-    """Where the scaler would refuse a picture's matrix, `nodes` see one that it takes."""
+    """If the scaler would refuse `matrix`, relabel the picture while it passes `nodes`."""
     if (nearest := scaler_matrix(matrix)) == matrix:
         return list(nodes)
     return [("setparams", f"colorspace={nearest}"), *nodes, ("setparams", f"colorspace={matrix}")]
@@ -31,7 +31,7 @@ class Graph:
         return result
 
     def pass_through(self, picture: av.VideoFrame) -> av.VideoFrame | None:
-        """None if the filters held the picture back."""
+        """Returns None if the filters dropped the picture or held it back."""
         if not self._nodes:
             return picture
         tick = picture.time_base or Fraction(1)

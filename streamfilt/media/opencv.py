@@ -30,7 +30,7 @@ class OpenCvFilter(Filter):
         weakref.finalize(self, _end_threads, cv2).atexit = False
 
     def output_for(self, given: VideoInfo) -> VideoInfo:
-        """It refuses a depth that OpenCV lacks before any output is opened."""
+        """A trial refuses a bit depth that OpenCV lacks, before any output is opened."""
         small = replace(given.format, width=_TRIAL_SIDE, height=_TRIAL_SIDE)
         self.push(Frame(tuple(np.zeros(shape, small.dtype) for shape in small.shapes), small))
         return given

@@ -31,8 +31,8 @@ from streamfilt.media.ports import Controls, Sink, Source, Warn
 from streamfilt.media.settings import OPTIONS, OutputSettings, SourceSettings
 from streamfilt.media.urls import Address, scheme_of
 
-_LOOKS_AFTER_A_STOP = 40
-"""Two seconds. A source that opens by then gives a run that ends as usual."""
+_TICKS_AFTER_A_STOP = 40
+"""These make two seconds. If the source opens within them, the run ends as usual."""
 
 
 def open_source(
@@ -94,7 +94,7 @@ def _open(name: str, settings: SourceSettings, warn: Warn) -> FileSource | Recon
 def open_sink(
     name: str, source: Source, settings: OutputSettings, warn: Warn, video: VideoInfo | None = None
 ) -> Sink:
-    """`video` is what the filters give, if that is not what the source does."""
+    """`video` describes what the filters give, if that differs from what the source gives."""
     name, params = _local(name), StreamParams.of_info(video or params_of(source))
     if _is_virtual_camera(name):
         return VirtualCamera(name.partition(":")[2] or None, params, warn)
@@ -138,7 +138,7 @@ def params_of(source: Source) -> StreamParams:
 
 
 def path_of(name: str) -> Path | None:
-    """None for a pipe, a device or an address."""
+    """Returns None for a pipe, a device or an address."""
     name = _local(name)
     is_other = name == "-" or is_watched(name) or _camera_in(name) is not None
     return None if is_other else Path(name)
@@ -165,23 +165,23 @@ def unused_flags(
         Scope.LIVE_SOUND: source.live and (records or bool(scheme_of(output or ""))),
         Scope.RECORDINGS: records,
     }
-    for setting, own in OPTIONS.items():
-        if setting in flags and own.scope and not applies[own.scope]:
-            yield f"--{setting.replace('_', '-')} is ignored: it is for {own.scope.value}"
+    for setting, option in OPTIONS.items():
+        if setting in flags and option.scope and not applies[option.scope]:
+            yield f"--{setting.replace('_', '-')} is ignored: it is for {option.scope.value}"
 
 
 def _interruptibly(open_it: Callable[[], Source], stop: Event) -> Source:
-    looks_left = count(_LOOKS_AFTER_A_STOP, -1)
+    ticks_left = count(_TICKS_AFTER_A_STOP, -1)
 
-    def look() -> None:
-        if stop.is_set() and not next(looks_left):
+    def check_stop() -> None:
+        if stop.is_set() and not next(ticks_left):
             raise StreamfiltError("the run was stopped before its source had opened")
 
-    return run_aside(open_it, look, lambda late: late.close())
+    return run_aside(open_it, check_stop, lambda late: late.close())
 
 
 def _is_recording(output: str) -> bool:
-    """Whether it is a video file that keeps each frame's time."""
+    """Whether the output is a video file that keeps each frame's time."""
     return not is_watched(output) and container_for(output).timed
 
 

@@ -13,7 +13,7 @@ from streamfilt.errors import UsageError, suggestion
 FILTERING, EXCERPT, ENCODING = "Filtering", "Part of the source", "Output"
 LIVE, MEASURING, WORKERS = "Cameras and streams", "Measuring", "Where it runs"
 HEADINGS = (FILTERING, EXCERPT, ENCODING, LIVE, MEASURING, WORKERS)
-"""Those of `--help`, in order. `batch` takes every setting that is not under LIVE."""
+"""The headings of `--help`, in order. `batch` takes every setting that is not under LIVE."""
 
 
 class Scope(Enum):
@@ -41,12 +41,13 @@ class Option:
     limits: tuple[float, float] | None = None
     choices: tuple[str, ...] = ()
     in_files: bool = True
-    """A pipeline file from someone else must not destroy anything, listen, or say whom to trust."""
+    """Whether a pipeline file may set it. One from someone else must not be able to destroy
+    anything, turn on a microphone, or choose which certificates are trusted."""
     changes_output: bool = True
-    """If so, another value outdates what a batch or a split run has made."""
+    """Whether another value makes the results of an earlier batch or split run out of date."""
     kind: type = str
     is_three_way: bool = False
-    """A switch for which false is a choice, and not the default. Both follow from the field."""
+    """Whether the switch can be on, off or unset. This and `kind` follow from the field."""
 
     def check(self, name: str, value: Any) -> None:
         if self.limits:

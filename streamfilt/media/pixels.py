@@ -53,7 +53,7 @@ def layout_of(name: str) -> Layout:
 
 @cache
 def planar_name(layout: Layout) -> str:
-    """The format that stores `layout` one plane each; grey with alpha only exists interleaved."""
+    """The pixel format with a plane for each component. Grey with alpha is always interleaved."""
     if layout.colour == "grey":
         if layout.alpha:
             return "ya8" if layout.bits == 8 else "ya16le"

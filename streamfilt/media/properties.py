@@ -19,23 +19,24 @@ _GIVEN_ORDERS: dict[str | None, FieldOrder | None] = {
     "progressive": None,
 }
 _STAYS_INTERLACED = 12
-"""Frames. Some encoders flag each frame by its content, and the filters must not keep switching."""
+"""A stream counts as interlaced until so many frames in a row are progressive. Some encoders flag
+each frame by its content, and the filters must not keep switching."""
 _SAME_ASPECT = 0.002
 _COLOUR_TAGS = ("colorspace", "color_trc", "color_primaries")
 
 
 def pixel_aspect_of(picture: av.VideoFrame) -> Fraction | None:
-    """PyAV hides it, but a filter can spell it out, ten bits at a time, as a picture's width."""
+    """PyAV hides the aspect, so a filter encodes it in a picture's width, ten bits at a time."""
     corner, aspect = Graph([("crop", "min(iw,4):min(ih,4):exact=1")])(picture), Fraction(0)
     for unit in (1 << bits for bits in (0, 10, 20, 30)):
         width = f"1+mod(floor(sar*{unit}),1024)"
-        spelling = Graph([("scale", f"w='{width}':h=2:flags=neighbor:eval=frame")])
-        aspect += Fraction(spelling(corner).width - 1, unit)
+        encoder = Graph([("scale", f"w='{width}':h=2:flags=neighbor:eval=frame")])
+        aspect += Fraction(encoder(corner).width - 1, unit)
     return aspect.limit_denominator(10_000) or None
 
 
 class FieldOrders:
-    """Follows the flags of a stream's pictures."""
+    """Tells the field order of each picture of a stream."""
 
     def __init__(self) -> None:
         self._order: FieldOrder | None = None
@@ -63,9 +64,10 @@ class PictureReader:
         stated_order: FieldOrder | None = None,
         fields: str | None = None,
     ) -> None:
-        """Each of a series of images stands alone. In a video, a rotation lasts until the next.
+        """`are_images` says that each picture has its own rotation. In a video, a rotation lasts
+        until the next one.
 
-        `fields` is the user's word, which overrides the stream's.
+        `fields` is the user's setting, which overrides what the stream states.
         """
         self._fields = fields
         self._reformatter, self._are_images = VideoReformatter(), are_images
@@ -89,7 +91,7 @@ class PictureReader:
     def read(
         self, picture: av.VideoFrame, pts: int, time_base: Fraction, coded_aspect: Fraction | None
     ) -> AvFrame:
-        """`coded_aspect` is the decoder's, which is ahead of the pictures that it gives out."""
+        """`coded_aspect` is the decoder's current aspect, which may be that of a later picture."""
         order = _GIVEN_ORDERS.get(self._fields, self._orders.of(picture) or self._stated_order)
         aspect = self._pixel_aspect(picture, coded_aspect)
         for tag, stated in self._stated_colours.items():
@@ -113,7 +115,7 @@ class PictureReader:
         return frame
 
     def _pixel_aspect(self, picture: av.VideoFrame, coded: Fraction | None) -> Fraction | None:
-        """The container's word overrides the codec's, until that changes."""
+        """The container's aspect overrides the codec's, until the codec's changes."""
         if not self._count and not self._coded:
             self._first_coded = self._coded = coded
         elif coded and coded != self._coded and 1 / 8 < coded < 8:

@@ -1,4 +1,4 @@
-"""Reusing large buffers. The system clears each page of a new one, which outlasts a fast filter."""
+"""Reusing large buffers, since clearing a new one's pages takes longer than a fast filter."""
 
 import sys
 from collections.abc import Callable
@@ -9,9 +9,9 @@ Key = TypeVar("Key")
 Item = TypeVar("Item")
 
 _KEPT = 12
-"""A file's queues and stages hold fewer. More are in use only while an output has fallen behind."""
+"""A file's queues and stages hold fewer items. More are in use only while an output lags."""
 _KINDS = 3
-"""A chain may change the size on its way."""
+"""Items are kept for so many keys, since a chain may change the frames' size on the way."""
 
 
 class Recycler(Generic[Key, Item]):
@@ -33,5 +33,6 @@ class Recycler(Generic[Key, Item]):
                 if sys.getrefcount(items[index]) == self._unused:
                     return items[index]
             item = self._make(key)
-            items += [item] * (len(items) < _KEPT)
+            if len(items) < _KEPT:
+                items.append(item)
             return item

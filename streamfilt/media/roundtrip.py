@@ -1,4 +1,4 @@
-"""A caller's own av.VideoFrame as a frame, and the result as one like it."""
+"""Turning a caller's av.VideoFrame into a frame, and the result back into the same format."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -31,21 +31,21 @@ class _Borrowed(AvFrame):
 class RoundTrip:
     def __init__(self) -> None:
         self._unpacker, self._packer = VideoReformatter(), VideoReformatter()
-        # It keeps what PyAV cannot set, such as the field order and side data, and reuses memory.
+        # This filter reuses memory, and keeps what PyAV cannot set: field order and side data.
         self._copy = Graph([("copy", None)])
         self._orders = FieldOrders()
 
     def frame_of(self, picture: Picture, index: int, is_copied: bool) -> Frame:
-        """One that `is_copied` gets its own memory, since the caller may reuse the picture's."""
+        """`is_copied` gives the frame its own memory, since the caller may reuse the picture's."""
         format = picture.format
         check_size(picture.width, picture.height, UsageError)
         if format.has_palette or format.is_bayer or is_float(format.name) or not format.components:
             raise UsageError(f"{format.name} frames cannot be given back: reformat them first")
         stamp = picture.pts, fraction(picture.time_base)
-        own = self._copy(picture) if is_copied else picture
+        source = self._copy(picture) if is_copied else picture
         pts = index if picture.pts is None else picture.pts
-        plain = from_av(own, index=index, pts=pts, reformatter=self._unpacker)
-        if is_copied:  # FFmpeg's filters may ask for it
+        plain = from_av(source, index=index, pts=pts, reformatter=self._unpacker)
+        if is_copied:  # FFmpeg's filters may need the field order
             plain.field_order = self._orders.of(picture)
         return _Borrowed(**vars(plain), given=picture, copy=self._copy, stamp=stamp)
 

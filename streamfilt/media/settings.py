@@ -13,7 +13,7 @@ from streamfilt.media.options import ENCODING, EXCERPT, FILTERING, LIVE, Scope, 
 DEPTHS = (8, 10, 12, 16)
 MAX_THREADS = 256
 MAX_CRF = 63
-"""Of any codec. Each checks its own range."""
+"""The highest of any codec. Each codec's own range is checked later."""
 AUDIO_ENCODERS = {"aac": "aac", "opus": "libopus"}
 _MAX_SECONDS = 10**9
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
@@ -21,7 +21,7 @@ _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 
 @dataclass(frozen=True, kw_only=True)
 class _Settings:
-    """What both ends have. One flag sets it for both, and a pipeline file for either."""
+    """Settings of both source and output. A flag sets both, and a pipeline file either."""
 
     ca_file: str | None = option(
         LIVE,
@@ -140,7 +140,7 @@ class SourceSettings(_Settings):
 
     @property
     def is_whole(self) -> bool:
-        """They ask for no excerpt."""
+        """Whether the whole source is asked for, and not an excerpt."""
         return not (self.start or self.duration or self.frames)
 
 
@@ -235,7 +235,7 @@ class OutputSettings(_Settings):
 
 
 TABLES = {"source": options_of(SourceSettings), "output": options_of(OutputSettings)}
-"""By their tables in a pipeline file."""
+"""The options, by the name of their table in a pipeline file."""
 OPTIONS = TABLES["source"] | TABLES["output"]
 
 

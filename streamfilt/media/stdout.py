@@ -10,13 +10,13 @@ _reserved: list[int] = []
 
 
 def descriptor() -> int:
-    """Where standard output led when the program started."""
+    """The file descriptor that leads to the program's original standard output."""
     return _reserved[0] if _reserved else 1
 
 
 @contextmanager
 def printing_to_stderr(is_needed: bool) -> Iterator[None]:
-    """By the descriptor too, so that it holds for C code and child processes."""
+    """The descriptor is redirected too, so that this holds for C code and child processes."""
     if not is_needed:
         yield
         return

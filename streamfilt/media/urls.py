@@ -24,12 +24,12 @@ _PARAMETERS = re.compile(r"[?#]|[/;&](?=[^/;&?]*=)")
 _PATH_TOKEN = re.compile(
     r"(?<=/)((?=[a-z]*\d|([a-z]*[A-Z]){4})[A-Za-z\d]{16,}|[\da-f]{8}-[\da-f-]{27})(?![A-Za-z\d])"
 )
-# All that follows the application, or the only part of the path.
+# An RTMP stream key is all that follows the application's name, or else the whole path.
 _STREAM_KEY = re.compile(r"(?is)(\brtmp\w*[:/\\]+[^/]+/(?:[^/?]+/(?=.)|(?![^/?]+/$)(?=.))).+")
 _IN_TEXT = re.compile(rf"{_START}\S*[^\s'\"):;,]")
 
-_SEEN: dict[str, str] = {}
-"""Addresses as they were typed, spaces and all, and as they may be shown."""
+_MASKED_NAMES: dict[str, str] = {}
+"""The masked form of each address that was typed. `_IN_TEXT` would miss one with spaces."""
 
 
 def scheme_of(name: str) -> str | None:
@@ -41,7 +41,7 @@ def scheme_of(name: str) -> str | None:
 def masked(name: str) -> str:
     """One whole name or address, with stars for whatever may be a secret."""
     if (shown := _masked(name)) != name:
-        _SEEN[name] = shown
+        _MASKED_NAMES[name] = shown
     return shown
 
 
@@ -80,8 +80,8 @@ def _masked_parameter(text: str) -> str:
 
 def redact(text: str) -> str:
     """A message with each address in it masked, and the rest as it was."""
-    for name in sorted(_SEEN, key=len, reverse=True):
-        text = text.replace(name, _SEEN[name])
+    for name in sorted(_MASKED_NAMES, key=len, reverse=True):
+        text = text.replace(name, _MASKED_NAMES[name])
     return _IN_TEXT.sub(lambda address: _masked(address[0]), text)
 
 

@@ -13,13 +13,13 @@ _BITS_PER_CHANNEL = {"aac": 96_000, "libopus": 80_000, "ac3": 96_000, "wmav2": 9
 _MAX_CHANNELS = {"ac3": 6, "wmav2": 2}
 _LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "quad", 5: "5.0", 6: "5.1", 7: "6.1", 8: "7.1"}
 _LONGEST_SILENCE = 600
-"""Seconds. A longer gap stays a gap in the times."""
+"""A gap of up to so many seconds is filled with silence. A longer one stays in the timestamps."""
 
 
 def add_audio(
     output: OutputContainer, encoder: str, rate: int, channels: int, bits: int = 16
 ) -> av.AudioStream:
-    """A stream as close to these as the encoder allows."""
+    """Add a stream whose rate, channels and bits are as close to these as the encoder allows."""
     codec, lossy = av.Codec(encoder, "w"), encoder in _BITS_PER_CHANNEL
     # At a low rate, a lossy encoder's lead-in would be long enough to be seen.
     if lossy and (rate not in (44_100, 48_000) or rate not in (codec.audio_rates or [rate])):
@@ -33,7 +33,7 @@ def add_audio(
         context.bit_rate = _BITS_PER_CHANNEL[encoder] * channels
     else:
         formats = codec.audio_formats or []
-        context.format = ([own for own in formats if own.bits >= bits] or formats[::-1])[0]
+        context.format = ([format for format in formats if format.bits >= bits] or formats[::-1])[0]
     return stream
 
 
@@ -50,7 +50,8 @@ class AudioEncoder:
     ) -> None:
         """Given a `start`, silence fills the time from then until the first sound.
 
-        Sound that is out of step by less than `jitter` changes its speed, by the share `stretch`.
+        A drift of less than `jitter` is corrected by changing the speed, by at most the fraction
+        `stretch`.
         """
         self._stretch = stretch
         self._context, self._jitter, self._longest_silence = context, jitter, longest_silence
@@ -60,13 +61,13 @@ class AudioEncoder:
         self._arriving: tuple[str, str, int] | None = None
 
     def encode(self, sound: av.AudioFrame, time: float | None) -> Iterator[Packet]:
-        """With no `time`, it follows the last."""
+        """Sound without a `time` follows straight after the previous sound."""
         context, rate = self._context, sound.sample_rate
         if time is not None and (self._next is None or time - self._next > self._longest_silence):
             yield from self._drain()
             self._next = time
         arriving = sound.format.name, sound.layout.name, rate
-        if self._resampler is None or arriving != self._arriving:  # stereo adverts in a 5.1 film
+        if self._resampler is None or arriving != self._arriving:  # as for adverts in a 5.1 film
             yield from self._drain()
             first = max(round((self._next or 0) * rate), 0)
             options = {"min_hard_comp": str(self._jitter), "first_pts": str(first)}

@@ -26,10 +26,10 @@ _ALIASES = {
     "mpeg2": "mpeg2video",
 }
 _FOR_PLAYBACK = ("libx264", "libx265", "libsvtav1", "libvpx", "libvpx-vp9", "mpeg2video")
-"""Few players take RGB or unusual subsampling in these."""
+"""With these encoders, few players take RGB or unusual subsampling."""
 _CAN_BE_LOSSLESS = ("libx264", "libx264rgb", "libx265", "libvpx-vp9", "libwebp", "jpeg2000", "y4m")
 _ANY_SIZE = ("libvpx", "libvpx-vp9", "ffv1", "mjpeg", "y4m", "rawvideo", "jpeg2000")
-# A master stays a master, unless the user asks for compression.
+# A source in a mastering codec is written in one too, unless the user asks for compression.
 _MASTERS = dict.fromkeys(("prores", "dnxhd", "cfhd", "v210"), "prores_aw") | dict.fromkeys(
     ("ffv1", "huffyuv", "ffvhuff", "utvideo", "magicyuv"), "ffv1"
 )
@@ -126,7 +126,7 @@ def _usual_encoder(
     if source.alpha and container.alpha:
         return container.alpha
     master = _MASTERS.get(params.codec or "")
-    compress = any(own is not None for own in (settings.crf, settings.preset, settings.bitrate))
+    compress = any(value is not None for value in (settings.crf, settings.preset, settings.bitrate))
     if master in container.video and not compress and not _needs_hevc(container, params):
         return master
     deep = source.bits > 10 or (source.bits > 8 and params.codec == "hevc")

@@ -19,7 +19,7 @@ class Container:
     """The encoder for sound that cannot be copied."""
     lossless_audio: str | None = None
     copies_audio: tuple[str, ...] | None = None
-    """Codecs that players expect here, where FFmpeg would write others too. None: trust FFmpeg."""
+    """The audio codecs that players expect in it. None allows all that FFmpeg can write."""
     subtitles: str | None = None
     """The encoder for text subtitles that cannot be copied."""
     copies_subtitles: tuple[str, ...] | None = ()
@@ -29,7 +29,7 @@ class Container:
     timed: bool = True
     """Whether frames have times of their own. If not, they follow at the nominal rate."""
     coarse: bool = False
-    """Whether times are counted in frames."""
+    """Whether its timestamps count whole frames."""
     options: dict[str, str] = field(default_factory=dict)
 
     @property
@@ -42,7 +42,7 @@ class Container:
 
     @property
     def follows_changes(self) -> bool:
-        """Whether the stream itself says how it is shown, so that it may change as it goes."""
+        """Whether size, aspect and fields are stated in the stream, and so may change midway."""
         return self.muxer in ("mpegts", "vob", "h264", "hevc")
 
     def with_options(self, **options: str) -> "Container":

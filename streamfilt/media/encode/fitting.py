@@ -67,40 +67,40 @@ class Fitter:
         # The scaler converts field by field, but refuses fields with unequal chroma rows.
         uneven = params.format.shapes[1 % params.format.channels][0] % 2
         self._order_in_scaler = "prog" if uneven or not self.field_order else self.field_order
-        self._own, self._prepare = params, Graph(self._nodes(params))
+        self._current, self._prepare = params, Graph(self._nodes(params))
         restore: list[Node] = (
             [("setfield", self.field_order)] if uneven and self.field_order else []
         )
         self._finish = PaletteGraph() if encoding.encoder == "gif" else Graph(restore)
         self._letterbox = Graph([("pad", f"{width}:{height}:-1:-1")])
         self._reformatter = VideoReformatter()
-        self._told: set[str] = set()
+        self._warned: set[str] = set()
 
     def __call__(self, frame: Frame) -> av.VideoFrame:
-        first, own = self._params, self._params.following(frame)
-        if own != self._own:
-            self._own, self._prepare = own, Graph(self._nodes(own))
-            for what, remedy in changes.changes(first, own):
-                if remedy not in self._told:
-                    self._told.add(remedy)
+        first, current = self._params, self._params.following(frame)
+        if current != self._current:
+            self._current, self._prepare = current, Graph(self._nodes(current))
+            for what, remedy in changes.changes(first, current):
+                if remedy not in self._warned:
+                    self._warned.add(remedy)
                     self._warn(f"{what} at {frame.seconds:.1f} s: {remedy}")
         size = frame.format.width, frame.format.height
-        is_reshaped = changes.widening(first, own) != 1 or own.turn[0] != first.turn[0]
+        is_reshaped = changes.widening(first, current) != 1 or current.turn[0] != first.turn[0]
         if is_reshaped or size != (first.format.width, first.format.height):
             return self._finish(self._reshape(self._prepare(to_av(frame))))
         if size != self._padded:
             frame = _extend(frame, *self._padded)
         return self._finish(self._convert(self._prepare(to_av(frame)), self.width, self.height))
 
-    def _nodes(self, own: StreamParams) -> list[Node]:
+    def _nodes(self, current: StreamParams) -> list[Node]:
         first, nodes = self._params, list[Node]()
-        if own.field_order and self.field_order and own.field_order != self.field_order:
-            nodes += [("setfield", own.field_order), ("fieldorder", self.field_order)]
-        if own.format.interlaced or first.field_order:
+        if current.field_order and self.field_order and current.field_order != self.field_order:
+            nodes += [("setfield", current.field_order), ("fieldorder", self.field_order)]
+        if current.format.interlaced or first.field_order:
             nodes.append(("setfield", self._order_in_scaler))
-        if self._upright or own.turn != first.turn:
-            nodes += own.upright_nodes + ([] if self._upright else first.upright_nodes[::-1])
-        if changes.has_other_gamut(first, own):
+        if self._upright or current.turn != first.turn:
+            nodes += current.upright_nodes + ([] if self._upright else first.upright_nodes[::-1])
+        if changes.has_other_gamut(first, current):
             tags = first.tags
             wanted = {"out_transfer": tags.transfer, "out_primaries": tags.primaries}
             known = (f"{key}={value}" for key, value in wanted.items() if value != UNSPECIFIED)
@@ -111,15 +111,15 @@ class Fitter:
         return nodes
 
     def _reshape(self, picture: av.VideoFrame) -> av.VideoFrame:
-        """Bring a frame of another size or aspect to those of the first, keeping its shape."""
-        first, own = self._params, self._own
+        """Scale a frame of another size or aspect to the first frame's, adding bars as needed."""
+        first, current = self._params, self._current
 
         def shape(params: StreamParams, pixels: Fraction) -> Fraction:
             stored = Fraction(params.format.width, params.format.height) * pixels
             return 1 / stored if params.turn[0] else stored
 
         aspect = first.pixel_aspect or Fraction(1)
-        widening = shape(own, aspect * changes.widening(first, own)) / shape(first, aspect)
+        widening = shape(current, aspect * changes.widening(first, current)) / shape(first, aspect)
         if abs(widening - 1) < 0.03:
             return self._convert(picture, self.width, self.height)
         if first.turn[0] and not self._upright:
@@ -141,14 +141,14 @@ class Fitter:
             or (self._encoding.encoder == "mjpeg" and picture.colorspace not in (5, UNSPECIFIED))
         )
         matrix = tags.matrix
-        if yuv and not is_matched and changes.has_other_matrix(self._params, self._own):
-            recolour, picture.colorspace = True, MATRIX_TAGS[self._own.format.matrix]
+        if yuv and not is_matched and changes.has_other_matrix(self._params, self._current):
+            recolour, picture.colorspace = True, MATRIX_TAGS[self._current.format.matrix]
             matrix = MATRIX_TAGS[self._params.format.matrix] if matrix == UNSPECIFIED else matrix
         if not (same_shape and same_range) or recolour:
             if (nearest := scaler_matrix(picture.colorspace)) != picture.colorspace:
                 picture.colorspace = nearest
-                if (recolour or not yuv) and _RARE_MATRIX not in self._told:
-                    self._told.add(_RARE_MATRIX)
+                if (recolour or not yuv) and _RARE_MATRIX not in self._warned:
+                    self._warned.add(_RARE_MATRIX)
                     self._warn(_RARE_MATRIX)
             picture = self._reformatter.reformat(
                 picture,

@@ -19,7 +19,7 @@ from streamfilt.media.settings import OutputSettings
 
 
 class Muxer:
-    """Nothing is opened until the first packet. Errors in writing are FFmpeg's."""
+    """The target is not opened until the first packet. Writing raises FFmpeg's errors."""
 
     def __init__(
         self,
@@ -31,7 +31,7 @@ class Muxer:
         encoder_options: Options | None = None,
         encoding: Encoding | None = None,
     ) -> None:
-        """`target` is an address, or has `write`. Other streams are added to `output`."""
+        """`target` is an address or a file object. The caller adds other streams to `output`."""
         self._container = container
         self.output = av.open(
             target, "w", container.muxer, container_options=dict(container.options), **TAG_ERRORS
@@ -42,7 +42,7 @@ class Muxer:
         self._last_dts: dict[int, int] = {}
 
     def write(self, frame: Frame | None, is_key: bool = False) -> None:
-        """None empties the encoder."""
+        """A frame of None flushes the encoder."""
         self.mux(self.video.encode(frame, is_key), self.video.stream)
 
     def mux(self, packets: Iterable[Packet], stream: Stream) -> None:
@@ -68,14 +68,18 @@ class Muxer:
             self.output.close()
 
     def _continue_decoding_times(self, packet: Packet) -> None:
-        """An encoder that takes over from another guesses its first ones, and may go back."""
+        """An encoder that takes over from another guesses its first DTS, which may go back."""
         if packet.dts is not None:
             last = self._last_dts.get(self.video.stream.index)
             packet.dts = packet.dts if last is None else max(packet.dts, last + 1)
             self._last_dts[self.video.stream.index] = packet.dts
 
     def _put_in_order(self, packet: Packet, stream: Stream) -> bool:
-        """Muxers fail on a time that repeats or goes back, as real files' sound and cues do."""
+        """Make the packet's time follow the last one's. Returns False if it must be dropped.
+
+        Muxers fail on a time that repeats or goes back, as those of real files' sound and subtitles
+        do.
+        """
         last = self._last_dts.get(stream.index)
         tick = fraction(stream.time_base)
         scale = (fraction(packet.time_base) or tick) / tick

@@ -44,14 +44,14 @@ class StreamParams(VideoInfo):
 
     @classmethod
     def of_info(cls, info: VideoInfo) -> Self:
-        """For a source that says no more. Its frames may."""
+        """Defaults for a source that states nothing more. Its frames may override them."""
         if isinstance(info, cls):
             return info
         return cls(info.format, info.rate, info.time_base, tags=ColourTags.of_format(info.format))
 
     @classmethod
     def of_stream(cls, stream: av.VideoStream, first: Frame, rate: Fraction) -> Self:
-        """Much of it is only known from a decoded frame."""
+        """A decoded frame is needed, since the stream's header does not state everything."""
         attached = side_data(first)
         light, views = attached.get("CONTENT_LIGHT_LEVEL"), attached.get("STEREO3D")
         packing, flags = struct.unpack_from("2i", views) if views else (0, 0)
@@ -72,7 +72,7 @@ class StreamParams(VideoInfo):
         ).following(first)
 
     def following(self, frame: Frame) -> Self:
-        """With what this frame says of itself."""
+        """These parameters, updated with the format and properties of this frame."""
         if not isinstance(frame, AvFrame):
             return replace(self, format=frame.format)
         return replace(
@@ -85,8 +85,10 @@ class StreamParams(VideoInfo):
         )
 
     def grey_frame(self) -> Frame:
-        """One that says of itself what these say."""
-        planes = tuple(np.full_like(own, self.format.peak // 2) for own in self.format.allocate())
+        """A mid-grey frame that has these parameters."""
+        planes = tuple(
+            np.full_like(plane, self.format.peak // 2) for plane in self.format.allocate()
+        )
         return AvFrame(
             planes,
             self.format,

@@ -28,7 +28,7 @@ _DEFAULT_PRESET = "fast"
 _HARDWARE = ("_nvenc", "_qsv", "_amf", "_videotoolbox", "_v4l2m2m")
 _PRORES_PROFILES = {"Proxy": 0, "LT": 1, "Standard": 2, "HQ": 3, "4444": 4, "XQ": 5}
 _FRAME_PACKINGS: dict[object, int] = {(1, False): 3, (2, False): 4}
-"""x264's numbers for 3D side by side and one above the other, with the left view first."""
+"""x264's numbers for side-by-side and top-and-bottom 3D, with the left view first."""
 _QUANTISED = ("mjpeg", "mpeg1video", "mpeg2video", "mpeg4", "wmv1", "wmv2", "flv", "h263", "h263p")
 _FIXED: dict[str, Options] = {
     "ffv1": {"level": "3", "g": "1"},  # slices for threads, and checksums
@@ -61,7 +61,7 @@ def encoder_options(
     if encoder not in (*_TUNABLE, *_QUANTISED) and not encoder.endswith(_HARDWARE):
         warn(f"{encoder.removesuffix('_aw')} cannot keep to a bitrate: choose --codec h264")
         return options
-    # The quality stays as it is wherever it fits. The buffer holds a second.
+    # The bitrate is only a ceiling, below which the crf still holds. The buffer lasts a second.
     options |= {"maxrate": str(limit), "bufsize": str(limit)}
     if encoder in _QUANTISED:
         options |= {"qmax": "31"}
@@ -84,7 +84,7 @@ def _quality_options(
 
 
 def check_names(settings: OutputSettings) -> None:
-    """What can be refused without knowing the source."""
+    """Refuse a codec, crf or preset that is wrong whatever the source is."""
     encoder = named_encoder(settings.codec) if settings.codec else ""
     _check_crf(settings.crf, encoder)
     if settings.preset and not encoder.endswith(_HARDWARE) and encoder != "libsvtav1":
@@ -152,7 +152,7 @@ def _vpx(request: _Request) -> Options:
 
 
 def _av1(request: _Request) -> Options:
-    os.environ.setdefault("SVT_LOG", "0")  # its only switch for a page of notes on stderr
+    os.environ.setdefault("SVT_LOG", "0")  # nothing else stops its page of notes on stderr
     return {
         "crf": str(max(1, round(request.crf))),
         "preset": str((12, 11, 10, 9, 8, 6, 5, 4, 2, 0)[request.speed]),
@@ -160,6 +160,7 @@ def _av1(request: _Request) -> Options:
     }
 
 
+# For each encoder: what builds its options, its default crf and its highest.
 _TUNABLE: dict[str, tuple[Callable[[_Request], Options], int, int]] = {
     "libx264": (_x264, 18, 51),
     "libx264rgb": (_x264, 18, 51),

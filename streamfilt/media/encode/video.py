@@ -27,7 +27,7 @@ _PROGRESSIVE, _TOP_FIRST, _BOTTOM_FIRST = 1, 2, 3
 _CODES_FIELDS = ("libx264", "mpeg2video", "mpeg4", "prores_aw", "prores_ks", "dnxhd")
 _FRAME_COUNTED = ("mpeg1video", "mpeg2video", "mpeg4", "h263", "dvvideo")
 _FEWEST_BETWEEN_CHANGES = 5
-"""Frames. Each change costs a key frame, so one that follows sooner is converted for a while."""
+"""A new encoder costs a key frame, so within so many frames a further change is converted."""
 
 
 class VideoTrack:
@@ -66,7 +66,7 @@ class VideoTrack:
         self._since_change = _FEWEST_BETWEEN_CHANGES
 
     def encode(self, frame: Frame | None, is_key: bool = False) -> list[Packet]:
-        """None ends the stream."""
+        """A frame of None flushes the encoder."""
         if frame is None:
             return self._packets(None)
         earlier = self._follow(frame) if self._container.follows_changes else []
@@ -94,16 +94,16 @@ class VideoTrack:
 
     def _follow(self, frame: Frame) -> list[Packet]:
         """Start a new encoder where the stream changes. Returns the old one's last packets."""
-        own, self._since_change = self._params.following(frame), self._since_change + 1
-        if self._since_change < _FEWEST_BETWEEN_CHANGES or not any(changes(self._params, own)):
+        current, self._since_change = self._params.following(frame), self._since_change + 1
+        if self._since_change < _FEWEST_BETWEEN_CHANGES or not any(changes(self._params, current)):
             return []
         earlier, self._since_change = self._packets(None), 0
         same_codec = replace(self._settings, codec=self.encoding.encoder)
-        if Layout.of(own.format) != Layout.of(self._params.format):
-            self.encoding = choose_encoding(self._container, own, same_codec, self._warn)
+        if Layout.of(current.format) != Layout.of(self._params.format):
+            self.encoding = choose_encoding(self._container, current, same_codec, self._warn)
         context = cast(av.VideoCodecContext, av.CodecContext.create(self.encoding.encoder, "w"))
         context.framerate = self._rate
-        self._open(context, own)
+        self._open(context, current)
         return earlier
 
     def _add_stream(self, output: OutputContainer) -> av.VideoStream:

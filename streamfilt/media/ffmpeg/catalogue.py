@@ -36,7 +36,7 @@ _MEMORY = dict.fromkeys(f"{_TONING} {_SHAPING}".split(), 0) | dict.fromkeys(
 )
 _COUNTS_FRAMES = re.compile(r"\b(n|pos|random\w*|st)\b", re.IGNORECASE)
 COUNTING = frozenset({"fieldmatch", "decimate", "detelecine", "telecine"})
-"""These time their results by counting frames, or are followed by one that does."""
+"""These time their results by counting frames, or are usually followed by a filter that does."""
 SAME_RATE = TONING | frozenset(_SHAPING.split())
 REUSING = frozenset({"detelecine", "telecine"})
 """These write each result into the same memory."""
@@ -51,30 +51,30 @@ def parse(text: str) -> list[Step]:
             known = f"its denoisers include {', '.join(_DENOISERS)}; ours need a -f of their own"
             remedy = known if name in _ONLY_IN_GPL_BUILDS else suggestion(name, LISTED, known)
             raise UsageError(f"the FFmpeg inside PyAV has no filter {name[:40]!r}; {remedy}")
-    return [scaling_with(own, "flags", flags) if flags else own for own in steps]
+    return [scaling_with(step, "flags", flags) if flags else step for step in steps]
 
 
 def scaling_with(step: Step, option: str, value: str) -> Step:
-    """Gives `scale` an option, unless it has it."""
+    """If the step is `scale` and does not set this option, set it."""
     if step.name != "scale" or re.search(rf"\b{option}\s*=", step.options):
         return step
     return replace(step, options=f"{step.options}:{option}={value}".lstrip(":"))
 
 
 def first_unlisted(text: str) -> str | None:
-    return next((own.name for own in parse(text) if own.name not in LISTED), None)
+    return next((step.name for step in parse(text) if step.name not in LISTED), None)
 
 
 def shaping_part(text: str) -> str:
-    """Without the filters that are known to leave every sample in its place."""
+    """The graph without the filters that are known to leave every sample in its place."""
     steps = steps_of(text)
-    if any(own.inputs or own.outputs or own.ends_chain for own in steps[:-1]):
+    if any(step.inputs or step.outputs or step.ends_chain for step in steps[:-1]):
         return text
-    return ",".join(own.text for own in steps if own.name not in TONING)
+    return ",".join(step.text for step in steps if step.name not in TONING)
 
 
 def memory_of(steps: Sequence[Step]) -> int | None:
-    """The earlier frames that a result depends on. None if that is not known to end."""
-    if any(own.name not in _MEMORY or _COUNTS_FRAMES.search(own.options) for own in steps):
+    """How many earlier frames a result depends on, or None if no limit is known."""
+    if any(step.name not in _MEMORY or _COUNTS_FRAMES.search(step.options) for step in steps):
         return None
-    return sum(_MEMORY[own.name] for own in steps)
+    return sum(_MEMORY[step.name] for step in steps)

@@ -38,15 +38,17 @@ _CHOOSES_COLOURS = re.compile(r"colorspace|setparams|setrange|out_range|out_colo
 _SPACES = {1: "bt709", 4: "fcc", 5: "bt470bg", 6: "smpte170m", 7: "smpte240m", 9: "bt2020nc"}
 _RANGES = {1: "tv", 2: "pc"}
 _CONVERTING_FIELDS: Node = ("scale", "interl=-1")
-"""It makes any conversion that the next filter needs. FFmpeg's own would blend the fields."""
+"""This converts field by field for the next filter. FFmpeg's automatic scaler would blend them."""
 _SIZE_GUARD: Node = ("crop", f"w=iw*lte(max(iw,ih),{MAX_SIDE}):h=ih:exact=1")
 """A graph with this node cannot be configured if the picture there is too large."""
 _MOST_TRIAL_FRAMES = 130
 _RATE_UNITS = 10**12
 _KEPT_PICTURES = 8
-"""Filters hold the memory of their inputs, which would have to be copied if it were reused."""
-_LONGEST_GAP, _LARGEST_SHIFT = 1.0, 0.5
-"""Seconds: that a filter such as fps may fill after a reconnect, and that goes without a word."""
+"""So many inputs are kept from reuse. A filter may still hold one, and reuse would copy it."""
+_LONGEST_GAP = 1.0
+"""After a reconnect, a filter such as fps may fill a gap of so many seconds."""
+_LARGEST_SHIFT = 0.5
+"""A filter that moves frames by more seconds than this earns a warning."""
 
 
 class FFmpegFilter(Filter):
@@ -58,12 +60,12 @@ class FFmpegFilter(Filter):
         self._reformatter = VideoReformatter()
         self._aspect: Fraction | None = None
         self._swapping: set[FrameFormat] = set()
-        """The formats whose two fields it makes change places, without saying so."""
+        """The formats in which the graph swaps the two fields without changing the field order."""
         self.reset()
 
     def reset(self) -> None:
         self._graph: av.filter.Graph | None = None
-        self._kind: tuple[object, ...] = ()
+        self._signature: tuple[object, ...] = ()
         self._recent: deque[tuple[int, float, av.VideoFrame]] = deque(maxlen=_KEPT_PICTURES)
         self._index, self._time, self._orders = -1, 0.0, FieldOrders()
         self._cut: int | None = None
@@ -83,7 +85,7 @@ class FFmpegFilter(Filter):
             )
 
     def _try_out(self, given: StreamParams) -> StreamParams:
-        """PyAV cannot say what a graph will give, so grey frames go through one like it."""
+        """PyAV cannot say what a graph will give, so grey frames are sent through a copy of it."""
         if given.field_order:
             self._check_fields(given)
         picture, self.delay = self._first_result(grey := given.grey_frame(), given.rate)
@@ -110,8 +112,8 @@ class FFmpegFilter(Filter):
             self._note("gives each field the other's colour: cut or add rows in fours")
 
     def _first_result(self, frame: Frame, rate: Fraction) -> tuple[av.VideoFrame, int]:
-        """And how many more copies of the frame it waited for."""
-        # The time of what comes out is the frame rate. If nothing does, tpad makes a frame.
+        """The graph's first picture, and how many more copies of `frame` it needed to give it."""
+        # setpts reports the frame rate as the result's time. If no result comes, tpad makes one.
         for last_resort in ([], [("tpad", "stop=1")]):
             ending = [*last_resort, ("setpts", f"FR*{_RATE_UNITS}")]
             graph = self._graph_for(frame, rate, ending)
@@ -124,18 +126,18 @@ class FFmpegFilter(Filter):
 
     def push(self, frame: Frame) -> Iterator[Frame]:
         picture, time = _picture(frame, self._rate), frame.seconds
-        kind = (frame.format, picture.format.name, frame.time_base, *_properties(frame))
+        signature = (frame.format, picture.format.name, frame.time_base, *_properties(frame))
         is_cut = frame.discontinuous and not 0 <= time - self._time <= _LONGEST_GAP
-        if kind != self._kind or is_cut:
+        if signature != self._signature or is_cut:
             yield from self.flush()
-            self._graph, self._kind = self._graph_for(frame, self._rate), kind
+            self._graph, self._signature = self._graph_for(frame, self._rate), signature
         self._cut = frame.index if frame.discontinuous and self._cut is None else self._cut
         self._latest, self._time = frame, time
         self._recent.append((frame.index, time, picture))
         yield from self._frames(picture)
 
     def flush(self) -> Iterator[Frame]:
-        if self._kind:
+        if self._signature:
             yield from self._frames(None)
         self.reset()
 
@@ -173,7 +175,9 @@ class FFmpegFilter(Filter):
             order = "bff" if order == "tff" else "tff"
         # Players guess an untagged matrix from the height, and must not guess another one now.
         if picture.colorspace == UNSPECIFIED and like.format.colour == "yuv":
-            is_small, was_small = (own <= SD_ROWS for own in (picture.height, like.format.height))
+            is_small, was_small = (
+                height <= SD_ROWS for height in (picture.height, like.format.height)
+            )
             if is_small != was_small:
                 picture.colorspace = ColourTags.of_format(like.format).matrix
         frame = from_av(picture, interlaced=order is not None, reformatter=self._reformatter)
@@ -205,7 +209,7 @@ class FFmpegFilter(Filter):
             f"time_base={tick.numerator}/{tick.denominator}:frame_rate={rate}:"
             f"pixel_aspect={aspect or 0}:{colours}"
         )
-        # PyAV cannot set these two on a picture, and our own filters' results lack them.
+        # PyAV cannot set a picture's field order or aspect, so our filters' results lack them.
         start: list[Node] = [("buffer", entry), ("setfield", str(order or "prog"))]
         start += [("setsar", f"sar={aspect}:max=65535")] if aspect else []
         # The output attaches the captions itself, where they still fit.
@@ -213,12 +217,12 @@ class FFmpegFilter(Filter):
 
         end = [*self._restoring(picture, bool(order)), *end]
         if not _CHOOSES_COLOURS.search(self._text) and (
-            hiding := hiding_matrix([], picture.colorspace)
+            relabel := hiding_matrix([], picture.colorspace)
         ):
-            start, end = [*start, hiding[0]], [*end[:-1], hiding[1], end[-1]]
+            start, end = [*start, relabel[0]], [*end[:-1], relabel[1], end[-1]]
 
         def configured(count: int, guards: int, threads: int = 1) -> av.filter.Graph | None:
-            """With so many of the steps, and a guard after so many of those."""
+            """A graph of the first `count` steps, with a size guard after the first `guards`."""
             graph = av.filter.Graph()
             graph.threads = threads
             nodes = partial(self._nodes_for, rate=rate, is_interlaced=bool(order), guards=guards)
@@ -247,8 +251,8 @@ class FFmpegFilter(Filter):
     def _nodes_for(
         self, number: int, rate: Fraction, is_interlaced: bool, guards: int
     ) -> tuple[list[Node], Node, list[Node]]:
-        """A step, with what it needs before and after it to leave the video whole."""
-        step, earlier = self._steps[number], {own.name for own in self._steps[:number]}
+        """A step's filter, with the helpers that must come before and after it."""
+        step, earlier = self._steps[number], {other.name for other in self._steps[:number]}
         before: list[Node] = []
         if step.name in COUNTING and not earlier - SAME_RATE:
             before.append(("fps", str(rate)))  # it fills the gaps that lost frames have left
@@ -260,7 +264,7 @@ class FFmpegFilter(Filter):
 
     def _restoring(self, given: av.VideoFrame, is_interlaced: bool) -> list[Node]:
         """Undo what FFmpeg converts on its own for a filter, such as one that needs RGB."""
-        if any(own.name == "format" for own in self._steps):
+        if any(step.name == "format" for step in self._steps):
             return []
         wanted = [f"pix_fmts={given.format.name}"]
         if given.colorspace != RGB and not _CHOOSES_COLOURS.search(self._text):

@@ -7,18 +7,18 @@ from streamfilt.media.encode.changes import VIDEO_PRIMARIES, VIDEO_TRANSFERS
 from streamfilt.media.encode.params import StreamParams
 
 _PAL = 5
-"""The number of its primaries. NTSC's have that of the matrix, BT601."""
+"""H.273's number for PAL's primaries. NTSC's have the same number as the matrix BT601."""
 _TAPE_ASPECTS = {480: Fraction(10, 11), 486: Fraction(10, 11), 576: Fraction(12, 11)}
-"""By the number of lines. ITU-R BT.601 has a picture of 4:3 in 704 of its 720 columns."""
+"""Pixel aspects by the number of lines. BT.601 puts a 4:3 picture in 704 of its 720 columns."""
 _KNEE, _ROOM = 0.45, 0.13
 _CURVE = f"min(val,maxval*({_KNEE}+{_ROOM}*(1-exp(-max(val/maxval-{_KNEE},0)/{_ROOM}))))"
 _ROLL_OFF = ["format=gbrp12", f"lutrgb=r={_CURVE}:g={_CURVE}:b={_CURVE}"]
-"""It bends PQ from 55 nits up towards SDR's white of 203 nits, which is at 0.58. The scaler's own
+"""These bend PQ from 55 nits up towards SDR's white of 203 nits, which is at 0.58. The scaler's own
 curve makes room for 10,000 nits, and leaves the picture dull."""
 
 
 def assumed_aspect(video: StreamParams) -> Fraction | None:
-    """For a capture of tape that states none, as those in AVI often do."""
+    """The pixel aspect of a tape capture that states none, as is common in AVI."""
     is_capture = not video.pixel_aspect and video.format.width in (704, 720)
     return _TAPE_ASPECTS.get(video.format.height) if is_capture else None
 
@@ -37,9 +37,9 @@ def playable(video: StreamParams) -> tuple[str, list[str]]:
     if aspect != 1:
         done.append("makes the pixels square")
     matrix = BT601 if form.matrix == "bt601" and (form.colour == "yuv" or is_small) else BT709
-    usual = (
-        {480: BT601, 486: BT601, 576: _PAL}.get(form.height, BT709) if matrix == BT601 else BT709
-    )
+    usual = BT709
+    if matrix == BT601:
+        usual = {480: BT601, 486: BT601, 576: _PAL}.get(form.height, BT709)
     primaries = usual if tags.primaries == UNSPECIFIED else tags.primaries
     transfer = BT709 if tags.transfer == UNSPECIFIED else tags.transfer
     stated = [f"setparams=color_primaries={primaries}:color_trc={transfer}"]

@@ -27,17 +27,18 @@ class Step:
     text: str
     name: str
     options: str
-    """As they were typed."""
+    """The options as they were typed."""
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
-    """The labels of its first pads."""
+    """The labels of its first input and output pads."""
     ends_chain: bool
 
     @property
     def node(self) -> Node:
-        """FFmpeg takes one level of quotes off a graph, and another off a filter's options.
+        """FFmpeg removes one level of quotes from a graph, and another from a filter's options.
 
-        Earlier releases took only the second off, so what needs that reading still gets it.
+        Earlier releases of streamfilt removed only the second. Options that are valid only when
+        read in that way are passed on as they were typed.
         """
         options = _ESCAPE.sub(lambda match: match[1] or match[2], self.options)
         if options != self.options:
@@ -85,8 +86,8 @@ def link(
         return pad
 
     entry = extended((graph.add(*start[0]), 0), start[1:])
-    wanted: list[tuple[str | None, Pad, Sequence[Node]]] = []
-    given: dict[object, Pad] = {}
+    unlinked: list[tuple[str | None, Pad, Sequence[Node]]] = []
+    open_pads: dict[object, Pad] = {}
     carried: list[Pad] = []
 
     def feed(source: Pad, target: Pad, before: Sequence[Node]) -> None:
@@ -95,24 +96,26 @@ def link(
 
     for number, step in enumerate(steps):
         before, node, after = nodes_for(number)
-        own = graph.add(*node)
-        for pad in range(len(own.inputs)):
+        context = graph.add(*node)
+        for pad in range(len(context.inputs)):
             if pad >= len(step.inputs) and carried:
-                feed(carried.pop(0), (own, pad), before)
+                feed(carried.pop(0), (context, pad), before)
             else:
-                wanted.append((step.inputs[pad] if step.inputs[pad:] else None, (own, pad), before))
-        given |= {pad: pad for pad in carried}
-        outputs = [extended((own, pad), after) for pad in range(len(own.outputs))]
-        given |= dict(zip(step.outputs, outputs, strict=False))
+                unlinked.append(
+                    (step.inputs[pad] if step.inputs[pad:] else None, (context, pad), before)
+                )
+        open_pads |= {pad: pad for pad in carried}
+        outputs = [extended((context, pad), after) for pad in range(len(context.outputs))]
+        open_pads |= dict(zip(step.outputs, outputs, strict=False))
         carried = outputs[len(step.outputs) :]
         if step.ends_chain or number == len(steps) - 1:
-            given, carried = given | {pad: pad for pad in carried}, []
+            open_pads, carried = open_pads | {pad: pad for pad in carried}, []
     entries = [entry]
-    for label, target, before in wanted:
-        if label not in given and not entries:
+    for label, target, before in unlinked:
+        if label not in open_pads and not entries:
             raise ValueError("more than one input")
-        feed(given.pop(label) if label in given else entries.pop(), target, before)
-    open_outputs = entries + list(given.values())
+        feed(open_pads.pop(label) if label in open_pads else entries.pop(), target, before)
+    open_outputs = entries + list(open_pads.values())
     *others, last = open_outputs
     if others and not is_partial:
         raise ValueError("no input, or more than one output")

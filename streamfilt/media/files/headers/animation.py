@@ -1,4 +1,4 @@
-"""How often a GIF or an animated PNG plays. FFmpeg reads that, but does not tell."""
+"""How often a GIF or an animated PNG plays. FFmpeg reads the count, but does not report it."""
 
 import re
 from contextlib import suppress
@@ -13,7 +13,7 @@ _FOR_EVER, _MOST = 0, 65535
 
 
 def playing_as_often(container: Container, input: Input) -> Container:
-    """A GIF's or an APNG's. One that is made from a video loops."""
+    """The GIF or APNG container, set to play as often as the source. A video loops for ever."""
     plays = min(_plays(input), _MOST)
     if container.muxer == "apng":
         return container.with_options(plays=str(plays))

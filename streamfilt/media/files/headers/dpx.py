@@ -12,12 +12,12 @@ _FILM_RATE, _TIMECODE, _VIDEO_RATE = 1724, 1920, 1940
 _LOGARITHMIC = (1, 3)
 
 
-def _order(data: bytes) -> str | None:
+def _byte_order(data: bytes) -> str | None:
     return {b"SDPX": ">", b"XPDS": "<"}.get(data[:4]) if len(data) > _LINE_PADDING else None
 
 
 def _industry_field(data: bytes, kind: str, place: int) -> float | None:
-    order = _order(data)
+    order = _byte_order(data)
     has_it = order and struct.unpack_from(f"{order}I", data, _DATA_AT)[0] >= HEADER_BYTES
     return struct.unpack_from(f"{order}{kind}", data, place)[0] if has_it and data[place:] else None
 
@@ -38,23 +38,23 @@ def timecode_of(data: bytes) -> str | None:
 
 
 def is_logarithmic(data: bytes) -> bool:
-    return _order(data) is not None and data[_TRANSFER] in _LOGARITHMIC
+    return _byte_order(data) is not None and data[_TRANSFER] in _LOGARITHMIC
 
 
 def with_header_of(source: bytes, encoded: bytes) -> bytes:
-    """FFmpeg's image behind the source's header, user data included, if that is a DPX too."""
-    order, own = _order(source), _order(encoded)
-    if not order or not own:
+    """If the source is a DPX too, put its header and user data before the encoded image."""
+    order, encoded_order = _byte_order(source), _byte_order(encoded)
+    if not order or not encoded_order:
         return encoded
     header = bytearray(source[: struct.unpack_from(f"{order}I", source, _DATA_AT)[0]])
-    image = encoded[struct.unpack_from(f"{own}I", encoded, _DATA_AT)[0] :]
+    image = encoded[struct.unpack_from(f"{encoded_order}I", encoded, _DATA_AT)[0] :]
     if len(header) <= _LINE_PADDING + 8:
         return encoded
-    if order != own and encoded[_DEPTH] > 8:
+    if order != encoded_order and encoded[_DEPTH] > 8:
         image = np.frombuffer(image, "u4" if encoded[_DEPTH] == 10 else "u2").byteswap().tobytes()
     for place, kind in ((_ELEMENTS, "H"), (_SIZE, "2I"), (_DESCRIPTOR, "B"), (_DEPTH, "B2H")):
         struct.pack_into(
-            order + kind, header, place, *struct.unpack_from(own + kind, encoded, place)
+            order + kind, header, place, *struct.unpack_from(encoded_order + kind, encoded, place)
         )
     struct.pack_into(f"{order}3I", header, _ELEMENT_AT, len(header), 0, 0)
     struct.pack_into(f"{order}I", header, _FILE_SIZE, len(header) + len(image))

@@ -23,7 +23,7 @@ _TYPE_SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8}
 # Description, make, model, resolution and its unit, date, artist and copyright.
 _DESCRIPTIVE = (270, 271, 272, 282, 283, 296, 306, 315, 33432)
 _EMPTY_EXIF = b"II*\0\x08\0\0\0" + bytes(6)
-# By whether to transpose, mirror across and mirror down.
+# EXIF's orientations, indexed by three bits: transpose, mirror across and mirror down.
 _ORIENTATIONS = (1, 4, 2, 3, 5, 8, 6, 7)
 _JPEG_SEGMENT = 65_533
 
@@ -32,7 +32,7 @@ _JPEG_SEGMENT = 65_533
 class ImageExtras:
     profile: bytes | None
     source_exif: bytes | None
-    """As FFmpeg gives it, which is without the orientation."""
+    """FFmpeg has removed the orientation from it."""
     turn: tuple[bool, bool, bool]
     from_tiff: bool
     notes: ImageNotes
@@ -49,7 +49,7 @@ class ImageExtras:
         return _amend(_EMPTY_EXIF, fields) if fields else None
 
     def fields(self) -> dict[int, TiffField]:
-        """What is worth keeping in a little-endian TIFF structure of another's making."""
+        """The fields to add to a little-endian TIFF structure that is not the source's."""
         fields = self._orientation_field(_EMPTY_EXIF)
         if self.source_exif and byte_order(self.source_exif) == "<":
             with suppress(struct.error):

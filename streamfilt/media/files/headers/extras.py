@@ -1,4 +1,4 @@
-"""What is carried from the source's header into the output's, beside FFmpeg."""
+"""What is carried from the source's header into the output's, since FFmpeg would drop it."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -19,16 +19,18 @@ class HeaderExtras:
     profile: bytes | None = None
     """An ICC profile."""
     location: str | None = None
-    """As in ISO 6709."""
+    """The place of recording, as ISO 6709 writes it."""
     projection: bytes = b""
     """Matroska's element for 360-degree video."""
     boxes: dict[str, list[bytes]] = field(default_factory=dict)
-    """QuickTime's, whole, by their parent: file, moov, udta, trak or entry."""
+    """Whole QuickTime boxes, by the name of their parent: file, moov, udta, trak or entry."""
     keys: frozenset[str] = frozenset()
     """The tags that those boxes hold."""
 
     @property
     def room(self) -> int:
         """The bytes to reserve in a header."""
-        boxes = [box for parent, own in self.boxes.items() if parent != "file" for box in own]
+        boxes = [
+            box for parent, children in self.boxes.items() if parent != "file" for box in children
+        ]
         return 300 + sum(map(len, [*boxes, self.projection, self.profile or b""]))

@@ -21,7 +21,7 @@ STEREO_MODES = {
     6: ("row_interleaved_lr", "row_interleaved_rl"),
     7: ("col_interleaved_lr", "col_interleaved_rl"),
 }
-"""By FFmpeg's number for a packing: with the left view first, and with the right."""
+"""Matroska's names by FFmpeg's number for a 3D packing: left view first, and right view first."""
 
 _SEGMENT, _TRACKS, _TRACK, _CHECKSUM, _VOID = 0x18538067, 0x1654AE6B, 0xAE, 0xBF, 0xEC
 _NAME, _VIDEO, _WIDTH, _HEIGHT = 0x536E, 0xE0, 0xB0, 0xBA

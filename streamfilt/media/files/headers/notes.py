@@ -1,4 +1,4 @@
-"""What an image file says of itself that FFmpeg does not pass on."""
+"""An image file's metadata that FFmpeg does not pass on."""
 
 import re
 import struct
@@ -23,7 +23,7 @@ class ImageNotes:
     xmp: bytes | None = None
     dpi: tuple[float, float] | None = None
     png_chunks: tuple[bytes, ...] = ()
-    """Texts, each with its type."""
+    """The text chunks, each starting with its type."""
     jpeg_segments: tuple[tuple[int, bytes], ...] = ()
     """IPTC and comments."""
     has_more_pages: bool = False
@@ -35,7 +35,9 @@ class ImageNotes:
             "text": (self.png_chunks, ("png",)),
             "IPTC or comment": (self.jpeg_segments, ("mjpeg",)),
         }
-        return [name for name, (value, own) in holders.items() if value and encoder not in own]
+        return [
+            name for name, (value, encoders) in holders.items() if value and encoder not in encoders
+        ]
 
 
 def read_notes(data: bytes) -> ImageNotes:
@@ -52,7 +54,7 @@ def read_notes(data: bytes) -> ImageNotes:
 
 
 def png_chunks(data: bytes) -> Iterator[bytes]:
-    """Each with its type, and without its length and checksum."""
+    """The chunks of a PNG, each with its type but without its length and checksum."""
     at = 8
     while at + 12 <= len(data):
         end = at + 8 + int.from_bytes(data[at : at + 4])

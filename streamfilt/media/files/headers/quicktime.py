@@ -14,7 +14,7 @@ from typing import BinaryIO
 from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.files.headers.extras import Crop, HeaderExtras
 
-# The boxes that hold others, and the bytes that come before those.
+# The boxes that hold other boxes, each with the number of bytes before its first child.
 _PARENTS = dict.fromkeys((b"moov", b"trak", b"mdia", b"minf", b"stbl", b"udta"), 0) | {b"stsd": 8}
 _ENTRY_BYTES, _ENTRY_SIZE_AT = 78, 24
 _OF_THE_PICTURE = (b"clap", b"st3d", b"sv3d", b"vexu", b"hfov", b"amve", b"gama")
@@ -35,12 +35,12 @@ class _Box:
         return (len(body) + 8).to_bytes(4) + self.kind + body
 
     def find(self, *path: bytes) -> "_Box":
-        """An empty box if there is none."""
-        child = next((own for own in self.children if own.kind == path[0]), _Box(path[0], b""))
+        """The descendant at this path, or an empty box if there is none."""
+        child = next((box for box in self.children if box.kind == path[0]), _Box(path[0], b""))
         return child.find(*path[1:]) if path[1:] else child
 
     def having(self, *kinds: bytes) -> list["_Box"]:
-        return [own for own in self.children if own.kind in kinds]
+        return [box for box in self.children if box.kind in kinds]
 
 
 def _parsed(kind: bytes, body: bytes, head: int | None) -> _Box:
@@ -48,8 +48,8 @@ def _parsed(kind: bytes, body: bytes, head: int | None) -> _Box:
         return _Box(kind, body)
     box, at = _Box(kind, body[:head]), head
     while 8 <= (size := int.from_bytes(body[at : at + 4])) <= len(body) - at:
-        own = body[at + 4 : at + 8]
-        box.children.append(_parsed(own, body[at + 8 : at + size], _PARENTS.get(own)))
+        child_kind = body[at + 4 : at + 8]
+        box.children.append(_parsed(child_kind, body[at + 8 : at + size], _PARENTS.get(child_kind)))
         at += size
     return box
 
@@ -67,7 +67,7 @@ def _top_boxes(file: BinaryIO, *kinds: bytes) -> Iterator[tuple[int, _Box]]:
 
 
 def _entry(track: _Box) -> _Box:
-    """The video's first sample entry, opened in place."""
+    """The track's first sample entry. It is parsed in place, so that changes to it are kept."""
     entries = track.find(b"mdia", b"minf", b"stbl", b"stsd").children or [_Box(b"", b"")]
     entries[0] = _parsed(entries[0].kind, entries[0].head, _ENTRY_BYTES)
     return entries[0]
@@ -78,20 +78,20 @@ def read_extras(path: Path, track_index: int) -> HeaderExtras:
         whole = _Box(b"", b"", [box for _, box in _top_boxes(file, b"moov", b"uuid")])
     movie = whole.find(b"moov")
     track = next(iter(movie.having(b"trak")[track_index:]), _Box(b"trak", b""))
-    entry, notes = _entry(track), movie.find(b"udta").children
+    entry, user_data = _entry(track), movie.find(b"udta").children
     # FFmpeg reads the other boxes that start with a copyright sign as tags.
-    notes = [box for box in notes if box.kind[0] != _POSITION[0] or box.kind == _POSITION]
+    user_data = [box for box in user_data if box.kind[0] != _POSITION[0] or box.kind == _POSITION]
     boxes = {
         "file": whole.having(b"uuid"),
         "moov": movie.having(b"meta", b"uuid"),
-        "udta": [box for box in notes if box.kind not in _REWRITTEN],
+        "udta": [box for box in user_data if box.kind not in _REWRITTEN],
         "trak": track.having(b"uuid"),
         "entry": entry.having(*_OF_THE_PICTURE),
     }
     keys = re.findall(rb"mdta([\w.-]+)", movie.find(b"meta").head.partition(b"keys")[2])
     return HeaderExtras(
         _crop(entry),
-        boxes={parent: list(map(bytes, own)) for parent, own in boxes.items()},
+        boxes={parent: list(map(bytes, children)) for parent, children in boxes.items()},
         keys=frozenset(key.decode() for key in keys),
     )
 
@@ -112,21 +112,28 @@ def amend_header(path: Path, params: StreamParams, extras: HeaderExtras) -> None
     with path.open("r+b") as file:
         at, movie = next(_top_boxes(file, b"moov"))
         size, track = len(bytes(movie)), movie.find(b"trak")
-        notes = track.find(b"udta")
-        notes.find(b"name").head = notes.find(b"name").head[: -extras.room]
-        notes.children = [box for box in notes.children if box.head or box.kind != b"name"]
-        track.children = [box for box in track.children if box is not notes or notes.children]
+        user_data = track.find(b"udta")
+        user_data.find(b"name").head = user_data.find(b"name").head[: -extras.room]
+        user_data.children = [box for box in user_data.children if box.head or box.kind != b"name"]
+        track.children = [
+            box for box in track.children if box is not user_data or user_data.children
+        ]
         if not movie.having(b"udta"):
             movie.children.append(_Box(b"udta", b""))
-        entry, notes = _entry(track), movie.find(b"udta")
-        for name, parent in {"moov": movie, "udta": notes, "trak": track, "entry": entry}.items():
+        entry, user_data = _entry(track), movie.find(b"udta")
+        for name, parent in {
+            "moov": movie,
+            "udta": user_data,
+            "trak": track,
+            "entry": entry,
+        }.items():
             _add(parent, [_Box(box[4:8], box[8:]) for box in extras.boxes.get(name, [])])
         _add(entry, list(_picture_boxes(entry, params, extras)))
         if extras.location and not extras.boxes:
             text = extras.location.encode(errors="replace")[:100]
-            _add(notes, [_Box(_POSITION, struct.pack(">2H", len(text), 0x15C7) + text)])
-        if notes.having(_POSITION):  # FFmpeg's own form of it, which few programs read
-            notes.children = [box for box in notes.children if box.kind != b"loci"]
+            _add(user_data, [_Box(_POSITION, struct.pack(">2H", len(text), 0x15C7) + text)])
+        if user_data.having(_POSITION):  # drop FFmpeg's form of the location, which few read
+            user_data.children = [box for box in user_data.children if box.kind != b"loci"]
         movie.children.append(_Box(b"free", bytes(size - len(bytes(movie)) - 8)))
         file.seek(at)
         file.write(bytes(movie))

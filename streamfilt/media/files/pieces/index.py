@@ -22,11 +22,11 @@ class Inexact(Exception):
 @dataclass(frozen=True)
 class Index:
     source: FileSource
-    """Closed. What it knows of the file is what a plain run would."""
+    """It is closed, but still describes the file as a plain run would see it."""
     times: list[float]
-    """Of the frames to be cleaned, in order, on the output's clock."""
+    """The times of the frames to be cleaned, in order, on the output's clock."""
     end: float
-    """Before the first frame beyond an excerpt, or infinity."""
+    """A time between the last frame of an excerpt and the next frame, or infinity."""
     checksum: int
 
     @property

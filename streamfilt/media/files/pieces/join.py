@@ -20,7 +20,7 @@ from streamfilt.media.ports import Warn
 from streamfilt.media.settings import OutputSettings, SourceSettings
 
 _READ_AHEAD = 1.0
-"""Seconds of the source, so that its other tracks are there when they are due."""
+"""The source is read so many seconds ahead, so that its other tracks are there when due."""
 
 
 def open_ends(
@@ -30,7 +30,7 @@ def open_ends(
     warn: Warn,
     stack: ExitStack,
 ) -> tuple[FileSource, VideoSink]:
-    """The source and the output, as a plain run opens them. `stack` gives both up."""
+    """Open the source and the output as a plain run does. `stack` closes and aborts them."""
     source = FileSource(names[0], settings[0], warn)
     stack.callback(source.close)
     params = StreamParams.of_info(filters.output_for(source.params))

@@ -22,17 +22,17 @@ from streamfilt.media.ports import Sink, Warn
 from streamfilt.media.settings import OutputSettings
 
 _HEVC_NOTE = b"\0\0\1\x4e\x01"
-"""Starts the list of x265's settings, which has its number of threads."""
+"""This starts x265's list of its settings, which differs with the number of threads."""
 
 
 def header_checksum(writer: Muxer | Y4mWriter) -> int:
-    """Of what a decoder is told before the packets. Pieces can be joined only if it is the same."""
+    """A checksum of the codec's extradata. Pieces can be joined only if theirs are equal."""
     header = writer.video.stream.codec_context.extradata if isinstance(writer, Muxer) else None
     return zlib.crc32((header or b"").partition(_HEVC_NOTE)[0])
 
 
 class PieceSink(Sink):
-    """Takes the frames within `span`. Closing it does not yet give the piece its name."""
+    """Encodes the frames within `span`. The piece gets its name from `commit`, not `close`."""
 
     def __init__(
         self,
@@ -74,10 +74,10 @@ class PieceSink(Sink):
         self._encode(None)
 
     def commit(self, facts: dict[str, Any]) -> None:
-        own = {"frames": self._count, "written": self._written, "end": self._end}
-        own["header"] = header_checksum(self._writer)
+        totals = {"frames": self._count, "written": self._written, "end": self._end}
+        totals["header"] = header_checksum(self._writer)
         with writing_to(self._path):
-            write_facts(self._file, facts | own)
+            write_facts(self._file, facts | totals)
         self._file.close()
         self._staged.commit()
 

@@ -39,7 +39,7 @@ def write_facts(file: BinaryIO, facts: dict[str, Any]) -> None:
 
 
 def read_facts(path: Path, verifies: bool = False) -> dict[str, Any] | None:
-    """None if the piece is not there, or not whole. One that `verifies` reads all of it."""
+    """Returns None if the piece is missing or incomplete. `verifies` also tests its checksum."""
     try:
         with path.open("rb") as file:
             end = file.seek(-_LENGTH.size, os.SEEK_END)
@@ -55,7 +55,7 @@ def read_facts(path: Path, verifies: bool = False) -> dict[str, Any] | None:
 
 
 def _checksum(file: BinaryIO, facts: dict[str, Any]) -> int:
-    """Of the packets and the facts. It leaves the file at the packets' end."""
+    """A checksum of the packets and the facts. The file is left at the packets' end."""
     checksum = zlib.crc32(json.dumps(facts).encode())
     for start in range(file.seek(0), facts["bytes"], _BLOCK):
         checksum = zlib.crc32(file.read(min(_BLOCK, facts["bytes"] - start)), checksum)
@@ -69,7 +69,7 @@ def read_packets(path: Path, facts: dict[str, Any]) -> Iterator[Packet]:
             packet = new_packet(file.read(size), pts, duration, Fraction(*tick))
             packet.dts, packet.is_keyframe = None if dts == _NO_TIME else dts, is_key
             if alpha:
-                beside = _NEW_SIDE_DATA(packet_sidedata_type_from_literal(_ALPHA), alpha)
-                beside.update(file.read(alpha))
-                packet.set_sidedata(beside)
+                side_data = _NEW_SIDE_DATA(packet_sidedata_type_from_literal(_ALPHA), alpha)
+                side_data.update(file.read(alpha))
+                packet.set_sidedata(side_data)
             yield packet

@@ -32,12 +32,12 @@ class Stretch(Source):
         self.params = self._file.params
         self._span, self._overrun = span, overrun
         self.seams: list[Seam] = []
-        """At the span's start and end. Where a cut is exact, both its sides see the same."""
+        """Those at the span's start and end. At an exact cut, both pieces find the same seam."""
         self._damages: list[tuple[int, int]] = []
 
     @property
     def damage(self) -> tuple[int, int]:
-        """Within the span. What comes before it may lack the frames that it refers to."""
+        """The damage within the span. Errors before it may come from skipped reference frames."""
         before, after = self._damages
         return after[0] - before[0], after[1] - before[1]
 

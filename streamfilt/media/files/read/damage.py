@@ -9,13 +9,13 @@ from streamfilt.media.files.read.probe import BROADCAST
 from streamfilt.media.files.read.timestamps import MAX_GAP, decoding_time_of, length_of, start_of
 
 _FRAMING = 1024
-"""More bytes than lie between two blocks of an undamaged file."""
-_SUSPECT_PACKETS = 30
-"""After a broken packet, a leap in time within so many is a loss. A join has no leap."""
+"""In an undamaged Matroska file, fewer bytes than this lie between two blocks."""
+_PACKETS_AFTER_DAMAGE = 30
+"""A jump in time within so many packets of a corrupt one is a loss. A clean join has no jump."""
 _UNEVEN_SHARE = 0.1
-"""With more of its steps too long than this, a video has a variable rate and not holes."""
+"""If a larger share of its frame intervals is too long, a video has a variable rate, not holes."""
 _TRAILERS = {"gif": b"\0;", "mjpeg": b"\xff\xd9", "jpeg_pipe": b"\xff\xd9"}
-"""How a file ends whose demuxer passes half a frame on as a whole one."""
+"""The last bytes of a whole file, in formats whose demuxer does not notice half a frame."""
 _TRAILER_WITHIN = 256
 _LONGEST_OGG_PAGE, _LAST_PAGE_FLAG = 65_307, 4
 
@@ -33,7 +33,7 @@ class Completeness:
         self._block_end = 0
         self._skips = 0
         self._next_times: dict[int, float | None] = {}
-        self._suspicion = 0
+        self._after_damage = 0
         self._steps = self._long_steps = self._broken_packets = 0
 
     @property
@@ -62,13 +62,15 @@ class Completeness:
         # With pulldown, a frame lasts up to one and a half periods.
         period = max(length_of(packet), 1 / float(self._input.rate))
         expected = self._next_times.get(packet.stream_index)
-        self._suspicion = _SUSPECT_PACKETS if packet.is_corrupt else max(self._suspicion - 1, 0)
+        self._after_damage = (
+            _PACKETS_AFTER_DAMAGE if packet.is_corrupt else max(self._after_damage - 1, 0)
+        )
         if time is not None and expected is not None:
             is_late = 0.75 * period < time - expected <= MAX_GAP
             self._steps += is_video
             self._long_steps += is_video and is_late
-            if is_late and self._suspicion:
-                self._broken_packets, self._suspicion = self._broken_packets + 1, 0
+            if is_late and self._after_damage:
+                self._broken_packets, self._after_damage = self._broken_packets + 1, 0
         self._next_times[packet.stream_index] = None if time is None else time + period
 
     def _look_for_hole(self, packet: Packet) -> None:

@@ -26,25 +26,25 @@ class Decoder:
 
     def decode(self, packets: Iterable[Packet]) -> Iterator[av.VideoFrame]:
         since_key: list[Packet] = []
-        held = pending = 0
-        last: int | None = None
+        bytes_held = pending = 0
+        last_pts: int | None = None
         for packet in packets:
             if not self.context.is_open:
                 self._allow_reordering(packet)
-            if packet.is_keyframe or held > _MAX_REPLAY_BYTES:
-                since_key, held = [], 0
+            if packet.is_keyframe or bytes_held > _MAX_REPLAY_BYTES:
+                since_key, bytes_held = [], 0
             if packet.is_keyframe or since_key:
                 since_key.append(packet)
-                held += packet.size
+                bytes_held += packet.size
             pending += not packet.is_discard
             for picture in self._send(packet):
-                pending, last = pending - 1, picture.pts
+                pending, last_pts = pending - 1, picture.pts
                 yield picture
         for picture in self._send(None):
-            pending, last = pending - 1, picture.pts
+            pending, last_pts = pending - 1, picture.pts
             yield picture
         if pending and since_key and (self.lost or any(p.is_corrupt for p in since_key)):
-            yield from self._replay(since_key, last)
+            yield from self._replay(since_key, last_pts)
 
     def _allow_reordering(self, first: Packet) -> None:
         """The H.264 decoder drops a frame each time it finds more reordering than it expected.
@@ -63,7 +63,7 @@ class Decoder:
         self.blemished += sum(picture.is_corrupt for picture in pictures)
         return pictures
 
-    def _replay(self, packets: list[Packet], last: int | None) -> Iterator[av.VideoFrame]:
+    def _replay(self, packets: list[Packet], last_pts: int | None) -> Iterator[av.VideoFrame]:
         """The frames that were still inside the decoder when an error ended its draining.
 
         With frame threads the error of one of the last packets comes during the drain, which
@@ -78,7 +78,7 @@ class Decoder:
         counted = self.lost, self.blemished
         for packet in [*packets, None]:
             for picture in self._send(packet):
-                if picture.pts is not None and (last is None or picture.pts > last):
+                if picture.pts is not None and (last_pts is None or picture.pts > last_pts):
                     yield picture
         self.lost = max(counted[0], self.lost - counted[0])
         self.blemished = max(counted[1], self.blemished - counted[1])

@@ -15,7 +15,7 @@ from streamfilt.media.files.read.packets import TrackQueues
 from streamfilt.media.files.read.timestamps import JumpCloser, length_of, start_of, without_outliers
 
 _INTERLEAVE = 10
-"""Seconds by which a packet may lie before or after the frames that it goes with."""
+"""A packet may be stored so many seconds before or after the frames that it goes with."""
 _MAX_HELD_BYTES = 64 << 20
 
 
@@ -24,7 +24,7 @@ class Demuxer:
         """`skipped` is the setting `start`. `tap` sees each packet of the video as it is read."""
         self._input, self._tap, file_start = input, tap, file_start_of(input)
         self.start = file_start + skipped if skipped else None
-        """As a time in the file."""
+        """The setting `start` on the file's own clock."""
         self.tracks = TrackQueues(s.index for s in input.container.streams if s is not input.video)
         self.completeness, self._skimmed = Completeness(input), -math.inf
         begin = skipped - _INTERLEAVE
@@ -41,7 +41,7 @@ class Demuxer:
         return packets if self.start is None else _skip_to(float(self.start), packets)
 
     def skim(self, until: float) -> None:
-        """Read on to this time of the frames given out."""
+        """Read on, without decoding, until this time on the output's clock."""
         packets = self._video_packets()
         while self._skimmed < until:
             packet = next(packets, None)

@@ -16,34 +16,34 @@ from streamfilt.media.files.read.timecode import advanced
 @dataclass
 class FileDescription:
     input: Input
-    """For its headers. Only the source reads its packets."""
+    """An output may read its headers. Only the source reads its packets."""
     params: StreamParams
     excerpt: Excerpt
     other_streams: list[Stream]
-    """All that an output should have beside the video."""
+    """The streams that an output should have beside the video."""
     tracks: TrackQueues
     profile: bytes | None
     coded_timecode: str | None
-    """The one that the first frame holds."""
+    """The timecode that is coded in the first frame."""
     is_carried: bool = False
     """Whether an output takes packets from `tracks`."""
     final_index: int | None = None
-    """That of the last frame, once the whole file has been read."""
+    """The index of the last frame, once the whole file has been read."""
 
     @property
     def timecode(self) -> str | None:
-        """That of the first frame given out, wherever in the file it is kept."""
+        """The timecode of the first frame given out, wherever the file keeps it."""
         input = self.input
         holders = [input.video, *input.container.streams, input.container]
-        tags = [{key.lower(): value for key, value in own.metadata.items()} for own in holders]
+        tags = [{key.lower(): value for key, value in part.metadata.items()} for part in holders]
         first = dpx.timecode_of(input.image_bytes(0, dpx.HEADER_BYTES))
-        first = next((own["timecode"] for own in tags if "timecode" in own), first)
+        first = next((found["timecode"] for found in tags if "timecode" in found), first)
         skipped = self.excerpt.first_time - (input.video.start_time or 0) * input.time_base
         frames = 0 if self.excerpt.is_from_the_start else max(round(skipped * input.rate), 0)
         return advanced(first, frames, input.rate) if first else self.coded_timecode
 
     def carry(self, tracks: Iterable[int], lead_in: float) -> TrackQueues:
-        """Have the packets of these streams kept. For one sink, before any frame is read."""
+        """Keep the packets of these streams. One sink may call this, before any frame is read."""
         self.tracks.keep_only(tracks)
         self.tracks.lead_in = lead_in if self.excerpt.is_from_the_start else 0.0
         self.is_carried = True

@@ -11,7 +11,7 @@ from streamfilt.media.files.read.input import INDEXED, Input
 from streamfilt.media.settings import SourceSettings
 
 _LATEST_START = 600
-"""A later start is the reading of a clock, as in a piece of a live stream."""
+"""A file that starts after more seconds has a clock's time, as a piece of a live stream does."""
 
 
 def exact(seconds: float | None) -> Fraction:
@@ -24,13 +24,13 @@ def file_start_of(input: Input) -> Fraction:
 
 @dataclass(frozen=True)
 class Excerpt:
-    """Times in the file, but for `length`."""
+    """All times but `length` are on the file's own clock."""
 
     file_start: Fraction
     is_from_the_start: bool
     first_time: Fraction
     origin: Fraction
-    """What is time zero in the frames given out."""
+    """The time that becomes zero in the frames given out."""
     origin_ticks: int
     length: float
     """Where the output's timeline ends if `duration` or `frames` cuts it, or infinity."""

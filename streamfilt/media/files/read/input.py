@@ -46,11 +46,11 @@ class Remote:
 
     options: dict[str, str] = field(default_factory=dict)
     body: Any = None
-    """A file object, if it is open already."""
+    """An open file object to read in place of the address."""
     io_open: Any = None
-    """What opens its parts, in place of FFmpeg."""
+    """A function that opens the parts of a playlist, in place of FFmpeg."""
     url: str | None = None
-    """Where it has moved to."""
+    """The address that it was redirected to."""
 
 
 class Input:
@@ -97,7 +97,7 @@ class Input:
             raise
 
     def image_bytes(self, position: int, limit: int = -1) -> bytes:
-        """One of the source's files, if they are images."""
+        """The bytes of the image file at this position, or none if the source is not images."""
         if not self.paths or self.paths[0].suffix.lower() not in IMAGES:
             return b""
         try:
@@ -122,7 +122,7 @@ class Input:
 
     @property
     def stated_duration(self) -> float | None:
-        """In seconds, if it comes from the header and is no guess of FFmpeg's."""
+        """The duration in seconds, if the header states it and FFmpeg has not merely guessed it."""
         stated = self.kind in (*INDEXED, "flv", "asf", "mxf") and self.container.duration
         return stated / av.time_base if stated else None
 
@@ -144,7 +144,7 @@ class Input:
                     failures_in_a_row = 0
                     yield packet
                 return
-            except IndexError:  # PyAV, at the end of a file with a track that it did not list
+            except IndexError:  # PyAV raises it at the end of a file with an unlisted track
                 return
             except av.FFmpegError as error:
                 if isinstance(error, OSError | av.ExitError) and not _is_bad_data(error):
@@ -155,7 +155,7 @@ class Input:
 
     def explain_no_frames(self) -> StreamfiltError:
         if self.regular_file:
-            # The limit on pixels hid the size if it was broken: look again, at headers only.
+            # A picture beyond the limit on pixels shows no size, so read its header without it.
             with self._open({"pattern_type": "none", "skip_frame": "all"}) as container:
                 for stream in container.streams.video:
                     check_size(*_size(stream))
@@ -278,7 +278,7 @@ class Input:
 
 
 def videos_of(container: InputContainer) -> list[av.VideoStream]:
-    """In the order that --stream counts them."""
+    """The video streams, in the order in which --stream counts them."""
     return [stream for stream in container.streams.video if not is_cover(stream)]
 
 
@@ -291,7 +291,7 @@ def _is_local(name: str) -> bool:
 
 
 def _is_bad_data(error: av.FFmpegError) -> bool:
-    # Demuxers answer nonsense with EIO, EPERM and others that are not the system's word.
+    # Demuxers also report bad data as EIO, EPERM and the like, though no system call failed.
     odd_errno = error.errno in (1, 5, 11, 12, 22, 33, 34)
     return odd_errno or isinstance(
         error, av.InvalidDataError | EOFError | av.error.PatchWelcomeError

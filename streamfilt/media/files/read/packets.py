@@ -10,11 +10,11 @@ from streamfilt.media.files.read.input import is_cover
 from streamfilt.media.files.read.timestamps import length_of, shift, start_of
 
 _MAX_WAITING = 5000
-"""Packets of one track. Beyond this their times are wrong, and are no reason to hold them."""
+"""If more packets of one track are waiting, their times are wrong, and they are let through."""
 
 
 class TrackQueues:
-    """One thread adds and another takes. Times are the file's on the way in, then shifted."""
+    """One thread adds packets, and another takes them, shifted to the output's clock."""
 
     def __init__(self, tracks: Iterable[int]) -> None:
         self._queues: dict[int, deque[Packet]] = {track: deque() for track in tracks}
@@ -35,7 +35,7 @@ class TrackQueues:
         return bytes(queue[0]) if queue else b""
 
     def take(self, until: float, end: float = math.inf) -> Iterator[Packet]:
-        """Those that start before `until`, with subtitles cut off at `end`."""
+        """The packets that start before `until`. Subtitles are cut off at `end`."""
         limit = until + float(self.origin)
         for queue in self._queues.values():
             while queue and (len(queue) > _MAX_WAITING or _is_due(queue[0], limit)):

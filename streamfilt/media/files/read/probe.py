@@ -1,4 +1,4 @@
-"""A look at several places of a broadcast or tape, which may not go on as it begins."""
+"""Probing several places of a broadcast or a tape, whose fields and tracks may change midway."""
 
 from collections import Counter
 from contextlib import suppress
@@ -17,15 +17,15 @@ from streamfilt.media.properties import FIELD_ORDERS
 BROADCAST = ("mpegts", "mpeg")
 """The demuxers of MPEG's transport and program streams, whose tracks no header fixes."""
 _PLACES = (0.3, 0.6, 0.85)
-_GLANCE = {"probesize": "2M", "analyzeduration": "500000", "fpsprobesize": "0"}
+_SHORT_PROBE = {"probesize": "2M", "analyzeduration": "500000", "fpsprobesize": "0"}
 _TS_PACKETS = 188 * 192
-"""Bytes that are whole packets of either size."""
+"""A multiple of both sizes of transport stream packet."""
 
 
 @dataclass(frozen=True)
 class Probe:
     field_order: FieldOrder | None = None
-    """Of the parts that are interlaced."""
+    """The commonest order among the parts that are interlaced."""
     has_late_tracks: bool = False
 
 
@@ -34,7 +34,7 @@ def probe(url: str, container: InputContainer, video: av.VideoStream) -> Probe:
     known, has_late_tracks = {s.id for s in container.streams if _is_described(s)}, False
     for place in _PLACES:
         skipped = int((container.size or 0) * place) // _TS_PACKETS * _TS_PACKETS
-        options = _GLANCE | {"skip_initial_bytes": str(skipped)}
+        options = _SHORT_PROBE | {"skip_initial_bytes": str(skipped)}
         with (
             suppress(av.FFmpegError),
             av.open(url, "r", container.format.name, options, **TAG_ERRORS) as opened,

@@ -18,13 +18,13 @@ from streamfilt.media.files.read.source import FileSource
 from streamfilt.media.settings import SourceSettings
 
 Timed = tuple[float, Frame]
-"""A frame, after the `start` setting that begins at it."""
+"""A frame's position, as the `start` setting that would begin at it, and the frame."""
 
 _MOST_BEFORE_A_KEY_FRAME = 300
-"""Packets. A stream that refreshes its picture bit by bit may have no key frames."""
+"""At most so many packets are skipped, since a stream with intra refresh has no key frames."""
 _ROUNDING = 0.002
-_NEAR = 2
-"""A file of up to so many times the frames that are wanted is read through."""
+_READ_THROUGH = 2
+"""A file with at most so many times the wanted frames is read through, without seeking."""
 
 
 class Sampler:
@@ -39,7 +39,7 @@ class Sampler:
         self._source.close()
 
     def stretches(self, count: int, length: int) -> Iterator[tuple[float, list[Frame]]]:
-        """Each with its time. A stretch ends early where the picture's format changes."""
+        """Up to `count` stretches, each with its time. One ends early if the format changes."""
         latest, has_times = None, bool(self._source.info.frames)
         for part in self._spread(count) if self._is_long(count * length) else ():
             timed = list(islice(part, length))
@@ -47,10 +47,10 @@ class Sampler:
             if timed and (latest is None or timed[0][0] > latest or not has_times):
                 yield (latest := timed[0][0]), _alike(timed)
         if latest is None:  # it is short, or cannot be sought in
-            yield from self._in_turn(count, length)
+            yield from self._read_through(count, length)
 
     def stretch_at(self, time: float | None, length: int) -> list[Frame]:
-        """From a time that `stretches` gave, or else one from the middle."""
+        """The stretch at a time that `stretches` gave, or else one from the file's middle."""
         if time and self._source.info.frames:
             with suppress(av.FFmpegError):
                 timed = self._decoded(self._packets_at(time, None), time, time - _ROUNDING)
@@ -61,15 +61,15 @@ class Sampler:
     def _is_long(self, wanted: int) -> bool:
         source = self._source
         if frames := source.info.frames:
-            return frames > _NEAR * wanted
+            return frames > _READ_THROUGH * wanted
         # A raw stream states no length. Few take less than a 200th of a byte for a pixel.
         pixels = wanted * self.params.format.width * self.params.format.height
-        return (source.input.container.size or 0) > _NEAR * pixels / 200
+        return (source.input.container.size or 0) > _READ_THROUGH * pixels / 200
 
-    def _in_turn(self, count: int, length: int) -> Iterator[tuple[float, list[Frame]]]:
+    def _read_through(self, count: int, length: int) -> Iterator[tuple[float, list[Frame]]]:
         with closing(self._open()) as source:
-            timed = ((source.excerpt.start_for(own.seconds), own) for own in source)
-            frames = min(source.info.frames or count * length, _NEAR * count * length)
+            timed = ((source.excerpt.start_for(frame.seconds), frame) for frame in source)
+            frames = min(source.info.frames or count * length, _READ_THROUGH * count * length)
             count = min(count, max(round(frames / length), 1))
             for _ in range(count):
                 part = islice(timed, -(-frames // count))
@@ -104,7 +104,7 @@ class Sampler:
         )
 
     def _decoded(self, packets: Iterator[Packet], time: float, begin: float) -> Iterator[Timed]:
-        """From `begin` on. `time` stands in where the frames have none."""
+        """The frames from `begin` on. Those without a timestamp are taken to be at `time`."""
         input, decoder = self._source.input, self._source.decoder
         decoder.context.flush_buffers()
         reader = self._source.new_reader()
@@ -119,6 +119,6 @@ class Sampler:
 
 
 def _alike(timed: Iterable[Timed]) -> list[Frame]:
-    """The first frames that have one format."""
-    groups = groupby((own for _, own in timed), lambda own: own.format)
+    """The frames up to the first change of format."""
+    groups = groupby((frame for _, frame in timed), lambda frame: frame.format)
     return next((list(frames) for _, frames in groups), [])

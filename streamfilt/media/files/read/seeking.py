@@ -32,7 +32,7 @@ class SeekableFile:
         stated = (source.input.container.duration or 0) / av.time_base
         counted = self.begin + float((self.info.frames or 1) / self.info.rate)
         self.end = min(self._limit, stated if stated > self.begin else counted)
-        """As the file states it, and then as it turns out to be."""
+        """At first this is what the file states. Reading corrects it."""
         size = sum(map(math.prod, self.info.format.shapes)) * self.info.format.dtype.itemsize
         self._kept: deque[tuple[float, Frame]] = deque(
             maxlen=min(max(_KEPT_BYTES // size, 2), _KEPT_FRAMES)
@@ -45,7 +45,7 @@ class SeekableFile:
         return self._kept[-1][0] if self._kept else self.begin
 
     def before(self, position: float) -> float:
-        earlier = [own for own, _ in self._kept if own < position - GRACE]
+        earlier = [kept for kept, _ in self._kept if kept < position - GRACE]
         return earlier[-1] if earlier else max(position - 1.5 / self.info.rate, self.begin)
 
     def frames_from(self, position: float) -> Iterator[tuple[float, Frame]]:

@@ -17,23 +17,23 @@ from streamfilt.media.files.read.timestamps import length_of, start_of
 from streamfilt.media.ports import Warn
 
 JITTER = 0.04
-"""Seconds by which a file's sound may be off its time before it is put back in step."""
+"""A file's sound may be off by so many seconds before it is put back in step."""
 _FAMILIES = {"mp2": "mp3", "mp3": "mp3", "ac3": "ac3", "eac3": "ac3", "aac": "aac"}
 _TAPE_RATES = (32_000, 44_100, 48_000)
 _ENCODERS = {"mp3": "libmp3lame"}
 _BITS_PER_CHANNEL = 96_000
 _SAYS_ITS_CHANNELS = ("ac3", "eac3", "dts", "truehd", "mp2", "mp3")
-"""In each frame, so that players follow a change in any container."""
+"""These state their channels in each frame, so players follow a change in any container."""
 
 
 def can_change(stream: Stream) -> bool:
     container = stream.container
-    codecs = [own.codec_context.name for own in container.streams.video if own.codec_context]
+    codecs = [video.codec_context.name for video in container.streams.video if video.codec_context]
     return container.format.name in (*BROADCAST, "flv") or "dvvideo" in codecs
 
 
 def _family(head: bytes) -> str | None:
-    """By its sync word."""
+    """The codec family that a packet's sync word shows."""
     if head == b"\x0b\x77":
         return "ac3"
     if head < b"\xff\xe0":
@@ -42,12 +42,12 @@ def _family(head: bytes) -> str | None:
 
 
 class SoundDecoder:
-    """PyAV's own decoder stays as the first packets left it."""
+    """Follows changes of codec and rate, which PyAV's own decoder does not."""
 
     def __init__(self, stream: Stream) -> None:
         self._context = cast(av.AudioCodecContext, stream.codec_context)
         self.codec = self._context.codec.canonical_name
-        self._sniffs = stream.container.format.name in BROADCAST and self.codec in _FAMILIES
+        self._checks_sync = stream.container.format.name in BROADCAST and self.codec in _FAMILIES
         self._is_tape = self.codec.startswith("pcm_") and can_change(stream)
 
     def decode(self, packet: Packet | None) -> list[tuple[av.AudioFrame, float | None]]:
@@ -66,7 +66,7 @@ class SoundDecoder:
         return [(sound, None if sound.pts is None else sound.pts * tick) for sound in sounds]
 
     def _in_another_codec(self, packet: Packet | None) -> list[av.AudioFrame]:
-        family = _family(bytes(packet)[:2]) if packet is not None and self._sniffs else None
+        family = _family(bytes(packet)[:2]) if packet is not None and self._checks_sync else None
         if family in (None, _FAMILIES.get(self.codec)):
             return []
         context = cast(av.AudioCodecContext, av.CodecContext.create(str(family), "r"))
@@ -88,29 +88,29 @@ class ChangingCopy:
         context = cast(av.AudioCodecContext, self.stream.codec_context)
         self._codec, self._rate = self._decoder.codec, context.sample_rate
         self._channels = context.layout.nb_channels
-        self._is_framed = self._codec == "aac" and not context.extradata
-        self._is_plain = self._codec != "aac" or source.profile in ("LC", None)
+        self._is_adts = self._codec == "aac" and not context.extradata
+        self._can_encode = self._codec != "aac" or source.profile in ("LC", None)
         self._header = b""
-        self._patch: AudioEncoder | None = None
-        self._patched_from, self._has_warned = 0.0, False
+        self._encoder: AudioEncoder | None = None
+        self._encoded_from, self._has_warned = 0.0, False
 
     def convert(self, packet: Packet | None) -> Iterator[Packet]:
         sounds = self._decoder.decode(packet) if packet is not None else []
-        if sounds and (change := self._change(sounds[0][0])) and not self._patch:
-            self._start_patch(change, start_of(packet) or 0)
-        if self._patch and (packet is None or (sounds and not self._change(sounds[0][0]))):
-            yield from self._framed(self._patch.flush())
-            self._patch = None
-        if self._patch:
+        if sounds and (change := self._change(sounds[0][0])) and not self._encoder:
+            self._start_encoding(change, start_of(packet) or 0)
+        if self._encoder and (packet is None or (sounds and not self._change(sounds[0][0]))):
+            yield from self._with_headers(self._encoder.flush())
+            self._encoder = None
+        if self._encoder:
             for sound, time in sounds:
-                yield from self._framed(self._patch.encode(sound, time))
+                yield from self._with_headers(self._encoder.encode(sound, time))
         # A muxer that meets broadcast AAC without its sync word refuses all that follows.
-        elif packet is not None and not (self._is_framed and bytes(packet)[:2] < b"\xff\xf0"):
+        elif packet is not None and not (self._is_adts and bytes(packet)[:2] < b"\xff\xf0"):
             self._header = self._header or bytes(packet)[:7]
             yield packet
 
     def _change(self, sound: av.AudioFrame) -> str | None:
-        """What the output cannot carry."""
+        """How this sound differs from the track's header, if the output cannot carry that."""
         channels = sound.layout.nb_channels
         if _FAMILIES.get(self._decoder.codec) != _FAMILIES.get(self._codec):
             return "another codec"
@@ -122,10 +122,10 @@ class ChangingCopy:
             return f"{channels} channel{'s' * (channels > 1)}"
         return None
 
-    def _start_patch(self, change: str, time: float) -> None:
-        context = self._same_encoder() if self._is_plain else None
+    def _start_encoding(self, change: str, time: float) -> None:
+        context = self._same_encoder() if self._can_encode else None
         if context:
-            self._patch, self._patched_from = AudioEncoder(context, JITTER), time
+            self._encoder, self._encoded_from = AudioEncoder(context, JITTER), time
         if not self._has_warned:
             self._has_warned, name = True, f"audio stream {self._source.index}"
             done = "it is converted to match the rest"
@@ -144,11 +144,11 @@ class ChangingCopy:
             return context
         return None
 
-    def _framed(self, packets: Iterator[Packet]) -> Iterator[Packet]:
+    def _with_headers(self, packets: Iterator[Packet]) -> Iterator[Packet]:
         for packet in packets:
-            if (start_of(packet) or 0) + length_of(packet) / 2 < self._patched_from:
+            if (start_of(packet) or 0) + length_of(packet) / 2 < self._encoded_from:
                 continue  # the encoder's lead-in
-            if self._is_framed and self._header:
+            if self._is_adts and self._header:
                 # The track's own ADTS header, with this length and no checksum.
                 header = int.from_bytes(self._header) & ~(0x1FFF << 13 | 3) | 1 << 40
                 data = (header | packet.size + 7 << 13).to_bytes(7) + bytes(packet)

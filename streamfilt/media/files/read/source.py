@@ -58,18 +58,20 @@ class FileSource(Source):
         params = StreamParams.of_stream(input.video, first, input.rate)
         is_whole = excerpt.is_from_the_start and math.isinf(excerpt.length)
         if is_whole and not (params.field_order or self._settings.fields):
-            # Progressive parts of an interlaced stream look right, but not the other way round.
+            # Progressive frames look right if marked interlaced, but not the other way round.
             params = replace(params, field_order=input.probe.field_order)
         if params.codec == "tiff" and read_notes(input.image_bytes(0)).has_more_pages:
             self._warn(f"only the first page of {input.label} is read: save each page as a file")
-        # MPEG-2 has one in each group of pictures, which encoders start at 0 unless it means more.
+        # MPEG-2 has a timecode in each group of pictures. One that starts at 0 is only a default.
         coded = first.picture.metadata.get("timecode", "") if first.picture else ""
-        others = (own for own in input.container.streams if own is not input.video)
+        others = [stream for stream in input.container.streams if stream is not input.video]
+        if self._settings.audio is False:
+            others = [stream for stream in others if stream.type != "audio"]
         return FileDescription(
             input,
             params,
             excerpt,
-            [own for own in others if own.type != "audio" or self._settings.audio is not False],
+            others,
             self._demuxer.tracks,
             side_data(first).get("ICC_PROFILE"),
             coded if coded.strip("0:;") and excerpt.is_from_the_start else None,
@@ -90,11 +92,11 @@ class FileSource(Source):
 
     @property
     def damage(self) -> tuple[int, int]:
-        """So far: the packets that gave no frame, and the frames that were decoded with errors."""
+        """How many packets have given no frame so far, and how many frames had errors."""
         return self.decoder.lost, self.decoder.blemished
 
     def skim(self, until: float) -> None:
-        """In place of iterating: read on to this time of the frames, and decode nothing."""
+        """Instead of iterating, read on until this time on the output's clock without decoding."""
         self._drop_unwanted_tracks()
         self._demuxer.skim(until)
 
@@ -103,7 +105,7 @@ class FileSource(Source):
             self._demuxer.tracks.keep_only([])
 
     def conclude(self, count: int, end: float, is_whole: bool, damage: tuple[int, int]) -> None:
-        """After the last of `count` frames, which ends at `end`."""
+        """Finish reading after `count` frames that last until `end`, and warn of any losses."""
         if is_whole:
             self.about.final_index = count - 1
         elif self.about.is_carried:

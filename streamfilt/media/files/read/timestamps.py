@@ -13,7 +13,7 @@ from streamfilt.media.avframe import Packet, fraction
 
 _LEAP = 2.0
 MAX_GAP = 10.0
-"""Seconds. A longer jump in a broadcast's clock is a join between recordings."""
+"""A jump of more seconds than this in a broadcast's clock is a join between recordings."""
 _MAX_OVERLAP = 0.1
 
 
@@ -49,26 +49,27 @@ def without_empty(packets: Iterable[Packet]) -> Iterator[Packet]:
     FFmpeg counts those in a Vorbis track as time, so such a track is timed afresh by its samples.
     """
     ends: dict[int, int] = {}
-    counters: dict[int, Any] = {}
+    decoders: dict[int, Any] = {}
     for packet in packets:
         track, stream = packet.stream_index, packet.stream
         if packet.size:
-            if track in counters:
+            if track in decoders:
                 packet.pts = packet.dts = ends.get(track, stream.start_time or 0)
                 with suppress(av.FFmpegError):
-                    packet.duration = sum(part.samples for part in counters[track].decode(packet))
+                    packet.duration = sum(part.samples for part in decoders[track].decode(packet))
             if packet.pts is not None:
                 ends[track] = packet.pts + (packet.duration or 0)
             yield packet
-        elif track not in counters and getattr(stream.codec_context, "name", "") == "vorbis":
-            counters[track] = av.CodecContext.create("vorbis", "r")
-            counters[track].extradata = stream.codec_context.extradata
+        elif track not in decoders and getattr(stream.codec_context, "name", "") == "vorbis":
+            decoders[track] = av.CodecContext.create("vorbis", "r")
+            decoders[track].extradata = stream.codec_context.extradata
 
 
 def without_outliers(packets: Iterable[Packet], end: float, ordered: bool) -> Iterator[Packet]:
-    """Put back in line a packet whose time leaps beyond the `end`.
+    """Correct the time of a packet that jumps beyond the file's `end`.
 
-    If the format stores decoding times (`ordered`), also one that leaps ahead of the next packet.
+    If the format stores decoding times (`ordered`), also correct one that jumps ahead of the next
+    packet.
     """
     expected: dict[int, float] = {}
     suspects: dict[int, Packet] = {}
@@ -100,9 +101,9 @@ def without_outliers(packets: Iterable[Packet], end: float, ordered: bool) -> It
 
 
 class JumpCloser:
-    """For broadcast formats, whose clock restarts wherever recordings were joined.
+    """Closes the jumps in a broadcast's clock, which restarts wherever recordings were joined.
 
-    Each track takes the video's correction whenever that fits, which keeps them in step.
+    Each track takes the video's offset whenever that fits, which keeps them in step.
     """
 
     def __init__(self, video: int) -> None:
@@ -123,7 +124,8 @@ class JumpCloser:
         return packet
 
     def _choose(self, track: int, time: float, shown: float, of_video: float) -> float:
-        # Its own suits a straggler from before a jump; the newest, a jump first seen elsewhere.
+        # The track's own offset suits a late packet from before a jump. The newest offset suits
+        # a jump that another track has met first.
         earliest, latest = self._latest[track] - _MAX_OVERLAP, self._resume + MAX_GAP
         offsets = (of_video, self._offsets[track], self._newest_offset)
         if fitting := [offset for offset in offsets if earliest <= time + offset <= latest]:

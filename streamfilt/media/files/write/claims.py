@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import BinaryIO
 
 _LOCKED_BYTE = 1 << 62
-"""It lies beyond any file's end, since on a Windows share a lock blocks reading and writing."""
+"""This lies beyond any file's end, since on a Windows share a lock blocks reading and writing."""
 _claimed: set[str] = set()
-"""This process's files. A POSIX lock does not hold against the process that has it."""
+"""The files that this process has claimed. A POSIX lock does not hold against its own process."""
 
 
 class Claim:
-    """It creates the file. Raises FileExistsError if that is there, or is being recorded."""
+    """Creates and locks a file. Raises FileExistsError if it exists or is being recorded."""
 
     def __init__(self, path: Path, overwrite: bool = False) -> None:
         self._name = os.path.realpath(path)
@@ -39,7 +39,7 @@ def is_claimed(path: Path) -> bool:
 
 
 def _try_lock(file: BinaryIO, is_exclusive: bool) -> bool:
-    """False if another process has the lock. Some file systems have no locks, and that passes."""
+    """Returns False if another process has the lock, and True if the file system has none."""
     if sys.platform != "win32":  # Windows itself refuses to replace or delete an open file
         import fcntl
 

@@ -29,10 +29,10 @@ def header_extras(
     if reader and input.regular_file:
         with suppress(OSError):
             extras = reader(input.regular_file, input.video.index)
-    if params.format.shapes[0] != file.params.format.shapes[0]:  # the picture is another
+    if params.format.shapes[0] != file.params.format.shapes[0]:
         if (extras.crop or extras.projection) and not settings.side_by_side:
             warn("the filters change the size, so the header's crop or 360-degree view is left out")
-        boxes = {name: own for name, own in extras.boxes.items() if name not in ("entry", "trak")}
+        boxes = {k: v for k, v in extras.boxes.items() if k not in ("entry", "trak")}
         extras = replace(extras, crop=None, projection=b"", boxes=boxes)
     location = file_tags(input.container).get("location")
     return replace(extras, profile=file.profile, location=location)
@@ -41,7 +41,7 @@ def header_extras(
 def add_tracks(
     file: FileDescription, muxer: Muxer, container: Container, lossless: bool, warn: Warn
 ) -> dict[int, Track]:
-    """By the source's stream. Each is copied, converted, or left out with a warning."""
+    """Copy or convert each stream, or warn that it is left out. The keys are source indices."""
     tracks, others = {}, file.other_streams
     for stream in sorted(others, key=_is_attached):
         if _is_attached(stream) and attach(muxer.output, container, stream, file.cover(stream)):
@@ -66,7 +66,7 @@ def add_tags(
     elsewhere: frozenset[str],
     warn: Warn,
 ) -> None:
-    """Those in `elsewhere` reach the output by another way."""
+    """Add the tags and chapters, but not those in `elsewhere`, which are copied as boxes."""
     source, video, output = file.input.container, muxer.video.stream, muxer.output
     video.metadata.update(track_tags(file.input.video, container, copied=False))
     video.disposition = Disposition(file.input.video.disposition)
@@ -82,7 +82,7 @@ def add_tags(
         if container.muxer == "matroska" or params.stereo[0] <= 2:  # WebM has only those two
             video.metadata["stereo_mode"] = mode
     unusual = unusual_keys(output.metadata, container)
-    if unusual and not any(map(is_cover, output.streams)):  # the two forms exclude each other
+    if unusual and not any(map(is_cover, output.streams)):  # that flag would drop the cover
         output.container_options["movflags"] += "+use_metadata_tags"
     chapters = chapters_within(source, file.excerpt.origin, file.excerpt.length)
     if container.chapters:

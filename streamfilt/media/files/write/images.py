@@ -54,7 +54,7 @@ class ImageSink(Sink):
             warn(f"an image's codec follows from its name, so {settings.codec} is not used")
         self._target, self._numbers, self._container = target, numbers, container
         self._params, self._settings = params, replace(settings, codec=None)
-        self._warn = cache(warn)  # each line once
+        self._warn = cache(warn)  # so that each warning is given once
         self._input, self._before_rename = input, before_rename
         self._skipped = len(input.images) - len(numbers) if input else 0
         self._staged: list[StagedFile] = []

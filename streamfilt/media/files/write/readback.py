@@ -30,7 +30,7 @@ _SIDE_DATA = {
 
 @dataclass(frozen=True)
 class Stated:
-    """What a file says beside its samples."""
+    """The metadata of a file that is compared before and after writing."""
 
     tags: frozenset[str] = frozenset()
     colour: ColourTags = field(default_factory=ColourTags)
@@ -39,7 +39,7 @@ class Stated:
 
 
 def read_back(path: Path, wanted: Stated) -> Stated:
-    """What cannot be read counts as kept: this is no reason to fail a run."""
+    """A file that cannot be read counts as having it all, since this must not fail a run."""
     with (
         suppress(av.FFmpegError, IndexError, StopIteration),
         av.open(f"file:{path}", "r", **TAG_ERRORS) as file,

@@ -14,7 +14,7 @@ from streamfilt.errors import StreamfiltError, UsageError
 from streamfilt.media.files.write.claims import is_claimed
 
 BeforeRename = Callable[[Path], None]
-"""Is shown a finished file under its temporary name."""
+"""A function that is given a finished file while it still has its temporary name."""
 
 _REMEDIES = {
     errno.ENOSPC: "free some space or choose another disk",
@@ -44,7 +44,7 @@ def writing_to(path: Path) -> Iterator[None]:
 
 
 def check_targets(targets: Iterable[Path], inputs: Iterable[Path], overwrite: bool) -> None:
-    """Links and other spellings are seen through: files are compared by identity."""
+    """Refuse targets that must not be replaced. Files are compared by identity, not by name."""
     sources = {_identity(path) for path in inputs}
     if not sources:  # standard input may be redirected from a file
         sources = {_identity(0)}
@@ -81,7 +81,7 @@ class StagedFile:
         self._shown, self._overwrite = shown or target, overwrite
         self._target = Path(os.path.realpath(target))  # a link is written through, not replaced
         self.direct = target.exists() and not target.is_file()
-        """A named pipe or a device is written as it is."""
+        """Whether the target is a named pipe or a device, which is written without staging."""
         self.path = target if self.direct else self._create()
 
     def _create(self) -> Path:
@@ -98,7 +98,7 @@ class StagedFile:
                 raise StreamfiltError(
                     f"'{self._shown}' appeared during the run: add -y to replace it"
                 )
-            with self.path.open("r+b") as file:  # on the disk before the old one goes
+            with self.path.open("r+b") as file:  # it must be on the disk before the old one goes
                 os.fsync(file.fileno())
             with suppress(OSError):
                 shutil.copymode(self._target, self.path)

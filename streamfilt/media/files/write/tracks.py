@@ -1,4 +1,4 @@
-"""Sound, subtitles and the rest: copied if the output can hold them, else converted, else named."""
+"""Other tracks are copied if the output can hold them, or converted, or left out with a warning."""
 
 import io
 from collections.abc import Callable, Iterator
@@ -25,7 +25,7 @@ class Track(Protocol):
     stream: Any
 
     def convert(self, packet: Packet | None) -> Iterator[Packet]:
-        """The output's packets for one of the input's; None ends the track."""
+        """The output's packets for one packet of the input. None ends the track."""
 
 
 class _Copy:
@@ -40,7 +40,7 @@ class _Copy:
 def add_track(
     output: OutputContainer, container: Container, source: Stream, lossless: bool, warn: Warn
 ) -> Track | None:
-    """None if the stream has no place in the output, or needs none."""
+    """Returns None if the output cannot hold the stream, or does not need it."""
     track = _new_track(output, container, source, lossless, warn)
     if track is None:
         warn_left_out(container, source, warn)
@@ -66,7 +66,7 @@ def warn_left_out(container: Container, source: Stream, warn: Warn) -> None:
 
 
 def attach(output: OutputContainer, container: Container, source: Stream, cover: bytes) -> bool:
-    """Put a font or cover art into a Matroska header. False if that is not the way here."""
+    """Put a font or cover art into a Matroska header. Returns False for other containers."""
     name, mimetype = _PICTURES.get(_codec_name(source), ("attachment", "application/octet-stream"))
     data = source.data if isinstance(source, AttachmentStream) else cover
     if container.muxer != "matroska" or not data:
@@ -81,8 +81,8 @@ def _new_track(
 ) -> Track | None:
     if _can_copy(container, source):
         context = source.codec_context
-        is_framed = _codec_name(source) == "aac" and not (context and context.extradata)
-        if source.type == "audio" and (is_framed or can_change(source)):
+        is_adts = _codec_name(source) == "aac" and not (context and context.extradata)
+        if source.type == "audio" and (is_adts or can_change(source)):
             return ChangingCopy(output, container, source, warn)
         return _Copy(output, source)
     if source.codec_context is None:
@@ -124,7 +124,7 @@ def _trial_copy(output: OutputContainer, source: Stream) -> None:
 
 
 def _holds(container: Container, add: Callable[..., object]) -> bool:
-    """Whether the muxer writes a header with such a track. Its own list of codecs is not sure."""
+    """Whether the muxer can write a header with such a track. Its list of codecs is unreliable."""
     with suppress(av.FFmpegError, ValueError), av.open(io.BytesIO(), "w", container.muxer) as trial:
         add(trial)
         trial.start_encoding()

@@ -93,7 +93,7 @@ class VideoSink(Sink):
             for stream in file.other_streams:
                 warn_left_out(Y4M, stream, warn)
             tags = [file_tags(file.input.container), track_tags(file.input.video, Y4M, False)]
-            # Its readers guess the colours from the size, and mostly rightly.
+            # Readers of y4m guess the colours from the size, which is mostly right except for HDR.
             colour = self.writer.fit.tags if params.hdr else ColourTags()
             wanted = Stated(tag_names(tags), colour, None, params.attached)
             for line in losses(wanted, Stated(), Y4M):
@@ -108,14 +108,14 @@ class VideoSink(Sink):
             self._tracks = contents.add_tracks(file, muxer, container, settings.lossless, warn)
             copied = self._extras.keys if self._amend and container.is_quicktime else frozenset()
             contents.add_tags(file, muxer, container, params, copied, warn)
-            # An edit list hides the lead-in; without one it delays the picture, so it is short.
+            # QuickTime's edit list hides the sound's lead-in. Elsewhere it delays the picture.
             self._queued = file.carry(self._tracks, 0.5 if container.is_quicktime else 0.048)
-            tags = tag_names(own.metadata for own in (muxer.output, *muxer.output.streams))
+            tags = tag_names(part.metadata for part in (muxer.output, *muxer.output.streams))
             fit = muxer.video.fit
             self._wanted = Stated(tags, fit.tags, fit.pixel_aspect, params.attached)
         if self._amend:
-            own = muxer.video.stream.metadata
-            own["title"] = own.get("title", "") + " " * self._extras.room
+            video_tags = muxer.video.stream.metadata
+            video_tags["title"] = video_tags.get("title", "") + " " * self._extras.room
 
     def write(self, frame: Frame, original: Frame) -> None:
         assert self.writer is not None

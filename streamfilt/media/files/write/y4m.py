@@ -29,11 +29,13 @@ class Y4mWriter:
     def __init__(
         self, path: Path | None, params: StreamParams, settings: OutputSettings, warn: Warn
     ) -> None:
-        """None is standard output."""
+        """A path of None stands for standard output."""
         if settings.codec:
             raise UsageError("y4m is raw video: leave out --codec, or write .mkv")
         encoding = choose_encoding(Y4M, params, settings, warn)
-        encoder_options(encoding, params, settings, warn)  # for its checks: there are none to set
+        encoder_options(
+            encoding, params, settings, warn
+        )  # y4m has no options, but this checks them
         self.fit = Fitter(params, encoding, warn, upright=True)
         self._steady = SteadyRate(Y4M, params.rate, warn)
         self._pending = _header(self.fit, params).encode()
