@@ -5,8 +5,15 @@ from dataclasses import replace
 from av.video.reformatter import VideoReformatter
 
 from streamfilt.frame import Frame, FrameFormat
-from streamfilt.media import avframe
-from streamfilt.media.avframe import CAREFUL, FULL, LIMITED, MATRIX_TAGS, from_av, to_av
+from streamfilt.media.avframe import (
+    CAREFUL,
+    FULL,
+    LIMITED,
+    MATRIX_TAGS,
+    from_av,
+    scaler_colorspace,
+    to_av,
+)
 from streamfilt.media.pixels import Layout, planar_name
 
 
@@ -15,8 +22,7 @@ def convert(frame: Frame, target: FrameFormat) -> Frame:
     given = frame.format
     if given == target:
         return frame
-    tag = MATRIX_TAGS[given.matrix if given.colour == "yuv" else target.matrix]
-    matrix = avframe.scaler_colorspace(tag)
+    matrix = scaler_colorspace(MATRIX_TAGS[(given if given.colour == "yuv" else target).matrix])
     picture = VideoReformatter().reformat(
         to_av(frame),
         target.width,

@@ -1,7 +1,9 @@
 """Opening a file, a pipe or a series of images, choosing its video, and reading its packets."""
 
+import os
 import stat
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -20,7 +22,6 @@ from streamfilt.media.avframe import TAG_ERRORS, Packet, fraction, new_packet
 from streamfilt.media.encode.containers import IMAGES
 from streamfilt.media.files.headers import dpx
 from streamfilt.media.files.read.patterns import Pattern
-from streamfilt.media.files.read.pipes import is_empty
 from streamfilt.media.files.read.probe import BROADCAST, Probe, probe
 from streamfilt.media.files.read.timestamps import without_empty
 from streamfilt.media.settings import SourceSettings
@@ -212,7 +213,7 @@ class Input:
         if name == "-":
             if sys.stdin is None or sys.stdin.isatty():
                 raise UsageError("'-' reads video from standard input: pipe some in")
-            if is_empty(0):
+            if _is_empty(0):
                 raise StreamfiltError("standard input is empty: check the program that feeds it")
             return "pipe:0"
         if not self.paths:
@@ -328,3 +329,29 @@ def _stated_rate(video: av.VideoStream) -> Fraction | None:
     if abs(guessed - average) < guessed / 50 and guessed < 1000:
         return guessed
     return average if video.frames > 1 and 0 < average < 1000 else None
+
+
+def _is_empty(descriptor: int) -> bool:
+    """This waits for a pipe's first byte, and leaves it unread."""
+    status = os.fstat(descriptor)
+    if stat.S_ISREG(status.st_mode):
+        return status.st_size <= os.lseek(descriptor, 0, os.SEEK_CUR)
+    if stat.S_ISCHR(status.st_mode):
+        return os.path.samestat(status, os.stat(os.devnull))  # noqa: PTH116
+    if sys.platform == "win32":
+        import _winapi
+        import msvcrt
+
+        try:
+            while not _winapi.PeekNamedPipe(msvcrt.get_osfhandle(descriptor))[0]:
+                time.sleep(0.01)
+        except OSError as error:
+            return isinstance(error, BrokenPipeError)
+        return False
+    else:
+        import fcntl
+        import select
+        import termios
+
+        select.select([descriptor], [], [])
+        return not any(fcntl.ioctl(descriptor, termios.FIONREAD, bytes(4)))

@@ -3,21 +3,24 @@
 import io
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from fractions import Fraction
 from typing import Any, Protocol, cast
 
 import av
 from av.container import InputContainer, OutputContainer
 from av.stream import AttachmentStream, Disposition, Stream
+from av.subtitles.codeccontext import SubtitleCodecContext
 
 from streamfilt.frame import FrameFormat
-from streamfilt.media.avframe import Packet
+from streamfilt.media.avframe import Packet, fraction
+from streamfilt.media.encode.audio import AudioEncoder, add_audio
 from streamfilt.media.encode.containers import MKV, MP4, Container
 from streamfilt.media.files.read.input import is_cover, videos_of
-from streamfilt.media.files.read.sound import ChangingCopy, can_change
-from streamfilt.media.files.write.converters import AudioConverter, SubtitleConverter
+from streamfilt.media.files.read.sound import JITTER, ChangingCopy, SoundDecoder, can_change
 from streamfilt.media.files.write.tags import track_tags
 from streamfilt.media.ports import Warn
 
+_USUAL_CUE_SECONDS = 4
 _PICTURES = {"mjpeg": ("cover.jpg", "image/jpeg"), "png": ("cover.png", "image/png")}
 
 
@@ -35,6 +38,51 @@ class _Copy:
     def convert(self, packet: Packet | None) -> Iterator[Packet]:
         if packet is not None:
             yield packet
+
+
+class _AudioConverter:
+    def __init__(
+        self, output: OutputContainer, source: Stream, encoder: str, from_zero: bool = False
+    ) -> None:
+        """`from_zero` fills a late start with silence."""
+        given = cast(av.AudioCodecContext, source.codec_context)
+        bits = given.format.bits if given.format else 0
+        self.stream = add_audio(output, encoder, given.sample_rate, given.layout.nb_channels, bits)
+        self._decoder = SoundDecoder(source)
+        self._encoder = AudioEncoder(self.stream.codec_context, JITTER, 0 if from_zero else None)
+
+    def convert(self, packet: Packet | None) -> Iterator[Packet]:
+        for sound, time in self._decoder.decode(packet):
+            yield from self._encoder.encode(sound, time)
+        if packet is None:
+            yield from self._encoder.flush()
+
+
+class _SubtitleConverter:
+    """From one text format to another, by way of FFmpeg's common form, which is ASS."""
+
+    def __init__(self, output: OutputContainer, source: Stream, encoder: str) -> None:
+        self._decoder = cast(SubtitleCodecContext, source.codec_context)
+        self._decoder.open(strict=False)
+        self.stream = output.add_stream(encoder)
+        self._encoder = cast(SubtitleCodecContext, self.stream.codec_context)
+        self._encoder.subtitle_header = self._decoder.subtitle_header
+        self._encoder.time_base = self.stream.time_base = Fraction(1, 1000)
+
+    def convert(self, packet: Packet | None) -> Iterator[Packet]:
+        if packet is None or packet.pts is None:
+            return
+        try:
+            cue = self._decoder.decode2(packet)
+            if cue is None or not len(cue):
+                return
+            converted = self._encoder.encode_subtitle(cue)
+        except av.FFmpegError:
+            return
+        converted.time_base = packet.time_base
+        converted.pts = converted.dts = packet.pts
+        converted.duration = packet.duration or int(_USUAL_CUE_SECONDS / fraction(packet.time_base))
+        yield converted
 
 
 def add_track(
@@ -88,17 +136,19 @@ def _new_track(
     if source.codec_context is None:
         return None
     if source.type == "subtitle" and source.codec_context.codec.text_sub and container.subtitles:
-        return SubtitleConverter(output, source, container.subtitles)
+        return _SubtitleConverter(output, source, container.subtitles)
     if source.type != "audio" or not container.audio or not _has_sound(source):
         return None
     codec = source.codec_context.codec
     wants_lossless = lossless or (container.muxer != "mp4" and codec.lossless and not codec.lossy)
     for encoder in (container.lossless_audio if wants_lossless else None, container.audio):
-        if encoder and _holds(container, lambda trial, e=encoder: AudioConverter(trial, source, e)):
+        if encoder and _holds(
+            container, lambda trial, e=encoder: _AudioConverter(trial, source, e)
+        ):
             remedy = ": .mkv keeps it as it is" if _can_copy(MKV, source) else ""
             target = f"{encoder.removeprefix('lib')} for {container.name}"
             warn(f"{_describe(source)} is converted to {target}{remedy}")
-            return AudioConverter(output, source, encoder, from_zero=container.muxer == "avi")
+            return _AudioConverter(output, source, encoder, from_zero=container.muxer == "avi")
     return None
 
 
