@@ -116,6 +116,18 @@ def test_before_and_after_line_up(tape):
     assert np.array_equal(before, plain) and np.corrcoef(plain.ravel(), after.ravel())[0, 1] < -0.99
 
 
+@pytest.mark.parametrize("separator", ";,")
+@pytest.mark.parametrize("shaping", ["null", "scale=32:24"])
+def test_the_original_stays_untoned_behind_scaler_flags(separator, shaping, tape):
+    graph = f"ffmpeg:sws_flags=neighbor{separator}{shaping}"
+    plain = through(tape, graph)
+    width, height = Probe(plain).size
+    plain = samples(plain, "gray").reshape(-1, height, width)
+    pair = through(tape, f"{graph},negate", options=["--side-by-side"])
+    before = samples(pair, "gray").reshape(-1, height, 2 * width)[:, :, :width]
+    assert np.array_equal(before, plain)
+
+
 def test_the_page_lines_them_up_and_bypass_keeps_the_shape(tape):
     with served(tape, "-f", "ffmpeg:crop=32:24:6:8,yadif=1,setsar=1,negate") as server:
         server.play_to_the_end()

@@ -42,10 +42,14 @@ REUSING = frozenset({"detelecine", "telecine"})
 """These write each result into the same memory."""
 
 
+def _flags_and_steps(text: str) -> tuple[str, list[Step]]:
+    """A graph may begin with `sws_flags`, which is no filter but a default for its scalers."""
+    first, *rest = steps = steps_of(text)
+    return (first.options, rest) if first.name == "sws_flags" and rest else ("", steps)
+
+
 def parse(text: str) -> list[Step]:
-    steps, flags = steps_of(text), ""
-    if steps[0].name == "sws_flags" and steps[1:]:
-        flags, steps = steps[0].options, steps[1:]
+    flags, steps = _flags_and_steps(text)
     for step in steps:
         if (name := step.name) not in av.filter.filters_available:
             known = f"its denoisers include {', '.join(_DENOISERS)}; ours need a -f of their own"
@@ -67,10 +71,11 @@ def first_unlisted(text: str) -> str | None:
 
 def shaping_part(text: str) -> str:
     """The graph without the filters that are known to leave every sample in its place."""
-    steps = steps_of(text)
+    flags, steps = _flags_and_steps(text)
     if any(step.inputs or step.outputs or step.ends_chain for step in steps[:-1]):
         return text
-    return ",".join(step.text for step in steps if step.name not in TONING)
+    shaping = ",".join(step.text for step in steps if step.name not in TONING)
+    return f"sws_flags={flags};{shaping}" if flags and shaping else shaping
 
 
 def memory_of(steps: Sequence[Step]) -> int | None:
