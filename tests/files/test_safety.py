@@ -10,6 +10,7 @@ import av
 import numpy as np
 import pytest
 
+from streamfilt.media.files.read.probe import stated_format
 from tests.files.clips import SOUND, VIDEO, Probe, make, refusal, run
 from tests.waiting import HANG
 
@@ -59,17 +60,30 @@ def test_a_bad_source_gets_one_line_and_harms_no_output(tmp_path, name, content,
     assert output.read_bytes() == b"precious"
 
 
-def test_frames_beyond_8k_are_refused_from_the_header(tmp_path):
+def png(width, height):
     def chunk(body):
         return struct.pack(">I", len(body) - 4) + body + struct.pack(">I", zlib.crc32(body))
 
-    header = chunk(b"IHDR" + struct.pack(">IIBBBBB", 16000, 9000, 8, 0, 0, 0, 0))
-    png = b"\x89PNG\r\n\x1a\n" + header + chunk(b"IDAT" + zlib.compress(bytes(99))) + chunk(b"IEND")
-    for name, content in [("in.png", png), ("in.y4m", y4m(0, 16000, 9000) + b"FRAME\n")]:
+    header = chunk(b"IHDR" + struct.pack(">IIBBBBB", width, height, 8, 0, 0, 0, 0))
+    data = chunk(b"IDAT" + zlib.compress(bytes(99)))
+    return b"\x89PNG\r\n\x1a\n" + header + data + chunk(b"IEND")
+
+
+def test_frames_beyond_8k_are_refused_from_the_header(tmp_path):
+    files = [("in.png", png(16000, 9000)), ("in.y4m", y4m(0, 16000, 9000) + b"FRAME\n")]
+    for name, content in files:
         (tmp_path / name).write_bytes(content)
         line = refusal(1, tmp_path / name, tmp_path / "out.mkv")
         assert "16000x9000" in line
         assert "8192" in line
+
+
+def test_a_batch_does_not_decode_an_oversized_picture_to_learn_its_format(tmp_path):
+    small = make(tmp_path / "small.apng", "-f lavfi -i color=s=64x48 -frames:v 2")
+    assert stated_format(small).width == 64
+    # Despite its name, FFmpeg takes it for the PNG that it is.
+    (large := tmp_path / "large.mkv").write_bytes(png(16000, 9000))
+    assert stated_format(large) is None
 
 
 def test_an_existing_output_needs_y(tmp_path, clip):

@@ -6,7 +6,7 @@ from typing import cast
 import av
 
 from streamfilt.media.avframe import Packet, fraction
-from streamfilt.media.files.read.input import MAX_PIXELS
+from streamfilt.media.files.read.probe import MAX_PIXELS
 
 _MAX_REPLAY_BYTES = 32 << 20
 _REORDER_DEPTH = 3

@@ -17,17 +17,17 @@ from av.container import InputContainer
 from av.stream import Disposition
 
 from streamfilt.errors import StreamfiltError, UsageError
-from streamfilt.frame import MAX_SIDE, check_size
+from streamfilt.frame import check_size
 from streamfilt.media.avframe import TAG_ERRORS, Packet, fraction, new_packet
 from streamfilt.media.encode.containers import IMAGES
 from streamfilt.media.files.headers import dpx
 from streamfilt.media.files.read.patterns import Pattern
 from streamfilt.media.files.read.probe import BROADCAST, Probe, probe
+from streamfilt.media.files.read.probe import MAX_PIXELS as MAX_PIXELS
 from streamfilt.media.files.read.timestamps import without_empty
 from streamfilt.media.settings import SourceSettings
 from streamfilt.media.urls import masked, scheme_of
 
-MAX_PIXELS = str((MAX_SIDE + 128) ** 2)  # with room for a decoder's padding
 DEFAULT_RATE = Fraction(25)
 INDEXED = ("mov", "matroska")
 """Formats in which seeking is exact, and time zero is the author's choice, not a clock's."""

@@ -9,11 +9,12 @@ from typing import cast
 import av
 from av.container import InputContainer
 
-from streamfilt.frame import FieldOrder, FrameFormat
+from streamfilt.frame import MAX_SIDE, FieldOrder, FrameFormat
 from streamfilt.media.avframe import TAG_ERRORS
 from streamfilt.media.pixels import layout_of
 from streamfilt.media.properties import FIELD_ORDERS
 
+MAX_PIXELS = str((MAX_SIDE + 128) ** 2)  # with room for a decoder's padding
 BROADCAST = ("mpegts", "mpeg")
 """The demuxers of MPEG's transport and program streams, whose tracks no header fixes."""
 _PLACES = (0.3, 0.6, 0.85)
@@ -67,14 +68,15 @@ def has_unlisted_tracks(container: InputContainer, video: av.VideoStream) -> boo
 
 
 def stated_format(path: Path) -> FrameFormat | None:
-    """The size and layout of a file's pictures, as its header gives them."""
+    """The format that a file's header gives, or None if it is unreadable or far too large."""
     options = {"pattern_type": "none", "skip_frame": "all", "probesize": "1M"}
+    options["max_pixels"] = MAX_PIXELS  # some decoders allocate a picture even to skip it
     with (
         suppress(av.FFmpegError, IndexError),
         av.open(f"file:{path}", options=options, **TAG_ERRORS) as file,
     ):
         context = file.streams.video[0].codec_context
-        if context is not None:
+        if context is not None and context.width:
             layout = layout_of(context.format.name if context.format else "yuv420p")
             return FrameFormat(context.width, context.height, *layout)
     return None
