@@ -1,6 +1,5 @@
 """Joining a numba loop with the constants and the vector bodies that it was declared with."""
 
-import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,13 +8,14 @@ from numpy.typing import NDArray
 
 from streamfilt.simd.codegen.target import Target
 from streamfilt.simd.codegen.words import BYTE, POINTER, WORD, Function
+from streamfilt.simd.ir_text import edited
 
-# Enough to fold a plan into its loop, in a tenth of the time of LLVM's whole pipeline.
+# These passes fold a plan into its loop, in a tenth of the time of LLVM's whole pipeline.
 _FOLDING = (
     "always_inliner global_dead_code_eliminate sccp simplify_cfg instruction_combine "
     "sccp simplify_cfg instruction_combine simplify_cfg"
 )
-# What `loops/tools` and `loops/tasks` declare. A prefetch goes to the second-level cache.
+# The bodies of what `loops/tools` and `loops/tasks` declare. A prefetch goes to the L2 cache.
 _PRIMITIVES = """
 define ptr @streamfilt_pointer(i64 %address) {
   %pointer = inttoptr i64 %address to ptr
@@ -57,7 +57,7 @@ class Parts:
 
     target: Target
     inlined: ir.Module = field(default_factory=ir.Module)
-    """Small things, which LLVM optimises together with the loop."""
+    """Tables and small functions, which LLVM optimises together with the loop."""
     bodies: ir.Module = field(default_factory=ir.Module)
     """Vector code that keeps the order in which it was written."""
     is_thorough: bool = False
@@ -74,17 +74,17 @@ class Parts:
 
 
 def standalone(code: str, target: Target) -> bytes:
-    """What `loops/compiler` gave, with the primitives in line and cut loose from numba."""
+    """Inline the primitives in the IR from `loops/compiler`, so that it no longer needs numba."""
     module = binding.parse_assembly(code)
     _inline(module, "loop", _PRIMITIVES, target, is_thorough=True)
     lacking = [v.name for v in (*module.functions, *module.global_variables) if v.is_declaration]
-    if foreign := [own for own in lacking if not own.startswith(("llvm.", "streamfilt_"))]:
+    if foreign := [name for name in lacking if not name.startswith(("llvm.", "streamfilt_"))]:
         raise TypeError(f"a loop may neither allocate nor raise, but this one uses {foreign}")
     return bytes(module.as_bitcode())
 
 
 def linked(loop: bytes, parts: Parts, name: str) -> binding.ModuleRef:
-    """`loop` is `standalone`. The result defines nothing but `name`."""
+    """Link the result of `standalone` with its parts. The module exports only `name`."""
     module, machine = binding.parse_bitcode(loop), parts.target.machine()
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.get_function("loop").name = name
@@ -99,7 +99,7 @@ def linked(loop: bytes, parts: Parts, name: str) -> binding.ModuleRef:
 def _inline(
     module: binding.ModuleRef, name: str, code: str, target: Target, is_thorough: bool
 ) -> None:
-    code = re.sub(r"^(define .*\))", r"\1 alwaysinline", code, flags=re.MULTILINE)
+    code = edited(code, r"^(define .*\))", r"\1 alwaysinline", "the definition of a function")
     module.link_in(binding.parse_assembly(code))
     _hide_all_but(module, name)
     options = binding.create_pipeline_tuning_options(2)
