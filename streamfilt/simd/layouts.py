@@ -7,7 +7,7 @@ import numpy as np
 MAX_LANES = 64
 PREFETCH_ROWS = 2
 MARGIN = 40
-"""The samples round each plane that block loops visit: room for a block and its taps."""
+"""The spare samples on each side of a plane that block loops read: a block and its filter taps."""
 REACH = 16
 """How far outside its plane the search may put a block."""
 TAP_REACH = 3
@@ -20,7 +20,7 @@ PLANE = np.dtype([(name, np.int64) for name in ("address", "stride", "height", "
 
 
 def record(integers: str = "", planes: str = "", reals: str = "") -> Layout:
-    """Names between spaces. Reals may be changed from run to run."""
+    """Each argument lists field names between spaces. `Job.set` can change the reals."""
     kinds = ((planes, PLANE), (integers, "i8"), (reals, "f8"))
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()])
 
@@ -30,8 +30,8 @@ def word_of(layout: Layout, name: str) -> int:
     return layout.fields[name][1] // 8
 
 
-def table(layout: Layout, *records: dict[str, int]) -> "np.ndarray[Any, Layout]":
-    return np.array([tuple(own[name] for name in layout.names or ()) for own in records], layout)
+def table(layout: Layout, *rows: dict[str, int]) -> "np.ndarray[Any, Layout]":
+    return np.array([tuple(row[name] for name in layout.names or ()) for row in rows], layout)
 
 
 # What each loop is called with. Lists, such as planes, tasks and terms, are given by address.
@@ -61,7 +61,7 @@ class Loop(NamedTuple):
 
 
 def as_loop(loop: str | Loop) -> Loop:
-    """One of this layer's own may be given as MODULE.FUNCTION in `loops`."""
+    """A loop in `simd/loops` may be named by a string, as MODULE.FUNCTION."""
     if isinstance(loop, Loop):
         return loop
     module, function = loop.split(".")
@@ -69,7 +69,7 @@ def as_loop(loop: str | Loop) -> Loop:
 
 
 TASK = record("routine arguments first_row end_row after")
-"""It may start once `after` tasks have finished."""
+"""A band of a job's rows. It may start once `after` tasks have finished."""
 STRIP_JOB = record("routine arguments strip_rows rows")
 CLAIMED, FINISHED = range(2)
 
@@ -80,18 +80,19 @@ RING = record("slot ahead offset depth pitch pixel_bytes")
 SOURCE = record(f"{' '.join(RING.names or ())} due bottom left right block_shift has_margins")
 STEP = record("due begin right")
 BROKEN_PROMISE, FIRST_SLOT = 0, 7
-"""Before the table of rows: 1 if a checked `within()` did not hold, and its interval."""
+"""Words of the scratch memory. The first is 1 if a checked `within()` did not hold, and the next
+two are then its interval. The table of rows starts at FIRST_SLOT."""
 
 MATCH = np.dtype([("x", np.int16), ("y", np.int16), ("cost", np.int32)])
 """A block's vector, which points from the current frame into the previous one."""
 SEARCH_SHAPE = record("step window earlier_bits")
 WARP_SHAPE = record("width height run shift_x shift_y fraction_bits spread_x spread_y")
-"""The shifts are rounded off a vector, and `fraction_bits` then lie below a sample. A vector serves
-2**spread blocks."""
+"""A vector is shifted right by `shift_x` and `shift_y` with rounding, which leaves `fraction_bits`
+of sub-sample precision. It serves 2**spread blocks."""
 
 TERM = record("address stride rows dy zoom")
 """A grid that a network's layer reads. The zoom is stored plus 1."""
 MOST_COLUMNS = 8
-"""Of a grid, that a layer computes at a time."""
+"""The most columns of a grid that a layer computes at a time."""
 POOLED = (32, 8)
 """The channels that are pooled, and the heads that weigh them."""

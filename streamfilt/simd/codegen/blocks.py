@@ -14,11 +14,10 @@ from streamfilt.simd.codegen.emit import (
     call,
     concatenate,
     element_type,
-    in_written_order,
     lane_sum,
     shuffle,
 )
-from streamfilt.simd.codegen.link import Parts
+from streamfilt.simd.codegen.link import LoopParts
 from streamfilt.simd.codegen.target import Target
 from streamfilt.simd.codegen.words import BYTE, POINTER, WORD, Function, Word
 from streamfilt.simd.lang.lanes import Lanes, source
@@ -28,7 +27,7 @@ _INT32 = ir.IntType(32)
 _CORNER = [POINTER, WORD, WORD]
 """A block is passed as its plane, its row and its column."""
 _NARROWEST = 8
-"""A wider block costs no more than 8 samples, and what it spills is overwritten by the next."""
+"""Narrower blocks are widened to this at no cost. The next block overwrites the excess."""
 
 Products = Sequence[Sequence[tuple[Lanes, Lanes]]]
 """For each sum, its pairs of 16-bit factors."""
@@ -44,14 +43,13 @@ def weight(array: int, index: int) -> Lanes:
     return Lanes("parameter", (), (array, index), "int", -32767, 32767)
 
 
-def search_parts(shape: dict[str, int], products: Products, parts: Parts) -> None:
-    """For `loops/search`. `products` are summed over each block (1) and its match (0)."""
+def search_parts(shape: dict[str, int], products: Products, parts: LoopParts) -> None:
+    """Generate the parts of `loops/search`. `products` span a block (1) and its match (0)."""
     parts.constants("shape", table(SEARCH_SHAPE, shape))
     parts.is_thorough = True  # the block then stays in registers for all its candidates
     with Function(parts.inlined, "distance", _CORNER * 2, WORD) as code:
-        code.builder.ret(
-            _distance(code, parts.target, _corners(code, 1, 1), *[shape["window"]] * 2)
-        )
+        side = shape["window"]
+        code.builder.ret(_distance(code, parts.target, _corners(code, 1, 1), side, side))
     with Function(parts.bodies if products else parts.inlined, "sum_products", _CORNER * 3) as code:
         corners = _corners(code, 1, 1, 4 * len(products))
         sums = _dot_products(_emitter(code, parts.target, shape["step"], corners), products)
@@ -59,15 +57,15 @@ def search_parts(shape: dict[str, int], products: Products, parts: Parts) -> Non
             (corners[2].address + 4 * index).store(value)
 
 
-def run_distance_parts(parts: Parts) -> None:
-    """The sum of the absolute differences of 32 bytes at two addresses."""
+def run_distance_parts(parts: LoopParts) -> None:
+    """Define `run_distance`: the sum of absolute differences of 32 bytes at two addresses."""
     with Function(parts.inlined, "run_distance", [WORD, WORD], WORD) as code:
-        corners = [_Corner(own, code.args[0] * 0 + 16) for own in code.args]
+        corners = [_Corner(address, Word(code.builder, WORD(16))) for address in code.args]
         code.builder.ret(_distance(code, parts.target, corners, 16, 2))
 
 
-def warp_parts(shape: dict[str, int], size: int, rows: Sequence[Lanes], parts: Parts) -> None:
-    """For `loops/warp`, on samples of `size` bytes. `rows` interpolate a block."""
+def warp_parts(shape: dict[str, int], size: int, rows: Sequence[Lanes], parts: LoopParts) -> None:
+    """Generate the parts of `loops/warp`. Samples have `size` bytes; `rows` interpolate a block."""
     parts.constants("shape", table(WARP_SHAPE, shape))
     width = max(shape["width"], _NARROWEST)
     for name, samples in (("copy_block", width), ("copy_run", shape["width"] * shape["run"])):
@@ -79,19 +77,16 @@ def warp_parts(shape: dict[str, int], size: int, rows: Sequence[Lanes], parts: P
         old, new = _corners(code, size, size)
         emitter = _emitter(code, parts.target, width, [old], code.args[6:])
         for dy, row in enumerate(rows):
-            for node in (*in_written_order([row]), row):
-                vector = emitter.emit(node)
+            (vector,) = emitter.emit_in_order(row)
             new.row(dy).store(vector)
 
 
-def mixing_parts(formula: Lanes, lanes: int, parts: Parts) -> None:
-    """For the loops of `loops/planes` that mix a row from two planes' blocks and some weights."""
+def mixing_parts(formula: Lanes, lanes: int, parts: LoopParts) -> None:
+    """Generate `loops/planes.mix`, which computes a row from two planes and some weights."""
     with Function(parts.inlined, "mix", [*_CORNER * 3, WORD]) as code:
         *sources, new = _corners(code, formula.bits // 8, 2, formula.bits // 8)
         emitter = _emitter(code, parts.target, lanes, sources, code.args[9:])
-        for node in (*in_written_order([formula]), formula):
-            vector = emitter.emit(node)
-        new.row(0).store(vector)
+        new.row(0).store(*emitter.emit_in_order(formula))
 
 
 @dataclass
@@ -103,7 +98,7 @@ class _Corner:
     _rows: dict[int, Word] = field(default_factory=dict)
 
     def row(self, dy: int) -> Word:
-        """Each from its neighbour: so many multiples of the stride would not fit the registers."""
+        """A row's address comes from its neighbour's: multiples of the stride would spill."""
         if dy and dy not in self._rows:
             nearer = self.row(dy - 1 if dy > 0 else dy + 1)
             self._rows[dy] = nearer + self.stride if dy > 0 else nearer - self.stride
@@ -143,11 +138,11 @@ def _distance(
     builder = code.builder
     # Filling wider vectors would cost more than comparing them saves.
     size = min(target.register_bytes, 32)
-    each = size // side
+    together = size // side  # rows in one vector
 
     def window(corner: _Corner) -> list[ir.Value]:
         rows = [corner.row(y).load(ir.VectorType(BYTE, side)) for y in range(height)]
-        return [concatenate(builder, rows[k : k + each]) for k in range(0, height, each)]
+        return [concatenate(builder, rows[k : k + together]) for k in range(0, height, together)]
 
     pairs = zip(*map(window, corners), strict=True)
     if target.is_x86:
@@ -169,9 +164,8 @@ def _dot_products(emitter: Emitter, products: Products) -> list[ir.Value]:
     """On x86 neighbouring products are added first: the shape that becomes pmaddwd."""
     builder, width, is_x86 = emitter.builder, emitter.lanes, emitter.target.is_x86
     wide = ir.VectorType(_INT32, width)
-    sums: list[ir.Value] = [ir.VectorType(_INT32, width // 2 if is_x86 else 4)(None)] * len(
-        products
-    )
+    zero: ir.Value = ir.VectorType(_INT32, width // 2 if is_x86 else 4)(None)
+    sums = [zero] * len(products)
     for row in zip(*products, strict=True):
         for index, pair in enumerate(row):
             product = builder.mul(*(builder.sext(emitter.emit(v), wide) for v in pair))

@@ -46,11 +46,10 @@ def loop_digest(loop: Loop) -> bytes:
 
 
 def _numba_version() -> str:
-    """From its installer's folder if there is one: importing `metadata` takes 20 ms."""
+    """The name of numba's dist-info folder, if found, since importing `metadata` takes 20 ms."""
     spec = find_spec("numba")
-    for installed in Path((spec and spec.origin) or "numba/").parent.parent.glob(
-        "numba-*.dist-info"
-    ):
+    site_packages = Path((spec and spec.origin) or "numba/").parent.parent
+    for installed in site_packages.glob("numba-*.dist-info"):
         return installed.name
     from importlib import metadata
 
@@ -91,11 +90,9 @@ def write(name: str, code: bytes) -> None:
 
 @cache
 def _remove_unused(place: Path) -> None:
-    """Only entries: the folder that a user names may hold other files."""
+    """Remove only our own entries, since a folder that the user names may hold other files."""
+    oldest_kept = time.time() - _KEPT_DAYS * _DAY
     for path in place.iterdir():
         with suppress(OSError):
-            if (
-                _OURS.fullmatch(path.name)
-                and path.stat().st_mtime < time.time() - _KEPT_DAYS * _DAY
-            ):
+            if _OURS.fullmatch(path.name) and path.stat().st_mtime < oldest_kept:
                 path.unlink()

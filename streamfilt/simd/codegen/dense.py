@@ -10,15 +10,8 @@ import numpy as np
 from llvmlite import ir
 
 from streamfilt.frame import Plane, new_plane
-from streamfilt.simd.codegen.emit import (
-    Emitter,
-    broadcast,
-    call,
-    concatenate,
-    prefetch,
-    shuffle,
-)
-from streamfilt.simd.codegen.link import Parts
+from streamfilt.simd.codegen.emit import Emitter, broadcast, call, concatenate, prefetch, shuffle
+from streamfilt.simd.codegen.link import LoopParts
 from streamfilt.simd.codegen.target import Target, current
 from streamfilt.simd.codegen.words import BYTE, POINTER, WORD, Function, State, Word
 from streamfilt.simd.lang.lanes import Lanes, minimum, source
@@ -26,7 +19,7 @@ from streamfilt.simd.lang.maths import exp2
 from streamfilt.simd.layouts import ARGUMENTS, POOLED, TERM, word_of
 
 VALUE_BITS, WEIGHT_BITS = 10, 12
-"""The bits after the binary point. Sums and biases have both."""
+"""The bits after the binary point. Sums and biases have as many as both together."""
 SUM_BITS = VALUE_BITS + WEIGHT_BITS
 
 Activation = Literal["relu", "clip", "linear", "sigmoid", "sum"]
@@ -64,7 +57,7 @@ class LayerShape:
     terms: tuple[TermShape, ...]
     planes: int
     channels: int
-    """Of each output plane."""
+    """The channels of each output plane."""
     activation: Activation
     edge: int
     is_narrow: bool
@@ -72,7 +65,7 @@ class LayerShape:
 
 
 def in_reading_order(weights: Plane) -> Plane:
-    """`weights` are int16 of (inputs, outputs)."""
+    """Reorder int16 weights of (inputs, outputs) as this CPU's layers read them."""
     inputs, count = weights.shape
     together = 2 if current().is_x86 else 1
     result = new_plane((inputs // together, count, together), np.int16)
@@ -80,12 +73,12 @@ def in_reading_order(weights: Plane) -> Plane:
     return result
 
 
-def layer_parts(shape: LayerShape, parts: Parts) -> None:
+def layer_parts(shape: LayerShape, parts: LoopParts) -> None:
     with Function(parts.bodies, "layer_row", [POINTER, WORD]) as code:
         _Layer(code, shape, parts.target).build()
 
 
-def pooling_parts(parts: Parts) -> None:
+def pooling_parts(parts: LoopParts) -> None:
     channels, heads = POOLED
     with Function(parts.bodies, "add_cells", [WORD] * 4) as code:
         builder, (sums, *rows, columns) = code.builder, code.args
@@ -95,10 +88,10 @@ def pooling_parts(parts: Parts) -> None:
 
         def add_cell(x: Word, *totals: ir.Value) -> State:
             cells = zip(rows, POOLED, strict=True)
-            own, weights = ((at + x * 2 * n).load(ir.VectorType(_INT16, n)) for at, n in cells)
+            cell, weights = ((at + x * 2 * n).load(ir.VectorType(_INT16, n)) for at, n in cells)
             picks = (k * heads // channels for k in range(channels))
             spread = widened(shuffle(builder, weights, weights, picks), 32)
-            terms = (own, builder.mul(widened(own, 32), spread), weights)
+            terms = (cell, builder.mul(widened(cell, 32), spread), weights)
             return [builder.add(a, widened(b, 64)) for a, b in zip(totals, terms, strict=True)]
 
         places = {sums + 8 * channels * k: n for k, n in enumerate((channels, *POOLED))}
@@ -151,10 +144,10 @@ class _Layer:
             for line, term in () if shape.is_narrow else ahead:
                 for byte in range(0, term.place(self.columns), 64):
                     prefetch(self.builder, (line + term.place(x) + byte).pointer())
-            sums, own = bias * self.columns, weights
+            sums, term_weights = bias * self.columns, weights
             for term, line in zip(shape.terms, inputs, strict=True):
-                sums = self._add_term(term, line, x, own, sums)
-                own += 2 * self.count * term.channels
+                sums = self._add_term(term, line, x, term_weights, sums)
+                term_weights += 2 * self.count * term.channels
             self._store(sums, [output + x * self.step for output in outputs])
 
         self.code.loop(0, columns, self.columns, compute_columns)
@@ -172,12 +165,12 @@ class _Layer:
         return [(address + start).load(ir.VectorType(kind, width)) for start, width in pairs]
 
     def _bias(self, address: Word) -> list[ir.Value]:
-        """With the half that rounds the sum."""
+        """Load the biases, and add the half that will round the sums."""
         half = (self.shape.activation in _LIMITS) << WEIGHT_BITS - 1
         return [self.builder.add(v, v.type([half] * v.type.count)) for v in self._vectors(address)]
 
     def _add_pairs(self, inputs: Sequence[Word], weights: Word, sums: Sums) -> Sums:
-        """Four inputs of each column. A 32-bit lane holds two, which pmaddwd or VNNI multiply."""
+        """Add four inputs of each column. A 32-bit lane holds two, for pmaddwd or VNNI."""
         builder = self.builder
         for pair in (0, 4):
             vectors, totals, sums = self._vectors(weights + pair * self.count), iter(sums), []
@@ -186,13 +179,13 @@ class _Layer:
                 spread = {n: broadcast(builder, both, n) for n in sorted(set(self.widths))}
                 for width, vector in zip(self.widths, vectors, strict=True):
                     kind = ir.VectorType(_INT16, 2 * width)
-                    halves = (builder.bitcast(own, kind) for own in (spread[width], vector))
+                    halves = (builder.bitcast(factor, kind) for factor in (spread[width], vector))
                     products = call(builder, _PMADDWD[width], vector.type, *halves)
                     sums.append(builder.add(next(totals), products))
         return sums
 
     def _add_singly(self, inputs: Sequence[Word], weights: Word, sums: Sums) -> Sums:
-        """The same in the shape of NEON's smlal, which multiplies a vector by one lane."""
+        """`_add_pairs` in the shape of NEON's smlal, which multiplies a vector by one lane."""
         builder = self.builder
         fours = [place.load(ir.VectorType(_INT16, 4)) for place in inputs]
         for lane in range(4):
@@ -201,7 +194,7 @@ class _Layer:
             for four in fours:
                 for width, vector in zip(self.widths, vectors, strict=True):
                     factors = (vector, shuffle(builder, four, four, [lane] * width))
-                    wide = (builder.sext(own, ir.VectorType(_INT32, width)) for own in factors)
+                    wide = (builder.sext(half, ir.VectorType(_INT32, width)) for half in factors)
                     sums.append(builder.add(next(totals), builder.mul(*wide)))
         return sums
 
@@ -219,7 +212,7 @@ class _Layer:
         return list(self.code.loop(0, 2 * term.channels, 8, add_four, *sums))
 
     def _activate(self, sums: Sequence[ir.Value]) -> ir.Value:
-        """Vectors of one width, end to end."""
+        """Join vectors of one width end to end, and apply the activation."""
         joined = concatenate(self.builder, sums)
         emitter = Emitter(self.builder, self.target, joined.type.count, lambda _: joined, False)
         return emitter.emit(self.formula)
@@ -228,22 +221,21 @@ class _Layer:
         """Each plane gets its channels of all the columns at once."""
         starts = accumulate(self.widths, initial=0)
         channels = [range(start, end) for start, end in pairwise(starts)]
-        holds = [[(k, c) for c in own] for k in range(self.columns) for own in channels]
+        holds = [[(k, c) for c in span] for k in range(self.columns) for span in channels]
         # Sums of one width are activated together, which fills the registers.
         parts, order = [], []
         for width in sorted(set(self.widths), reverse=True):
-            chosen = [index for index, own in enumerate(holds) if len(own) == width]
+            chosen = [index for index, held in enumerate(holds) if len(held) == width]
             parts.append(self._activate([sums[index] for index in chosen]))
             lanes = [lane for index in chosen for lane in holds[index]]
             size = parts[0].type.count
-            parts[-1] = shuffle(
-                self.builder, parts[-1], parts[-1], (k % len(lanes) for k in range(size))
-            )
-            order += [lanes[k % len(lanes)] for k in range(size)]
+            padded = [k % len(lanes) for k in range(size)]
+            parts[-1] = shuffle(self.builder, parts[-1], parts[-1], padded)
+            order += [lanes[k] for k in padded]
         values = concatenate(self.builder, parts)
         for plane, output in enumerate(outputs):
-            own = range(plane * self.shape.channels, (plane + 1) * self.shape.channels)
-            picks = (order.index((k, channel)) for k in range(self.columns) for channel in own)
+            span = range(plane * self.shape.channels, (plane + 1) * self.shape.channels)
+            picks = (order.index((k, channel)) for k in range(self.columns) for channel in span)
             output.store(shuffle(self.builder, values, values, picks))
 
     def _repeat_edges(self, first: Word, last: Word) -> None:

@@ -7,6 +7,9 @@ from llvmlite import ir
 
 from streamfilt.simd.codegen.target import Target
 from streamfilt.simd.lang.lanes import Lanes, common_bits, walk
+from streamfilt.simd.lang.maths import ROUNDER
+
+_ROUNDER_BITS = 0x4B400000
 
 
 def element_type(node: Lanes) -> ir.Type:
@@ -15,7 +18,7 @@ def element_type(node: Lanes) -> ir.Type:
 
 @lru_cache(maxsize=1024)
 def vector_constant(bits: int, numbers: tuple[int, ...]) -> ir.Constant:
-    """Kept, since making and printing one takes as long as dozens of instructions."""
+    """Cached, since making and printing one takes as long as dozens of instructions."""
     return ir.Constant(ir.VectorType(ir.IntType(bits), len(numbers)), list(numbers))
 
 
@@ -48,15 +51,22 @@ def call(builder: ir.IRBuilder, name: str, result: ir.Type, *args: ir.Value) -> 
 
 def lane_sum(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
     kind = vector.type
-    return call(
-        builder, f"llvm.vector.reduce.add.v{kind.count}{kind.element}", kind.element, vector
-    )
+    name = f"llvm.vector.reduce.add.v{kind.count}{kind.element}"
+    return call(builder, name, kind.element, vector)
+
+
+def mask_bits(builder: ir.IRBuilder, mask: ir.Value) -> ir.Value:
+    """A word with one bit for each lane of a mask."""
+    return builder.zext(builder.bitcast(mask, ir.IntType(mask.type.count)), ir.IntType(64))
+
+
+def any_lane(builder: ir.IRBuilder, mask: ir.Value) -> ir.Value:
+    bits = builder.bitcast(mask, ir.IntType(mask.type.count))
+    return builder.icmp_unsigned("!=", bits, bits.type(0))
 
 
 def prefetch(builder: ir.IRBuilder, address: ir.Value) -> None:
-    """Start to bring a line into the second-level cache, which can await more lines than the
-    first. No address can make it fault.
-    """
+    """Prefetch into L2, which can have more lines in flight than L1. No address can fault."""
     read, second_level, data = (ir.IntType(32)(flag) for flag in (0, 2, 1))
     call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, second_level, data)
 
@@ -97,6 +107,17 @@ class Emitter:
                 self.values[node.key] = make(node)
         return self.values[root.key]
 
+    def emit_in_order(self, *roots: Lanes) -> list[ir.Value]:
+        for node in in_written_order(roots):
+            self.emit(node)
+        return [self.emit(root) for root in roots]
+
+    def emit_uniform(self, nodes: Iterable[Lanes]) -> None:
+        """Emit the values that are the same at every pixel, which hoists them out of a loop."""
+        for node in nodes:
+            if node.uniform:
+                self.emit(node)
+
     def is_ready(self, node: Lanes) -> bool:
         return self.is_ready(node.args[0]) if node.op == "resize" else node.key in self.values
 
@@ -132,11 +153,8 @@ class Emitter:
 
     def _resize(self, node: Lanes) -> ir.Value:
         (given,) = node.args
-        if (
-            self.on_promise
-            and not node.uniform
-            and (given.low < node.low or given.high > node.high)
-        ):
+        narrows = given.low < node.low or given.high > node.high
+        if self.on_promise and narrows and not node.uniform:
             value = self._sized(given, 64)
             below = self.builder.icmp_signed("<", value, self._splat(64, node.low))
             above = self.builder.icmp_signed(">", value, self._splat(64, node.high))
@@ -144,7 +162,7 @@ class Emitter:
         return self._low_bits(given, node.bits)
 
     def _low_bits(self, node: Lanes, bits: int) -> ir.Value:
-        """Those of a sum need only those of its terms. LLVM sees that for x86 alone."""
+        """The low bits of a sum need only those of its terms. LLVM sees that for x86 alone."""
         if node.op in ("add", "sub") and node.bits > bits:
             return getattr(self.builder, node.op)(*(self._low_bits(a, bits) for a in node.args))
         return self._sized(node, bits)
@@ -159,12 +177,9 @@ class Emitter:
 
     def _nearest(self, node: Lanes) -> ir.Value:
         operands = self._operands(node)
-        # Adding 1.5 * 2**23 leaves the rounded number in a float's low bits.
-        rounder = ir.Constant(operands[0].type, [1.5 * 2**23] * self.lanes)
-        bits = self.builder.bitcast(
-            self.builder.fadd(*operands, rounder), self._vector(ir.IntType(32))
-        )
-        return self.builder.sub(bits, self._splat(32, 0x4B400000))
+        rounded = self.builder.fadd(*operands, operands[0].type([ROUNDER] * self.lanes))
+        bits = self.builder.bitcast(rounded, self._vector(ir.IntType(32)))
+        return self.builder.sub(bits, self._splat(32, _ROUNDER_BITS))
 
     def _add(self, node: Lanes) -> ir.Value:
         if node.kind == "float":
@@ -230,9 +245,8 @@ class Emitter:
 
     def _permute(self, node: Lanes) -> ir.Value:
         size = len(node.detail)
-        picks = [
-            pick % size + pick // size * self.lanes for pick in map(int, map(str, node.detail))
-        ]
+        columns = (int(str(column)) for column in node.detail)
+        picks = [column % size + column // size * self.lanes for column in columns]
         lanes = (start + pick for start in range(0, self.lanes, size) for pick in picks)
         first, second = self._operands(node)
         return shuffle(self.builder, first, second, lanes)
@@ -240,10 +254,8 @@ class Emitter:
     def _rarely(self, node: Lanes) -> ir.Value:
         builder, (mask, yes, no) = self.builder, node.args
         usual, before, known = self._sized(no, node.bits), builder.block, dict(self.values)
-        bits = builder.bitcast(self.values[mask.key], ir.IntType(self.lanes))
-        with builder.if_then(builder.icmp_unsigned("!=", bits, bits.type(0))):
-            for part in (*in_written_order([yes]), yes):
-                self.emit(part)
+        with builder.if_then(any_lane(builder, self.values[mask.key])):
+            self.emit_in_order(yes)
             repaired, inside = self._select(node), builder.block
         self.values = known
         result = builder.phi(usual.type)
@@ -267,7 +279,7 @@ class Emitter:
         return self._intrinsic("uadd.sat", *self._operands(node))
 
     def _shifted_back(self, node: Lanes, wide: ir.Value, count: int, half: int = 0) -> ir.Value:
-        """The end of a double-width computation that LLVM knows as one narrow instruction."""
+        """Narrow a double-width result. LLVM turns the whole pattern into one instruction."""
         bits = 2 * node.bits
         if half:
             wide = self.builder.add(wide, self._splat(bits, half))

@@ -5,14 +5,14 @@ from functools import partial
 from llvmlite import ir
 
 from streamfilt.simd.codegen.emit import call, shuffle
-from streamfilt.simd.codegen.link import Parts
+from streamfilt.simd.codegen.link import LoopParts
 from streamfilt.simd.codegen.plan import Plan, Step
 from streamfilt.simd.codegen.rows import lane_count, row_function
 from streamfilt.simd.codegen.words import BYTE, WORD, Function
 from streamfilt.simd.layouts import PLAN, RING, SOURCE, STEP, table
 
 
-def frame_parts(plan: Plan, parts: Parts) -> None:
+def frame_parts(plan: Plan, parts: LoopParts) -> None:
     def fields(step: Step) -> dict[str, int]:
         return {**vars(step.extent), "due": 1 - step.extent.rows, "begin": step.begin}
 
@@ -35,7 +35,7 @@ def frame_parts(plan: Plan, parts: Parts) -> None:
         names, rest = [f"streamfilt_row{k}" for k in range(len(plan.steps))], code.function.args[1:]
         calls = (partial(call, code.builder, name, ir.VoidType(), *rest) for name in names)
         code.cases(code.args[0], dict(enumerate(calls)))
-    reaches = {(n, own["pixel_bytes"]) for own in sources for n in (-own["left"], own["right"])}
+    reaches = {(n, ring["pixel_bytes"]) for ring in sources for n in (-ring["left"], ring["right"])}
     with Function(parts.inlined, "copy_reversed", [WORD] * 4) as code:
         bodies = {
             n << 8 | size: partial(_reverse, code, n, size) for n, size in sorted(reaches) if n > 0

@@ -52,7 +52,7 @@ define void @streamfilt_call(ptr %function, i64 %a, i64 %b, i64 %c, i64 %d) {
 
 
 @dataclass
-class Parts:
+class LoopParts:
     """All that is generated for one loop."""
 
     target: Target
@@ -83,7 +83,7 @@ def standalone(code: str, target: Target) -> bytes:
     return bytes(module.as_bitcode())
 
 
-def linked(loop: bytes, parts: Parts, name: str) -> binding.ModuleRef:
+def linked(loop: bytes, parts: LoopParts, name: str) -> binding.ModuleRef:
     """Link the result of `standalone` with its parts. The module exports only `name`."""
     module, machine = binding.parse_bitcode(loop), parts.target.machine()
     module.triple, module.data_layout = machine.triple, str(machine.target_data)

@@ -15,7 +15,7 @@ from streamfilt.simd.codegen.link import standalone
 from streamfilt.simd.codegen.target import host
 from streamfilt.simd.layouts import Loop, as_loop
 
-_promised: dict[Loop, "subprocess.Popen[bytes]"] = {}
+_compiling_aside: dict[Loop, "subprocess.Popen[bytes]"] = {}
 
 
 def _name_for(loop: Loop) -> str:
@@ -25,7 +25,7 @@ def _name_for(loop: Loop) -> str:
 @cache
 def loop_code(wanted: str | Loop) -> bytes:
     loop = as_loop(wanted)
-    name, child = _name_for(loop), _promised.pop(loop, None)
+    name, child = _name_for(loop), _compiling_aside.pop(loop, None)
     while child and child.poll() is None and not disk.has(name):
         time.sleep(0.005)
     if (code := disk.read(name)) is None:
@@ -41,7 +41,7 @@ def compile_aside(*loops: str) -> None:
 
     It only saves time: whatever it does not deliver is compiled here.
     """
-    missing = [own for own in loops if not disk.has(_name_for(as_loop(own)))]
+    missing = [loop for loop in loops if not disk.has(_name_for(as_loop(loop)))]
     # In a frozen or an embedded Python, the executable is some other program.
     is_python = Path(sys.executable or "").name.lower().startswith("python")
     if not (missing and is_python and (os.cpu_count() or 1) > 1):
@@ -51,7 +51,7 @@ def compile_aside(*loops: str) -> None:
     command, quiet = [sys.executable, "-P", "-m", __name__, *missing], subprocess.DEVNULL
     with suppress(OSError):
         child = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, env=settings)
-        _promised.update(dict.fromkeys(map(as_loop, missing), child))
+        _compiling_aside.update(dict.fromkeys(map(as_loop, missing), child))
         threading.Thread(target=child.wait, name="compiler", daemon=True).start()
 
 

@@ -10,7 +10,7 @@ from functools import cache
 from llvmlite import binding
 
 from streamfilt.simd.codegen import cache as disk
-from streamfilt.simd.codegen.link import Parts, linked
+from streamfilt.simd.codegen.link import LoopParts, linked
 from streamfilt.simd.codegen.loop_code import loop_code
 from streamfilt.simd.codegen.target import Target, current, host
 from streamfilt.simd.layouts import Loop, as_loop
@@ -31,7 +31,7 @@ def announcing_compilation(listener: Callable[[], None] | None) -> Iterator[None
 
 
 def load(
-    loop: str | Loop, identity: bytes = b"", generate: Callable[[Parts], None] | None = None
+    loop: str | Loop, identity: bytes = b"", generate: Callable[[LoopParts], None] | None = None
 ) -> int:
     """The address of `loop`, with what `generate` adds.
 
@@ -56,9 +56,9 @@ def load(
 
 
 def module_of(
-    loop: str | Loop, generate: Callable[[Parts], None] | None, target: Target, name: str
+    loop: str | Loop, generate: Callable[[LoopParts], None] | None, target: Target, name: str
 ) -> binding.ModuleRef:
-    parts = Parts(target)
+    parts = LoopParts(target)
     if generate:
         generate(parts)
     return linked(loop_code(loop), parts, name)

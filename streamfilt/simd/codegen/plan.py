@@ -15,7 +15,7 @@ from streamfilt.simd.lang.lanes import Lanes, walk
 from streamfilt.simd.lang.sparse import Exceptions
 
 _TILE_WIDTHS = (2048, 1024, 640, 512, 320, 256)
-"""With the widths of 720p's cells, which would otherwise be cut in two."""
+"""640 and 320 are listed so that the cell planes of 720p are not cut in two."""
 
 Identity = bytes | str
 """A stage's key, or a source's name."""
@@ -28,9 +28,9 @@ class Policy:
     fused: bool = True
     """Whether a multiplication and an addition may round once. If not, every CPU agrees."""
     sampled: bool = False
-    """It will run on rows that lie apart, and so must prefetch every row that it reads."""
+    """Whether it runs on rows that lie apart, and so must prefetch every row that it reads."""
     streamed: tuple[int, ...] = ()
-    """Outputs that are not read again soon. They pass the cache by, which saves reading their
+    """Outputs that are not read again soon. They bypass the cache, which saves reading their
     lines first. Their rows must start on cache lines."""
     margined: tuple[str, ...] = ()
     """Sources with `layouts.MARGIN` spare samples on both sides of a row. The mirrored border is
@@ -73,7 +73,7 @@ class Ring:
     slot: int = 0
     """The scratch word with the address of its newest row. Those of the older rows follow."""
     ahead: int = 0
-    """The same for the rows of its plane that are to be prefetched."""
+    """The scratch word with the address of the row of its plane that is to be prefetched."""
 
 
 @dataclass
@@ -88,7 +88,7 @@ class Step:
     slots: list[tuple[int, int]] = field(default_factory=list)
     """The rows that the step's function uses, as (ring, age)."""
     prefetches: list[tuple[int, int]] = field(default_factory=list)
-    """The rows ahead of which this step asks memory, so that no step waits for it."""
+    """The rows, as (ring, age), whose successors this step prefetches for all the steps."""
     nodes: list[Lanes] = field(default_factory=list)
     totals: Sequence[Lanes] = ()
     exceptions: Exceptions | None = None
@@ -101,12 +101,12 @@ class Step:
 
     @property
     def all_nodes(self) -> list[Lanes]:
-        """With those that only its exceptions need."""
+        """`nodes`, and those that only the step's exceptions need."""
         return self.nodes + walk(self.exceptions.values) if self.exceptions else self.nodes
 
     @property
     def group(self) -> int:
-        """The columns that the step must take together."""
+        """How many adjacent columns a vector must hold, for the step's permutations."""
         return max((len(node.detail) for node in self.nodes if node.op == "permute"), default=1)
 
 
@@ -122,7 +122,7 @@ def channels(read: Lanes) -> tuple[int, int]:
 
 
 def block_side(read: Lanes) -> int:
-    """1, unless the source is a plane of blocks."""
+    """The side of a block if the source is a plane of blocks, and otherwise 1."""
     return int(str(read.detail[5])) if read.detail[5:] else 1
 
 
@@ -142,12 +142,14 @@ class Plan:
         self.parameters = sorted({str(n.detail[0]) for n in nodes if n.op == "parameter"})
         self.sources = {str(identity(node)): node for node in nodes if node.op == "load"}
         self.fetches = {name: Step() for name in self.sources}
-        self.rings: list[Ring] = []
         self.places: dict[Identity, tuple[int, int]] = {}
         self._trace_extents()
         self._align()
         for self.tile in _TILE_WIDTHS:
-            self._lay_out_rings()
+            self.rings: list[Ring] = []
+            self._add_source_rings()
+            self._add_stage_rings()
+            self._add_output_rings()
             # The rings should fit the second-level cache. Tiles narrow enough for the first are
             # slower: each row of each step has a fixed cost.
             if self.ring_bytes <= 0.65 * target.cache_bytes:
@@ -191,7 +193,7 @@ class Plan:
                 self._oldest[name] = min(row, self._oldest.get(name, row))
 
     def _align(self) -> None:
-        """Stages start at one column, that of a whole group, so most loads keep to a cache line."""
+        """Start all stages at the same group boundary, so that few loads straddle cache lines."""
         stages = self.steps[:-1]
         group = max(step.group for step in self.steps)
         self._begin = min([0, *(step.extent.left for step in stages)]) & -group
@@ -226,28 +228,28 @@ class Plan:
         self.rings[ring].pitch += (1 - (-columns * pixel_bytes // 64) | 1) * 64
         return start - self._begin * pixel_bytes
 
-    def _lay_out_rings(self) -> None:
-        self.rings, outputs = [], len(self.steps[-1].values)
+    def _add_source_rings(self) -> None:
+        outputs = len(self.steps[-1].values)
         for name, step in self.fetches.items():
-            size = self.sources[name].bits // 8 * channels(self.sources[name])[1]
+            read, has_margins = self.sources[name], name in self.policy.margined
+            _, samples = channels(read)
+            size = read.bits // 8 * samples
             step.rings = range(len(self.rings), len(self.rings) + 1)
             depth, plane = step.extent.bottom - self._oldest[name] + 1, outputs + len(self.rings)
-            shift = block_side(self.sources[name]).bit_length() - 1
-            self.rings.append(Ring(depth, 0, size, plane, shift, name in self.policy.margined))
-            self.rings[-1].bottom = step.extent.bottom
+            shift = block_side(read).bit_length() - 1
+            ring = Ring(depth, 0, size, plane, shift, has_margins, bottom=step.extent.bottom)
+            self.rings.append(ring)
             reach = max(-step.extent.left, step.extent.right)
-            if (
-                name in self.policy.margined
-                and reach * channels(self.sources[name])[1] > layouts.MARGIN
-            ):
+            leaves_margins = has_margins and reach * samples > layouts.MARGIN
+            if leaves_margins or (shift and reach > layouts.BLOCK_MARGINS[0]):
                 raise ValueError(f"the formula reaches beyond the margins of {name}")
-            if not shift and name not in self.policy.margined:
+            if not shift and not has_margins:
                 self._add_row(step.rings[0], step.extent, size)
-                # This puts its columns in line with the stages'.
-                self.rings[-1].offset = (step.begin - self._begin) * size % 64
-            elif shift and reach > layouts.BLOCK_MARGINS[0]:
-                raise ValueError(f"the formula reaches beyond the margins of {name}")
+                # This aligns the source's columns with those of the stages.
+                ring.offset = (step.begin - self._begin) * size % 64
             self.places[name] = (step.rings[0], 0)
+
+    def _add_stage_rings(self) -> None:
         for step in self.steps[:-1]:
             depths = [step.extent.bottom - self._oldest[v.key] + 1 for (v,) in step.values]
             distinct = sorted(set(depths))
@@ -257,6 +259,8 @@ class Plan:
                 ring = step.rings[distinct.index(depth)]
                 self.places[value.key] = (ring, self._add_row(ring, step.extent, value.bits // 8))
             step.stores = [self.places[value.key] for (value,) in step.values]
+
+    def _add_output_rings(self) -> None:
         last = self.steps[-1]
         last.rings = range(len(self.rings), len(self.rings) + len(last.values))
         last.stores = [(ring, 0) for ring in last.rings]
@@ -273,7 +277,8 @@ class Plan:
             ring.ahead, word = word, word + (ring.depth if self.policy.sampled else 1)
         if self.policy.sampled:
             self.turning_words = word - layouts.FIRST_SLOT
-        # A word more is room for the table to move on, and a line for reading left of a ring.
+        # One spare word lets the table shift as rows age. One spare cache line allows reads that
+        # start left of the first ring.
         self.totals_word = word + 1
         self.scratch_bytes = -(-(self.totals_word + len(self.steps[-1].totals)) // 8) * 64 + 64
         for ring in self.rings:
@@ -282,9 +287,8 @@ class Plan:
         self.list_offset = -(-self.scratch_bytes // 64) * 64
         self.list_pitch = 4 * (self.tile + layouts.MAX_LANES) + 64
         if self.steps[-1].exceptions:
-            self.scratch_bytes = (
-                self.list_offset + (len(self.steps[-1].reads) + 2) * self.list_pitch
-            )
+            lists = len(self.steps[-1].reads) + 2
+            self.scratch_bytes = self.list_offset + lists * self.list_pitch
 
 
 def _steps_by_depth(outputs: Sequence[tuple[Lanes, ...]], others: Sequence[Lanes]) -> list[Step]:

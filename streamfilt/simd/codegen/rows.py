@@ -7,11 +7,13 @@ from llvmlite import ir
 from streamfilt.simd import layouts
 from streamfilt.simd.codegen.emit import (
     Emitter,
+    any_lane,
     broadcast,
     concatenate,
     element_type,
     in_written_order,
     lane_sum,
+    mask_bits,
     prefetch,
     shuffle,
     vector_constant,
@@ -33,13 +35,13 @@ def lane_count(step: Step, target: Target) -> int:
 
     options = [target.register_bytes // size for size in (4, 2, 1)]
     options = [lanes for lanes in options if lanes >= step.group]
-    if len(sizes) < 8:  # too little to spill, and the loop itself counts
+    if len(sizes) < 8:  # So few values cannot spill, and the loop's overhead matters.
         return options[-1]
     return next(lanes for lanes in options if cost(lanes) <= 1.2 * cost(options[-1]))
 
 
 def row_function(module: ir.Module, plan: Plan, number: int, target: Target) -> None:
-    """`rowN(scratch, parameters, begin, end)`"""
+    """Define `rowN(scratch, parameters, begin, end)`, where N is the step's number."""
     with Function(module, f"row{number}", [WORD] * 4) as code:
         _Row(code, plan, plan.steps[number], target).build()
 
@@ -60,9 +62,7 @@ class _Row:
         return self.scratch + ring.offset if is_fixed else self.scratch.word(ring.slot + age)
 
     def build(self) -> None:
-        for node in self.step.nodes:
-            if node.uniform:
-                self.emitter.emit(node)
+        self.emitter.emit_uniform(self.step.nodes)
         rings = [(self.plan.rings[number], age) for number, age in self.step.prefetches]
         ahead = [
             (self.scratch.word(ring.ahead + age).pointer(), ring.pixel_bytes) for ring, age in rings
@@ -109,9 +109,8 @@ class _Row:
     def _store(self, packed: tuple[Lanes, ...], ring: int, offset: int) -> None:
         vector = self._interleave([self.emitter.emit(value) for value in packed])
         size = packed[0].bits // 8 * len(packed)
-        store = self.builder.store(
-            vector, self._address(self.rows[ring, 0], offset, size, vector.type), 1
-        )
+        address = self._address(self.rows[ring, 0], offset, size, vector.type)
+        store = self.builder.store(vector, address, 1)
         if self.plan.rings[ring].plane in self.plan.policy.streamed:
             store.align = math.gcd(size * self.lanes, 64)
             store.set_metadata("nontemporal", self.builder.module.add_metadata([ir.IntType(32)(1)]))
@@ -130,8 +129,7 @@ class _Row:
         for word, total in enumerate(self.step.totals, self.plan.totals_word):
             value, is_real = self.emitter.emit(total), self._before_end()
             if total.kind == "mask":
-                bits = builder.bitcast(builder.and_(value, is_real), ir.IntType(self.lanes))
-                part = builder.ctpop(builder.zext(bits, WORD))
+                part = builder.ctpop(mask_bits(builder, builder.and_(value, is_real)))
             else:
                 extend = builder.sext if total.low < 0 else builder.zext
                 real = builder.select(is_real, value, value.type(None))
@@ -139,11 +137,10 @@ class _Row:
             (self.scratch + 8 * word).store(builder.add(self.scratch.word(word).value, part))
 
     def _check(self, promise: Lanes, is_broken: ir.Value) -> None:
-        """Leave the interval in the scratch memory. Lanes beyond the step's extent hold rubbish."""
+        """Record a broken `within()` in the scratch memory. Lanes outside the step do not count."""
         builder, outside = self.builder, self._before(self.x * -1 + self.step.extent.left)
         is_real = builder.and_(builder.not_(outside), self._before_end())
-        bits = builder.bitcast(builder.and_(is_broken, is_real), ir.IntType(self.lanes))
-        with builder.if_then(builder.icmp_unsigned("!=", bits, bits.type(0))):
+        with builder.if_then(any_lane(builder, builder.and_(is_broken, is_real))):
             for index, value in enumerate((1, promise.low, promise.high), layouts.BROKEN_PROMISE):
                 (self.scratch + 8 * index).store(WORD(value))
 

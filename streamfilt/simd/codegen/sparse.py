@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from llvmlite import ir
 
-from streamfilt.simd.codegen.emit import Emitter, element_type, in_written_order, vector_constant
+from streamfilt.simd.codegen.emit import Emitter, element_type, mask_bits, vector_constant
 from streamfilt.simd.codegen.plan import Plan, Step, identity
 from streamfilt.simd.codegen.target import Target
 from streamfilt.simd.codegen.words import WORD, Function, State, Word
@@ -14,8 +14,9 @@ _INT32 = ir.IntType(32)
 
 
 class ExceptionList:
-    """The scratch memory holds their columns, and then a list for each four bytes of a source's
-    row that an exception reads.
+    """Lists in the scratch memory, with an entry for each exception in a row.
+
+    The first holds their columns. Each other one holds four bytes that they read from a source.
     """
 
     def __init__(
@@ -50,7 +51,7 @@ class ExceptionList:
                 self._entry(number, index).store((row + column * size).load(_INT32))
             return [builder.and_(left, builder.sub(left, WORD(1)))]
 
-        bits = builder.zext(builder.bitcast(mask, ir.IntType(mask.type.count)), WORD)
+        bits = mask_bits(builder, mask)
         end = builder.add(count, builder.ctpop(bits))
         self.code.loop(Word(builder, count), Word(builder, end), 1, add_lowest, bits)
         return end
@@ -62,7 +63,7 @@ class ExceptionList:
         target: Target,
         parameter: Callable[[Lanes, int], ir.Value],
     ) -> None:
-        """The results take the place of the first lists on their way to the output rows."""
+        """Compute the exceptions into the first lists, then scatter them to the output rows."""
         builder, lanes = self.code.builder, target.register_bytes // 4
         wide = ir.VectorType(_INT32, lanes)
 
@@ -76,9 +77,7 @@ class ExceptionList:
 
         def compute_vector(first: Word) -> None:
             self.first = first
-            for node in in_written_order(self.values):
-                emitter.emit(node)
-            for number, result in enumerate([emitter.emit(value) for value in self.values], 1):
+            for number, result in enumerate(emitter.emit_in_order(*self.values), 1):
                 self._entry(number, first).store(builder.zext(result, wide))
 
         def put_back(index: Word) -> None:
@@ -88,8 +87,6 @@ class ExceptionList:
                 (row + column * (value.bits // 8)).store(sample)
 
         emitter = Emitter(builder, target, lanes, leaf, self.plan.policy.fused)
-        for node in walk(self.values):
-            if node.uniform:
-                emitter.emit(node)
+        emitter.emit_uniform(walk(self.values))
         self.code.loop(0, count, lanes, compute_vector)
         self.code.loop(0, count, 1, put_back)

@@ -32,7 +32,7 @@ class Target:
 
     @property
     def cache_bytes(self) -> int:
-        """The second-level cache of a core, as it usually is with such registers."""
+        """The second-level cache of a core, guessed from the width of its registers."""
         return 1 << 20 if self.register_bytes == 64 else 1 << 19
 
     def machine(self) -> binding.TargetMachine:

@@ -1,4 +1,4 @@
-"""What a vector body needs round its vectors: a function, addresses, and one counted loop."""
+"""What a vector body needs around its vectors: a function, addresses, and one counted loop."""
 
 from __future__ import annotations
 
@@ -47,12 +47,12 @@ class Word:
         self.builder.store(value, self.pointer(value.type), align=1)
 
     def word(self, index: int) -> Word:
-        """Of the table at this address."""
+        """Load a word of the table at this address."""
         return Word(self.builder, (self + 8 * index).load(WORD))
 
 
 class Function:
-    """What the loops call by this name. A record comes as a `POINTER`, and is seen as a word."""
+    """The body of a `@linked` function. A record is passed as a `POINTER`, and read as a word."""
 
     def __init__(
         self, module: ir.Module, name: str, takes: Sequence[ir.Type], gives: ir.Type | None = None
@@ -79,7 +79,7 @@ class Function:
         body: Callable[..., State | None],
         *state: ir.Value,
     ) -> State:
-        """`state = body(index, *state)` for each index of the range."""
+        """Emit a loop that does `state = body(index, *state)` for each index of the range."""
         builder, entry = self.builder, self.builder.block
         loop, done = builder.append_basic_block(), builder.append_basic_block()
         builder.cbranch(builder.icmp_signed("<", raw(start), raw(end)), loop, done)

@@ -1,7 +1,7 @@
 """Logarithms, powers and angles of lanes, each good to about one part in a million."""
 
 from streamfilt.simd.lang.lanes import Lanes, Value, constant, where
-from streamfilt.simd.lang.maths import exp2, polynomial, sqrt
+from streamfilt.simd.lang.maths import ROUNDER, exp2, polynomial, sqrt
 
 # Fit of log2(1 + x) / x for 1 + x from sqrt(1/2) to sqrt(2).
 _LOG2 = (
@@ -33,16 +33,16 @@ def float_bits(value: Lanes) -> Lanes:
 
 
 def log2(value: Lanes) -> Lanes:
-    """For values above 0."""
+    """The value must be above 0."""
     exponent = (float_bits(value) - _ROOT_OF_HALF_BITS) >> 23
-    # raise_exponent takes its power as the low bits of a float, which adding 1.5 * 2**23 makes.
-    lowering = Lanes("exact_add", (-exponent.as_float(), constant(1.5 * 2**23)))
+    # raise_exponent takes its power as the low bits of a float, where adding ROUNDER puts it.
+    lowering = Lanes("exact_add", (-exponent.as_float(), constant(ROUNDER)))
     x = Lanes("raise_exponent", (value.as_float(), lowering)) - 1
     return x * polynomial(x, _LOG2) + exponent
 
 
 def power(base: Lanes, exponent: Value) -> Lanes:
-    """For bases from 0 up. A base of 0 gives 0."""
+    """The base must not be negative. A base of 0 gives 0."""
     return where(base > 0, exp2(log2(base) * exponent), 0.0)
 
 
@@ -55,6 +55,6 @@ def angle_of_chord(squared_chord: Lanes) -> Lanes:
 
 
 def arctan(value: Lanes) -> Lanes:
-    """For values from 0 up."""
+    """The value must not be negative."""
     secant = sqrt(1 + value * value)
     return angle_of_chord(2 * value * value / (secant * (1 + secant)))

@@ -39,7 +39,7 @@ def folded(values: Sequence[Lanes], combine: Callable[[Lanes, Lanes], Lanes]) ->
 def block_source(name: str, low: int, high: int, side: int) -> list[Lanes]:
     """The channels of a plane of blocks, each spread over its block's rows and columns.
 
-    The plane has one row for each row of blocks, and `tables.BLOCK_MARGINS` columns to spare.
+    The plane has one row for each row of blocks, and `layouts.BLOCK_MARGINS` columns to spare.
     """
     row = Lanes("load", (), (0, 0, name, 0, 1, side), "int", low, high)
     return [permuted(row, row, [channel] * side) for channel in range(side)]

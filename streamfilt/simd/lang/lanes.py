@@ -45,8 +45,12 @@ class Lanes:
         self.serial = next(_serials)
         self.bits: int = max(bits, bits_for(low, high)) if kind == "int" else 32
         self.uniform: bool = op not in ("load", "stage") and all(arg.uniform for arg in args)
-        own = repr((op, detail, kind, low, high, self.bits)).encode()
-        self.key: bytes = blake2b(own + b"".join(a.key for a in args), digest_size=16).digest()
+        identity = repr((op, detail, kind, low, high, self.bits)).encode()
+        self.key: bytes = blake2b(identity + b"".join(a.key for a in args), digest_size=16).digest()
+
+    def rebuilt(self, op: str, args: tuple[Lanes, ...], detail: tuple[object, ...]) -> Lanes:
+        """Another node with this one's kind, interval and lane width."""
+        return Lanes(op, args, detail, self.kind, self.low, self.high, self.bits)
 
     def at(self, dy: int, dx: int) -> Lanes:
         """The same expression `dy` rows down and `dx` columns right. Borders mirror."""
@@ -61,9 +65,7 @@ class Lanes:
                 raise ValueError("a group of columns moves only by whole groups: stage() it")
             else:
                 args = tuple(moved[arg.key] for arg in args)
-            moved[node.key] = Lanes(
-                node.op, args, detail, node.kind, node.low, node.high, node.bits
-            )
+            moved[node.key] = node.rebuilt(node.op, args, detail)
         return moved[self.key]
 
     @property
@@ -228,7 +230,7 @@ def _arithmetic(op: str, a: Lanes, b: Lanes, low: int, high: int) -> Lanes:
 
 
 def common_bits(a: Lanes, b: Lanes) -> int:
-    """The lanes in which two whole numbers can be compared."""
+    """The lane width in which two whole numbers can be compared."""
     return max(a.bits, b.bits, bits_for(min(a.low, b.low), max(a.high, b.high)))
 
 
@@ -266,7 +268,7 @@ def where_rarely(mask: Lanes, yes: Value, no: Value) -> Lanes:
     It pays when `yes` takes dozens of operations and most vectors can skip it.
     """
     plain = where(mask, yes, no)
-    return Lanes("rarely", plain.args, (), plain.kind, plain.low, plain.high, plain.bits)
+    return plain.rebuilt("rarely", plain.args, ())
 
 
 def source(name: str, low: int, high: int) -> Lanes:
@@ -296,7 +298,7 @@ def stage(value: Lanes) -> Lanes:
     """
     if value.uniform or value.op in ("load", "stage"):
         return value
-    value = value if value.kind == "float" else value._number()
+    value = value._number()
     if value.kind == "int":
         value = value.within(value.low, value.high)
     return Lanes("stage", (value,), (0, 0), value.kind, value.low, value.high)
@@ -307,14 +309,14 @@ def walk(
 ) -> list[Lanes]:
     """Each node once, after its operands. A stage counts as a leaf."""
     order: list[Lanes] = []
-    seen: set[bytes] = set()
+    visited: set[bytes] = set()
     pending = [(root, False) for root in reversed(list(roots))]
     while pending:
         node, ready = pending.pop()
         if ready:
             order.append(node)
-        elif node.key not in seen:
-            seen.add(node.key)
+        elif node.key not in visited:
+            visited.add(node.key)
             pending.append((node, True))
             if node.op != "stage":
                 pending.extend((arg, False) for arg in reversed(operands(node)))

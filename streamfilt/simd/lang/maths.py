@@ -18,7 +18,7 @@ from streamfilt.simd.lang.lanes import (
 # The minimax fit of 2**x on [-0.5, 0.5] that is exact at 0.
 _EXP2 = (1.0, 0.693124187, 0.240240986, 0.0559064813, 0.00958287326)
 # Adding this leaves a float's nearest whole number in its lowest bits.
-_ROUNDER = 1.5 * 2**23
+ROUNDER = 1.5 * 2**23
 
 
 def total(values: Iterable[Value]) -> Lanes:
@@ -57,20 +57,20 @@ def mean(values: Sequence[Lanes]) -> Lanes:
 
 def average(first: Value, second: Value) -> Lanes:
     """`(first + second + 1) >> 1` for whole numbers from 0 up, without widening the lanes."""
-    a, b = _naturals(first, second)
+    a, b = _unsigned(first, second)
     low, high = (a.low + b.low + 1) >> 1, (a.high + b.high + 1) >> 1
     return Lanes("average", (a, b), (), "int", low, high, max(a.bits, b.bits))
 
 
 def averaged(values: Sequence[Lanes]) -> Lanes:
-    """The mean of a power of two of values, by `average`. Of three, the last counts double."""
+    """The mean of 2, 4, 8... values, by `average`. If there are three, the last counts double."""
     half = (len(values) + 1) // 2
     return average(averaged(values[:half]), averaged(values[half:])) if values[1:] else values[0]
 
 
 def sub_sat(first: Value, second: Value) -> Lanes:
     """`max(first - second, 0)` for whole numbers from 0 up, without widening the lanes."""
-    a, b = _naturals(first, second)
+    a, b = _unsigned(first, second)
     return Lanes("sub_sat", (a, b), (), "int", 0, max(a.high - b.low, 0), max(a.bits, b.bits))
 
 
@@ -81,7 +81,7 @@ def beyond(sample: Lanes, low: Lanes, high: Lanes) -> Lanes:
 
 def add_sat(first: Value, second: Value) -> Lanes:
     """`first + second` for whole numbers from 0 up, stopping at the top of their lanes."""
-    a, b = _naturals(first, second)
+    a, b = _unsigned(first, second)
     bits = max(a.bits, b.bits)
     return Lanes("add_sat", (a, b), (), "int", 0, min(a.high + b.high, (1 << bits) - 1), bits)
 
@@ -119,7 +119,7 @@ def mul_q15(value: Value, fraction: Value) -> Lanes:
     return Lanes("mul_q15", (a, b), (), "int", product.low, product.high, 16)
 
 
-def _naturals(first: Value, second: Value) -> tuple[Lanes, Lanes]:
+def _unsigned(first: Value, second: Value) -> tuple[Lanes, Lanes]:
     a, b = alike(first, second)
     if a.kind != "int" or min(a.low, b.low) < 0:
         raise TypeError("this function takes whole numbers from 0 up")
@@ -135,7 +135,7 @@ def sqrt(value: Lanes) -> Lanes:
 
 
 def polynomial(x: Lanes, coefficients: Sequence[Value]) -> Lanes:
-    """Coefficients from the constant term up."""
+    """The coefficients run from the constant term up."""
     result = constant(coefficients[-1])
     for coefficient in reversed(coefficients[:-1]):
         result = result * x + coefficient
@@ -145,13 +145,13 @@ def polynomial(x: Lanes, coefficients: Sequence[Value]) -> Lanes:
 def exp2(power: Lanes) -> Lanes:
     """`2**power` for powers up to 127, to 3 parts in a million. It stops at 2**-100, never 0."""
     power = maximum(power.as_float(), -100.0)
-    shifted = Lanes("exact_add", (power, constant(_ROUNDER)))
-    fraction = power - (shifted - _ROUNDER)
+    shifted = Lanes("exact_add", (power, constant(ROUNDER)))
+    fraction = power - (shifted - ROUNDER)
     return Lanes("raise_exponent", (polynomial(fraction, _EXP2), shifted))
 
 
 def rough_log2(value: Lanes) -> Lanes:
-    """Of a float above 0. It is exact at powers of two, and a straight line between them."""
+    """The logarithm of a float above 0: exact at powers of two, and linear between them."""
     bits = Lanes("bits", (value.as_float(),), (), "int", 0, 2**31 - 1)
     return bits.as_float() * 2.0**-23 - 127.0
 

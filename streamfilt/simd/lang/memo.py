@@ -1,4 +1,4 @@
-"""Tracing a formula takes milliseconds, so what it gave is remembered."""
+"""Tracing a formula takes milliseconds, so the result is cached."""
 
 from collections.abc import Callable
 from functools import lru_cache, wraps

@@ -8,7 +8,7 @@ from streamfilt.simd.lang.lanes import Lanes, walk
 
 @dataclass(frozen=True)
 class Exceptions:
-    """Where `mask` holds, a kernel's outputs are `values` instead. Those may use no stage."""
+    """Where `mask` holds, a kernel's outputs are `values` instead, which may use no stage."""
 
     mask: Lanes
     values: Sequence[Lanes]
@@ -27,9 +27,7 @@ def unstaged(values: Sequence[Lanes]) -> list[Lanes]:
             else:
                 op = "select" if node.op == "rarely" else node.op
                 args = tuple(made[arg.key] for arg in node.args)
-                made[node.key] = Lanes(
-                    op, args, node.detail, node.kind, node.low, node.high, node.bits
-                )
+                made[node.key] = node.rebuilt(op, args, node.detail)
         return made[root.key]
 
     return [inlined(value) for value in values]

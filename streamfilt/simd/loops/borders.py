@@ -9,14 +9,14 @@ from streamfilt.simd.loops.tools import Record, copy, helper, linked, mirrored, 
 
 @linked(int, int, int, int)
 def copy_reversed(target: int, source: int, count: int, pixel_bytes: int) -> None:
-    """One shuffle, generated for as many pixels as each source is read beyond its edges."""
+    """Mirror pixels in one shuffle. It is generated for each count that a source's border needs."""
 
 
 @helper
 def fetch(
     source: Record, plane: Record, y: int, x: int, columns: int, scratch: int, turn: int
 ) -> int:
-    """The address of column `x` of row `y`, with as much round the tile as the formula reads."""
+    """The address of column `x` of row `y`, with the border that the formula reads around it."""
     size: int = source.pixel_bytes
     width, left, right = plane.width, -source.left, source.right
     if source.block_shift:
@@ -38,7 +38,7 @@ def fetch(
             copy_reversed(origin - left * size, line + size, left, size)
         if end > width:
             copy_reversed(origin + width * size, line + (width - 1 - right) * size, right, size)
-    else:  # narrower than the output, or so narrow that its mirror images repeat
+    else:  # The plane is narrower than the output, or so narrow that its mirror images repeat.
         for column in range(begin, 0):
             copy(origin + column * size, line + mirrored(column, width) * size, size)
         for column in range(max(begin, width), end):

@@ -31,21 +31,24 @@ def extend(job: Record, first_row: int, end_row: int, scratch: int) -> None:
 
 @linked(PLANE, int, int, PLANE, int, int, PLANE, int, int, int)
 def mix(*corners_and_weights: Record | int) -> None:
-    """One vector of the third plane, from the first and from two rows of the second."""
+    """Compute one vector of the third plane from the first, and from two rows of the second."""
 
 
 def between_knots(job: Record, first_row: int, end_row: int, scratch: int) -> None:
-    """A formula with weights for each row. A row of `mixes` is a row of `knots`, and those."""
+    """Apply a formula whose weights vary by row.
+
+    Each row of `mixes` holds the index of a row of `knots`, followed by the weights.
+    """
     for y in range(first_row, end_row):
-        own = row(job.mixes, y)
-        knot = carray(pointer(own), 1, np.int16)[0]
+        mix_row = row(job.mixes, y)
+        knot = carray(pointer(mix_row), 1, np.int16)[0]
         for k in range((job.new.width + job.lanes - 1) // job.lanes):
             x = min(k * job.lanes, job.new.width - job.lanes)
-            mix(job.old, y, x, job.knots, knot, x, job.new, y, x, own + 2)
+            mix(job.old, y, x, job.knots, knot, x, job.new, y, x, mix_row + 2)
 
 
 def gather(job: Record, first_row: int, end_row: int, scratch: int) -> None:
-    """Copy every so many 16-bit samples of each row."""
+    """Subsample the rows of a 16-bit plane, keeping one sample in `every`."""
     for y in range(first_row, end_row):
         old = carray(pointer(row(job.source, y)), job.source.width, np.uint16)
         new = carray(pointer(row(job.result, y)), job.result.width, np.uint16)
@@ -54,7 +57,7 @@ def gather(job: Record, first_row: int, end_row: int, scratch: int) -> None:
 
 
 def shift_rows(job: Record, first_row: int, end_row: int, scratch: int) -> None:
-    """Fetch each row from further right by its shift. The old plane has margins."""
+    """Move each row left by its shift. The old plane must have margins."""
     shifts = carray(pointer(job.shifts.address), job.shifts.width, np.int16)
     for y in range(first_row, end_row):
         whole = shifts[y] >> job.fraction_bits

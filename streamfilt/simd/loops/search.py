@@ -1,6 +1,6 @@
-"""Block matching: the best of a few guesses, then downhill from there.
+"""Block matching: the best of a few predictors, refined by a diamond search.
 
-No guess comes from another row of the same level, so any split into bands gives the same result.
+No predictor comes from another row of the same level, so the split into bands changes nothing.
 """
 
 from typing import Any
@@ -19,7 +19,7 @@ from streamfilt.simd.loops.tools import (
 )
 
 _RADIUS, _SIDE = 3, 7
-"""Of the exhaustive search."""
+"""The size of the square that the exhaustive search covers."""
 _MOST_STRAY = 3
 _NO_MATCH = 1 << 62
 the_shape = constants("shape", SEARCH_SHAPE)
@@ -32,7 +32,7 @@ def distance(new: Record, y: int, x: int, old: Record, old_y: int, old_x: int) -
 
 @linked(PLANE, int, int, PLANE, int, int, PLANE, int, int)
 def sum_products(*corners: Record | int) -> None:
-    """Over a block and its match, into a cell of the third plane."""
+    """Sum products over a block and its match, and store them in a cell of the third plane."""
 
 
 @helper
@@ -40,7 +40,7 @@ def _match(job: Record, y: int, x: int, dy: int, dx: int, likely_y: int, likely_
     """A vector's cost, y and x in one number, so that the least one wins without a branch."""
     dx = min(max(dx, -x - REACH), job.previous.width - x)
     dy = min(max(dy, -y - REACH), job.previous.height - y)
-    # Motion costs more the further it is from the likely.
+    # A vector costs more the further it is from the likely one.
     stray = min(abs(dx - likely_x) + abs(dy - likely_y), _MOST_STRAY)
     cost = int(job.penalty) * (stray + 1) * (dx | dy != 0)
     cost += distance(job.current, y, x, job.previous, y + dy, x + dx)
@@ -56,23 +56,23 @@ def search(job: Record, first_row: int, end_row: int, scratch: int) -> None:
     share = old.stride * step // columns
     for i in range(first_row, end_row):
         y, dy, dx = i * step - rim, 0, 0
-        own_i = min(i >> 1, job.coarser.height - 1)
+        parent_i = min(i >> 1, job.coarser.height - 1)
         near_i = min(max((i >> 1) + (i & 1) * 2 - 1, 0), job.coarser.height - 1)
         for j in range(columns):
             x = j * step - rim
             prefetch_share(row(job.current, y + step), row(old, y + step), j, share)
-            own_j = min(j >> 1, job.coarser.width - 1)
+            parent_j = min(j >> 1, job.coarser.width - 1)
             near_j = min(max((j >> 1) + (j & 1) * 2 - 1, 0), job.coarser.width - 1)
-            own = coarser[own_i, own_j]
-            above, beside = coarser[near_i, own_j], coarser[own_i, near_j]
+            parent = coarser[parent_i, parent_j]
+            above, beside = coarser[near_i, parent_j], coarser[parent_i, near_j]
             last = earlier[min(i, job.earlier.height - 1), min(j, job.earlier.width - 1)]
             # The coarser block's vector is the likely one. Then come those of its two nearest
             # neighbours, the last frame's, the left neighbour's, and none.
-            ys = (2 * own.y, 2 * above.y, 2 * beside.y, (2 * last.y + half) >> bits, dy, 0)
-            xs = (2 * own.x, 2 * above.x, 2 * beside.x, (2 * last.x + half) >> bits, dx, 0)
+            ys = (2 * parent.y, 2 * above.y, 2 * beside.y, (2 * last.y + half) >> bits, dy, 0)
+            xs = (2 * parent.x, 2 * above.x, 2 * beside.x, (2 * last.x + half) >> bits, dx, 0)
             best = walked_from = _NO_MATCH
             for k in range(6):
-                if k == 0 or (ys[k] != ys[0]) | (xs[k] != xs[0]):  # most guesses agree
+                if k == 0 or (ys[k] != ys[0]) | (xs[k] != xs[0]):  # most predictors agree
                     best = min(best, _match(job, y, x, ys[k], xs[k], ys[0], xs[0]))
             for k in range(_SIDE * _SIDE * job.is_exhaustive):
                 dy, dx = k // _SIDE - _RADIUS, k % _SIDE - _RADIUS

@@ -14,25 +14,25 @@ def atomic_load(word: Any) -> Any: ...
 
 @linked("pointer", int, int, gives=int)
 def compare_and_swap(word: Any, expected: int, new: int) -> Any:
-    """What was there."""
+    """Returns the value that the word held before."""
 
 
 @linked("pointer", int, int, int, int)
 def call(function: Any, a: int, b: int, c: int, d: int) -> None:
-    """A C function, which may ignore its arguments."""
+    """Call a C function, which may ignore its arguments."""
 
 
 def work(job: Record, counters: int, to_the_end: int, patience: int, scratch: int) -> None:
     """Run tasks until none is left to claim or, if `to_the_end`, until all have finished.
 
-    It returns early after `patience` looks in vain, so that the thread can sleep instead.
+    It returns early after `patience` polls that find no task, so that the thread can sleep instead.
     """
-    tasks, looks = carray(pointer(job.tasks), job.count, TASK), 0
+    tasks, polls = carray(pointer(job.tasks), job.count, TASK), 0
     claimed, finished = pointer(counters + 8 * CLAIMED), pointer(counters + 8 * FINISHED)
-    while looks < patience:
-        if (looks == 0) & (to_the_end == 0) & (job.give_way != 0):
+    while polls < patience:
+        if (polls == 0) & (to_the_end == 0) & (job.give_way != 0):
             call(pointer(job.give_way), 0, 0, 0, 0)
-        index, done, looks = atomic_load(claimed), atomic_load(finished), looks + 1
+        index, done, polls = atomic_load(claimed), atomic_load(finished), polls + 1
         if (done if to_the_end else index) == job.count:
             return
         task = tasks[min(index, job.count - 1)]
@@ -40,13 +40,13 @@ def work(job: Record, counters: int, to_the_end: int, patience: int, scratch: in
         if is_ready and compare_and_swap(claimed, index, index + 1) == index:
             call(pointer(task.routine), task.arguments, task.first_row, task.end_row, scratch)
             atomic_add(finished, 1)
-            looks = 0
+            polls = 0
 
 
 def strips(job: Record, first_strip: int, end_strip: int, scratch: int) -> None:
     jobs = carray(pointer(job.jobs), job.count, STRIP_JOB)
     for strip in range(first_strip, end_strip):
         for k in range(job.count):
-            own = jobs[k]
-            end = own.rows if strip == job.strips - 1 else (strip + 1) * own.strip_rows
-            call(pointer(own.routine), own.arguments, strip * own.strip_rows, end, scratch)
+            part = jobs[k]
+            end = part.rows if strip == job.strips - 1 else (strip + 1) * part.strip_rows
+            call(pointer(part.routine), part.arguments, strip * part.strip_rows, end, scratch)

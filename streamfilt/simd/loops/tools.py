@@ -14,17 +14,17 @@ from streamfilt.simd.layouts import Layout
 
 Record = Any
 """A record of `layouts`, whose fields numba gives as attributes."""
-Function = TypeVar("Function", bound=Callable[..., Any])
+Callee = TypeVar("Callee", bound=Callable[..., Any])
 
 
-def helper(function: Function) -> Function:
-    """A function that loops may call. In line it compiles soonest."""
-    return cast(Function, numba.njit(inline="always")(function))
+def helper(function: Callee) -> Callee:
+    """A function that loops may call. It is always inlined, which also compiles fastest."""
+    return cast(Callee, numba.njit(inline="always")(function))
 
 
-def function(body: Function) -> Function:
-    """One that is called from many places or for several types, and compiled once for each."""
-    return cast(Function, register_jitable(error_model="numpy")(body))
+def function(body: Callee) -> Callee:
+    """A helper that has many callers or several argument types. It is compiled once per type."""
+    return cast(Callee, register_jitable(error_model="numpy")(body))
 
 
 def _type(kind: Any) -> Any:
@@ -33,16 +33,16 @@ def _type(kind: Any) -> Any:
 
 
 def _declared(name: str, takes: Sequence[Any], gives: Any) -> Any:
-    # numba loads each loop once, though nothing calls that copy, and wants every symbol.
+    # numba loads a copy of each loop that is never called, and needs an address for every symbol.
     binding.add_symbol(f"streamfilt_{name}", 1)
     return types.ExternalFunction(f"streamfilt_{name}", _type(gives)(*map(_type, takes)))
 
 
-def linked(*takes: Any, gives: Any = None) -> Callable[[Function], Function]:
+def linked(*takes: Any, gives: Any = None) -> Callable[[Callee], Callee]:
     """Declare a function whose body `codegen/link` supplies."""
 
-    def declare(stub: Function) -> Function:
-        return cast(Function, _declared(stub.__name__, takes, gives))
+    def declare(stub: Callee) -> Callee:
+        return cast(Callee, _declared(stub.__name__, takes, gives))
 
     return declare
 
@@ -54,12 +54,12 @@ def constants(name: str, layout: Layout) -> Callable[[int], Record]:
 
 @linked(int, gives="pointer")
 def pointer(address: int) -> Any:
-    """For `carray`."""
+    """An address as the pointer that `carray` takes."""
 
 
 @linked(int, int, int)
 def copy(target: int, source: int, count: int) -> None:
-    """Bytes, which may overlap."""
+    """Copy bytes. The two ranges may overlap."""
 
 
 @linked("pointer")
@@ -72,7 +72,7 @@ def atomic_add(word: Any, amount: int) -> Any: ...
 
 @helper
 def prefetch_share(line: int, other_line: int, index: int, share: int) -> None:
-    """Ask for a block's share of the next rows of blocks. The CPU's own prefetch misses blocks."""
+    """Prefetch one block's share of the next row of blocks, which the CPU does not foresee."""
     offset = index * share
     while offset < (index + 1) * share:
         prefetch(pointer(line + offset))
@@ -82,7 +82,7 @@ def prefetch_share(line: int, other_line: int, index: int, share: int) -> None:
 
 @helper
 def row(plane: Record, y: int) -> int:
-    """Its address. Rows above and below a plane lie in its margins."""
+    """The address of a row. Rows above and below a plane lie in its margins."""
     address: int = plane.address + y * plane.stride
     return address
 

@@ -14,12 +14,12 @@ def copy_block(old: Record, old_y: int, old_x: int, new: Record, y: int, x: int)
 
 @linked(PLANE, int, int, PLANE, int, int)
 def copy_run(old: Record, old_y: int, old_x: int, new: Record, y: int, x: int) -> None:
-    """As many blocks as fill a cache line."""
+    """Copy as many adjacent blocks as fill a cache line."""
 
 
 @linked(PLANE, int, int, PLANE, int, int, int, int)
 def interpolate(*corners_and_weights: Record | int) -> None:
-    """A block between samples, with the weights across and down that its fractions ask for."""
+    """Fetch a block at a sub-sample position, given the horizontal and vertical filter taps."""
 
 
 def warp(job: Record, first_row: int, end_row: int, scratch: int) -> None:
@@ -35,8 +35,8 @@ def warp(job: Record, first_row: int, end_row: int, scratch: int) -> None:
     for i in range(first_row, end_row):
         y, j = i * shape.height, 0
         while j < columns:
-            own = vectors[i >> shape.spread_y, j >> shape.spread_x]
-            dy, dx = (own.y + half_y) >> shape.shift_y, (own.x + half_x) >> shape.shift_x
+            vector = vectors[i >> shape.spread_y, j >> shape.spread_x]
+            dy, dx = (vector.y + half_y) >> shape.shift_y, (vector.x + half_x) >> shape.shift_x
             x, is_whole = j * shape.width, (dx | dy) & fraction == 0
             old_y, old_x = min(max(y + (dy >> bits), top), bottom), x + (dx >> bits)
             if j % shape.run == 0:

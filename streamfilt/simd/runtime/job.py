@@ -34,9 +34,9 @@ class Port:
         self._uses: list[tuple[Words, int, int, int]] = []
         self._stride: int | None = None
         self.whole: Port | None = None
-        """The port that is connected in its stead, if this stands for some of that one's rows."""
+        """If this port came from `part`: the port whose rows it shares, which gets the plane."""
         self._rows = (0, 1)
-        """The first of those, and their distance."""
+        """Its first row in the whole plane, and the step between its rows."""
         self.plane: Plane | None = None
 
     def connect(self, plane: Plane) -> None:
@@ -96,7 +96,7 @@ def connect(ports: Sequence[Port], planes: Sequence[Plane]) -> None:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Job:
-    """Ready to run on any band of its rows."""
+    """A compiled loop with its arguments, which can run on any band of its rows."""
 
     routine: int
     arguments: Words
@@ -107,18 +107,17 @@ class Job:
     scratch_bytes: int
     divisible: bool = True
     keep: object = None
-    """What else the arguments point into."""
+    """Memory that the arguments point into, which must live as long as the job."""
     parameters: Mapping[str, ctypes.c_float | ctypes.c_double] = field(default_factory=dict)
     totals: Words = field(default_factory=lambda: words([]))
 
     def take_totals(self) -> list[int]:
-        """What its runs have added up since the last time."""
+        """Return what the job's runs have added up, and start again from zero."""
         taken = self.totals[:]
         self.totals[:] = [0] * len(taken)
         return taken
 
     def set(self, **values: float) -> None:
-        """Change run-time parameters."""
         try:
             for name, value in values.items():
                 self.parameters[name].value = value

@@ -16,7 +16,7 @@ from streamfilt.simd.layouts import BLOCK_MARGINS, MARGIN, PLANE
 from streamfilt.simd.runtime.job import Job, Port, port_for, words
 from streamfilt.simd.runtime.pool import work_loop
 
-_PLAIN = Policy()
+_DEFAULT_POLICY = Policy()
 
 
 class Kernel:
@@ -31,7 +31,7 @@ class Kernel:
         *outputs: Lanes | Sequence[Lanes],
         totals: Sequence[Lanes] = (),
         exceptions: Exceptions | None = None,
-        policy: Policy = _PLAIN,
+        policy: Policy = _DEFAULT_POLICY,
     ) -> None:
         self._outputs = [
             tuple(map(_stored, [output] if isinstance(output, Lanes) else output))
@@ -46,14 +46,14 @@ class Kernel:
         self._loop = native.load("frame.frame_loop", identity, partial(frame_parts, plan))
         lanes = [lane_count(step, current()) for step in plan.steps]
         self._cost = sum(len(step.nodes) / n for step, n in zip(plan.steps, lanes, strict=True))
-        work_loop()  # now, so that nothing is compiled while frames flow
+        work_loop()  # Load it now, so that nothing is compiled while frames flow
         self._layouts = [(packed[0].bits // 8, len(packed), 1) for packed in self._outputs]
         self._layouts += [
             (read.bits // 8, channels(read)[1], block_side(read)) for read in plan.sources.values()
         ]
 
     def needed(self, offered: Mapping[str, float]) -> dict[str, float]:
-        """Those of some parameters that the formula uses, for a caller that cannot know."""
+        """Pick the parameters that the formula uses, since `Job.set` refuses any other."""
         return {name: offered[name] for name in self._plan.parameters}
 
     def bind(
@@ -77,7 +77,7 @@ class Kernel:
         tile = self._plan.tile_for(columns)
         totals = words([0] * len(self._plan.steps[-1].totals))
         planes = words([0] * (PLANE.itemsize // 8 * len(ports)))
-        addresses = [ctypes.addressof(own) for own in (values, totals, planes)]
+        addresses = [ctypes.addressof(array) for array in (values, totals, planes)]
         arguments = words([*addresses, tile, every])
         for index, (port, (size, count, side)) in enumerate(zip(ports, self._layouts, strict=True)):
             shape = port.shape[:2] if every > 1 and index >= len(outputs) else (rows, columns)

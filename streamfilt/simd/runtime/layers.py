@@ -25,7 +25,7 @@ from streamfilt.simd.runtime.job import Job, words
 
 
 def new_grid(rows: int, columns: int, channels: int) -> Plane:
-    """Zeroed, with room for a repeated column at each edge and for the last step to overshoot."""
+    """A grid of zeros, with room to repeat its edge columns and for the last step to overshoot."""
     whole = new_plane((rows, columns + 2 + 2 * MOST_COLUMNS, channels), np.int16)
     whole[:] = 0
     return whole[:, 2 : 2 + columns]
@@ -33,11 +33,11 @@ def new_grid(rows: int, columns: int, channels: int) -> Plane:
 
 @dataclass(frozen=True)
 class Term:
-    """Inputs from a grid that has room round it, or from a slice of its channels, in fours."""
+    """A layer's input: a grid from `new_grid`, or a slice of its channels in multiples of four."""
 
     grid: Plane
     offset: tuple[int, int] = (0, 0)
-    """Down and across, each from -1 to 1. Edges repeat."""
+    """Where it is read, in rows and columns, each from -1 to 1. Edges repeat."""
     zoom: tuple[int, int] = (0, 0)
     """log2 of how much finer this grid is than the output, down and across: from -1 to 1."""
 
@@ -60,21 +60,16 @@ def layer(
     if inputs != sum(term.grid.shape[2] for term in terms) or count != channels * len(outputs):
         raise ValueError("the weights do not fit the layer's inputs and outputs")
     ordered = in_reading_order(weights)
-    first, pitch = outputs[0], outputs[-1].ctypes.data - outputs[0].ctypes.data
+    first = outputs[0]
+    pitch = (outputs[-1].ctypes.data - first.ctypes.data) // max(len(outputs) - 1, 1)
     records = []
     for term in terms:
         grid, (dy, dx) = term.grid, term.offset
         start = grid.ctypes.data + dx * grid.strides[1]
         records += [start, grid.strides[0], len(grid), dy, term.zoom[0] + 1]
     table = words(records)
-    arguments = [
-        ordered.ctypes.data,
-        bias.ctypes.data,
-        first.ctypes.data,
-        first.strides[0],
-        columns,
-    ]
-    arguments += [pitch // max(len(outputs) - 1, 1), ctypes.addressof(table)]
+    addresses = [array.ctypes.data for array in (ordered, bias, first)]
+    arguments = [*addresses, first.strides[0], columns, pitch, ctypes.addressof(table)]
     shapes = tuple(TermShape(t.grid.shape[2], t.grid.strides[1], t.zoom[1]) for t in terms)
     shape = LayerShape(shapes, len(outputs), channels, activation, edge, columns == 1)
     routine = native.load("network.layer", repr(shape).encode(), partial(layer_parts, shape))

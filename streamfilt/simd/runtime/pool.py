@@ -33,8 +33,8 @@ from streamfilt.simd.runtime.job import Job, Words, words
 _SMALLEST_BAND = 0.08
 # Below this many instructions, waking a thread takes longer than the work.
 _SMALLEST_SHARED = 300_000
-# About 0.3 ms of looking for work before a thread sleeps: a sleeping one wakes too slowly.
-_PATIENCE = 200_000
+# A thread polls for work for about 0.3 ms before it sleeps, since waking it takes too long.
+_MOST_POLLS = 200_000
 _NAP_SECONDS = 1e-4
 
 _ROUTINE = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4)
@@ -68,7 +68,7 @@ class Schedule:
         threads = threads if self._cost >= _SMALLEST_SHARED else 1
         if threads not in self._tables:
             self._tables[threads] = self._task_list(threads)
-        # New counters, since a worker that wakes late may still look at the last run's.
+        # The counters are new, since a worker that wakes late may still read those of the last run.
         (arguments, _), counters = self._tables[threads], _COUNTERS()
         try:
             if threads > 1:
@@ -96,16 +96,17 @@ class Schedule:
             for job, first, end in _bands(phase, threads):
                 records += (job.routine, ctypes.addressof(job.arguments), first, end, after)
         tasks = words(records)
-        return words([ctypes.addressof(tasks), 8 * len(tasks) // TASK.itemsize, _give_way()]), tasks
+        count = 8 * len(tasks) // TASK.itemsize
+        return words([ctypes.addressof(tasks), count, _yield_address()]), tasks
 
     def _work(self, arguments: Words, counters: Words, until: int) -> None:
         """Take tasks until all are CLAIMED, or until all are FINISHED."""
         scratch, job = _scratch(self._scratch_bytes), ctypes.addressof(arguments)
         while True:
-            work_loop()(job, ctypes.addressof(counters), until == FINISHED, _PATIENCE, scratch)
+            work_loop()(job, ctypes.addressof(counters), until == FINISHED, _MOST_POLLS, scratch)
             if counters[until] == arguments[_COUNT]:
                 return
-            # The thread that holds things up has lost its core, as to an encoder. Spin no more.
+            # The thread that we wait for has lost its core, perhaps to an encoder. Stop spinning.
             finished = counters[FINISHED]
             while counters[CLAIMED] > counters[FINISHED] == finished:
                 time.sleep(_NAP_SECONDS)
@@ -153,7 +154,7 @@ class _Pool:
         self.requests: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
         self.lock = threading.Lock()
         self.workers: list[threading.Thread] = []
-        self.avoided = -1
+        self.avoided_core = -1
 
     def invite(self, work: Callable[[], None], workers: int) -> None:
         with self.lock:
@@ -161,7 +162,7 @@ class _Pool:
                 worker = threading.Thread(None, _serve, "band", [self.requests], daemon=True)
                 worker.start()
                 self.workers.append(worker)
-                self.avoided = -1
+                self.avoided_core = -1
             self._keep_off_this_core()
             for _ in range(workers):
                 self.requests.put(work)
@@ -180,8 +181,8 @@ class _Pool:
 
     def _keep_off_this_core(self) -> None:
         """In a virtual machine, Linux can wake a worker on its caller's core for minutes on end."""
-        if sys.platform == "linux" and (core := _c_library().sched_getcpu()) != self.avoided:
-            self.avoided, allowed = core, os.sched_getaffinity(0)
+        if sys.platform == "linux" and (core := _c_library().sched_getcpu()) != self.avoided_core:
+            self.avoided_core, allowed = core, os.sched_getaffinity(0)
             with suppress(OSError):
                 for worker in self.workers:
                     os.sched_setaffinity(worker.native_id or 0, allowed - {core} or allowed)
@@ -198,11 +199,11 @@ def _c_library() -> ctypes.PyDLL:
 
 
 @cache
-def _give_way() -> int:
-    """The address of what a worker calls between tasks, or 0.
+def _yield_address() -> int:
+    """The address of `sched_yield`, which a worker calls between tasks, or 0.
 
     A decoder or an encoder then takes its core there, and not within a task that the others would
-    have to wait for. The caller never gives way: beside busy programs it would not get on.
+    have to wait for. The calling thread never yields, since busy programs would starve it.
     """
     if sys.platform != "linux":
         return 0
@@ -211,7 +212,7 @@ def _give_way() -> int:
 
 @cache
 def _pool(process: int) -> _Pool:
-    """One for each process, since threads do not survive a fork."""
+    """Each process has its own pool, since threads do not survive a fork."""
     return _Pool()
 
 

@@ -5,19 +5,19 @@ from collections.abc import Callable
 from typing import Any
 
 from streamfilt.simd.codegen import native
-from streamfilt.simd.codegen.link import Parts
+from streamfilt.simd.codegen.link import LoopParts
 from streamfilt.simd.layouts import PLANE, Loop, as_loop, word_of
 from streamfilt.simd.runtime.job import Job, port_for, words
 
 
 class Routine:
-    """Its arguments are as for `native.load`."""
+    """A compiled loop that can be bound to planes. It takes the arguments of `native.load`."""
 
     def __init__(
         self,
         loop: str | Loop,
         identity: bytes = b"",
-        generate: Callable[[Parts], None] | None = None,
+        generate: Callable[[LoopParts], None] | None = None,
     ) -> None:
         self._loop, self._address = as_loop(loop), native.load(loop, identity, generate)
 
@@ -30,7 +30,7 @@ class Routine:
         cost_per_pixel: float = 4,
         **arguments: Any,
     ) -> Job:
-        """`arguments` are the loop's, but for its reals. `rows` are the first plane's."""
+        """Give all the loop's arguments except the reals. `rows` defaults to the first plane's."""
         name, layout = self._loop.function, self._loop.arguments
         names = layout.names or ()
         reals = {name for name in names if layout[name].kind == "f"}

@@ -8,12 +8,12 @@ from streamfilt.simd.runtime.job import Job, words
 
 
 def in_strips(jobs: Sequence[tuple[Job, int]]) -> Job:
-    """Each job comes with its rows in a strip, and reads only that strip of the earlier ones.
+    """Each job is paired with its rows per strip. It may read only that strip of earlier jobs.
 
     The last strip takes the odd rows too, so what is mirrored at the bottom lies inside it.
     """
     strips = max(min(job.rows // rows for job, rows in jobs), 1)
-    records = ((own.routine, ctypes.addressof(own.arguments), rows, own.rows) for own, rows in jobs)
+    records = ((job.routine, ctypes.addressof(job.arguments), rows, job.rows) for job, rows in jobs)
     table = words([word for record in records for word in record])
     return Job(
         native.load("tasks.strips"),
