@@ -24,7 +24,7 @@ from streamfilt.engine.filtering.chain import FrameChain
 from streamfilt.frame import Frame
 from streamfilt.interface import VideoInfo
 from streamfilt.measure.metrics.scores import psnr
-from streamfilt.measure.profile.trial import Exercise, Trial
+from streamfilt.measure.profile.trial import Trial, TrialInput
 from streamfilt.measure.report import plots
 from streamfilt.measure.report.content import Tradeoff
 
@@ -76,7 +76,7 @@ def in_process(text: str, noisy: list[Frame], clean: list[Frame]) -> tuple[float
     trial = Trial(text, FrameChain(text, threads=1), video, threads=1, budget_ms=inf)
     trial.warm_up(noisy[:1], None)
     for index, pair in enumerate(zip(noisy, clean, strict=True)):
-        trial.run(Exercise(index, *pair), None)
+        trial.run(TrialInput(index, *pair), None)
     trial.finish()
     return trial.times.histogram.percentile(50), trial.quality["psnr"]
 

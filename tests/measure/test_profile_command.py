@@ -175,3 +175,42 @@ def test_without_candidates_the_real_time_filters_and_auto_are_tried(cli, tmp_pa
     entries = cli("profile", wavy_clip(tmp_path / "in.mkv", 3), "--json").json["candidates"]
     assert [e["chain"] for e in entries] == ["svmf", "fnp", "pind", "dind", "fwrom", "auto"]
     assert all(e["quality"] is None and e["time_ms"]["p50"] > 0 for e in entries)
+
+
+def effect_of(cli, tmp_path, *arguments):
+    """The printed text, the page's texts and the JSON entry of a profile of `copy`."""
+    command = ["profile", *arguments, "-f", "copy", "--frames", 2]
+    printed = cli(*command, "--report", tmp_path / "r.html").out
+    entries = cli(*command, "--json").json["candidates"]
+    return printed, ParsedPage(tmp_path / "r.html").texts, entries[0]
+
+
+@pytest.mark.parametrize(
+    ("noise", "is_shown"),
+    [(NOISE, True), ("saltpepper=0.3", True), ("saltpepper=0.6", False), ("gaussian", False)],
+)
+def test_spoiled_is_shown_only_where_most_pixels_are_undamaged(
+    cli, clean, tmp_path, noise, is_shown
+):
+    printed, page, entry = effect_of(cli, tmp_path, clean, "--noise", noise)
+    assert ("spoiled" in printed.split(), "spoiled" in page) == (is_shown, is_shown)
+    assert "SSIM" in printed.split() and "SSIM" in page
+    assert entry["quality"]["spoiled"] == 0
+
+
+def test_spoiled_is_left_empty_at_a_size_where_scaling_spreads_the_impulses(cli, tmp_path):
+    clean, noisy = wavy_clip(tmp_path / "clean.mkv", 2, yuv(64, 48)), tmp_path / "noisy.mkv"
+    cli("noise", clean, noisy, "--model", "saltpepper=0.2")
+    command = ["profile", noisy, "--reference", clean, "-f", "copy", "--sizes", "32x24,64x48"]
+    effect = cli(*command).out.partition("Effect")[2].partition("Stages")[0]
+    rows = [line.split() for line in effect.splitlines() if line.startswith("copy")]
+    assert [(row[2], row[-1]) for row in rows] == [("32x24", "-"), ("64x48", "0.0%")]
+
+
+def test_a_note_says_how_to_get_the_missing_quality_columns(cli, clean, tmp_path):
+    printed, page, entry = effect_of(cli, tmp_path, clean)
+    (note,) = (line.strip() for line in printed.splitlines() if "--reference" in line)
+    assert "--noise" in note and note in page
+    assert entry["notes"] == []
+    for option in (["--noise", NOISE], ["--reference", clean]):
+        assert note not in cli("profile", clean, "-f", "copy", "--frames", 2, *option).out

@@ -1,4 +1,4 @@
-"""Several candidates on the same frames, interleaved, so that machine drift hits all alike."""
+"""Several candidates on the same frames, interleaved, so that a change in load hits all alike."""
 
 import math
 import re
@@ -7,15 +7,17 @@ from dataclasses import dataclass, replace
 from itertools import chain, islice, product
 from time import perf_counter, process_time, sleep
 
+import numpy as np
+
 from streamfilt.engine.filtering.chain import FrameChain, default_threads
 from streamfilt.engine.stats import Histogram
 from streamfilt.errors import StreamfiltError, UsageError
 from streamfilt.frame import MAX_SIDE, Frame
 from streamfilt.interface import OnCompile, VideoInfo
 from streamfilt.measure.metrics.clips import in_step
-from streamfilt.measure.metrics.scores import Tally, tally
+from streamfilt.measure.metrics.scores import Tally, differences, tally
 from streamfilt.measure.noise import Noise
-from streamfilt.measure.profile.trial import THREAD, Exercise, Trial
+from streamfilt.measure.profile.trial import THREAD, Trial, TrialInput
 from streamfilt.measure.report.content import is_shown
 from streamfilt.measure.report.trace import Trace
 from streamfilt.media.convert import convert
@@ -59,12 +61,12 @@ class Conditions:
 
     chains: Sequence[str] = DEFAULT_CANDIDATES
     sizes: Sequence[Size] = ()
-    """Empty: the source's own."""
+    """If empty, the source keeps its size."""
     threads: Sequence[int] = (default_threads(),)
     noise: str | None = None
     seed: int = 0
     budget_ms: float | None = None
-    """None: the source's frame time."""
+    """If None, the budget is the source's frame time."""
 
     def __post_init__(self) -> None:
         if len(self.chains) * max(len(self.sizes), 1) * len(self.threads) > MAX_TRIALS:
@@ -83,8 +85,8 @@ class Conditions:
         return None if self.noise is None else Noise(self.noise, self.seed)
 
 
-class Scene:
-    """The trials at one size, and what they are given."""
+class SizeGroup:
+    """The trials at one frame size, which all get the same scaled and noisy frames."""
 
     def __init__(self, conditions: Conditions, video: VideoInfo, budget_ms: float) -> None:
         self.format = form = video.format
@@ -96,33 +98,41 @@ class Scene:
             trial.label += f" @ {form.width}x{form.height}" * (len(conditions.sizes) > 1)
             trial.label += f" @ {trial.threads}T" * (len(conditions.threads) > 1)
         self.unfiltered = Tally()
-        self.shown: Exercise | None = None
+        self.shown: TrialInput | None = None
         self._conditions, self._noise = conditions, conditions.new_noise()
+        self._pixels = self._damaged = 0
+
+    @property
+    def is_mostly_undamaged(self) -> bool:
+        """Whether the noise leaves most pixels exactly as they were, as impulses do."""
+        return 2 * self._damaged < self._pixels
 
     def warm_up(self, rows: Sequence[list[Frame]], on_compile: OnCompile) -> None:
-        # With noise of its own, so that the timed frames are those that `streamfilt noise` makes.
+        # A separate generator keeps the timed frames equal to those that `streamfilt noise` makes.
         noise = self._conditions.new_noise()
-        frames = [self._exercise(0, row, noise).given for row in rows]
+        frames = [self._input_for(0, row, noise).given for row in rows]
         for trial in self.trials:
             trial.warm_up(frames, on_compile)
 
     def run(self, index: int, row: list[Frame], is_still: bool, trace: Trace | None) -> None:
-        exercise = self._exercise(
-            index, row, self._conditions.new_noise() if is_still else self._noise
-        )
-        if exercise.clean:
-            self.unfiltered += tally(exercise.clean, exercise.given, ncd=False)
+        noise = self._conditions.new_noise() if is_still else self._noise
+        item = self._input_for(index, row, noise)
+        if item.clean:
+            self.unfiltered += tally(item.clean, item.given, ncd=False)
+            damaged = differences(item.clean, item.given)
+            self._damaged += int(np.count_nonzero(damaged))
+            self._pixels += damaged.size
         if is_shown(index):
-            self.shown = exercise
-        # Each takes its turn to go first, so that none always follows the same neighbour.
+            self.shown = item
+        # The trials take turns to go first, so that none always follows the same neighbour.
         first = index % len(self.trials)
         for trial in self.trials[first:] + self.trials[:first]:
-            trial.run(exercise, trace)
+            trial.run(item, trace)
 
-    def _exercise(self, index: int, row: list[Frame], noise: Noise | None) -> Exercise:
+    def _input_for(self, index: int, row: list[Frame], noise: Noise | None) -> TrialInput:
         source, *reference = (convert(frame, self.format) for frame in row)
         clean = reference[0] if reference else source if noise else None
-        return Exercise(index, noise.process(source) if noise else source, clean)
+        return TrialInput(index, noise.process(source) if noise else source, clean)
 
 
 class Profile:
@@ -131,33 +141,26 @@ class Profile:
     def __init__(
         self, conditions: Conditions, names: Sequence[str], clips: Sequence[Source]
     ) -> None:
-        self.conditions, self.names, self.info = (
-            conditions,
-            [masked(name) for name in names],
-            clips[0].info,
-        )
+        self.conditions, self.info = conditions, clips[0].info
+        self.names = [masked(name) for name in names]
         self.budget_ms = conditions.budget_ms or float(1000 / self.info.rate)
         self.frames = 0
         self.is_still = False
         self._decode = Histogram()
         video, form = params_of(clips[0]), self.info.format
-        self.scenes = [
-            Scene(
-                conditions,
-                replace(video, format=replace(form, width=width, height=height)),
-                self.budget_ms,
-            )
-            for width, height in conditions.sizes or [(form.width, form.height)]
-        ]
+        self.groups: list[SizeGroup] = []
+        for width, height in conditions.sizes or [(form.width, form.height)]:
+            scaled = replace(video, format=replace(form, width=width, height=height))
+            self.groups.append(SizeGroup(conditions, scaled, self.budget_ms))
         self._clips = clips
 
     @property
     def trials(self) -> list[Trial]:
-        return [trial for scene in self.scenes for trial in scene.trials]
+        return [trial for group in self.groups for trial in group.trials]
 
     @property
     def decode_ms(self) -> float:
-        """The mean, or NaN for a single picture."""
+        """The mean time to decode a frame, or NaN for a single picture."""
         return self._decode.times().mean if self._decode.count else math.nan
 
     def measure(
@@ -169,21 +172,22 @@ class Profile:
     ) -> None:
         source, *reference = self._clips
         rows = self._read_ahead(in_step(self.names, [self._timed(source, trace), *reference], warn))
-        opening = list(islice(rows, _WARM_UP_FRAMES))
-        if not opening:
+        first_rows = list(islice(rows, _WARM_UP_FRAMES))
+        if not first_rows:
             raise StreamfiltError(f"'{self.names[0]}' has no frames to profile: check --start")
-        self.is_still = len(opening) == 1
+        self.is_still = len(first_rows) == 1
         if self.is_still:
             step = max(round(1 / self.info.rate / self.info.time_base), 1)
-            opening = [
-                [replace(frame, index=k, pts=k * step, discontinuous=True) for frame in opening[0]]
+            still = first_rows[0]
+            first_rows = [
+                [replace(frame, index=k, pts=k * step, discontinuous=True) for frame in still]
                 for k in range(STILL_REPEATS)
             ]
-        for scene in self.scenes:
-            scene.warm_up(opening[:_WARM_UP_FRAMES], on_compile)
-        for row in chain(opening, rows):
-            for scene in self.scenes:
-                scene.run(self.frames, row, self.is_still, trace)
+        for group in self.groups:
+            group.warm_up(first_rows[:_WARM_UP_FRAMES], on_compile)
+        for row in chain(first_rows, rows):
+            for group in self.groups:
+                group.run(self.frames, row, self.is_still, trace)
             self.frames += 1
             on_frame()
         for trial in self.trials:

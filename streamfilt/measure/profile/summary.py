@@ -3,7 +3,8 @@
 from dataclasses import asdict, astuple
 from typing import Any
 
-from streamfilt.measure.profile.comparison import Profile, Scene
+from streamfilt.measure.metrics.scores import Scores
+from streamfilt.measure.profile.comparison import Profile, SizeGroup
 from streamfilt.measure.profile.trial import Trial
 from streamfilt.measure.report.content import Bar, Gallery, Page, Tradeoff
 from streamfilt.measure.report.machine import describe_machine
@@ -16,6 +17,10 @@ _QUALITY = {
     "ssim": ("SSIM", ".4f"),
     "spoiled": ("spoiled", ".1%"),
 }
+_HOW_TO_SCORE = (
+    "For PSNR, gain and SSIM, name the clean version with --reference, "
+    "or add noise to a clean source with --noise."
+)
 
 
 def as_document(profile: Profile) -> dict[str, Any]:
@@ -33,12 +38,12 @@ def as_document(profile: Profile) -> dict[str, Any]:
         "budget_ms": profile.budget_ms,
         "machine": describe_machine(),
         "candidates": [
-            _entry(profile, scene, trial) for scene in profile.scenes for trial in scene.trials
+            _entry(profile, group, trial) for group in profile.groups for trial in group.trials
         ],
     }
 
 
-def _entry(profile: Profile, scene: Scene, trial: Trial) -> dict[str, Any]:
+def _entry(profile: Profile, group: SizeGroup, trial: Trial) -> dict[str, Any]:
     times = trial.times.histogram.times()
     return {
         "chain": trial.chain,
@@ -56,7 +61,7 @@ def _entry(profile: Profile, scene: Scene, trial: Trial) -> dict[str, Any]:
         "warmup_ms": trial.warmup_ms,
         "changed": trial.changed,
         "quality": trial.quality,
-        "input_quality": scene.unfiltered.scores() if scene.unfiltered.samples else None,
+        "input_quality": group.unfiltered.scores() if group.unfiltered.samples else None,
         "notes": trial.notes,
     }
 
@@ -79,43 +84,50 @@ def conditions(profile: Profile) -> str:
 
 
 def as_tables(profile: Profile) -> list[Table]:
-    return [_time_table(profile), _effect_table(profile), _split_table(profile)]
+    return [_time_table(profile), _effect_table(profile), _stages_table(profile)]
 
 
 def _time_table(profile: Profile) -> Table:
     def row(trial: Trial) -> list[str]:
         _, *percentiles = astuple(trial.times.histogram.times())
         times = map(milliseconds, [*percentiles, trial.times.jitter_ms])
-        return [
-            trial.label,
-            *times,
-            f"{trial.fps:.{int(trial.fps < 100)}f}",
-            str(trial.times.over_budget),
-        ]
+        fps = number(trial.fps, ".1f" if trial.fps < 100 else ".0f")
+        return [trial.label, *times, fps, str(trial.times.over_budget)]
 
     header = ["p50", "p95", "p99", "max", "jitter", "fps", "over budget"]
     return Table("Time per frame, ms", header, [row(trial) for trial in profile.trials])
 
 
 def _effect_table(profile: Profile) -> Table:
-    columns = _QUALITY if profile.scenes[0].unfiltered.samples else {}
+    # Each size's metrics are a prefix of _QUALITY, so the longest list covers them all.
+    columns = max(map(_meaningful_metrics, profile.groups), key=len)
 
-    def row(label: str, changed: float | None, scores: dict[str, float] | None) -> list[str]:
-        quality = (number((scores or {}).get(key), form) for key, (_, form) in columns.items())
+    def row(group: SizeGroup, label: str, changed: float | None, scores: Scores) -> list[str]:
+        shown = {key: scores.get(key) for key in _meaningful_metrics(group)}
+        quality = (number(shown.get(key), _QUALITY[key][1]) for key in columns)
         return [label, number(changed, ".1%"), *quality]
 
     rows = []
-    for scene in profile.scenes:
+    for group in profile.groups:
         if columns:
-            rows.append(
-                row("unfiltered" + _size_suffix(profile, scene), None, scene.unfiltered.scores())
-            )
-        rows += [row(trial.label, trial.changed, trial.quality) for trial in scene.trials]
+            label = "unfiltered" + _size_suffix(profile, group)
+            rows.append(row(group, label, None, group.unfiltered.scores()))
+        for trial in group.trials:
+            rows.append(row(group, trial.label, trial.changed, trial.quality or {}))
     notes = [f"{trial.label}: {note}" for trial in profile.trials for note in trial.notes]
-    return Table("Effect", ["changed", *(title for title, _ in columns.values())], rows, notes)
+    if not columns:
+        notes.append(_HOW_TO_SCORE)
+    return Table("Effect", ["changed", *(_QUALITY[key][0] for key in columns)], rows, notes)
 
 
-def _split_table(profile: Profile) -> Table:
+def _meaningful_metrics(group: SizeGroup) -> list[str]:
+    """`spoiled` counts changes to undamaged pixels. Under grain, those match only by chance."""
+    if not group.unfiltered.samples:
+        return []
+    return [key for key in _QUALITY if key != "spoiled" or group.is_mostly_undamaged]
+
+
+def _stages_table(profile: Profile) -> Table:
     rows = []
     for trial in profile.trials:
         times = (profile.decode_ms, trial.mean_ms, trial.compile_ms, trial.warmup_ms)
@@ -137,7 +149,7 @@ def as_page(profile: Profile) -> Page:
         position="frame",
         series=[(trial.label, trial.times) for trial in profile.trials],
         bars=bars,
-        galleries=[_gallery(profile, scene) for scene in profile.scenes],
+        galleries=[_gallery(profile, group) for group in profile.groups],
         tradeoff=_tradeoff(profile),
     )
 
@@ -150,20 +162,20 @@ def _tradeoff(profile: Profile) -> Tradeoff | None:
     if all(psnr is None for *_, psnr in points):
         return None
     unfiltered = [
-        ("unfiltered" + _size_suffix(profile, scene), scene.unfiltered.scores()["psnr"])
-        for scene in profile.scenes
+        ("unfiltered" + _size_suffix(profile, group), group.unfiltered.scores()["psnr"])
+        for group in profile.groups
     ]
     return Tradeoff(points, unfiltered, profile.budget_ms)
 
 
-def _gallery(profile: Profile, scene: Scene) -> Gallery:
-    assert scene.shown is not None
-    pictures = [("clean", scene.shown.clean), ("before", scene.shown.given)]
+def _gallery(profile: Profile, group: SizeGroup) -> Gallery:
+    assert group.shown is not None
+    pictures = [("clean", group.shown.clean), ("before", group.shown.given)]
     # The thread count does not change a picture.
-    pictures += {trial.chain: trial.shown for trial in scene.trials}.items()
-    title = f"frame {scene.shown.index}{_size_suffix(profile, scene)}"
+    pictures += {trial.chain: trial.shown for trial in group.trials}.items()
+    title = f"frame {group.shown.index}{_size_suffix(profile, group)}"
     return Gallery(title, [(name, frame) for name, frame in pictures if frame])
 
 
-def _size_suffix(profile: Profile, scene: Scene) -> str:
-    return f" @ {scene.format.width}x{scene.format.height}" * (len(profile.scenes) > 1)
+def _size_suffix(profile: Profile, group: SizeGroup) -> str:
+    return f" @ {group.format.width}x{group.format.height}" * (len(profile.groups) > 1)

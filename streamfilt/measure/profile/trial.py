@@ -20,13 +20,13 @@ from streamfilt.measure.report.trace import Trace
 from streamfilt.media.convert import convert
 
 THREAD = "profile"
-"""The track of a profile's trace. All its work is done in turn, on one thread."""
-_MOST_WARMING = 100
+"""The only track of a profile's trace, since the candidates run in turn on one thread."""
+_MOST_WARM_UP_FRAMES = 100
 
 
 @dataclass(frozen=True)
-class Exercise:
-    """A frame as every candidate gets it, with the right answer if that is known."""
+class TrialInput:
+    """A frame as every candidate gets it, and its clean version if that is known."""
 
     index: int
     given: Frame
@@ -45,8 +45,8 @@ class Trial:
         self.notes: list[str] = []
         self.shown: Frame | None = None
         self._candidate, self._video = candidate, video
-        self._driver: Driver[Exercise] = Driver(candidate)
-        self._given = self._lost = 0
+        self._driver: Driver[TrialInput] = Driver(candidate)
+        self._frames_out = self._frames_lost = 0
         self._is_reshaped = False
         self._part_seconds = np.zeros(len(candidate.names))
         self._tally = Tally()
@@ -62,94 +62,94 @@ class Trial:
 
     @property
     def parts_ms(self) -> list[tuple[str, float]]:
-        """Each filter's mean time a frame."""
+        """Each filter's mean time per frame."""
         means = self._part_seconds * 1000 / self.times.histogram.count
         return list(zip(self._candidate.names, means.tolist(), strict=True))
 
     @property
-    def _in_step(self) -> bool:
-        return not (self._lost or self._is_reshaped or self._given != self.times.histogram.count)
+    def _is_comparable(self) -> bool:
+        """Whether each input frame has given exactly one output frame, of the same size."""
+        same_count = self._frames_out == self.times.histogram.count
+        return same_count and not (self._frames_lost or self._is_reshaped)
 
     @property
     def changed(self) -> float | None:
-        return self._changed / self._pixels if self._in_step else None
+        return self._changed / self._pixels if self._is_comparable else None
 
     @property
     def quality(self) -> Scores | None:
-        return self._tally.scores() if self._in_step and self._tally.samples else None
+        return self._tally.scores() if self._is_comparable and self._tally.samples else None
 
     def warm_up(self, frames: Sequence[Frame], on_compile: OnCompile) -> None:
         start = perf_counter()
         self._candidate.prepare(self._video, on_compile)
         prepared = perf_counter()
-        for _ in islice(self._candidate.stream(frames), _MOST_WARMING):
+        for _ in islice(self._candidate.stream(frames), _MOST_WARM_UP_FRAMES):
             pass
         self._candidate.reset()
         self._candidate.take_seconds()
         self.compile_ms = (prepared - start) * 1000
         self.warmup_ms = (perf_counter() - prepared) * 1000
 
-    def run(self, exercise: Exercise, trace: Trace | None) -> None:
-        _map_spare_memory(exercise.given)
-        self._receive(self._driver.push(exercise.given, exercise), trace)
+    def run(self, item: TrialInput, trace: Trace | None) -> None:
+        _map_spare_memory(item.given)
+        self._receive(self._driver.push(item.given, item), trace)
         self.delay_frames = max(self.delay_frames, self._driver.held)
 
     def finish(self) -> None:
         self.notes = self._candidate.notes()
         self._receive(self._driver.flush(), None)
-        if not self._given:
+        if not self._frames_out:
             raise UsageError(f"{self.chain} gives no frames: leave it out")
-        if self._in_step and self.delay_frames:
+        if self._is_comparable and self.delay_frames:
             ahead = count_of(self.delay_frames, "frame")
             self.notes.append(f"looks {ahead} ahead, which adds latency")
-        elif not self._in_step:
-            more = self._given - self.times.histogram.count
+        elif not self._is_comparable:
+            more = self._frames_out - self.times.histogram.count
             change = f"{'adds' if more > 0 else 'loses'} {count_of(abs(more), 'frame')}"
             change = change if more else "changes the size or the order of frames"
             self.notes.append(f"{change}, so its output is not scored")
             self.shown = None
 
-    def _receive(self, results: Iterable[Result[Exercise]], trace: Trace | None) -> None:
-        """Times are for each frame of the source, whatever comes of it."""
+    def _receive(self, results: Iterable[Result[TrialInput]], trace: Trace | None) -> None:
+        """Record one time for each frame of the source, however many frames it gave."""
         for result in results:
-            exercise, names = result.tag, self._candidate.names
-            self._given, self._lost = (
-                self._given + len(result.pairs),
-                self._lost + (not result.pairs),
-            )
+            item, names = result.tag, self._candidate.names
+            self._frames_out += len(result.pairs)
+            self._frames_lost += not result.pairs
             if not result.is_first:
                 continue
             seconds = result.end - result.start
             parts = result.parts if len(names) > 1 else [seconds]
             self._part_seconds += parts
-            self.times.add(exercise.index, seconds * 1000)
+            self.times.add(item.index, seconds * 1000)
             if trace:
-                trace.span(THREAD, self.label, exercise.index, result.start, result.end)
+                trace.span(THREAD, self.label, item.index, result.start, result.end)
             if trace and len(parts) > 1:
                 named = zip(names, parts, strict=True)
-                trace.spans_in_turn(THREAD, named, exercise.index, result.start)
-            for answer, _ in result.pairs[:1]:
-                self._is_reshaped |= answer.format.shapes[0] != self.format.shapes[0]
-                if self._in_step:
-                    self._judge(exercise, _like(answer, self.format))
+                trace.spans_in_turn(THREAD, named, item.index, result.start)
+            for output, _ in result.pairs[:1]:
+                self._is_reshaped |= output.format.shapes[0] != self.format.shapes[0]
+                if self._is_comparable:
+                    self._score(item, _in_format(output, self.format))
 
-    def _judge(self, exercise: Exercise, answer: Frame) -> None:
-        changed = differences(exercise.given, answer)
+    def _score(self, item: TrialInput, output: Frame) -> None:
+        changed = differences(item.given, output)
         self._changed += int(np.count_nonzero(changed))
         self._pixels += changed.size
-        if exercise.clean:
-            self._tally += tally(exercise.clean, answer, exercise.given, ncd=False)
-        if is_shown(exercise.index):
-            # A copy, or the candidate would pay for the memory that replaces this frame's.
-            self.shown = Frame(tuple(plane.copy() for plane in answer.planes), answer.format)
+        if item.clean:
+            self._tally += tally(item.clean, output, item.given, ncd=False)
+        if is_shown(item.index):
+            # Holding the frame itself would charge the candidate for allocating another.
+            self.shown = Frame(tuple(plane.copy() for plane in output.planes), output.format)
 
 
-def _like(answer: Frame, form: FrameFormat) -> Frame:
-    """Samples in another pixel format are converted. Tags that have changed do not count."""
-    same = replace(form, full_range=answer.format.full_range, matrix=answer.format.matrix)
-    if replace(answer.format, interlaced=form.interlaced) == same:
-        return replace(answer, format=form)
-    return convert(answer, form)
+def _in_format(output: Frame, form: FrameFormat) -> Frame:
+    """Convert a frame of another pixel format. If only its tags differ, keep its samples."""
+    same = replace(form, full_range=output.format.full_range, matrix=output.format.matrix)
+    if replace(output.format, interlaced=form.interlaced) == same:
+        return replace(output, format=form)
+    return convert(output, form)
 
 
 def _map_spare_memory(frame: Frame) -> None:
