@@ -48,9 +48,8 @@ def command(
     with ExitStack() as undo:
         opened = open_source(source, excerpt, warn)
         undo.callback(opened.close)
-        open_output = (
-            open_sink if given.keys() & {"lossless", "crf"} else _open_lossless_if_possible
-        )
+        is_quality_given = given.keys() & {"lossless", "crf"}
+        open_output = open_sink if is_quality_given else _open_lossless_if_possible
         sink = open_output(output, opened, encoding, warn)
         undo.pop_all()
     progress = FrameProgress()

@@ -101,7 +101,7 @@ def command(
 def _measured(
     conditions: "Conditions", names: list[str], settings: "SourceSettings", trace: Path | None
 ) -> "Profile":
-    """In another thread, so that Ctrl-C ends it even if a candidate is stuck."""
+    """Measure in another thread, so that Ctrl-C ends it even if a candidate is stuck."""
     from streamfilt.measure.metrics.clips import open_clips
     from streamfilt.measure.profile.comparison import Profile
     from streamfilt.measure.profile.trial import THREAD
@@ -122,10 +122,10 @@ def _measured(
         profile = Profile(conditions, names, clips)
         tracer = stack.enter_context(closing(Trace(trace, [THREAD]))) if trace else None
         stack.enter_context(progress.shown(clips[0].info.frames or settings.frames))
-        closing_them = sources.pop_all()
+        owned_sources = sources.pop_all()
 
         def measure() -> None:
-            with closing_them:  # only the thread that reads a source may close it
+            with owned_sources:  # only the thread that reads a source may close it
                 profile.measure(warn, cache(say_compiling), on_frame, tracer)
 
         run_aside(measure, cancelled=cancelled)

@@ -86,7 +86,7 @@ def _span(form: FrameFormat, plane: int) -> int:
 
 
 def _mix(matrix: NDArray[np.floating], channels: Channels) -> Channels:
-    # Not `@`: BLAS leaves threads spinning, which would disturb a profile's timings.
+    # `@` would call BLAS, which leaves threads spinning and so disturbs a profile's timings.
     mixed: Channels = np.einsum("ij,j...->i...", matrix.astype(np.float32), channels)
     return mixed
 

@@ -12,16 +12,16 @@ from streamfilt.frame import Plane
 from streamfilt.measure.colour import Channels
 
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
-Held = dict[Any, Any]
+State = dict[Any, Any]
 
 
-def _about(random: Generator, median: float, ratio: float, count: int | None = None) -> Any:
-    """Up to `ratio` times less or more."""
+def _around(random: Generator, median: float, ratio: float, count: int | None = None) -> Any:
+    """A random value from `median / ratio` to `median * ratio`."""
     return median * ratio ** random.uniform(-1, 1, count)
 
 
 def _greys(random: Generator, count: int, white: float) -> Plane:
-    """Mostly near white or black."""
+    """Grey levels that mostly lie near black, or near white with the probability `white`."""
     ends = np.abs((random.random(count) < white) - 0.3 * random.random(count) ** 2)
     return np.where(random.random(count) < 0.15, random.random(count), ends)
 
@@ -34,21 +34,22 @@ class _Lines:
         self._first = random.integers(2) * (rows == 2)  # either field
         self.count, self.width = int(rgb.shape[1] / rows) + 1, rgb.shape[2]
         self._layers = np.zeros((1 + len(rgb), self.count, self.width), np.float32)
-        """The cover, and the ink times that."""
+        """The marks' opacity, and then each channel of their colour premultiplied by it."""
 
     def draw(self, lines: Plane, starts: Plane, lengths: Plane, inks: Plane, fades: Plane) -> None:
-        """A mark dies away over its fade, a share of its length. Above 1 it starts faint."""
+        """Each mark fades out over the share `fades` of its length. Above 1 it starts faint."""
         lengths = np.maximum(lengths, 1).astype(int)
         mark = np.repeat(np.arange(len(lines)), lengths)
         along = np.arange(len(mark)) - (lengths.cumsum() - lengths)[mark]
         cover = np.minimum((1 - along / lengths[mark]) / np.maximum(fades[mark], 1e-3), 1) ** 1.5
         y, x = lines[mark], starts[mark] + along
-        seen = (x >= 0) & (x < self.width) & (y >= 0) & (y < self.count)
+        is_inside = (x >= 0) & (x < self.width) & (y >= 0) & (y < self.count)
         inks = np.broadcast_to(inks, (3, len(lines)))[: len(self._rgb)]
-        self._layers[:, y[seen], x[seen]] = np.vstack([cover, inks[:, mark] * cover])[:, seen]
+        values = np.vstack([cover, inks[:, mark] * cover])
+        self._layers[:, y[is_inside], x[is_inside]] = values[:, is_inside]
 
     def mix(self, lines: Plane, cover: Plane, ink: float, noise: Plane) -> None:
-        """Whole lines: cover for each sample, and noise that adds to what is left."""
+        """Cover whole lines with the grey `ink`, with an opacity for each sample, and add noise."""
         layers = self._layers[:, lines] * (1 - cover) + cover
         layers[1:] += cover * (ink - 1) + noise[: len(self._rgb)]
         self._layers[:, lines] = layers
@@ -59,9 +60,8 @@ class _Lines:
             place = ((np.arange(rgb.shape[1]) + 0.5) / self._rows - 0.5).clip(0, self.count - 1)
             upper, share = place.astype(int), (1.5 * (place % 1) - 0.25).clip(0, 1)[:, None]
             lower = np.minimum(upper + 1, self.count - 1)
-            layers = layers[:, upper] + share.astype(np.float32) * (
-                layers[:, lower] - layers[:, upper]
-            )
+            above, below = layers[:, upper], layers[:, lower]
+            layers = above + share.astype(np.float32) * (below - above)
             for _ in range(round(self._rows**2 / 4)):
                 layers[..., 1:-1] = (layers[..., :-2] + 2 * layers[..., 1:-1] + layers[..., 2:]) / 4
         else:
@@ -76,9 +76,9 @@ def dropouts(
     """Comets with a tail to the right, bars, and lines that break up into dashes."""
     signal = _Lines(rgb, rows, random)
     for _ in range(random.poisson(count)):
-        span, line = _about(random, length, 5), random.integers(signal.count)
+        span, line = _around(random, length, 5), random.integers(signal.count)
         start, height = random.integers(-int(span), signal.width), random.choice([1, 1, 1, 2, 2, 3])
-        pieces = 1 if random.random() < 0.8 else int(span / _about(random, 5 * rows, 2)) + 1
+        pieces = 1 if random.random() < 0.8 else int(span / _around(random, 5 * rows, 2)) + 1
         starts = np.tile(np.linspace(0, span, pieces, endpoint=False), height)
         ragged = random.normal(0, span / pieces / 6, len(starts)) * (random.random() < 0.4)
         signal.draw(
@@ -98,24 +98,24 @@ def tracking(
     height: float,
     length: float,
     rows: float,
-    held: Held,
+    state: State,
 ) -> Channels:
     """A head that is off its track: a band, crowded with comets, that stands or wanders."""
     signal = _Lines(rgb, rows, random)
-    speed = held.setdefault("speed", random.choice([0, 0.005, 0.1]) * random.normal())
-    start = held.get("place", random.choice([0, 0.99, random.random(), random.random()]))
-    held["place"] = (start + speed) % 1
-    share = held.setdefault("share", _about(random, 0.4, 3)) * _about(random, 1, 2)
-    apart = (np.arange(signal.count) - held["place"] * signal.count) / (height / rows / 2)
+    speed = state.setdefault("speed", random.choice([0, 0.005, 0.1]) * random.normal())
+    start = state.get("place", random.choice([0, 0.99, random.random(), random.random()]))
+    state["place"] = (start + speed) % 1
+    share = state.setdefault("share", _around(random, 0.4, 3)) * _around(random, 1, 2)
+    apart = (np.arange(signal.count) - state["place"] * signal.count) / (height / rows / 2)
     shares = density * share * (np.exp(-(apart**2)) + 0.05 * np.exp(-np.abs(apart) / 2))
     shares *= random.lognormal(0, 0.8, signal.count)  # some lines are lost whole
     lines = np.repeat(np.arange(signal.count), random.poisson(shares * signal.width / length))
-    count, white = len(lines), held.setdefault("white", float(random.choice([1, 1, 0.7])))
+    count, white = len(lines), state.setdefault("white", float(random.choice([1, 1, 0.7])))
     starts, fades = random.integers(-int(length), signal.width, count), random.random(count) * 1.3
     signal.draw(
-        lines, starts, _about(random, length, 4, count), _greys(random, count, white), fades
+        lines, starts, _around(random, length, 4, count), _greys(random, count, white), fades
     )
-    return signal.laid_over(keeps_colour=held.setdefault("keeps colour", random.random() < 0.5))
+    return signal.laid_over(keeps_colour=state.setdefault("keeps colour", random.random() < 0.5))
 
 
 def _specks(signal: _Lines, random: Generator, shares: Plane, length: float, colour: float) -> None:
@@ -132,7 +132,7 @@ def _specks(signal: _Lines, random: Generator, shares: Plane, length: float, col
     starts, fades = random.integers(-2, signal.width, count), random.random(count) ** 2
     if random.random() < 0.25:  # a narrow receiver lets short clicks through only in part
         fades = random.uniform(0.8, random.uniform(1.2, 3), count)
-    signal.draw(lines, starts, _about(random, length, 2.5, count), inks, fades)
+    signal.draw(lines, starts, _around(random, length, 2.5, count), inks, fades)
 
 
 def sparklies(
@@ -157,11 +157,11 @@ def _static(signal: _Lines, random: Generator, shares: Plane, length: float, col
         return np.fft.irfft(white * response, signal.width + 1)[..., 1:]
 
     grain, clicks = waves(2, length)
-    cover = ((clicks + np.log(shares)) * _about(random, 2, 4)).clip(0, 1)
+    cover = ((clicks + np.log(shares)) * _around(random, 2, 4)).clip(0, 1)
     cover *= np.clip(random.uniform(-0.3, 1.8), 0, 1)
-    tints = waves(3, length * random.uniform(1, 4)) * colour * _about(random, 0.07, 2.2)
+    tints = waves(3, length * random.uniform(1, 4)) * colour * _around(random, 0.07, 2.2)
     tints -= np.tensordot(_LUMA, tints, 1)
-    noise = grain * _about(random, 0.06, 3.5) + tints
+    noise = grain * _around(random, 0.06, 3.5) + tints
     noise *= np.maximum(np.minimum(shares, 1.5) ** 0.6, cover)
     signal.mix(lines, cover, random.uniform(0.15, 0.7), noise)
 
@@ -174,21 +174,21 @@ def bursts(
     length: float,
     rows: float,
     colour: float,
-    held: Held,
+    state: State,
 ) -> Channels:
-    """Bands of sparklies or static, in which at times no pixel is sound. Some bands linger."""
+    """Bands of sparklies or static, in which at times no pixel is undamaged. Some linger."""
     signal = _Lines(rgb, rows, random)
     specks, static = np.full(signal.count, 0.002 * (count > 0)), np.zeros(signal.count)
-    lingering = held.setdefault("lingering", float(random.choice([0, 0, 0.3, 0.8])))
-    places = [own for own in held.get("places", ()) if random.random() < lingering]
-    new = random.poisson(count * (1 - lingering * ("places" in held)))
-    held["places"] = [*places, *random.random(new)]
-    for place in held["places"]:
-        half = _about(random, height / rows / 2, 3)
+    lingering = state.setdefault("lingering", float(random.choice([0, 0, 0.3, 0.8])))
+    places = [place for place in state.get("places", ()) if random.random() < lingering]
+    new = random.poisson(count * (1 - lingering * ("places" in state)))
+    state["places"] = [*places, *random.random(new)]
+    for place in state["places"]:
+        half = _around(random, height / rows / 2, 3)
         apart = np.abs(np.arange(signal.count) - place * signal.count) / half
         shares = static if random.random() < 0.55 else specks
-        shares += _about(random, 0.45, 7) * np.exp(-(apart ** random.choice([2, 4, 16])))
-    _static(signal, random, np.minimum(static, 4), length * _about(random, 1.15, 1.6), colour)
+        shares += _around(random, 0.45, 7) * np.exp(-(apart ** random.choice([2, 4, 16])))
+    _static(signal, random, np.minimum(static, 4), length * _around(random, 1.15, 1.6), colour)
     _specks(signal, random, np.minimum(specks, 4), length, colour)
     return signal.laid_over(keeps_colour=False)
 
@@ -196,7 +196,7 @@ def bursts(
 def blotches(rgb: Channels, random: Generator, count: float, size: float) -> Channels:
     """Blobs, flakes with corners, clusters of spots, hairs and nicks, each for one frame."""
     for _ in range(random.poisson(count)):
-        radius, kind = _about(random, size / 2, 3.5), random.random()
+        radius, kind = _around(random, size / 2, 3.5), random.random()
         reach = int(max(radius * 2, size * 4 * (kind > 0.78))) + 4
         centre = random.integers(rgb.shape[1:])
         low, high = np.maximum(centre - reach, 0), np.minimum(centre + reach, rgb.shape[1:])
@@ -204,7 +204,7 @@ def blotches(rgb: Channels, random: Generator, count: float, size: float) -> Cha
         points = x - centre[1] + 1j * (y - centre[0]) + complex(*random.random(2))
         shape = _blob if kind < 0.4 else _flake if kind < 0.7 else _spots if kind < 0.78 else _hair
         depth = shape(points, random, radius if kind < 0.78 else size)
-        softness = max(_about(random, 1.3, 1.6), radius * random.random() * (kind < 0.12))
+        softness = max(_around(random, 1.3, 1.6), radius * random.random() * (kind < 0.12))
         cover = (0.5 + depth / softness).clip(0, 1) * min(random.uniform(0.35, 1.4), 1)
         ink = abs((random.random() < 0.45) - 0.2 * random.random())
         tint = random.normal(0, 0.1, (len(rgb), 1, 1)) * (random.random() < 0.12)
@@ -228,52 +228,52 @@ def _blob(points: Plane, random: Generator, radius: float) -> Plane:
 
 def _flake(points: Plane, random: Generator, radius: float) -> Plane:
     sides = random.integers(4, 8)
-    normals = np.exp(
-        2j * np.pi * (np.arange(sides) + random.random(sides) / 2) / sides + 7j * random.random()
-    )
-    walls = [radius * random.uniform(0.3, 1.1) - (points * own).real for own in normals]
+    places = np.arange(sides) + random.random(sides) / 2
+    normals = np.exp(2j * np.pi * places / sides + 7j * random.random())
+    walls = [radius * random.uniform(0.3, 1.1) - (points * normal).real for normal in normals]
     return np.asarray(np.min([*walls, 1.9 * radius - np.abs(points)], 0))
 
 
 def _spots(points: Plane, random: Generator, radius: float) -> Plane:
     centres = random.uniform(-1.2 * radius, 1.2 * radius, (random.integers(2, 8), 2)) @ [1, 1j]
-    return np.asarray(np.max([_about(random, radius / 4, 2) - abs(points - c) for c in centres], 0))
+    depths = [_around(random, radius / 4, 2) - abs(points - centre) for centre in centres]
+    return np.asarray(np.max(depths, 0))
 
 
 def _hair(points: Plane, random: Generator, size: float) -> Plane:
     steps, curl = 40, random.choice([0, 0.03, 0.1])
     start = random.uniform(0, 7) if curl else random.normal(np.pi / 2, 0.15)
     path = np.exp(1j * (start + random.normal(0, curl, steps).cumsum().cumsum() / 2)).cumsum()
-    path = (path - path.mean()) * _about(random, 3.5 * size, 2) / steps
+    path = (path - path.mean()) * _around(random, 3.5 * size, 2) / steps
     distance = np.full(points.shape, np.inf)
     for first, second in zip(path[:-2:2], path[2::2], strict=True):
         share = ((points - first) / (second - first)).real.clip(0, 1)
         distance = np.minimum(distance, np.abs(points - first - share * (second - first)))
-    return np.asarray(_about(random, size / 14, 1.6) - distance)
+    return np.asarray(_around(random, size / 14, 1.6) - distance)
 
 
-def scratches(rgb: Channels, random: Generator, count: float, width: float, held: Held) -> Channels:
+def scratches(
+    rgb: Channels, random: Generator, count: float, width: float, state: State
+) -> Channels:
     """Near-vertical lines that last for some frames. They stand, sway or jitter."""
     lasting = 16
-    lines = held.setdefault("lines", [])
-    for _ in range(random.poisson(count / lasting if held.get("has_begun") else count)):
+    lines = state.setdefault("lines", [])
+    for _ in range(random.poisson(count / lasting if state.get("has_begun") else count)):
         lines.append(_Scratch(random, rgb.shape[2], width, random.geometric(1 / lasting)))
     for line in lines:
         line.draw(rgb, random)
-    held["lines"], held["has_begun"] = [line for line in lines if line.frames], True
+    state["lines"], state["has_begun"] = [line for line in lines if line.frames], True
     return rgb
 
 
 class _Scratch:
     def __init__(self, random: Generator, columns: int, width: float, frames: int) -> None:
         self.frames, self._place, self._speed = frames, random.uniform(0, columns), 0.0
-        self._deviation = _about(random, width / 2.35, 1.8)
-        self._depth = _about(random, 0.16, 2.2) * random.choice([-1, 1])
+        self._deviation = _around(random, width / 2.35, 1.8)
+        self._depth = _around(random, 0.16, 2.2) * random.choice([-1, 1])
         self._slant, self._bow = random.normal(0, (0.005, 0.003)) * random.choice([0, 1, 1, 2])
-        self._jitter, self._inertia = (
-            width * random.choice([0.02, 0.2, 0.5]),
-            random.choice([0, 0.7]),
-        )
+        self._jitter = width * random.choice([0.02, 0.2, 0.5])
+        self._inertia = random.choice([0, 0.7])
         self._unevenness, self._is_opaque = random.uniform(0, 0.5), random.random() < 0.4
         self._is_partial, self._fringe = random.random() < 0.2, random.choice([0, 0, 0.3])
 
@@ -296,34 +296,33 @@ class _Scratch:
 
 
 def flicker(
-    rgb: Channels, random: Generator, sigma: float, uneven: float, period: float, held: Held
+    rgb: Channels, random: Generator, sigma: float, uneven: float, period: float, state: State
 ) -> Channels:
     """The exposure of each frame: at random as in a film, or beating as a lamp's does."""
     y, x = np.linspace(-1, 1, rgb.shape[1])[:, None], np.linspace(-1, 1, rgb.shape[2])
     shapes = (x, y, x * y, x * x - 1 / 3, y * y - 1 / 3)
     if period:
-        held["phase"] = held.get("phase", random.uniform(0, 7)) + 2 * np.pi / period
-        weights = held.setdefault("lamp", random.normal(0, uneven, len(shapes)))
-        field = 2**0.5 * np.sin(held["phase"]) * (1 + sum(map(np.multiply, weights, shapes)))
+        state["phase"] = state.get("phase", random.uniform(0, 7)) + 2 * np.pi / period
+        weights = state.setdefault("lamp", random.normal(0, uneven, len(shapes)))
+        field = 2**0.5 * np.sin(state["phase"]) * (1 + sum(map(np.multiply, weights, shapes)))
     else:
         field = random.normal() + sum(random.normal(0, uneven) * shape for shape in shapes)
     return np.asarray(rgb * np.exp(sigma * field), np.float32)
 
 
 def bands(
-    rgb: Channels, random: Generator, depth: float, count: float, speed: float, held: Held
+    rgb: Channels, random: Generator, depth: float, count: float, speed: float, state: State
 ) -> Channels:
     """A lamp on the mains under a rolling shutter. Its wave is not quite a sine."""
-    held["phase"] = held.get("phase", random.random()) + speed
-    phase = 2 * np.pi * (np.linspace(0, count, rgb.shape[1])[:, None] + held["phase"])
-    wave = np.sin(phase) + held.setdefault("overtone", random.uniform(-0.3, 0.3)) * np.cos(
-        2 * phase
-    )
+    state["phase"] = state.get("phase", random.random()) + speed
+    phase = 2 * np.pi * (np.linspace(0, count, rgb.shape[1])[:, None] + state["phase"])
+    overtone = state.setdefault("overtone", random.uniform(-0.3, 0.3))
+    wave = np.sin(phase) + overtone * np.cos(2 * phase)
     return np.asarray(rgb * (1 + depth * wave), np.float32)
 
 
-def _fetched(rgb: Channels, shifts: Plane) -> Channels:
-    """Each row from so many pixels further right, by Lanczos's weights."""
+def _shifted_rows(rgb: Channels, shifts: Plane) -> Channels:
+    """Move each row left by its shift, with Lanczos interpolation."""
     whole, taps = np.floor(shifts).astype(int)[:, None], np.arange(-3, 5)
     apart = shifts[:, None] - whole - taps
     weights = np.sinc(apart) * np.sinc(apart / 4)
@@ -339,19 +338,17 @@ def weave(rgb: Channels, random: Generator, size: float, jumps: float) -> Channe
     across, down, turn = random.normal(0, size * np.array([0.6, 1, 0.3 / rgb.shape[2]]))
     down += random.normal(0, 4 * size) * (random.random() < jumps)
     y, x = (np.arange(length) - length / 2 for length in rgb.shape[1:])
-    return _fetched(_fetched(rgb, across - turn * y).swapaxes(1, 2), down + turn * x).swapaxes(1, 2)
+    transposed = _shifted_rows(rgb, across - turn * y).swapaxes(1, 2)
+    return _shifted_rows(transposed, down + turn * x).swapaxes(1, 2)
 
 
-def jitter(rgb: Channels, random: Generator, size: float, lean: float, held: Held) -> Channels:
+def jitter(rgb: Channels, random: Generator, size: float, lean: float, state: State) -> Channels:
     """Each line starts early or late, partly as those before it did. The lean changes slowly."""
-    rows, (reach, share) = (
-        rgb.shape[1],
-        held.setdefault("kind", (_about(random, 6, 3), random.uniform(0.3, 0.9))),
-    )
+    rows = rgb.shape[1]
+    reach, share = state.setdefault("kind", (_around(random, 6, 3), random.uniform(0.3, 0.9)))
     memory = np.exp(-np.arange(round(4 * reach)) / reach)
-    slow = np.convolve(
-        random.normal(size=rows + len(memory) - 1), memory / np.linalg.norm(memory), "valid"
-    )
-    held["phase"] = held.get("phase", random.uniform(0, 7)) + 0.05
+    white = random.normal(size=rows + len(memory) - 1)
+    slow = np.convolve(white, memory / np.linalg.norm(memory), "valid")
+    state["phase"] = state.get("phase", random.uniform(0, 7)) + 0.05
     shifts = size * (share * slow + (1 - share**2) ** 0.5 * random.normal(size=rows))
-    return _fetched(rgb, shifts + lean * np.sin(held["phase"] + np.linspace(0, 2, rows)))
+    return _shifted_rows(rgb, shifts + lean * np.sin(state["phase"] + np.linspace(0, 2, rows)))

@@ -7,11 +7,11 @@ from streamfilt.frame import Frame
 
 
 def woven(frames: Sequence[Frame]) -> list[Frame]:
-    """Each pair gives a frame whose top field comes first."""
+    """Weave each pair of frames into one interlaced frame, top field first."""
     form, result = replace(frames[0].format, interlaced=True), list[Frame]()
     for first, second in zip(frames[::2], frames[1::2], strict=False):
-        planes = tuple(own.copy() for own in first.planes)
-        for own, later in zip(planes, second.planes, strict=True):
-            own[1::2] = later[1::2]
+        planes = tuple(plane.copy() for plane in first.planes)
+        for plane, later in zip(planes, second.planes, strict=True):
+            plane[1::2] = later[1::2]
         result.append(Frame(planes, form, len(result), len(result), field_order="tff"))
     return result

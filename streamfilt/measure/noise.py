@@ -6,6 +6,7 @@ Images". A sample that a model does not strike keeps its value exactly, and so d
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ from streamfilt.measure.colour import (
 from streamfilt.measure.sensor import camera_noise
 
 _NEAR_THE_END = 0.04
-"""NM3's impulses lie in "a small range, very close to the upper or lower bound": this one."""
+"""The width of NM3's "small range, very close to the upper or lower bound"."""
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,8 @@ class Model:
     params: tuple[Param, ...]
     apply: Callable[..., list[Plane]]
     """Takes the frame, a generator and the parameters. Gives planes not yet rounded or clipped."""
-    remembers: bool = False
-    """Whether it also takes `held`, a dictionary that is its own from frame to frame."""
+    has_state: bool = False
+    """Whether it also takes `state`, a dictionary that it keeps from frame to frame."""
 
 
 MODELS: dict[str, Model] = {}
@@ -52,7 +53,7 @@ class Noise(Filter):
             raise UsageError(f"the seed must be 0 or more, not {seed}")
         self._calls = parse_chain(text, MODELS, "noise model")
         self._random = np.random.default_rng(seed)
-        self._held: list[dict[Any, Any]] = [{} for _ in self._calls]
+        self._states: list[dict[Any, Any]] = [{} for _ in self._calls]
         self.text = ",".join(call.text for call in self._calls)
 
     def push(self, frame: Frame) -> list[Frame]:
@@ -61,8 +62,8 @@ class Noise(Filter):
     def process(self, frame: Frame) -> Frame:
         """A noisy copy of `frame`."""
         form = frame.format
-        for call, held in zip(self._calls, self._held, strict=True):
-            memory = {"held": held} if call.entry.remembers else {}
+        for call, state in zip(self._calls, self._states, strict=True):
+            memory = {"state": state} if call.entry.has_state else {}
             planes = call.entry.apply(frame, self._random, **call.values, **memory)
             noisy = frame.blank()
             alpha = frame.planes[form.channels :]
@@ -77,7 +78,7 @@ Rule = Callable[..., Plane]
 
 
 def _on_samples(name: str, *params: Param) -> Callable[[Rule], Rule]:
-    """Register a rule that takes each of the frame's own planes alone."""
+    """Register a rule that takes each of the frame's native planes separately."""
 
     def register(rule: Rule) -> Rule:
         def apply(frame: Frame, random: Generator, **values: float) -> list[Plane]:
@@ -92,7 +93,7 @@ def _on_samples(name: str, *params: Param) -> Callable[[Rule], Rule]:
     return register
 
 
-def _on_colours(name: str, *params: Param, remembers: bool = False) -> Callable[[Rule], Rule]:
+def _on_colours(name: str, *params: Param) -> Callable[[Rule], Rule]:
     """Register a rule on RGB from 0 to 1. Only its changes are converted back."""
 
     def register(rule: Rule) -> Rule:
@@ -101,7 +102,7 @@ def _on_colours(name: str, *params: Param, remembers: bool = False) -> Callable[
             changes = change_in_samples(rule(rgb.copy(), random, **values) - rgb, frame.format)
             return [plane + change for plane, change in zip(frame.planes, changes, strict=False)]
 
-        MODELS[name] = Model(params, apply, remembers)
+        MODELS[name] = Model(params, apply, has_state="state" in signature(rule).parameters)
         return rule
 
     return register
@@ -129,23 +130,19 @@ MODELS["camera"] = Model(
         Number("memory", 0.3, "the correlation of one frame's noise with the next's", 0, 1),
     ),
     camera_noise,
-    remembers=True,
+    has_state=True,
 )
 
 
 @_on_samples("saltpepper", _PER_SAMPLE)
 def _salt_and_pepper(plane: Plane, form: FrameFormat, _: int, random: Generator, p: float) -> Plane:
-    return _strike(
-        plane.copy(), random, p, lambda count: random.integers(2, size=count) * form.peak
-    )
+    return _strike(plane, random, p, lambda count: random.integers(2, size=count) * form.peak)
 
 
 @_on_samples("random", _PER_SAMPLE)
 def _random_valued(plane: Plane, form: FrameFormat, _: int, random: Generator, p: float) -> Plane:
-    """1.8."""
-    return _strike(
-        plane.copy(), random, p, lambda count: random.integers(form.peak + 1, size=count)
-    )
+    """Equation 1.8."""
+    return _strike(plane, random, p, lambda count: random.integers(form.peak + 1, size=count))
 
 
 @_on_samples("speckle", Number("sigma", 0.1, "the standard deviation of the gain", 0, 10))
@@ -158,7 +155,7 @@ def _speckle(plane: Plane, form: FrameFormat, index: int, random: Generator, sig
 
 @_on_samples("biterror", _probability("a bit is flipped", 0.01))
 def _bit_errors(plane: Plane, form: FrameFormat, _: int, random: Generator, p: float) -> Plane:
-    """1.5."""
+    """Equation 1.5."""
     noisy = plane.copy()
     for bit in range(form.bits):
         noisy[_chance(plane.shape, random, p)] ^= 1 << bit
@@ -167,13 +164,13 @@ def _bit_errors(plane: Plane, form: FrameFormat, _: int, random: Generator, p: f
 
 @_on_colours("nm1", _probability("a channel is struck"))
 def _nm1(rgb: Channels, random: Generator, p: float) -> Channels:
-    """1.9: each channel alone goes to one of its ends."""
+    """Equation 1.9: each channel independently goes to 0 or 1."""
     return _strike(rgb, random, p, lambda count: random.integers(2, size=count))
 
 
 @_on_colours("nm2", _PER_PIXEL)
 def _nm2(rgb: Channels, random: Generator, p: float) -> Channels:
-    """1.10: one channel or all three go to the same end."""
+    """Equation 1.10: one channel or all three go to the same extreme."""
     struck = _chance(rgb.shape[1:], random, p)
     pixels = rgb[:, struck]
     ends = random.integers(2, size=pixels.shape[1])
@@ -183,7 +180,7 @@ def _nm2(rgb: Channels, random: Generator, p: float) -> Channels:
 
 @_on_colours("nm3", _PER_PIXEL)
 def _nm3(rgb: Channels, random: Generator, p: float) -> Channels:
-    """1.11: hue, saturation, value or all three go near an end. Grey has only a value."""
+    """Equation 1.11: hue, saturation, value or all go near an extreme. Grey has only a value."""
     struck = _chance(rgb.shape[1:], random, p)
     pixels = rgb[:, struck]
     near_ends = random.uniform(-_NEAR_THE_END, _NEAR_THE_END, pixels.shape) % 1
@@ -197,7 +194,7 @@ def _nm3(rgb: Channels, random: Generator, p: float) -> Channels:
 
 @_on_colours("nm4", _PER_PIXEL)
 def _nm4(rgb: Channels, random: Generator, p: float) -> Channels:
-    """1.12: a uniformly random colour."""
+    """Equation 1.12: a uniformly random colour."""
     struck = _chance(rgb.shape[1:], random, p)
     rgb[:, struck] = random.random((len(rgb), np.count_nonzero(struck)))
     return rgb
@@ -205,7 +202,7 @@ def _nm4(rgb: Channels, random: Generator, p: float) -> Channels:
 
 @_on_colours("nm5", _PER_PIXEL, _SIGMA)
 def _nm5(rgb: Channels, random: Generator, p: float, sigma: float) -> Plane:
-    """1.13: Gaussian noise in each channel, then NM4."""
+    """Equation 1.13: Gaussian noise in each channel, then NM4."""
     return _nm4(rgb + _normal(rgb.shape, random, sigma / 255), random, p)
 
 
@@ -225,62 +222,58 @@ def _colour(default: float) -> Number:
     return Number("colour", default, "how colourful the specks are", 0, 2)
 
 
-_on_colours("dropouts", _count(6, "streaks"), _pixels("length", 50, "length"), _rows(1))(
-    damage.dropouts
-)
-_on_colours(
-    "tracking",
+def _damage(rule: Rule, *params: Param) -> None:
+    """Register a function of `damage` under its own name."""
+    _on_colours(rule.__name__, *params)(rule)
+
+
+_damage(damage.dropouts, _count(6, "streaks"), _pixels("length", 50, "length"), _rows(1))
+_damage(
+    damage.tracking,
     Number("density", 1, "multiplies the number of comets", 0, 10),
     _pixels("height", 12, "height of the band"),
     _pixels("length", 16, "length of a comet"),
     _rows(1),
-    remembers=True,
-)(damage.tracking)
-_on_colours(
-    "sparklies",
+)
+_damage(
+    damage.sparklies,
     _probability("a pixel is struck", 0.01),
     _pixels("length", 6, "length"),
     _rows(1),
     _colour(0),
-)(damage.sparklies)
-_on_colours(
-    "bursts",
+)
+_damage(
+    damage.bursts,
     _count(1.5, "bands"),
     _pixels("height", 14, "height of a band"),
     _pixels("length", 4, "length of a speck"),
     _rows(2),
     _colour(1),
-    remembers=True,
-)(damage.bursts)
-_on_colours("blotches", _count(6, "marks"), _pixels("size", 8, "width"))(damage.blotches)
-_on_colours("scratches", _count(3, "lines"), _pixels("width", 2, "width"), remembers=True)(
-    damage.scratches
 )
-_on_colours(
-    "flicker",
+_damage(damage.blotches, _count(6, "marks"), _pixels("size", 8, "width"))
+_damage(damage.scratches, _count(3, "lines"), _pixels("width", 2, "width"))
+_damage(
+    damage.flicker,
     Number("sigma", 0.05, "the standard deviation of the exposure's logarithm", 0, 1),
     Number("uneven", 0.4, "how much it varies over the picture, as a share of that", 0, 4),
     Number("period", 0, "the frames in which a lamp beats once; 0 is at random", 0, 1000),
-    remembers=True,
-)(damage.flicker)
-_on_colours(
-    "bands",
+)
+_damage(
+    damage.bands,
     Number("depth", 0.1, "the share by which the light rises and falls", 0, 1),
     Number("count", 3, "the bands in the picture", 0, 100),
     Number("speed", 0.25, "the share of their distance that they roll in a frame", -1, 1),
-    remembers=True,
-)(damage.bands)
-_on_colours(
-    "weave",
+)
+_damage(
+    damage.weave,
     Number("size", 1, "the pixels by which a frame usually lies too high or too low", 0, 100),
     Number("jumps", 0, "the share of the frames that jump four times as far", 0, 1),
-)(damage.weave)
-_on_colours(
-    "jitter",
+)
+_damage(
+    damage.jitter,
     Number("size", 0.7, "the pixels by which a line usually starts early or late", 0, 100),
     Number("lean", 0, "the pixels by which the lines slowly lean", 0, 100),
-    remembers=True,
-)(damage.jitter)
+)
 
 
 def _normal(shape: tuple[int, ...], random: Generator, sigma: float) -> Channels:
@@ -292,9 +285,9 @@ def _chance(shape: tuple[int, ...], random: Generator, p: float) -> NDArray[np.b
 
 
 def _strike(array: Plane, random: Generator, p: float, draw: Callable[[int], Plane]) -> Plane:
-    struck = _chance(array.shape, random, p)
-    array[struck] = draw(int(struck.sum()))
-    return array
+    noisy, struck = array.copy(), _chance(array.shape, random, p)
+    noisy[struck] = draw(int(struck.sum()))
+    return noisy
 
 
 def _one_or_all(pixels: Channels, random: Generator) -> NDArray[np.bool_]:

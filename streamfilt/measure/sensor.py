@@ -53,7 +53,7 @@ class NoiseField:
         return self.shaped(random.standard_normal(self._shape, np.float32))
 
     def shaped(self, fresh: Floats) -> Floats:
-        """The next frame's noise, made from `fresh`."""
+        """The next frame's noise, made from the white noise `fresh`."""
         noise: Floats = np.fft.irfft2(np.fft.rfft2(fresh) * self._response, self._shape)
         if self._last is not None:
             noise = self._memory * self._last + math.sqrt(1 - self._memory**2) * noise
@@ -62,14 +62,14 @@ class NoiseField:
 
 
 def by_brightness(brightness: Floats, factors: Sequence[float]) -> Floats:
-    """For each brightness from 0 to 1, a point on the line through evenly spaced factors."""
+    """Interpolate between factors that are spaced evenly from black (0) to white (1)."""
     return np.interp(brightness, np.linspace(0, 1, len(factors)), factors).astype(np.float32)
 
 
 def camera_noise(
     frame: Frame,
     random: Generator,
-    held: dict[FrameFormat, list[NoiseField]],
+    state: dict[FrameFormat, list[NoiseField]],
     sigma: float,
     chroma: float,
     size: float,
@@ -77,18 +77,18 @@ def camera_noise(
 ) -> list[Plane]:
     form = frame.format
     planes, (across, down) = frame.planes[: form.channels], form.chroma_shift
-    if form not in held:
-        blotches = (_COLOUR_BLUR * size / (1 << down), _COLOUR_BLUR * size / (1 << across))
-        blurs = [(size, size), blotches, blotches]
-        held.clear()
-        held[form] = [
+    if form not in state:
+        chroma_blur = (_COLOUR_BLUR * size / (1 << down), _COLOUR_BLUR * size / (1 << across))
+        blurs = [(size, size), chroma_blur, chroma_blur]
+        state.clear()
+        state[form] = [
             NoiseField(plane.shape, Spectrum(blur), memory)
             for plane, blur in zip(planes, blurs, strict=False)
         ]
     black, white = form.limits(0)
     luma = planes[form.colour == "rgb"].astype(np.float32)
     level = sigma * form.level * by_brightness((luma - black) / (white - black), _SHADOWS_FIRST)
-    grain, *colours = (field.draw(random) for field in held[form])
+    grain, *colours = (field.draw(random) for field in state[form])
     noises = [grain * level]
     noises += [noise * level[:: 1 << down, :: 1 << across] * chroma for noise in colours]
     if form.colour == "rgb":

@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import zip_longest
+from itertools import chain, zip_longest
 
 from streamfilt.engine.filtering.chain import default_threads
 from streamfilt.errors import StreamfiltError, UsageError
@@ -26,7 +26,7 @@ class FrameScores:
     scores: Scores
 
     def csv_lines(self) -> list[str]:
-        """The row, after the header if this is the first frame. What is undefined stays empty."""
+        """This frame's row, with the header if it is the first. An undefined score stays empty."""
         cells = ("" if math.isnan(value) else f"{value:.7g}" for value in self.scores.values())
         row = ",".join([str(self.index), f"{self.pts_s:.6f}", *cells])
         return [row] if self.index else [",".join(["frame", "pts_s", *self.scores]), row]
@@ -48,9 +48,9 @@ def in_step(
     rows = zip_longest(*clips)
     for index, row in enumerate(rows):
         if any(frame is None for frame in row):
-            raise _unequal_lengths(names, index, [row], rows)
+            raise _unequal_lengths(names, index, chain([row], rows))
         others = zip(names[1:], row[1:], strict=True)
-        yield [row[0], *(_alike(names[0], row[0], *other, index, warn_once) for other in others)]
+        yield [row[0], *(_match(names[0], row[0], *other, index, warn_once) for other in others)]
 
 
 def compare_clips(
@@ -63,9 +63,9 @@ def compare_clips(
     total, count, workers = Tally(), 0, default_threads()
     pending: deque[tuple[float, Future[Tally]]] = deque()
 
-    def collect(leaving: int) -> None:
+    def collect(keep_pending: int) -> None:
         nonlocal total, count
-        while len(pending) > leaving:
+        while len(pending) > keep_pending:
             pts_s, future = pending.popleft()
             on_frame(FrameScores(count, pts_s, future.result().scores()))
             total += future.result()
@@ -74,14 +74,14 @@ def compare_clips(
     with ThreadPoolExecutor(workers) as pool:
         for frames in in_step(names, clips, warn):
             pending.append((frames[0].seconds, pool.submit(tally, *frames)))
-            collect(leaving=workers)
-        collect(leaving=0)
+            collect(keep_pending=workers)
+        collect(keep_pending=0)
     if not count:
         raise StreamfiltError(f"'{names[0]}' has no frames to compare: check --start")
     return count, total.scores()
 
 
-def _alike(first_name: str, first: Frame, name: str, frame: Frame, index: int, warn: Warn) -> Frame:
+def _match(first_name: str, first: Frame, name: str, frame: Frame, index: int, warn: Warn) -> Frame:
     wanted, given = first.format, frame.format
     if (given.width, given.height) != (wanted.width, wanted.height):
         where = f" at frame {index}" if index else ""
@@ -100,12 +100,11 @@ def _alike(first_name: str, first: Frame, name: str, frame: Frame, index: int, w
 
 
 def _unequal_lengths(
-    names: Sequence[str], common: int, *remaining: Iterable[tuple[Frame | None, ...]]
+    names: Sequence[str], common: int, remaining: Iterable[tuple[Frame | None, ...]]
 ) -> StreamfiltError:
     lengths = [common] * len(names)
-    for rows in remaining:
-        for row in rows:
-            lengths = [n + (frame is not None) for n, frame in zip(lengths, row, strict=True)]
+    for row in remaining:
+        lengths = [n + (frame is not None) for n, frame in zip(lengths, row, strict=True)]
     counts = ", ".join(f"'{name}' has {n}" for name, n in zip(names, lengths, strict=True))
     return StreamfiltError(
         f"the lengths differ: {counts} frames; add --frames {common} to use the part they share"

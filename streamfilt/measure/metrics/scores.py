@@ -19,7 +19,7 @@ from streamfilt.measure.colour import Channels, to_luv, to_unit_rgb
 from streamfilt.measure.metrics.ssim import ssim
 
 Scores = dict[str, float]
-"""By metric. A ratio with nothing to divide by is infinite, or NaN if it is 0/0."""
+"""Each metric's value. A ratio with nothing to divide by is infinite, or NaN if it is 0/0."""
 
 _BAND_PIXELS = 1 << 15
 
@@ -43,7 +43,9 @@ class Tally:
     pixels: int = 0
     noise_energy: float = 0
     struck: int = 0
+    """The pixels in which the noisy frame differs from the clean one."""
     changed: int = 0
+    """The pixels in which the filter's output differs from its input."""
     struck_and_changed: int = 0
 
     def __add__(self, other: "Tally") -> "Tally":
@@ -186,7 +188,7 @@ def _squared_error(clean: Plane, test: Plane) -> float:
 
 
 def _dot(first: Plane, second: Plane) -> float:
-    # Not np.vdot: BLAS leaves threads spinning, which would disturb a profile's timings.
+    # np.vdot would call BLAS, which leaves threads spinning and so disturbs a profile's timings.
     return float(np.einsum("ij,ij", first, second))
 
 

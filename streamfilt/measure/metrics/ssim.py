@@ -41,7 +41,7 @@ def _similarity(
 
 
 def _window_sums(values: Plane) -> Plane:
-    for _ in ("down", "across"):
+    for _ in range(2):  # The transpose makes the second pass horizontal.
         whole = values[: len(values) // _STEP * _STEP]
         blocks = whole[0::4] + whole[1::4] + whole[2::4] + whole[3::4]
         values = (blocks[:-1] + blocks[1:]).T

@@ -16,7 +16,7 @@ class Bar:
     ms: float
     parts: Sequence[tuple[str, float]] = ()
     colour: int | None = None
-    """The place among the page's series of the one that shows the same thing."""
+    """The index of the page's series that shows the same thing, and lends its colour."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Tradeoff:
 class Example:
     text: str
     pictures: list[tuple[str, str]]
-    """Each one's caption and data URL."""
+    """Each picture's caption and data URL."""
 
 
 @dataclass(frozen=True)
@@ -60,5 +60,5 @@ class Page:
 
 
 def is_shown(index: int) -> bool:
-    """True for 0, 1, 2, 4, 8...: the last lies in a clip's second half, whatever its length."""
+    """Whether to keep a frame for the gallery. The last of 0, 1, 2, 4... is in the second half."""
     return index & (index - 1) == 0

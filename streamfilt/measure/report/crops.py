@@ -17,7 +17,7 @@ _CELL = 4
 Region = tuple[slice, slice]
 
 
-def of(gallery: Gallery) -> list[tuple[str, list[str]]]:
+def for_gallery(gallery: Gallery) -> list[tuple[str, list[str]]]:
     """Each picture's name, with its crops as data URLs."""
     regions = telling_regions(gallery.pictures[0][1])
     return [(name, [png(frame, region) for region in regions]) for name, frame in gallery.pictures]

@@ -12,7 +12,7 @@ from streamfilt.measure.report.machine import describe_machine
 
 
 def check_report_extra() -> None:
-    """Loads it too, which then does not delay the end of a run after Ctrl-C."""
+    """This also imports the libraries, so that they do not delay the end of a run after Ctrl-C."""
     try:
         for module in ("jinja2", "matplotlib.figure"):
             import_module(module)
@@ -32,7 +32,7 @@ def write_page(page: Page, path: Path) -> None:
     html = environment.from_string(template).render(
         page=page,
         plots=plots.for_page(page),
-        galleries=[(gallery.title, crops.of(gallery)) for gallery in page.galleries],
+        galleries=[(gallery.title, crops.for_gallery(gallery)) for gallery in page.galleries],
         machine=describe_machine(),
         date=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
     )

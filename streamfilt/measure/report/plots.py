@@ -67,9 +67,9 @@ def for_page(page: Page) -> list[tuple[str, str]]:
 
 @contextmanager
 def new_figure(width: float, height: float, salt: str = "") -> Iterator[Figure]:
-    """Draw and save inside the block, where the style holds whatever the user's own may be."""
+    """Draw and save inside the block, where our style overrides the user's matplotlibrc."""
     with style.context(["default", _STYLE, {"svg.hashsalt": salt}]), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of glyphs that the browser's fonts will supply
+        warnings.simplefilter("ignore")  # Missing glyphs come from the browser's fonts.
         figure = Figure((width, height), layout="constrained")
         FigureCanvasAgg(figure)
         yield figure
@@ -100,24 +100,22 @@ def draw_tradeoff(axes: Axes, tradeoff: Tradeoff, colours: Sequence[str] = COLOU
 def _draw_timeline(axes: Axes, page: Page) -> None:
     for index, (label, series) in enumerate(page.series):
         points = [point for point in series.points if point.timed]
-        positions, look = [point.position for point in points], _look(index)
+        positions, line = [point.position for point in points], _line_style(index)
         means = [point.total_ms / point.timed for point in points]
-        axes.plot(positions, means, label=_short(label), marker="." * (len(points) < 20), **look)
+        axes.plot(positions, means, label=_short(label), marker="." * (len(points) < 20), **line)
         if series.frames_per_point > 1:
             longest = [point.max_ms for point in points]
-            axes.fill_between(positions, means, longest, color=look["color"], alpha=0.25, lw=0)
+            axes.fill_between(positions, means, longest, color=line["color"], alpha=0.25, lw=0)
         if drops := [point.position for point in series.points if point.dropped]:
-            foot = axes.get_xaxis_transform()
-            axes.plot(
-                drops, [0.02] * len(drops), "|", label="dropped", color=_ALARM, transform=foot
-            )
+            heights, foot = [0.02] * len(drops), axes.get_xaxis_transform()
+            axes.plot(drops, heights, "|", label="dropped", color=_ALARM, transform=foot)
     first = page.series[0][1]
     axes.axhline(first.budget_ms, color=_ALARM, linestyle="--", linewidth=1)
     _label_level(axes, _budget_label(first.budget_ms), first.budget_ms, _ALARM)
-    merged = f" (mean and longest of each {first.frames_per_point} frames)"
-    axes.set(
-        yscale="log", ylabel="ms", xlabel=page.position + merged * (first.frames_per_point > 1)
-    )
+    position = page.position
+    if first.frames_per_point > 1:
+        position += f" (mean and longest of each {first.frames_per_point} frames)"
+    axes.set(yscale="log", ylabel="ms", xlabel=position)
     axes.margins(x=0.01, y=0.12)
     _plain_log_ticks(axes.yaxis)
     axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1))
@@ -127,7 +125,7 @@ def _draw_distribution(axes: Axes, page: Page) -> None:
     percents = np.linspace(0, 100, 201)
     for index, (label, series) in enumerate(page.series):
         times = [series.histogram.percentile(percent) for percent in percents]
-        axes.plot(times, percents, label=_short(label), **_look(index))
+        axes.plot(times, percents, label=_short(label), **_line_style(index))
     _mark_budget_across(axes, page.series[0][1].budget_ms)
     axes.set(xscale="log", xlabel="ms", ylabel="frames within this time")
     axes.yaxis.set_major_formatter(PercentFormatter())
@@ -156,14 +154,13 @@ def _svg(title: str, height: float, draw: Callable[[Axes], None]) -> str:
     file = StringIO()
     with new_figure(_WIDTH, height, title) as figure:
         draw(figure.subplots())
-        figure.savefig(
-            file, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        )
+        no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        figure.savefig(file, format="svg", metadata=no_metadata)
     text = file.getvalue()
     return text[text.index("<svg") :]
 
 
-def _look(index: int) -> dict[str, Any]:
+def _line_style(index: int) -> dict[str, Any]:
     dashes, colour = divmod(index, len(COLOURS))
     return {"color": COLOURS[colour], "linestyle": ("-", "--", ":")[dashes % 3], "linewidth": 1.4}
 

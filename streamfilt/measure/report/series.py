@@ -9,7 +9,7 @@ MAX_POINTS = 600
 
 @dataclass(slots=True)
 class Point:
-    """Consecutive frames. The longest is kept, so that no spike is averaged away."""
+    """A run of consecutive frames. The longest time is kept, so that no spike is averaged away."""
 
     position: float
     timed: int = 0

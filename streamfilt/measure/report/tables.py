@@ -13,7 +13,7 @@ class Table:
     rows: list[list[str]]
     notes: list[str] = field(default_factory=list)
     texts: int = 0
-    """So many of the last columns hold words, which may be wrapped."""
+    """How many of the last columns hold words, which may be wrapped."""
 
 
 def milliseconds(value: float) -> str:

@@ -19,8 +19,8 @@ class Trace:
         self._tracks = {name: number for number, name in enumerate(threads, 1)}
         with writing(path):
             self._file = path.open("w", encoding="ascii")
-        names = [_naming("process_name", 1, "streamfilt")]
-        names += [_naming("thread_name", number, name) for name, number in self._tracks.items()]
+        names = [_name_event("process_name", 1, "streamfilt")]
+        names += [_name_event("thread_name", number, name) for name, number in self._tracks.items()]
         self._write('{"displayTimeUnit":"ms","traceEvents":[\n' + ",\n".join(names))
 
     def span(self, thread: str, name: str, frame: int, start: float, end: float) -> None:
@@ -29,7 +29,7 @@ class Trace:
     def spans_in_turn(
         self, thread: str, parts: Iterable[tuple[str, float]], frame: int, start: float
     ) -> None:
-        """Parts of which only the names and lengths are known, back to back."""
+        """Lay spans back to back, for parts of which only the names and lengths are known."""
         for name, seconds in parts:
             # Rounding must not make neighbours overlap, or viewers drop them.
             start += 2e-9
@@ -50,11 +50,11 @@ class Trace:
         )
 
     def _write(self, text: str) -> None:
-        try:  # Not `writing`, which takes longer than the write.
+        try:  # The context manager `writing` would take longer than the write itself.
             self._file.write(text)
         except OSError as error:
             raise unwritable(self._path, error) from None
 
 
-def _naming(kind: str, track: int, name: str) -> str:
+def _name_event(kind: str, track: int, name: str) -> str:
     return json.dumps({"name": kind, "ph": "M", "pid": 1, "tid": track, "args": {"name": name}})

@@ -23,7 +23,7 @@ from streamfilt.media.ports import Sink, Source
 from streamfilt.media.urls import masked, redact
 
 _COLOURS = {"filter": 1}
-"""A stage has the colour of its series."""
+"""A stage's bar has the colour of its series in the other plots."""
 
 
 def check_outputs(
@@ -52,9 +52,9 @@ class RunWatch:
         self._report_path, self._trace_path, self._source_name = report, trace, masked(source_name)
         self._trace: Trace | None = None
         self._history: _History | None = None
-        self._sampler = _Sampler()
+        self._gallery_tap = _GalleryTap()
         self.observers: list[Observer] = [self._observe] if report or trace else []
-        self.taps: list[Sink] = [self._sampler] if report else []
+        self.taps: list[Sink] = [self._gallery_tap] if report else []
 
     def __enter__(self) -> Self:
         return self
@@ -71,7 +71,7 @@ class RunWatch:
 
     def write_report(self, report: Report) -> None:
         if self._report_path and self._history:
-            page = self._history.page(self._source_name, report, self._sampler.galleries)
+            page = self._history.page(self._source_name, report, self._gallery_tap.galleries)
             write_page(page, self._report_path)
 
     def _observe(self, timing: FrameTiming) -> None:
@@ -96,20 +96,20 @@ def _trace_frame(trace: Trace, timing: FrameTiming) -> None:
         trace.mark("decode", "dropped", frame, clock.arrived)
 
 
-class _Sampler(Sink):
-    """Holds on to one frame, before and after."""
+class _GalleryTap(Sink):
+    """Keeps one frame for the page, before and after filtering."""
 
     compares = True
 
     def __init__(self) -> None:
         self.galleries: list[Gallery] = []
-        self._seen = 0
+        self._frames = 0
 
     def write(self, frame: Frame, original: Frame) -> None:
-        if is_shown(self._seen):
+        if is_shown(self._frames):
             pictures = [("before", original), ("after", frame)]
             self.galleries = [Gallery(f"frame {original.index}", pictures)]
-        self._seen += 1
+        self._frames += 1
 
     def close(self) -> None:
         pass
@@ -136,7 +136,7 @@ class _History:
 
     def page(self, source_name: str, report: Report, galleries: list[Gallery]) -> Page:
         form, chain = self._format, self._chain
-        ran = [redact(own.text) for own in report.chains] if len(report.chains) > 1 else []
+        ran = [redact(times.text) for times in report.chains] if len(report.chains) > 1 else []
         stages = {"decode": report.stages["decode"], "queue": self._queue.times()} | report.stages
         facts = [
             str(report).splitlines()[0],

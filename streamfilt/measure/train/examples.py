@@ -15,7 +15,7 @@ COUNT = 200_000
 
 @dataclass(frozen=True)
 class Examples:
-    """In 8-bit units, in random order."""
+    """The samples are in 8-bit units, and the examples in random order."""
 
     windows: Plane
     """Shape (count, 9, channels), in raster order."""
@@ -27,25 +27,25 @@ class Examples:
 
 
 def draw_examples(pairs: Iterable[Sequence[Frame]], *, in_rgb: bool) -> Examples:
-    """From (clean, noisy) frames: whole RGB pixels, or samples of the frames' own planes.
+    """Draw RGB pixels, or samples of the native planes, from pairs of (clean, noisy) frames.
 
     Every frame has an equal share, and the memory taken does not grow with their number.
     """
     random, channels = np.random.default_rng(0), 3 if in_rgb else 1
     windows = np.zeros((COUNT, 9, channels), np.float32)
     truth = np.zeros((COUNT, channels), np.float32)
-    seen = 0
-    for seen, (clean, noisy) in enumerate(pairs, 1):
-        slots = random.choice(COUNT, random.binomial(COUNT, 1 / seen), replace=False)
+    frames = 0
+    for frames, (clean, noisy) in enumerate(pairs, 1):
+        slots = random.choice(COUNT, random.binomial(COUNT, 1 / frames), replace=False)
         pictures = list(zip(_pictures(clean, in_rgb), _pictures(noisy, in_rgb), strict=True))
         sizes = np.cumsum([picture.size for picture, _ in pictures])
         shares = np.split(slots, sizes[:-1] * len(slots) // sizes[-1])
         row_step = 2 if noisy.format.interlaced else 1
         for (wanted, given), share in zip(pictures, shares, strict=True):
             windows[share], truth[share] = _draw(wanted, given, len(share), row_step, random)
-    if not seen:
+    if not frames:
         raise StreamfiltError("there are no frames to learn from: check --start")
-    return Examples(windows, truth, seen, (clean, noisy))
+    return Examples(windows, truth, frames, (clean, noisy))
 
 
 def _pictures(frame: Frame, in_rgb: bool) -> list[Plane]:

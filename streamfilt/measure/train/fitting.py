@@ -48,7 +48,7 @@ class Trainer:
         self._kappa = KAPPA.default if kappa is None else KAPPA.parse(kappa, "train")
 
     def train(self, pairs: Iterable[Sequence[Frame]]) -> Trained:
-        """From (clean, noisy) frames."""
+        """Learn from pairs of (clean, noisy) frames."""
         examples = draw_examples(pairs, in_rgb=self.name == "swvf")
         if np.array_equal(examples.windows[:, 4], examples.truth):
             raise UsageError("there is no noise to learn from: give a clip that has some")
@@ -57,7 +57,7 @@ class Trainer:
         else:
             learn = sigmoidal_weights if self._method == "sigmoidal" else linear_weights
             weights, more = learn(examples, self._kappa), f":kappa={KAPPA.spell(self._kappa)}"
-        # Spelled out even if they are the defaults, which a later release may change.
+        # Even default values are written out, since a later release may change the defaults.
         chain = f"{self.name}:weights={'|'.join(f'{weight:g}' for weight in weights)}{more}"
         clean, noisy = examples.last
         after = psnr([clean], [FrameChain(chain).process(noisy)])
@@ -73,11 +73,11 @@ def oslms_weights(examples: Examples) -> Weights:
     ranks, centre = np.sort(windows, 1), windows[:, 4]
     means = np.stack([ranks[:, 4 - n // 2 : 5 + n // 2].mean(1) for n in OSLMS_RANKS], 1)
     others = np.linalg.lstsq(means - centre[:, None], truth - centre, rcond=1e-3)[0].round(4)
-    return _plain(np.array([1 - others.sum(), *others]), 4)
+    return _rounded(np.array([1 - others.sum(), *others]), 4)
 
 
 def sigmoidal_weights(examples: Examples, kappa: float) -> Weights:
-    """7.16: a place gains weight when its pixel pulls the output towards the truth."""
+    """Equation 7.16: a tap gains weight when its pixel pulls the output towards the truth."""
     weights, history = np.ones(9), []
     for windows, truth in _batches(examples):
         by_angle, by_distance = _pairs(windows)
@@ -135,16 +135,17 @@ def _pairs(windows: Plane) -> Plane:
 
 
 def _signed_gap(a: Plane, b: Plane, kappa: float) -> Plane:
-    """7.12: positive where `a` is the longer."""
+    """Equation 7.12. It is positive where `a` is the longer vector."""
     angle, distance = _angle_and_distance(a, b)
     gap = angle**kappa * distance ** (1 - kappa)
     return np.where(_length(a) >= _length(b), gap, -gap)
 
 
 def _relative(weights: Plane) -> Weights:
-    """Only their ratios matter."""
-    return _plain(weights / weights.max(), 2) if weights.any() else (1.0,) * 9
+    """Scale the largest weight to 1, since only their ratios matter."""
+    return _rounded(weights / weights.max(), 2) if weights.any() else (1.0,) * 9
 
 
-def _plain(weights: Plane, decimals: int) -> Weights:
+def _rounded(weights: Plane, decimals: int) -> Weights:
+    # Adding 0.0 turns -0.0 into 0.0.
     return tuple(round(float(weight), decimals) + 0.0 for weight in weights)
