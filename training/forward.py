@@ -12,7 +12,7 @@ from streamfilt.filters.core.planes import q14
 from streamfilt.filters.core.planes.history import FULL_VARIANCE, History
 from streamfilt.filters.core.planes.margins import with_margin
 from streamfilt.filters.motion.search import Motion
-from streamfilt.filters.motion.tracker import Tracker
+from streamfilt.filters.motion.tracker import MotionTracker
 from streamfilt.frame import Plane
 from streamfilt.simd.runtime.pool import Schedules
 from training.dataset import FRAME, SIDE
@@ -40,7 +40,8 @@ class _ForwardPass:
             for noisy, history in zip(self._noisy, self._history, strict=True)
         ]
         self._grain, self._run = GrainStage(planes, weights, (1, 1)), Schedules()
-        self._tracker = Tracker(self._noisy[:1], 8, self._history, (1, 1), "normal")
+        shifts = [(0, 0), (1, 1), (1, 1)]
+        self._tracker = MotionTracker(self._noisy[:1], 8, self._history, shifts, "normal")
 
     def estimates(self, frames: Plane) -> Plane:
         result = np.zeros(len(frames), ESTIMATE)

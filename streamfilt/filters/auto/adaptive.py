@@ -1,9 +1,11 @@
-"""What the filters round a denoiser need of it, whether it looks ahead or not."""
+"""The interface that the wrappers of `auto` need from the denoiser inside them."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from typing import TypeVar
 
 from streamfilt.filters.core.registry import PlaneFilter
+from streamfilt.filters.core.wrapper import Wrapper
 from streamfilt.frame import Plane
 
 
@@ -11,7 +13,7 @@ class Adaptive(PlaneFilter):
     @property
     @abstractmethod
     def features(self) -> Plane:
-        """Those of the latest frame's luma, as `BlockPlanes.grids`."""
+        """The block features of the latest frame's luma, laid out as `BlockPlanes.grids`."""
 
     @property
     @abstractmethod
@@ -20,4 +22,21 @@ class Adaptive(PlaneFilter):
 
     @abstractmethod
     def rescale(self, factor: float, offsets: Sequence[float]) -> None:
-        """From now on each plane's samples are times `factor`, plus a share of their range."""
+        """Convert the stored past, since later samples come multiplied by `factor` and shifted.
+        Each plane's offset is a share of the whole range."""
+
+
+Inner = TypeVar("Inner", bound=Adaptive)
+
+
+class AdaptiveWrapper(Wrapper[Inner], Adaptive):
+    @property
+    def features(self) -> Plane:
+        return self.inner.features
+
+    @property
+    def sees_specks(self) -> bool:
+        return self.inner.sees_specks
+
+    def rescale(self, factor: float, offsets: Sequence[float]) -> None:
+        self.inner.rescale(factor, offsets)

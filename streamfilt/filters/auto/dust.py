@@ -1,62 +1,62 @@
 """Dust in `auto`: once specks keep appearing, `dirt` removes the small marks."""
 
-from collections import deque
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TYPE_CHECKING
 
-from streamfilt.filters.auto.adaptive import Adaptive
+from streamfilt.filters.auto.adaptive import Adaptive, AdaptiveWrapper
 from streamfilt.filters.auto.tuning import DUST
+from streamfilt.filters.core.backlog import Planes
 from streamfilt.filters.core.registry import PlaneFilter
-from streamfilt.filters.core.wrapper import Wrapper
-from streamfilt.frame import FrameFormat, Plane
+from streamfilt.frame import FrameFormat
 from streamfilt.interface import VideoInfo
 
 if TYPE_CHECKING:
     from streamfilt.filters.repair.spots.finder import Finder
 
-Planes = Sequence[Plane]
-
 _TRIAL_FRAMES, _LONGEST_PAUSE = 6, 512
-"""`dirt` looks at so many frames. Each time that it finds no dust, it rests twice as long."""
+"""`dirt` is tried on this many frames. Each trial that finds no dust doubles the next pause."""
 _RATE, _HYSTERESIS = 0.25, 5
 """Specks are averaged over about four frames. Removal goes on until they are five times rarer."""
 
 
-class Dusted(Wrapper[Adaptive], Adaptive):
+class Dusted(AdaptiveWrapper[Adaptive]):
     """Most videos have no dust, so `dirt` is set up only when the denoiser first sees specks."""
 
     def __init__(self, inner: Adaptive, picture: FrameFormat, strength: float) -> None:
         super().__init__(inner)
         self._picture, self._strength, self._is_live = picture, strength, False
         self._building: Future[tuple[PlaneFilter, Finder]] | None = None
-        self._spare: list[Planes] = []
         self._frames = self.dusty_frames = 0
         self._restart()
 
     def _restart(self) -> None:
         self._is_removing, self._specks = False, 0.0
         self._trial = self._pause = self._next_pause = 0
-        self._held: deque[tuple[Planes, Planes, Planes | None]] = deque()
-        """For each unfinished frame: its source, its target, and the planes lent to it."""
-        self._can_start_again = bool(self.delay)
+        self._opening: list[tuple[Planes, Planes]] | None = [] if self.delay else None
+        """The source and the target of each frame so far, while all can still be done again."""
 
     def push(self, source: Planes, target: Planes, threads: int) -> int:
         self._frames += 1
-        if not (dirt := self._awake()):
-            self._held.append((source, target, None))
-            return self._released(self.inner.push(source, target, threads))
-        dirt[0].apply(source, cleaned := self._lent(), threads)
-        self._weigh(dirt[1])
-        self._held.append((source, target, cleaned))
-        self.dusty_frames += self._is_removing
-        if self._is_removing and self._can_start_again:
-            return self._start_again(dirt[0], threads)
-        return self._released(
-            self.inner.push(cleaned if self._is_removing else source, target, threads)
-        )
+        cleaned: Planes = ()
+        if dirt_and_finder := self._dirt_if_due():
+            dirt, finder = dirt_and_finder
+            cleaned = self._backlog.borrow(self._picture.shapes, self._picture.dtype)
+            dirt.apply(source, cleaned, threads)
+            self._decide(finder)
+            self.dusty_frames += self._is_removing
+            if self._is_removing and self._opening is not None:
+                earlier = self._clean_opening(dirt, self._opening, source, threads)
+                return earlier + self._pass_on(cleaned, target, threads, cleaned)
+        finished = self._pass_on(cleaned if self._is_removing else source, target, threads, cleaned)
+        if finished:
+            self._opening = None
+        elif self._opening is not None:
+            self._opening.append((source, target))
+        return finished
 
-    def _awake(self) -> tuple[PlaneFilter, "Finder"] | None:
+    def _dirt_if_due(self) -> tuple[PlaneFilter, "Finder"] | None:
+        """`dirt` and its finder, during a trial or while dust is being removed."""
         if not (self._is_removing or self._trial):
             self._pause = max(self._pause - 1, 0)
             if self._pause or not self.inner.sees_specks:
@@ -80,8 +80,8 @@ class Dusted(Wrapper[Adaptive], Adaptive):
 
         return spot_remover(self._picture, "dirt", self._strength, False, takes_only_specks=True)
 
-    def _weigh(self, finder: "Finder") -> None:
-        """It takes many specks, few of which fly: a lone bird is no dust, and nor is snow."""
+    def _decide(self, finder: "Finder") -> None:
+        """Remove dust only if specks are many and few of them fly: birds and snow are no dust."""
         self._specks += _RATE * (finder.speck_density - self._specks)
         margin = _HYSTERESIS if self._is_removing else 1
         is_frequent = self._specks * self._strength * margin > DUST.least_density
@@ -89,40 +89,30 @@ class Dusted(Wrapper[Adaptive], Adaptive):
         if self._is_removing:
             self._pause = self._next_pause = 0
 
-    def _start_again(self, dirt: PlaneFilter, threads: int) -> int:
-        """No frame has left yet, so the first ones can lose their dust too, from last to first."""
-        self._can_start_again, (*earlier, last) = False, self._held
-        self._spare += [lent for *_, lent in earlier if lent]
-        self._held = deque(
-            [*((source, target, self._lent()) for source, target, _ in earlier), last]
-        )
-        for source, _, lent in reversed(list(self._held)[:-1]):
-            dirt.apply(source, lent or (), threads)
-        dirt.apply(last[0], scrap := self._lent(), threads)  # the next frame's past
-        self._spare.append(scrap)
-        self.dusty_frames += len(earlier)
-        self.inner.reset()
-        return self._released(
-            sum(
-                self.inner.push(lent or (), target, threads) for _, target, lent in list(self._held)
-            )
-        )
+    def _clean_opening(
+        self, dirt: PlaneFilter, frames: list[tuple[Planes, Planes]], latest: Planes, threads: int
+    ) -> int:
+        """Filter the frames before the `latest` again, without dust, and count those finished.
 
-    def _lent(self) -> Planes:
-        return self._spare.pop() if self._spare else self._picture.allocate()
-
-    def _released(self, count: int) -> int:
-        for _ in range(count):
-            self._can_start_again = False
-            if lent := self._held.popleft()[2]:
-                self._spare.append(lent)
-        return count
+        `dirt` runs backwards over them, so that the first frame has a neighbour to compare with.
+        """
+        self._opening = None
+        super().reset()
+        cleaned = [self._backlog.borrow(self._picture.shapes, self._picture.dtype) for _ in frames]
+        for (source, _), planes in zip(frames[::-1], cleaned[::-1], strict=True):
+            dirt.apply(source, planes, threads)
+        dirt.apply(latest, self._picture.allocate(), threads)  # so that it is the next frame's past
+        self.dusty_frames += len(frames)
+        pairs = zip(cleaned, frames, strict=True)
+        return sum(self._pass_on(planes, target, threads, planes) for planes, (_, target) in pairs)
 
     def flush(self, threads: int) -> int:
-        return self._released(self.inner.flush(threads))
+        if self._opening:
+            self._opening = None
+        return super().flush(threads)
 
     def reset(self) -> None:
-        self.inner.reset()
+        super().reset()
         self._restart()
 
     def expect(self, video: VideoInfo) -> None:
@@ -137,14 +127,7 @@ class Dusted(Wrapper[Adaptive], Adaptive):
         dust = [f"removed dust in {self.dusty_frames} of {self._frames} frames"]
         return self.inner.notes() + dust * bool(self.dusty_frames)
 
-    @property
-    def features(self) -> Plane:
-        return self.inner.features
-
-    @property
-    def sees_specks(self) -> bool:
-        return self.inner.sees_specks
-
     def rescale(self, factor: float, offsets: Sequence[float]) -> None:
-        self.inner.rescale(factor, offsets)
-        self._can_start_again &= not self._held
+        super().rescale(factor, offsets)
+        if self._opening:  # their samples are on the old scale
+            self._opening = None

@@ -20,7 +20,7 @@ _EFFORT = Choice("effort", "normal", "fast takes about half the time", ("fast", 
 _ANY_EFFORT = Choice(
     "effort",
     "normal",
-    "fast takes about half the time; best looks ahead, and takes nearly three times as long",
+    "fast takes about half the time; best looks ahead, and takes 2.5 to 2.8 times as long",
     ("fast", "normal", "best"),
 )
 _DUST = Flag("dust", True, "remove specks of dust, once they keep appearing")
@@ -54,14 +54,16 @@ def _denoiser(
         )
 
     def build(even: FrameFormat) -> PlaneFilter:
-        own: Adaptive = (
+        denoiser: Adaptive = (
             Smoother(even, strength, chroma, dust, is_unrounded)
             if effort == "best"
             else Denoiser(even, stages, strength, effort, chroma, dust, is_unrounded)
         )
-        own = Dusted(own, even, strength) if dust else own
-        whole = Stretched(own, even) if even.bits > 8 and not even.is_from_bytes else own
-        return WithInsets(whole, own, even, for_an_inset) if "temporal" in stages else whole
+        if dust:
+            denoiser = Dusted(denoiser, even, strength)
+        if even.bits > 8 and not even.is_from_bytes:
+            denoiser = Stretched(denoiser, even)
+        return WithInsets(denoiser, even, for_an_inset) if "temporal" in stages else denoiser
 
     return in_whole_cells(picture, build)
 

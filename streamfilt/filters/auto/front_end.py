@@ -8,7 +8,7 @@ from streamfilt.filters.core.planes import q14
 from streamfilt.filters.core.planes.history import History
 from streamfilt.filters.core.planes.opponent import q14_planes, to_rgb
 from streamfilt.filters.core.ports import ports
-from streamfilt.filters.motion.tracker import Tracker
+from streamfilt.filters.motion.tracker import MotionTracker
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.runtime.job import Job, connect
 from streamfilt.simd.runtime.pool import Schedules
@@ -36,8 +36,8 @@ class FrontEnd:
         self._turns = [[p for p in turn if p < picture.channels] for turn in _TURNS[effort]]
         self._source = ports(picture)
         luma = self._source if picture.colour == "rgb" else self._source[:1]
-        self.tracker = Tracker(
-            luma, picture.bits, history, picture.chroma_shift, effort, is_chroma_light
+        self.tracker = MotionTracker(
+            luma, picture.bits, history, picture.shifts, effort, is_chroma_light
         )
         self.motion = self.tracker.motion
         self.past = [plane.warped for plane in history]

@@ -126,23 +126,17 @@ class _Inset:
     frames: int = 0
 
 
-class WithInsets(Wrapper[PlaneFilter]):
-    """Takes pictures of whole cells."""
+class WithInsets(Wrapper[Adaptive]):
+    """Takes pictures of whole cells. `build` makes the denoiser of an inset."""
 
     def __init__(
-        self,
-        inner: PlaneFilter,
-        denoiser: Adaptive,
-        picture: FrameFormat,
-        build: Callable[[FrameFormat], PlaneFilter],
+        self, inner: Adaptive, picture: FrameFormat, build: Callable[[FrameFormat], PlaneFilter]
     ) -> None:
-        """`denoiser` is `inner`, or within it."""
         super().__init__(inner)
-        self._denoiser, self._picture, self._build = denoiser, picture, build
+        self._picture, self._build = picture, build
         self._tuning: dict[str, float] = {}
         self._frames = self._with_insets = 0
         self._noise = 0.0
-        self._spare: list[Sequence[Plane]] = []
         self._forget()
 
     def _forget(self) -> None:
@@ -151,13 +145,12 @@ class WithInsets(Wrapper[PlaneFilter]):
         """What the last look found, each with samples of its content."""
         self._confirming = 0
         self._found: deque[Box] = deque()
-        self._held: deque[Sequence[Plane] | None] = deque()
         self._until_look, self._apart, self._noisy_looks = 2, _FRAMES_APART, 0
         self._runs: Plane | None = None
         """Samples of the picture at the last look."""
 
     def reset(self) -> None:
-        self.inner.reset()
+        super().reset()
         self._forget()
 
     def tune(self, values: Mapping[str, float]) -> None:
@@ -175,9 +168,8 @@ class WithInsets(Wrapper[PlaneFilter]):
         ]
 
     def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
-        cleaned = self._cleaned(source, threads) if self._insets else None
-        self._held.append(cleaned)
-        finished = self._released(self.inner.push(cleaned or source, target, threads))
+        cleaned = self._cleaned(source, threads) if self._insets else ()
+        finished = self._pass_on(cleaned or source, target, threads, cleaned)
         self._frames, self._until_look = self._frames + 1, self._until_look - 1
         if self._runs is None:
             self._runs = _sampled_runs(source[0])
@@ -193,26 +185,18 @@ class WithInsets(Wrapper[PlaneFilter]):
             pass
         return finished
 
-    def flush(self, threads: int) -> int:
-        return self._released(self.inner.flush(threads))
-
-    def _released(self, count: int) -> int:
-        self._spare += filter(None, (self._held.popleft() for _ in range(count)))
-        return count
-
-    def _cleaned(self, source: Sequence[Plane], threads: int) -> Sequence[Plane] | None:
-        result = None
+    def _cleaned(self, source: Sequence[Plane], threads: int) -> Sequence[Plane]:
+        """Run the insets' denoisers. The result is empty while no inset has passed its trial."""
+        result: Sequence[Plane] = ()
         if proven := [inset for inset in self._insets if not inset.trial]:
-            result = self._spare.pop() if self._spare else self._picture.allocate()
+            result = self._backlog.borrow(self._picture.shapes, self._picture.dtype)
             for old, new in zip(source, result, strict=True):
                 np.copyto(new, old)
             self._with_insets += 1
             self._noise += max(inset.denoiser.sigmas[0] for inset in proven)
         for inset in self._insets[:]:
             given = self._within(source, inset.box)
-            inset.denoiser.apply(
-                given, inset.trial or self._within(result or (), inset.box), threads
-            )
+            inset.denoiser.apply(given, inset.trial or self._within(result, inset.box), threads)
             inset.frames += 1
             sigma = inset.denoiser.sigmas[0]
             if inset.frames < _TRIAL_FRAMES:
@@ -237,7 +221,7 @@ class WithInsets(Wrapper[PlaneFilter]):
 
     def _confirm(self, source: Sequence[Plane]) -> None:
         self._confirming -= 1
-        boxes, block = self._look(), 2 * self._denoiser.features.shape[-1]
+        boxes, block = self._look(), 2 * self.inner.features.shape[-1]
         for box, before in list(self._suspects.items()):
             has_changed = (before == self._content(source, box)).all(1).mean() < _MOST_UNCHANGED
             if has_changed and any(box.is_near(other, block) for other in boxes):
@@ -246,7 +230,7 @@ class WithInsets(Wrapper[PlaneFilter]):
 
     def _look(self) -> list[Box]:
         """The restless rectangles of a clean picture, the largest first."""
-        features = self._denoiser.features
+        features = self.inner.features
         energy, usual = _energies(features)
         is_clean = usual <= _CALM and max(self.sigmas[1:], default=0) < _CLEAN_SIGMA
         self._noisy_looks = (self._noisy_looks + 1) * (not is_clean)
@@ -282,8 +266,7 @@ class WithInsets(Wrapper[PlaneFilter]):
         return True
 
     def _within(self, planes: Sequence[Plane], box: Box) -> list[Plane]:
-        shifts = [(0, 0), *[self._picture.chroma_shift] * 2]
         return [
             plane[box.top >> down : box.bottom >> down, box.left >> across : box.right >> across]
-            for plane, (across, down) in zip(planes, shifts, strict=False)
+            for plane, (across, down) in zip(planes, self._picture.shifts, strict=False)
         ]

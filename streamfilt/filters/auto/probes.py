@@ -27,9 +27,6 @@ class NoiseProbe(Wrapper[PlaneFilter]):
             np.copyto(new, old)
         return 1
 
-    def flush(self, threads: int) -> int:
-        return 0
-
     def notes(self) -> list[str]:
         return [note for note in self.inner.notes() if not note.startswith("removed")]
 

@@ -1,15 +1,15 @@
 """Deep video that fills a small part of its range, such as a microscope's, is filtered enlarged."""
 
-from collections import deque
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
-from streamfilt.filters.auto.adaptive import Adaptive
+from streamfilt.filters.auto.adaptive import Adaptive, AdaptiveWrapper
 from streamfilt.filters.auto.levels import range_in, sampled
+from streamfilt.filters.core.backlog import Planes
 from streamfilt.filters.core.planes.cells import as_cells, cell_outputs, cell_rows, cell_source
 from streamfilt.filters.core.planes.dither import roundings, set_dither
 from streamfilt.filters.core.ports import ports
-from streamfilt.filters.core.wrapper import Wrapper
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.codegen.plan import Policy
 from streamfilt.simd.lang.lanes import Lanes, parameter, source, where
@@ -25,7 +25,7 @@ _LEAST_SHIFT = 1
 _FRACTION_BITS = 4
 
 
-class Window(NamedTuple):
+class ContrastStretch(NamedTuple):
     """A sample is filtered as `(sample - low) << shift`, with each plane's own `low`."""
 
     lows: tuple[int, ...]
@@ -69,13 +69,13 @@ def _ranges(planes: Sequence[Plane], peak: int) -> list[tuple[int, int]]:
     return [(max(low - narrow // 2, 0), min(high + narrow // 2, peak)) for low, high in bulk]
 
 
-class Stretched(Wrapper[Adaptive]):
+class Stretched(AdaptiveWrapper[Adaptive]):
     """Takes pictures of whole cells. When the window moves, the filter's past is scaled with it."""
 
     def __init__(self, inner: Adaptive, picture: FrameFormat) -> None:
         super().__init__(inner)
         self._picture, self._run = picture, Schedules()
-        self._whole = self._window = Window((0,) * picture.channels, 0)
+        self._unstretched = self._stretch = ContrastStretch((0,) * picture.channels, 0)
         self._source, self._inside, self._target = (ports(picture) for _ in range(3))
         self._entering = [
             _entering(picture.bits).bind([new], {"source": old})
@@ -87,38 +87,32 @@ class Stretched(Wrapper[Adaptive]):
             )
             for old, filtered, new in zip(self._source, self._inside, self._target, strict=True)
         ]
-        self._waiting: deque[tuple[Window, *tuple[Sequence[Plane], ...]]] = deque()
-        self._spare: list[Sequence[Plane]] = []
         self._is_first = True
 
-    def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
+    def push(self, source: Planes, target: Planes, threads: int) -> int:
         self._run.threads = threads
-        if (window := self._chosen(source)) != self._window:
-            self._move_to(window)
+        if (stretch := self._chosen(source)) != self._stretch:
+            self._move_to(stretch)
         self._is_first = False
-        if window == self._whole:
-            self._waiting.append((window,))
-            return self._finish(self.inner.push(source, target, threads))
-        old, new = (self._spare.pop() if self._spare else self._picture.allocate() for _ in "on")
-        self._connect(window, source, old)
+        if stretch == self._unstretched:
+            return self._pass_on(source, target, threads)
+        stretched = self._backlog.borrow(self._picture.shapes, self._picture.dtype)
+        filtered = self._backlog.borrow(self._picture.shapes, self._picture.dtype)
+        self._connect(stretch, source, stretched)
         self._run(self._entering)
-        self._waiting.append((window, source, target, old, new))
-        return self._finish(self.inner.push(old, new, threads))
-
-    def flush(self, threads: int) -> int:
-        return self._finish(self.inner.flush(threads))
+        finish = partial(self._scale_back, stretch, source, filtered, target)
+        return self._pass_on(stretched, filtered, threads, [*stretched, *filtered], finish)
 
     def reset(self) -> None:
-        self.inner.reset()
-        self._waiting.clear()
+        super().reset()
         self._is_first = True
 
     @property
     def sigmas(self) -> list[float]:
-        return [own / (1 << self._window.shift) for own in self.inner.sigmas]
+        return [own / (1 << self._stretch.shift) for own in self.inner.sigmas]
 
-    def _chosen(self, source: Sequence[Plane]) -> Window:
-        whole, kept = self._picture.peak + 1, self._window
+    def _chosen(self, source: Sequence[Plane]) -> ContrastStretch:
+        whole, kept = self._picture.peak + 1, self._stretch
         ranges = _ranges(source, whole - 1)
         span, width = max(high - low for low, high in ranges) + 1, whole >> kept.shift
         shift = min(int(_FILLED * whole / span).bit_length() - 1, self._picture.bits - 8)
@@ -126,34 +120,30 @@ class Stretched(Wrapper[Adaptive]):
         if fits and not self._is_first and (span > _TOO_EMPTY * width or shift <= kept.shift):
             return kept
         if shift < _LEAST_SHIFT:
-            return self._whole
+            return self._unstretched
         width = whole >> shift
         lows = (min(max((a + b - width) // 2, 0), whole - width) for a, b in ranges)
-        return Window(tuple(lows), shift)
+        return ContrastStretch(tuple(lows), shift)
 
-    def _move_to(self, new: Window) -> None:
-        old, self._window, whole = self._window, new, self._picture.peak + 1
+    def _move_to(self, new: ContrastStretch) -> None:
+        old, self._stretch, whole = self._stretch, new, self._picture.peak + 1
         offsets = [((a - b) << new.shift) / whole for a, b in zip(old.lows, new.lows, strict=True)]
         self.inner.rescale(2.0 ** (new.shift - old.shift), offsets)
 
-    def _connect(self, window: Window, source: Sequence[Plane], inside: Sequence[Plane]) -> None:
+    def _connect(self, stretch: ContrastStretch, source: Planes, inside: Planes) -> None:
         connect(self._source, source)
         connect(self._inside, inside)
-        for low, *jobs in zip(window.lows, self._entering, self._leaving, strict=True):
+        for low, *jobs in zip(stretch.lows, self._entering, self._leaving, strict=True):
             for job in jobs:
-                job.set(low=low, high=low + (self._picture.peak >> window.shift))
-                job.set(factor=1 << window.shift)
+                job.set(low=low, high=low + (self._picture.peak >> stretch.shift))
+                job.set(factor=1 << stretch.shift)
 
-    def _finish(self, count: int) -> int:
-        for _ in range(count):
-            window, *planes = self._waiting.popleft()
-            if planes:
-                source, target, old, new = planes
-                self._connect(window, source, new)
-                connect(self._target, target)
-                for job, sigma in zip(self._leaving, self.sigmas, strict=True):
-                    job.set(share=2.0 ** (_FRACTION_BITS - window.shift))
-                    set_dither(job, sigma * self._picture.level)
-                self._run(self._leaving)
-                self._spare += [old, new]
-        return count
+    def _scale_back(
+        self, stretch: ContrastStretch, source: Planes, filtered: Planes, target: Planes
+    ) -> None:
+        self._connect(stretch, source, filtered)
+        connect(self._target, target)
+        for job, sigma in zip(self._leaving, self.sigmas, strict=True):
+            job.set(share=2.0 ** (_FRACTION_BITS - stretch.shift))
+            set_dither(job, sigma * self._picture.level)
+        self._run(self._leaving)

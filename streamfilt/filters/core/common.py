@@ -1,10 +1,9 @@
 """Parameters and formulas that several families of the catalogue share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
-from streamfilt.filters.core.params import Choice, Integer, Number, Param
+from streamfilt.filters.core.params import Choice, Integer, Real
 from streamfilt.filters.core.window import Pixel
 from streamfilt.simd.lang.lanes import Lanes, Value
 from streamfilt.simd.lang.maths import total
@@ -20,26 +19,8 @@ def passes(default: int = 1) -> Integer:
     return Integer("passes", default, "how many times the filter runs", 1, 50)
 
 
-@dataclass(frozen=True)
-class Constant(Param):
+class Constant(Real):
     """A number that a formula receives as a plain float, so that it may shape the code."""
-
-    low: float
-    high: float
-
-    @property
-    def _number(self) -> Number:
-        return Number(self.name, self.default, self.help, self.low, self.high)
-
-    @property
-    def allowed(self) -> str:
-        return self._number.allowed
-
-    def _read(self, text: str) -> float:
-        return self._number._read(text)
-
-    def spell(self, value: float) -> str:
-        return self._number.spell(value)
 
 
 def check_weights(values: Mapping[str, Any]) -> str | None:

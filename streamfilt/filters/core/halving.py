@@ -7,7 +7,7 @@ from streamfilt.interface import Filter, OnCompile, VideoInfo
 from streamfilt.simd.codegen.native import announcing_compilation
 from streamfilt.simd.lang.lanes import source
 from streamfilt.simd.lang.memo import once
-from streamfilt.simd.runtime.job import Port
+from streamfilt.simd.runtime.job import Port, connect
 from streamfilt.simd.runtime.kernel import Kernel
 from streamfilt.simd.runtime.pool import Schedule
 
@@ -51,8 +51,7 @@ class ColourHalver(Filter):
             self.prepare(VideoInfo(frame.format))
         if self._format is self._given:
             return [frame]
-        for port, plane in zip(self._ports, frame.planes[1:], strict=False):
-            port.connect(plane)
+        connect(self._ports, frame.planes[1:3])
         self._halving.run()
         planes = (frame.planes[0], *self._colour, *frame.planes[3:])
         return [replace(frame, planes=planes, format=self._format)]

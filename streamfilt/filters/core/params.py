@@ -49,16 +49,11 @@ def _read_number(text: str, low: float, high: float) -> float:
 
 
 @dataclass(frozen=True)
-class Number(Param):
-    """A run-time value: changing it compiles nothing."""
+class Real(Param):
+    """A number between two limits."""
 
     low: float
     high: float
-    levels: bool = False
-    """It is given in 8-bit units, and a formula receives it scaled to the frame's bit depth."""
-    slider: str | None = None
-    """If it may change while frames flow, the name under which a chain is tuned. Filters whose
-    parameters have the same slider change together."""
 
     @property
     def allowed(self) -> str:
@@ -69,6 +64,17 @@ class Number(Param):
 
     def spell(self, value: float) -> str:
         return _spell_number(value)
+
+
+@dataclass(frozen=True)
+class Number(Real):
+    """A run-time value: changing it compiles nothing."""
+
+    levels: bool = False
+    """It is given in 8-bit units, and a formula receives it scaled to the frame's bit depth."""
+    slider: str | None = None
+    """If it may change while frames flow, the name under which a chain is tuned. Filters whose
+    parameters have the same slider change together."""
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,16 @@
 """A chain's filters, set up for one format of picture and run one after another."""
 
-from collections import deque
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise, takewhile
 from time import perf_counter
 
+from streamfilt.filters.core.backlog import Backlog, Planes
 from streamfilt.filters.core.detour import RgbDetour, rgb_format
 from streamfilt.filters.core.planes import q14
 from streamfilt.filters.core.registry import FilterSpec, PlaneFilter
 from streamfilt.filters.core.syntax import Call
-from streamfilt.frame import FrameFormat, Plane
-
-Planes = Sequence[Plane]
+from streamfilt.frame import FrameFormat
 
 
 class _Leg:
@@ -42,27 +41,23 @@ class _UnroundedLeg(_Leg):
     def __init__(self, between: FrameFormat, first: int, *filters: PlaneFilter) -> None:
         super().__init__(first, *filters)
         self._between = between
-        self._waiting: deque[tuple[Planes, Planes]] = deque()
-        self._spare: list[Planes] = []
+        self._backlog = Backlog()
 
     def push(self, source: Planes, target: Planes, threads: int, seconds: list[float]) -> int:
-        unrounded = self._spare.pop() if self._spare else self._between.allocate()
-        self._waiting.append((unrounded, target))
-        return self._finish(super().push(source, unrounded, threads, seconds), threads, seconds)
+        unrounded = self._backlog.borrow(self._between.shapes, self._between.dtype)
+        self._backlog.add(unrounded, partial(self._filters[1].apply, unrounded, target, threads))
+        return self._finish(super().push(source, unrounded, threads, seconds), seconds)
 
     def flush(self, threads: int, seconds: list[float]) -> int:
-        return self._finish(super().flush(threads, seconds), threads, seconds)
+        return self._finish(super().flush(threads, seconds), seconds)
 
     def reset(self) -> None:
         super().reset()
-        self._waiting.clear()
+        self._backlog.clear()
 
-    def _finish(self, count: int, threads: int, seconds: list[float]) -> int:
+    def _finish(self, count: int, seconds: list[float]) -> int:
         start = perf_counter()
-        for _ in range(count):
-            unrounded, target = self._waiting.popleft()
-            self._filters[1].apply(unrounded, target, threads)
-            self._spare.append(unrounded)
+        self._backlog.finish(count)
         seconds[self._first + 1] += perf_counter() - start
         return count
 

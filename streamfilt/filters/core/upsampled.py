@@ -7,14 +7,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamfilt.filters.core.planes.cells import as_cells, cell_outputs, cell_rows, cell_source
+from streamfilt.filters.core.planes.cells import (
+    all_as_cells,
+    as_cells,
+    cell_outputs,
+    cell_rows,
+    cell_source,
+)
 from streamfilt.filters.core.planes.dither import dither_for, roundings
 from streamfilt.filters.core.planewise import Planewise
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import Lanes, minimum, source, stage, where
 from streamfilt.simd.lang.maths import total
 from streamfilt.simd.lang.memo import once
-from streamfilt.simd.runtime.job import Port
 from streamfilt.simd.runtime.kernel import Kernel
 from streamfilt.simd.runtime.pool import Schedule
 
@@ -101,9 +106,7 @@ class Subsampler:
             width, height, "yuv", _BITS, (1, rows - 1), matrix="ycocg", is_from_bytes=True
         )
         self._old, self._new = self._format.allocate(), self._format.allocate()
-        sources: dict[str, Plane | Port] = {}
-        for name, plane in zip("rgb", before, strict=True):
-            sources |= as_cells(name, plane)
+        sources = all_as_cells("rgb", before)
         blocks = 2 // rows  # in a cell
         for when, (luma, *colours) in (("old", self._old), ("new", self._new)):
             sources |= as_cells(when, luma)

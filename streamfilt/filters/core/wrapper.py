@@ -1,9 +1,9 @@
-"""A filter that prepares pictures for another."""
+"""A filter that prepares pictures for another, which may hold them back."""
 
-from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Generic, TypeVar
 
+from streamfilt.filters.core.backlog import Backlog, Finish, Planes
 from streamfilt.filters.core.registry import HoldingFilter, PlaneFilter
 from streamfilt.frame import FrameFormat
 from streamfilt.interface import VideoInfo, Watcher
@@ -14,9 +14,22 @@ Inner = TypeVar("Inner", bound=PlaneFilter)
 class Wrapper(HoldingFilter, Generic[Inner]):
     def __init__(self, inner: Inner) -> None:
         self.inner, self.delay, self.search = inner, inner.delay, inner.search
+        self._backlog = Backlog()
 
-    @abstractmethod
-    def flush(self, threads: int) -> int: ...
+    def _pass_on(
+        self,
+        source: Planes,
+        target: Planes,
+        threads: int,
+        borrowed: Planes = (),
+        finish: Finish = None,
+    ) -> int:
+        """Push a picture into the inner filter. The last two arguments are for `Backlog.add`."""
+        self._backlog.add(borrowed, finish)
+        return self._backlog.finish(self.inner.push(source, target, threads))
+
+    def flush(self, threads: int) -> int:
+        return self._backlog.finish(self.inner.flush(threads))
 
     def tune(self, values: Mapping[str, float]) -> None:
         self.inner.tune(values)
@@ -29,6 +42,7 @@ class Wrapper(HoldingFilter, Generic[Inner]):
 
     def reset(self) -> None:
         self.inner.reset()
+        self._backlog.clear()
 
     @property
     def sigmas(self) -> list[float]:

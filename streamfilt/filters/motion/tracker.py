@@ -13,18 +13,17 @@ from streamfilt.simd.runtime.job import Job, Port
 TAPS = {"best": (6, 2, 2), "normal": (6, 2, 2), "fast": (4, 2, 2)}
 
 
-class Tracker:
+class MotionTracker:
     def __init__(
         self,
         current: Sequence[Plane | Port],
         bits: int,
         history: Sequence[History],
-        chroma_shift: tuple[int, int],
+        shifts: Sequence[tuple[int, int]],
         effort: Effort,
         is_chroma_light: bool = False,
     ) -> None:
         self.motion = Motion(current, bits, history[0].estimate, effort, history[0].brightness)
-        shifts = [(0, 0), chroma_shift, chroma_shift][: len(history)]
         self.fields = [MotionField(self.motion.vectors, self.motion.side, s) for s in shifts]
         self._extensions: list[Job] = []
         self._warps: list[Job] = []

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from streamfilt.filters.auto.colours import WorkingPlanes
 from streamfilt.filters.auto.denoiser import State
 from streamfilt.filters.auto.grain.stage import GrainStage
 from streamfilt.filters.auto.grain.weights import shipped
@@ -15,11 +16,8 @@ from streamfilt.filters.auto.smoother.confirmation import can_confirm, confirmin
 from streamfilt.filters.auto.smoother.plane import PlaneSmoother
 from streamfilt.filters.auto.tuning import IMPULSES
 from streamfilt.filters.core.planes import q14
-from streamfilt.filters.core.planes.dither import set_dither
 from streamfilt.filters.core.planes.history import History, outlasts_cache, rescale
-from streamfilt.filters.core.planes.opponent import q14_planes, to_opponent, to_rgb
-from streamfilt.filters.core.ports import ports
-from streamfilt.filters.motion.tracker import Tracker
+from streamfilt.filters.motion.tracker import MotionTracker
 from streamfilt.frame import FrameFormat, Plane, new_plane
 from streamfilt.simd.runtime.job import Job, Port, connect
 from streamfilt.simd.runtime.pool import Schedules
@@ -43,57 +41,41 @@ class Held:
 
 class BackwardPass:
     def __init__(self, picture: FrameFormat, result: FrameFormat) -> None:
-        shapes, bits, streams = picture.shapes, picture.bits, outlasts_cache(picture)
-        self._source, self._target = ports(picture), ports(result)
-        result_bits = result.bits
-        sources: Sequence[Plane | Port] = self._source
-        results: Sequence[Plane | Port] = self._target
-        self._enter: list[Job] = []
-        self._leave: list[Job] = []
-        if picture.colour == "rgb":
-            sources, results = opponent, smoothed = q14_planes(picture), q14_planes(picture)
-            self._enter = [to_opponent(self._source, bits, opponent)]
-            self._leave = [to_rgb(smoothed, result_bits, self._target)]
-            bits = result_bits = q14.BITS
-        history = self._history = [History(shape) for shape in shapes]
-        self._forward = [
-            [Port(plane.shape, np.uint16) for plane in (own.estimate, own.variance, own.variance)]
-            for own in history
-        ]
-        self._current = [Port(shape, np.uint16) for shape in shapes]
-        self._repaired = Port(shapes[0], f"u{sources[0].itemsize}")
-        self._planes = [
-            PlaneSmoother(
+        self._working = working = WorkingPlanes(picture, result)
+        self._history = [History(shape) for shape in picture.shapes]
+        self._current = [Port(shape, np.uint16) for shape in picture.shapes]
+        self._confirmed = [new_plane(shape, np.uint16) for shape in picture.shapes]
+        self._repaired = Port(picture.shapes[0], f"u{working.inputs[0].itemsize}")
+        self._forward: list[list[Port]] = []
+        """For each plane, the ports of what the forward pass left in `State.planes`."""
+        self._planes: list[PlaneSmoother] = []
+        self._confirming: list[Job] = []
+        for k, history in enumerate(self._history):
+            estimate = Port(history.estimate.shape, np.uint16)
+            variance, means = (Port(history.variance.shape, np.uint16) for _ in range(2))
+            self._forward.append([estimate, variance, means])
+            smoother = PlaneSmoother(
                 self._current[k],
-                self._forward[k][1],
-                self._forward[k][2],
-                sources[k],
-                results[k],
-                own,
-                bits,
-                streams,
+                variance,
+                means,
+                working.inputs[k],
+                working.results[k],
+                history,
+                working.bits,
+                outlasts_cache(picture),
                 None if k else self._repaired,
-                result_bits,
+                working.result_bits,
             )
-            for k, own in enumerate(history)
-        ]
+            self._planes.append(smoother)
+            sources = {"source": working.inputs[k], "estimate": estimate}
+            sources |= {"warped": history.warped, "unwarped": history.estimate}
+            confirming = confirming_kernel(working.bits).bind([self._confirmed[k]], sources)
+            self._confirming.append(confirming)
         self._grain = GrainStage(
             self._planes, shipped("best"), picture.chroma_shift, (), picture.level
         )
-        self._level = picture.level
-        estimates = [forward[0] for forward in self._forward]
-        self._tracker = Tracker(estimates[:1], q14.BITS, history, picture.chroma_shift, "best")
-        self._confirmed = [new_plane(shape, np.uint16) for shape in shapes]
-        self._confirming = [
-            confirming_kernel(bits).bind(
-                [confirmed],
-                {"source": source, "estimate": estimate}
-                | {"warped": own.warped, "unwarped": own.estimate},
-            )
-            for confirmed, source, estimate, own in zip(
-                self._confirmed, sources, estimates, history, strict=True
-            )
-        ]
+        luma = self._forward[0][0]
+        self._tracker = MotionTracker([luma], q14.BITS, self._history, picture.shifts, "best")
         self._run = Schedules()
 
     def smooth(self, frames: Sequence[Held], finished: int, threads: int) -> None:
@@ -109,8 +91,8 @@ class BackwardPass:
             # A repeated frame is smoothed as its twin was, against the same next frame.
             is_new, age = frame.state.age != age, frame.state.age
             step += is_new
-            connect(self._source, frame.source)
-            connect(self._target, frame.target)
+            self._working.connect(frame.source)
+            connect(self._working.target, frame.target)
             self._repaired.connect(frame.state.luma)
             self._grain.kept_share = frame.grain
             for own, planes in zip(self._forward, frame.state.planes, strict=True):
@@ -124,12 +106,10 @@ class BackwardPass:
             self._grain.prepare(step, frame.strengths, True, frame.state.exposure)
             sigmas = frame.state.sigmas
             if step and step + age > 1 and index < finished:
-                for job in self._leave:
-                    set_dither(job, sigmas[0] * self._level)
-                last = [self._grain.denoising(sigmas), self._leave]
+                last = [self._grain.denoising(sigmas), self._working.leaving(sigmas[0])]
             else:
                 last = [self._grain.limited([plane.blending for plane in self._planes], sigmas)]
-            self._run(self._enter, *repairs, *self._grain.measuring([]), *last)
+            self._run(self._working.entering, *repairs, *self._grain.measuring([]), *last)
 
     def _rescale(self, old: State, new: State) -> None:
         if (old.scale, old.offsets) != (new.scale, new.offsets):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamfilt.filters.core.planes.cells import (
+    all_as_cells,
     as_cells,
     cell_mean,
     cell_outputs,
@@ -80,7 +81,5 @@ class Brightness:
 
     def reading(self, planes: Sequence[Plane | Port], bits: int) -> Job:
         """Makes the `outputs` from a plane of luma, or from the three of RGB."""
-        sources: dict[str, Plane | Port] = {}
-        for name, plane in zip("rgb", planes, strict=False):
-            sources |= as_cells(name, plane)
+        sources = all_as_cells("rgb"[: len(planes)], planes)
         return _kernel(len(planes), bits, of_pixels=self._of_pixels).bind(self.outputs, sources)

@@ -4,7 +4,7 @@ A formula over cells finds gains and thresholds once for four pixels, which make
 times as fast. Its borders mirror whole cells.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from streamfilt.frame import Plane
 from streamfilt.simd.lang.lanes import Lanes, packed_source, stage
@@ -50,3 +50,8 @@ def cell_rows(plane: Plane | Port) -> list[Plane | Port]:
 def as_cells(name: str, plane: Plane | Port) -> dict[str, Plane | Port]:
     """What to bind to `cell_source(name)`."""
     return {f"{name}{row}": rows for row, rows in enumerate(cell_rows(plane))}
+
+
+def all_as_cells(names: Iterable[str], planes: Iterable[Plane | Port]) -> dict[str, Plane | Port]:
+    pairs = zip(names, planes, strict=True)
+    return {key: rows for pair in pairs for key, rows in as_cells(*pair).items()}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamfilt.filters.core.planes import q14
-from streamfilt.filters.core.planes.cells import as_cells, cell_outputs, cell_rows, cell_source
+from streamfilt.filters.core.planes.cells import all_as_cells, cell_outputs, cell_rows, cell_source
 from streamfilt.filters.core.planes.margins import with_margin
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import source
@@ -38,9 +38,7 @@ def to_rgb(opponent: Sequence[Plane], bits: int, rgb: Sequence[Plane | Port]) ->
     pixels = [(y - g + o, y + g, y - g - o) for y, o, g in zip(luma, orange, green, strict=True)]
     cells = ([own.clip(0, q14.PEAK) for own in cell] for cell in zip(*pixels, strict=True))
     kernel = Kernel(*(half for cell in cells for half in cell_outputs(q14.dithered(cell, bits))))
-    sources: dict[str, Plane | Port] = {}
-    for name, plane in zip("yog", opponent, strict=True):
-        sources |= as_cells(name, plane)
+    sources = all_as_cells("yog", opponent)
     return kernel.bind([half for plane in rgb for half in cell_rows(plane)], sources)
 
 

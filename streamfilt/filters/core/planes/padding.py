@@ -1,12 +1,12 @@
 """Lets a filter that works in cells take pictures of any size."""
 
-from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 from streamfilt.filters.core.registry import PlaneFilter
 from streamfilt.filters.core.wrapper import Wrapper
-from streamfilt.frame import FrameFormat, Plane, new_plane
+from streamfilt.frame import FrameFormat, Plane
 
 
 def in_whole_cells(
@@ -24,13 +24,12 @@ def in_whole_cells(
     return _Padded(build(padded), padded)
 
 
-def _pad(source: Sequence[Plane], result: Sequence[Plane]) -> Sequence[Plane]:
+def _pad(source: Sequence[Plane], result: Sequence[Plane]) -> None:
     for plane, padded in zip(source, result, strict=True):
         rows, columns = plane.shape
         padded[:rows, :columns] = plane
         padded[:rows, columns:] = plane[:, -1:]
         padded[rows:] = padded[rows - 1]
-    return result
 
 
 def _crop(source: Sequence[Plane], result: Sequence[Plane]) -> None:
@@ -41,29 +40,11 @@ def _crop(source: Sequence[Plane], result: Sequence[Plane]) -> None:
 class _Padded(Wrapper[PlaneFilter]):
     def __init__(self, inner: PlaneFilter, padded: FrameFormat) -> None:
         super().__init__(inner)
-        self._padded = padded
-        self._spare: list[tuple[Sequence[Plane], Sequence[Plane]]] = []
-        self._waiting: deque[tuple[Sequence[Plane], ...]] = deque()
+        self._shapes = padded.shapes
 
     def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
-        old, new = self._spare.pop() if self._spare else (self._like(source), self._like(target))
-        self._waiting.append((old, new, target))
-        return self._cropped(self.inner.push(_pad(source, old), new, threads))
-
-    def flush(self, threads: int) -> int:
-        return self._cropped(self.inner.flush(threads))
-
-    def _like(self, planes: Sequence[Plane]) -> list[Plane]:
-        """Sources or targets may be unrounded, and so deeper than the format."""
-        return [new_plane(shape, planes[0].dtype) for shape in self._padded.shapes]
-
-    def _cropped(self, count: int) -> int:
-        for _ in range(count):
-            old, new, target = self._waiting.popleft()
-            _crop(new, target)
-            self._spare.append((old, new))
-        return count
-
-    def reset(self) -> None:
-        self.inner.reset()
-        self._waiting.clear()
+        # The source or the target may be unrounded, and so deeper than the format says.
+        old = self._backlog.borrow(self._shapes, source[0].dtype)
+        new = self._backlog.borrow(self._shapes, target[0].dtype)
+        _pad(source, old)
+        return self._pass_on(old, new, threads, [*old, *new], partial(_crop, new, target))
