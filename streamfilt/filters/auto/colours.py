@@ -16,8 +16,8 @@ from streamfilt.simd.runtime.job import Job, Port, connect
 
 
 class WorkingPlanes:
-    """`entering` makes the `inputs` from what is connected, and `leaving` the target from the
-    `results`. Both are empty unless the picture is RGB."""
+    """The jobs in `entering` convert the connected picture into the `inputs`, and those in
+    `leaving` convert the `results` into the target. There are no such jobs unless it is RGB."""
 
     def __init__(self, picture: FrameFormat, result: FrameFormat) -> None:
         self._source, self.target, self._level = ports(picture), ports(result), picture.level
@@ -43,5 +43,5 @@ class WorkingPlanes:
         return self._leaving
 
     def offsets(self, factor: float, offsets: Sequence[float]) -> Sequence[float]:
-        """Those that the picture's own planes were given with `factor`, for these."""
+        """Convert the offsets of `Adaptive.rescale` to those of the working planes."""
         return opponent_offsets(factor, offsets) if self._opponent else offsets

@@ -23,12 +23,12 @@ from streamfilt.simd.runtime.strips import in_strips
 
 _SAMPLED_BLOCKS = 1000
 _FLOOR = 256
-"""Slopes are counted in whole numbers, of which this many make the floor."""
+"""Slopes are counted in whole numbers, scaled so that the noise floor comes to this."""
 
 
 @once
 def _layout_kernel() -> Kernel:
-    """Over the slopes between blocks: the sums of new * new, new * old and old * old."""
+    """The sums of new * new, new * old and old * old, over the brightness slopes between blocks."""
 
     def slopes(name: str) -> list[Lanes]:
         level = stage(exp2(source(name, -32767, 32767) * OCTAVES + 1))
@@ -38,13 +38,13 @@ def _layout_kernel() -> Kernel:
 
     new, old = slopes("new"), slopes("old")
     pairs = (zip(a, b, strict=True) for a, b in ((new, new), (new, old), (old, old)))
-    sums = [total(a * b for a, b in own) for own in pairs]
+    sums = [total(a * b for a, b in products) for products in pairs]
     return Kernel(totals=sums, policy=Policy(fused=False, margined=("new", "old")))
 
 
 class CutDetector:
     def __init__(self, features: Plane) -> None:
-        """`features` are as `BlockPlanes.grids`."""
+        """`features` are laid out as `BlockPlanes.grids`."""
         _, rows, columns, side = features.shape
         every = max(round((rows * columns / _SAMPLED_BLOCKS) ** 0.5), 1)
         self._features = [features[k // side, ::every, ::every, k % side] for k in COARSE_DETAIL]
@@ -60,7 +60,7 @@ class CutDetector:
         self._floors = 2 * levels[0].size * _FLOOR**2
 
     def job(self, age: int, sigma: float) -> Job:
-        """For each frame, once the features are there. `sigma` is the last frame's noise."""
+        """The job to run once a frame's features exist. `sigma` is the previous frame's noise."""
         # With a floor, two flat pictures are alike. With a ceiling, a few edges cannot decide.
         self._latest = self._comparing[age % 2]
         scale = _FLOOR / (CUTS.floor + CUTS.floor_sigmas * sigma)
@@ -69,8 +69,8 @@ class CutDetector:
         return self._jobs[age % 2]
 
     def is_cut(self) -> bool:
-        own, common, other = (sum_ + self._floors for sum_ in self._latest.take_totals())
-        return common < CUTS.layout * (own * other) ** 0.5 and self._detail() < CUTS.detail
+        new, common, old = (sum_ + self._floors for sum_ in self._latest.take_totals())
+        return common < CUTS.layout * (new * old) ** 0.5 and self._detail() < CUTS.detail
 
     def _detail(self) -> float:
         """The correlation of the frame's bands with the warped past's, by the law of cosines."""

@@ -1,6 +1,6 @@
 """What `auto` does with each frame, in which order, and what it skips.
 
-    normalise ──▶ motion ──▶ despeckle ──▶ grain ──▶ take stock
+    normalise ──▶ motion ──▶ despeckle ──▶ grain ──▶ record the findings
 
 A frame's work is one call of the compiled jobs, so its thresholds come from the last frame's
 readings. A scene's first frame has none, and is measured before each stage.
@@ -39,9 +39,9 @@ LATER_LOOPS = (
     *("tasks.work", "network.layer", "network.pool", "tasks.strips"),
     *("planes.extend", "search.search", "warp.warp", "planes.gather"),
 )
-"""In the order in which they are needed, after the frame loop."""
+"""The loops that compile in the background, in the order of their use after the frame loop."""
 _LIGHT_PIXELS = 200_000
-"""In a smaller picture, the light chroma's large blocks lose about twice as much."""
+"""In a smaller picture, the large blocks of the effort `light` lose about twice as much."""
 
 
 def _suits_light_chroma(picture: FrameFormat) -> bool:
@@ -50,10 +50,12 @@ def _suits_light_chroma(picture: FrameFormat) -> bool:
 
 @dataclass(frozen=True)
 class State:
+    """What the forward pass leaves of one frame for the backward pass."""
+
     planes: Sequence[Sequence[Plane]]
     """For each plane: the estimate, its variance, and the cell means of the repaired input."""
     luma: Plane
-    """The input's, without its impulses."""
+    """The input's luma, with its impulses repaired."""
     age: int
     """Counts frames from the last cut. A repeated frame does not count."""
     sigmas: Sequence[float]
@@ -63,7 +65,7 @@ class State:
     usual_noise: float
     scale: float
     offsets: tuple[float, ...]
-    """What `rescale` has so far made of the samples."""
+    """The factor and the offsets that all calls of `rescale` so far add up to."""
 
 
 @dataclass(frozen=True)
@@ -76,13 +78,13 @@ class _Settings:
 
 
 @dataclass
-class _Turn:
-    """What holds for the latest frame, which a repeated one takes over."""
+class _FramePlan:
+    """The readings and the jobs for the latest frame. A repeated frame uses them again."""
 
     age: int = -1
-    """Its number, counted from the last cut."""
+    """The frame's number, counted from the last cut."""
     sigmas: list[float] | None = None
-    """Each plane's noise on the frame before it."""
+    """Each plane's noise in the previous frame."""
     counts_specks: bool = False
     measuring: Sequence[Sequence[Job]] = ()
     denoising: Sequence[Job] = ()
@@ -117,7 +119,7 @@ class Denoiser(Adaptive):
         efforts: list[PlaneEffort] = [effort, *["light" if is_light else effort] * 2]
         self._planes = [
             PlaneDenoiser(
-                *own,
+                *planes,
                 working.bits,
                 efforts[k],
                 streams,
@@ -125,9 +127,9 @@ class Denoiser(Adaptive):
                 "temporal" in stages and not k,
                 working.result_bits,
             )
-            for k, own in enumerate(zip(working.inputs, working.results, history, strict=True))
+            for k, planes in enumerate(zip(working.inputs, working.results, history, strict=True))
         ]
-        self._meters = [Meter(own.features.grids, k > 0) for k, own in enumerate(self._planes)]
+        self._meters = [Meter(plane.features.grids, k > 0) for k, plane in enumerate(self._planes)]
         metering = [meter.job for meter in self._meters]
         self.grain = GrainStage(
             self._planes, shipped(efforts[-1]), picture.chroma_shift, metering, picture.level
@@ -143,19 +145,19 @@ class Denoiser(Adaptive):
         self.reset()
 
     def reset(self) -> None:
-        self._turn = _Turn()
+        self._plan = _FramePlan()
         self.front_end.reset()
         self._specks.reset()
 
     def tune(self, values: Mapping[str, float]) -> None:
         before = self.settings
         strength, chroma, grain = (
-            values.get(own, getattr(before, own)) for own in ("strength", "chroma", "grain")
+            values.get(name, getattr(before, name)) for name in ("strength", "chroma", "grain")
         )
         self.settings = replace(before, strength=strength, chroma=chroma, grain=grain)
         self.grain.kept_share = grain
         if self.settings != before:
-            self._turn.measuring = ()  # so that a repeated frame is prepared again
+            self._plan.measuring = ()  # so that a repeated frame is prepared again
 
     def notes(self) -> list[str]:
         return self.findings.lines() + self._removal.lines()
@@ -176,20 +178,20 @@ class Denoiser(Adaptive):
     @property
     def past(self) -> Sequence[Plane] | None:
         """The previous estimate, warped onto the latest frame, in Q14 samples."""
-        return self.front_end.past if self._turn.age > 0 else None
+        return self.front_end.past if self._plan.age > 0 else None
 
     @property
     def state(self) -> "State":
-        """As the latest frame left it. The next frame overwrites the planes."""
+        """The state after the latest frame. The next frame overwrites its planes."""
         planes = [
-            (history.estimate, history.variance, own.means[self._turn.age % 2])
-            for history, own in zip(self._history, self._planes, strict=True)
+            (history.estimate, history.variance, plane.means[self._plan.age % 2])
+            for history, plane in zip(self._history, self._planes, strict=True)
         ]
         repaired = self.front_end.impulses.worst if self.front_end.is_repairing else None
         return State(
             planes,
             self._working.luma,
-            self._turn.age,
+            self._plan.age,
             self.sigmas,
             repaired,
             self._levels.exposure,
@@ -212,7 +214,7 @@ class Denoiser(Adaptive):
             rescale(level, factor, offsets[0])
         for history, plane, offset in zip(self._history, self._planes, offsets, strict=True):
             rescale(history.estimate, factor, offset)
-            rescale(plane.means[self._turn.age % 2], factor, offset)
+            rescale(plane.means[self._plan.age % 2], factor, offset)
         for meter in self._meters:
             meter.rescale(self._levels.exposure.gain, factor)
         self._repeats = ExactRepeats()
@@ -227,42 +229,42 @@ class Denoiser(Adaptive):
         self.front_end.connect(source)
         connect(self._working.target, target)
         # A repeat that a codec has changed brings new noise, and is filtered like any frame.
-        is_repeated = self._repeats.add(source[0]) and self._turn.age >= 0
-        if is_repeated and self._turn.age > 0:
+        is_repeated = self._repeats.add(source[0]) and self._plan.age >= 0
+        if is_repeated and self._plan.age > 0:
             # Its noise is repeated too. There is nothing to learn from it, so it is filtered just
             # as the last one was, against the same past.
-            self._filter(keeps_jobs=bool(self._turn.measuring))
+            self._filter(keeps_jobs=bool(self._plan.measuring))
             return
         if is_repeated:
             self.reset()
         self._advance()
-        if self._turn.age > 0:
-            self._follow(source)
-        if self._turn.age == 0:  # also if `_follow` has found a cut
-            self._start(source)
+        if self._plan.age > 0:
+            self._filter_later_frame(source)
+        if self._plan.age == 0:  # also if a cut has just been found
+            self._filter_first_frame(source)
         if not is_repeated:
-            self._take_stock(source, target)
+            self._record_findings(source, target)
 
-    def _take_stock(self, source: Sequence[Plane], target: Sequence[Plane]) -> None:
-        turn, scale = self._turn, self._scaling.factor
-        if turn.counts_specks:
+    def _record_findings(self, source: Sequence[Plane], target: Sequence[Plane]) -> None:
+        plan, scale = self._plan, self._scaling.factor
+        if plan.counts_specks:
             self._specks.update(self._working.luma, self.settings.strength)
         if not self._keeps_notes:
             return
-        sigmas = (own / scale for own in self.sigmas)
+        sigmas = (sigma / scale for sigma in self.sigmas)
         self.findings.add(sigmas, self.front_end.impulses.worst)
         self._removal.add(source, target, scale)
         if self._watcher:
             self._watcher(source[0], past[0] if (past := self.past) else None)
 
     def _advance(self) -> None:
-        """Take the last frame as the past."""
-        age = 0 if self.settings.stages == {"spatial"} else self._turn.age + 1
+        """Begin a new frame, for which the previous one is the past."""
+        age = 0 if self.settings.stages == {"spatial"} else self._plan.age + 1
         counts = self.settings.counts_specks and age > 0 and 0 in self.front_end.measured(age)
-        self._turn = _Turn(age, self.sigmas if age else None, counts)
+        self._plan = _FramePlan(age, self.sigmas if age else None, counts)
 
-    def _start(self, source: Sequence[Plane]) -> None:
-        """A scene's first frame."""
+    def _filter_first_frame(self, source: Sequence[Plane]) -> None:
+        """The first frame of a scene has no readings to go by, so it is measured first."""
         self._levels.look(source, 0)
         for plane in self._history:
             plane.warped_variance[:] = FULL_VARIANCE
@@ -276,7 +278,7 @@ class Denoiser(Adaptive):
     def _measure_first(self, is_repaired: bool) -> None:
         self._prepare()
         self._working.connect(self.front_end.repaired)
-        phases = self.grain.measuring([]) if is_repaired else self._turn.measuring
+        phases = self.grain.measuring([]) if is_repaired else self._plan.measuring
         self._run(*phases, [self._cuts.job(0, 0)])
         for meter in self._meters:
             meter.update(0)
@@ -288,12 +290,15 @@ class Denoiser(Adaptive):
                 meter.rescale(self._levels.exposure.gain)
         return has_changed
 
-    def _follow(self, source: Sequence[Plane]) -> None:
-        """Any other frame. It is done again if it follows a cut, or is the first with impulses."""
-        age = self._turn.age
+    def _filter_later_frame(self, source: Sequence[Plane]) -> None:
+        """The frame is filtered again if it follows a cut, or is the first with impulses."""
+        age = self._plan.age
         self._levels.look(source, age)
         self._normalise(self._meters[0].sigma)
         sigma = self._meters[0].sigma
+        # Skipping the motion search and the networks in tiles that stand still does not pay.
+        # Comparing the tiles uses up most of the saving: under a tenth is left at `normal`, and
+        # none at `fast`.
         counting = [self._cuts.job(age, sigma), *self.front_end.counting(age)]
         self._filter(self.front_end.tracking(sigma), counting + self._speck_counting(sigma))
         if self._cuts.is_cut():
@@ -307,21 +312,22 @@ class Denoiser(Adaptive):
             meter.update(age)
 
     def _speck_counting(self, sigma: float) -> list[Job]:
-        return [self._specks.job(sigma)] if self._turn.counts_specks else []
+        return [self._specks.job(sigma)] if self._plan.counts_specks else []
 
     def _prepare(self) -> None:
-        """Choose the jobs that repair impulses and measure the rest, and set them."""
-        turn, strength = self._turn, self.settings.strength
-        age, sigmas, blends = turn.age, turn.sigmas, "temporal" in self.settings.stages
+        """Choose the jobs that repair impulses and measure the grain, and set their parameters."""
+        plan, strength = self._plan, self.settings.strength
+        age, sigmas, blends = plan.age, plan.sigmas, "temporal" in self.settings.stages
         strengths = (strength, strength * self.settings.chroma)
         self.grain.prepare(age, strengths, blends, self._levels.exposure)
         repairs = self.front_end.repairs(age, sigmas, strength)
-        # A first frame's stand-in for the past overwrites what its repair reads.
+        # In a first frame, the job that fills in the missing past overwrites what the repair reads.
+        # So the repair has a phase of its own, as it has before the conversion from RGB.
         if self._working.entering or age == 0:
-            turn.measuring = [repairs, self._working.entering, *self.grain.measuring([])]
+            plan.measuring = [repairs, self._working.entering, *self.grain.measuring([])]
         else:
-            turn.measuring = self.grain.measuring(repairs)
-        turn.denoising = self.grain.denoising(sigmas) if sigmas else []
+            plan.measuring = self.grain.measuring(repairs)
+        plan.denoising = self.grain.denoising(sigmas) if sigmas else []
 
     def _filter(
         self,
@@ -333,5 +339,5 @@ class Denoiser(Adaptive):
         if not keeps_jobs:
             self._prepare()
         self._working.connect(self.front_end.repaired)
-        turn, leaving = self._turn, self._working.leaving(self._meters[0].sigma)
-        self._run(*first, *turn.measuring, [*counting, *turn.denoising], leaving)
+        plan, leaving = self._plan, self._working.leaving(self._meters[0].sigma)
+        self._run(*first, *plan.measuring, [*counting, *plan.denoising], leaving)

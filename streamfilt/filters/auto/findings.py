@@ -10,8 +10,8 @@ from streamfilt.filters.core.planes import q14
 from streamfilt.frame import FrameFormat, Plane
 
 _NAMES = {"grey": ["grey"], "yuv": ["Y", "Cb", "Cr"], "rgb": ["Y", "Co", "Cg"]}
-# What was removed is measured on about this many samples of each plane, on every few frames.
-# A prime number of frames meets each kind of frame of a codec.
+# What was removed is measured on about this many samples of each plane, once in several frames.
+# Their number is prime, so that a codec's I, P and B frames all get their turn.
 _SAMPLES, _FRAMES_APART = 12_000, 7
 
 
@@ -29,7 +29,7 @@ class Findings:
         self._with_extremes += impulses.extremes is not None
 
     def measures(self, removal: "Removal") -> dict[str, float]:
-        """The meter takes fine detail for grain too, but the filter does not remove that."""
+        """The meter mistakes fine detail for grain, so what was removed limits the reading."""
         frames = max(self._frames, 1)
         grain = min(next(iter(self._sigmas.values())) / frames, 2 * removal.sigmas[0])
         return {"grain": grain, "impulses": self._share / frames}
@@ -73,9 +73,8 @@ class Removal:
 
     @property
     def sigmas(self) -> list[float]:
-        return [
-            math.sqrt(own / max(self._compared, 1)) / self._step for own in self._removed.values()
-        ]
+        frames = max(self._compared, 1)
+        return [math.sqrt(squares / frames) / self._step for squares in self._removed.values()]
 
     def lines(self) -> list[str]:
         if not self._compared:

@@ -48,7 +48,7 @@ class FrontEnd:
             self._past_to_rgb = [to_rgb(opponent, q14.BITS, self.past)]
         self.impulses = ImpulseStage(picture, self._source, self.past, self.tracker.fields, effort)
         self.is_repairing = False
-        """As `repairs` last decided. The counts of that frame may since have ended it."""
+        """Whether the last call of `repairs` gave any jobs. Repair may have stopped since."""
 
     def reset(self) -> None:
         self.motion.reset()
@@ -64,7 +64,7 @@ class FrontEnd:
         return range(self._picture.channels) if age < _SETTLING_FRAMES else turns[age % len(turns)]
 
     def start(self, despeckles: bool) -> None:
-        """For a frame with no past. It runs what must come before its `repairs`."""
+        """Run what must come before the `repairs` of a frame that has no past."""
         meters = self.impulses.meters
         # The first pass only learns how far clean samples stray.
         self._run(*self.motion.starting, [meter.classify(has_past=False) for meter in meters])
@@ -74,12 +74,12 @@ class FrontEnd:
         self._run(*self.update(0, despeckles))
 
     def tracking(self, sigma: float) -> list[list[Job]]:
-        """For any other frame. `sigma` is the grain in luma, in 8-bit steps."""
+        """The phases that warp the past onto a frame. `sigma` is luma's grain, in 8-bit steps."""
         others = (self.impulses.extensions, self.impulses.warps) if self.impulses.active else ()
         return [*self.tracker.phases(sigma, *others), self._past_to_rgb]
 
     def counting(self, age: int) -> list[Job]:
-        """At any time after `tracking`."""
+        """The jobs that count impulses. They may run at any time after `tracking`."""
         return [self.impulses.meters[plane].classify(has_past=True) for plane in self.measured(age)]
 
     def update(self, age: int, despeckles: bool) -> list[list[Job]]:

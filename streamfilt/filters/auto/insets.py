@@ -24,24 +24,27 @@ from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.codegen.dense import VALUE_BITS
 
 _CLEAN_SIGMA, _NOISY_SIGMA = 5, 1.8
-"""In 8-bit steps: the most noise in the colour of a picture that may have an inset, and the least
-noise of an inset. Luma's meter tells nothing here: beside text that scrolls, it reads the inset."""
+"""In 8-bit steps: the most chroma noise in a picture that may have an inset, and the least noise in
+an inset. Luma's meter is of no use here, since beside scrolling text it reads the inset."""
 _REMOVED_SHARE = 0.4
+"""An inset passes its trial if its denoiser removes this share of the noise that it measures."""
 _OCTAVE = 1 << VALUE_BITS - 1
 _LEAST_ENERGY, _ABOVE_THE_USUAL = round(-1.7 * _OCTAVE), round(1.3 * _OCTAVE)
-"""As features. The first is 0.5 steps."""
+"""In the features' logarithmic units. A restless block has more energy than 0.5 steps, and more
+than the median block by the second value."""
 _CALM = round(-0.7 * _OCTAVE)
-"""1.1 steps. The usual block of a clean picture has less."""
+"""This is 1.1 steps. The median block of a clean picture has less energy."""
 _SMALLEST, _DENSE, _LARGEST_SHARE, _MOST = 48, 0.85, 0.6, 4
-"""An inset holds a square of so many pixels, in which this share of the blocks is restless."""
+"""An inset holds a square with sides of this many pixels, in which this share of the blocks is
+restless. It covers at most the third value's share of the picture. The last is the most insets."""
 _FILLED, _CALM_RIM = 0.75, 0.8
-"""The share of an inset's blocks that are restless, and of those round it that are not."""
+"""The least share of an inset's blocks that are restless, and of those round it that are calm."""
 _SAMPLED_ROWS, _RUN, _SCREEN_SHARE = 24, 8, 0.35
 """On a screen, at least this share of the runs of so many samples is flat or unchanged."""
 _CONFIRMING_FRAMES, _MOST_UNCHANGED = 4, 0.6
 """A webcam may give fewer frames than the screen's recorder, so it gets a few to change in."""
 _TRIAL_FRAMES, _FRAMES_APART, _MOST_APART = 3, 13, 255
-"""The distances between looks are odd, or a webcam at half the rate could repeat at every one."""
+"""The intervals between looks are odd, or each could meet a repeat of a webcam at half rate."""
 _MOST_NOISY_LOOKS = 2
 
 
@@ -62,21 +65,21 @@ class Box(NamedTuple):
     def is_near(self, other: "Box", pixels: int) -> bool:
         return all(abs(a - b) <= pixels for a, b in zip(self, other, strict=True))
 
-    def with_(self, other: "Box") -> "Box":
+    def union(self, other: "Box") -> "Box":
         (top, _), (_, bottom), (left, _), (_, right) = map(sorted, zip(self, other, strict=True))
         return Box(top, bottom, left, right)
 
 
 def _energies(features: Plane) -> tuple[Plane, int]:
-    """Each block's fine detail that the moved past does not explain, and the usual block's."""
+    """Each block's fine detail that the warped past does not explain, and the median of that."""
     side = features.shape[-1]
     energy = np.minimum(*(features[k // side, ..., k % side] for k in FINE_DETAIL))
-    some = np.sort(energy[::3, ::3], None)
-    return energy, int(some[len(some) // 2])
+    ranked = np.sort(energy[::3, ::3], None)
+    return energy, int(ranked[len(ranked) // 2])
 
 
 def _boxes(is_restless: Plane, block: int) -> Iterator[Box]:
-    """In pixels: where nearly every block is restless. `block` is a block's side."""
+    """The boxes, in pixels, in which nearly every block is restless. `block` is a block's side."""
     n = _SMALLEST // block
     if np.count_nonzero(is_restless) < _DENSE * n * n:
         return
@@ -91,7 +94,8 @@ def _boxes(is_restless: Plane, block: int) -> Iterator[Box]:
 
 
 def _trimmed(is_restless: Plane, box: Box) -> Box:
-    """Without calm edges. Clean text there would convince the inset's own controller too."""
+    """The box without its calm edges. Clean text there would make the inset's controller take the
+    whole inset for clean."""
     inside = is_restless[box.top : box.bottom, box.left : box.right]
     rows, columns = (np.flatnonzero(s > s.max() / 2) for s in (inside.mean(1), inside.mean(0)))
     sides = rows[0], rows[-1] + 1, columns[0], columns[-1] + 1
@@ -99,7 +103,7 @@ def _trimmed(is_restless: Plane, box: Box) -> Box:
 
 
 def _stands_out(is_restless: Plane, box: Box) -> bool:
-    """Whether a box of blocks is filled, and its rim calm. Leaves or a person fade out raggedly."""
+    """Whether the box is filled and its rim is calm. Leaves or a person have a ragged outline."""
     top, bottom, left, right = box
     inside = is_restless[top:bottom, left:right]
     # The rim lies one block off, since the blocks next to the box may hold the inset's edge.
@@ -122,7 +126,7 @@ class _Inset:
     box: Box
     denoiser: PlaneFilter
     trial: Sequence[Plane] | None
-    """Where its results go until it has proved noisy."""
+    """The planes that take its results during its trial. None once it has proved noisy."""
     frames: int = 0
 
 
@@ -142,7 +146,7 @@ class WithInsets(Wrapper[Adaptive]):
     def _forget(self) -> None:
         self._insets: list[_Inset] = []
         self._suspects: dict[Box, Plane] = {}
-        """What the last look found, each with samples of its content."""
+        """The boxes that the last look found, each with samples of its content."""
         self._confirming = 0
         self._found: deque[Box] = deque()
         self._until_look, self._apart, self._noisy_looks = 2, _FRAMES_APART, 0
@@ -155,8 +159,8 @@ class WithInsets(Wrapper[Adaptive]):
 
     def tune(self, values: Mapping[str, float]) -> None:
         self._tuning |= values
-        for own in (self.inner, *(inset.denoiser for inset in self._insets)):
-            own.tune(values)
+        for denoiser in (self.inner, *(inset.denoiser for inset in self._insets)):
+            denoiser.tune(values)
 
     def notes(self) -> list[str]:
         if not self._with_insets:
@@ -181,7 +185,7 @@ class WithInsets(Wrapper[Adaptive]):
         elif self._suspects and self._confirming:
             self._confirm(source)
         # Setting a denoiser up is slow, so several in one frame would make a live run drop some.
-        while self._found and not self._try(self._found.popleft()):
+        while self._found and not self._add_inset(self._found.popleft()):
             pass
         return finished
 
@@ -213,7 +217,9 @@ class WithInsets(Wrapper[Adaptive]):
 
     def _is_screen(self, luma: Plane) -> bool:
         before, self._runs = self._runs, _sampled_runs(luma)
-        is_flat, is_unchanged = ((self._runs == own).all(1) for own in (self._runs[:, :1], before))
+        is_flat, is_unchanged = (
+            (self._runs == other).all(1) for other in (self._runs[:, :1], before)
+        )
         return bool(np.count_nonzero(is_flat | is_unchanged) > _SCREEN_SHARE * len(self._runs))
 
     def _content(self, source: Sequence[Plane], box: Box) -> Plane:
@@ -242,15 +248,15 @@ class WithInsets(Wrapper[Adaptive]):
         boxes = _boxes(is_restless, 2 * features.shape[-1])
         return sorted(boxes, key=lambda box: -box.area)
 
-    def _try(self, box: Box) -> bool:
-        """Whether it got a denoiser."""
+    def _add_inset(self, box: Box) -> bool:
+        """Give the box a denoiser if it is new and small and there is room. True if it got one."""
         picture = self._picture
         box = box._replace(
             bottom=min(box.bottom, picture.height), right=min(box.right, picture.width)
         )
         met = [inset for inset in self._insets if inset.box.meets(box)]
         for inset in met:
-            box = box.with_(inset.box)
+            box = box.union(inset.box)
         is_new = not met or box.area > 1.1 * max(inset.box.area for inset in met)
         is_small = box.area <= _LARGEST_SHARE * picture.width * picture.height
         has_room = len(self._insets) - len(met) < _MOST
@@ -261,7 +267,7 @@ class WithInsets(Wrapper[Adaptive]):
         (denoiser := self._build(part)).tune(self._tuning)
         denoiser.skip_notes()
         trial = part.allocate() if all(inset.trial for inset in met) else None
-        self._insets = [own for own in self._insets if own not in met]
+        self._insets = [inset for inset in self._insets if inset not in met]
         self._insets.append(_Inset(box, denoiser, trial))
         return True
 

@@ -18,28 +18,30 @@ _SAMPLES, _TAIL = 3000, 0.005
 """This share of the samples may lie beyond each end of the range."""
 _FULL_SPAN = 219
 _ORDINARY = (1.25, 1.65)
-"""A picture that fills the range to within the first factor is taken as it is."""
+"""A picture that fills the range to within the first factor gets no gain for its contrast. From the
+second factor up it may get the whole gain."""
 _CLEAR_SIGMA, _CLEAR_SIGMA_OF_BYTES = 4, 1.9
-"""In 8-bit steps. The networks know noise best from about the first up. In 8-bit video a gain also
-magnifies the codec's steps, which blurs detail, so it aims at the second."""
+"""In 8-bit steps. The networks recognise noise best from about the first sigma up. In 8-bit video a
+gain also magnifies the codec's steps, which blurs detail, so the gain aims at the second."""
 _BARE = 4
 """A picture that fills less of the range than one part in so many, even with the gain, has little
 detail to lose. A night sky is one, and there the gain lets faint events through."""
 _MOST_GAIN, _COARSEST_STEP = 8, 3
-"""Q14 samples hold no more. And beyond the second, the steps of rounding would pass for noise."""
+"""Q14 samples have no precision for a higher gain. And if the gain made the steps of rounding
+larger than the second value, they would pass for noise."""
 _FINEST = 2 / q14.LEVEL
 _FRAMES_APART, _RATE = 4, 0.5
 _GAINS_AN_OCTAVE = 4
 
 
 def sampled(plane: Plane) -> Plane:
-    """Sorted. Odd distances meet all the places of a cell and of a codec's block."""
+    """Some samples, sorted. An odd spacing meets every position in a cell or a codec's block."""
     apart = int((plane.size / _SAMPLES) ** 0.5) | 1
     return np.sort(plane[min(apart, len(plane)) // 2 :: apart, ::apart], None, "stable")
 
 
 def range_in(samples: Plane, peak: int, share: float = _TAIL) -> tuple[int, int]:
-    """Impulses, and whatever is clipped, do not count."""
+    """The lowest and the highest of sorted samples. Impulses and clipped samples do not count."""
     first, end = samples.searchsorted(np.array([1, peak], samples.dtype)).tolist()
     first, end = (first, end) if end - first > len(samples) // 4 else (0, len(samples))
     tail = int((end - first) * share)
@@ -47,7 +49,7 @@ def range_in(samples: Plane, peak: int, share: float = _TAIL) -> tuple[int, int]
 
 
 def _step_of(samples: Plane, bits: int) -> float:
-    """Between the values in use, in 8-bit steps. Deep video may have been made from 8 bits."""
+    """The spacing of the values in use, in 8-bit steps. Deep video may come from 8 bits."""
     if bits == 8:
         return 1
     wide, top = samples.astype(np.int32), (1 << bits) - 1
@@ -69,7 +71,7 @@ def _roughness(plane: Plane) -> float:
 class Exposure(NamedTuple):
     gain: float = 1
     step: float = 1
-    """Between the values in use, in 8-bit steps."""
+    """The spacing of the values in use, in 8-bit steps."""
     is_too_fine: bool = False
     """The noise is finer than Q14 samples, so whatever was removed would be picture."""
 
@@ -78,7 +80,7 @@ PLAIN = Exposure()
 
 
 class Scaling(NamedTuple):
-    """What has been made of each plane's samples: times `factor`, plus a share of their range."""
+    """Each plane's samples were multiplied by `factor`, and shifted by a share of their range."""
 
     factor: float
     offsets: tuple[float, ...]
@@ -91,9 +93,9 @@ class Scaling(NamedTuple):
 class GainControl:
     """Chooses the factor by which the networks see a picture's contrast and noise.
 
-    They leave noise of under about one 8-bit step, which in ordinary video is the rounding's. In
-    flat or deep video it is real, and shows once it is graded. No sample is scaled, so a change
-    does not show.
+    The networks leave noise of under about one 8-bit step, since in ordinary video that comes from
+    rounding. In flat or deep video it is real, and shows once the video is graded. No sample is
+    scaled, so a change of the gain does not show.
     """
 
     def __init__(self, picture: FrameFormat) -> None:

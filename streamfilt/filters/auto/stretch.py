@@ -19,7 +19,8 @@ from streamfilt.simd.runtime.kernel import Kernel
 from streamfilt.simd.runtime.pool import Schedules
 
 _FILLED, _TOO_EMPTY = 0.7, 0.25
-"""The most of a new window that the range in use fills, and the least of one that is kept."""
+"""A new stretch lets the samples fill at most the first share of the range. A stretch is kept while
+they fill more than the second."""
 _BULK_TAIL, _MOST_CONTRAST = 0.1, 48
 _LEAST_SHIFT = 1
 _FRACTION_BITS = 4
@@ -33,7 +34,7 @@ class ContrastStretch(NamedTuple):
 
 
 def _entered(sample: Lanes, bits: int) -> tuple[Lanes, Lanes]:
-    """Clipped to the window, and in its units."""
+    """The sample clipped to the part of the range that is stretched, and the same stretched."""
     peak = (1 << bits) - 1
     low, high = (parameter(name).rounded(0, peak) for name in ("low", "high"))
     inside = sample.clip(low, high).within(0, peak)
@@ -47,30 +48,31 @@ def _entering(bits: int) -> Kernel:
 
 @once
 def _leaving(bits: int) -> Kernel:
-    """Only the change is brought back, so what lies outside the window loses nothing."""
+    """Only the change is scaled back, so samples outside the stretched range lose nothing."""
     peak, results = (1 << bits) - 1, []
     cells = (cell_source(name, peak) for name in ("source", "filtered"))
     for sample, filtered, rounding in zip(*cells, roundings(_FRACTION_BITS), strict=True):
         inside, entered = _entered(sample, bits)
         change = ((filtered - entered) * parameter("share")).nearest().within(-(1 << 20), 1 << 20)
-        # An impulse may have lain far outside.
+        # A large change is the repair of an impulse, which may have lain far outside the range.
         start = where(abs(filtered - entered) > peak // 8, inside, sample)
         results.append((start + (change + rounding >> _FRACTION_BITS)).rounded(0, peak))
     return Kernel(*cell_outputs(results), policy=Policy(fused=False))
 
 
 def _ranges(planes: Sequence[Plane], peak: int) -> list[tuple[int, int]]:
-    """A lamp or the moon is left outside, if with it the rest would have no contrast at all."""
+    """Each plane's range. A lamp or the moon is left out if the rest would have no contrast."""
     samples = list(map(sampled, planes))
-    whole, bulk = ([range_in(own, peak, *tail) for own in samples] for tail in ((), (_BULK_TAIL,)))
-    wide, narrow = (max(high - low for low, high in own) for own in (whole, bulk))
+    whole = [range_in(plane, peak) for plane in samples]
+    bulk = [range_in(plane, peak, _BULK_TAIL) for plane in samples]
+    wide, narrow = (max(high - low for low, high in ranges) for ranges in (whole, bulk))
     if not 0 < narrow * _MOST_CONTRAST < wide:
         return whole
     return [(max(low - narrow // 2, 0), min(high + narrow // 2, peak)) for low, high in bulk]
 
 
 class Stretched(AdaptiveWrapper[Adaptive]):
-    """Takes pictures of whole cells. When the window moves, the filter's past is scaled with it."""
+    """Takes pictures of whole cells. When the stretch changes, the filter's past is rescaled."""
 
     def __init__(self, inner: Adaptive, picture: FrameFormat) -> None:
         super().__init__(inner)
@@ -109,7 +111,7 @@ class Stretched(AdaptiveWrapper[Adaptive]):
 
     @property
     def sigmas(self) -> list[float]:
-        return [own / (1 << self._stretch.shift) for own in self.inner.sigmas]
+        return [sigma / (1 << self._stretch.shift) for sigma in self.inner.sigmas]
 
     def _chosen(self, source: Sequence[Plane]) -> ContrastStretch:
         whole, kept = self._picture.peak + 1, self._stretch

@@ -16,21 +16,22 @@ class GrainTuning:
 
 @dataclass
 class EventTuning:
-    """For the mean of what the blend removed, over 3x3 cells and the ring round them."""
+    """Thresholds on the mean of what the blend removed, over 3x3 cells and the ring round them."""
 
     sigmas: float = 0.41
-    """From which it is given back. White noise has 0.12."""
+    """Above this, what was removed is restored as an event. White noise has 0.12."""
     of_usual_noise: float = 2.9
-    """The same, as a factor on how much such means usually differ from the past."""
+    """A second threshold, as a factor on how much such means usually differ from the past."""
     less_sigmas: float = 0.25
-    """What is taken off that. Coarse noise must prove more, since its false events are larger."""
+    """This is taken off the second threshold. Coarse noise must prove more, since its false events
+    are larger."""
     of_local_noise: float = 0.36
-    """And on the shrinkage's coarsest threshold in the block. The highest of the three counts."""
+    """A third, as a factor on the block's coarsest shrinkage threshold. The highest one counts."""
     fast: float = 1.2
     best: float = 1.1
-    """The factors on those at the other efforts, where an event stands out more."""
+    """The factors on the thresholds at these efforts, where an event stands out more."""
     width_sigmas: float = 0.15
-    """So much more, and it is given back whole."""
+    """An event that exceeds the threshold by this much is restored in full."""
     least_sigma: float = 0.25
     """Steps that are added to the grain."""
 
@@ -44,7 +45,7 @@ class ImpulseTuning:
     """Steps of spread among the neighbours, up to which a sample is looked at."""
     calm_sigmas: float = 2.5
     least_share: float = 0.0004
-    """Of the samples, from which repair starts."""
+    """Repair starts when this share of the samples are impulses."""
     luma_floor: float = 0.9
     """Steps by which a sample must be odder than its neighbours to be repaired."""
     chroma_floor: float = 0.1
@@ -58,7 +59,7 @@ class ImpulseTuning:
     """Steps within which a sample agrees with the previous input."""
     steady_sigmas: float = 1.5
     crowded_share: float = 0.055
-    """Above it, chance too often strikes one sample with one value three frames running."""
+    """Above this share, chance too often gives a sample one value three frames running."""
     first_frame_sigmas: float = 2
     """The grain, in units of the detector's own rough reading, until the controller has one."""
 
@@ -73,25 +74,25 @@ class DustTuning:
     elongation: float = 2.5
     """The most that a speck may be longer than wide. Rain and meteors are streaks."""
     twinkle_weight: float = 2
-    """The specks that one spot cancels, if it was there before."""
+    """A spot that was there before cancels this many specks."""
     least_confirmed: float = 0.2
     """The share of candidates that must prove to be specks. In rain or noise few do."""
     least_share: float = 0.0003
-    """Of the sampled runs of pixels, that must hold a speck for `dirt` to be asked."""
+    """`dirt` is tried when this share of the sampled runs of pixels holds a speck."""
     least_density: float = 0.5
     """The specks that `dirt` must find in 256x256 pixels of each frame, for removal to start."""
     most_flying: float = 0.4
-    """The share of them that may have a path through three frames."""
+    """The largest share of those specks that may have a path through three frames."""
 
 
 @dataclass
 class CutTuning:
     layout: float = 0.33
-    """The correlation of the slopes between blocks with the last frame's, that a cut is below."""
+    """At a cut, the slopes between blocks correlate less than this with the previous frame's."""
     detail: float = 0.47
     """The same for the detail within blocks, against the warped past. Both must be low."""
     floor: float = 1
-    """Steps of slope between blocks that tell nothing."""
+    """Slopes between blocks of up to this many steps count as flat."""
     floor_sigmas: float = 0.4
     ceiling: float = 3
     """The most that one slope counts, in floors."""

@@ -34,6 +34,6 @@ def weighted_sum(weights: Sequence[Value], values: Sequence[Lanes]) -> Lanes:
 
 
 def blend(weights: Sequence[Value], pixels: Sequence[Pixel]) -> Pixel:
-    """The weighted mean."""
+    """The weighted mean of some pixels."""
     sums = Pixel(weighted_sum(weights, channel) for channel in zip(*pixels, strict=True))
     return sums / total(weights) if len(sums) == 1 else sums * (1 / total(weights))

@@ -3,7 +3,7 @@
 from typing import Literal
 
 Effort = Literal["fast", "normal", "best"]
-"""`best` runs `normal` forwards, so among the kernels and weights it names the backward pass."""
+"""`best` runs `normal` forwards, so among the kernels and weights it means the backward pass."""
 PlaneEffort = Effort | Literal["light"]
 """`light` is for the colour of 4:2:0 at `normal`. It has the large blocks and the single shift of
 `fast`, and keeps the coarsest scale, where blotches of colour are."""
@@ -15,5 +15,5 @@ def is_lean(effort: PlaneEffort) -> bool:
 
 
 def of_luma(effort: PlaneEffort) -> Effort:
-    """The effort of the luma that goes with colour of this one."""
+    """The effort of the luma that goes with chroma of this effort."""
     return "normal" if effort == "light" else effort

@@ -1,4 +1,7 @@
-"""4:2:2 as 4:2:0, before the filters, where no output would keep more. It saves them a quarter."""
+"""Converting 4:2:2 to 4:2:0 before the filters, if no output would keep the extra colour.
+
+That saves the filters a quarter of their work.
+"""
 
 from dataclasses import replace
 
@@ -27,7 +30,7 @@ def _halved(format: FrameFormat) -> FrameFormat:
 
 
 class ColourHalver(Filter):
-    """Its frames share their planes of colour, so the next filter must not hold or pass them on."""
+    """Its frames share the same chroma planes, so the next filter must not keep or pass them on."""
 
     _given: FrameFormat | None = None
 

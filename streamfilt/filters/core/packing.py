@@ -1,4 +1,4 @@
-"""Between arrays of packed pixels, as OpenCV has them, and planes."""
+"""Converting between arrays of packed pixels, as OpenCV has them, and planes."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -52,10 +52,10 @@ class Packing:
 
 
 class PackedFilter:
-    """Our own filters from one packed array into another, through planes that it keeps."""
+    """Runs our own filters from one packed array into another, through planes that it keeps."""
 
     def __init__(self, packing: Packing, filters: Planewise, subsamples: bool) -> None:
-        """With `subsamples`, colour that was repeated is filtered at its own resolution."""
+        """With `subsamples`, colour that was upsampled is filtered at its real size."""
         self.packing, self._filters, form = packing, filters, packing.format
         self._subsamples = subsamples and form.bits == 8 and not (form.width % 2 or form.height % 2)
         self._before, self._after = form.allocate(), form.allocate()
@@ -74,7 +74,7 @@ class PackedFilter:
         self._frames, self._colour_rows = 0, 2 * self._subsamples
 
     def _subsampler_for(self, image: Plane) -> "Subsampler | None":
-        """A video that once shows colour in finer detail is filtered so from then on."""
+        """Once a video has shown finer colour, it is filtered at that resolution from then on."""
         if not self._colour_rows:
             return None
         from streamfilt.filters.core.upsampled import Subsampler, repeated_rows

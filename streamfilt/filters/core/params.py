@@ -159,7 +159,7 @@ class Text(Param):
 
 @dataclass(frozen=True)
 class Literal(Text):
-    """Of no known kind: a number, True, False or None as Python writes them, or else text."""
+    """A parameter of unknown type: a Python number, True, False or None, or else text."""
 
     def _read(self, text: str) -> Any:
         try:

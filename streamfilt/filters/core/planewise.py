@@ -1,4 +1,4 @@
-"""The adapter for the simple case, planes in and planes out: our own filters as one `Filter`."""
+"""The adapter that makes one `Filter` of our own filters, which work on planes."""
 
 from collections import ChainMap, deque
 from collections.abc import Callable, Mapping, Sequence
@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 class Planewise(Filter):
     """It takes fields apart, passes alpha through, and sets up anew when the format changes.
 
-    Its calls share their buffers. One that looks ahead must stand alone, or with the one that
-    takes its unrounded results.
+    Its calls share their buffers. So a filter that looks ahead must be the only call, or be
+    followed only by one that takes its unrounded results.
     """
 
     def __init__(self, calls: Sequence[Call[FilterSpec]], threads: int) -> None:
@@ -33,12 +33,12 @@ class Planewise(Filter):
         self._given: VideoInfo | None = None
         self._minds_combing = any(call.entry.minds_combing for call in calls)
         self._combing, self.unmarked_order = Combing(), ""
-        """That of the fields, once video that is not marked as interlaced has proved to be."""
+        """The field order, once unmarked video has proved to be interlaced."""
         self._format: FrameFormat | None = None
         self._sequences: list[FilterSequence] = []
         self._held: deque[Frame] = deque()
         self._finished: list[int] = []
-        """For each field, how many of the held frames have it."""
+        """For each field, the number of held frames in which it is finished."""
 
     def prepare(self, given: VideoInfo, on_compile: OnCompile = None) -> None:
         self._given = given
@@ -54,22 +54,22 @@ class Planewise(Filter):
             ]
         self._format, self.delay = given.format, max(sequence.delay for sequence in self._sequences)
         self._restart()
-        for own in self._filters:
-            own.expect(given)
-        for first, *others in zip(*(own.filters for own in self._sequences), strict=True):
+        for plane_filter in self._filters:
+            plane_filter.expect(given)
+        for first, *others in zip(*(field.filters for field in self._sequences), strict=True):
             for second in others:
                 second.follow_field(first)
         if self._start_watcher and self._keeps_notes:
-            for own in self._reporting:
-                own.watch(self._start_watcher)
+            for plane_filter in self._reporting:
+                plane_filter.watch(self._start_watcher)
         for sequence in self._sequences[self._keeps_notes :]:
-            for own in sequence.filters:
-                own.skip_notes()
+            for plane_filter in sequence.filters:
+                plane_filter.skip_notes()
 
     def push(self, frame: Frame) -> list[Frame]:
         if self._changes_nothing:
             return [frame]
-        form = self._as_seen(frame.format, frame.planes)
+        form = self._detected_format(frame.format, frame.planes)
         earlier = self._drain() if frame.discontinuous or not self._is_set_up_for(form) else []
         counts = self._fill(form, frame.planes, (result := frame.blank()).planes)
         if not self.delay:
@@ -82,7 +82,9 @@ class Planewise(Filter):
         return self._drain()
 
     def _drain(self) -> list[Frame]:
-        frames = self._release([own.flush(self.threads, self._seconds) for own in self._sequences])
+        frames = self._release(
+            [field.flush(self.threads, self._seconds) for field in self._sequences]
+        )
         self._restart()
         return frames
 
@@ -90,9 +92,10 @@ class Planewise(Filter):
         self, frame_format: FrameFormat, source: Sequence[Plane], target: Sequence[Plane]
     ) -> None:
         """Filter into the caller's planes, if there is no delay."""
-        self._fill(self._as_seen(frame_format, source), source, target)
+        self._fill(self._detected_format(frame_format, source), source, target)
 
-    def _as_seen(self, form: FrameFormat, source: Sequence[Plane]) -> FrameFormat:
+    def _detected_format(self, form: FrameFormat, source: Sequence[Plane]) -> FrameFormat:
+        """The format, marked as interlaced if the pictures have shown combing."""
         if form.interlaced or not (self._minds_combing and form.may_be_combed):
             return form
         if not self._combing.add(source[form.colour == "rgb"], form.bits):
@@ -115,8 +118,10 @@ class Planewise(Filter):
         return counts
 
     def _is_set_up_for(self, frame_format: FrameFormat) -> bool:
-        own = self._format
-        return frame_format is own or (own == frame_format and own.is_hdr == frame_format.is_hdr)
+        known = self._format
+        return frame_format is known or (
+            known == frame_format and known.is_hdr == frame_format.is_hdr
+        )
 
     def _release(self, counts: list[int]) -> list[Frame]:
         finished = [sum(pair) for pair in zip(self._finished, counts, strict=True)]
@@ -131,16 +136,16 @@ class Planewise(Filter):
     def tune(self, values: Mapping[str, float]) -> None:
         self._calls = [call.changed(call.entry.tuned_by(values)) for call in self._calls]
         for sequence in self._sequences:
-            for call, own in zip(self._calls, sequence.filters, strict=True):
-                own.tune(call.entry.tuned_by(values))
+            for call, plane_filter in zip(self._calls, sequence.filters, strict=True):
+                plane_filter.tune(call.entry.tuned_by(values))
 
     @property
     def _filters(self) -> list[PlaneFilter]:
-        return [own for sequence in self._sequences for own in sequence.filters]
+        return [plane_filter for sequence in self._sequences for plane_filter in sequence.filters]
 
     @property
     def sigmas(self) -> list[float]:
-        return next(filter(None, (own.sigmas for own in self._filters)), [])
+        return next(filter(None, (plane_filter.sigmas for plane_filter in self._filters)), [])
 
     def reset(self) -> None:
         self._combing = Combing()
@@ -154,22 +159,22 @@ class Planewise(Filter):
 
     @property
     def _reporting(self) -> list[PlaneFilter]:
-        """The first field's filters speak for both."""
+        """The filters whose notes are reported. Those of the first field stand for both fields."""
         return self._sequences[0].filters if self._sequences else []
 
     def notes(self) -> list[str]:
-        return [note for own in self._reporting for note in own.notes()]
+        return [note for plane_filter in self._reporting for note in plane_filter.notes()]
 
     def measures(self) -> dict[str, float]:
-        return dict(ChainMap(*(own.measures() for own in self._reporting)))
+        return dict(ChainMap(*(plane_filter.measures() for plane_filter in self._reporting)))
 
     def watch(self, start: Callable[[FrameFormat], Watcher]) -> None:
         self._start_watcher = start
 
     def skip_notes(self) -> None:
         self._keeps_notes = False
-        for own in self._filters:
-            own.skip_notes()
+        for plane_filter in self._filters:
+            plane_filter.skip_notes()
 
 
 def _rows_of(planes: Sequence[Plane], field: int, fields: int) -> Sequence[Plane]:

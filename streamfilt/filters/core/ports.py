@@ -1,4 +1,4 @@
-"""A picture's planes as jobs are bound to them."""
+"""Ports, which stand in for a picture's planes when jobs are bound."""
 
 from streamfilt.frame import FrameFormat
 from streamfilt.simd.runtime.job import Port

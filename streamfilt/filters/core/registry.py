@@ -42,17 +42,18 @@ _MODULES = (
 
 
 class PlaneFilter(Reporting, ABC):
-    """What `Planewise` adapts: a filter for one format. Making it loads or compiles kernels."""
+    """A filter for one format, which `Planewise` adapts. Making it loads or compiles kernels."""
 
     search: "Search | None" = None
-    """From each frame into the last. The filters of a chain share its coarse vectors."""
+    """Its motion search into the previous frame. A chain's filters share the coarse vectors."""
 
     @abstractmethod
     def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
         """Fill the colour planes `target` from `source`. A later call may not read either."""
 
     def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
-        """How many targets were finished. One with a `delay` may use their planes until then."""
+        """Returns how many targets were finished. A filter with a `delay` may use a picture's
+        source and target until it has finished that picture."""
         self.apply(source, target, threads)
         return 1
 
@@ -61,14 +62,14 @@ class PlaneFilter(Reporting, ABC):
         return 0
 
     def expect(self, video: VideoInfo) -> None:
-        """Before the first frame, for a filter that must know the rate or that it is live."""
+        """Called before the first frame, for a filter that needs the rate or `is_live`."""
 
     def follow_field(self, first: "PlaneFilter") -> None:
-        """It takes the second field of each frame, just after `first` has taken the first."""
+        """This filter takes each frame's second field, just after `first` has taken the first."""
 
 
 class HoldingFilter(PlaneFilter):
-    """One that may hold pictures back, and so defines `push` and `flush` in place of `apply`."""
+    """A filter that may hold pictures back, and so defines `push` and `flush`, not `apply`."""
 
     @abstractmethod
     def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int: ...
@@ -107,26 +108,26 @@ class FilterSpec:
     gives_unrounded: bool = False
     """`build` takes `is_unrounded`, and the filter then fills targets of Q14 samples."""
     takes_unrounded: bool = False
-    """After such a filter on 8-bit video, `build` is given that filter as `after`, and the sources
-    are its unrounded results."""
+    """After a filter that gives unrounded results of 8-bit video, `build` is given that filter as
+    `after`, and the sources are those results."""
     check: Callable[[Mapping[str, Any]], str | None] | None = None
     """Says what is wrong with a combination of parameters, if anything is."""
     looks_ahead: Callable[[Mapping[str, Any]], bool] | None = None
     """Says for which parameters it has a `delay` that a live source cannot wait for."""
     live: Mapping[str, Any] = field(default_factory=dict)
-    """The parameters with which it has none."""
+    """The parameters with which it does not look ahead."""
     lighter: Mapping[str, Any] = field(default_factory=dict)
-    """Those with which it takes less time."""
+    """The parameters with which it takes less time."""
     memory: int | None = 0
-    """The frames after which it no longer matters where a run began. None: it always does."""
+    """After this many frames it no longer matters where a run began. None if it always matters."""
     mends: str | None = None
     """The damage that it removes, which a chain with it need not point out."""
     is_shaping: bool = False
     """All of it changes the number or the size of the frames."""
     shaping: str | None = None
-    """As a chain: the part of it that moves pixels or frames."""
+    """The part of it that moves pixels or frames, written as a chain."""
     code: Callable[[], str] | None = None
-    """For a user's filter: gives something that changes with its code."""
+    """For a user's filter: gives a text that changes whenever its code does."""
 
     @property
     def summary(self) -> str:
@@ -135,11 +136,14 @@ class FilterSpec:
     @cached_property
     def sliders(self) -> dict[str, Number]:
         """The parameters that may change while frames flow."""
-        return {own.slider: own for own in self.params if isinstance(own, Number) and own.slider}
+        numbers = (param for param in self.params if isinstance(param, Number))
+        return {number.slider: number for number in numbers if number.slider}
 
     def tuned_by(self, sliders: Mapping[str, float]) -> dict[str, float]:
-        """Its own parameters among the values of a chain's sliders."""
-        return {own.name: sliders[name] for name, own in self.sliders.items() if name in sliders}
+        """The values of a chain's sliders that apply to this filter, by its parameters' names."""
+        return {
+            param.name: sliders[name] for name, param in self.sliders.items() if name in sliders
+        }
 
 
 Build = TypeVar("Build", bound=Callable[..., Reporting])
@@ -165,9 +169,9 @@ def register(
 
 @cache
 def catalogue() -> Mapping[str, FilterSpec]:
-    """Ours in the order of `_MODULES`, and then any that other modules have registered."""
+    """Our filters in the order of `_MODULES`, and then any that other modules have registered."""
     ranks = {
-        import_module(f"streamfilt.filters.{own}").__name__: k for k, own in enumerate(_MODULES)
+        import_module(f"streamfilt.filters.{name}").__name__: k for k, name in enumerate(_MODULES)
     }
     specs = sorted(_FILTERS.values(), key=lambda spec: ranks.get(spec.build.__module__, len(ranks)))
     return {spec.name: spec for spec in specs}

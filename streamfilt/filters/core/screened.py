@@ -33,7 +33,7 @@ class Kernels:
 
 
 class Screened(PlaneFilter):
-    """Where the last frame had few suspects, only they are filtered. The result is the same."""
+    """If the previous frame had few suspects, only suspects are filtered, to the same result."""
 
     def __init__(
         self,
@@ -49,7 +49,9 @@ class Screened(PlaneFilter):
             planes = {f"now{c}": self._source[plane] for c, plane in enumerate(group)}
             outputs = [self._target[plane] for plane in group]
             both = (kernels.dense, kernels.sparse)
-            self._jobs.append([own.bind(outputs, planes, own.needed(numbers)) for own in both])
+            self._jobs.append(
+                [kernel.bind(outputs, planes, kernel.needed(numbers)) for kernel in both]
+            )
             every, values = max(rows // _COUNTED_ROWS, 1), kernels.counting.needed(numbers)
             marks = np.zeros((rows // every, columns), np.uint8)
             self._counting.append(kernels.counting.bind([marks], planes, values, every))

@@ -13,8 +13,8 @@ from streamfilt.filters.core.syntax import Call
 from streamfilt.frame import FrameFormat
 
 
-class _Leg:
-    """One filter that works on the picture's own planes."""
+class _Section:
+    """A part of a chain. This kind is one filter that works on the picture's own planes."""
 
     def __init__(self, first: int, *filters: PlaneFilter) -> None:
         """`first` is the place of its first filter in the chain, and so in `seconds`."""
@@ -31,11 +31,11 @@ class _Leg:
         return finished
 
     def reset(self) -> None:
-        for own in self._filters:
-            own.reset()
+        for plane_filter in self._filters:
+            plane_filter.reset()
 
 
-class _UnroundedLeg(_Leg):
+class _UnroundedSection(_Section):
     """Two filters with deep samples between them. The first may hold pictures back."""
 
     def __init__(self, between: FrameFormat, first: int, *filters: PlaneFilter) -> None:
@@ -62,7 +62,7 @@ class _UnroundedLeg(_Leg):
         return count
 
 
-class _RgbLeg(_Leg):
+class _RgbSection(_Section):
     """Neighbouring filters that need RGB, for which the picture is converted once."""
 
     def __init__(self, picture: FrameFormat, first: int, *filters: PlaneFilter) -> None:
@@ -74,9 +74,9 @@ class _RgbLeg(_Leg):
         start, count = perf_counter(), len(self._filters)
         self._detour.enter(source, threads)
         planes: Planes = self._detour.before
-        for number, own in enumerate(self._filters):
+        for number, plane_filter in enumerate(self._filters):
             written = self._detour.after if (count - number) % 2 else self._spare
-            own.apply(planes, written, threads)
+            plane_filter.apply(planes, written, threads)
             planes = written
             if number == count - 1:
                 self._detour.leave(source, target, threads)
@@ -88,43 +88,45 @@ class _RgbLeg(_Leg):
 class FilterSequence:
     def __init__(self, calls: Sequence[Call[FilterSpec]], picture: FrameFormat) -> None:
         self.filters: list[PlaneFilter] = []
-        self._legs: list[_Leg] = []
+        self._sections: list[_Section] = []
         while len(self.filters) < len(calls):
-            self._legs.append(self._next_leg(calls[len(self.filters) :], picture))
-        for leader, search in pairwise(own.search for own in self.filters if own.search):
+            self._sections.append(self._next_section(calls[len(self.filters) :], picture))
+        for leader, search in pairwise(
+            plane_filter.search for plane_filter in self.filters if plane_filter.search
+        ):
             search.follow(leader)
         self.delay = self.filters[0].delay
-        self._spare = picture.allocate() if len(self._legs) > 1 else ()
+        self._spare = picture.allocate() if len(self._sections) > 1 else ()
 
-    def _next_leg(self, calls: Sequence[Call[FilterSpec]], picture: FrameFormat) -> _Leg:
+    def _next_section(self, calls: Sequence[Call[FilterSpec]], picture: FrameFormat) -> _Section:
         """Build the filters of as many of `calls` as belong together."""
         first, (call, *later) = len(self.filters), calls
         if call.entry.needs_rgb and picture.colour != "rgb":
-            for own in takewhile(lambda own: own.entry.needs_rgb, calls):
-                self.filters.append(own.entry.build(rgb_format(picture), **own.values))
-            return _RgbLeg(picture, first, *self.filters[first:])
+            for rgb_call in takewhile(lambda other: other.entry.needs_rgb, calls):
+                self.filters.append(rgb_call.entry.build(rgb_format(picture), **rgb_call.values))
+            return _RgbSection(picture, first, *self.filters[first:])
         if call.entry.gives_unrounded and later and later[0].entry.takes_unrounded:
             is_unrounded = picture.bits == 8  # deeper samples have room for a lift as they are
             giver = call.entry.build(picture, **call.values, is_unrounded=is_unrounded)
             after = giver if is_unrounded else None
             self.filters += [giver, later[0].entry.build(picture, **later[0].values, after=after)]
             between = q14.unrounded(picture, is_unrounded)
-            return _UnroundedLeg(between, first, *self.filters[first:])
+            return _UnroundedSection(between, first, *self.filters[first:])
         self.filters.append(call.entry.build(picture, **call.values))
-        return _Leg(first, self.filters[first])
+        return _Section(first, self.filters[first])
 
     def push(self, source: Planes, target: Planes, threads: int, seconds: list[float]) -> int:
-        """How many targets were finished. Each filter's time is added to its place in `seconds`."""
+        """Returns how many targets were finished, and adds each filter's time to `seconds`."""
         finished = 1
-        for number, leg in enumerate(self._legs):
-            written = target if (len(self._legs) - number) % 2 else self._spare
-            finished, source = leg.push(source, written, threads, seconds), written
+        for number, section in enumerate(self._sections):
+            written = target if (len(self._sections) - number) % 2 else self._spare
+            finished, source = section.push(source, written, threads, seconds), written
         return finished
 
     def flush(self, threads: int, seconds: list[float]) -> int:
-        """Only a leg that stands alone holds pictures."""
-        return self._legs[0].flush(threads, seconds)
+        """A section can hold pictures back only if it is the only one."""
+        return self._sections[0].flush(threads, seconds)
 
     def reset(self) -> None:
-        for leg in self._legs:
-            leg.reset()
+        for section in self._sections:
+            section.reset()

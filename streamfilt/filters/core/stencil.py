@@ -29,7 +29,7 @@ class Levels:
 
     peak: int
     step: float
-    """Sample values to one 8-bit step."""
+    """The size of one 8-bit step, in sample values."""
     black: int
     white: int
 
@@ -51,8 +51,8 @@ def stencil(
     Float results are rounded. A parameter named `passes` repeats the filter; a formula that wants
     to know which pass is running, from 0, has an argument named `pass_number`.
 
-    `screen` is a cheap formula with such arguments too, for a filter of one pass. Its mask must
-    hold wherever the filter could change a pixel. It gives None for what it cannot judge.
+    `screen` is a cheap formula with the same arguments, for a filter of one pass. Its mask must be
+    true wherever the filter could change a pixel. It gives None for what it cannot judge.
     """
 
     def add(formula: Formula) -> Formula:
@@ -80,7 +80,7 @@ class Passes(PlaneFilter):
     ) -> None:
         """A kernel reads channel C of the last pass as `nowC`, and of the source as `originalC`.
 
-        `spares` hold what lies between passes: up to two, in turn.
+        The passes before the last write to the `spares`, of which there are up to two, in turn.
         """
         from streamfilt.simd.runtime.pool import Schedule
 
@@ -128,7 +128,10 @@ def build_stencil(
         from streamfilt.filters.core.screened import Screened
 
         return Screened(
-            picture, groups, lambda own: _screened_kernels(formula, screen, shape_of(own)), numbers
+            picture,
+            groups,
+            lambda group: _screened_kernels(formula, screen, shape_of(group)),
+            numbers,
         )
     passes = int(values.get("passes", 1))
     spares = [picture.allocate() for _ in range(min(passes - 1, 2))]
@@ -136,13 +139,13 @@ def build_stencil(
 
 
 def wanted_by(formula: Callable[..., Any], **offered: Any) -> dict[str, Any]:
-    """The arguments that a formula names. Any may ask for `pass_number`."""
+    """Those of the `offered` arguments that the formula names. `pass_number` is always offered."""
     offered["pass_number"], wanted = parameter("pass_number"), inspect.signature(formula).parameters
     return {key: value for key, value in offered.items() if key in wanted}
 
 
 def _shaping(param: Param, value: Any) -> Any:
-    """As much of a value as shapes the code."""
+    """The part of a value that the generated code depends on. Run-time numbers become 0."""
     if isinstance(param, Numbers):
         return (0,) * len(value)
     return 0 if isinstance(param, Number) else value
@@ -150,7 +153,7 @@ def _shaping(param: Param, value: Any) -> Any:
 
 @dataclass(frozen=True)
 class _Shape:
-    """All but its formula that shapes a kernel."""
+    """Everything that a kernel's code depends on, apart from its formula."""
 
     params: Sequence[Param]
     shaping: Iterable[tuple[str, Any]]
@@ -195,9 +198,9 @@ def split_parameters(
             arguments[param.name] = parameter(param.name)
             numbers[param.name] = values[param.name] * (level if param.levels else 1)
         elif isinstance(param, Numbers):
-            each = {f"{param.name}{i}": value for i, value in enumerate(values[param.name])}
-            arguments[param.name] = [parameter(name) for name in each]
-            numbers |= each
+            named = {f"{param.name}{i}": value for i, value in enumerate(values[param.name])}
+            arguments[param.name] = [parameter(name) for name in named]
+            numbers |= named
     return arguments, numbers
 
 

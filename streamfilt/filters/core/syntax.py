@@ -37,7 +37,7 @@ class Call(Generic[Entry]):
         return self.spelled()
 
     def spelled(self, kept: Collection[str] = ()) -> str:
-        """With those of the parameters `kept` that the text named, even at their defaults."""
+        """Like `text`, but parameters in `kept` that the user named stay even at their defaults."""
         changed = [
             f"{param.name}={param.spell(self.values[param.name])}"
             for param in self.entry.params
@@ -47,12 +47,12 @@ class Call(Generic[Entry]):
         return ":".join([self.name, *changed])
 
     def changed(self, values: Mapping[str, Any]) -> Self:
-        """With those of `values` that it has a parameter for."""
-        return replace(self, values={k: values.get(k, own) for k, own in self.values.items()})
+        """A copy with those of `values` that it has a parameter for."""
+        return replace(self, values={k: values.get(k, old) for k, old in self.values.items()})
 
 
 def _is_same(value: Any, default: Any) -> bool:
-    """A user's default may be an array."""
+    """A default in a user's filter may be an array, for which `==` gives no single answer."""
     return value is default or (value == default) is True
 
 
@@ -83,7 +83,7 @@ def look_up(name: str, catalogue: Mapping[str, Entry], noun: str = "filter") -> 
 
 
 def split_call(text: str) -> tuple[str, list[str]]:
-    """Its name, and its settings."""
+    """A call's name, and its settings."""
     name, *rest = (part.strip() for part in re.split("[:=]", text, maxsplit=1))
     return name, rest[0].split(":") if rest else []
 

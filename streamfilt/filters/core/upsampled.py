@@ -1,6 +1,6 @@
 """RGB that was made from 4:2:0 or 4:2:2, filtered at the resolution that its colour really has.
 
-OpenCV hands over files, streams and raw webcams so. It saves up to half of `auto`'s work.
+OpenCV delivers files, streams and raw webcams in this form. It saves up to half of `auto`'s work.
 """
 
 from collections.abc import Sequence
@@ -35,6 +35,7 @@ _BITS, _PEAK, _GREY = 10, 1023, 512
 
 def repeated_rows(image: Plane, most: int = 2) -> int:
     """The height of the blocks, two pixels wide, in which packed 8-bit RGB has one colour, or 0."""
+    # The test is strict, since halving the colour of BGR from a JPEG loses 0.1 to over 1 dB.
     every = 2 * max(round((image.size / 12 / _SAMPLED_CELLS) ** 0.5), 1)
     first = image[::every, ::every]
     heights = range(most, 0, -1)
@@ -43,7 +44,7 @@ def repeated_rows(image: Plane, most: int = 2) -> int:
 
 def _same_colour(*pixels: Plane) -> bool:
     """Whether two sets of pixels differ in brightness alone."""
-    first, last = (own.reshape(-1, 3).T.astype(np.int16, order="C") for own in pixels)
+    first, last = (rgb.reshape(-1, 3).T.astype(np.int16, order="C") for rgb in pixels)
     change, is_free = last - first, (first % 255 > 0) & (last % 255 > 0)
     low, high = np.where(is_free, change, 255).min(0), np.where(is_free, change, -255).max(0)
     # A clipped channel may change less than the others, but no more.
@@ -57,7 +58,7 @@ def _pixels() -> list[tuple[Lanes, ...]]:
 
 @once
 def _entering(rows: int) -> Kernel:
-    """To YCoCg, which treats RGB and BGR alike."""
+    """The kernel that converts to YCoCg, which treats RGB and BGR alike."""
     pixels, size = _pixels(), 2 * rows
     blocks = [
         [total(channel) * (4 // size) for channel in zip(*pixels[k : k + size], strict=True)]
@@ -77,7 +78,8 @@ def _leaving(rows: int) -> Kernel:
         return [stage(share) for share in (orange - green, green, -orange - green)]
 
     def restored(sample: Lanes, old: Lanes, new: Lanes, is_repaired: Lanes, point: Lanes) -> Lanes:
-        # What YCoCg did not hold is mostly rounding, which goes as far as there is any change.
+        # What the conversion to YCoCg lost is mostly rounding error. It is dropped, but by no more
+        # than the filter has changed the sample.
         rest, rounding = 4 * sample - old, minimum(abs(new - old), 4)
         kept = where(is_repaired, 0, rest - rest.clip(-rounding, rounding))
         return ((new + kept + point) >> 2).rounded(0, 255)
@@ -89,13 +91,14 @@ def _leaving(rows: int) -> Kernel:
         point = roundings(2)[place]
         channels = zip(pixel, shares("old", block), shares("new", block), strict=True)
         results.append(
-            [restored(own, old + a, new + b, is_repaired, point) for own, a, b in channels]
+            [restored(sample, old + a, new + b, is_repaired, point) for sample, a, b in channels]
         )
     return Kernel(*(half for cell in zip(*results, strict=True) for half in cell_outputs(cell)))
 
 
 class Subsampler:
-    """Between two fixed sets of RGB planes of even size. `rows` is what `repeated_rows` found."""
+    """Filters the RGB planes `before` into `after`. Their size is even, and `rows` is what
+    `repeated_rows` found."""
 
     def __init__(
         self, before: Sequence[Plane], after: Sequence[Plane], chain: Planewise, rows: int
@@ -122,7 +125,8 @@ class Subsampler:
     def filter(self) -> None:
         self._enter.run(self._chain.threads)
         self._chain.fill(self._format, self._old, self._new)
-        # Quarter steps hold half of the pattern or all of it, and all costs too much.
+        # Quarter steps can express only half of the dither pattern or all of it, and all of it
+        # costs too much quality.
         sigma, *_ = self._chain.sigmas or [0]
         self._leaving.set(dither=min(dither_for(sigma), 0.5))
         self._leave.run(self._chain.threads)

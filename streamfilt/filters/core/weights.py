@@ -10,7 +10,7 @@ from streamfilt.simd.codegen.dense import VALUE_BITS
 
 
 def packed(matrix: Plane) -> Plane:
-    """The high bytes and then the low ones, which compresses better than both in turn."""
+    """All high bytes and then all low ones, which compresses better than whole numbers do."""
     return np.array([matrix >> 8, matrix]).astype(np.uint8)
 
 
@@ -23,7 +23,7 @@ def shipped(path: Path, group: str) -> dict[str, Plane]:
     """For each layer: int16 with `dense.WEIGHT_BITS`, a row for each input and then the bias."""
     with np.load(path, allow_pickle=False) as stored:
         names = (name.split("/") for name in stored.files)
-        return {layer: unpacked(stored[f"{own}/{layer}"]) for own, layer in names if own == group}
+        return {layer: unpacked(stored[f"{key}/{layer}"]) for key, layer in names if key == group}
 
 
 def bias_of(matrix: Plane) -> Plane:

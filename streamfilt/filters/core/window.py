@@ -12,7 +12,8 @@ from streamfilt.simd.lang.maths import difference, sqrt, square, total
 NORM = Choice("norm", 2, "how the distance between two colours is measured", (1, 2, "inf"))
 Norm = int | str
 _LATE_ROOTS = ((2, 2), (2, -2), (2, 1), (2, -1))
-"""Four of the twelve directions. Fewer saved less time, and more saved no more."""
+"""Four of the twelve directions, whose square roots `distances` takes late. Fewer saved less time,
+and more saved no more."""
 
 
 class Pixel:
@@ -34,7 +35,7 @@ class Pixel:
         return Pixel(channel.at(dy, dx) for channel in self)
 
     def as_float(self) -> Pixel:
-        """In floats, converted once a pixel."""
+        """The pixel in floats. It is staged, so that each pixel is converted only once."""
         return Pixel(stage(channel.as_float()) for channel in self)
 
     def __add__(self, other: Pixel) -> Pixel:
@@ -74,7 +75,7 @@ def squared_distance(a: Pixel, b: Pixel, norm: Norm = 2) -> Lanes:
 
 
 def distance(a: Pixel, b: Pixel, norm: Norm = 2) -> Lanes:
-    """In whole numbers, and so exact, wherever the norm allows."""
+    """The result is a whole number, and so exact, wherever the norm allows."""
     if norm == 2 and len(a) > 1:
         return sqrt(squared_distance(a, b))
     differences = [difference(x, y) for x, y in zip(a, b, strict=True)]
@@ -105,8 +106,8 @@ def pairwise(
 def distances(pixel: Pixel, norm: Norm) -> Callable[[int, int], Lanes]:
     """`pairwise` distances in a 3x3 window.
 
-    Square roots have a slow unit of their own. Those that few pairs share are taken where the
-    distances are used, so that the unit is never idle.
+    The CPU has one slow unit for square roots. The roots that few pairs share are taken where the
+    distances are used, so that this unit is never idle.
     """
     if norm != 2 or len(pixel) == 1:
         return pairwise(pixel, lambda a, b: distance(a, b, norm))
@@ -170,7 +171,7 @@ def least(
 
 
 def least_score(scores: Sequence[Lanes]) -> Lanes:
-    """Costs nothing beside `least`, which finds the same value on its way."""
+    """This costs nothing beside `least`, which computes the same value."""
     *_, best = _running_best(_centre_first(scores), most=False)
     return best
 
@@ -189,7 +190,7 @@ def greatest(scores: Sequence[Lanes], pixel: Pixel, keep_centre: Lanes | None = 
 
 
 def _packed(pixel: Pixel, lane_bits: int) -> tuple[Pixel, Callable[[Pixel], Pixel]]:
-    """As many channels to a lane as fit the scores' lanes: one blend then moves them all."""
+    """Packs as many channels as fit into lanes of `lane_bits`, so one select moves them all."""
     high = max(channel.high for channel in pixel)
     bits = high.bit_length()
     if any(channel.kind != "int" or channel.low < 0 for channel in pixel) or bits > lane_bits:

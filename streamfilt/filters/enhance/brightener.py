@@ -12,8 +12,9 @@ from streamfilt.filters.enhance.pacing import MeteredFilter, SceneWatch
 from streamfilt.frame import FrameFormat, Plane
 
 _QUICK, _SLOW, _CLEAR = 0.45, 2.5, math.log(1.25)
-"""The seconds in which the gain follows a change of light, and in which it follows readings that
-differ by less than the last. Those come from what moves, and following them would pump."""
+"""The gain follows a change of light in the first number of seconds. It takes the second to follow
+readings that differ by less than `_CLEAR`, since those come from things that move, and following
+them quickly would make the brightness pump."""
 _READING_SECONDS = 0.4
 _UNSEEN = 1.01
 """A gain up to this is left out, so that a well-lit picture passes bit for bit."""

@@ -25,7 +25,7 @@ from streamfilt.simd.runtime.pool import Schedule
 
 MOST_GAIN = 8
 _HEADROOM = 0.97
-"""The share of its way to white that a pixel's strongest channel may go, so none is clipped."""
+"""A pixel's strongest channel may go this share of its way to white, so that none is clipped."""
 _GREY = 1 << q14.BITS - 1
 
 Block = dict[tuple[int, int], Lanes]
@@ -34,7 +34,7 @@ Block = dict[tuple[int, int], Lanes]
 
 def limits(picture: FrameFormat, plane: int = 0) -> tuple[int, int]:
     """`FrameFormat.limits` in Q14 samples."""
-    low, high = (own << q14.BITS >> picture.bits for own in picture.limits(plane))
+    low, high = (limit << q14.BITS >> picture.bits for limit in picture.limits(plane))
     return low, high
 
 
@@ -45,7 +45,7 @@ def colour_excess(picture: FrameFormat) -> Plane:
 
 
 def _block_shapes(picture: FrameFormat) -> list[tuple[int, int]]:
-    """Of each plane: the smallest block with whole samples of colour and a whole cell of dither."""
+    """For each plane, the smallest block with whole chroma samples and a whole dither cell."""
     across, down = picture.chroma_shift
     rows, columns = max(1 << down, 2), max(1 << across, 2)
     return [(rows, columns)] + [(rows >> down, columns >> across)] * (picture.channels - 1)
@@ -65,7 +65,7 @@ class _Curve:
         self._floor = (parameter("floor") * (self._white - black) + black).rounded(0, q14.PEAK)
 
     def x(self, luma: Lanes, strongest: Lanes | None) -> Lanes:
-        """In Q15."""
+        """The x of the formula at the top of this module, in Q15."""
         factor = (parameter("k") * self._unit).rounded(0, int((1 - 1 / MOST_GAIN) * self._unit))
         x = high_product(sub_sat(self._white, luma) << 2, factor)
         if strongest is None:
@@ -81,7 +81,7 @@ class _Curve:
 
 
 def _lifted_rgb(curve: _Curve, planes: Sequence[Block]) -> list[Block]:
-    """Or grey."""
+    """The lifted blocks of RGB or grey planes."""
     results: list[Block] = [{} for _ in planes]
     for place in planes[0]:
         pixel = [plane[place] for plane in planes]
@@ -107,13 +107,13 @@ def _lifted_yuv(curve: _Curve, planes: Sequence[Block], picture: FrameFormat) ->
         )
         # The colour's own size counts too, so that one outside the gamut cannot overflow.
         excess = maximum(*channels, *map(abs, colour)).within(0, 32767)
-        covered = [own for own in luma if (own[0] >> down, own[1] >> across) == place]
+        covered = [pixel for pixel in luma if (pixel[0] >> down, pixel[1] >> across) == place]
         xs = []
-        for own in covered:
-            xs.append(curve.x(luma[own], luma[own] + excess))
-            results[0][own] = curve.lifted(luma[own], xs[-1])
-        # The colour of black is noise, so its gain sets in over the first four steps.
-        lit = minimum(curve.above_black(averaged([luma[own] for own in covered])), 255)
+        for pixel in covered:
+            xs.append(curve.x(luma[pixel], luma[pixel] + excess))
+            results[0][pixel] = curve.lifted(luma[pixel], xs[-1])
+        # The colour of black is only noise, so its gain fades in over the first four steps.
+        lit = minimum(curve.above_black(averaged([luma[pixel] for pixel in covered])), 255)
         x = minimum(averaged(xs), lit << 7)
         for result, axis in zip(results[1:], colour, strict=True):
             result[place] = (_amplified(axis, x, -20000) + _GREY).within(-20000, 30000)
@@ -122,7 +122,7 @@ def _lifted_yuv(curve: _Curve, planes: Sequence[Block], picture: FrameFormat) ->
 
 @once
 def _kernel(picture: FrameFormat, source_bits: int, lifts: bool) -> Kernel:
-    """Unless it `lifts`, it only rounds, which is all that a well-lit picture needs."""
+    """Without `lifts` the kernel only rounds, which is all that a well-lit picture needs."""
     shapes, bits = _block_shapes(picture), picture.bits
     given: list[Block] = [
         {
@@ -134,7 +134,9 @@ def _kernel(picture: FrameFormat, source_bits: int, lifts: bool) -> Kernel:
         }
         for k, (rows, columns) in enumerate(shapes)
     ]
-    planes = [{at: q14.to_q14(own, source_bits) for at, own in plane.items()} for plane in given]
+    planes = [
+        {at: q14.to_q14(sample, source_bits) for at, sample in plane.items()} for plane in given
+    ]
     curve, is_yuv = _Curve(picture), picture.colour == "yuv"
     if lifts:
         planes = _lifted_yuv(curve, planes, picture) if is_yuv else _lifted_rgb(curve, planes)
@@ -143,7 +145,7 @@ def _kernel(picture: FrameFormat, source_bits: int, lifts: bool) -> Kernel:
     def rounded(k: int, row: int, column: int) -> Lanes:
         point = None if k and is_yuv else points[row % 2, column % 2]
         sample = q14.to_samples(planes[k][row, column], bits, point)
-        # The bits that Q14 lacks pass by.
+        # Low bits that Q14 cannot hold are copied from the source.
         low_bits = (1 << max(bits - q14.BITS, 0)) - 1
         return sample | given[k][row, column] & low_bits if low_bits else sample
 

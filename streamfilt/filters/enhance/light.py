@@ -18,20 +18,20 @@ from streamfilt.frame import FrameFormat, Plane
 
 _GRID = (48, 64)
 _PAIR_COLUMNS = 3
-"""Each reading has two samples so far apart, whose noise is mostly their own."""
+"""Each reading has two samples this far apart, so that their noise is mostly independent."""
 _STEP = 1 / 219
 _HIGHLIGHT_SHARE = 0.015
 _BRIGHTEST_BAR = 20 * _STEP
 """Black bars lie at 16 steps if limited-range video is tagged as full-range."""
 _FEATURELESS = (1.5 * _STEP, 4 * _STEP)
-"""The contrast below which there is nothing to show, and above which the lift is whole."""
+"""The contrast below which there is nothing to show, and above which the lift is in full."""
 _IN_SHADE = (0.55, 0.8)
-"""The same for the share of the subject's place that a backlight leaves free."""
+"""The same two ends, for the share of the subject's usual place that is not backlight."""
 
 
 class Light(NamedTuple):
     gain: float = 1
-    """Of the darkest shadows."""
+    """The gain of the darkest shadows."""
     floor: float = _STEP
     """The level up to which the picture counts as black."""
 
@@ -62,8 +62,8 @@ def _gain_of(strongest: Plane, luma: Plane, highlights: float, mean: float) -> f
     )
 
 
-def _spread(mask: Plane) -> Plane:
-    """By one place in each direction."""
+def _dilated(mask: Plane) -> Plane:
+    """The mask, dilated by one place in each direction."""
     for _ in range(2):
         wider = mask.copy()
         wider[1:] |= mask[:-1]
@@ -104,7 +104,8 @@ class LightMeter:
         if self._colour == "rgb":
             rows = [plane[self._rows] for plane in planes]
             pair = [
-                [self._levels(own, at) for own in rows] for at in (self._columns, self._partners)
+                [self._levels(plane, at) for plane in rows]
+                for at in (self._columns, self._partners)
             ]
             first, second = ((red + 2 * green + blue) / 4 for red, green, blue in pair)
             return first, second, np.max(pair[0], 0) - first
@@ -113,7 +114,9 @@ class LightMeter:
         if self._colour == "grey":
             return first, second, np.zeros_like(first)
         across, down = self._chroma_shift
-        colour = [own[self._rows >> down].take(self._columns >> across, 1) for own in planes[1:]]
+        colour = [
+            plane[self._rows >> down].take(self._columns >> across, 1) for plane in planes[1:]
+        ]
         channels = self._excess @ (np.array(colour, np.float32).reshape(2, -1) - self._grey)
         return first, second, channels.max(0).reshape(_GRID)
 
@@ -126,7 +129,7 @@ class LightMeter:
         is_bar[inside] = False
         bars = first[is_bar]
         floor = _STEP + max(float(bars.mean() + 2 * bars.std()) if bars.size else 0, 0)
-        first, second, strongest = (own[inside] for own in (first, second, lower + excess))
+        first, second, strongest = (grid[inside] for grid in (first, second, lower + excess))
         luma = (first + second) / 2
         gain = _gain_of(strongest, luma, LIGHT.highlights, LIGHT.mean)
         gain = max(gain, _backlit_gain(strongest, luma))
@@ -138,8 +141,8 @@ class LightMeter:
 
 def _backlit_gain(strongest: Plane, luma: Plane) -> float:
     """A small highlight belongs to the subject. A large one is a window, a wall or the sky."""
-    cores = ~_spread(strongest < LIGHT.backlight)
-    is_shaded = ~_spread(_spread(_spread(cores)))
+    cores = ~_dilated(strongest < LIGHT.backlight)
+    is_shaded = ~_dilated(_dilated(_dilated(cores)))
     rows, columns = luma.shape
     # A bright thing where the subject usually is, in the lower middle, is no backlight.
     share = _ramp(is_shaded[rows // 3 :, columns // 4 : -(columns // 4) or None].mean(), _IN_SHADE)

@@ -11,11 +11,12 @@ from streamfilt.frame import FrameFormat, Plane
 from streamfilt.interface import VideoInfo
 
 _GLANCE = (8, 12)
+"""The rows and columns of samples that are taken from each frame."""
 _ALIKE, _UNLIKE = 0.75, 0.45
 """At a cut, the correlation with the last frame falls from above the first to below the second.
 In a fast pan it is low all along."""
 _JUMP = 1.4
-"""A factor on the mean level by which a lamp, or a cut between like scenes, shows."""
+"""The mean level changes by more than this factor at a lamp, or a cut between similar scenes."""
 _NOISE_STEPS = 3
 """Added to each picture's contrast and level, so that two black ones are alike."""
 
@@ -65,7 +66,7 @@ class SceneWatch:
         common = sum(map(mul, samples, last)) / len(samples) - mean * last_mean + self._noise**2
         before, self._likeness = self._likeness, common / math.sqrt(variance * last_variance)
         darker, brighter = sorted(
-            max(own - self._black, 0) + self._noise for own in (mean, last_mean)
+            max(level - self._black, 0) + self._noise for level in (mean, last_mean)
         )
         return brighter > _JUMP * darker or (before > _ALIKE and self._likeness < _UNLIKE)
 
@@ -80,7 +81,8 @@ class MeteredFilter(PlaneFilter):
     def __init__(self, strength: float, watch: SceneWatch) -> None:
         self._strength, self._watch = strength, watch
         self._leader: Self | None = None
-        """The one that meters for it. Two fields with settings of their own would show as lines."""
+        """The filter of the first field, whose settings it takes. Fields with different settings
+        would show as lines."""
 
     def expect(self, video: VideoInfo) -> None:
         self._watch.rate = float(video.rate)

@@ -24,8 +24,8 @@ _GAIN_UNITS = np.array(MOST_GAINS, np.float32) / 6
 
 
 def _runs(luma: Plane) -> Plane:
-    """Along the rows, as (samples, runs). Their starts follow the golden ratio, so that an upright
-    edge cannot hide between them."""
+    """Runs along the rows, indexed by (sample, run). Their starts follow the golden ratio, so that
+    a vertical edge cannot hide between them."""
     (rows, columns), places = luma.shape, np.arange(_RUNS)
     tops = (2 * places + 1) * rows // (2 * _RUNS)
     lefts = (places * 0.618 % 1 * max(columns - _RUN_LENGTH + 1, 0)).astype(int)
@@ -34,7 +34,7 @@ def _runs(luma: Plane) -> Plane:
 
 
 def features(luma: Plane, step: int, is_field: bool = False) -> Plane:
-    """As (runs, FEATURES). `step` is one 8-bit step in the samples' units."""
+    """The features, indexed by (run, feature). `step` is one 8-bit step in the samples' units."""
     runs = np.hstack([_runs(luma), _runs(luma.T)]) if not is_field else _runs(luma)
     runs, energies = runs * np.float32(1 / step), []
     for lag in _LAGS:
@@ -64,7 +64,8 @@ class SharpnessMeter:
     def __init__(self, bits: int, is_field: bool) -> None:
         self._step, self._is_field = 1 << bits - 8, is_field
         stored = weights.shipped(WEIGHTS, "sharpen")
-        self._layers = {name: np.float32(2**-WEIGHT_BITS) * own for name, own in stored.items()}
+        scale = np.float32(2**-WEIGHT_BITS)
+        self._layers = {name: scale * matrix for name, matrix in stored.items()}
 
     def read(self, luma: Plane) -> Mask:
         gains, threshold = masks(self._layers, features(luma, self._step, self._is_field))

@@ -17,7 +17,7 @@ class LightTuning:
     """The level from which a large area counts as a light behind the subject."""
     backlit_highlights: float = 0.64
     backlit_mean: float = 0.48
-    """The first two again, for what stands in front of such a light."""
+    """`highlights` and `mean` for what stands in front of such a light."""
     reserve: float = 0.086
     """For each unit of gain, this share of it is left out, since a strong lift shows more noise."""
 

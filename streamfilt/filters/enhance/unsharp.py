@@ -19,7 +19,7 @@ from streamfilt.simd.runtime.kernel import Kernel
 from streamfilt.simd.runtime.pool import Schedule
 
 BAND_BITS, _DETAIL_BITS = 15, 10
-"""The scales of the bands and of their amplified sum."""
+"""The fixed-point bits of the bands, and of their amplified sum."""
 _REACH = 3
 """The distance of the neighbours that show the levels on both sides of an edge."""
 
@@ -92,7 +92,7 @@ def _kernel(channels: int, bits: int, limits: tuple[int, int], is_field: bool) -
     else:
         change = detail.rounded(-1 << _DETAIL_BITS, 1 << _DETAIL_BITS) << bits - _DETAIL_BITS
     sharpened = stage((luma + change).rounded(0, peak)).clip(*bounds(luma, limits, is_field))
-    results = [(own + sharpened - luma).rounded(0, peak) for own in samples]
+    results = [(sample + sharpened - luma).rounded(0, peak) for sample in samples]
     return Kernel(*(results if samples[1:] else [sharpened]), policy=Policy(fused=False))
 
 
@@ -103,7 +103,7 @@ class Unsharp:
         self._count = count = 3 if picture.colour == "rgb" else 1
         self._source, self._target = ports(picture)[:count], ports(picture)[:count]
         kernel = _kernel(count, picture.bits, picture.limits(0), is_field)
-        self._job = kernel.bind(self._target, {str(k): own for k, own in enumerate(self._source)})
+        self._job = kernel.bind(self._target, {str(k): port for k, port in enumerate(self._source)})
         self._schedule = Schedule([self._job])
 
     def set(self, mask: Mask, strength: float) -> None:

@@ -18,23 +18,24 @@ FURTHEST = 3
 """The most frames, repeats aside, from one to the nearest that shares no picture with it."""
 _COMPARED_ROWS, _REMEMBERED = 30, 12
 _CODEC_PEAKS, _CODEC_CREST = (8, 16), 14
-"""A codec changes no sample by more than so many times the usual change, within these steps."""
+"""A codec changes no sample of a repeat by more than `_CODEC_CREST` times the RMS change. That
+limit is kept within `_CODEC_PEAKS`, in 8-bit steps."""
 _LEAST_STEP = 0.8
-"""The usual step counts as at least this, which grain alone gives in a thumbnail."""
+"""The usual RMS change between frames counts as at least this, which grain alone gives."""
 _MEAN_SHIFT = 0.05
-"""The share of the usual step by which a repeat may be brighter or darker."""
+"""A repeat may be brighter or darker by this share of the usual change."""
 _TRACE = 0.15
-"""The least share of a picture in a blend that counts."""
+"""A picture counts as part of a blend from this share up."""
 
 
 class ExactRepeats:
-    """Tells the repeats that are copies bit for bit, from a few rows and at next to no cost."""
+    """Recognises repeats that are bit-exact copies, cheaply, from a few rows."""
 
     def __init__(self) -> None:
         self._rows = b""
 
     def add(self, luma: Plane) -> bool:
-        # NumPy's own copy would let go of the GIL, just as the reader wakes and wants it.
+        # A copy by NumPy would release the GIL just as the reader thread wakes and wants it.
         rows = luma[:: len(luma) // _COMPARED_ROWS | 1].data.tobytes()
         last, self._rows = self._rows, rows
         return rows == last
@@ -42,7 +43,7 @@ class ExactRepeats:
 
 @dataclass
 class _Step:
-    """From one frame that is no repeat to the next."""
+    """The change from one frame to the next, leaving out repeats."""
 
     change: Plane
     energy: float
@@ -61,7 +62,7 @@ class Cadence:
         self._repeats = 0
 
     def add(self, thumbnail: Plane) -> bool:
-        """Whether it repeats the last frame."""
+        """Take in a frame, and say whether it repeats the previous one."""
         picture = thumbnail.astype(np.float32).ravel()
         if self._last is not None:
             change = picture - self._last
@@ -77,7 +78,10 @@ class Cadence:
 
     def _is_repeat(self, step: _Step) -> bool:
         # The median of three steps, since one may be a cut, or a repeat that was missed.
-        energies, count = sorted(own.energy for own in list(self._steps)[-3:]), len(step.change)
+        energies, count = (
+            sorted(recent.energy for recent in list(self._steps)[-3:]),
+            len(step.change),
+        )
         usual = max(energies[len(energies) // 2] if energies else 0, _LEAST_STEP**2 * count)
         if step.energy > CADENCE.repeat**2 * usual:
             return False
@@ -92,24 +96,25 @@ class Cadence:
             last.is_shared = share > _TRACE
             last.starts_at_blend = _TRACE < share < 1 - _TRACE
         if len(earlier) == 2:
-            # What came with one frame and goes with the next but one was in both.
+            # A change that one step makes and the step after next undoes is a picture that was in
+            # both frames between them.
             undone = -float(earlier[0].change @ last.change)
             earlier[1].is_shared |= (
                 undone > CADENCE.undone * (earlier[0].energy * last.energy) ** 0.5
             )
 
     def distance(self, age: int, is_forward: bool) -> int:
-        """From a frame to the nearest one that shows another picture, repeats aside.
+        """The number of frames, repeats aside, from a frame to the nearest with another picture.
 
-        `age` frames have come since that frame.
+        The frame is `age` frames before the latest.
         """
         steps = list(self._steps)
         place = len(steps) - age
         near, far, *_ = [*(steps[place:] if is_forward else steps[:place][::-1]), None, None]
         if near is None:
             return 1
-        # Only the next frame can show that the latest is a blend, so the recent ones must tell.
-        is_likely = not age and 2 * sum(own.is_shared for own in steps) > _REMEMBERED // 2
+        # Only the next frame can show that the latest is a blend, so go by how common blends are.
+        is_likely = not age and 2 * sum(step.is_shared for step in steps) > _REMEMBERED // 2
         if not (near.is_shared or is_likely):
             return 1
         # Beyond a blend comes its other picture. A whole picture goes on into the next blend.

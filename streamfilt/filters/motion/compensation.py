@@ -94,13 +94,13 @@ class MotionField:
 
     @property
     def _block(self) -> tuple[int, int, int, int]:
-        """Its width and height, and how often each was halved: a row should fit one register."""
+        """A block's width and height, and how often each was halved. A row must fit a register."""
         width, height = (self.side >> axis for axis in self.shift)
         across, down = int(width > max(current().register_bytes // 2, 16)), int(height > _TALLEST)
         return width >> across, height >> down, across, down
 
     def extension(self, old: Plane | Port, taps: int = 1) -> Job:
-        """What must be done to `old` before its `warp`."""
+        """The job that fills the margin of `old`, which must run before its `warp`."""
         return extend(old, max(self._block[:2]) + TAP_REACH + taps // 2)
 
     def warp(self, old: Plane | Port, new: Plane, taps: int = 1) -> Job:
@@ -110,7 +110,7 @@ class MotionField:
         """
         width, height, across, down = self._block
         fraction_bits = FRACTION_BITS if taps > 1 else 0
-        shift_x, shift_y = (own + FRACTION_BITS - fraction_bits for own in self.shift)
+        shift_x, shift_y = (shift + FRACTION_BITS - fraction_bits for shift in self.shift)
         routine = _routine(
             taps,
             old.itemsize,

@@ -18,7 +18,7 @@ from streamfilt.simd.runtime.pool import Schedules
 from streamfilt.simd.runtime.routine import Routine
 
 _TAPS = (8, 4, 4)
-"""For each plane. RGB has the first in all."""
+"""The interpolation's taps for Y, Cb and Cr. All planes of RGB have as many as Y."""
 _SIDE = 16
 FURTHEST_ROW_SHIFT = MARGIN - 8
 
@@ -33,8 +33,8 @@ class _Resampler:
         self._old = [with_margin(shape, picture.dtype) for shape in picture.shapes]
         entering, self._leaving = q14.copying_kernels(picture.bits, keeps_bytes=True)
         pairs = zip(self._source, self._old, strict=True)
-        self._phases = [[entering.bind([old], {"plane": own}) for own, old in pairs]]
-        self._phases.append([extend(own, MARGIN) for own in self._old])
+        self._phases = [[entering.bind([old], {"plane": port}) for port, old in pairs]]
+        self._phases.append([extend(old, MARGIN) for old in self._old])
 
     def _move(self, source: Sequence[Plane], target: Sequence[Plane]) -> None:
         connect(self._source, source)
@@ -62,13 +62,14 @@ class BlockMover(_Resampler):
             ]
         )
         pairs = zip(new, self._target, strict=True)
-        self._phases.append([self._leaving.bind([own], {"plane": moved}) for moved, own in pairs])
+        self._phases.append([self._leaving.bind([port], {"plane": moved}) for moved, port in pairs])
 
     def move(self, source: Sequence[Plane], target: Sequence[Plane], place: Plane) -> None:
         """Fetch each sample from further right and down, by the first two numbers of `place`.
 
-        The other two add to those: so many pixels for each length of the picture's longer side that
-        a sample lies below the middle, and right of it.
+        The last two numbers shear the picture. They are the pixels that are added to the first for
+        each length of the picture's longer side below the middle, and to the second for each such
+        length right of the middle.
         """
         across, down, lean, tilt = place * (1 << FRACTION_BITS)
         self._vectors[..., 0] = np.rint(across + lean * self._y)[:, None]
@@ -88,7 +89,7 @@ def _shifting_routine(bits: int, taps: int, lanes: int) -> Routine:
 class RowMover(_Resampler):
     def __init__(self, picture: FrameFormat, run: Schedules) -> None:
         super().__init__(picture, run)
-        self._rows = [np.zeros((1, len(own)), np.int16) for own in self._old]
+        self._rows = [np.zeros((1, len(old)), np.int16) for old in self._old]
         jobs = []
         for old, new, rows, taps in zip(
             self._old, self._target, self._rows, self._taps, strict=True
@@ -108,13 +109,11 @@ class RowMover(_Resampler):
         self._phases.append(jobs)
 
     def move(self, source: Sequence[Plane], target: Sequence[Plane], shifts: Plane) -> None:
-        """Fetch each row of luma from so many pixels further right. Colour goes with its rows."""
+        """Fetch each row of luma from `shifts` pixels further right. Chroma moves with its rows."""
         shifts = shifts.clip(-FURTHEST_ROW_SHIFT, FURTHEST_ROW_SHIFT) * (1 << FRACTION_BITS)
         for rows, (across, down) in zip(self._rows, self._shifts, strict=True):
-            own = (
-                np.resize(shifts, rows.size << down).reshape(-1, 1 << down).mean(1)
-                if down
-                else shifts
-            )
-            rows[0] = np.rint(own / (1 << across))
+            per_row = shifts
+            if down:
+                per_row = np.resize(shifts, rows.size << down).reshape(-1, 1 << down).mean(1)
+            rows[0] = np.rint(per_row / (1 << across))
         self._move(source, target)

@@ -22,7 +22,7 @@ from streamfilt.simd.layouts import REACH, TAP_REACH
 from streamfilt.simd.runtime.job import Job, Port
 from streamfilt.simd.runtime.routine import Routine
 
-Levels = Sequence[Plane | Port]
+Pyramid = Sequence[Plane | Port]
 """A picture's brightness, from the finest level that is searched."""
 
 _SMALL = 200_000
@@ -35,9 +35,8 @@ def _grid(shape: tuple[int, ...], side: int, words: int = 4, dtype: DTypeLike = 
 
 @once
 def _routine(step: int, window: int, earlier_bits: int, sums_gradients: bool) -> Routine:
-    """`window` is the side of what is compared, which may put a rim round the block. Twice a vector
-    of the last frame, less `earlier_bits`, is a guess.
-    """
+    """`window` is the side of the square that is compared, which may be larger than the block. One
+    candidate is twice the previous frame's vector, shifted right by `earlier_bits`."""
     shape = {"step": step, "window": window, "earlier_bits": earlier_bits}
     products = gradient_products(step) if sums_gradients else ()
     keys = b"|".join(b"".join(v.key for pair in pairs for v in pair) for pairs in products)
@@ -47,7 +46,7 @@ def _routine(step: int, window: int, earlier_bits: int, sums_gradients: bool) ->
 
 
 class Turn(NamedTuple):
-    """The search between two particular pictures."""
+    """The jobs of the search between two particular pictures."""
 
     phases: list[list[Job]]
     searches: list[Job]
@@ -70,7 +69,7 @@ class Search:
         self._leader = self
         self._coarsest = shapes[-1], self._step
         self.is_fresh = False
-        """Whether its owner vouches that it was run on the frame that the chain is at."""
+        """Set by its owner if it has run on the chain's current frame, so others may follow it."""
         self.sums = _grid(shapes[0], self._step, SUMS, np.int32)
         """Each block's `gradient_products`."""
         self._refining = refining_kernel(self._scale).bind(
@@ -80,11 +79,11 @@ class Search:
         )
 
     def extensions(self, levels: Sequence[Plane], is_past: bool) -> list[Job]:
-        """What must be done to a picture before it is searched. A past needs wider margins."""
+        """The jobs that fill a picture's margins before the search. The past needs wider ones."""
         reach = max(REACH, self._window + TAP_REACH + 1) if is_past else self._window
         return [extend(plane, reach) for plane in levels]
 
-    def between(self, current: Levels, previous: Levels) -> Turn:
+    def between(self, current: Pyramid, previous: Pyramid) -> Turn:
         searches = [self._search(current, previous, level) for level in range(len(self._found))]
         phases = [*([job] for job in reversed(searches)), [self._refining]]
         return Turn(phases, searches)
@@ -92,22 +91,22 @@ class Search:
     def follow(self, leader: "Search") -> None:
         """Take the coarse vectors from an earlier filter's search, whenever that is fresh.
 
-        That may be of the picture halved, whose coarse levels are the same.
+        The leader may search the picture at half its size, which has the same coarse levels.
         """
         if leader._coarsest == self._coarsest:
             self._leader = leader
 
     def needed(self, turn: Turn) -> list[list[Job]]:
-        """A turn's phases, less what the leader has done."""
+        """The phases of a turn, without the searches that the leader has already done."""
         if self._leader is self or not self._leader.is_fresh:
             return turn.phases
         shared = min(len(self._found) - 1, len(self._leader._found))
         for level in range(-shared, 0):
             np.copyto(self._found[level], self._leader._found[level])
         done = turn.searches[len(self._found) - shared :]
-        return [own for own in turn.phases if not own or own[0] not in done]
+        return [phase for phase in turn.phases if not phase or phase[0] not in done]
 
-    def _search(self, current: Levels, previous: Levels, level: int) -> Job:
+    def _search(self, current: Pyramid, previous: Pyramid, level: int) -> Job:
         nothing, is_coarsest = _grid((1, 1), 1), level == len(self._found) - 1
         window = self._step if level else self._window
         return _routine(self._step, window, FRACTION_BITS + self._scale, level == 0).bind(
@@ -126,16 +125,16 @@ class Search:
         """For some blocks, counted in raster order: the terms xx, xy and yy of the normal equations
         for a vector, their two right-hand sides, and the block's own vector, across and down.
 
-        They are in the samples that were searched, and are not drawn towards standing still.
+        All are in the units of the searched level, and have no bias towards standing still.
         """
         xx, xy, yy, *pulls = self.sums.reshape(-1, SUMS)[blocks].T.astype(float)
         x, y = self._found[0].reshape(-1, 4)[blocks, :2].T
         pull_x, pull_y = np.array(pulls) * MOTION.step_gain
-        own = self.vectors.reshape(-1, 4)[blocks, :2].T / (self._scale << FRACTION_BITS)
-        return np.array([xx, xy, yy, xx * x + xy * y + pull_x, xy * x + yy * y + pull_y, *own])
+        vector = self.vectors.reshape(-1, 4)[blocks, :2].T / (self._scale << FRACTION_BITS)
+        return np.array([xx, xy, yy, xx * x + xy * y + pull_x, xy * x + yy * y + pull_y, *vector])
 
     def set_noise(self, turn: Turn, sigma: float) -> None:
-        """The noisier the luma, the more a vector must prove."""
+        """The noisier the luma, the more a vector must gain over standing still."""
         penalty, halving = MOTION.penalty + MOTION.penalty_sigmas * sigma, MOTION.penalty_halving
         for level, job in enumerate(turn.searches):
             window = self._step if level else self._window
@@ -167,12 +166,13 @@ class Motion(Search):
         new = Brightness(estimate.shape, not is_fast)
         old = past or Brightness(estimate.shape, not is_fast)
         self.pasts = [*new.levels, *old.levels]
-        """Whatever the next frame may be matched against."""
+        """Every plane that the next frame may be matched against."""
         self.starting: list[list[Job]] = []
         """The phases for a frame with no past."""
         if is_fast:
             first, second = (
-                self._making([own.reading(current, bits)], pasts=[own]) for own in (new, old)
+                self._making([picture.reading(current, bits)], pasts=[picture])
+                for picture in (new, old)
             )
             self.starting = first
             self._turns = [self._turn(first, new, old), self._turn(second, old, new)]
@@ -189,9 +189,9 @@ class Motion(Search):
         pasts: Sequence[Brightness] = (),
     ) -> list[list[Job]]:
         """The phases that make every level of some pictures."""
-        halvings = zip(*(own.halving for own in (*currents, *pasts)), strict=True)
-        extensions = [job for own in currents for job in self.extensions(own.levels, False)]
-        extensions += [job for own in pasts for job in self.extensions(own.levels, True)]
+        halvings = zip(*(picture.halving for picture in (*currents, *pasts)), strict=True)
+        extensions = [job for picture in currents for job in self.extensions(picture.levels, False)]
+        extensions += [job for picture in pasts for job in self.extensions(picture.levels, True)]
         return [readings, *map(list, halvings), extensions]
 
     def _turn(self, making: list[list[Job]], current: Brightness, previous: Brightness) -> Turn:
@@ -199,7 +199,7 @@ class Motion(Search):
         return turn._replace(phases=[*making, *turn.phases])
 
     def phases(self, sigma: float) -> list[list[Job]]:
-        """Ask once for each frame."""
+        """The phases for the next frame. Call it once for each frame, since it counts them."""
         self._frames += 1
         self.set_noise(turn := self._turns[self._frames % len(self._turns)], sigma)
         return self.needed(turn)

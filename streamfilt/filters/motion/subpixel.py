@@ -18,11 +18,12 @@ SUMS = 5
 # Clipping the residual limits the pull of an impulse or an occlusion.
 _LARGEST_RESIDUAL = 48
 _LEAST_EVIDENCE = 10
-"""Variances that a vector under a pixel must explain. More would gain 0.05 dB, but two runs that
-began apart would stay apart, which the test of seams between a file's pieces forbids."""
+"""A vector under a pixel must explain this many variances of the noise. More would gain 0.05 dB,
+but runs that began at different frames would never converge, so a file's pieces would show
+seams."""
 _LEAST_STEP = 1 / (1 << FRACTION_BITS)
-"""Pixels that count as none. On sharp print the step overshoots, so the least vector would be
-answered by its opposite for good, and each would blur the estimate."""
+"""A vector of up to this many pixels counts as none. On sharp print the step overshoots, so the
+smallest vector would alternate with its opposite for good, and each would blur the estimate."""
 TUNED = (
     "step_gain",
     "own_damping",
@@ -70,13 +71,13 @@ def refining_kernel(scale: int) -> Kernel:
     pull_x = stage(xx * start[0] + xy * start[1] + sums[3] * gain)
     pull_y = stage(xy * start[0] + yy * start[1] + sums[4] * gain)
     system = [xx, xy, yy, pull_x, pull_y]
-    own = [stage(c) for c in _solve(system, start, noise * own_damping)]
+    alone = [stage(c) for c in _solve(system, start, noise * own_damping)]
     pooled = system
     for place in filter(any, offsets()):
-        apart = total(square(c.at(*place) - c) for c in own)
+        apart = total(square(c.at(*place) - c) for c in alone)
         share = weight / (1 + square(apart * falloff))
         pooled = [sum_ + term.at(*place) * share for sum_, term in zip(pooled, system, strict=True)]
-    x, y = _solve(pooled, own, noise * pooled_damping)
+    x, y = _solve(pooled, alone, noise * pooled_damping)
     # Motion that the noise alone could explain is none: standing still needs no interpolation.
     evidence = pooled[0] * x * x + 2 * pooled[1] * x * y + pooled[2] * y * y
     # A hard threshold would follow slow motion in jerks, at times that depend on where a run began.

@@ -1,4 +1,4 @@
-"""Small pictures of a frame and the last, and the motion between them whatever the light does."""
+"""Thumbnails of a frame and the previous one, and their motion, whatever the light does."""
 
 from collections.abc import Sequence
 
@@ -20,7 +20,8 @@ from streamfilt.simd.runtime.pool import Schedules
 
 @once
 def _contrast_kernel() -> Kernel:
-    """Each sample over the mean beside it in its row, so that bands are not taken for motion."""
+    """Each sample relative to the mean beside it in its row, so that bands of flicker are not taken
+    for motion."""
     sample = source("luma", 0, 255)
     beside = total(sample.at(0, dx) for dx in range(-6, 7, 2))
     contrast = (sample * 7 - beside) * 160 / (beside + 7 * 24)
@@ -34,14 +35,15 @@ class _Thumbnail:
         self.luma = [brightness.levels[0], *smaller][-1]
         self.making = [[brightness.reading(luma, picture.bits)], *([job] for job in halving)]
         coarser, halving = pyramid(self.luma, len(level_shapes(self.luma.shape)) - 1)
-        self.contrasts = [with_margin(own.shape, np.uint8) for own in (self.luma, *coarser)]
-        pairs = zip(self.contrasts, (self.luma, *coarser), strict=True)
+        lumas = [self.luma, *coarser]
+        self.contrasts = [with_margin(plane.shape, np.uint8) for plane in lumas]
+        pairs = zip(self.contrasts, lumas, strict=True)
         self.levelling = [[job] for job in halving]
         self.levelling.append([_contrast_kernel().bind([new], {"luma": old}) for new, old in pairs])
 
 
 class Thumbnails:
-    """Of pictures that are at least 4 samples a side."""
+    """Takes pictures that have at least 4 samples on each side."""
 
     def __init__(self, picture: FrameFormat, run: Schedules, most_pixels: int = 45_000) -> None:
         self._shape, self._run = (picture.height & -2, picture.width & -2), run
@@ -49,7 +51,7 @@ class Thumbnails:
             Port(self._shape, picture.dtype) for _ in range(1 + 2 * (picture.colour == "rgb"))
         ]
         self.level = 1
-        """How often they are halved."""
+        """How many times the picture is halved to make a thumbnail."""
         while (
             picture.width * picture.height >> 2 * self.level > most_pixels
             and min(self._shape) >> self.level > 3
@@ -78,17 +80,15 @@ class Thumbnails:
         self.search.reset()
 
     def add(self, planes: Sequence[Plane]) -> Plane:
-        """The frame's own, which lasts until the next but one."""
-        connect(
-            self._luma,
-            [own[: self._shape[0], : self._shape[1]] for own in planes[: len(self._luma)]],
-        )
+        """Returns the frame's thumbnail, which stays valid until the frame after next."""
+        rows, columns = self._shape
+        connect(self._luma, [plane[:rows, :columns] for plane in planes[: len(self._luma)]])
         self.count += 1
         self._run(*self._both[self.count % 2].making)
         return self._both[self.count % 2].luma
 
     def follow(self) -> Plane:
-        """Search. Returns how far right each block has come, in the picture's pixels."""
+        """Search, and return how far right each block has moved, in the picture's pixels."""
         # The last frame's contrasts exist already if that frame was followed too.
         past = self._both[1 - self.count % 2].levelling * (self._followed != self.count - 1)
         self._run(*past, *self._following[self.count % 2])

@@ -38,6 +38,6 @@ class MotionTracker:
     def phases(
         self, sigma: float, extensions: Sequence[Job] = (), warps: Sequence[Job] = ()
     ) -> list[list[Job]]:
-        """`sigma` is the grain in luma, in 8-bit steps. The jobs move other planes along."""
+        """`sigma` is luma's grain, in 8-bit steps. The given jobs warp further planes."""
         *searching, solving = self.motion.phases(sigma)
         return [*searching, [*solving, *self._extensions, *extensions], [*self._warps, *warps]]

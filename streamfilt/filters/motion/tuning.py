@@ -17,13 +17,13 @@ class MotionTuning:
     step_gain: float = 1.72
     """Central differences are twice the gradient, but miss some of it in fine detail."""
     own_damping: float = 40
-    """Variances that hold a block's sub-pixel step back, when it is judged alone."""
+    """This many variances of the noise damp a block's sub-pixel step, when it is judged alone."""
     pooled_damping: float = 12
     """The same, when it is judged with its neighbours."""
     neighbour_weight: float = 0.75
-    """Of a neighbour that moves alike."""
+    """The weight of a neighbour that has the same vector."""
     neighbour_falloff: float = 0.6
-    """For each squared pixel by which a neighbour's vector differs."""
+    """How fast that weight falls with the squared distance between the vectors, in pixels."""
 
 
 MOTION = MotionTuning()
@@ -34,7 +34,7 @@ class CadenceTuning:
     repeat: float = 0.3
     """The share of the usual step between frames that a codec may leave between repeats."""
     blend_misfit: float = 0.6
-    """What a mix of its neighbours may leave unexplained in a blend, over their difference."""
+    """The error that a mix of its neighbours may leave in a blend, relative to their difference."""
     blend_peak: float = 0.35
     """The same for the worst sample."""
     undone: float = 0.3
@@ -47,11 +47,11 @@ CADENCE = CadenceTuning()
 @dataclass
 class CombingTuning:
     motion: float = 5
-    """Steps of change from frame to frame."""
+    """A sample moves if it changes by more than this many steps from frame to frame."""
     plain: float = 12
     """Steps of detail within a field, up to which all samples count alike."""
     progressive: float = 0.37
-    """The misfit of a progressive frame's fields, over that of the better pair from two frames."""
+    """The most misfit between progressive fields, relative to the better pair from two frames."""
     order: float = 0.15
     """The logarithm of how much better one such pair must fit than the other."""
     teeth: float = 2.3

@@ -33,7 +33,7 @@ def _unbiased_smoothing(value: Lanes) -> Lanes:
 
 
 def _rise(change: Lanes, threshold: Lanes, slope: Lanes) -> Lanes:
-    """In Q11. It stops growing 32 steps above the threshold."""
+    """The rise of the new frame's share, in Q11. It stops growing 32 steps above the threshold."""
     return high_product(minimum(sub_sat(change, threshold), _Q11) << 5, slope)
 
 
@@ -46,9 +46,10 @@ def blended(
 ) -> tuple[list[Lanes], Lanes]:
     """A cell of the new estimate, and its variance."""
     changes = [a - b for a, b in zip(new, old, strict=True)]
-    middle, size = stage(_unbiased_mean(*changes)), smoothed(cell_mean([abs(d) for d in changes]))
+    cell_change = stage(_unbiased_mean(*changes))
+    size = smoothed(cell_mean([abs(change) for change in changes]))
     rise = _rise(size, controls["area_threshold"] >> 3, controls["area_slope"])
-    rise += _rise(abs(middle), controls["point_threshold"] >> 2, controls["point_slope"])
+    rise += _rise(abs(cell_change), controls["point_threshold"] >> 2, controls["point_slope"])
     rise = minimum(rise, _Q11) << 4
     room = mul_q15(ONE - mul_q15(controls["kalman"], variance), round(ONE * (1 - LEAST_FRESH)))
 
@@ -57,10 +58,10 @@ def blended(
         return mul_q15(mul_q15(room, ONE - rise), ONE - smoothed(controls[f"fresh_{scale}"]))
 
     kept_fine, kept_middle = kept("fine", rise), kept("middle", rise)
-    common = mul_q15(middle, kept_middle - kept_fine)
+    common = mul_q15(cell_change, kept_middle - kept_fine)
     if effort != "fast":
         kept_coarse = kept("coarse", mul_q15(rise, controls["coarse_response"]))
-        common += mul_q15(_unbiased_smoothing(middle), kept_coarse - kept_middle)
+        common += mul_q15(_unbiased_smoothing(cell_change), kept_coarse - kept_middle)
         common = common.clip(-q14.PEAK, q14.PEAK)
     estimate = [
         (sample - limited(mul_q15(change, kept_fine) + common)).rounded(0, q14.PEAK)

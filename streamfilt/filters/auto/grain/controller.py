@@ -18,7 +18,7 @@ from streamfilt.simd.runtime import layers
 from streamfilt.simd.runtime.job import Job
 from streamfilt.simd.runtime.layers import Term, new_grid
 
-# The means over the picture need no more regions than this.
+# The means over the whole picture are taken from at most about this many regions.
 _POOLED_REGIONS = 2500
 # The shrinkage reads controls this many blocks beyond the picture's edge.
 _CONTROL_EDGE = 2
@@ -26,12 +26,13 @@ _CONTROL_EDGE = 2
 _SATURATING = 100
 # The power of the strength that each kind of control is multiplied by.
 _STRENGTH_POWERS = {"fresh": -2, "down": 1, "across": 1, "diagonal": 1, "threshold": 1}
-# The same for the gain: thresholds are in 8-bit steps, and the rises' slopes for each step.
+# The same for the contrast gain: thresholds are in 8-bit steps, and slopes are per step.
 _GAIN_POWERS = {"down": -1, "across": -1, "diagonal": -1, "threshold": -1, "_slope": 1}
 
 
 def _offset(control: str, strength: float, blends: bool, gain: float) -> float:
-    """What is added to a control's argument. Where a sigmoid is small, that multiplies it."""
+    """What is added to the argument of a control's sigmoid. Where the sigmoid is small, adding a
+    logarithm multiplies the control."""
     if control.startswith("fresh") and not (blends and strength):
         return _SATURATING
     if control.startswith("share") and not strength:
@@ -47,9 +48,9 @@ def _offset(control: str, strength: float, blends: bool, gain: float) -> float:
 class Controller:
     """Reads the features of a picture's planes and writes their controls.
 
-    `jobs` come in two, for even and odd frames: each reads the memory that the other left. They
-    are named as their layers are. `LAYER.bias` goes before a layer that reads the whole picture's
-    state, and `ROLE.pooled` after the heads.
+    There are two sets of `jobs`, for even and odd frames, and each reads the memory that the other
+    left. Jobs are named after their layers. `LAYER.bias` runs before a layer that reads the whole
+    picture's state, and `ROLE.pooled` runs after the heads.
     """
 
     def __init__(
@@ -95,7 +96,7 @@ class Controller:
     def _terms(
         self, role: Role, reader: Layer, part: Input, parity: int
     ) -> tuple[list[Term], bool]:
-        """And whether they hold for the whole picture."""
+        """The terms of a layer's input, and whether they are the same for the whole picture."""
         if part.name == "features":
             return [Term(g) for plane in self._planes[role] for g in plane.features.grids], False
         if part.name == "first":
@@ -117,13 +118,13 @@ class Controller:
         for channel, decay in enumerate(layer.decay):
             weights[channel - layer.outputs, channel] += round(decay * (1 << WEIGHT_BITS))
         # What holds for the whole picture is summed once, and becomes the bias of every block.
-        own: list[Term] = []
+        local: list[Term] = []
         common: list[Term] = []
         is_common: list[bool] = []
         for part in layer.inputs:
             terms, is_global = self._terms(role, layer, part, parity)
             is_common += [is_global and layer.scale != "picture"] * part.channels
-            (common if is_common[-1] else own).extend(terms)
+            (common if is_common[-1] else local).extend(terms)
         jobs = {}
         if common:
             sums = new_plane((1, MOST_COLUMNS, layer.outputs), np.int32)[:, :1]
@@ -132,9 +133,9 @@ class Controller:
             ]
             bias, weights = sums, weights[np.logical_not(is_common)]
         if layer.name == "controls":
-            return {name: self._controlling(role, own, weights)}
+            return {name: self._controlling(role, local, weights)}
         output = self._memories[name][parity] if layer.decay else self.grids[name]
-        jobs[name] = [layers.layer([output], own, weights, bias, layer.activation)]
+        jobs[name] = [layers.layer([output], local, weights, bias, layer.activation)]
         if layer.name == "heads":
             jobs[f"{role}.pooled"] = [self._pooling(role)]
         return jobs
@@ -143,8 +144,8 @@ class Controller:
         planes = self._planes[role]
         parts = np.hsplit(weights, len(planes)), np.split(self._control_biases[role], len(planes))
         return [
-            layers.layer(list(plane.controls.grids), terms, own, bias, "sigmoid", _CONTROL_EDGE)
-            for plane, own, bias in zip(planes, *parts, strict=True)
+            layers.layer(list(plane.controls.grids), terms, matrix, bias, "sigmoid", _CONTROL_EDGE)
+            for plane, matrix, bias in zip(planes, *parts, strict=True)
         ]
 
     def _pooling(self, role: Role) -> Job:

@@ -21,13 +21,13 @@ def control_sources(side: int) -> Controls:
 
 
 def limited(removed: Lanes, halvings: int = 0) -> Lanes:
-    """Whatever the controller says, neither stage moves a sample further than `largest_change`."""
+    """Neither the blend nor the shrinkage may move a sample further than `largest_change`."""
     limit = parameter("largest_change").rounded(0, q14.PEAK) >> halvings
     return removed.clip(-limit, limit).within(-q14.PEAK >> halvings, q14.PEAK >> halvings)
 
 
 class BlockPlanes:
-    """Values of each block, `side` of them to a plane."""
+    """Several values for each block, stored `side` to a plane."""
 
     def __init__(self, channels: int, blocks: tuple[int, int], side: int) -> None:
         rows, columns = blocks
@@ -37,4 +37,4 @@ class BlockPlanes:
         self.planes[:] = 0
         self.inside: Plane = self.planes[..., BLOCK_MARGINS[0] : -BLOCK_MARGINS[1]]
         self.grids: Plane = self.inside.reshape(-1, rows, columns, side)
-        """As (plane, row, column, channel)."""
+        """The values, indexed by (plane, row, column, channel)."""

@@ -28,7 +28,7 @@ CONTROLS = {
     "fresh_middle": 1,
     "fresh_coarse": 1,
     "kalman": 1,  # what the past's variance adds to each share
-    # The shares rise by a slope for each 8-bit step that the change exceeds a threshold by.
+    # Where the change exceeds a threshold, the shares rise by a slope for each 8-bit step.
     "area_threshold": 64,
     "area_slope": 0.5,
     "point_threshold": 128,
@@ -39,7 +39,8 @@ CONTROLS = {
         for level in range(3)
         for name in ("down", "across", "diagonal", "slope")
     },
-    **{f"share{level}": 1 for level in range(3)},  # of a small coefficient, that is noise
+    # The share of a small coefficient that counts as noise.
+    **{f"share{level}": 1 for level in range(3)},
     "coarse_response": 1,  # how far the coarse share follows those rises
 }
 """Each control's largest value. A control is that times a sigmoid."""
@@ -50,14 +51,14 @@ MEMORY, SUMMARY_MEMORY = 8, 16
 MEMORY_DECAY = (0.7,) * MEMORY
 SUMMARY_DECAY = (0.6,) * 8 + (0.9,) * 8
 HEADS = 8
-"""Weighted means over the picture. Each has weights of its own, and four channels."""
+"""The number of weighted means over the picture. Each has its own weights and four channels."""
 HEAD_FLOOR = 1 / 256
 """Added to a head's mean weight, so that a head that selects nothing reads 0."""
 VARIANCE_FLOOR = 0.25
-"""The meter reads log2 of the noise. This is added to the variance, so that no noise has one."""
+"""The meter reads log2 of the noise. This is added to the variance, so that 0 has a logarithm."""
 
 LARGEST_WEIGHT, LARGEST_ACTIVATION = 7.99, 31.99
-"""What the kernels' fixed point holds."""
+"""The largest values that the kernels' fixed point can hold."""
 
 Scale = Literal["block", "region", "picture"]
 """A region is 2x2 blocks."""
@@ -92,9 +93,11 @@ class Layer:
 
 
 def layers(role: Role) -> list[Layer]:
-    """Beside each other's outputs they read `features`, `first` (1 on a scene's first frame) and
+    """The layers of one network.
+
+    Beside each other's outputs they read `features`, `first` (1 on a scene's first frame) and
     `pooled` (the means of `down`, then its means weighted by `heads`). A grey picture's
-    `chroma.pooled` is 0. A memory is read as the last frame left it.
+    `chroma.pooled` is 0. A memory is read as the previous frame left it.
     """
     planes, is_chroma = PLANES[role], role == "chroma"
     memory, first = Input("memory", MEMORY), Input("first", 4)
@@ -131,7 +134,7 @@ def layers(role: Role) -> list[Layer]:
 
 
 def in_order(roles: Sequence[Role]) -> list[tuple[Role, Layer]]:
-    """Both networks as far as their pooling, then the rest of each."""
+    """The layers in the order of running: both networks up to their pooling, then the rest."""
     every = [(role, layer) for role in roles for layer in layers(role)]
     return sorted(every, key=lambda pair: pair[1].name not in ("embed", "down", "heads"))
 
@@ -142,6 +145,6 @@ METER = (
     Layer("heads", "block", (Input("values", 32),), HEADS, "sigmoid"),
     Layer("gather", "picture", (Input("pooled", 64),), 32),
     Layer("summary", "picture", (Input("gather", 32),), 32),
-    Layer("reading", "picture", (Input("summary", 32),), 4, "linear"),  # the first of a vector
+    Layer("reading", "picture", (Input("summary", 32),), 4, "linear"),  # only the first is used
 )
 """The noise meter, which serves every plane and effort."""

@@ -1,9 +1,10 @@
-"""Giving back what the blend has averaged away, though noise cannot explain it: a meteor, a spark.
+"""Restoring brief events, such as a meteor or a spark, that the blend has averaged away.
 
-The controller minimises the mean error, for which a faint thing of one frame is not worth its
-false alarms. Only the result gets it back. The estimate stays without, so it leaves no ghost.
+The controller minimises the mean error, so it would rather lose a faint event of one frame than
+risk false alarms. What noise cannot explain is added back to the result only. The estimate stays
+without it, so it leaves no ghost in later frames.
 
-The share of the grain that a user wants to keep is given back in the same way.
+The share of the grain that a user wants to keep is added back in the same way.
 """
 
 import math
@@ -25,16 +26,16 @@ from streamfilt.simd.lang.maths import average, difference, high_product, mul_q1
 _NO_CHANGE = (q14.PEAK + 1) // 2
 _SAMPLED_BLOCKS = 800
 _NOISIER_BLOCKS, _BANDS_SHARE = 0.85, 0.05
-"""Noise is read where it is stronger than in this share of the blocks, since it varies with
-brightness. The third scale counts for little beside the mean, or coarse noise would read low."""
+"""Noise varies with brightness, so it is read at this quantile of the blocks. The third scale has a
+small weight beside the block's mean, or coarse noise would read low."""
 
 _GRAIN_SIGMAS = 4
-"""What was removed counts as grain up to this. At twice as much, none of it is given back."""
+"""What was removed counts as grain up to this many sigmas. At twice that, none is added back."""
 
 
 def _coarsest(effort: PlaneEffort) -> tuple[str, int]:
-    """The shrinkage's threshold that knows how strong and how coarse the noise is, and the shift
-    that makes it Q14 samples of the third scale."""
+    """The name of the coarsest threshold of the shrinkage, which reflects how strong and how coarse
+    the noise is, and the shift that converts it to Q14 samples of the third scale."""
     return ("down1", 3) if effort == "fast" else ("down2", 2)
 
 
@@ -49,8 +50,8 @@ def usual_noise(features: Plane) -> float:
         np.exp2(features[k // side, ::apart, ::apart, k % side] * OCTAVES + 1)
         for k in COARSE_CHANGE
     )
-    some = np.sort(bands**2 * _BANDS_SHARE + means**2, None)
-    return round(math.sqrt(some[int(len(some) * _NOISIER_BLOCKS)]) * q14.LEVEL)
+    energies = np.sort(bands**2 * _BANDS_SHARE + means**2, None)
+    return round(math.sqrt(energies[int(len(energies) * _NOISIER_BLOCKS)]) * q14.LEVEL)
 
 
 def event_settings(
@@ -98,20 +99,21 @@ def given_back(
     # The nearest cells show a spark, and the wider ring shows a soft glow that is much fainter.
     half = average(near, smoothed(near, apart=2))
     threshold = parameter("event_floor").rounded(0, q14.PEAK)
-    if effort != "best":  # whose thresholds are for the little noise that the forward pass left
+    # At `best` the shrinkage's thresholds only reflect the little noise that the forward pass left.
+    if effort != "best":
         name, shift = _coarsest(effort)
         share = (parameter("event_share") * (1 << 16 - shift)).rounded(0, 65535)
         local = high_product(control_sources(BLOCK_CELLS[effort])[name], share)
         threshold = maximum(threshold, local)
     # Staged, so that the last step only tests it. Giving back everywhere costs a tenth more time.
     excess = stage(sub_sat(difference(half, _NO_CHANGE), threshold >> 1))
-    # An event reaches a little further than it can be proved.
+    # An event reaches a little beyond the cells in which it can be detected.
     excess = maximum(excess, excess.at(0, -1), excess.at(0, 1), excess.at(-1, 0), excess.at(1, 0))
     slope = parameter("event_slope").rounded(0, 65535)
     gate = minimum(high_product(minimum(excess, 255) << 8, slope), 255) << 7
     restored = (
-        (minimum(own, q14.PEAK) + mul_q15(back, gate)).within(-32767, 32000)
-        for own, back in zip(result, removed, strict=True)
+        (minimum(sample, q14.PEAK) + mul_q15(back, gate)).within(-32767, 32000)
+        for sample, back in zip(result, removed, strict=True)
     )
     # Both share one branch, so a run that keeps no grain pays nothing for it.
     is_due = (excess | (parameter("grain") * ONE).rounded(0, ONE)) > 0

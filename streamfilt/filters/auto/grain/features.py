@@ -25,11 +25,11 @@ from streamfilt.simd.lang.maths import average, averaged, difference, high_produ
 from streamfilt.simd.lang.memo import once
 from streamfilt.simd.runtime.kernel import Kernel
 
-# Places among the features: the block's mean, and the third scale of the frame, of the past and
-# of their difference.
+# Indices of features: the block's mean, and the third scale of the frame, of the past and of their
+# difference.
 BRIGHTNESS, COARSE_DETAIL = 7, (6, 18, 14)
 FINE_DETAIL = (1, 9)
-"""The finest scale across, of the frame and of its difference from the past."""
+"""The finest horizontal detail, of the frame and of its difference from the past."""
 COARSE_CHANGE = (14, 15)
 """The difference from the past, in the third scale and in the mean."""
 OCTAVES = 2 / (1 << VALUE_BITS)
@@ -38,7 +38,7 @@ _NO_ENERGIES = (BRIGHTNESS, 19, 23)
 
 
 def biases_for(gain: float, matrix: Plane, planes: int = 1) -> Plane:
-    """Those of a layer that reads features first, and is to see `gain` times the contrast."""
+    """The biases that make a network's first layer see `gain` times the contrast."""
     energies = [k for k in range(FEATURES * planes) if k % FEATURES not in _NO_ENERGIES]
     shift = round(math.log2(gain) / 2 * (1 << VALUE_BITS))
     return np.asarray(bias_of(matrix) + shift * matrix[energies].sum(0, np.int32))
@@ -50,7 +50,7 @@ class _Scales:
     def __init__(self, cell: Sequence[Lanes], rows: range) -> None:
         blocks = [[sample.at(dy, 0) for sample in cell] for dy in rows]
         self.bands: list[Sequence[Lanes]] = []
-        """Nine, from the finest. Each has a coefficient for each of its rows."""
+        """The nine bands, finest first. Each has a coefficient for each of its rows."""
         levels = []
         for distance in (1, 2, 0):
             means, bands = zip(*(analysis(*block) for block in blocks), strict=True)
@@ -82,7 +82,7 @@ def _logarithm(energy: Lanes) -> Lanes:
 
 @once
 def features_kernel(bits: int, effort: PlaneEffort) -> Kernel:
-    """Planes of blocks, to be bound with a block's side as `every`."""
+    """It writes `BlockPlanes`. Bind it with the side of a block as `every`."""
     side = BLOCK_CELLS[effort]
     rows = range((side - FEATURE_ROWS) // 2, (side + FEATURE_ROWS) // 2)
     samples = [q14.to_q14(sample, bits) for sample in cell_source("current", (1 << bits) - 1)]

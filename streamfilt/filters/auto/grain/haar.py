@@ -4,7 +4,7 @@ from streamfilt.simd.lang.lanes import Lanes
 from streamfilt.simd.lang.maths import average
 
 Bands = list[Lanes]
-"""A block's change down, across and diagonally: each twice its share of a pixel."""
+"""A block's vertical, horizontal and diagonal detail, each twice what it adds to a pixel."""
 
 
 def analysis(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Bands]:

@@ -17,9 +17,10 @@ from streamfilt.simd.runtime import layers
 from streamfilt.simd.runtime.layers import Term, new_grid
 from streamfilt.simd.runtime.strips import in_strips
 
-# It reads whole rows of blocks: so many columns of cells, or in a large picture this share of them.
+# The meter reads whole rows of blocks, with this many columns of cells in all. In a large picture
+# it reads this share of the blocks.
 _SAMPLED_COLUMNS, _SAMPLED_SHARE = 2400, 1 / 27
-# A new reading's share. A threefold change is followed to within 2% in 15 frames.
+# The weight of a new reading. A threefold change is followed to within 2% in 15 frames.
 _RATE = 0.25
 
 
@@ -43,7 +44,7 @@ class Meter:
         self.job = in_strips([(job, job.rows) for job in jobs])
         (self._reading,), self._mean = grids["reading"], 0.0
         self.sigma = 0.0
-        """In 8-bit steps."""
+        """The noise, in 8-bit steps."""
 
     def update(self, age: int) -> None:
         """Take in what `job` read, `age` frames after a cut."""
@@ -52,7 +53,7 @@ class Meter:
         self.sigma = math.sqrt(max(4**self._mean - design.VARIANCE_FLOOR, 0)) / self._gain
 
     def rescale(self, gain: float, factor: float = 1) -> None:
-        """It is to see `gain` times the contrast, of samples that have grown by `factor`."""
+        """Show the network `gain` times the contrast. The samples have grown by `factor`."""
         self._bias[:], self._gain = biases_for(gain, shipped("meter")["embed"]), gain
         self.sigma *= factor
         self._mean = math.log((self.sigma * gain) ** 2 + design.VARIANCE_FLOOR, 4)

@@ -50,7 +50,7 @@ def denoised(
 
 
 def as_output(result: Sequence[Lanes], source: str, bits: int) -> list[Sequence[Lanes]]:
-    """A cell of Q14 as samples. Those of the source's bits that Q14 lacks pass by."""
+    """A cell of Q14 as output samples. Low bits that Q14 cannot hold are copied from the source."""
     result = q14.dithered(result, bits)
     if bits > q14.BITS:
         cell, low_bits = cell_source(source, (1 << bits) - 1), (1 << bits - q14.BITS) - 1
@@ -71,7 +71,7 @@ def _denoising_kernel(
     estimate, variance, result = denoised(bits, effort, shrinks)
     means = stage(cell_mean(_samples(bits)))
     if has_events:
-        removed = [new - own for new, own in zip(_samples(bits), estimate, strict=True)]
+        removed = [new - kept for new, kept in zip(_samples(bits), estimate, strict=True)]
         result = given_back(result, estimate, means, removed, _samples(bits), effort)
     state: list[Lanes | Sequence[Lanes]]
     state = [*cell_outputs(estimate), means, *[variance] * (not is_lean(effort))]
@@ -91,7 +91,7 @@ class PlaneJobs:
     """A plane's features and controls, and its jobs for even and for odd frames."""
 
     starting: list[Job]
-    """Lets the frame stand in for a past that it lacks."""
+    """These copy a scene's first frame into the place of the past that it lacks."""
     measuring: list[Job]
     denoising: list[Job]
 
@@ -114,7 +114,7 @@ class PlaneJobs:
 
 
 class PlaneDenoiser(PlaneJobs):
-    """The jobs of each frame read the cell means that those of the last one left."""
+    """The jobs of each frame read the cell means that the previous frame's jobs wrote."""
 
     def __init__(
         self,

@@ -19,7 +19,7 @@ from streamfilt.simd.lang.maths import high_product, mul_q15, sub_sat, total
 
 _LEVELS: dict[PlaneEffort, int] = {"best": 3, "normal": 3, "light": 3, "fast": 2}
 _SHARED_LEVEL = 2
-"""Here a shift by one pixel no longer matters, so both sets of blocks share their mean's noise."""
+"""At this scale a shift by one pixel no longer matters, so both sets of blocks share one mean."""
 _BANDS = ("down", "across", "diagonal")
 
 
@@ -27,11 +27,11 @@ _BANDS = ("down", "across", "diagonal")
 class _Shrinker:
     controls: Controls
     error_std: Lanes
-    """In Q14, as a share of one frame's noise."""
+    """The error left in the estimate, in Q14, as a share of one frame's noise."""
     effort: PlaneEffort
 
     def _limits(self, bands: Sequence[Sequence[Lanes]], level: int, halvings: int) -> list[Lanes]:
-        """High where a band holds noise alone, and 0 where it holds clearly more."""
+        """The most that is taken from each band. It is high in pure noise, and 0 in detail."""
         if is_lean(self.effort):
             bands = [[*bands[0], *bands[1]]] * 3
         activities = [smoothed(cell_mean([abs(value) for value in band])) for band in bands]
@@ -85,8 +85,10 @@ def shrunk(
     # Close to the variance's square root, but a quarter at 0: not all noise averages away.
     error_std = sub_sat(16383, mul_q15(mul_q15(ONE - variance, ONE - variance), 12288))
     blocks = [cell, [pixel_at(cell, y + 1, x + 1) for y, x in PLACES]][: 1 + (not is_lean(effort))]
-    own, *others = _Shrinker(controls, stage(error_std), effort).block_noise(blocks, 0)
-    result = [sample - limited(noise, len(others)) for sample, noise in zip(cell, own, strict=True)]
+    in_cell, *others = _Shrinker(controls, stage(error_std), effort).block_noise(blocks, 0)
+    result = [
+        sample - limited(noise, len(others)) for sample, noise in zip(cell, in_cell, strict=True)
+    ]
     for between in others:
         between = [stage(limited(corner, 1)) for corner in between]
         result = [

@@ -15,14 +15,14 @@ from streamfilt.simd.runtime.job import Job
 from streamfilt.simd.runtime.strips import in_strips
 
 Phases = list[list[Job]]
-# The rows of a strip: whole regions, and few enough to stay in the second-level cache.
+# A strip's rows are whole regions, and few enough to stay in the second-level cache.
 _STRIP_SAMPLES = 64
 _NOISE_FRAMES = 7
-"""The usual noise is read in so many first frames, and then once in so many."""
+"""The usual noise is read in this many first frames of a scene, and then at this interval."""
 
 
 class GrainStage:
-    """A frame takes `prepare`, then the phases `measuring` and `denoising`."""
+    """For each frame, call `prepare`, then run the phases `measuring` and `denoising`."""
 
     def __init__(
         self,
@@ -32,15 +32,15 @@ class GrainStage:
         meters: Sequence[Job] = (),
         level: float = 1,
     ) -> None:
-        """`meters` run as soon as the features are there. `level` is as the results' format's."""
+        """`meters` run as soon as the features exist. `level` is `FrameFormat.level`."""
         self.planes, self._meters = planes, list(meters)
         self.controller = Controller(planes, weights, chroma_shift)
         self._age = 0
         self._exposure, self._level = PLAIN, level
         self.usual_noise = 0.0
-        """By a recent frame's features. The backward pass is given the forward one's."""
+        """Read from a recent frame's features. The backward pass takes it from the forward pass."""
         self.kept_share = 0.0
-        """Of the grain in luma."""
+        """The share of the grain in luma that the user wants to keep."""
         self._measuring: dict[tuple[object, ...], Phases] = {}
         self.measuring([])  # now, so that nothing is compiled while frames flow
 
@@ -58,7 +58,8 @@ class GrainStage:
         self.controller.prepare(age == 0, strengths, blends, exposure.gain)
 
     def measuring(self, repairs: Sequence[Job]) -> Phases:
-        """`repairs` make the current planes, one each, if anything does and there is a past."""
+        """`repairs` are the jobs that write the current planes, one for each. There are none if
+        nothing is repaired, or in a scene's first frame."""
         key = (min(self._age, 1), self._age % 2, *repairs)
         if key not in self._measuring:
             self._measuring[key] = self._phases(repairs)
@@ -83,8 +84,11 @@ class GrainStage:
                 first += [(repairs[index], samples)] if repairs else []
                 first += [(self.planes[index].starting[parity], samples // 2)] * (self._age == 0)
                 first += [(self.planes[index].measuring[parity], blocks)]
+            # Warping in these strips too, with the repair and the measuring, saves at most 5%.
             first += layers(role, "embed", blocks) + layers(role, "down heads", blocks // 2)
             reading.append(in_strips(first))
+            # Refreshing half of the context in each frame saves only 3%, and a file that is
+            # filtered in pieces then shows seams.
             mixing.append(in_strips(layers(role, "mix context", 1)))
             deciding.append(in_strips(layers(role, "head controls memory", 1)))
         # Each of these has one row, so one strip runs them all in their order.
@@ -104,6 +108,7 @@ class GrainStage:
         return self.limited([plane.denoising[self._age % 2] for plane in self.planes], sigmas)
 
     def limited(self, jobs: list[Job], sigmas: Sequence[float]) -> list[Job]:
+        """Set the jobs' parameters that depend on the noise, such as the limit on any change."""
         gain, step, is_too_fine = self._exposure
         for job, sigma in zip(jobs, sigmas, strict=True):
             steps = GRAIN.largest_change * min(1 / gain, step) + GRAIN.largest_change_sigmas * sigma

@@ -16,9 +16,9 @@ from streamfilt.simd.runtime.job import Job, Port
 from streamfilt.simd.runtime.kernel import Kernel
 
 _SAMPLED_PIXELS = 60_000
-# Of random impulses 14% are beyond video's black or white, and of salt and pepper all.
+# 14% of random impulses lie beyond video's black or white, and all of salt and pepper does.
 _NEARLY_ALL = 0.93
-# The lower quartile of the spread of eight neighbours, without the outer two, under grain.
+# In grain, this is the lower quartile of the range of the middle six of eight neighbours.
 _SPREAD_PER_SIGMA = 1.25
 _AROUND = [(2 * dy, 2 * dx) for dy, dx in offsets() if dy or dx] + [(3, 0), (0, -3), (0, 3)]
 _SAMPLED_SPREADS = 2000
@@ -33,8 +33,10 @@ class Impulses:
 
 @once
 def _classifying_kernel(bits: int) -> Kernel:
-    """The spread of each pixel's neighbours, in 8-bit steps. It counts the calm pixels, the
-    impulses among them, those at black or white, and those at the ends of the full range.
+    """Writes the spread of each pixel's neighbours, in 8-bit steps.
+
+    Its totals count the calm pixels, the impulses among them, the impulses at black or white, and
+    those at the ends of the full range.
     """
     samples = source("current", 0, (1 << bits) - 1)
     centre = (samples >> (bits - 8)).within(0, 255)
@@ -43,7 +45,7 @@ def _classifying_kernel(bits: int) -> Kernel:
     margin, calm = (parameter(name).rounded(0, 255) for name in ("margin", "calm"))
     black, white = (parameter(name).rounded(0, 255) for name in ("black", "white"))
     outlying = beyond(centre, ring[1], ring[6]) > margin
-    # A line has neighbours like itself.
+    # A pixel of a thin line has neighbours like itself, and an impulse has none.
     alone = minimum(*(difference(centre, other) for other in (ring[0], ring[7]))) > margin >> 1
     # The dots of small print have letters close by.
     around = [centre.at(*place) for place in _AROUND]

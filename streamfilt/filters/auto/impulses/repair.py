@@ -22,11 +22,12 @@ from streamfilt.simd.runtime.kernel import Kernel
 
 _CROSS = ((0, -1), (0, 1), (-1, 0), (1, 0))
 _CORNERS = ((-1, -1), (1, 1), (-1, 1), (1, -1))
-# From this share up, the floor for repair is at its lowest.
+# From this share of impulses up, the threshold for repair is at its lowest.
 _COMMON = 0.05
 DENSE_EXTREMES = 0.015
-"""From this share up, salt and pepper often imitates a lasting point."""
-# A point that is then further than so many steps from all that is known gets in every few frames.
+"""From this share up, salt and pepper often imitates a real point that lasts several frames."""
+# A lasting point that lies more than this many steps from its neighbours and the past is then
+# accepted only once in several frames.
 _FAMILIAR, _ADMISSION_FRAMES = 32, 3
 
 
@@ -52,7 +53,7 @@ def _predict(rough: Lanes, old: Lanes) -> tuple[Lanes, Lanes]:
 
 
 class _Evidence:
-    """The parts that both detectors are built from."""
+    """The measurements of a sample that both kinds of repair decide by."""
 
     def __init__(self, bits: int) -> None:
         self.peak = (1 << bits) - 1
@@ -84,59 +85,62 @@ class _Evidence:
         return parameter(name).rounded(0, self.peak)
 
 
-def _repair_extremes(seen: _Evidence, effort: Effort) -> Lanes:
+def _repair_extremes(evidence: _Evidence, effort: Effort) -> Lanes:
     """PIND's rule: only black and white are suspects."""
-    sample, guess = seen.sample, seen.stand_in
-    suspect = (sample <= seen.level("black")) | (sample >= seen.level("white"))
+    sample, guess = evidence.sample, evidence.stand_in
+    suspect = (sample <= evidence.level("black")) | (sample >= evidence.level("white"))
     if effort != "fast":
-        guess, _ = _predict(stage(where(suspect, guess, sample)), seen.old)
-    is_lasting = seen.agrees & seen.agreed_before & (seen.alone <= seen.level("newcomer"))
+        guess, _ = _predict(stage(where(suspect, guess, sample)), evidence.old)
+    is_lasting = (
+        evidence.agrees & evidence.agreed_before & (evidence.alone <= evidence.level("newcomer"))
+    )
     return where(suspect & ~is_lasting, guess, sample)
 
 
-def _repair_any(seen: _Evidence, effort: Effort) -> Lanes:
-    sample, alone, repaired = seen.sample, seen.alone, seen.stand_in
-    oddness, usual = average(seen.nearly_alone, alone), average(seen.spread, 0)
+def _repair_any(evidence: _Evidence, effort: Effort) -> Lanes:
+    sample, alone, repaired = evidence.sample, evidence.alone, evidence.stand_in
+    oddness, usual = average(evidence.nearly_alone, alone), average(evidence.spread, 0)
     if effort != "fast":
         # First a rough repair, so that one impulse does not hide its neighbour.
-        rough = stage(where(seen.nearly_alone <= seen.level("rough"), sample, seen.stand_in))
-        (guess, error), alone = _predict(rough, seen.old), stage(alone)
-        off, novelty = difference(sample, guess), difference(sample, seen.old)
+        rough = stage(
+            where(evidence.nearly_alone <= evidence.level("rough"), sample, evidence.stand_in)
+        )
+        (guess, error), alone = _predict(rough, evidence.old), stage(alone)
+        off, novelty = difference(sample, guess), difference(sample, evidence.old)
         oddness = average(off, average(minimum(off, alone), minimum(off, novelty)))
         usual = add_sat(error, error)
         # Where it is a close call, going half way costs least.
-        close = oddness <= add_sat(add_sat(usual, error), seen.level("floor"))
+        close = oddness <= add_sat(add_sat(usual, error), evidence.level("floor"))
         repaired = where(close, average(sample, guess), guess)
-    # The previous estimate alone would erase a thin line for good: it never gets to hold one.
-    # So keep a sample that the previous input also showed, if a neighbour or the past is like it,
-    # or if the input before that showed it too.
-    lasting = seen.agrees & (seen.agreed_before | (alone <= seen.level("steady")))
-    return where((oddness <= add_sat(usual, seen.level("floor"))) | lasting, sample, repaired)
+    # Judging by the previous estimate alone would erase a thin line for good, since the line never
+    # gets into the estimate. So a sample is kept if the previous input also showed it, and either a
+    # neighbour or the past is like it, or the input before that showed it too.
+    lasting = evidence.agrees & (evidence.agreed_before | (alone <= evidence.level("steady")))
+    return where((oddness <= add_sat(usual, evidence.level("floor"))) | lasting, sample, repaired)
 
 
 @once
 def _kernel(bits: int, by_extremes: bool, effort: Effort, streams: bool) -> Kernel:
-    seen = _Evidence(bits)
+    evidence = _Evidence(bits)
     repair = _repair_extremes if by_extremes else _repair_any
     return Kernel(
-        repair(seen, effort).rounded(0, seen.peak),
-        seen.previous_input,
+        repair(evidence, effort).rounded(0, evidence.peak),
+        evidence.previous_input,
         policy=Policy(streamed=(1,) * streams, margined=("warped", "previous_input")),
     )
 
 
 @once
 def _stand_in_kernels(bits: int) -> tuple[Kernel, Kernel]:
-    """A picture with no past is judged against its own median. An estimate can stand in for
-    the previous input.
-    """
+    """Kernels that fill in missing evidence. In a first frame the picture's median replaces the
+    past, and when repair begins the estimate replaces the previous input."""
     median = ranked_window(source("current", 0, (1 << bits) - 1), 3)[4]
     previous_input = q14.to_samples(q14.q14_source("warped"), bits) & ((1 << bits) - 2)
     return Kernel(q14.to_q14(median, bits).within(0, q14.PEAK)), Kernel(previous_input)
 
 
 class Despeckler:
-    """For one plane. `warped` is the previous estimate in Q14 samples."""
+    """Repairs one plane. `warped` is the previous estimate in Q14 samples."""
 
     def __init__(
         self,
@@ -181,8 +185,9 @@ class Despeckler:
         if impulses.extremes:
             black, white = impulses.extremes
             is_crowded = impulses.share > IMPULSES.crowded_share
-            # Chance also strikes a sample three frames running, but only a real point comes again.
-            # At low effort a point that is struck must prove itself anew, so it cannot wait.
+            # Chance can also hit a sample in three frames running, but only a real point stays for
+            # longer. At low effort a point that an impulse hits must be accepted anew, so there it
+            # is not made to wait.
             is_wary = impulses.share > DENSE_EXTREMES and self._effort != "fast"
             waits = is_wary and frame % _ADMISSION_FRAMES
             newcomer = (_FAMILIAR if waits else 256) * self._step

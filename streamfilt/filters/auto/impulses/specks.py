@@ -1,6 +1,6 @@
-"""Noticing that specks keep appearing in luma, at next to no cost. `dirt` then has the last word.
+"""Noticing cheaply that specks keep appearing in luma. `dirt` then decides if they are dust.
 
-A kernel lists candidates in some rows, and a few of those get a close look.
+A kernel finds candidates in some rows, and a few of those are examined closely.
 """
 
 from collections import deque
@@ -19,7 +19,7 @@ from streamfilt.simd.runtime.job import Job, Port
 from streamfilt.simd.runtime.kernel import Kernel
 
 _RADIUS = 6
-"""Of the square that is looked at. A speck lies inside its outer two rings."""
+"""The radius of the square that is examined. A speck must lie inside its outer two rings."""
 _OFFSETS = np.arange(-_RADIUS, _RADIUS + 1)
 _IS_RING = np.maximum(*np.abs(np.meshgrid(_OFFSETS, _OFFSETS))) >= _RADIUS - 1
 _RING = ((-4, 0), (-3, 3), (0, 4), (3, 3), (4, 0), (3, -3), (0, -4), (-3, -3))
@@ -31,9 +31,8 @@ _RATE = 0.3
 
 @once
 def _candidates_kernel(bits: int) -> Kernel:
-    """Pairs of samples that stand out from a plain ring and from the past, while the ring is as it
-    was. Single samples are the business of the despeckler.
-    """
+    """Finds pairs of samples that stand out from the past and from a flat, unchanged ring round
+    them. Single samples are left to the despeckler."""
     peak = (1 << bits) - 1
     sample = source("current", 0, peak)
     old = stage(q14.to_samples(q14.q14_source("warped"), bits))
@@ -66,7 +65,7 @@ class SpeckCounter:
 
     def reset(self) -> None:
         self.are_frequent, self._shares = False, [0.0, 0.0]
-        """Of the sampled runs, with a speck and with a candidate."""
+        """The shares of the sampled runs that hold a speck, and that hold a candidate."""
         self._recent: deque[complex] = deque(maxlen=_REMEMBERED_SPECKS)
 
     def job(self, sigma: float) -> Job:
@@ -82,28 +81,29 @@ class SpeckCounter:
             if (found := len(candidates)) > 1:
                 chosen = candidates[:: -(-found // _CLOSE_LOOKS)]
                 specks = self._specks_in(current, runs, chosen) * found / len(chosen)
-        pairs = zip(self._shares, (specks - (specks > 0), found), strict=True)  # one is chance
+        # A single speck may be chance, so it does not count.
+        pairs = zip(self._shares, (specks - (specks > 0), found), strict=True)
         self._shares = [old + _RATE * (count / len(runs) - old) for old, count in pairs]
         least = max(DUST.least_share, DUST.least_confirmed * self._shares[1])
         self.are_frequent = self._shares[0] * strength > least
 
     def _specks_in(self, current: Plane, runs: Plane, chosen: Plane) -> float:
-        """How many of some runs hold one, less those that speak against dust."""
+        """The number of `chosen` runs that hold a speck, less a penalty for spots that twinkle."""
         rows, columns = np.divmod(chosen * _RUN + runs[chosen].argmax(1), self._found.shape[1])
         rows *= self._spacing
         new = _patches(current, rows, columns) * (q14.LEVEL / self._step)
         is_spot, is_new = _find_spots(new, _patches(self._warped, rows, columns))
-        seen: list[complex] = []
+        spots: list[complex] = []
         fresh = 0
-        for place, own in zip(
+        for place, is_new_spot in zip(
             (rows + 1j * columns)[is_spot].tolist(), is_new[is_spot], strict=True
         ):
-            if not _is_near(place, seen):  # a speck can cross two sampled rows
+            if not _is_near(place, spots):  # a speck can cross two sampled rows
                 # Dust does not fall on one place twice, as a star twinkles or a light blinks.
-                fresh += bool(own and not _is_near(place, self._recent))
-                seen.append(place)
-        self._recent.extend(seen)
-        return fresh - DUST.twinkle_weight * (len(seen) - fresh)
+                fresh += bool(is_new_spot and not _is_near(place, self._recent))
+                spots.append(place)
+        self._recent.extend(spots)
+        return fresh - DUST.twinkle_weight * (len(spots) - fresh)
 
 
 def _is_near(place: complex, others: Iterable[complex]) -> bool:
@@ -134,7 +134,7 @@ def _find_spots(current: Plane, past: Plane) -> tuple[NDArray[np.bool_], NDArray
 
 
 def _ring_median(squares: Plane) -> Plane:
-    """Not `np.median`, whose first call imports for half a frame's time."""
+    """`np.median` is avoided, since its first call spends half a frame's time on imports."""
     ring = np.sort(squares[:, _IS_RING])
     middle = ring.shape[1] // 2
     return np.asarray((ring[:, middle - 1] + ring[:, middle])[:, None, None] / 2)
@@ -148,6 +148,6 @@ def _elongation(core: NDArray[np.bool_], area: Plane) -> Plane:
 
     places = _OFFSETS + 1j * _OFFSETS[:, None]
     places = places - mean(places)[:, None, None]
-    # A pixel has a variance of its own: a twelfth each way.
+    # A pixel has an extent, which adds a variance of a twelfth in each direction.
     spread, lean = mean(np.abs(places) ** 2) + 1 / 6, np.abs(mean(places**2))
     return np.asarray(np.sqrt((spread + lean) / (spread - lean)))

@@ -48,9 +48,9 @@ class ImpulseStage:
         self.worst = max((meter.impulses for meter in self.meters), key=attrgetter("share"))
 
     def decide(self, has_past: bool) -> list[list[Job]]:
-        """Switch on or off. Returns the phases that stand in for what the past did not leave."""
+        """Switch repair on or off. Returns the phases that fill in evidence that is missing."""
         has_previous_input = self.active and has_past
-        # The lower bar for carrying on keeps the stage from switching to and fro.
+        # A lower threshold for staying on keeps the stage from switching to and fro.
         self.active = self.worst.share * (1 + self.active) > IMPULSES.least_share
         if has_previous_input or not self.active:
             return []

@@ -24,7 +24,7 @@ from streamfilt.simd.runtime.pool import Schedules
 
 
 def noise_left(sigma: float, age: int) -> float:
-    """Roughly, in a forward estimate: it averages about five frames."""
+    """About how much noise is left in a forward estimate, which averages about five frames."""
     return float(sigma / (min(age, 4) + 1) ** 0.5)
 
 
@@ -88,15 +88,15 @@ class BackwardPass:
         self._tracker.motion.reset()
         step = age = -1
         for index, frame in reversed(list(enumerate(frames))):
-            # A repeated frame is smoothed as its twin was, against the same next frame.
+            # A repeated frame is smoothed as its copy was, against the same next frame.
             is_new, age = frame.state.age != age, frame.state.age
             step += is_new
             self._working.connect(frame.source)
             connect(self._working.target, frame.target)
             self._repaired.connect(frame.state.luma)
             self._grain.kept_share = frame.grain
-            for own, planes in zip(self._forward, frame.state.planes, strict=True):
-                connect(own, planes)
+            for ports, planes in zip(self._forward, frame.state.planes, strict=True):
+                connect(ports, planes)
             if index + 1 < len(frames):
                 self._rescale(frames[index + 1].state, frame.state)
             self._grain.usual_noise = frame.state.usual_noise

@@ -12,7 +12,7 @@ from streamfilt.simd.lang.memo import once
 from streamfilt.simd.runtime.kernel import Kernel
 
 _AROUND = ((-4, 0), (0, 4), (4, 0), (0, -4))
-"""Beyond the largest impulse."""
+"""These neighbours lie beyond the largest impulse."""
 
 
 def can_confirm(impulses: Impulses) -> bool:
@@ -31,8 +31,8 @@ def confirming_kernel(bits: int) -> Kernel:
         change = stage(difference(estimate, future))
         return maximum(difference(sample, future), *(change.at(*place) for place in _AROUND))
 
-    # On plain ground the search steers round a point that the estimate lacks. So the next frame
-    # also counts as it stands, but must then fit four times as well.
+    # On a flat background, the search picks vectors that avoid a point which the estimate lacks. So
+    # the unwarped next frame counts too, but it must fit four times as well.
     warped, unwarped = (misfit(q14.q14_source(name)) for name in ("warped", "unwarped"))
     removed = sub_sat(difference(sample, estimate) >> 1, parameter("floor").rounded(0, q14.PEAK))
     is_real = (removed > warped) | (removed >> 2 > unwarped)

@@ -22,15 +22,16 @@ from streamfilt.simd.runtime.kernel import Kernel
 
 @once
 def _kernel(streams: bool, bits: int = 0, result_bits: int = 0, has_events: bool = False) -> Kernel:
-    """The smoothed estimate and, if it is given the depths, the result."""
+    """It writes the smoothed estimate and, if it is given the bit depths, the result."""
     estimate, _, result = denoised(q14.BITS, "best", shrinks=bits > 0)
     if has_events:
-        # The source still has its impulses, which the forward pass's means have not.
+        # The source still has its impulses, and the forward pass's means do not. So the means limit
+        # what is added back.
         mean, cell = q14.q14_source("means"), cell_source("source", (1 << bits) - 1)
         samples = [q14.to_q14(sample, bits) for sample in cell_source("repaired", (1 << bits) - 1)]
         most = stage(minimum(difference(mean, cell_mean(estimate)), q14.PEAK >> 1) << 1)
         pairs = zip(cell, estimate, strict=True)
-        removed = [(q14.to_q14(new, bits) - own).clip(-most, most) for new, own in pairs]
+        removed = [(q14.to_q14(new, bits) - kept).clip(-most, most) for new, kept in pairs]
         result = given_back(result, estimate, mean, removed, samples, "best")
     outputs = as_output(result, "source", result_bits) if bits else []
     policy = Policy(streamed=(0, 1) * streams, margined=("warped0", "warped1"))
@@ -43,7 +44,8 @@ def _starting_kernel() -> Kernel:
 
 
 class PlaneSmoother(PlaneJobs):
-    """`estimate`, `variance` and `means` are the forward pass's. `history` is the next frame's."""
+    """`estimate`, `variance` and `means` come from the forward pass, and `history` holds the
+    smoothed next frame."""
 
     def __init__(
         self,
@@ -58,8 +60,8 @@ class PlaneSmoother(PlaneJobs):
         repaired: Port | None = None,
         result_bits: int | None = None,
     ) -> None:
-        """`repaired` is the source without its impulses. Only luma has one, and gets anything
-        given back."""
+        """`repaired` is the source without its impulses. It is given only for luma, the one plane
+        in which events and grain are restored."""
         super().__init__(estimate, history, "best")
         self.sources |= {"variance": variance, "means": means}
         self.starting = [_starting_kernel().bind(cell_rows(history.warped), self.sources)] * 2
@@ -72,4 +74,4 @@ class PlaneSmoother(PlaneJobs):
             )
         ] * 2
         self.blending = _kernel(streams).bind(smoothed, sources, NO_LIMIT)
-        """For a frame that only lends its estimate to earlier ones."""
+        """The job for a frame whose result is not needed, but whose estimate earlier frames use."""

@@ -18,7 +18,8 @@ from streamfilt.frame import FrameFormat, Plane
 # The window is as long as this many samples allow: 18 frames of 1080p, at about 5 bytes a sample.
 _HELD_SAMPLES, _SHORTEST, _LONGEST = 56_000_000, 12, 48
 _OVERLAP = 1 / 3
-"""The window's latest frames, which are passed again later. Each frame sees at least as many."""
+"""This share of the window, its latest frames, is smoothed again with the next window. So each
+frame sees at least that many later ones."""
 
 
 class Smoother(AdaptiveWrapper[Denoiser]):

@@ -43,7 +43,7 @@ def brightness_of(
 
 
 def level_shapes(shape: tuple[int, ...]) -> list[tuple[int, ...]]:
-    """Of pixels, of cells, and so on to the coarsest level of a motion search."""
+    """The shapes of a search pyramid: pixels, cells, and so on to the coarsest level."""
     shapes = [shape]
     while len(shapes) < 2 or (max(shape) > _COARSEST and min(shape) >= 16):
         shapes.append(shape := (shape[0] // 2, shape[1] // 2))
@@ -51,9 +51,9 @@ def level_shapes(shape: tuple[int, ...]) -> list[tuple[int, ...]]:
 
 
 def pyramid(plane: Plane, count: int, fill: int = 0) -> tuple[list[Plane], list[Job]]:
-    """So many ever smaller planes of bytes, and the jobs that make them in turn.
+    """`count` planes of bytes, each half the last one's size, and the jobs that make them in turn.
 
-    A plane that cannot be halved stands for the rest too.
+    A plane that is too small to be halved is used for the remaining levels too.
     """
     levels, jobs = [], []
     for _ in range(count):

@@ -20,7 +20,7 @@ def cell_source(name: str, high: int) -> list[Lanes]:
 
 
 def pixel_at(cell: Sequence[Lanes], y: int, x: int) -> Lanes:
-    """Counted in pixels from the cell's first."""
+    """The pixel at (y, x) from the cell's top left one. It may lie in another cell."""
     return cell[2 * (y & 1) + (x & 1)].at(y >> 1, x >> 1)
 
 
@@ -29,7 +29,7 @@ def cell_mean(cell: Sequence[Lanes]) -> Lanes:
 
 
 def smoothed(value: Lanes, apart: int = 1) -> Lanes:
-    """The binomial mean of a whole number from 0 up, over 3x3 cells that lie so far apart."""
+    """The binomial mean of non-negative whole numbers over 3x3 cells, spaced by `apart`."""
     value = stage(value)
     row = stage(average(average(value.at(0, -apart), value.at(0, apart)), value))
     return average(average(row.at(-apart, 0), row.at(apart, 0)), row)

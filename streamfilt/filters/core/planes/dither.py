@@ -1,7 +1,7 @@
-"""Rounding that keeps a smooth gradient from falling into bands, as the grain did before it went.
+"""Ordered dither, which keeps a smooth gradient from banding once its grain is gone.
 
-Each sample of a cell rounds at another point, after Bayer. That costs no time, repeats in every
-frame, which an encoder likes, and leaves alone a sample that the filter has not moved.
+Each sample of a cell rounds at a different point, as in a Bayer matrix. That costs no time, is the
+same in every frame, which suits an encoder, and does not change a sample that the filter has left.
 """
 
 from streamfilt.simd.lang.lanes import Lanes, parameter
@@ -9,9 +9,10 @@ from streamfilt.simd.runtime.job import Job
 
 _BAYER = (-3 / 8, 1 / 8, 3 / 8, -1 / 8)
 _DEPTH = 0.6
-"""Of the whole pattern. The noise that is left does the rest, and each part costs quality."""
+"""The share of the full pattern that is used. More costs quality, and the noise that is left does
+the rest."""
 _SIGMAS = (0.6, 2.2)
-"""The noise, in steps of the output, at which dither begins and at which it is whole."""
+"""The noise, in steps of the output, at which dither begins and at which it is at full depth."""
 
 
 def dither_for(sigma: float) -> float:
@@ -20,13 +21,13 @@ def dither_for(sigma: float) -> float:
 
 
 def set_dither(job: Job, sigma: float) -> None:
-    """A job whose output holds all of Q14 has none."""
+    """A job whose output has 14 bits or more rounds nothing, and has no such parameter."""
     if "dither" in job.parameters:
         job.set(dither=dither_for(sigma))
 
 
 def roundings(dropped_bits: int) -> list[Lanes]:
-    """What to add to each sample of a cell before so many bits are shifted away."""
+    """What to add to each sample of a cell before `dropped_bits` are shifted away."""
     step = 1 << dropped_bits
-    points = (step * (0.5 + own * parameter("dither")) for own in _BAYER)
+    points = (step * (0.5 + offset * parameter("dither")) for offset in _BAYER)
     return [(point - 0.499).rounded(0, step - 1) for point in points]

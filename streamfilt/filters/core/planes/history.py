@@ -16,7 +16,7 @@ _UNCACHED_PIXELS = 1_500_000
 
 
 def variance_source(effort: PlaneEffort) -> Lanes:
-    """At low effort it is not tracked."""
+    """Each cell's variance. At low effort it is not tracked, and counts as that of one frame."""
     return constant(FULL_VARIANCE) if is_lean(effort) else source("variance", 0, FULL_VARIANCE)
 
 
@@ -25,17 +25,18 @@ def outlasts_cache(picture: FrameFormat) -> bool:
 
 
 def rescale(plane: Plane, factor: float, offset: float) -> None:
-    """Bytes or Q14 samples, in place. `offset` is a share of their range."""
+    """Scale and shift bytes or Q14 samples in place. `offset` is a share of their range."""
     whole = 256 if plane.itemsize == 1 else q14.PEAK + 1
     plane[:] = np.rint(plane * np.float32(factor) + np.float32(offset * whole)).clip(0, whole - 1)
 
 
 class History:
-    """The estimate in Q14 samples and each cell's variance, as left and as warped onto a frame."""
+    """The estimate in Q14 samples and each cell's variance, both as the previous frame left them
+    and warped onto the current frame."""
 
     def __init__(self, shape: tuple[int, int], keeps_brightness: bool = False) -> None:
         cells = (shape[0] // 2, shape[1] // 2)
         self.estimate, self.warped = (with_margin(shape, np.uint16) for _ in range(2))
         self.variance, self.warped_variance = (with_margin(cells, np.uint16) for _ in range(2))
         self.brightness = Brightness(shape, of_pixels=True) if keeps_brightness else None
-        """The estimate's, if whatever writes the estimate writes this too: that saves a pass."""
+        """The estimate's brightness. Writing it along with the estimate saves a pass."""

@@ -19,7 +19,7 @@ def with_margin(shape: tuple[int, ...], dtype: DTypeLike, fill: int = 0) -> Plan
 
 
 def extend(plane: Plane | Port, reach: int) -> Job:
-    """Fill so much of the margin with the nearest edge samples."""
+    """The job that fills `reach` samples of the margin with the nearest edge samples."""
     assert reach <= MARGIN
     return Routine("planes.extend").bind(
         plane=plane, sample_bytes=plane.itemsize, reach=-(-reach // 8) * 8, cost_per_pixel=0.05

@@ -19,7 +19,7 @@ def q14_planes(picture: FrameFormat) -> list[Plane]:
 
 
 def to_opponent(rgb: Sequence[Plane | Port], bits: int, opponent: Sequence[Plane]) -> Job:
-    """The result is in Q14 samples."""
+    """The job that converts RGB to YCoCg in Q14 samples."""
     red, green, blue = (q14.to_q14(source(name, 0, (1 << bits) - 1), bits) for name in "rgb")
     purple = average(red, blue)
     planes = [
@@ -32,11 +32,11 @@ def to_opponent(rgb: Sequence[Plane | Port], bits: int, opponent: Sequence[Plane
 
 
 def to_rgb(opponent: Sequence[Plane], bits: int, rgb: Sequence[Plane | Port]) -> Job:
-    """Of whole cells. Set its dither before each run."""
+    """The job that converts back, for pictures of whole cells. Set its dither before each run."""
     luma, orange, green = (cell_source(name, q14.PEAK) for name in "yog")
-    orange, green = ([own - (q14.PEAK + 1) // 2 for own in cell] for cell in (orange, green))
+    orange, green = ([value - (q14.PEAK + 1) // 2 for value in cell] for cell in (orange, green))
     pixels = [(y - g + o, y + g, y - g - o) for y, o, g in zip(luma, orange, green, strict=True)]
-    cells = ([own.clip(0, q14.PEAK) for own in cell] for cell in zip(*pixels, strict=True))
+    cells = ([value.clip(0, q14.PEAK) for value in cell] for cell in zip(*pixels, strict=True))
     kernel = Kernel(*(half for cell in cells for half in cell_outputs(q14.dithered(cell, bits))))
     sources = all_as_cells("yog", opponent)
     return kernel.bind([half for plane in rgb for half in cell_rows(plane)], sources)

@@ -12,7 +12,10 @@ from streamfilt.frame import FrameFormat, Plane
 def in_whole_cells(
     picture: FrameFormat, build: Callable[[FrameFormat], PlaneFilter], halvings: int = 0
 ) -> PlaneFilter:
-    """With `halvings`, luma is still of whole cells after so many, and colour of whole samples."""
+    """Build the filter, and pad its pictures if they need it.
+
+    After `halvings` more halvings, luma still has whole cells and chroma whole samples.
+    """
     across, down = (
         1 << max(shift + 1, shift + halvings, halvings + 1) for shift in picture.chroma_shift
     )

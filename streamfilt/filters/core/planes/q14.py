@@ -30,7 +30,7 @@ def to_bytes(value: Lanes, bits: int) -> Lanes:
 
 
 def to_samples(value: Lanes, bits: int, rounding: Lanes | None = None) -> Lanes:
-    """Rounded and clipped."""
+    """Convert from Q14 to `bits`, with rounding and clipping."""
     if bits < BITS:
         raised = value + (1 << (BITS - bits - 1) if rounding is None else rounding)
         return (raised >> (BITS - bits)).rounded(0, (1 << bits) - 1)
@@ -49,16 +49,15 @@ def unrounded(picture: FrameFormat, is_unrounded: bool = True) -> FrameFormat:
 
 
 def factor_between(source: Plane, target: Plane) -> int:
-    """Only a target of unrounded results has wider samples than its source."""
+    """The factor from the source's samples to the target's, which is 1 unless it is unrounded."""
     return LEVEL if target.itemsize > source.itemsize else 1
 
 
 @once
 def copying_kernels(bits: int, keeps_bytes: bool = False) -> tuple[Kernel, Kernel]:
-    """From a `plane` of samples into Q14, and back."""
+    """The kernels that copy a `plane` of samples into Q14, and back."""
     samples = source("plane", 0, (1 << bits) - 1)
     if keeps_bytes and bits == 8:
         return (Kernel(samples),) * 2
-    return Kernel(to_q14(samples, bits).within(0, PEAK)), Kernel(
-        to_samples(q14_source("plane"), bits)
-    )
+    entering = Kernel(to_q14(samples, bits).within(0, PEAK))
+    return entering, Kernel(to_samples(q14_source("plane"), bits))
