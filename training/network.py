@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from streamfilt.filters.auto.grain import design
-from streamfilt.filters.auto.grain.design import CONTROLS, Input, Layer, Role
+from streamfilt.filters.auto.grain.design import CONTROLS, Layer, LayerInput, Role
 from streamfilt.frame import Plane
 
 ROLES: tuple[Role, ...] = get_args(Role)
@@ -53,7 +53,7 @@ def empty_memory(blocks: dict[Role, tuple[int, int]], crops: int) -> Tensors:
     return memory
 
 
-def _gathered(grid: Array, part: Input, zoom: int, shape: tuple[int, int]) -> Array:
+def _gathered(grid: Array, part: LayerInput, zoom: int, shape: tuple[int, int]) -> Array:
     """`zoom` is log2 of how much finer the grid is than the output."""
     grid = grid[..., part.first : part.first + part.channels]
     for axis, length, offset in zip((0, 2), shape, part.offset, strict=True):

@@ -21,7 +21,7 @@ from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.files.read.seeking import SeekableFile
 from streamfilt.media.files.read.source import FileSource
 from streamfilt.media.live.pacer import PacedSink
-from streamfilt.media.live.sinks.window import Window, check_display
+from streamfilt.media.live.sinks.window import WindowSink, check_display
 from streamfilt.media.ports import Controls, Sink, Source, Warn
 from streamfilt.media.urls import masked
 
@@ -58,7 +58,7 @@ class Request:
 
 
 @dataclass
-class Parts:
+class JobParts:
     source: Source
     switcher: ChainSwitcher
     video: StreamParams
@@ -71,7 +71,7 @@ class Parts:
 
 def assemble(
     request: Request, chain: FrameChain, controls: Controls, hooks: Hooks, undo: ExitStack
-) -> Parts:
+) -> JobParts:
     """With the chain prepared. `undo` gets what takes it all apart again."""
     if request.show:
         check_display()
@@ -109,14 +109,14 @@ def assemble(
     if request.output is not None:
         add(opening.open_sink(request.output, source, output, hooks.warn, video))
     if request.show:
-        add(Window(f"streamfilt: {masked(request.source)}", video, controls))
+        add(WindowSink(f"streamfilt: {masked(request.source)}", video, controls))
     for news in filter(None, [source.description, *(sink.description for sink in sinks)]):
         hooks.tell(news)
     chain.prepare(given, hooks.on_compile)
     switcher = ChainSwitcher(chain, controls, given)
     compares = request.server or any(sink.compares for sink in (*sinks, *hooks.taps))
     shaping = shaping_for(chain, given) if compares else None
-    parts = Parts(source, switcher, video, shaping, sinks, [switcher.count_drops])
+    parts = JobParts(source, switcher, video, shaping, sinks, [switcher.count_drops])
     if source.live:
         parts.observers.append(OverloadGuard(switcher, hooks.warn))
         if request.pipeline.threads is None:
@@ -143,7 +143,7 @@ def _without_delay(chain: FrameChain, pipeline: Pipeline, warn: Warn) -> FrameCh
     return live
 
 
-def _serve(request: Request, server: "Server", parts: Parts, warn: Warn) -> Sink:
+def _serve(request: Request, server: "Server", parts: JobParts, warn: Warn) -> Sink:
     from streamfilt.web.export import Export
     from streamfilt.web.state import PageState
 

@@ -27,7 +27,7 @@ from streamfilt.media.urls import masked
 
 
 @dataclass(frozen=True)
-class Plan:
+class RestorePlan:
     filters: str
     fields: str | None
     findings: Sequence[Finding]
@@ -45,7 +45,7 @@ class Plan:
         return vars(self) | {"findings": [finding.as_json() for finding in self.findings]}
 
     @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "Plan":
+    def from_json(cls, stored: dict[str, Any]) -> "RestorePlan":
         findings = list(map(Finding.from_json, stored["findings"]))
         return cls(stored["filters"], stored["fields"], findings, stored["request"])
 
@@ -84,13 +84,15 @@ def _request(path: str, pipeline: Pipeline) -> dict[str, Any]:
 
 def plan_for_run(
     source: str, output: str | None, pipeline: Pipeline, hooks: Hooks, is_split: bool
-) -> Plan:
+) -> RestorePlan:
     """A run in pieces that goes on keeps the plan that its finished pieces were made by."""
     path, target = _checked_ends(source, output, pipeline), output and opening.path_of(output)
     # What `share` alone chooses takes no trial of a network, and is the same on any machine.
     if is_split and target and pipeline.restore:
         with suppress(LookupError, TypeError):
-            earlier = Plan.from_json(stored_record(pieces_folder(target))["identity"]["plan"])
+            earlier = RestorePlan.from_json(
+                stored_record(pieces_folder(target))["identity"]["plan"]
+            )
             if earlier.request == _request(path, pipeline):
                 check_shareable(earlier.filters)  # a stored file may run no code
                 hooks.tell(f"keeping the earlier run's choice: {earlier.filters}")
@@ -98,7 +100,7 @@ def plan_for_run(
     return plan(path, pipeline, hooks)
 
 
-def plan(path: str, pipeline: Pipeline, hooks: Hooks) -> Plan:
+def plan(path: str, pipeline: Pipeline, hooks: Hooks) -> RestorePlan:
     """It tells what it chose, and why."""
     fields, findings, chain = pipeline.source.fields, [], pipeline.new_chain()
     if pipeline.restore:
@@ -123,7 +125,7 @@ def plan(path: str, pipeline: Pipeline, hooks: Hooks) -> Plan:
         filters = shared(chain, seen, pipeline.restore, hooks.tell, hooks.warn)
         if seen.given.field_order and not seen.may_be_combed and not chain.shaping():
             fields = fields or "progressive"
-    return Plan(filters, fields, findings, _request(path, pipeline))
+    return RestorePlan(filters, fields, findings, _request(path, pipeline))
 
 
 def _outlook(finding: Finding, pipeline: Pipeline) -> str:
@@ -133,7 +135,7 @@ def _outlook(finding: Finding, pipeline: Pipeline) -> str:
     return "; the light is kept, and -p night would lift it" * (finding.kind == "dark")
 
 
-def with_plan(report: Report, chosen: Plan | None) -> Report:
+def with_plan(report: Report, chosen: RestorePlan | None) -> Report:
     known = {
         finding.kind: finding
         for finding in (*report.findings, *(chosen.findings if chosen else ()))

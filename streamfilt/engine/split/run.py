@@ -13,7 +13,7 @@ from time import perf_counter
 from typing import Any
 
 from streamfilt.engine.hooks import Hooks
-from streamfilt.engine.inspection.planning import Plan
+from streamfilt.engine.inspection.planning import RestorePlan
 from streamfilt.engine.pipeline import Pipeline
 from streamfilt.engine.report import Report
 from streamfilt.engine.split.piece import STAGES, PieceTask
@@ -48,7 +48,7 @@ def run_split(
     workers: int | None,
     scheduler: str | None,
     stop: Event | None,
-    plan: Plan | None = None,
+    plan: RestorePlan | None = None,
 ) -> Report | None:
     """None, after a line that says why, if the job has to run whole."""
     check_workers(workers, scheduler)
@@ -84,7 +84,7 @@ class _Split:
         pipeline: Pipeline,
         hooks: Hooks,
         workers: int,
-        plan: Plan | None,
+        plan: RestorePlan | None,
     ) -> None:
         self._started, self._hooks = perf_counter(), hooks
         self._source, self._output = _check_ends(source, output, pipeline)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import av.filter
 
 from streamfilt.errors import UsageError, suggestion
-from streamfilt.media.ffmpeg.syntax import Step, steps_of
+from streamfilt.media.ffmpeg.syntax import GraphStep, steps_of
 
 _DENOISERS = ("atadenoise", "bilateral", "bm3d", "fftdnoiz", "median", "nlmeans", "removegrain")
 _ONLY_IN_GPL_BUILDS = ("hqdn3d", "owdenoise", "vaguedenoiser", "smartblur", "sab", "spp")
@@ -42,13 +42,13 @@ REUSING = frozenset({"detelecine", "telecine"})
 """These write each result into the same memory."""
 
 
-def _flags_and_steps(text: str) -> tuple[str, list[Step]]:
+def _flags_and_steps(text: str) -> tuple[str, list[GraphStep]]:
     """A graph may begin with `sws_flags`, which is no filter but a default for its scalers."""
     first, *rest = steps = steps_of(text)
     return (first.options, rest) if first.name == "sws_flags" and rest else ("", steps)
 
 
-def parse(text: str) -> list[Step]:
+def parse(text: str) -> list[GraphStep]:
     flags, steps = _flags_and_steps(text)
     for step in steps:
         if (name := step.name) not in av.filter.filters_available:
@@ -58,7 +58,7 @@ def parse(text: str) -> list[Step]:
     return [scaling_with(step, "flags", flags) if flags else step for step in steps]
 
 
-def scaling_with(step: Step, option: str, value: str) -> Step:
+def scaling_with(step: GraphStep, option: str, value: str) -> GraphStep:
     """If the step is `scale` and does not set this option, set it."""
     if step.name != "scale" or re.search(rf"\b{option}\s*=", step.options):
         return step
@@ -78,7 +78,7 @@ def shaping_part(text: str) -> str:
     return f"sws_flags={flags};{shaping}" if flags and shaping else shaping
 
 
-def memory_of(steps: Sequence[Step]) -> int | None:
+def memory_of(steps: Sequence[GraphStep]) -> int | None:
     """How many earlier frames a result depends on, or None if no limit is known."""
     if any(step.name not in _MEMORY or _COUNTS_FRAMES.search(step.options) for step in steps):
         return None

@@ -21,7 +21,7 @@ _ESCAPE = re.compile(r"\\(.)|'([^']*)'", re.DOTALL)
 
 
 @dataclass(frozen=True)
-class Step:
+class GraphStep:
     """One filter of a graph."""
 
     text: str
@@ -49,7 +49,7 @@ class Step:
         return self.name, options or None
 
 
-def steps_of(text: str) -> list[Step]:
+def steps_of(text: str) -> list[GraphStep]:
     """Unlike in FFmpeg, a comma within brackets needs no escape."""
     steps, part, depth = [], "", 0
     for token in (*_TOKEN.findall(text.strip().rstrip(",;")), ""):
@@ -60,7 +60,7 @@ def steps_of(text: str) -> list[Step]:
         match = _STEP.fullmatch(part)
         assert match
         inputs, outputs = (tuple(re.findall(r"\[(.*?)\]", match[k])) for k in (1, 4))
-        steps.append(Step(part.strip(), match[2], match[3], inputs, outputs, token != ","))
+        steps.append(GraphStep(part.strip(), match[2], match[3], inputs, outputs, token != ","))
         part = ""
     return steps
 
@@ -68,7 +68,7 @@ def steps_of(text: str) -> list[Step]:
 def link(
     graph: av.filter.Graph,
     start: Sequence[Node],
-    steps: Sequence[Step],
+    steps: Sequence[GraphStep],
     end: Sequence[Node],
     nodes_for: Callable[[int], tuple[Sequence[Node], Node, Sequence[Node]]],
     is_partial: bool = False,

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from streamfilt.filters.auto.grain import design
-from streamfilt.filters.auto.grain.design import CONTROLS, Input, Layer, Role
+from streamfilt.filters.auto.grain.design import CONTROLS, Layer, LayerInput, Role
 from streamfilt.filters.auto.grain.features import biases_for
 from streamfilt.filters.auto.grain.plane import PlaneJobs
 from streamfilt.filters.auto.grain.pooling import pooling, some_rows
@@ -94,7 +94,7 @@ class Controller:
             self.grids[name] = new_grid(*shape)
 
     def _terms(
-        self, role: Role, reader: Layer, part: Input, parity: int
+        self, role: Role, reader: Layer, part: LayerInput, parity: int
     ) -> tuple[list[Term], bool]:
         """The terms of a layer's input, and whether they are the same for the whole picture."""
         if part.name == "features":

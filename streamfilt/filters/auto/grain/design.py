@@ -65,7 +65,7 @@ Scale = Literal["block", "region", "picture"]
 
 
 @dataclass(frozen=True)
-class Input:
+class LayerInput:
     """Channels of an earlier layer's output, at an offset in that layer's own grid.
 
     From a finer grid the offset counts from the first block of a region. Edges repeat.
@@ -81,7 +81,7 @@ class Input:
 class Layer:
     name: str
     scale: Scale
-    inputs: tuple[Input, ...]
+    inputs: tuple[LayerInput, ...]
     outputs: int
     activation: Literal["relu", "sigmoid", "clip", "linear"] = "relu"
     decay: tuple[float, ...] = ()
@@ -100,26 +100,29 @@ def layers(role: Role) -> list[Layer]:
     `chroma.pooled` is 0. A memory is read as the previous frame left it.
     """
     planes, is_chroma = PLANES[role], role == "chroma"
-    memory, first = Input("memory", MEMORY), Input("first", 4)
-    summary_memory, summary = Input("summary_memory", SUMMARY_MEMORY), Input("summary", 32)
-    corners = [Input("embed", 16, 0, (dy, dx)) for dy in (0, 1) for dx in (0, 1)]
+    memory, first = LayerInput("memory", MEMORY), LayerInput("first", 4)
+    summary_memory, summary = (
+        LayerInput("summary_memory", SUMMARY_MEMORY),
+        LayerInput("summary", 32),
+    )
+    corners = [LayerInput("embed", 16, 0, (dy, dx)) for dy in (0, 1) for dx in (0, 1)]
     around = [(dy, dx) for dy in (-1, 0, 1) for dx in (-1, 0, 1) if dy or dx]
-    regions = [Input("down", 32), *(Input("down", 16, 0, place) for place in around)]
-    sides = [Input("embed", 4, 28, place) for place in around if not all(place)]
+    regions = [LayerInput("down", 32), *(LayerInput("down", 16, 0, place) for place in around)]
+    sides = [LayerInput("embed", 4, 28, place) for place in around if not all(place)]
     # Grain comes with noise in the colour, and texture mostly without.
-    other = Input("luma.summary", 32) if is_chroma else Input("chroma.pooled", 64)
-    pooled = (Input("pooled", 64), other, summary_memory, first)
-    context = [Input("context", 16), *[Input("luma.context", 16)] * is_chroma]
-    head = Input("head", 32)
+    other = LayerInput("luma.summary", 32) if is_chroma else LayerInput("chroma.pooled", 64)
+    pooled = (LayerInput("pooled", 64), other, summary_memory, first)
+    context = [LayerInput("context", 16), *[LayerInput("luma.context", 16)] * is_chroma]
+    head = LayerInput("head", 32)
     return [
-        Layer("embed", "block", (Input("features", FEATURES * planes), memory, first), 32),
+        Layer("embed", "block", (LayerInput("features", FEATURES * planes), memory, first), 32),
         Layer("down", "region", tuple(corners), 32),
-        Layer("heads", "region", (Input("down", 32),), HEADS, "sigmoid"),
+        Layer("heads", "region", (LayerInput("down", 32),), HEADS, "sigmoid"),
         Layer("gather", "picture", pooled, 32),
-        Layer("summary", "picture", (Input("gather", 32), summary_memory), 32),
+        Layer("summary", "picture", (LayerInput("gather", 32), summary_memory), 32),
         Layer("mix", "region", (*regions, summary), 32),
-        Layer("context", "region", (Input("mix", 32),), 16),
-        Layer("head", "block", (Input("embed", 32), *sides, *context, summary), 32),
+        Layer("context", "region", (LayerInput("mix", 32),), 16),
+        Layer("head", "block", (LayerInput("embed", 32), *sides, *context, summary), 32),
         Layer("controls", "block", (head,), len(CONTROLS) * planes, "sigmoid"),
         Layer("memory", "block", (head, memory), MEMORY, "clip", MEMORY_DECAY),
         Layer(
@@ -140,11 +143,13 @@ def in_order(roles: Sequence[Role]) -> list[tuple[Role, Layer]]:
 
 
 METER = (
-    Layer("embed", "block", (Input("features", FEATURES),), 32),
-    Layer("values", "block", (Input("embed", 32),), 32),
-    Layer("heads", "block", (Input("values", 32),), HEADS, "sigmoid"),
-    Layer("gather", "picture", (Input("pooled", 64),), 32),
-    Layer("summary", "picture", (Input("gather", 32),), 32),
-    Layer("reading", "picture", (Input("summary", 32),), 4, "linear"),  # only the first is used
+    Layer("embed", "block", (LayerInput("features", FEATURES),), 32),
+    Layer("values", "block", (LayerInput("embed", 32),), 32),
+    Layer("heads", "block", (LayerInput("values", 32),), HEADS, "sigmoid"),
+    Layer("gather", "picture", (LayerInput("pooled", 64),), 32),
+    Layer("summary", "picture", (LayerInput("gather", 32),), 32),
+    Layer(
+        "reading", "picture", (LayerInput("summary", 32),), 4, "linear"
+    ),  # only the first is used
 )
 """The noise meter, which serves every plane and effort."""

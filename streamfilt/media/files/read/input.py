@@ -22,8 +22,7 @@ from streamfilt.media.avframe import TAG_ERRORS, Packet, fraction, new_packet
 from streamfilt.media.encode.containers import IMAGES
 from streamfilt.media.files.headers import dpx
 from streamfilt.media.files.read.patterns import Pattern
-from streamfilt.media.files.read.probe import BROADCAST, Probe, probe
-from streamfilt.media.files.read.probe import MAX_PIXELS as MAX_PIXELS
+from streamfilt.media.files.read.probe import BROADCAST, MAX_PIXELS, Probe, probe
 from streamfilt.media.files.read.timestamps import without_empty
 from streamfilt.media.settings import SourceSettings
 from streamfilt.media.urls import masked, scheme_of

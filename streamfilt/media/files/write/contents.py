@@ -14,7 +14,7 @@ from streamfilt.media.files.read.description import FileDescription
 from streamfilt.media.files.read.input import is_cover
 from streamfilt.media.files.read.timecode import at_rate
 from streamfilt.media.files.write.tags import chapters_within, file_tags, track_tags, unusual_keys
-from streamfilt.media.files.write.tracks import Track, add_track, attach, state_canvas
+from streamfilt.media.files.write.tracks import OutputTrack, add_track, attach, state_canvas
 from streamfilt.media.ports import Warn
 from streamfilt.media.settings import OutputSettings
 
@@ -40,7 +40,7 @@ def header_extras(
 
 def add_tracks(
     file: FileDescription, muxer: Muxer, container: Container, lossless: bool, warn: Warn
-) -> dict[int, Track]:
+) -> dict[int, OutputTrack]:
     """Copy or convert each stream, or warn that it is left out. The keys are source indices."""
     tracks, others = {}, file.other_streams
     for stream in sorted(others, key=_is_attached):

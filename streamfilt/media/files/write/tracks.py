@@ -24,7 +24,7 @@ _USUAL_CUE_SECONDS = 4
 _PICTURES = {"mjpeg": ("cover.jpg", "image/jpeg"), "png": ("cover.png", "image/png")}
 
 
-class Track(Protocol):
+class OutputTrack(Protocol):
     stream: Any
 
     def convert(self, packet: Packet | None) -> Iterator[Packet]:
@@ -87,7 +87,7 @@ class _SubtitleConverter:
 
 def add_track(
     output: OutputContainer, container: Container, source: Stream, lossless: bool, warn: Warn
-) -> Track | None:
+) -> OutputTrack | None:
     """Returns None if the output cannot hold the stream, or does not need it."""
     track = _new_track(output, container, source, lossless, warn)
     if track is None:
@@ -126,7 +126,7 @@ def attach(output: OutputContainer, container: Container, source: Stream, cover:
 
 def _new_track(
     output: OutputContainer, container: Container, source: Stream, lossless: bool, warn: Warn
-) -> Track | None:
+) -> OutputTrack | None:
     if _can_copy(container, source):
         context = source.codec_context
         is_adts = _codec_name(source) == "aac" and not (context and context.extradata)

@@ -34,7 +34,7 @@ from streamfilt.media.files.write.staging import (
     unwritable,
 )
 from streamfilt.media.files.write.tags import file_tags, tag_names, track_tags
-from streamfilt.media.files.write.tracks import Track, warn_left_out
+from streamfilt.media.files.write.tracks import OutputTrack, warn_left_out
 from streamfilt.media.files.write.y4m import Y4mWriter
 from streamfilt.media.ports import Sink, Warn
 from streamfilt.media.settings import OutputSettings
@@ -72,7 +72,7 @@ class VideoSink(Sink):
         if file:
             self._extras = contents.header_extras(file, params, settings, warn)
         self.writer: Muxer | Y4mWriter | None = None
-        self._tracks: dict[int, Track] = {}
+        self._tracks: dict[int, OutputTrack] = {}
         self._queued, self._wanted = TrackQueues([]), Stated()
         self._last_index: int | None = None
         self._end = 0.0

@@ -30,7 +30,7 @@ def check_display() -> None:
         )
 
 
-class Window(Sink):
+class WindowSink(Sink):
     live = compares = True
 
     def __init__(self, title: str, params: StreamParams, controls: Controls) -> None:

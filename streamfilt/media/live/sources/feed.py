@@ -16,8 +16,8 @@ from av.container import InputContainer
 from streamfilt.errors import StreamfiltError
 from streamfilt.frame import FieldOrder
 from streamfilt.media.avframe import TAG_ERRORS, Packet, fraction
-from streamfilt.media.files.read.input import MAX_PIXELS, Remote
-from streamfilt.media.files.read.probe import has_unlisted_tracks
+from streamfilt.media.files.read.input import Remote
+from streamfilt.media.files.read.probe import MAX_PIXELS, has_unlisted_tracks
 
 ANSWER_SECONDS = 30.0
 """A relay may first start its camera. MediaMTX allows that 10 s, and go2rtc 30."""
@@ -162,6 +162,7 @@ class AvFeed:
         video = container.streams.best("video")
         if not isinstance(video, av.VideoStream) or not video.codec_context:
             container.close()
+            on_close()
             raise FeedError("it has no video that can be decoded", av.InvalidDataError)
         self._video = video
         self.audio_tracks = [track for track in container.streams.audio if track.codec_context]
