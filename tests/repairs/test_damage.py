@@ -117,17 +117,19 @@ def test_strength_0_changes_nothing_and_can_be_raised(name):
     assert chain.notes()[0].startswith("repaired")
 
 
-def test_bands_go_when_no_other_frame_can_fill_them():
+@pytest.mark.parametrize(("jump", "left"), [(14, 0.2), (30, 0.05)])
+def test_bands_go_when_no_other_frame_can_fill_them(jump, left):
+    """The network copes with the smaller jump of gain. Alone, it leaves 0.3 at the larger one."""
     random, (y, x) = np.random.default_rng(0), np.indices((216, 288))
     jerks = [max(k - 7, 0) for k in range(14)]  # at first it is steady, and the damage is learned
     truth = filmed(
-        [90 + 15 * np.sin(x / 70 + y / 90 + 2.5 * k) - bool(k) * 14 * (-1) ** k for k in jerks]
+        [90 + 15 * np.sin(x / 70 + y / 90 + 2.5 * k) - bool(k) * jump * (-1) ** k for k in jerks]
     )
     given = truth.copy()
     for frame, top in zip(given, random.integers(10, 190, len(given)), strict=True):
         clicks = (random.random((6, 72)) < 0.4).repeat(2, 0).repeat(4, 1)
         frame[top : top + 12][clicks] = 130
-    assert energy(through("dropouts", given)[8:], truth[8:]) < 0.3 * energy(given[8:], truth[8:])
+    assert energy(through("dropouts", given)[8:], truth[8:]) < left * energy(given[8:], truth[8:])
 
 
 def test_bands_on_a_plain_wall_are_not_taken_for_motion():
