@@ -132,6 +132,14 @@ def test_bands_go_when_no_other_frame_can_fill_them(jump, left):
     assert energy(through("dropouts", given)[8:], truth[8:]) < left * energy(given[8:], truth[8:])
 
 
+def test_tracking_noise_goes_even_where_the_next_frame_has_it_too():
+    """The screen misses those cells. Without a second look in the band, 0.014 is left."""
+    truth = filmed(0.6 * pan(10))
+    given = damaged(truth, "tracking")
+    left = energy(through("dropouts:effort=best", given)[3:], truth[3:])
+    assert left < 0.009 * energy(given[3:], truth[3:])
+
+
 def test_bands_on_a_plain_wall_are_not_taken_for_motion():
     truth = filmed(np.full((20, 216, 288), 140))
     given = damaged(truth, "bands:count=4:speed=0.2")

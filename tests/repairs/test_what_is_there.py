@@ -40,6 +40,18 @@ def test_dirt_keeps_what_has_a_path_when_it_looks_ahead(thing):
     assert kept("dirt:effort=best", thing, frames=slice(1, -1)) > 0.85
 
 
+def test_live_dirt_keeps_a_large_ball_that_has_a_path_among_blotches():
+    def large_ball(mask, number):
+        cv2.circle(mask, (30 + 14 * number, 60 + 5 * number), 6, 255, -1)
+
+    plain = pan(10)
+    truth = drawn(plain, large_ball, ink=20)
+    given = damaged(filmed(truth), "blotches")
+    ball = ((truth - plain) * (np.abs(given - truth) < 10))[3:9]
+    change = (through("dirt", given) - given.astype(float))[3:9]
+    assert -(change * ball).sum() < 0.2 * np.square(ball).sum()
+
+
 @pytest.mark.parametrize("thing", THINGS)
 def test_a_first_frame_stays_even_if_it_is_as_grey_as_the_missing_past(thing):
     given = filmed(drawn(np.full((1, 216, 288), 128), getattr(footage, thing)))
