@@ -20,7 +20,6 @@ from streamfilt.filters.auto import tuning
 from streamfilt.filters.enhance.tuning import LIGHT
 from streamfilt.filters.motion import tuning as motion
 from streamfilt.filters.repair import tuning as repairs
-from streamfilt.filters.repair.fixedpattern.tuning import PATTERN
 from training import sources
 from training.chance import Chance
 from training.inspection import with_any_fault
@@ -62,7 +61,7 @@ _GROUPS: dict[str, tuple[Callable[[sources.Library, Chance], Trial], int]] = {
     "INSPECTION": (with_any_fault, 600),
 }
 _NUMBERS: dict[str, Any] = vars(tuning) | vars(repairs) | vars(motion)
-_NUMBERS |= {"PATTERN": PATTERN, "LIGHT": LIGHT, "INSPECTION": INSPECTION}
+_NUMBERS |= {"LIGHT": LIGHT, "INSPECTION": INSPECTION}
 
 
 def _fit(group: str, trials: list[Trial]) -> None:

@@ -46,7 +46,7 @@ def cost(error: Any) -> Any:
 
 
 def _loss(design: Design, whitening: Plane, mean: Plane) -> Callable[..., Any]:
-    recipes, own = design.recipes, np.array(design.own_samples)
+    recipes, own = design.recipes, np.array(design.cell_inputs)
     is_used = np.arange(8) < recipes[:, 3:4]
     weight_places = np.minimum(recipes[:, 2:3] + np.arange(8), OUTPUTS - 1)
 

@@ -1,7 +1,9 @@
 """What the repairs of damage have in common."""
 
 from abc import abstractmethod
+from collections import deque
 from collections.abc import Mapping, Sequence
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -9,18 +11,34 @@ from streamfilt.filters.core.registry import HoldingFilter
 from streamfilt.frame import Plane
 from streamfilt.simd.runtime.pool import Schedules
 
+Held = TypeVar("Held")
 
-class Repair(HoldingFilter):
-    def __init__(self, damage: str, strength: float, delay: int) -> None:
+
+class Repair(HoldingFilter, Generic[Held]):
+    """Holds pictures back while it looks ahead, and counts what it has repaired."""
+
+    def __init__(self, damage: str, extent: str, strength: float, delay: int) -> None:
+        """`extent` is a format string that puts the mean amount of a repair into words."""
         self.damage, self.strength, self.delay = damage, strength, delay
-        self._run = Schedules()
+        self._extent, self._run = extent, Schedules()
+        self._held: deque[Held] = deque()
         self.frames = self.repaired = 0
         self.amount = 0.0
-        """Summed over the frames, in the filter's own unit."""
+        """The damage repaired in all frames, in the filter's own unit."""
 
     @abstractmethod
-    def _extent(self, mean: float) -> str:
-        """The amount in a repaired frame, in words."""
+    def _finish(self, held: Held) -> None:
+        """Repair a picture that has just left the queue."""
+
+    def _release(self, keep: int) -> int:
+        """Finish all held pictures but the latest `keep`, and return how many that were."""
+        count = max(len(self._held) - keep, 0)
+        for _ in range(count):
+            self._finish(self._held.popleft())
+        return count
+
+    def flush(self, threads: int) -> int:
+        return self._release(0)
 
     def tune(self, values: Mapping[str, float]) -> None:
         self.strength = values.get("strength", self.strength)
@@ -28,7 +46,7 @@ class Repair(HoldingFilter):
     def notes(self) -> list[str]:
         if not self.repaired:
             return [f"found no {self.damage}"] * bool(self.frames)
-        extent = self._extent(self.amount / self.repaired)
+        extent = self._extent.format(self.amount / self.repaired)
         return [f"repaired {self.damage} in {self.repaired} of {self.frames} frames, {extent}"]
 
     def measures(self) -> dict[str, float]:
@@ -36,7 +54,7 @@ class Repair(HoldingFilter):
         return {self.damage: self.amount / frames, "repaired": self.repaired / frames}
 
     def _count(self, amount: float) -> None:
-        """Once for each finished frame."""
+        """Record a finished frame and the amount of damage repaired in it."""
         self.frames, self.repaired = self.frames + 1, self.repaired + (amount > 0)
         self.amount += amount
 

@@ -1,4 +1,7 @@
-"""The fitted numbers of the repairs. `python -m training.tune` rewrites their values."""
+"""The fitted numbers of the repairs. `python -m training.tune` rewrites their values.
+
+A step is one 8-bit level.
+"""
 
 from dataclasses import dataclass
 
@@ -9,42 +12,43 @@ class DropoutTuning:
     """The factor on the odds that a mark is damage."""
     wary_odds: float = 0.05
     """A further factor, while the video has shown no such damage of late."""
-    weather: float = 0.6
-    """The share of the marks of one tone that fly, from which none of that tone is repaired."""
-    sure: float = 10
+    flying_share: float = 0.6
+    """If this share of the bright or the dark marks fly, it snows or rains, and they all stay."""
+    sure_odds: float = 10
     """The odds from which a mark is damage beyond doubt."""
-    enough: float = 0.001
-    """The share of a frame's cells that, damaged beyond doubt, shows that it has."""
-    most_counted: float = 100
-    """The cells of one mark that count towards that share."""
+    sure_share: float = 0.001
+    """A video has such damage if this share of a frame's cells is damaged beyond doubt."""
+    most_counted_cells: float = 100
+    """The most cells of one mark that count towards that share."""
     cell_odds: float = 4
     """The factor on the odds that a sample of an accepted mark is damaged."""
-    shut: float = 0.11
+    least_chance: float = 0.11
     """The chance of damage up to which a sample stays bit for bit."""
     band: float = 0.07
     """The share of a row's cells that is repaired, from side to side, in the middle of a band."""
     band_edge: float = 0.02
-    lost: float = 9
-    """Steps. A neighbour cannot fill a band if half of it is brighter or darker by so much."""
+    """The same at a band's top and bottom."""
+    gain_jump: float = 9
+    """A frame cannot fill a band if half of it is brighter or darker by this many steps."""
 
 
 @dataclass
 class DirtTuning:
-    """As for dropouts. It has no bands."""
+    """The fields without a comment mean the same as in `DropoutTuning`."""
 
     odds: float = 4.5
     wary_odds: float = 0.02
-    weather: float = 0.25
-    sure: float = 5
-    enough: float = 0.00067
-    most_counted: float = 12
+    flying_share: float = 0.25
+    sure_odds: float = 5
+    sure_share: float = 0.00067
+    most_counted_cells: float = 12
     cell_odds: float = 2
-    shut: float = 0.12
+    least_chance: float = 0.12
     lasting: float = 0.35
-    """Live, the share of a mark that the last frame may have had in the same place."""
+    """Live, a mark stays if this share of it was repaired in the same place a frame earlier."""
     large: float = 25
     path: float = 6.5
-    """Live, a mark of more than so many cells stays if it has a path this good, out of 10."""
+    """Live, a mark of more than `large` cells stays if its path scores this much out of 10."""
 
 
 @dataclass
@@ -52,19 +56,19 @@ class ScratchTuning:
     floor: float = 7.5
     """Steps by which a line must stand out in a band, for that band to speak for it."""
     turn: float = 5
-    """What a step sideways costs a path, where a band gains up to 8."""
+    """What a move of one column costs a line's score, to which each band adds up to 8."""
     least_length: float = 0.3
-    """The share of the height that a line must gain, to be followed."""
+    """The share of the highest possible score that a line needs in order to be tracked."""
     sure_length: float = 0.55
-    """The share over which it must be seen, to be proved a scratch."""
+    """The share of the height over which a line must be seen to count as a scratch."""
     crooked: float = 0.38
-    """Pixels by which it may stray from a parabola."""
+    """Pixels by which a line may stray from a parabola."""
     trace: float = 0.43
     """The share of a new line's depth that the last frame may have had there."""
     jitter: float = 0.23
     """Pixels by which a line's speed must change from frame to frame, unlike the scene's."""
     grain: float = 4
-    """Steps of detail below which all rows tell alike of a line's depth."""
+    """Steps of detail below which all rows count equally towards a line's depth."""
     doubt: float = 14
     """How firmly the depth in some rows is held to that of the whole line."""
     finest: float = 0.03
@@ -82,26 +86,27 @@ class FlickerTuning:
     outlier: float = 0.06
     """How far from the fit a place begins to count less."""
     row_blur: float = 0.83
-    """In a thumbnail's rows."""
+    """The blur of the rows' gains, in rows of a thumbnail."""
     patch_blur: float = 0.5
-    """In distances between knots."""
+    """The blur of the patches' gains, in distances between knots."""
     doubt: float = 0.033
-    """The share of the usual weight, at which a place has half a say against the whole."""
+    """A place with this share of the usual weight gets half its own gain and half the frame's."""
     rate: float = 0.11
-    """At which the slow mean follows."""
+    """The rate at which the slow mean follows the light."""
     frames: float = 4.2
     """The deviation of the slow mean's weights, when looking ahead."""
     judging_rate: float = 0.27
     reach: float = 0.46
-    """The energy of the distance from the slow mean, over that of the steps, that is flicker."""
+    """Light flickers if its distance from the slow mean has at most this share of the energy of its
+    changes from frame to frame."""
     reach_ahead: float = 2.2
     sudden: float = 0.15
-    """A step that is larger than this and than so many usual ones is a lamp or a flash."""
+    """A change larger than this and than `sudden_steps` usual ones is a lamp or a flash."""
     sudden_steps: float = 4
     most_jerks: float = 2
     """The largest correction, in usual changes from step to step."""
     least_level: float = 0.0045
-    """Flicker that is left, in each part of the gain."""
+    """Flicker below this stays. The next three say the same of the gain's other parts."""
     least_tilt: float = 0.003
     least_rows: float = 0.005
     least_patches: float = 0.004
@@ -111,7 +116,7 @@ class FlickerTuning:
     steady: float = 0.3
     """A place is steady if it changes by less than this share of what the flicker would do."""
     steady_floor: float = 1.5
-    """Steps of that flicker that do not count."""
+    """Steps that are first taken off what the flicker would do."""
 
 
 @dataclass
@@ -119,11 +124,11 @@ class WeaveTuning:
     detail: float = 150
     """The mean squared gradient, from which a block tells no more of the motion."""
     outlier: float = 0.25
-    """A thumbnail's pixels from the whole picture's motion, at which a block counts a quarter."""
+    """A block counts a quarter if it moves this many thumbnail pixels apart from the picture."""
     least_fitting: float = 0.25
     """The share of the blocks that must move with the picture, or it follows a cut."""
     unseen: float = 0.08
-    """Pixels of weave in standard definition that are left. Twice as much is undone in full."""
+    """Weave of up to this many standard-definition pixels stays. Twice as much goes in full."""
 
 
 @dataclass
@@ -131,7 +136,7 @@ class JitterTuning:
     """Distances are in pixels."""
 
     unseen: float = 0.12
-    """Jitter that is left."""
+    """Jitter below this stays."""
     smooth_rows: float = 35
     """The rows over which real motion is taken to be alike."""
     grain: float = 3
@@ -139,9 +144,9 @@ class JitterTuning:
     swerve: float = 0.7
     """A row of blocks whose motion changes by less than this, unlike the others', has jitter."""
     motion_rate: float = 0.25
-    """At which the usual motion of each block follows."""
+    """The rate at which each block's usual motion is updated."""
     sharp: float = 0.8
-    """How sharply half a line must fit, to count for half."""
+    """The sharpness of fit at which half a line gets half its full weight."""
     lost: float = 0.33
     """The variance of the errors from which the last frame is taken to show another scene."""
     slow: float = 12
@@ -150,10 +155,10 @@ class JitterTuning:
     drift: float = 1
     """The variance that each frame adds to the error, over that by which half lines disagree."""
     motion: float = 8
-    """What it adds in waves that are longer than `motion_rows`."""
+    """The variance that motion adds in waves that are longer than `motion_rows`."""
     motion_rows: float = 120
     line_doubt: float = 1.3
-    """The same for a line's fit to the one above it."""
+    """The factor on the variance of a line's fit to the line above it."""
     slant: float = 0.018
     """The variance by which the slant of the scene changes from line to line."""
     steady: float = 0.4
@@ -164,6 +169,23 @@ class JitterTuning:
     """By how much a line's two borders may disagree."""
 
 
+@dataclass
+class PatternTuning:
+    reach: float = 10
+    """Brightness that varies over more columns than this belongs to the scene."""
+    band_correlation: float = 4
+    """How many neighbouring bands of rows an edge in the scene misleads together."""
+    edge_sigmas: float = 4.5
+    """A step between columns beyond this many times the usual one is an edge in the scene."""
+    hot_margin: float = 16
+    """Steps by which a hot or dead pixel lies beyond its neighbours, where the picture is plain."""
+    calm: float = 12
+    """Steps of detail round a pixel, up to which its offset is learnt."""
+    offset_caution: float = 2
+    """The factor on each offset's error, since views of a scene are not independent."""
+
+
+PATTERN = PatternTuning()
 WEAVE, JITTER = WeaveTuning(), JitterTuning()
 DROPOUTS, DIRT = DropoutTuning(), DirtTuning()
 SCRATCHES, FLICKER = ScratchTuning(), FlickerTuning()

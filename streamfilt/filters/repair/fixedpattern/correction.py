@@ -32,13 +32,13 @@ def _without_offsets(bits: int) -> Lanes:
     # A bar or a caption was drawn after the sensor, and burnt-out parts have lost its pattern.
     run = [sample.at(0, dx) for dx in (-4, -2, -1, 0, 1, 2, 4)]
     is_flat = stage(gap(maximum(*run), minimum(*run))) == 0
-    own = where(is_flat, 0, offset_source("columns", bits) + offset_source("pixels", bits))
-    return stage((sample - own - offset_source("rows", bits)).rounded(0, peak))
+    offset = where(is_flat, 0, offset_source("columns", bits) + offset_source("pixels", bits))
+    return stage((sample - offset - offset_source("rows", bits)).rounded(0, peak))
 
 
 @once
 def correcting_kernel(bits: int) -> Kernel:
-    """The result, and each pixel's new suspicion. That rises only while `watches` is 1."""
+    """The corrected plane, and each pixel's suspicion, which only `seeks_faults` lets rise."""
     sample, margin = _without_offsets(bits), parameter("margin").rounded(0, (1 << bits) - 1)
     near = [sample.at(dy, dx) for dy, dx in _RING]
     # The dots of small print have letters close by.
@@ -48,9 +48,9 @@ def correcting_kernel(bits: int) -> Kernel:
     spread = gap(high, low)
     detail = add_sat(spread, average(spread, 0))
     stands_out = beyond(sample, lowest, highest) > add_sat(margin, detail)
-    old, watches = source("suspicion", 0, _MOST), parameter("watches").rounded(0, 1)
+    old, seeks_faults = source("suspicion", 0, _MOST), parameter("seeks_faults").rounded(0, 1)
     fading = where(beyond(sample, low, high) == 0, sub_sat(old, 1), old)
-    rise = (watches * _SEEN).within(0, _SEEN)
+    rise = (seeks_faults * _SEEN).within(0, _SEEN)
     new = where(stands_out, minimum(add_sat(old, rise), _MOST), fading)
     guess = average(*(average(sample.at(*p), sample.at(-p[0], -p[1])) for p in ((0, 1), (1, 0))))
     is_faulty = (new >= _SURE) & (beyond(sample, low, high) > 0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamfilt.filters.core.window import offsets
 from streamfilt.filters.repair.fixedpattern.correction import offset_source, offset_type
-from streamfilt.filters.repair.fixedpattern.tuning import PATTERN
+from streamfilt.filters.repair.tuning import PATTERN
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import (
     float_source,
@@ -31,15 +31,15 @@ _CHANGE = 3
 _SAMPLED_ROWS, _SAMPLED_COLUMNS, _TILES, _FEWEST_SAMPLES = 48, 96, 4, 60
 _CONVINCING_VIEWS = 8
 _FAINTEST = 0.4
-"""In 8-bit steps."""
+"""Offsets with a smaller deviation than this, in 8-bit steps, are left."""
 
 
 @once
 def _learning_kernel(bits: int) -> Kernel:
     peak, step = (1 << bits) - 1, parameter("step")
-    columns, rows, own = (offset_source(name, bits) for name in ("columns", "rows", "pixels"))
+    columns, rows, pixels = (offset_source(name, bits) for name in ("columns", "rows", "pixels"))
     sample = stage(source("source", 0, peak) - columns - rows)
-    corrected = stage(sample - own)
+    corrected = stage(sample - pixels)
     ring = [corrected.at(*place) for place in offsets() if any(place)]
     around = stage(total(ring)) * (step / 8)
     # Of eight Gaussian samples, the range is 2.85 sigmas.
@@ -51,11 +51,12 @@ def _learning_kernel(bits: int) -> Kernel:
     sums = float_source("sums") * kept + weight * distance
     weights = float_source("weights") * kept + weight
     offset = sums / ((weights + parameter("prior")) * step)
-    return Kernel(sums, weights, where(is_new, around, last), offset.rounded(own.low, own.high))
+    levels = where(is_new, around, last)
+    return Kernel(sums, weights, levels, offset.rounded(pixels.low, pixels.high))
 
 
 class PixelOffsets:
-    """`plane` holds them, in sample values. Nothing is learnt while the camera stands still."""
+    """Learns while the camera moves. The port "pixels" gets the offsets, in sample values."""
 
     def __init__(self, sources: dict[str, Port], picture: FrameFormat) -> None:
         shape, self._port = sources["source"].shape, sources["pixels"]
@@ -77,7 +78,7 @@ class PixelOffsets:
         if self._views:
             self._states[0][:] = 0
         self._views, self.sigma = 0, 0.0
-        """Of the offsets, in 8-bit steps. 0 if there are none."""
+        """`sigma` is the offsets' deviation in 8-bit steps, or 0 if there are none."""
         self._evidence = np.zeros((3, _TILES, _TILES))
         self._port.connect(np.broadcast_to(self._planes[0, 0] * 0, self._planes[0].shape))
 
@@ -113,7 +114,7 @@ class PixelOffsets:
         )
         (sums, weights), later = (x[:, picked, :, :width] for x in tiled)
         is_new = (later[1] != weights) & (weights > 0)
-        own_sums, own_weights = (later - _MEMORY * np.array([sums, weights])) * is_new
-        found = np.array([own_sums * sums, own_weights * weights, is_new], np.float32)
+        added_sums, added_weights = (later - _MEMORY * np.array([sums, weights])) * is_new
+        found = np.array([added_sums * sums, added_weights * weights, is_new], np.float32)
         tiles = found.reshape(3, _TILES, _SAMPLED_ROWS // _TILES, _TILES, width)
         self._evidence = self._evidence * _MEMORY + tiles.sum(4).sum(2)

@@ -10,7 +10,7 @@ from streamfilt.filters.repair.fixedpattern.stripes import (
     have_changed,
     sampled_bands,
 )
-from streamfilt.filters.repair.fixedpattern.tuning import PATTERN
+from streamfilt.filters.repair.tuning import PATTERN
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.runtime.job import Job, Port
 
@@ -65,8 +65,8 @@ class PlanePattern:
         np.multiply(offsets[:, None], is_lit if is_lit.any() else True, out=self._rows)
         self._ports[axis].connect(self._rows)
 
-    def correcting(self, frame: int, watches: bool) -> Job:
-        self._jobs[frame % 2].set(watches=watches)
+    def correcting(self, frame: int, seeks_faults: bool) -> Job:
+        self._jobs[frame % 2].set(seeks_faults=seeks_faults)
         return self._jobs[frame % 2]
 
     def _connect_row(self, axis: str, row: Plane) -> None:

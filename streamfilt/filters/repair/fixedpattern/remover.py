@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from streamfilt.filters.core.ports import ports
 from streamfilt.filters.core.registry import PlaneFilter
 from streamfilt.filters.repair.fixedpattern.plane import PlanePattern
-from streamfilt.filters.repair.fixedpattern.views import Views
+from streamfilt.filters.repair.fixedpattern.views import ViewChanges
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.runtime.job import connect
 from streamfilt.simd.runtime.pool import Schedules
 
 _FIRST_MEASUREMENTS = (0, 1, 2, 4, 8)
 _CYCLE = 4
-"""Frames. One of them measures stripes, one looks for a new view, and one may learn from it."""
+"""In a cycle one frame measures stripes, one looks for a new view, and one may learn from it."""
 _SETTLING = 12
-"""Cycles."""
+"""After this many cycles, every other cycle does nothing but correct."""
 _SELDOM = 4
 """Cycles between looks for pixel offsets, once none were found. Learning is the costly part."""
 
@@ -23,7 +23,7 @@ class PatternRemover(PlaneFilter):
     def __init__(self, picture: FrameFormat, stars: bool) -> None:
         self._source, self._target, self._stars = ports(picture), ports(picture), stars
         self._planes = [
-            PlanePattern(*own, picture) for own in zip(self._source, self._target, strict=True)
+            PlanePattern(*pair, picture) for pair in zip(self._source, self._target, strict=True)
         ]
         # Chroma seldom has offsets of single pixels: the camera has smoothed it.
         self._with_offsets = self._planes if picture.colour == "rgb" else self._planes[:1]
@@ -34,7 +34,7 @@ class PatternRemover(PlaneFilter):
 
     def reset(self) -> None:
         self._notes, self._measures = self.notes(), self.measures()
-        self._frame, self._views, self._has_moved = 0, Views(self._shape), False
+        self._frame, self._views, self._has_moved = 0, ViewChanges(self._shape), False
         for plane in self._planes:
             plane.reset()
 
@@ -42,7 +42,6 @@ class PatternRemover(PlaneFilter):
         connect(self._source, source)
         connect(self._target, target)
         self._run.threads, (cycle, phase) = threads, divmod(self._frame, _CYCLE)
-        # Once it has settled, every other cycle rests.
         cycle, rests = divmod(cycle, 2) if cycle >= _SETTLING else (cycle, 0)
         turn = self._turns[cycle % len(self._turns)] if phase == 0 and not rests else None
         for index, axis in self._turns:
@@ -54,8 +53,8 @@ class PatternRemover(PlaneFilter):
         if phase == 2 and self._has_moved and not (rests or (pixels.is_absent and cycle % _SELDOM)):
             self._run([pixels.learning()])
             pixels.update()
-        watches = not self._stars or (phase == 1 and self._has_moved and not rests)
-        self._run([plane.correcting(self._frame, watches) for plane in self._planes])
+        seeks_faults = not self._stars or (phase == 1 and self._has_moved and not rests)
+        self._run([plane.correcting(self._frame, seeks_faults) for plane in self._planes])
         self._frame += 1
 
     def _sigmas(self) -> dict[str, float]:

@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from streamfilt.filters.repair.fixedpattern.tuning import PATTERN
+from streamfilt.filters.repair.tuning import PATTERN
 from streamfilt.frame import Plane
 
 _BANDS, _BAND_ROWS, _QUARTERS = 32, 9, 4
@@ -17,7 +17,7 @@ _FEWEST_COLUMNS, _SECTION_COLUMNS = 24, 100
 _MEMORY = 0.8
 """The weight that earlier measurements keep at each new one."""
 _FAINTEST = 0.15
-"""In 8-bit steps. Offsets below this would round to nothing."""
+"""Offsets below this many 8-bit steps would round to nothing."""
 _SIGNIFICANCE = 0.25
 """The least share of a quarter's variance that all quarters must have in common."""
 _CHANGE = 0.25
@@ -57,7 +57,7 @@ class Stripes:
         """`level` is the number of sample values in an 8-bit step."""
         self._level = level
         self.sigma = 0.0
-        """Of the offsets, in 8-bit steps. 0 if there are none."""
+        """The offsets' deviation in 8-bit steps, or 0 if there are none."""
         self.is_changing = False
         """The last measurement overturned the earlier ones."""
         self._sums: Plane | None = None
@@ -68,7 +68,7 @@ class Stripes:
     def measure(self, bands: Plane) -> None:
         lowest, highest = bands.min(1), bands.max(1)
         self.is_lit = lowest.min(0) < highest.max(0)
-        """For each column: it is no bar of one colour. Noise-free stripes count as lit."""
+        """Whether each column shows picture and not a plain bar. Noise-free stripes do."""
         steps = np.subtract(bands[..., 1:], bands[..., :-1], dtype=f"i{2 * bands.itemsize}")
         low, high = steps.min(1), steps.max(1)
         is_flat = (low == 0) & (high == 0)
@@ -77,7 +77,7 @@ class Stripes:
         middle /= np.float32(self._level * (bands.shape[1] - 2))
         weights = 1 / (np.square((high - low) / np.float32(self._level)) + 9)
         # Bars and burnt-out parts have no pattern, and must not speak against one.
-        is_live = ~_in_a_run(is_flat)
+        is_live = ~_in_a_flat_run(is_flat)
         weights *= is_live + np.float32(1e-4)
         self._is_live, sums = is_live, middle * weights
         self.is_changing = True
@@ -97,11 +97,11 @@ class Stripes:
         columns = np.flatnonzero(self._is_live.mean(0) > 0.3)
         if len(bands) < _QUARTERS or len(columns) < _FEWEST_COLUMNS:
             return np.zeros((_QUARTERS, 0))
-        parts = np.array_split(bands, _QUARTERS)
-        return np.array([sums[own].sum(0) / weights[own].sum(0) for own in parts])[:, columns]
+        quarters = np.array_split(bands, _QUARTERS)
+        return np.array([sums[rows].sum(0) / weights[rows].sum(0) for rows in quarters])[:, columns]
 
     def offsets(self) -> Plane:
-        """In sample values: those that best explain the steps, yet stay near 0."""
+        """The offsets, in sample values, that best explain the steps and yet stay near 0."""
         assert self._sums is not None
         bands, weights = self._sums / self._weights, self._weights
         total = weights.sum(0)
@@ -119,14 +119,14 @@ class Stripes:
         return np.asarray(offsets * self._level * self.is_lit)
 
 
-def _in_a_run(marks: Plane) -> Plane:
-    """The marks that have marks one, two and four columns to each side."""
-    padded, width = np.pad(marks, ((0, 0), (4, 4)), "edge"), marks.shape[1]
+def _in_a_flat_run(is_flat: Plane) -> Plane:
+    """The flat places that also have flat ones one, two and four columns to each side."""
+    padded, width = np.pad(is_flat, ((0, 0), (4, 4)), "edge"), is_flat.shape[1]
     return np.asarray(np.all([padded[:, k : k + width] for k in (0, 2, 3, 4, 5, 6, 8)], 0))
 
 
 def _common_sigma(quarters: Plane, significance: float) -> float:
-    """Of the offsets that all quarters share, all across the picture."""
+    """The deviation of the offsets that all quarters share, all across the picture."""
     if not quarters.size:
         return 0.0
     # Two steps less the next two: blind to a gradient, yet not to stripes that scaling has blurred.

@@ -10,14 +10,14 @@ _ALIKE = 0.6
 _MOVED_TILES = 6
 
 
-class Views:
+class ViewChanges:
     """Compares the slopes between small blocks. A change of light leaves them alike."""
 
     def __init__(self, shape: tuple[int, int]) -> None:
         starts = (np.linspace(0, max(n - 2 * _BLOCK, 0), _PLACES).astype(int) for n in shape)
         self._rows, self._columns = (
-            (own[:, None] + np.arange(2 * _BLOCK)).ravel().clip(0, n - 1)
-            for own, n in zip(starts, shape, strict=True)
+            (start[:, None] + np.arange(2 * _BLOCK)).ravel().clip(0, n - 1)
+            for start, n in zip(starts, shape, strict=True)
         )
         self._last: Plane | None = None
 
@@ -28,8 +28,9 @@ class Views:
         slopes = halves @ (samples.reshape(-1, 2 * _BLOCK) @ halves).reshape(_PLACES, -1, _PLACES)
         new = slopes.reshape(_TILES, -1, _TILES, _PLACES // _TILES)
         old = new if self._last is None else self._last
-        common, own, other = (x.sum((1, 3)) for x in (new * old, new * new, old * old))
-        has_moved = np.count_nonzero(common < _ALIKE * np.sqrt(own * other)) >= _MOVED_TILES
+        common, new_energy, old_energy = (x.sum((1, 3)) for x in (new * old, new * new, old * old))
+        is_unlike = common < _ALIKE * np.sqrt(new_energy * old_energy)
+        has_moved = np.count_nonzero(is_unlike) >= _MOVED_TILES
         if has_moved or self._last is None:
             self._last = new
         return bool(has_moved)

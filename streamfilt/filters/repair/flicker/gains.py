@@ -16,7 +16,7 @@ from streamfilt.simd.runtime.pool import Schedules
 from streamfilt.simd.runtime.routine import Routine
 
 _KNOT_BITS, _ROW_BITS = 14, 13
-"""After the binary point. Their product in Q15 arithmetic has 12."""
+"""The fraction bits of the knots' gains and of the rows'. Their Q15 product has 12."""
 
 
 @once
@@ -47,12 +47,12 @@ class _PlaneGain:
 
     def set(self, rows: Plane, knots: Plane) -> None:
         self.knots[:] = knots @ self._across + 0.5
-        own = np.interp(self._places * len(rows) - 0.5, np.arange(len(rows)), rows)
-        self.mixes[:, 1:] = self._mix * own[:, None] + 0.5
+        row_gains = np.interp(self._places * len(rows) - 0.5, np.arange(len(rows)), rows)
+        self.mixes[:, 1:] = self._mix * row_gains[:, None] + 0.5
 
 
 class Gains:
-    """Black stays black, and grey stays grey."""
+    """Scales luma about black and chroma about grey, so that both stay as they are."""
 
     def __init__(self, picture: FrameFormat, run: Schedules) -> None:
         self._old, self._new, self._run = ports(picture), ports(picture), run

@@ -9,28 +9,31 @@ from streamfilt.filters.repair.tuning import FLICKER
 from streamfilt.frame import Plane
 
 KNOTS = (9, 13)
-"""Of the gain's smooth part, down and across."""
+"""The knots between which the gain's smooth part is interpolated, down and across."""
 _COLUMNS, _ROUNDS = 40, 3
 _DARK = 3
 """Steps that are added to a brightness, so that black has a logarithm."""
 _FIT, _LEAST_FITTING = 0.06, 0.3
-"""After a cut, less than this share of the picture lies so near the fitted gain."""
+"""After a cut, less than `_LEAST_FITTING` of the picture lies within `_FIT` of the fitted gain."""
 
 
 def bells(count: int, places: int, deviation: float) -> Plane:
-    """Weights for so many evenly spread centres. The deviation is a share of the whole."""
+    """Gaussian weights round `count` even centres. The deviation is a share of the whole."""
     apart = np.linspace(0, 1, count)[:, None] - np.linspace(0, 1, places)
     return np.asarray(np.exp(-np.minimum((apart / deviation) ** 2 / 2, 30)), np.float32)
 
 
 def tents(places: int, count: int) -> Plane:
-    """Interpolates linearly from so many knots."""
+    """The matrix that interpolates linearly from `count` knots."""
     apart = np.linspace(0, count - 1, places)[:, None] - np.arange(count)
     return np.asarray(np.maximum(1 - np.abs(apart), 0), np.float32)
 
 
-class Gauge:
-    """A step is one vector of log gains: its parts are `level`, `tilt`, `rows` and `patches`."""
+class GainMeter:
+    """Measures a step: the change of light between two frames, as one vector of log gains.
+
+    Its four parts are the level, the tilt, the rows and the patches.
+    """
 
     def __init__(self, shape: tuple[int, ...], limits: tuple[float, float]) -> None:
         rows, columns = shape[0], min(shape[1], _COLUMNS)
@@ -47,13 +50,14 @@ class Gauge:
         self._y, self._x = (np.linspace(-1, 1, n, dtype=np.float32) for n in (rows, KNOTS[1]))
         self._slope = np.linspace(-1, 1, columns, dtype=np.float32)
         ends = np.cumsum([0, 1, 2, rows, KNOTS[0] * KNOTS[1]])
-        self.parts, self.size = [slice(*ends[k : k + 2]) for k in range(4)], int(ends[-1])
+        self.parts = [slice(*ends[k : k + 2]) for k in range(4)]
 
     def step(self, now: Plane, before: Plane) -> Plane | None:
-        """None if the two do not show one scene."""
+        """The step from one thumbnail to the next, or None if they show different scenes."""
         black, white = self._limits
-        sums = (np.add.reduceat(own, self._starts, 1, np.int32) for own in (now, before))
-        new, old = (np.maximum(np.float32(own) / self._widths - black, 0) + _DARK for own in sums)
+        sums = (np.add.reduceat(plane, self._starts, 1, np.int32) for plane in (now, before))
+        means = (np.float32(total) / self._widths for total in sums)
+        new, old = (np.maximum(mean - black, 0) + _DARK for mean in means)
         ratios = np.log(new / old)
         # Lost motion makes the ratios rough. Black bars and burnt-out parts tell nothing.
         rough = np.square(ratios - ratios @ self._near) @ self._near
@@ -86,7 +90,8 @@ class Gauge:
         mean = counts @ self._slope / counts.sum()
         x = self._slope - mean
         slope = (ratios * weights).sum(0) @ x / (counts @ x**2 + 1e-3 * counts.sum())
-        rest, known = (down @ own @ across.T for own in ((ratios - slope * x) * weights, weights))
+        rest = down @ ((ratios - slope * x) * weights) @ across.T
+        known = down @ weights @ across.T
         return np.asarray(
             slope * (self._x - mean) + rest / (known + FLICKER.doubt * known.mean() + 1e-9)
         )

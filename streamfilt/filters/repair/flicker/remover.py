@@ -9,31 +9,38 @@ from streamfilt.filters.motion.cadence import Cadence
 from streamfilt.filters.motion.thumbnails import Thumbnails
 from streamfilt.filters.repair.base import Repair
 from streamfilt.filters.repair.flicker.gains import Gains
-from streamfilt.filters.repair.flicker.measurement import Gauge
-from streamfilt.filters.repair.flicker.smoothing import AHEAD, Follower, Parts, flicker_within
+from streamfilt.filters.repair.flicker.measurement import GainMeter
+from streamfilt.filters.repair.flicker.smoothing import (
+    AHEAD,
+    GainParts,
+    LiveFlicker,
+    flicker_within,
+)
 from streamfilt.filters.repair.flicker.steady import SteadyParts
 from streamfilt.frame import FrameFormat, Plane
 
 _UNSEEN = 0.002
 """A log gain that would move no 8-bit sample."""
 _LARGEST = 0.6
+_Held = tuple[Sequence[Plane], Sequence[Plane], Plane | None]
+"""A source, its target, and the mask of the steady parts when it came."""
 
 
-class FlickerRemover(Repair):
+class FlickerRemover(Repair[_Held]):
     def __init__(self, picture: FrameFormat, strength: float, looks_ahead: bool) -> None:
-        super().__init__("flicker", strength, AHEAD * looks_ahead)
+        super().__init__("flicker", "by {:.1%} of the light", strength, AHEAD * looks_ahead)
         self._thumbnails, self._gains = Thumbnails(picture, self._run), Gains(picture, self._run)
-        black, white = (own >> picture.bits - 8 for own in picture.limits(0))
-        self._gauge = Gauge(self._thumbnails.shape, (black, white))
-        self._picture, self._parts = picture, Parts(self._gauge.parts)
+        black, white = (limit >> picture.bits - 8 for limit in picture.limits(0))
+        self._meter = GainMeter(self._thumbnails.shape, (black, white))
+        self._picture, self._parts = picture, GainParts(self._meter.parts)
         self.reset()
 
     def reset(self) -> None:
         self._thumbnails.reset()
-        self._follower, self._cadence = Follower(self._parts), Cadence()
+        self._live, self._cadence = LiveFlicker(self._parts), Cadence()
         self._steady = SteadyParts(self._picture, self._thumbnails.level)
         self._steps: deque[Plane] = deque(maxlen=2 * AHEAD)
-        self._held: deque[tuple[Sequence[Plane], Sequence[Plane], Plane | None]] = deque()
+        self._held.clear()
 
     def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
         self._run.threads, step, finished = threads, None, 0
@@ -41,35 +48,34 @@ class FlickerRemover(Repair):
         is_repeated = not self.delay and self._cadence.add(thumbnail)
         if self._thumbnails.count > 1:
             self._thumbnails.follow()
-            step = self._gauge.step(thumbnail, self._thumbnails.moved())
+            step = self._meter.step(thumbnail, self._thumbnails.moved())
         if step is None:
-            finished, self._follower = self.flush(threads), Follower(self._parts)
+            finished, self._live = self.flush(threads), LiveFlicker(self._parts)
             self._steady = SteadyParts(self._picture, self._thumbnails.level)
-        self._steady.add(thumbnail, None if step is None else self._gauge.fields(step)[0])
+        self._steady.add(thumbnail, None if step is None else self._meter.fields(step)[0])
         if not self.delay:
             flicker = None
             if step is not None and self.strength > 0:
-                flicker = self._follower.flicker(step, is_repeated, self.strength)
+                flicker = self._live.flicker(step, is_repeated, self.strength)
             self._undo(flicker, source, target, self._steady.mask)
             return 1
         self._steps += [] if step is None else [step]
         self._held.append((source, target, self._steady.mask))
-        return finished + self._finish(len(self._held) - AHEAD)
+        return finished + self._release(AHEAD)
 
     def flush(self, threads: int) -> int:
-        finished = self._finish(len(self._held))
+        finished = self._release(0)
         self._steps.clear()
         return finished
 
-    def _finish(self, count: int) -> int:
-        for _ in range(count):
-            flicker, index = None, len(self._steps) + 1 - len(self._held)
-            if self._steps and self.strength > 0:
-                flicker = flicker_within(self._parts, np.array(self._steps), index, self.strength)
-            # A scene's first frames take the steady parts that later ones have shown.
-            steady = next((own for *_, own in self._held if own is not None), None)
-            self._undo(flicker, *self._held.popleft()[:2], steady)
-        return max(count, 0)
+    def _finish(self, held: _Held) -> None:
+        source, target, steady = held
+        flicker, index = None, len(self._steps) - len(self._held)
+        if self._steps and self.strength > 0:
+            flicker = flicker_within(self._parts, np.array(self._steps), index, self.strength)
+        if steady is None:  # a scene's first frames take the steady parts that later ones show
+            steady = next((mask for *_, mask in self._held if mask is not None), None)
+        self._undo(flicker, source, target, steady)
 
     def _undo(
         self,
@@ -83,12 +89,9 @@ class FlickerRemover(Repair):
             self._count(0)
             return
         rows, knots = (
-            np.exp(-own.clip(-_LARGEST, _LARGEST)) for own in self._gauge.fields(flicker)
+            np.exp(-gain.clip(-_LARGEST, _LARGEST)) for gain in self._meter.fields(flicker)
         )
         self._gains.apply(source, target, rows, knots)
         if steady is not None:
             self._steady.restore(steady, source, target)
         self._count(float(self._parts.energies(flicker).sum() ** 0.5))
-
-    def _extent(self, mean: float) -> str:
-        return f"by {mean:.1%} of the light"

@@ -1,9 +1,9 @@
 """Telling flicker from real changes of light: flicker comes back.
 
 Each part of the gain is compared with a slow mean in time and with a quick one. Its distance from
-such a mean is flicker if that is not large beside its steps. A fade, a lamp, or the errors of the
-measurement carry it further. And no more is undone than the light usually jerks: a lone change
-in a calm scene is real.
+such a mean is flicker if that is not large beside its steps from frame to frame. A fade, a lamp or
+an error of measurement carries it further. The correction is limited by the usual jerk, which is
+the change from one step to the next, because a lone change in a calm scene is real.
 """
 
 from collections.abc import Sequence
@@ -20,26 +20,26 @@ _ROWS = 2
 _QUICK_RATE, _QUICK_FRAMES = 0.3, 1.5
 _QUICK_REACH = (1.5, 3)
 """As `reach`, for the quick mean. Light that wanders at random has about 1, and a fade 5."""
-_PUT_OFF = 0.4
+_POSTPONED = 0.4
 """The share of what is left of a step that waits for the next frame."""
 _LASTING = 3
 """Frames after which a sudden change that has not come back is real."""
 _FIRST_JERK = 0.01
-"""What may be flicker that has just begun."""
+"""A jerk of this size is accepted in a calm scene, since flicker may just have begun."""
 _FADE, _FADE_STEPS = (0.2, 0.5), 6
-"""Light that keeps changing one way is fading once it has gone as far as so many usual steps,
-within these limits. Flicker turns back sooner."""
+"""Light that keeps changing one way is fading once it has gone `_FADE_STEPS` usual steps,
+kept within `_FADE`. Flicker turns back sooner."""
 
 
 def _is_fade(change: Plane | float, usual_step: float) -> Plane:
     return np.asarray(np.abs(change) > np.clip(_FADE_STEPS * usual_step, *_FADE))
 
 
-def _ramp(value: Plane, shut: Plane | float, open_: Plane | float) -> Plane:
-    return np.asarray(((value - shut) / (open_ - shut)).clip(0, 1))
+def _ramp(value: Plane, zero_at: Plane | float, one_at: Plane | float) -> Plane:
+    return np.asarray(((value - zero_at) / (one_at - zero_at)).clip(0, 1))
 
 
-class Parts:
+class GainParts:
     """Judges a step's parts, each as a whole."""
 
     def __init__(self, parts: Sequence[slice]) -> None:
@@ -52,7 +52,7 @@ class Parts:
         return np.asarray(np.square(vectors) @ self._means)
 
     def spectrum(self, vectors: Plane) -> Plane:
-        """Of the rows, in half cycles of the picture."""
+        """The power spectrum of the rows' gains, in half cycles per picture height."""
         rows = vectors[..., self._rows] * self._taper
         return np.asarray(np.abs(np.fft.rfft(rows, 2 * len(self._taper))) ** 2)
 
@@ -71,8 +71,10 @@ class Parts:
         reach: float,
         strength: float,
     ) -> Plane:
-        """From the distances to the slow and the quick mean, their energies, the steps', and the
-        usual energy of the change from step to step.
+        """The gain to undo.
+
+        `distances` lead to the slow and the quick mean, and `energies` are their usual energies.
+        `steps` and `jerks` are usual energies too.
         """
         slow, quick = energies / (steps + 1e-12)
         # Bands may roll slowly, but then they are plain to see: one wave down the picture.
@@ -100,23 +102,23 @@ class Parts:
         return np.asarray(vector * shares[self._part_of])
 
 
-class Follower:
-    """From the past alone."""
+class LiveFlicker:
+    """Estimates each frame's flicker from earlier frames alone."""
 
-    def __init__(self, parts: Parts) -> None:
+    def __init__(self, parts: GainParts) -> None:
         self._parts, self._frames = parts, 1
         self._distances = self._energies = self._steps = self._spectrum = np.zeros(1)
         self._step = self._jerks = self._flicker = self._rest = self._undone = np.zeros(1)
-        self._put_off = np.zeros(1)
+        self._postponed = np.zeros(1)
         """The steps to repeated frames, which count with the next one."""
         self._one_way = self._step_before = 0.0
         """How far the light has gone since it last turned, and its usual step until then."""
 
     def flicker(self, step: Plane, is_repeated: bool, strength: float) -> Plane:
-        self._put_off = self._put_off + step
+        self._postponed = self._postponed + step
         if not is_repeated or self._frames == 1:
-            self._advance(self._put_off, strength)
-            self._put_off = np.zeros(1)
+            self._advance(self._postponed, strength)
+            self._postponed = np.zeros(1)
         return self._flicker + self._rest
 
     def _advance(self, step: Plane, strength: float) -> None:
@@ -145,12 +147,12 @@ class Follower:
         flicker = parts.flicker(self._distances, *known, FLICKER.reach, strength)
         # A mean of the past still jerks with each frame, so what is left is smoothed once more.
         self._undone = self._undone + rate * (parts.energies(flicker) - self._undone)
-        rest = (self._rest + step - (flicker - self._flicker)) * _PUT_OFF
+        rest = (self._rest + step - (flicker - self._flicker)) * _POSTPONED
         self._flicker, self._rest = flicker, parts.limited(rest, self._undone / 4)
 
 
-def flicker_within(parts: Parts, steps: Plane, index: int, strength: float) -> Plane:
-    """That of one of some frames. `steps` lead from each to the next."""
+def flicker_within(parts: GainParts, steps: Plane, index: int, strength: float) -> Plane:
+    """The flicker of frame `index` in a run of frames. `steps` lead from each to the next."""
     levels = steps[:, 0]
     runs = np.cumsum(np.diff(levels > 0, prepend=False))
     # Not the median step, which may be that of a repeated frame.

@@ -21,13 +21,13 @@ class SteadyParts:
             (1 << level >> down, 1 << level >> across) for across, down in picture.shifts
         ]
         self._last: Plane | None = None
-        self._seen = self._expected = np.zeros((1, 1), np.float32)
+        self._observed = self._expected = np.zeros((1, 1), np.float32)
         self._steps = 0
         self.mask: Plane | None = None
-        """For each sample of a thumbnail. None until there was enough flicker to tell."""
+        """Which samples of a thumbnail are steady. None until there was enough flicker to tell."""
 
     def add(self, thumbnail: Plane, row_gains: Plane | None) -> None:
-        """With the log gain of each row since the last frame. A thumbnail lasts for two frames."""
+        """`row_gains` are log gains since the last frame, whose thumbnail must still be intact."""
         last, self._last = self._last, thumbnail
         if last is None or row_gains is None:
             return
@@ -35,11 +35,11 @@ class SteadyParts:
             return
         self._steps += 1
         rate, light = np.float32(max(_RATE, 1 / self._steps)), thumbnail.astype(np.float32)
-        self._seen = self._seen + rate * (np.abs(light - last) - self._seen)
+        self._observed = self._observed + rate * (np.abs(light - last) - self._observed)
         expected = (light - self._black) * np.abs(row_gains[:, None], dtype=np.float32)
         self._expected = self._expected + rate * (expected - self._expected)
         if self._steps >= _FEWEST_STEPS:
-            self.mask = self._seen < FLICKER.steady * (self._expected - FLICKER.steady_floor)
+            self.mask = self._observed < FLICKER.steady * (self._expected - FLICKER.steady_floor)
 
     def restore(self, mask: Plane, source: Sequence[Plane], target: Sequence[Plane]) -> None:
         """Give the steady parts their own samples back."""
@@ -48,7 +48,7 @@ class SteadyParts:
         rows, columns = np.divmod(places, mask.shape[1])
         for planes, block in zip(zip(source, target, strict=True), self._blocks, strict=True):
             if min(block):
-                old, new = (_in_blocks(own, mask.shape, block) for own in planes)
+                old, new = (_in_blocks(plane, mask.shape, block) for plane in planes)
                 new[rows, columns] = old[rows, columns]
 
 

@@ -8,10 +8,9 @@ from streamfilt.filters.repair.jitter.measurement import REACH
 from streamfilt.simd.loops.tools import Record, carray, linked, pointer, row, samples
 
 _RUN, _MOST_RUNS, _GRAIN = 32, 5, 3
-"""Half a line is compared in about so many runs of so many samples, whose usual noise is this."""
+"""Half a line is compared in about `_MOST_RUNS` runs of `_RUN` samples, with noise of `_GRAIN`."""
 _BLACK, _STEP, _EDGE_WIDTH = 36, 20, 3
-"""A border is darker than the first, and within so many samples the picture is brighter by the
-second."""
+"""A border is darker than `_BLACK`, and the picture is `_STEP` brighter within `_EDGE_WIDTH`."""
 
 
 @linked(int, int, gives=int)
@@ -33,11 +32,11 @@ def match(job: Record, first_row: int, end_row: int, scratch: int) -> None:
                 costs[0, k] = 0
             for run in range(0, runs, max(runs // _MOST_RUNS, 1)):
                 x = half * max(job.lines.width - runs * _RUN, 0) + run * _RUN
-                own, other = row(job.lines, y) + x, row(job.other, y + job.rows_down) + x
+                line, other = row(job.lines, y) + x, row(job.other, y + job.rows_down) + x
                 least = 1e9
                 for k in range(2 * REACH + 1):
                     # Squared, a sum of absolute differences is close to a parabola.
-                    costs[1, k] = run_distance(own + k - REACH, other) ** 2
+                    costs[1, k] = run_distance(line + k - REACH, other) ** 2
                     least = min(least, costs[1, k])
                 # A run that fits nowhere, as where motion was lost, counts for less.
                 trust = 1 / (least + (_GRAIN * _RUN) ** 2)

@@ -19,7 +19,7 @@ from streamfilt.simd.runtime.pool import Schedules
 from streamfilt.simd.runtime.routine import Routine
 
 REACH = 5
-"""The samples to each side that a line is sought at, the outermost only for their slope."""
+"""How many samples to each side a line is sought. The outermost serve only to interpolate."""
 _MATCH = Loop(f"{__package__}.line_loops", "match", record("rows_down", "lines other found"))
 _BORDERS = Loop(f"{__package__}.line_loops", "borders", record(planes="lines found"))
 _LEAST_BORDER = 0.6
@@ -29,8 +29,8 @@ _SLOW_ROWS = 30
 """Jitter is stronger in waves that are longer than this."""
 
 
-class LineGauge:
-    """Takes frames of 8-bit luma, in order of time or against it."""
+class LineMeter:
+    """Measures each line's shift in frames of 8-bit luma, forwards or backwards in time."""
 
     def __init__(self, shape: tuple[int, int], run: Schedules) -> None:
         self._run = run
@@ -38,10 +38,10 @@ class LineGauge:
         self._search = search = Search(shape, of_pixels=False)
         depth = len(level_shapes(shape)) - 1
         (now, halving), (past, past_halving) = (
-            pyramid(own, depth) for own in (self._now, self._past)
+            pyramid(plane, depth) for plane in (self._now, self._past)
         )
         search.set_noise(turn := search.between(now, past), JITTER.grain)
-        extensions = [extend(own, MARGIN) for own in (self._now, self._past)]
+        extensions = [extend(plane, MARGIN) for plane in (self._now, self._past)]
         extensions += search.extensions(now, False) + search.extensions(past, True)
         self._searching = [
             *map(list, zip(halving, past_halving, strict=True)),
@@ -76,7 +76,7 @@ class LineGauge:
         self._border, self._unrest = np.full(len(self._now), np.nan), 0.0
         """Where each line usually starts, and how far from that it has been of late."""
         self._error: Plane | None = None
-        """The variance of what the last frame still has, at each vertical frequency."""
+        """The variance of the jitter left in the last frame, at each vertical frequency."""
         self._frames, self._variance, self._steady = 0, 0.0, np.zeros(len(self._now))
 
     def shifts(self, luma: Plane, strength: float) -> Plane:
@@ -176,11 +176,12 @@ def _both_halves(found: Plane) -> tuple[Plane, float, float]:
     if np.count_nonzero(is_clear := weights.min(0) > 0.3) < 8:
         return shifts, 0.3, 0.0
     apart, together = (
-        _variance(own) for own in ((left - right)[is_clear], np.diff((left + right)[is_clear]))
+        _variance(values)
+        for values in ((left - right)[is_clear], np.diff((left + right)[is_clear]))
     )
     return shifts, apart / 4, max(together - _variance(np.diff((left - right)[is_clear])), 0) / 8
 
 
 def _variance(values: Plane) -> float:
-    """From the median size, which a few wild lines do not change."""
+    """The variance, from the median square, which a few wild lines do not change."""
     return float(np.partition(np.square(values), len(values) // 2)[len(values) // 2]) / 0.455

@@ -32,7 +32,7 @@ _WIDTHS_AN_OCTAVE = 8
 
 @cache
 def _shapes(width: int) -> Plane:
-    """For `erasing_loops.erase`: a bell, and what changes with its place and with its width."""
+    """The table for `erasing_loops.erase`: a Gaussian and its derivatives by place and width."""
     deviation = _NARROWEST * 2 ** (width / _WIDTHS_AN_OCTAVE)
     reach = math.ceil(2.4 * deviation + 0.3)
     taps, fractions = np.arange(-reach, reach + 1), (np.arange(_PHASES) + 0.5) / _PHASES - 0.5
@@ -55,7 +55,7 @@ class Eraser:
             halved, band = 2.0 ** -(self._picture.chroma_shift[0] * (index > 0)), len(plane) / BANDS
             width = math.log2(max(line.deviation * halved / _NARROWEST, 1))
             job = self._job(index, round(width * _WIDTHS_AN_OCTAVE))
-            bow, slant, middle = (own * halved for own in line.curve)
+            bow, slant, middle = (term * halved for term in line.curve)
             job.set(bow=bow, slant=slant, middle=middle + (halved - 1) / 2, share=share)
             job.set(top=line.seen.start * band, bottom=line.seen.stop * band)
             self._planes[index].connect(plane)

@@ -9,13 +9,13 @@ from streamfilt.frame import Plane
 from streamfilt.simd.loops.tools import Record, carray, function, pointer, prefetch, row, samples
 
 _FAINT = 1.5
-"""Steps. Where a line is fainter, the samples stay as they are."""
+"""Where a line is fainter than this many 8-bit steps, the samples stay as they are."""
 _ROWS_AHEAD = 12
 
 
 @function
 def _smooth(values: Plane, sums: Plane, span: float) -> None:
-    """In place: sums under a tent that reaches so far."""
+    """Replace the values with their sums under a triangular window that reaches `span` rows."""
     half, count = max(int(span / 2 + 0.5), 1), len(values)
     for scale in (1.0, 1 / (2 * half + 1)):
         total = 0.0
@@ -67,9 +67,10 @@ def _read(job: Record, parts: Plane, details: Plane) -> None:
 
 
 def erase(job: Record, first_row: int, end_row: int, scratch: int) -> None:
-    """A row of `shapes` is for a fraction of a column. Each of its taps holds three shapes of like
-    energy, for the line's depth and for errors in its place and width, and the tap's own place
-    between the samples at both sides. The line was seen from row `top` to `bottom`.
+    """Erase one line, which was seen from row `top` to `bottom`.
+
+    `shapes` has a row for each fraction of a column. A tap holds three shapes of equal energy (the
+    line's depth, and errors in its place and width), and then its place between the two sides.
     """
     rows = job.plane.height
     work = carray(pointer(scratch), (PROFILE_SERIES, rows), np.float64)

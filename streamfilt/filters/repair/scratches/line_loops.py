@@ -49,7 +49,7 @@ def _trace_back(job: Record, end: int, line: Record, path: Plane) -> None:
 
 @function
 def _fit(line: Record, centres: Plane, weights: Plane, path: Plane) -> None:
-    """A parabola, held a little towards a straight line."""
+    """Fit a parabola to the centres, with a slight bias towards a straight line."""
     m0 = m1 = m2 = m3 = m4 = r0 = r1 = r2 = 0.0
     for band in range(len(path)):
         y, w, x = (2 * band + 1) / len(path) - 1, weights[band], centres[band]
@@ -68,7 +68,7 @@ def _fit(line: Record, centres: Plane, weights: Plane, path: Plane) -> None:
 
 @function
 def _median(values: Plane, line: Record) -> float:
-    """Over the bands in which a line is seen. It sorts them."""
+    """The median over the bands in which a line is seen. It sorts those values in place."""
     for k in range(line.first + 1, line.end):
         while k > line.first and values[k - 1] > values[k]:
             values[k - 1], values[k], k = values[k], values[k - 1], k - 1
@@ -102,7 +102,7 @@ def _measure(job: Record, line: Record, work: Plane) -> None:
 
 
 def trace(job: Record, first_row: int, end_row: int, scratch: int) -> None:
-    """The strongest lines, up to the first whose sign is 0.
+    """List the strongest lines. A sign of 0 ends the list.
 
     `sums` and `best` have a half for bright lines and one for dark ones.
     """

@@ -17,9 +17,10 @@ from streamfilt.simd.runtime.pool import Schedules
 from streamfilt.simd.runtime.routine import Routine
 
 BANDS, _ROWS = 24, 6
-"""The picture is cut into bands, of which so many rows are looked at."""
+"""The picture is cut into `BANDS` bands, and `_ROWS` rows of each are examined."""
 LINE = record("sign first end", reals="bow slant middle depth area stray")
-"""Seen in some bands, along a parabola over heights from -1 to 1. The rest are medians."""
+"""A line is seen from band `first` to `end`, along a parabola over heights from -1 to 1. Its depth,
+area and distance from the parabola are medians over those bands."""
 FULL_GAIN = 8
 """What one band can add to a line's path."""
 _TRACE = Loop(
@@ -40,13 +41,13 @@ class Line:
     curve: tuple[float, float, float]
     """Its column, as a polynomial over heights from -1 to 1."""
     columns: Plane
-    """In each band."""
+    """Its column in each band."""
     seen: slice
     """The bands in which it stands out."""
     depth: float
-    """In 8-bit steps."""
+    """How far it stands out, in 8-bit steps."""
     deviation: float
-    """Of a Gaussian profile, in pixels."""
+    """The deviation of its Gaussian profile, in pixels."""
     is_drawn: bool
     """It has one value throughout, like a line between two pictures."""
 
@@ -81,7 +82,7 @@ class LineFinder:
         self._sampled = np.zeros((_ROWS, BANDS, shape[1]), np.uint8 if bits == 8 else np.uint16)
         self._means = np.zeros((BANDS, shape[1]), np.uint8)
         self._ridges = np.zeros((BANDS, shape[1]), np.int16)
-        sources = {str(k): own for k, own in enumerate(self._sampled)}
+        sources = {str(k): rows for k, rows in enumerate(self._sampled)}
         self._lines = np.zeros(_MOST_LINES, LINE)
         self._tracing = Routine(_TRACE).bind(
             ridges=self._ridges,
@@ -111,7 +112,8 @@ class LineFinder:
                 break
             curve, apart = (bow, slant, middle), 2 * self._zoom
             if stray < SCRATCHES.crooked * self._zoom and all(
-                abs(middle - own.curve[2]) + abs(slant - own.curve[1]) / 2 > apart for own in lines
+                abs(middle - line.curve[2]) + abs(slant - line.curve[1]) / 2 > apart
+                for line in lines
             ):
                 columns, deviation = _CURVE @ curve, area / max(depth, 1) / 2.5
                 places = np.rint(columns).astype(int).clip(0, luma.shape[1] - 1)

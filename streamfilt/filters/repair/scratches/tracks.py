@@ -30,7 +30,7 @@ class Track:
     is_scratch: bool = False
     missed: int = 0
     moves: deque[tuple[float, float]] = field(default_factory=lambda: deque(maxlen=_REMEMBERED))
-    """Its own, and the scene's."""
+    """How far the line and the scene beside it moved in each recent frame."""
 
 
 def _shift(new: Line, old: Line) -> float:
@@ -70,6 +70,7 @@ class Tracker:
             if distance < _WANDER * self._zoom and k not in found and number in lost:
                 found[k] = track = lost.pop(number)
                 self._judge(track, lines[k], shift, None if is_repeated else drifts[k])
+        # A thing that passes quickly would otherwise look new in each frame.
         swept = {
             k
             for far, k, n, _ in pairs
@@ -84,7 +85,7 @@ class Tracker:
             track.missed += 1
         self._tracks = [
             *found.values(),
-            *(own for own in lost.values() if own.missed <= _MOST_MISSED),
+            *(track for track in lost.values() if track.missed <= _MOST_MISSED),
         ]
         self._ridges = ridges
         return [(track.line, track) for track in found.values()]
@@ -108,13 +109,12 @@ class Tracker:
         track.line, track.missed = line, 0
         if not track.moves:
             return
-        own, scenes = zip(*track.moves, strict=True)
+        line_moves, scenes = zip(*track.moves, strict=True)
         apart, travel = [a - b for a, b in track.moves], sum(map(abs, scenes))
         if travel > 2 * _WANDER and sum(map(abs, apart)) < travel / 5:
-            track.is_scratch = False
-        elif len(own) > 1 and line.is_long:
-            calm = SCRATCHES.jitter + _jitter(scenes) / 2 + abs(fmean(own)) / 4
-            stands = abs(sum(scenes)) > _WANDER + 4 * abs(sum(own)) and not (
-                line.is_drawn or line.is_ruled
-            )
-            track.is_scratch |= min(_jitter(own), _jitter(apart)) > calm or stands
+            track.is_scratch = False  # it moves with the scene
+        elif len(line_moves) > 1 and line.is_long:
+            calm = SCRATCHES.jitter + _jitter(scenes) / 2 + abs(fmean(line_moves)) / 4
+            jitters = min(_jitter(line_moves), _jitter(apart)) > calm
+            stands = abs(sum(scenes)) > _WANDER + 4 * abs(sum(line_moves))
+            track.is_scratch |= jitters or (stands and not (line.is_drawn or line.is_ruled))

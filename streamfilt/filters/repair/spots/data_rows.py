@@ -24,9 +24,11 @@ def _stands_out(view: View, cell_rows: int) -> Plane:
     """Rows with a strong pattern that the picture below them lacks."""
     luma = view.luma[0][: 2 * cell_rows + 2, ::4].astype(np.float32)
     # Both fields may carry data, so the row to compare with lies two further down.
-    own, unlike = luma[:-2].std(1), (luma[:-2] - luma[2:]).std(1)
+    contrast, unlike = luma[:-2].std(1), (luma[:-2] - luma[2:]).std(1)
     is_data = (
-        (own > _CONTRAST) & (unlike > 0.9 * own) & ((luma[:-2] < _BLACK).mean(1) > _BLACK_SHARE)
+        (contrast > _CONTRAST)
+        & (unlike > 0.9 * contrast)
+        & ((luma[:-2] < _BLACK).mean(1) > _BLACK_SHARE)
     )
     return np.asarray(is_data.reshape(-1, 2).any(1))
 
@@ -35,5 +37,5 @@ def without_data_rows(repairs: Repairs, view: View, others: Sequence[View]) -> R
     cell_rows = min(_CELL_ROWS, len(view.colour) // 8)
     if not others or not (repairs.rows < cell_rows).any():
         return repairs
-    is_data = np.all([_stands_out(own, cell_rows) for own in (view, *others)], 0)
+    is_data = np.all([_stands_out(frame, cell_rows) for frame in (view, *others)], 0)
     return repairs.chosen(~np.isin(repairs.rows, np.flatnonzero(is_data)))

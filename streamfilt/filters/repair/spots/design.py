@@ -1,4 +1,4 @@
-"""What the networks read and what their outputs mean. Training goes by this too."""
+"""What the networks read and what their outputs mean. Training uses the same definitions."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,28 +6,30 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from streamfilt.filters.core.planes.cells import PLACES
 from streamfilt.frame import Plane
 from streamfilt.simd.layouts import record
 
 Kind = Literal["dropouts", "dirt"]
 
 WINDOW = record("address stride level size rows")
-"""A `Window` as the loops read it."""
+"""An `InputWindow` as the loops read it."""
 PLACE_BITS = 12
-"""Of a listed cell's row, and of its column."""
+PLACE_MASK = (1 << PLACE_BITS) - 1
+"""A cell's place is one number, with this many bits for its row and as many for its column."""
 PATCH_SCALE_BITS = 6
-"""By which a patch's bytes are shifted."""
+"""The network's inputs are bytes, shifted left by this many bits."""
 OUTPUTS = 48
 SAMPLES = 6
-"""Of a cell: four of luma, and two of colour."""
-_CELL = ((0, 0), (0, 1), (1, 0), (1, 1))
+"""A cell has four samples of luma and two of colour."""
+GREY = 128
 
 
 def rows_and_columns(places: Plane) -> tuple[Plane, Plane]:
-    return places >> PLACE_BITS & (1 << PLACE_BITS) - 1, places & (1 << PLACE_BITS) - 1
+    return places >> PLACE_BITS & PLACE_MASK, places & PLACE_MASK
 
 
-class Window(NamedTuple):
+class InputWindow(NamedTuple):
     """Rows of 8 bytes round a cell, in a plane that is halved `level` times.
 
     `luma` and `colour` are the frame's. `past` and `next` are its neighbours, moved onto it, and
@@ -67,9 +69,10 @@ class Design:
 
     @property
     def repairs_whole_marks(self) -> bool:
-        """If so, the last output is the chance that a cell is damaged, and a sample's gate is the
-        chance that it is, given that the cell lies in or beside a mark. If not, a cell's chance is
-        its widest gate.
+        """A sample's gate is the network's output for the chance that the sample is damaged.
+
+        If whole marks are repaired, it assumes that the cell lies in or beside a mark, and the last
+        output is the chance that the cell is damaged. Otherwise that chance is the highest gate.
         """
         return self.kind == "dirt"
 
@@ -79,46 +82,49 @@ class Design:
         return 0.12 if self.repairs_whole_marks else 0.02
 
     @cached_property
-    def windows(self) -> list[Window]:
+    def windows(self) -> list[InputWindow]:
         near, far = 2 + self.scale, 3 + self.scale
         if self.kind == "dropouts":
-            own = [("luma", 0, -4, 10), ("luma", 1, -3, 7), ("luma", 2, -2, 5), ("score", 3, -1, 3)]
-            own += [("rows", 1, 0, 1)]
-            each = [("change", 1, -2, 5), ("change", 2, -1, 3), ("misfit", 3, -2, 5)]
+            of_frame = [("luma", 0, -4, 10), ("luma", 1, -3, 7), ("luma", 2, -2, 5)]
+            of_frame += [("score", 3, -1, 3), ("rows", 1, 0, 1)]
+            of_neighbour = [("change", 1, -2, 5), ("change", 2, -1, 3), ("misfit", 3, -2, 5)]
         else:
-            own = [("luma", 0, -2, 6), ("luma", 1, -2, 5), ("luma", near, -3, 7)]
-            each = [("change", 1, -1, 3), ("change", near, -3, 7), ("misfit", near, -2, 5)]
-            each += [("change", far, -2, 5), ("misfit", far, -2, 5)]
-        own += [("colour", 1, -2, 5), ("raw", 0, 0, 2)]
-        each += [("", 0, -1, 4), ("colour", 1, 0, 1)]
-        own += [(f"{name} {w[0]}".strip(), *w[1:]) for name in self.neighbours for w in each]
-        return [Window(*window) for window in own]
+            of_frame = [("luma", 0, -2, 6), ("luma", 1, -2, 5), ("luma", near, -3, 7)]
+            of_neighbour = [("change", 1, -1, 3), ("change", near, -3, 7), ("misfit", near, -2, 5)]
+            of_neighbour += [("change", far, -2, 5), ("misfit", far, -2, 5)]
+        of_frame += [("colour", 1, -2, 5), ("raw", 0, 0, 2)]
+        of_neighbour += [("", 0, -1, 4), ("colour", 1, 0, 1)]
+        moved = [
+            (f"{name} {w[0]}".strip(), *w[1:]) for name in self.neighbours for w in of_neighbour
+        ]
+        return [InputWindow(*window) for window in of_frame + moved]
 
     @property
     def inputs(self) -> int:
         return 8 * sum(window.rows for window in self.windows)
 
     def _input(self, plane: str, y: int, x: int, channel: int = 0) -> int:
-        """The place of a sample of a plane's finest window, counted from the cell."""
-        index, window = next((k, own) for k, own in enumerate(self.windows) if own.plane == plane)
+        """The input that holds a sample of a plane's finest window. y and x count from the cell."""
+        index = [window.plane for window in self.windows].index(plane)
+        window = self.windows[index]
         assert 0 <= y - window.top < window.rows
-        line = sum(own.rows for own in self.windows[:index]) + y - window.top
+        line = sum(window.rows for window in self.windows[:index]) + y - window.top
         byte = (x - window.left) * window.size + channel
         return 8 * line + 4 * (byte & 1) + (byte >> 1)
 
     @cached_property
-    def own_samples(self) -> list[int]:
-        luma = [self._input("luma", *place) for place in _CELL]
+    def cell_inputs(self) -> list[int]:
+        luma = [self._input("luma", *place) for place in PLACES]
         return luma + [self._input("colour", 0, 0, channel) for channel in (0, 1)]
 
     @cached_property
     def recipes(self) -> Plane:
-        """For `patch_loops.blend`. A fill is a weighted mean of samples nearby."""
+        """The table for `patch_loops.blend`, which fills a sample with a mean of those nearby."""
         furthest = ((-4, 0), (4, 0)) if self.kind == "dropouts" else ((0, -2), (0, 2))
         around = ((-1, 0), (1, 0), (-2, 0), (2, 0), *furthest)
         others = self.neighbours[0], self.neighbours[-1]
         recipes = []
-        for k, (y, x) in enumerate(_CELL):
+        for k, (y, x) in enumerate(PLACES):
             inputs = [self._input(name, y, x) for name in others]
             inputs += [self._input("luma", y + dy, x + dx) for dy, dx in around]
             recipes.append([10 * k, 10 * k + 1, 10 * k + 2, 8, *inputs])

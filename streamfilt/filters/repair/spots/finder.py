@@ -34,25 +34,26 @@ _LIST = Loop(
     f"{__package__}.patch_loops", "suspects", record("shift", "scores bars found", "floor")
 )
 _BATCH, _TRUSTED_BATCHES = 1024, 3
-"""One is judged in any case, and more once damage was seen. This bounds an undamaged frame's time.
-A large picture, which has little time to spare, gets batches of half the size."""
+"""Suspects are judged in batches: one in any case, and more once damage was seen. This bounds an
+undamaged frame's time. A large picture has little time to spare, so its batches are half as big."""
 _LARGE = 120_000
-"""Cells: more than standard definition has."""
+"""A picture with more cells than this is larger than standard definition."""
 _YIELD = 0.04
 """While this share of a batch proves damaged, another is judged."""
 _MOST_CELLS, _MOST_CELLS_AHEAD = 18_432, 49_152
-"""That are judged in a frame, live and at effort=best. In static, every cell is damaged."""
+"""The most cells judged in a frame, live and at effort=best. In static, all are damaged."""
 _HOPELESS = 3
-"""With so many times more suspects, a repair would hardly show, and gets as many times fewer."""
+"""With this many times that limit of suspects, a repair would hardly show. The limit is then
+divided by as much."""
 _SAMPLED_CELLS = 4000
 _FLOORS, _FLOOR_MEDIANS = (4, 24), 1.8
-"""The score that makes a suspect: this many times the usual one, within these steps."""
+"""A cell is suspect from `_FLOOR_MEDIANS` times the median score, kept within `_FLOORS`."""
 _CROWDED_FLOOR = 9
-"""The highest, once dropouts were seen: they may fill the frame, and so be the usual score."""
-_LOST = 12
+"""The highest floor once dropouts were seen, since they may fill the frame and raise the median."""
+_CUT_MISFIT = 12
 """The usual misfit, in steps, of a neighbour that shows another scene."""
-_OPEN = 0.8
-"""The chance of damage from which a sample is replaced whole. Half a mark is still seen."""
+_FULL_CHANCE = 0.8
+"""The chance of damage from which a sample is replaced whole. A half-repaired mark still shows."""
 _ACCEPTED = (0.35, 0.6)
 """The chances of a mark up to which it is left, and from which it is repaired in full."""
 _SPECK_CELLS = 20
@@ -99,14 +100,15 @@ class Finder:
         self.scene.reset()
         self.marks.reset()
         self.speck_density = 0.0
-        """The latest frame's sure specks, less one, in `USUAL_CELLS`. Only if it takes specks."""
-        self._sure: list[float] = []
+        """With `takes_only_specks`: the latest frame's sure specks but one, per `USUAL_CELLS`."""
+        self._sure_shares: list[float] = []
         """For each recent frame, the share of its cells in marks that were damage beyond doubt."""
 
     def suspects(self, view: View, others: list[View]) -> Plane:
+        """List the cells that the screen cannot clear, given a frame and its neighbours."""
         self._view = view
-        self._has_neighbour = any(own is not self._grey for own in others)
-        self._run(*self.scene.phases(view, others))
+        self._has_neighbour = any(other is not self._grey for other in others)
+        self.scene.update(view, others, self._run)
         if self.design.kind == "dropouts":
             sum_up_rows(self.scene.score, self.scene.planes["rows", 1])
         self.judge.connect(self.scene.planes)
@@ -140,10 +142,10 @@ class Finder:
         self, places: Plane, verdicts: Plane, support: Plane, strength: float
     ) -> Repairs:
         """`support` says how far each cell's mark was accepted."""
-        gates, shut = verdicts[:, :SAMPLES] / _Q15, self._tuning.shut
+        gates, least = verdicts[:, :SAMPLES] / _Q15, self._tuning.least_chance
         weighted = gates * np.float32(self._tuning.cell_odds * strength)
         chances = weighted / (weighted + (1.0001 - gates))
-        shares = ((chances - shut) / (_OPEN - shut)).clip(0, 1) * support[:, None]
+        shares = ((chances - least) / (_FULL_CHANCE - least)).clip(0, 1) * support[:, None]
         if self.design.repairs_whole_marks:  # a faint loss of colour is hard to see by itself
             shares[:, -2:] = np.maximum(shares[:, -2:], shares[:, :-2].mean(1, keepdims=True))
         fills = (verdicts[:, SAMPLES:-1] / np.float32(1 << PATCH_SCALE_BITS)).clip(0, 255)
@@ -168,7 +170,8 @@ class Finder:
             more = self.judge.verdicts(
                 hidden[: max(_MOST_CELLS_AHEAD - self._found[0, 0], 0)], least
             )
-            places, verdicts = self._joined(chain([judged], (_likely(own, least) for own in more)))
+            likely = (_likely(batch, least) for batch in more)
+            places, verdicts = self._joined(chain([judged], likely))
             support = np.r_[support, np.ones(len(places) - len(support), np.float32)]
         return places, verdicts, support
 
@@ -180,33 +183,35 @@ class Finder:
         return places, verdicts
 
     def _accepted(self, is_alone: bool, strength: float) -> Plane:
-        """For each label, from 0 to 1. It takes less proof once a video has shown damage."""
+        """How far to repair each label's mark, from 0 to 1. Recent damage lowers the bar."""
         marks, tuning = self.marks.found, self._tuning
         accepted, odds = np.zeros(len(marks) + 1, np.float32), np.zeros(0)
         if len(marks):
             odds = self.mark_judge.odds(self.marks.features(self._usual_score, is_alone))
             # Where so many marks fly, it snows or rains, and the others of their tone fly too.
-            odds *= (self.marks.flying_shares < tuning.weather)[marks["is_bright"].astype(np.intp)]
+            is_snowing = self.marks.flying_shares >= tuning.flying_share
+            odds *= ~is_snowing[marks["is_bright"].astype(np.intp)]
         if self.design.kind == "dirt" and not self.design.looks_ahead:
             odds *= ~self._are_doubtful_live(marks)
         if self.takes_only_specks:
             odds *= (marks["area"] <= _SPECK_CELLS) & (marks["path"] <= FLIES)
-            specks = int(np.count_nonzero((odds > tuning.sure) & (marks["has_witnesses"] > 0)))
+            specks = int(np.count_nonzero((odds > tuning.sure_odds) & (marks["has_witnesses"] > 0)))
             self.speck_density = max(specks - 1, 0) * USUAL_CELLS / self.scene.score.size
         if not is_alone:
-            sure = np.minimum(marks["area"][odds > tuning.sure], tuning.most_counted).sum()
-            self._sure = [*self._sure[1 - _MEMORY :], float(sure) / self.scene.score.size]
+            areas = np.minimum(marks["area"][odds > tuning.sure_odds], tuning.most_counted_cells)
+            share = float(areas.sum()) / self.scene.score.size
+            self._sure_shares = [*self._sure_shares[1 - _MEMORY :], share]
         odds *= tuning.wary_odds ** (1 - self.trust) * tuning.odds * strength**2
         low, high = _ACCEPTED
         accepted[1:] = ((odds / (1 + odds) - low) / (high - low)).clip(0, 1)
         return accepted
 
     def _are_doubtful_live(self, marks: Plane) -> Plane:
-        """What the next frame would show to be no dirt, where the network is easily misled."""
+        """Marks that mislead the network when there is no next frame to show that they are real."""
         is_large = marks["area"] > DIRT.large * 4**self.design.scale
         is_panning = np.abs(self.scene.neighbours["past"].shift).max() >= 1
         return np.asarray(
-            # What was once taken would stay away, but dirt does not fall on one place twice.
+            # Dirt never falls twice on a place, and a detail removed by mistake must come back.
             (marks["lasting"] >= DIRT.lasting)
             # A large blotch has no path by chance.
             | (is_large & (marks["path"] > DIRT.path))
@@ -215,21 +220,22 @@ class Finder:
         )
 
     def _is_alone(self) -> bool:
+        """Whether no neighbour shows the same scene as this frame."""
         misfits = (
             self.scene.planes[f"{name} misfit", 3][::3, ::3] for name in self.design.neighbours
         )
-        are_lost = (2 * np.count_nonzero(own > _LOST) > own.size for own in misfits)
-        return not self._has_neighbour or all(are_lost)
+        are_cuts = (2 * np.count_nonzero(misfit > _CUT_MISFIT) > misfit.size for misfit in misfits)
+        return not self._has_neighbour or all(are_cuts)
 
     @property
     def trust(self) -> float:
         """From 0 to 1: how plain it is of late that this video has such damage."""
-        enough = self._tuning.enough
-        seen = sum(min(own, enough) for own in self._sure) / enough
-        return min(seen / min(len(self._sure) or 1, 4), 1)
+        enough = self._tuning.sure_share
+        seen = sum(min(share, enough) for share in self._sure_shares) / enough
+        return min(seen / min(len(self._sure_shares) or 1, 4), 1)
 
     def _judged(self, suspects: Plane, least: float) -> Iterator[Judged]:
-        """The strongest suspects first, for as long as it pays. It omits the plainly undamaged."""
+        """Judge the strongest suspects first, while that pays, and yield the likely ones."""
         owed = _TRUSTED_BATCHES * self.trust
         most = _MOST_CELLS_AHEAD if self.design.looks_ahead else _MOST_CELLS
         most //= _HOPELESS if len(suspects) > _HOPELESS * most else 1

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from streamfilt.filters.core.weights import bias_of
-from streamfilt.filters.repair.spots.design import OUTPUTS, SAMPLES, WINDOW, Design, Window
+from streamfilt.filters.repair.spots.design import OUTPUTS, SAMPLES, WINDOW, Design, InputWindow
 from streamfilt.filters.repair.spots.scene import Planes
 from streamfilt.frame import Plane
 from streamfilt.simd.codegen.dense import Activation
@@ -25,10 +25,10 @@ _BLEND = Loop(
     record("input_count output_count has_chance", "inputs outputs results recipes", "least"),
 )
 _ROWS, _COLUMNS = 32, 32
-"""Cells are judged so many at a time, a row while it is in the cache."""
+"""Cells are judged in a grid of this size. Each row passes all layers while it is in the cache."""
 
 
-def _record(window: Window, plane: Plane) -> tuple[int, ...]:
+def _record(window: InputWindow, plane: Plane) -> tuple[int, ...]:
     stride = plane.strides[0]
     address = plane.ctypes.data + window.top * stride + window.left * window.size
     return address, stride, window.level, window.size, window.rows
@@ -64,19 +64,19 @@ class Judge:
 
     def connect(self, planes: Planes) -> None:
         windows = self._design.windows
-        seen = [planes[window.plane, window.level] for window in windows]
-        if (key := tuple(map(id, seen))) not in self._tables:
-            self._tables[key] = np.array(list(map(_record, windows, seen)), np.int64)
+        read = [planes[window.plane, window.level] for window in windows]
+        if (key := tuple(map(id, read))) not in self._tables:
+            self._tables[key] = np.array(list(map(_record, windows, read)), np.int64)
         self._windows.connect(self._tables[key])
 
     def verdicts(self, places: Plane, least: float = 32767) -> Iterator[tuple[Plane, Plane]]:
-        """Some of the places at a time, and for each its gates, its fills and its chance.
+        """Yield the places in batches, with each cell's gates, fills and chance of damage.
 
         Gates and chances are in Q15. Only a cell whose chance is above `least` gets fills.
         """
         self._blending.set(least=least)
         for first in range(0, len(places), self._places.size):
-            own = places[first : first + self._places.size]
-            self._places.reshape(-1)[: len(own)] = own
-            self._run([self._jobs[-(-len(own) // _COLUMNS)]])
-            yield own, self._results.reshape(self._places.size, -1)[: len(own)]
+            batch = places[first : first + self._places.size]
+            self._places.reshape(-1)[: len(batch)] = batch
+            self._run([self._jobs[-(-len(batch) // _COLUMNS)]])
+            yield batch, self._results.reshape(self._places.size, -1)[: len(batch)]

@@ -4,19 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from streamfilt.filters.repair.spots.design import PLACE_BITS
+from streamfilt.filters.repair.spots.design import GREY, PLACE_BITS, PLACE_MASK
 from streamfilt.filters.repair.spots.marks import MARK
 from streamfilt.frame import Plane
-from streamfilt.simd.loops.tools import Record, carray, function, helper, pointer, row
+from streamfilt.simd.loops.tools import Record, carray, function, helper, pointer, row, samples
 
-_PLACE, _TOP = (1 << PLACE_BITS) - 1, 2 * PLACE_BITS
+_TOP = 2 * PLACE_BITS
 """Above a cell's place, a seed holds its evidence and a listed cell its distance from a seed."""
 _FRINGE = 15
-"""Stands for that distance in a cell that only touches its mark."""
+"""This distance says that a cell only touches its mark."""
 _FAINTEST, _FAINT_SHARE = 4, 8
-"""A mark grows into changes of more than so many steps, and than its seed's divided by this."""
+"""A mark grows into changes above `_FAINTEST` steps and above its seed's over `_FAINT_SHARE`."""
 _AROUND = 3
-_GREY = 128
 _FLIGHT = 28
 """The samples that a thing may fly in a frame."""
 _PATTERN, _WIDEST, _SWERVE = 2, 6, 2
@@ -26,24 +25,19 @@ _LIKE, _MOST_LOOKS, _MOST_PATHS = 0.4, 200, 16
 
 
 @helper
-def _bytes(plane: Record, y: int) -> Any:
-    return carray(pointer(row(plane, y)), plane.width, np.uint8)
+def _place(entry: Any) -> tuple[int, int]:
+    return entry >> PLACE_BITS & PLACE_MASK, entry & PLACE_MASK
 
 
 @helper
 def _sample(plane: Record, y: int, x: int) -> Any:
-    """It may lie in the plane's margins."""
+    """One byte, which may lie in the plane's margins."""
     return np.int64(carray(pointer(row(plane, y) + x), 1, np.uint8)[0])
 
 
 @helper
-def _labels(job: Record, y: int) -> Any:
-    return carray(pointer(row(job.labels, y)), job.labels.width, np.uint16)
-
-
-@helper
 def _change(plane: Record, y: int, x: int) -> Any:
-    return 2 * (_sample(plane, y, x) - _GREY)
+    return 2 * (_sample(plane, y, x) - GREY)
 
 
 @helper
@@ -63,46 +57,54 @@ def grow(job: Record, first_row: int, end_row: int, scratch: int) -> None:
     counts = carray(pointer(job.counts.address), 2, np.int32)
     marks = carray(pointer(job.marks.address), job.marks.height, MARK)
     for k in range(counts[1]):
-        _labels(job, cells[k] >> PLACE_BITS & _PLACE)[cells[k] & _PLACE] = 0
+        y, x = _place(cells[k])
+        samples(job.labels, y, np.uint16)[x] = 0
     for k in range(len(seeds)):
-        _bytes(job.evidence, seeds[k] >> PLACE_BITS & _PLACE)[seeds[k] & _PLACE] = seeds[k] >> _TOP
+        y, x = _place(seeds[k])
+        samples(job.evidence, y, np.uint8)[x] = seeds[k] >> _TOP
     count = end = 0
     for k in range(len(seeds) - 1, -1, -1):
-        y, x = seeds[k] >> PLACE_BITS & _PLACE, seeds[k] & _PLACE
-        if _labels(job, y)[x] == 0 and count < len(marks):
+        y, x = _place(seeds[k])
+        if samples(job.labels, y, np.uint16)[x] == 0 and count < len(marks):
             start, end = end, _spread(job, cells, end, y, x, count + 1)
             _measure_body(job, marks[count], cells, start, end)
             count += 1
     for k in range(count):
         _measure_surroundings(job, marks[k], k + 1)
     for k in range(len(seeds)):
-        _bytes(job.evidence, seeds[k] >> PLACE_BITS & _PLACE)[seeds[k] & _PLACE] = 0
+        y, x = _place(seeds[k])
+        samples(job.evidence, y, np.uint8)[x] = 0
     counts[0], counts[1] = count, end
 
 
 @function
 def _spread(job: Record, cells: Plane, start: int, y: int, x: int, label: int) -> int:
-    """Through other seeds, and for `reach` cells through fainter change in the same direction.
+    """Grow a mark through other seeds, and `reach` cells into fainter change of the same sign.
 
     Biemond and others, "Restoration of Archived Film and Video". Returns the list's new end.
     """
     depth = _excess(job, y, x)
     sign, faint = (1 if depth > 0 else -1), max(_FAINTEST, abs(depth) // _FAINT_SHARE)
-    _labels(job, y)[x], cells[start] = label, y << PLACE_BITS | x
+    samples(job.labels, y, np.uint16)[x], cells[start] = label, y << PLACE_BITS | x
     done, end = start, start + 1
     while done < end:
-        steps, y, x = cells[done] >> _TOP, cells[done] >> PLACE_BITS & _PLACE, cells[done] & _PLACE
+        steps = cells[done] >> _TOP
+        y, x = _place(cells[done])
         done += 1
         if steps == _FRINGE:
             continue
         for i in range(max(y - 1, 0), min(y + 2, job.labels.height)):
             for j in range(max(x - 1, 0), min(x + 2, job.labels.width)):
-                if _labels(job, i)[j] == 0:
+                if samples(job.labels, i, np.uint16)[j] == 0:
                     is_faint = steps < job.reach and sign * _excess(job, i, j) > faint
                     distance = (
-                        0 if _bytes(job.evidence, i)[j] else steps + 1 if is_faint else _FRINGE
+                        0
+                        if samples(job.evidence, i, np.uint8)[j]
+                        else steps + 1
+                        if is_faint
+                        else _FRINGE
                     )
-                    _labels(job, i)[j] = label
+                    samples(job.labels, i, np.uint16)[j] = label
                     cells[end] = (distance << PLACE_BITS | i) << PLACE_BITS | j
                     end += 1
     return end
@@ -110,25 +112,25 @@ def _spread(job: Record, cells: Plane, start: int, y: int, x: int, label: int) -
 
 @function
 def _measure_body(job: Record, mark: Record, cells: Plane, start: int, end: int) -> None:
-    top = left = _PLACE
+    top = left = PLACE_MASK
     bottom = right = area = seeds = peak = peak_y = peak_x = 0
     weights = evidence = plain_evidence = most_evidence = ink = ink_squares = tint = 0
     depth = past_misfit = next_misfit = disagreement = signed = unsigned = taken = 0
     for k in range(start, end):
-        y, x = cells[k] >> PLACE_BITS & _PLACE, cells[k] & _PLACE
+        y, x = _place(cells[k])
         if cells[k] >> _TOP == _FRINGE:
             continue
         top, bottom, left, right = min(top, y), max(bottom, y), min(left, x), max(right, x)
-        excess, own = _excess(job, y, x), _sample(job.evidence, y, x)
+        excess, seed = _excess(job, y, x), _sample(job.evidence, y, x)
         weight, luma = excess * excess + 1, _sample(job.luma, y, x)
         if weight > peak:
             peak, peak_y, peak_x = weight, y, x
-        area, seeds, weights = area + 1, seeds + (own > 0), weights + weight
-        evidence, plain_evidence = evidence + weight * own, plain_evidence + own
-        most_evidence, depth = max(most_evidence, own), depth + weight * excess
+        area, seeds, weights = area + 1, seeds + (seed > 0), weights + weight
+        evidence, plain_evidence = evidence + weight * seed, plain_evidence + seed
+        most_evidence, depth = max(most_evidence, seed), depth + weight * excess
         ink, ink_squares = ink + weight * luma, ink_squares + weight * luma * luma
         blue, red = _sample(job.colour, y, 2 * x), _sample(job.colour, y, 2 * x + 1)
-        tint += weight * (abs(blue - _GREY) + abs(red - _GREY))
+        tint += weight * (abs(blue - GREY) + abs(red - GREY))
         past_misfit += _sample(job.past_misfit, y, x)
         next_misfit += _sample(job.next_misfit, y, x)
         past, following = _change(job.past, y, x), _change(job.next, y, x)
@@ -141,7 +143,7 @@ def _measure_body(job: Record, mark: Record, cells: Plane, start: int, end: int)
     mark.evidence, mark.most_evidence = evidence / weights, most_evidence
     mark.plain_evidence, mark.tint = plain_evidence / area, tint / weights
     mark.peak, mark.depth, mark.ink = (peak - 1) ** 0.5, abs(depth) / weights, ink / weights
-    mark.whiteness = max(ink / weights - _GREY, 0) if depth > 0 else max(_GREY - ink / weights, 0)
+    mark.whiteness = max(ink / weights - GREY, 0) if depth > 0 else max(GREY - ink / weights, 0)
     mark.unevenness = max(ink_squares / weights - (ink / weights) ** 2, 0) ** 0.5
     mark.past_misfit, mark.next_misfit = past_misfit / area, next_misfit / area
     mark.disagreement, mark.mixture = disagreement / area, 20 - 20 * abs(signed) / (unsigned + 1)
@@ -149,7 +151,7 @@ def _measure_body(job: Record, mark: Record, cells: Plane, start: int, end: int)
     sign, fringe = (1 if depth > 0 else -1), max(end - start - area, 1)
     past_misfit = next_misfit = joined = contrast = open_end = 0
     for k in range(start, end):
-        y, x = cells[k] >> PLACE_BITS & _PLACE, cells[k] & _PLACE
+        y, x = _place(cells[k])
         if cells[k] >> _TOP == _FRINGE:
             past_misfit += _sample(job.past_misfit, y, x)
             next_misfit += _sample(job.next_misfit, y, x)
@@ -169,8 +171,8 @@ def _measure_surroundings(job: Record, mark: Record, label: int) -> None:
     count = others = past_misfit = next_misfit = lowest = highest = inked = total = squares = 0
     for y in range(max(top, 0), min(bottom, height)):
         for x in range(max(left, 0), min(right, width)):
-            if _labels(job, y)[x]:
-                others += _labels(job, y)[x] != label
+            if samples(job.labels, y, np.uint16)[x]:
+                others += samples(job.labels, y, np.uint16)[x] != label
                 continue
             luma, change = _sample(job.luma, y, x), sign * _change(job.past, y, x)
             count, total, squares = count + 1, total + luma, squares + luma * luma
@@ -200,7 +202,7 @@ def follow(job: Record, first_row: int, end_row: int, scratch: int) -> None:
     """Measure how well two other frames show each mark elsewhere, on one straight path.
 
     The second frame is `ratio` times as far off in time as the first. Each has moved as a whole by
-    some samples, since a block's own vector dodges a thing that the frame has not there.
+    some samples, since a block's own vector is misled by a thing that only one frame has there.
     """
     marks = carray(pointer(job.marks.address), int(job.count), MARK)
     for k in range(len(marks)):
@@ -220,7 +222,7 @@ def _anchor(job: Record, mark: Record) -> tuple[int, int, int]:
 
 @function
 def _seek(job: Record, mark: Record, which: int) -> None:
-    """For the mark's likes in one frame, and then for each one's sequel in the other."""
+    """Seek lookalikes of the mark in one frame, and where each would fly on to in the other."""
     y, x, spacing = _anchor(job, mark)
     plane, down, across = _witness(job, which)
     depth, step = _change(job.change, y, x), max((spacing + 1) // 2, 1)
@@ -231,7 +233,7 @@ def _seek(job: Record, mark: Record, which: int) -> None:
     left, right = max(x - flight, 0, -across), min(x + flight + 1, plane.width - max(across, 0))
     looks, paths, best = 0, 0, 0.0
     for i in range(top, bottom, step):
-        there, here = _bytes(plane, i + down), _bytes(job.now, i)
+        there, here = samples(plane, i + down, np.uint8), samples(job.now, i, np.uint8)
         for j in range(left, right, step):
             ghost = np.int64(there[j + across]) - np.int64(here[j])
             if not low < ghost < high or looks == _MOST_LOOKS:
@@ -245,9 +247,9 @@ def _seek(job: Record, mark: Record, which: int) -> None:
             if not (0 <= y + down_to < plane.height and 0 <= x + across_to < plane.width):
                 mark.leaves = max(mark.leaves, 10 * likeness)
             elif 10 * likeness > mark.path:
-                sequel = _sequel(job, mark, 1 - which, y + down_to, x + across_to, step)
-                if 10 * min(likeness, sequel) > mark.path:
-                    mark.path = 10 * min(likeness, sequel)
+                onward = _best_likeness_near(job, mark, 1 - which, y + down_to, x + across_to, step)
+                if 10 * min(likeness, onward) > mark.path:
+                    mark.path = 10 * min(likeness, onward)
                     mark.down, mark.across = (down_to, across_to) if which else (i - y, j - x)
     mark.lookalikes += looks
     if which:
@@ -257,7 +259,7 @@ def _seek(job: Record, mark: Record, which: int) -> None:
 
 
 @function
-def _sequel(job: Record, mark: Record, which: int, y: int, x: int, step: int) -> Any:
+def _best_likeness_near(job: Record, mark: Record, which: int, y: int, x: int, step: int) -> Any:
     """The mark's best likeness near one place of a frame."""
     best, apart = 0.0, max(step, 1)
     for i in range(y - _SWERVE * apart, y + _SWERVE * apart + 1, apart):
@@ -293,9 +295,9 @@ def _likeness(job: Record, mark: Record, which: int, other_y: int, other_x: int)
     rows, columns = min(max(rows, -_PATTERN), _PATTERN), min(max(columns, -_PATTERN), _PATTERN)
     for i in range((rows - _PATTERN) * spacing, (rows + _PATTERN) * spacing + 1, spacing):
         for j in range((columns - _PATTERN) * spacing, (columns + _PATTERN) * spacing + 1, spacing):
-            pattern = max(sign * 2 * (_sample(job.change, y + i, x + j) - _GREY), 0)
+            pattern = max(sign * 2 * (_sample(job.change, y + i, x + j) - GREY), 0)
             there = _sample(plane, other_y + down + i, other_x + across + j)
             # The difference also holds this frame's own marks, with the other sign.
-            seen = max(sign * (there - _sample(job.now, other_y + i, other_x + j)), 0)
-            energy, misfit = energy + pattern * pattern, misfit + (seen - pattern) ** 2
+            other = max(sign * (there - _sample(job.now, other_y + i, other_x + j)), 0)
+            energy, misfit = energy + pattern * pattern, misfit + (other - pattern) ** 2
     return max(1 - misfit / energy, 0.0)

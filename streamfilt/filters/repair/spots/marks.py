@@ -16,8 +16,8 @@ from streamfilt.simd.runtime.pool import Schedules
 from streamfilt.simd.runtime.routine import Routine
 
 _UNJUDGED = ("y", "x", "top", "left", "down", "across", "lasting")
-"""Its deepest cell, its corner, the way back along its path, and the share of it that was taken
-out of the last frame in the same place."""
+"""The fields that the network does not read: a mark's deepest cell, its corner, the way back along
+its path, and the share of it that was repaired in the same place in the previous frame."""
 _MEASURES = {
     "the cell network's evidence": "evidence plain_evidence most_evidence seeds",
     "size and shape, in cells": "area height width fringe inset",
@@ -27,13 +27,13 @@ _MEASURES = {
     "and round it": "near_past_misfit near_next_misfit opposite alike crowding texture",
     "and further off": "far_misfit most_far_misfit",
     "cells of its own tone, on its rim and round it": "joined inked",
-    "its likes in other frames": "has_witnesses path first_likeness second_likeness",
-    "what makes those chance, or ends a path": "lookalikes leaves",
+    "its lookalikes in other frames": "has_witnesses path first_likeness second_likeness",
+    "how many could match by chance, and whether it leaves the picture": "lookalikes leaves",
 }
 _FIELDS = (*_UNJUDGED, *" ".join(_MEASURES.values()).split())
-MARK = np.dtype([(own, np.float32) for own in _FIELDS])
+MARK = np.dtype([(field, np.float32) for field in _FIELDS])
 FEATURES = len(_FIELDS) - len(_UNJUDGED) + 10
-"""A mark's measures, and those of its frame."""
+"""The network reads a mark's measures and ten measures of its frame."""
 
 _GROW = Loop(
     f"{__package__}.mark_loops",
@@ -67,7 +67,7 @@ _WORTH_FOLLOWING = EVEN_EVIDENCE - 6
 """Seeking a path takes long, and a mark with weaker seeds is seldom repaired anyway."""
 _FLIGHT_MEMORY = 0.7
 _CHANCE = 0.8
-"""So many directions that point anywhere add up to about their square root times this."""
+"""Unit vectors in random directions add up to about this times the square root of their number."""
 USUAL_CELLS = 128 * 128
 
 
@@ -76,9 +76,9 @@ class Witness(NamedTuple):
 
     view: View
     time: int
-    """In frames from the one that is judged."""
+    """Its distance in frames from the one that is judged."""
     shift: Plane
-    """Down and across, in pixels: where it has most of what that frame shows."""
+    """The median motion to it from the judged frame, down and across in pixels."""
 
 
 class Marks:
@@ -115,7 +115,7 @@ class Marks:
         self._level = 1 + design.scale  # no repair touches that level of a view
         change = planes["past change", self._level]
         self._frames: dict[str, Any] = {
-            own: Port(change.shape, np.uint8) for own in ("now", "first", "second")
+            name: Port(change.shape, np.uint8) for name in ("now", "first", "second")
         }
         self._following = Routine(_FOLLOW).bind(
             marks=self._table, change=change, shift=design.scale, divisible=False, **self._frames
@@ -124,17 +124,17 @@ class Marks:
 
     def reset(self) -> None:
         self._flights = np.zeros((2, 4), np.float32)
-        """Of recent dark and bright marks: the sum of their paths' directions, down and across,
+        """For recent dark and bright marks: the sum of their paths' directions, down and across,
         how many had a path, and how many were followed."""
 
     @property
     def found(self) -> Plane:
-        """A record of `MARK` for each, the likeliest first."""
+        """A `MARK` record for each mark, the likeliest first."""
         return self._table[: self._counts[0, 0]].view(MARK)[:, 0]
 
     @property
     def flying_shares(self) -> Plane:
-        """Of recent dark marks, and of bright ones.
+        """The shares of recent dark marks and of bright ones that fly like snow.
 
         In a crowd of like specks many have a path by chance. But those lead every way, while snow
         falls one way. About half of its flakes are matched with the right one.
@@ -145,11 +145,11 @@ class Marks:
 
     @property
     def cells(self) -> Plane:
-        """The places of all their cells."""
+        """The places of the cells of all marks."""
         return self._cells[0, : self._counts[0, 1]] & (1 << 2 * PLACE_BITS) - 1
 
     def grow(self, view: View, places: Plane, chances: Plane, witnesses: Sequence[Witness]) -> None:
-        """From some cells, with the chance of damage in each."""
+        """Grow marks from cells with these chances of damage, and follow the likeliest."""
         evidence = EVIDENCE_UNIT * np.log(chances / (1.0001 - chances)) + EVEN_EVIDENCE
         seeds = self._seeds[0, : len(places)]
         seeds[:] = evidence.clip(1, 127).astype(np.int32) << 2 * PLACE_BITS | places
@@ -167,9 +167,9 @@ class Marks:
         marks = self.found[: _FOLLOWED_AHEAD if self._design.looks_ahead else _FOLLOWED]
         marks = marks[: np.count_nonzero(marks["most_evidence"] >= _WORTH_FOLLOWING)]
         self._frames["now"].connect(view.luma[self._level])
-        for name, own in zip(("first", "second"), witnesses, strict=True):
-            self._frames[name].connect(own.view.luma[self._level])
-            down, across = np.rint(own.shift / (1 << self._level))
+        for name, witness in zip(("first", "second"), witnesses, strict=True):
+            self._frames[name].connect(witness.view.luma[self._level])
+            down, across = np.rint(witness.shift / (1 << self._level))
             self._following.set(**{f"{name}_down": down, f"{name}_across": across})
         self._following.set(count=len(marks), ratio=witnesses[1].time / witnesses[0].time)
         self._run([self._following])
@@ -177,14 +177,14 @@ class Marks:
         flies = marks["path"] > FLIES
         weights = flies / np.maximum(np.hypot(marks["down"], marks["across"]), 1)
         terms = marks["down"] * weights, marks["across"] * weights, flies, None
-        self._flights += np.array([np.bincount(tones, own, 2) for own in terms]).T
+        self._flights += np.array([np.bincount(tones, term, 2) for term in terms]).T
 
     def features(self, usual_score: int, is_alone: bool) -> Plane:
-        """A row for each mark. Like the measures, those of the frame are never negative."""
+        """The network's input, a row for each mark. No measure is negative, so logarithms exist."""
         marks, area = self.found, self.labels.size / USUAL_CELLS
         features = np.empty((len(marks), FEATURES), np.float32)
-        own = len(_FIELDS) - len(_UNJUDGED)
-        features[:, :own] = self._table[: len(marks), len(_UNJUDGED) :]
+        measures = len(_FIELDS) - len(_UNJUDGED)
+        features[:, :measures] = self._table[: len(marks), len(_UNJUDGED) :]
         features[:, :3] = np.exp((features[:, :3] - EVEN_EVIDENCE) / (2 * EVIDENCE_UNIT))
         tones, is_sure = marks["is_bright"].astype(np.intp), features[:, 0] > _SURE
         # A mark is no evidence for itself.
@@ -201,7 +201,7 @@ class Marks:
             is_alone,
             self._design.scale,
         )
-        for column, values in enumerate(of_frame, own):
+        for column, values in enumerate(of_frame, measures):
             features[:, column] = values
         return np.log1p(features, out=features)
 
@@ -213,7 +213,7 @@ class MarkJudge:
         self._mean, *self._layers = matrices
 
     def odds(self, features: Plane) -> Plane:
-        """For each mark: that repairing it does more good than harm."""
+        """Each mark's odds that repairing it does more good than harm."""
         values = features - self._mean
         for matrix in self._layers[:-1]:
             values = np.maximum(values @ matrix[:-1] + matrix[-1], 0)

@@ -1,6 +1,5 @@
-"""Which frames are whose neighbours, with repeats and blends and the wait for later frames."""
+"""Choosing the frames that each frame is compared with, despite repeats and blends."""
 
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -16,13 +15,14 @@ from streamfilt.filters.core.weights import shipped
 from streamfilt.filters.motion.cadence import FURTHEST, MOST_REPEATS, Cadence
 from streamfilt.filters.motion.search import Search
 from streamfilt.filters.repair.base import Repair
+from streamfilt.filters.repair.reduction import Reducer, halved, halvings_of
 from streamfilt.filters.repair.spots.bands import with_bands
 from streamfilt.filters.repair.spots.data_rows import without_data_rows
 from streamfilt.filters.repair.spots.design import Design, Kind
+from streamfilt.filters.repair.spots.enlarging import enlarged
 from streamfilt.filters.repair.spots.finder import Finder, Weights
 from streamfilt.filters.repair.spots.marks import Witness
 from streamfilt.filters.repair.spots.repairs import Repairs
-from streamfilt.filters.repair.spots.scaling import Reducer, enlarged, halved, halvings_of
 from streamfilt.filters.repair.spots.view import Reader, View
 from streamfilt.frame import FrameFormat, Plane
 
@@ -40,13 +40,13 @@ class Shown:
     is_judged: bool = False
     repairs: Repairs | None = None
     past_number: int = -1
-    """That of the frame that it was compared with."""
+    """The number of the earlier frame that it was compared with."""
     shift: Plane = field(default_factory=lambda: np.zeros(2))
-    """Where that frame has most of what this one shows."""
+    """The median motion to that frame, down and across in pixels."""
 
 
-class SpotRemover(Repair):
-    """Takes pictures that are of whole cells after so many `halvings`.
+class SpotRemover(Repair[tuple[Sequence[Plane], Shown]]):
+    """The picture must consist of whole cells once it has been halved `halvings` times.
 
     Where a neighbour is missing, a grey picture stands in. A cut needs no care: the network sees
     that the neighbour does not fit.
@@ -60,11 +60,13 @@ class SpotRemover(Repair):
         strength: float,
         weights: Weights | None = None,
     ) -> None:
-        super().__init__(design.kind, strength, _DELAY * design.looks_ahead)
+        super().__init__(
+            design.kind, "in {:.2%} of the picture", strength, _DELAY * design.looks_ahead
+        )
         self._picture, self._design = picture, design
         self._reducer = Reducer(picture, halvings, self._run)
         shape, self._reader = self._reducer.small.shapes[0], Reader(self._reducer.small)
-        depth = max(len(level_shapes(shape)) - 1, *(own.level for own in design.windows))
+        depth = max(len(level_shapes(shape)) - 1, *(window.level for window in design.windows))
         self._kept = 1 + FURTHEST + FURTHEST * design.looks_ahead
         self._grey, *views = (View(shape, depth) for _ in range(self._kept + 2))
         self._readings = {view: self._reader.reading(view) for view in views}
@@ -75,16 +77,13 @@ class SpotRemover(Repair):
     def reset(self) -> None:
         self._cadence, self._count_shown = Cadence(seeks_blends=True), 0
         self._recent: dict[int, Shown] = {}
-        self._waiting: deque[tuple[Sequence[Plane], Shown]] = deque()
+        self._held.clear()
         self.finder.reset()
-
-    def _extent(self, mean: float) -> str:
-        return f"in {mean:.2%} of the picture"
 
     def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
         self._run.threads, self.search.is_fresh = threads, False
-        in_use = [own.view for own in self._recent.values()]
-        view = next(own for own in self._readings if own not in in_use)
+        in_use = [shown.view for shown in self._recent.values()]
+        view = next(view for view in self._readings if view not in in_use)
         self._reader.connect(self._reducer.reduced(source))
         self._run(*self._readings[view])
         self._copy(source, target)
@@ -93,23 +92,15 @@ class SpotRemover(Repair):
             self._recent[self._count_shown] = Shown(view, self._count_shown)
             self._recent.pop(self._count_shown - self._kept, None)
             self._count_shown += 1
-        self._waiting.append((target, self._recent[self._count_shown - 1]))
-        finished = 0
-        while len(self._waiting) > self.delay or self._age(self._waiting[0][1]) >= FURTHEST:
-            finished += self._finish()
-            if not self._waiting:
-                break
-        return finished
-
-    def flush(self, threads: int) -> int:
-        return sum(self._finish() for _ in range(len(self._waiting)))
+        self._held.append((target, self._recent[self._count_shown - 1]))
+        waiting = sum(self._age(shown) < FURTHEST for _, shown in self._held)
+        return self._release(min(waiting, self.delay))
 
     def _age(self, shown: Shown) -> int:
         return self._count_shown - 1 - shown.number
 
-    def _finish(self) -> int:
-        """Repair the oldest waiting target."""
-        target, shown = self._waiting.popleft()
+    def _finish(self, held: tuple[Sequence[Plane], Shown]) -> None:
+        target, shown = held
         if not shown.is_judged:
             shown.is_judged = True
             if repairs := self._find(shown):
@@ -118,7 +109,6 @@ class SpotRemover(Repair):
         if shown.repairs:
             shown.repairs.write(target, self._picture)
         self._count(len(shown.repairs or ()) / self._grey.colour.size)
-        return 1
 
     def _neighbours(self, shown: Shown) -> list[Shown | None]:
         """The nearest frames that show another picture, before it and perhaps after it."""
@@ -132,23 +122,27 @@ class SpotRemover(Repair):
         neighbours, is_dirt = self._neighbours(shown), self._design.kind == "dirt"
         if self.strength <= 0 or (is_dirt and not any(neighbours)):
             return None
-        views = [own.view if own else self._grey for own in neighbours]
+        views = [other.view if other else self._grey for other in neighbours]
         suspects = self._suspects(shown, views)
         self.search.is_fresh = neighbours[0] is self._recent.get(shown.number - 1, False)
         repairs = self.finder.repairs(suspects, self._witnesses(shown, neighbours), self.strength)
         if is_dirt:
             return repairs
         repairs = with_bands(repairs, self.finder.scene, shown.view)
-        return without_data_rows(repairs, shown.view, [own.view for own in neighbours if own])
+        return without_data_rows(repairs, shown.view, [other.view for other in neighbours if other])
 
     def _suspects(self, shown: Shown, views: list[View]) -> Plane:
         """Training gathers its examples here."""
         return self.finder.suspects(shown.view, views)
 
     def _witnesses(self, shown: Shown, neighbours: Sequence[Shown | None]) -> list[Witness]:
-        """The neighbours, or without a later one, the past and its own past."""
+        """Both neighbours or, without a later one, the two earlier frames."""
         searched = zip(neighbours, self.finder.scene.neighbours.values(), strict=True)
-        found = [Witness(a.view, a.number - shown.number, b.shift) for a, b in searched if a]
+        found = [
+            Witness(other.view, other.number - shown.number, moved.shift)
+            for other, moved in searched
+            if other
+        ]
         if past := neighbours[0]:
             shown.past_number, shown.shift = past.number, found[0].shift
             if len(found) == 1 and (older := self._recent.get(past.past_number)):
@@ -165,7 +159,7 @@ def spot_remover(
     looks_ahead: bool,
     takes_only_specks: bool = False,
 ) -> tuple[PlaneFilter, Finder]:
-    """For pictures of any size. It comes with its finder, which tells what it has seen."""
+    """A remover for pictures of any size, and its finder, which knows what was seen."""
     halvings, finders = halvings_of(picture), []
 
     def build(even: FrameFormat) -> PlaneFilter:

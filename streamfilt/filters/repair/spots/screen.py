@@ -14,7 +14,7 @@ from streamfilt.simd.lang.sorting import ranked_window
 from streamfilt.simd.runtime.kernel import Kernel
 
 _RIDGE_ROWS = (2, 5)
-"""A dropout stands out from the rows so far above and below it. Scaled up, a line is several."""
+"""A dropout stands out from the rows this far above and below. An enlarged line is several rows."""
 _SAMPLED_COLUMNS, _PLAIN_SCORE = 64, 15
 _OTHER_ROWS = np.array([0, -2, 2, -6, 6])
 
@@ -35,23 +35,23 @@ def screening_kernel(kind: Kind, neighbours: tuple[str, ...]) -> Kernel:
     luma, others = cell_source("luma", 255), [cell_source(name, 255) for name in neighbours]
     colour, scores = packed_source("colour", 0, 255, 2), []
     for sample, raw, (y, x) in zip(luma, cell_source("raw", 255), PLACES, strict=True):
-        # What the past had before its repair is no new mark.
-        tests = [difference(sample, raw), *(_novelty(sample, own, y, x) for own in others)]
+        # What the previous frame had before its repair is no new mark.
+        tests = [difference(sample, raw), *(_novelty(sample, other, y, x) for other in others)]
         if kind == "dropouts":
             pairs = ([pixel_at(luma, y + dy, x) for dy in (-far, far)] for far in _RIDGE_ROWS)
             tests.append(maximum(*(_outside(sample, pair) for pair in pairs)))
         scores.append(minimum(*tests))
     if kind == "dropouts":
         moved = (packed_source(f"{name} colour", 0, 255, 2) for name in neighbours)
-        scores.append(minimum(*(maximum(*map(difference, colour, own)) for own in moved)))
+        scores.append(minimum(*(maximum(*map(difference, colour, pair)) for pair in moved)))
     # A mark spreads to its faint edge, and a lone peak of grain sinks.
     cell = stage(minimum(maximum(*scores), 127))
     line = stage(average(average(cell.at(0, -1), cell.at(0, 1)), cell))
     outputs = [maximum(line, average(average(maximum(line.at(-1, 0), line.at(1, 0)), 0), 0))]
-    for own in others:
-        outputs.append(average(cell_mean(luma), 255 - cell_mean(own)))
-        outputs.append(cell_mean([difference(*pair) for pair in zip(luma, own, strict=True)]))
-    return Kernel(*(own.within(0, 255) for own in outputs))
+    for other in others:
+        outputs.append(average(cell_mean(luma), 255 - cell_mean(other)))
+        outputs.append(cell_mean([difference(*pair) for pair in zip(luma, other, strict=True)]))
+    return Kernel(*(output.within(0, 255) for output in outputs))
 
 
 def sum_up_rows(score: Plane, rows: Plane) -> None:

@@ -10,7 +10,8 @@ from streamfilt.filters.core.planes.cells import as_cells, cell_mean, cell_rows,
 from streamfilt.filters.core.planes.margins import extend, with_margin
 from streamfilt.filters.core.planes.opponent import q14_planes, to_opponent
 from streamfilt.filters.core.ports import ports
-from streamfilt.filters.repair.spots.repairs import GREY, Repairs
+from streamfilt.filters.repair.spots.design import GREY
+from streamfilt.filters.repair.spots.repairs import Repairs
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.lang.lanes import packed_source
 from streamfilt.simd.lang.memo import once
@@ -29,21 +30,21 @@ class View:
 
     def __init__(self, shape: tuple[int, int], depth: int) -> None:
         cells = (shape[0] // 2, shape[1] // 2)
-        self.luma = [with_margin(own, np.uint8, GREY) for own in (shape, cells)]
+        self.luma = [with_margin(size, np.uint8, GREY) for size in (shape, cells)]
         smaller, halving = pyramid(self.luma[1], depth - 1, GREY)
         self.luma += smaller
         self.colour = with_margin(cells, np.uint16, GREY * 0x101)
         self.outputs = [self.luma[1], *cell_rows(self.luma[0])]
         self.extensions = [extend(plane, MARGIN) for plane in (self.luma[0], self.colour)]
         self.finishing = [[job] for job in halving]
-        self.finishing.append([*self.extensions, *(extend(own, 24) for own in self.luma[1:])])
+        self.finishing.append([*self.extensions, *(extend(level, 24) for level in self.luma[1:])])
         self._form = FrameFormat(*shape[::-1], "yuv", 8, (1, 1))
         self.unrepaired, self.is_repaired = with_margin(shape, np.uint8), False
-        """Its luma as it came, once it `is_repaired`."""
+        """`unrepaired` keeps the original luma once the view has been repaired."""
         self._keeping = [extend(self.unrepaired, MARGIN), *self.extensions]
 
     def repair(self, repairs: Repairs, run: Schedules) -> None:
-        """Only its finest planes."""
+        """Repair the full-size luma and the colour. The rest of the pyramid stays as it is."""
         np.copyto(self.unrepaired, self.luma[0])
         colour, self.is_repaired = as_pairs(self.colour), True
         repairs.write([self.luma[0], colour[..., 0], colour[..., 1]], self._form)
@@ -57,16 +58,20 @@ def _luma_kernel(bits: int) -> Kernel:
 
 @once
 def _colour_kernel(bits: int, rows: int, columns: int) -> Kernel:
-    """A cell has so many rows and columns of each plane."""
+    """Each cell's mean colour. A cell covers `rows` by `columns` samples of a chroma plane."""
     cells = [
-        [own for y in range(rows) for own in packed_source(f"{n}{y}", 0, (1 << bits) - 1, columns)]
+        [
+            sample
+            for y in range(rows)
+            for sample in packed_source(f"{n}{y}", 0, (1 << bits) - 1, columns)
+        ]
         for n in "br"
     ]
     return Kernel([q14.to_bytes(cell_mean(cell), bits) for cell in cells])
 
 
 class Reader:
-    """Takes pictures of whole cells."""
+    """Converts pictures, which must consist of whole cells, into views."""
 
     def __init__(self, picture: FrameFormat) -> None:
         self._source, self._shift = ports(picture), picture.chroma_shift
@@ -75,7 +80,7 @@ class Reader:
             [to_opponent(self._source, picture.bits, self._opponent)] if self._opponent else []
         )
         self._bits = q14.BITS if self._opponent else picture.bits
-        self._counts = [2 if own == 0 else 1 for own in self._shift[::-1]]
+        self._counts = [2 if shift == 0 else 1 for shift in self._shift[::-1]]
         shape = (picture.height // 2, picture.width // 2) + (2,) * (self._counts[1] - 1)
         self._colour = {
             f"{name}{y}": Port(shape, np.uint16 if self._bits > 8 else np.uint8)

@@ -7,14 +7,14 @@ from streamfilt.filters.repair.tuning import WEAVE
 from streamfilt.frame import Plane
 
 _ROUNDS, _MOST_BLOCKS = 4, 400
-_PARTS = [0, 3, 2, 4]
-"""Of an affine motion: the shifts, and the two shears that make a turn. A zoom is left out."""
+_KEPT_TERMS = [0, 3, 2, 4]
+"""The terms of an affine motion that count: the shifts and a turn's two shears, but no zoom."""
 _NORMAL = np.block([[np.arange(9).reshape(3, 3) + 9 * k for k in (j, j + 1)] for j in (0, 1)])
 """Where each entry of the normal equations lies among the sums of xx, xy and yy."""
 _DAMPING = 1e-2 * np.eye(6)
 
 
-class Gauge:
+class MotionMeter:
     def __init__(self, search: Search, shape: tuple[int, ...], zoom: int) -> None:
         """The search is among thumbnails of this shape, which are `zoom` times smaller."""
         self._search, self._zoom = search, zoom
@@ -28,8 +28,8 @@ class Gauge:
             np.linspace(0, len(inner) - 1, min(len(inner), _MOST_BLOCKS)).astype(int)
         ]
         x, y = (
-            (own.ravel()[self._blocks] - length / 2) / max(shape)
-            for own, length in ((x, shape[1]), (y, shape[0]))
+            (centres.ravel()[self._blocks] - length / 2) / max(shape)
+            for centres, length in ((x, shape[1]), (y, shape[0]))
         )
         self._terms = np.array([np.ones_like(x), x, y])
         self._products = (self._terms[:, None] * self._terms).reshape(9, -1)
@@ -58,4 +58,4 @@ class Gauge:
             motion = np.linalg.solve(matrix, wanted).reshape(2, 3)
         if np.mean(misfit[has_detail] < 1) < WEAVE.least_fitting:
             return None
-        return np.asarray(motion.ravel()[_PARTS] * self._zoom)
+        return np.asarray(motion.ravel()[_KEPT_TERMS] * self._zoom)

@@ -1,4 +1,4 @@
-"""Parting a picture's path into the camera's smooth motion and the weave on top of it.
+"""Splitting a picture's path into the camera's smooth motion and the weave on top of it.
 
 The camera's speed is taken to wander at random, and the weave to be new in each frame. The ratio of
 the two that explains the path best says how much to smooth it. So a tripod's picture is held still,
@@ -30,7 +30,7 @@ def _modes(frames: int) -> tuple[Plane, Plane, Plane]:
 
 
 def weave_of(places: Plane, index: int) -> tuple[Plane, Plane]:
-    """That of one frame, and its usual size. `places` has a row for each frame."""
+    """The weave of frame `index`, and its overall RMS. `places` has a row for each frame."""
     if len(places) < _FEWEST:
         return np.zeros(places.shape[1]), np.zeros(places.shape[1])
     modes, shares, spreads = _modes(len(places))
