@@ -21,9 +21,9 @@ _ORDER_MEMORY = 0.9
 class _Held:
     frame: Frame
     rows: Plane
-    """Those that combing is sought in."""
+    """The sample of its rows in which combing is sought."""
     look: Look | None = None
-    """Against the frame before it."""
+    """What a comparison with the previous frame showed."""
     is_interlaced: bool = False
     first: int = 0
     """The parity of its first field."""
@@ -66,7 +66,7 @@ class Deinterlacer(Filter):
         """The frames whose fields have gone in, and those that have come out."""
         self._order = 0.0
         self._was_combed: bool | None = None
-        """What the last frames that left no doubt showed. Until then, the stream is believed."""
+        """Whether the last clear frames were combed. While None, the stream's flag counts."""
         if self._format:
             self._timeline.reset()
 
@@ -92,11 +92,11 @@ class Deinterlacer(Filter):
 
     def _judge(self, held: _Held, ahead: Look | None, of_next: Look | None) -> None:
         """Where too little moves to tell, a frame is taken to be like those before it."""
-        looks, form = [own for own in (held.look, ahead) if own], held.frame.format
+        looks, form = [found for found in (held.look, ahead) if found], held.frame.format
         # Beside a cut, one look takes any frame for progressive.
-        if looks and all(own.is_progressive for own in looks):
+        if looks and all(found.is_progressive for found in looks):
             self._was_combed = False
-        elif any(own.is_combed for own in looks):
+        elif any(found.is_combed for found in looks):
             self._was_combed = True
         if of_next and of_next.is_combed:
             self._order = _ORDER_MEMORY * self._order + of_next.order
@@ -104,7 +104,7 @@ class Deinterlacer(Filter):
         held.is_interlaced &= form.may_be_combed and form.height > 1
 
     def _advance(self, is_over: bool = False) -> Iterator[Frame]:
-        """A frame's fields go in at once. It is judged when the next one has come."""
+        """Feed new fields to the timeline. A frame is judged only when the next has come."""
         timeline = self._timeline
         if not is_over and self._added + len(self._held) == 1:
             return  # its order may be known only from the next
@@ -150,11 +150,11 @@ class Deinterlacer(Filter):
 
     def _fill(self, result: Frame, number: int, parity: int, source: Frame) -> None:
         planes, missing = result.planes[: result.format.channels], slice(1 - parity, None, 2)
-        is_exact = [own.shape for own in planes] == self._padded.shapes
+        is_exact = [plane.shape for plane in planes] == self._padded.shapes
         self._timeline.write(number, target := planes if is_exact else self._padded.allocate())
-        for own, whole in () if is_exact else zip(planes, target, strict=True):
-            own[missing] = whole[: len(own), : own.shape[1]][missing]
-        if result.format.alpha:  # each missing row takes the nearest of the field's own
+        for plane, whole in () if is_exact else zip(planes, target, strict=True):
+            plane[missing] = whole[: len(plane), : plane.shape[1]][missing]
+        if result.format.alpha:  # each missing row takes the nearest row of the field
             rows = np.arange(result.format.height)[missing]
             nearest = np.where(rows > 0, rows - 1, rows + 1)
             result.planes[-1][missing] = source.planes[-1][nearest]
@@ -163,10 +163,10 @@ class Deinterlacer(Filter):
         pairs = zip(frame.planes, self._padded.shapes, strict=False)
         # Reflected rows keep their parity.
         return [
-            np.pad(own, [(0, a - b) for a, b in zip(shape, own.shape, strict=True)], "reflect")
-            if own.shape != shape
-            else own
-            for own, shape in pairs
+            np.pad(plane, [(0, a - b) for a, b in zip(shape, plane.shape, strict=True)], "reflect")
+            if plane.shape != shape
+            else plane
+            for plane, shape in pairs
         ]
 
     def notes(self) -> list[str]:

@@ -22,7 +22,7 @@ from streamfilt.simd.runtime.pool import Schedules
 
 _USUAL_GRAIN = 1.5
 _TAPS = (6, 4, 4)
-"""With which each plane is moved."""
+"""The interpolation taps with which each plane is moved."""
 
 
 _guessing_kernel = once(formulas.guessing_kernel)
@@ -34,7 +34,7 @@ def shipped_kernel(design: Design) -> Kernel:
 
 
 def padded(picture: FrameFormat) -> FrameFormat:
-    """Each plane is of whole cells, and large enough for a search."""
+    """The format, grown until each plane has whole cells and is large enough for a search."""
     across, down = (2 << shift for shift in picture.chroma_shift)
     width, height = (
         -(-max(a, 8) // b) * b for a, b in ((picture.width, across), (picture.height, down))
@@ -52,14 +52,14 @@ class Field:
         luma = self.planes if picture.colour == "rgb" else self.planes[:1]
         self.measuring = [
             [brightness.reading(luma, q14.BITS)],
-            *([own] for own in brightness.halving),
+            *([job] for job in brightness.halving),
         ]
         self.measuring.append(search.extensions(brightness.levels, True))
         self.extensions = [
-            MotionField(search.vectors, search.side, (0, 0)).extension(own, max(_TAPS))
-            for own in self.planes
+            MotionField(search.vectors, search.side, (0, 0)).extension(plane, max(_TAPS))
+            for plane in self.planes
         ]
-        self._flipped = [own[::-1] for own in self.planes]
+        self._flipped = [plane[::-1] for plane in self.planes]
 
     def seen_from(self, parity: int) -> Sequence[Plane]:
         """Its planes, so turned that the rows of that parity are the upper ones of the cells."""
@@ -71,7 +71,7 @@ class _Neighbour:
 
     def __init__(self, picture: FrameFormat, current: Sequence[Port], channels: int) -> None:
         self.search = search = Search(picture.shapes[0], of_pixels=True)
-        self._levels = [Port(own.shape, np.uint8) for own in current]
+        self._levels = [Port(level.shape, np.uint8) for level in current]
         turn = search.between(current, self._levels)
         search.set_noise(turn, _USUAL_GRAIN)
         shapes, shifts = picture.shapes[:channels], picture.shifts
@@ -105,7 +105,7 @@ class _Neighbour:
             blocks[:] = cells[:, None, : blocks.shape[2]]
 
 
-class _Formula:
+class _PlaneJob:
     """One plane's kernel, which is connected anew for each field."""
 
     def __init__(
@@ -130,12 +130,12 @@ class _Formula:
 
 
 Fields = Mapping[int, Field]
-"""By their distance in time from the one that is worked on."""
+"""Fields by their distance in time from the one that is being filled."""
 
 
 def _unmoved(fields: Fields, channel: int) -> dict[str, Plane]:
     parity = fields[0].parity
-    return {f"field{time}": own.seen_from(parity)[channel] for time, own in fields.items()}
+    return {f"field{time}": field.seen_from(parity)[channel] for time, field in fields.items()}
 
 
 class Pass:
@@ -151,32 +151,34 @@ class Pass:
     ) -> None:
         """`designs` are those for luma and for colour."""
         self.designs = [designs[k > 0 and picture.colour == "yuv"] for k in range(picture.channels)]
-        self._current = [Port(own.shape, np.uint8) for own in like.brightness.levels]
+        self._current = [Port(level.shape, np.uint8) for level in like.brightness.levels]
         self._neighbours = {
-            time: _Neighbour(picture, self._current, sum(time in own.moved for own in self.designs))
+            time: _Neighbour(
+                picture, self._current, sum(time in design.moved for design in self.designs)
+            )
             for time in designs[0].moved
         }
-        self._formulas, self._run = [], run
+        self._plane_jobs, self._run = [], run
         for design, shape in zip(self.designs, picture.shapes, strict=True):
             names = [f"{kind}{time}" for time in design.moved for kind in ("moved", "phase")]
             names += [f"field{time}" for time in UNMOVED]
-            self._formulas.append(_Formula(kernel_of(design), shape, names, is_packed=True))
-        steps = zip(*(own.phases for own in self._neighbours.values()), strict=True)
+            self._plane_jobs.append(_PlaneJob(kernel_of(design), shape, names, is_packed=True))
+        steps = zip(*(neighbour.phases for neighbour in self._neighbours.values()), strict=True)
         self._moving = [[job for phase in step for job in phase] for step in steps]
 
     def reset(self) -> None:
-        for own in self._neighbours.values():
-            own.search.reset()
+        for neighbour in self._neighbours.values():
+            neighbour.search.reset()
 
     def planes(self, fields: Fields) -> list[dict[str, Plane]]:
         """Move the neighbours, and give what each channel's formula reads."""
         connect(self._current, fields[0].brightness.levels)
-        for time, own in self._neighbours.items():
-            own.connect(fields[time])
+        for time, neighbour in self._neighbours.items():
+            neighbour.connect(fields[time])
         self._run(*self._moving)
         step, found = -1 if fields[0].parity else 1, []
-        for own in self._neighbours.values():
-            own.find_landings()
+        for neighbour in self._neighbours.values():
+            neighbour.find_landings()
         for channel, design in enumerate(self.designs):
             found.append(planes := _unmoved(fields, channel))
             for time in design.moved:
@@ -185,23 +187,25 @@ class Pass:
         return found
 
     def fill(self, fields: Fields) -> None:
-        for formula, planes in zip(self._formulas, self.planes(fields), strict=True):
-            formula.connect(planes)
-        self._run([own.job for own in self._formulas], fields[0].extensions)
+        for plane_job, planes in zip(self._plane_jobs, self.planes(fields), strict=True):
+            plane_job.connect(planes)
+        self._run([plane_job.job for plane_job in self._plane_jobs], fields[0].extensions)
 
 
 class Timeline:
     """Fields go in one by one, and are finished a few fields later."""
 
     def __init__(self, picture: FrameFormat, passes: Sequence[tuple[Design, Design]]) -> None:
-        """`picture` is `padded`."""
+        """`picture` must come from `padded`."""
         self.run, search = Schedules(), Search(picture.shapes[0], of_pixels=True)
         self.lag = 2 * len(passes)
-        """The later fields that one waits for."""
+        """How many later fields must come before a field is finished."""
         self._ring = [Field(picture, search) for _ in range(self.lag + 3)]
-        self.passes = [self._pass(picture, own) for own in passes]
+        self.passes = [self._pass(picture, designs) for designs in passes]
         names = ("field-2", "field-1", "field0", "field1")
-        self._guesses = [_Formula(_guessing_kernel(), own, names, False) for own in picture.shapes]
+        self._guesses = [
+            _PlaneJob(_guessing_kernel(), shape, names, False) for shape in picture.shapes
+        ]
         halves = [(rows // 2, columns) for rows, columns in picture.shapes]
         self._samples = [Port(shape, picture.dtype) for shape in halves]
         self._rows = [Port(shape, np.uint16) for shape in halves]
@@ -217,8 +221,8 @@ class Timeline:
 
     def reset(self) -> None:
         self._count = self._steps = 0
-        for own in self.passes:
-            own.reset()
+        for filling in self.passes:
+            filling.reset()
 
     def add(self, planes: Sequence[Plane], parity: int) -> None:
         """Take some rows of a frame as the next field."""
@@ -229,32 +233,33 @@ class Timeline:
         self.run(self._entering)
 
     def advance(self, is_wanted: Callable[[int], bool]) -> int | None:
-        """Once after each field, and `lag` times after the last. Returns the finished one.
+        """Call this after each field, and `lag` times after the last. It names the finished field.
 
         Fields are counted from 0. One that is not wanted keeps its first guess, to help others.
         """
         now, self._steps = self._steps, self._steps + 1
         if 0 <= now - 1 < self._count:
             fields = self._around(now - 1)
-            for channel, formula in enumerate(self._guesses):
-                formula.connect(_unmoved(fields, channel))
-            self.run([own.job for own in self._guesses], fields[0].extensions, *fields[0].measuring)
-        for number, own in enumerate(self.passes):
+            for channel, plane_job in enumerate(self._guesses):
+                plane_job.connect(_unmoved(fields, channel))
+            guessing = [guess.job for guess in self._guesses]
+            self.run(guessing, fields[0].extensions, *fields[0].measuring)
+        for number, filling in enumerate(self.passes):
             if 0 <= (time := now - 2 * (number + 1)) < self._count and is_wanted(time):
-                own.fill(fields := self._around(time))
-                if own is not self.passes[-1]:
+                filling.fill(fields := self._around(time))
+                if filling is not self.passes[-1]:
                     self.run(*fields[0].measuring)
         return now - self.lag if now >= self.lag else None
 
     def write(self, number: int, target: Sequence[Plane]) -> None:
-        """The rows that a finished field lacked."""
+        """Write the rows that a finished field lacked into the target."""
         field = self._ring[number % len(self._ring)]
         self._connect(target, field, 1 - field.parity)
         self.run(self._leaving)
 
     def _connect(self, planes: Sequence[Plane], field: Field, parity: int) -> None:
-        connect(self._samples, [own[parity::2] for own in planes])
-        connect(self._rows, [own[parity::2] for own in field.planes])
+        connect(self._samples, [plane[parity::2] for plane in planes])
+        connect(self._rows, [plane[parity::2] for plane in field.planes])
 
     def _around(self, number: int) -> Fields:
         """Beyond the video's ends, the field as far off on the other side stands in."""

@@ -1,4 +1,4 @@
-"""How a field's missing lines are filled. Training goes by this too.
+"""How a field's missing lines are filled. Training uses the same definitions.
 
 Every formula sees cells of 2x2 samples in Q14. A cell's upper row is the field's own, and its lower
 row is missing. A bottom field is turned upside down to make that so.
@@ -36,7 +36,7 @@ WEIGHTS = Path(__file__).with_name("weights.npz")
 UNMOVED = (-2, -1, 0, 1, 2)
 """The fields that are read as they stand, by their distance in time."""
 EDGE_UNIT = 4 * q14.LEVEL
-"""An edge counts as the logarithm of 1 plus its size in these."""
+"""An edge counts as the logarithm of 1 plus its size in this unit."""
 _CLUE_UNIT = q14.LEVEL
 _STILL = q14.LEVEL
 """Where no field differs by more from the next of its parity, the fields are woven."""
@@ -61,9 +61,10 @@ class Design:
 
     @cached_property
     def taps(self) -> list[Tap]:
-        """The first two are those above and below."""
-        own = [(y, x) for x in sorted(range(-self.reach, self.reach + 1), key=abs) for y in (-1, 1)]
-        taps = [("field0", *place) for place in (*own, (-3, 0), (3, 0))]
+        """What a missing sample is made from. The first two lie above and below it."""
+        columns = sorted(range(-self.reach, self.reach + 1), key=abs)
+        in_field = [(y, x) for x in columns for y in (-1, 1)]
+        taps = [("field0", *place) for place in (*in_field, (-3, 0), (3, 0))]
         near = [(-1, 0), (0, 0), (1, 0)] + [(-2, 0), (2, 0), (0, -1), (0, 1)] * (self.reach > 1)
         for time in self.moved:
             taps += [(f"moved{time}", *place) for place in (near if abs(time) == 1 else near[:3])]
@@ -71,8 +72,8 @@ class Design:
 
     @cached_property
     def cell_taps(self) -> list[Tap]:
-        """Those of a cell's two missing samples, from the left one."""
-        return list(dict.fromkeys((own, y, x + k) for k in (0, 1) for own, y, x in self.taps))
+        """The taps of both missing samples of a cell, counted from the left one."""
+        return list(dict.fromkeys((name, y, x + k) for k in (0, 1) for name, y, x in self.taps))
 
     @property
     def clues(self) -> int:
@@ -89,8 +90,8 @@ def _cell(name: str) -> list[Lanes]:
 
 
 def _change(first: str, second: str, row: int) -> Lanes:
-    """Between two fields, in one row of the cells."""
-    pairs = zip(*(_cell(own)[2 * row : 2 * row + 2] for own in (first, second)), strict=True)
+    """The mean absolute difference between two fields, in one row of each cell."""
+    pairs = zip(*(_cell(name)[2 * row : 2 * row + 2] for name in (first, second)), strict=True)
     return stage(average(*(difference(*pair) for pair in pairs)))
 
 
@@ -105,18 +106,19 @@ def _around(change: Lanes, row: int) -> Lanes:
 
 def _unmoved_changes() -> list[tuple[Lanes, int]]:
     pairs = ("field-1", "field1", 1), ("field0", "field-2", 0), ("field0", "field2", 0)
-    return [(_change(*own), own[2]) for own in pairs]
+    return [(_change(first, second, row), row) for first, second, row in pairs]
 
 
 def inputs(design: Design) -> tuple[list[Lanes], list[Lanes]]:
     """The `cell_taps` and the clues."""
     names = dict.fromkeys(name for name, *_ in design.taps)
-    # A stage parts a cell's columns once, and not at every tap.
-    cells = {name: [stage(own.within(0, q14.PEAK)) for own in _cell(name)] for name in names}
+    # A stage separates a cell's columns once, and not at every tap.
+    cells = {name: [stage(sample.within(0, q14.PEAK)) for sample in _cell(name)] for name in names}
     taps = [pixel_at(cells[name], 1 + y, x) for name, y, x in design.cell_taps]
     changes = [*_unmoved_changes(), (_change("moved-1", "moved1", 1), 1)]
     changes += [(_change("field0", f"moved{time}", 0), 0) for time in design.moved]
-    clues = [rough_log2(stage(_around(*own)) * (1 / _CLUE_UNIT) + 0.5) * 0.5 for own in changes]
+    means = (stage(_around(*change)) for change in changes)
+    clues = [rough_log2(mean * (1 / _CLUE_UNIT) + 0.5) * 0.5 for mean in means]
     # A moved field tells more if its own lines land on the missing ones.
     return taps, clues + [source(f"phase{time}", 0, 255) * (1 / 128) for time in design.moved]
 
@@ -126,14 +128,15 @@ def _products(values: Sequence[Lanes], matrix: Plane, bias: Plane) -> tuple[list
 
     Each sum comes multiplied by the largest factor that cannot overflow. The factors are returned.
     """
-    ends = np.array([[own.low for own in values], [own.high for own in values]])[..., None] * matrix
+    limits = np.array([[value.low for value in values], [value.high for value in values]])
+    ends = limits[..., None] * matrix
     reach = np.maximum(ends.max(0).clip(0).sum(0), -ends.min(0).clip(None, 0).sum(0)) + abs(bias)
     factors = 0.99 / np.maximum(np.maximum(reach / 32767, np.abs(matrix).max(0)), 1e-3)
-    sums = [constant(int(own)) for own in np.rint(bias * factors)]
+    sums = [constant(int(start)) for start in np.rint(bias * factors)]
     # Each value is read once, while the sums stay in registers.
     for value, weights in zip(values, np.rint(matrix * factors * 32768), strict=True):
-        pairs = zip(sums, weights, strict=True)
-        sums = [own + mul_q15(value, int(weight)) if weight else own for own, weight in pairs]
+        for k in np.flatnonzero(weights):
+            sums[k] = sums[k] + mul_q15(value, int(weights[k]))
     return sums, factors
 
 
@@ -156,51 +159,50 @@ def _shares(
     edges, hidden, choice = layers
     sizes, factors = _products(taps, _from_the_mean(edges), np.zeros(design.edges))
     features = [
-        _fixed(rough_log2(abs(own) * (1 / unit) + 1), _ONE, 0, math.log2(32767 / unit + 1))
-        for own, unit in zip(sizes, (factors * EDGE_UNIT).tolist(), strict=True)
+        _fixed(rough_log2(abs(size) * (1 / unit) + 1), _ONE, 0, math.log2(32767 / unit + 1))
+        for size, unit in zip(sizes, (factors * EDGE_UNIT).tolist(), strict=True)
     ]
-    features += [_fixed(own, _ONE, -0.5, 4.1) for own in clues]
+    features += [_fixed(clue, _ONE, -0.5, 4.1) for clue in clues]
     sums, factors = _products(features, hidden[:-1] / _ONE, hidden[-1])
     # The sums lie far below their bounds, so they are clipped and then given more digits.
     shifts = np.log2(32767 / (_MOST_HIDDEN * factors)).clip(0).astype(int)
     values = [
-        (own.clip(0, 32767 >> shift) << shift).within(0, 32767)
-        for own, shift in zip(sums, shifts.tolist(), strict=True)
+        (value.clip(0, 32767 >> shift) << shift).within(0, 32767)
+        for value, shift in zip(sums, shifts.tolist(), strict=True)
     ]
     powers, factors = _products(values, choice[:-1] / (factors * 2.0**shifts)[:, None], choice[-1])
-    odds = [exp2(minimum(own * (1 / k), 60.0)) for own, k in zip(powers, factors, strict=True)]
+    odds = [exp2(minimum(power * (1 / k), 60.0)) for power, k in zip(powers, factors, strict=True)]
     scale = 1 / total(odds)
-    return [_fixed(own * scale, 32767, 0, 1) for own in odds]
+    return [_fixed(chance * scale, 32767, 0, 1) for chance in odds]
 
 
 def filling_kernel(design: Design, weights: Mapping[str, Plane]) -> Kernel:
     """Its output holds each cell's two missing samples as one word."""
     *layers, sets = (weights[str(k)] / (1 << WEIGHT_BITS) for k in range(4))
     taps, clues = inputs(design)
-    shares, tap_at = (
-        _shares(design, taps, clues, layers),
-        dict(zip(design.cell_taps, taps, strict=True)),
-    )
+    shares = _shares(design, taps, clues, layers)
+    tap_at = dict(zip(design.cell_taps, taps, strict=True))
     # The weights are divided by 2**shift, so that each of them and their sums fit 16 bits.
-    reach = max(own.clip(0).sum(0).max() for own in (sets, -sets))
+    reach = max(matrix.clip(0).sum(0).max() for matrix in (sets, -sets))
     shift = math.ceil(math.log2(1.01 * max(np.abs(sets).max(), reach / 2, 0.9)))
     means = [average(tap_at["field0", -1, k], tap_at["field0", 1, k]) for k in (0, 1)]
     sums = [constant(0)] * 2
     for (name, y, x), row in zip(design.taps, np.rint(sets * (32768 >> shift)), strict=True):
         weight = constant(0)
-        for share, own in zip(shares, row, strict=True):
-            weight = (weight + mul_q15(share, int(own))).within(-32767, 32767) if own else weight
+        for share, set_weight in zip(shares, row, strict=True):
+            if set_weight:
+                weight = (weight + mul_q15(share, int(set_weight))).within(-32767, 32767)
         sums = [
-            (own + mul_q15(tap_at[name, y, x + k] - means[k], weight)).within(-32767, 32767)
-            for k, own in enumerate(sums)
+            (partial_sum + mul_q15(tap_at[name, y, x + k] - means[k], weight)).within(-32767, 32767)
+            for k, partial_sum in enumerate(sums)
         ]
     room = q14.PEAK >> shift
     filled = [
-        (mean + (own.clip(-room, room).within(-room, room) << shift)).rounded(0, q14.PEAK)
-        for mean, own in zip(means, sums, strict=True)
+        (mean + (offset.clip(-room, room).within(-room, room) << shift)).rounded(0, q14.PEAK)
+        for mean, offset in zip(means, sums, strict=True)
     ]
     woven = [average(*pair) for pair in zip(_cell("field-1")[2:], _cell("field1")[2:], strict=True)]
-    moves = stage(maximum(*(_around(*own) for own in _unmoved_changes()))) > _STILL // 2
+    moves = stage(maximum(*(_around(*change) for change in _unmoved_changes()))) > _STILL // 2
     return Kernel(where_rarely(moves, *(left + (right << 16) for left, right in (filled, woven))))
 
 
@@ -208,12 +210,12 @@ def guessing_kernel() -> Kernel:
     """A cheap first guess, in which motion is sought: the field's own curve, held near the fields
     before and after by as much as those differ. It follows FFmpeg's yadif in that.
     """
-    own, before, past, following = map(_cell, ("field0", "field-2", "field-1", "field1"))
+    current, before, past, following = map(_cell, ("field0", "field-2", "field-1", "field1"))
     guesses = []
     for x in (0, 1):
-        near, far = (average(own[x].at(-k, 0), own[x].at(k + 1, 0)) for k in (0, 1))
+        near, far = (average(current[x].at(-k, 0), current[x].at(k + 1, 0)) for k in (0, 1))
         curve, middle = near + (near - far >> 3), average(past[2 + x], following[2 + x])
-        change = stage(difference(own[x], before[x]))
+        change = stage(difference(current[x], before[x]))
         room = maximum(difference(past[2 + x], following[2 + x]), average(change, change.at(1, 0)))
         guess = curve.clip((middle - room).within(-q14.PEAK, q14.PEAK), middle + room)
         guesses.append(guess.rounded(0, q14.PEAK))

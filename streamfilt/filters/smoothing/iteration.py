@@ -51,7 +51,10 @@ def _build(
 
     @cache
     def kernel(channels: int, is_first: bool, is_last: bool) -> Kernel:
-        result = _one_pass(formula, arguments, picture, channels, is_first)
+        samples = Pixel(source(f"original{c}", 0, picture.peak) for c in range(channels))
+        original = (samples * (1 / picture.level)).as_float()
+        centre = original if is_first else Pixel(float_source(f"now{c}") for c in range(channels))
+        result = formula(centre, **wanted_by(formula, **arguments, original=original))
         if is_last:
             result = (result * picture.level).map(lambda x: x.rounded(0, picture.peak))
         return Kernel(*result)
@@ -63,16 +66,3 @@ def _build(
         [np.empty(shape, np.float32) for shape in picture.shapes] for _ in range(min(passes - 1, 2))
     ]
     return Passes(picture, picture.groups, kernel_for, numbers, passes, spares)
-
-
-def _one_pass(
-    formula: Callable[..., Pixel],
-    arguments: Mapping[str, Any],
-    frame_format: FrameFormat,
-    channels: int,
-    is_first: bool,
-) -> Pixel:
-    samples = Pixel(source(f"original{c}", 0, frame_format.peak) for c in range(channels))
-    original = (samples * (1 / frame_format.level)).as_float()
-    centre = original if is_first else Pixel(float_source(f"now{c}") for c in range(channels))
-    return formula(centre, **wanted_by(formula, **arguments, original=original))

@@ -49,10 +49,8 @@ def _average(pixel: Pixel, beta: Lanes, length: int, size: int, credited: int) -
     step = pairwise(pixel, lambda a, b: exp2(maximum(distance(a, b) * rate, _LEAST_POWER)), size)
     weights: dict[int, Lanes] = {}
     for path in _paths(length, size):
-        weight, place = (
-            reduce(mul, (step(*ends) for ends in itertools.pairwise(path))),
-            path[credited],
-        )
+        weight = reduce(mul, (step(*ends) for ends in itertools.pairwise(path)))
+        place = path[credited]
         weights[place] = weights[place] + weight if place in weights else weight
     pixels = window(pixel, size)
     return blend(list(weights.values()), [pixels[place] for place in weights])

@@ -35,9 +35,9 @@ _STEEPEST = {"gaussian": 0.452, "epanechnikov": 1, "laplacian": 1, "triangle": 1
 def _may_lose(
     centre: Pixel, h: Lanes, kernel: str, norm: Norm, adaptive: bool, levels: Levels
 ) -> Lanes | None:
-    """The centre wins with a score of 5: if its mean likeness falls short of 1 by less than 3/8.
+    """A cheap test for the pixels that fnp might replace. Every rounding errs towards those.
 
-    Every rounding here is against it.
+    The centre is sure to win with a score of 5, which it has if its mean likeness exceeds 5/8.
     """
     if adaptive:
         return None

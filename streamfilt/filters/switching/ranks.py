@@ -22,8 +22,8 @@ def pind(centre: Lanes, levels: Levels) -> Lanes:
     Meher, "Development of Some Novel Nonlinear and Adaptive Digital Image Filters for Efficient
     Noise Suppression", eq. 3.10.
     """
-    sound = centre.clip(levels.black + 1, levels.white - 1) == centre
-    return where(sound, centre, ranked_window(centre, 3)[4])
+    undamaged = centre.clip(levels.black + 1, levels.white - 1) == centre
+    return where(undamaged, centre, ranked_window(centre, 3)[4])
 
 
 @stencil(
@@ -107,8 +107,7 @@ def fwrom(centre: Lanes, membership: str, size: int, ranks: int | str) -> Lanes:
         moment = total(w * v for w, v in zip(weights, values, strict=True))
         return stage(low) + moment / total(weights)
     weights = [stage(minimum(gap(rank, low), gap(high, rank))) for rank in middle]
-    weights = [weight.within(0, centre.high // 2) for weight in weights]
-    weights = [weight.as_float() for weight in weights]
+    weights = [weight.within(0, centre.high // 2).as_float() for weight in weights]
     moment = total(w * height for w, height in zip(weights, heights, strict=True))
     weight = total(weights)
     return stage(low) + where(weight > 0, moment / weight, heights[count // 2])

@@ -19,32 +19,34 @@ if TYPE_CHECKING:
 
 
 class UserFilter(Filter):
-    """A class gets one instance for each plane, and new ones whenever the video starts afresh."""
+    """Runs a plugin, which is the user's function, class or other callable.
+
+    A class gets one instance for each plane, and new ones whenever the video starts afresh.
+    """
 
     def __init__(
-        self, name: str, own: Any, wants_bgr: bool, threads: int, values: dict[str, Any]
+        self, name: str, plugin: Any, wants_bgr: bool, threads: int, values: dict[str, Any]
     ) -> None:
-        self._name, self._own, self._values = name, own, values
+        self._name, self._plugin, self._values = name, plugin, values
         self._wants_bgr, self._threads = wants_bgr, threads
         self._format: FrameFormat | None = None
         self._calls: list[Callable[[Plane], Any]] = []
         self._detour: BgrDetour | None = None
 
     def prepare(self, given: VideoInfo, on_compile: OnCompile = None) -> None:
-        self._set_up(given.format, on_compile)
-        if not _uses_numba(self._own):
+        form = given.format
+        self._set_up(form, on_compile)
+        if not _uses_numba(self._plugin):
             return
         # numba compiles at the first call: once for rows with a gap between them, once without.
         if on_compile:
             on_compile()
         for gap in (0,) if self._wants_bgr else (0, 64):
             planes = (
-                np.full((rows, columns + gap), given.format.peak // 2, given.format.dtype)[
-                    :, :columns
-                ]
-                for rows, columns in given.format.shapes
+                np.full((rows, columns + gap), form.peak // 2, form.dtype)[:, :columns]
+                for rows, columns in form.shapes
             )
-            self.push(Frame(tuple(planes), given.format))
+            self.push(Frame(tuple(planes), form))
             self.reset()
 
     def _set_up(self, form: FrameFormat, on_compile: OnCompile = None) -> None:
@@ -75,15 +77,17 @@ class UserFilter(Filter):
             # A decoder may still need the plane, to decode the next frames from.
             given = planes[number].view()
             given.flags.writeable = False
-            box = [self._guarded(call, given)]
+            box = [self._guarded(call, given)]  # a name for the result would count as a reference
             if box[0] is not given:
                 self._checked(box, given)
                 planes[number] = box[0] if _is_ours(box) else np.array(box[0], order="C")
         return [replace(frame, planes=tuple(planes))]
 
     def _new_call(self) -> Callable[[Plane], Any]:
-        make: Callable[..., Callable[[Plane], Any]] = self._own
-        return make(**self._values) if inspect.isclass(self._own) else partial(make, **self._values)
+        make: Callable[..., Callable[[Plane], Any]] = self._plugin
+        return (
+            make(**self._values) if inspect.isclass(self._plugin) else partial(make, **self._values)
+        )
 
     def _guarded(self, call: Callable[..., Any], *arguments: Plane) -> Any:
         try:
@@ -93,7 +97,7 @@ class UserFilter(Filter):
                 "; change a copy of the plane" if "readonly" in str(error).replace("-", "") else ""
             )
             raise StreamfiltError(
-                f"{self._name} failed in {blame(error, self._own)}{hint}"
+                f"{self._name} failed in {blame(error, self._plugin)}{hint}"
             ) from error
 
     def _checked(self, box: Sequence[Any], given: Plane) -> Plane:
@@ -114,13 +118,13 @@ class UserFilter(Filter):
             fault = f"{result.max()}, beyond {bits} bits: clip it to {self._format.peak}"
         else:
             return result
-        raise StreamfiltError(f"{self._name} ({place_of(self._own)}) returned {fault}")
+        raise StreamfiltError(f"{self._name} ({place_of(self._plugin)}) returned {fault}")
 
 
-def _uses_numba(own: Any) -> bool:
-    code = code_of(own)
-    module = inspect.getmodule(own) or inspect.getmodule(code)
-    nearby = (own, getattr(own, "func", None), *(vars(module).values() if module else ()))
+def _uses_numba(plugin: Any) -> bool:
+    code = code_of(plugin)
+    module = inspect.getmodule(plugin) or inspect.getmodule(code)
+    nearby = (plugin, getattr(plugin, "func", None), *(vars(module).values() if module else ()))
     return any(type(value).__module__.startswith("numba.") for value in nearby)
 
 
@@ -133,9 +137,9 @@ _UNSHARED = _references([np.empty(1)[:]])
 
 def _is_ours(box: Sequence[Plane]) -> bool:
     """Whether nobody can write to the array later, so that it can go on without a copy."""
-    own, of_base = _references(box)
+    count, of_base = _references(box)
     result, base = box[0], box[0].base
-    if own > _UNSHARED[0] or type(result) is not np.ndarray or not result[:1].flags.c_contiguous:
+    if count > _UNSHARED[0] or type(result) is not np.ndarray or not result[:1].flags.c_contiguous:
         return False
     if base is None:
         return bool(result.flags.owndata)

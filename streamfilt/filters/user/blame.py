@@ -15,29 +15,29 @@ _COLOURS = re.compile(r"\x1b\[[0-9;]*m")
 _NUMBA_PLACE = re.compile(r'File "(.+?)", line (\d+)')
 
 
-def code_of(own: Any) -> CodeType | None:
-    own = own.func if isinstance(own, partial) else getattr(own, "py_func", own)
-    own = own if inspect.isroutine(own) else own.__call__
-    return getattr(inspect.unwrap(own), "__code__", None)
+def code_of(plugin: Any) -> CodeType | None:
+    plugin = plugin.func if isinstance(plugin, partial) else getattr(plugin, "py_func", plugin)
+    plugin = plugin if inspect.isroutine(plugin) else plugin.__call__
+    return getattr(inspect.unwrap(plugin), "__code__", None)
 
 
-def place_of(own: Any) -> str:
-    code = code_of(own)
+def place_of(plugin: Any) -> str:
+    code = code_of(plugin)
     return _place(code.co_filename, code.co_firstlineno) if code else "its code"
 
 
-def blame(error: BaseException, own: Any = None) -> str:
+def blame(error: BaseException, plugin: Any = None) -> str:
     """The deepest line in the filter's own file, or else outside the libraries."""
-    code, text = code_of(own) if own else None, _COLOURS.sub("", str(error))
+    code, text = code_of(plugin) if plugin else None, _COLOURS.sub("", str(error))
     places = [(f.filename, f.lineno or 0) for f in traceback.extract_tb(error.__traceback__)]
     if isinstance(error, SyntaxError):
         places, text = [(error.filename or "", error.lineno or 0)], error.msg
     elif type(error).__module__.startswith("numba"):
         places += [(name, int(line)) for name, line in _NUMBA_PLACE.findall(text)[-1:]]
         text = next((t for t in text.splitlines() if t.strip() and "mode pipeline" not in t), "")
-    owns = [place for place in places if code and place[0] == code.co_filename]
-    owns = owns or [place for place in places if not is_library(place[0])]
-    where = _place(*owns[-1]) if owns else place_of(own) if own else "its code"
+    blamed = [place for place in places if code and place[0] == code.co_filename]
+    blamed = blamed or [place for place in places if not is_library(place[0])]
+    where = _place(*blamed[-1]) if blamed else place_of(plugin) if plugin else "its code"
     return " ".join(f"{where}: {type(error).__name__}: {text[:300]}".split()).rstrip(":")
 
 

@@ -25,9 +25,9 @@ GROUP = "streamfilt.filters"
 """The entry points by which an installed package adds named filters."""
 
 
-def name_of(own: Callable[..., Any]) -> str:
+def name_of(plugin: Callable[..., Any]) -> str:
     """What stands for a callable after `py:` in a chain's text."""
-    named = own.func if isinstance(own, partial) else own
+    named = plugin.func if isinstance(plugin, partial) else plugin
     named = named if hasattr(named, "__name__") else type(named)
     module = getattr(named, "__module__", type(named).__module__)  # NumPy 2.0's ufuncs have none
     return re.sub(r"[^\w.]", "", f"{module}.{named.__name__}")
@@ -69,7 +69,7 @@ def installed_specs() -> dict[str, FilterSpec]:
 def _entry_points() -> dict[str, Any]:
     from importlib.metadata import entry_points
 
-    return {own.name.lower(): own for own in entry_points(group=GROUP)}
+    return {point.name.lower(): point for point in entry_points(group=GROUP)}
 
 
 def _loaded(name: str) -> Any:
@@ -103,16 +103,16 @@ def _imported(path: str) -> Any:
     finally:
         sys.path.remove(folder)
         sys.path += [folder] * (folder not in sys.path)
-    if not callable(own := getattr(module, name, None)):
+    if not callable(plugin := getattr(module, name, None)):
         known = [key for key, value in vars(module).items() if callable(value)]
         remedy = suggestion(name, known, "check the name")
         where = getattr(module, "__file__", None) or module_name
         raise UsageError(f"py:{path}: '{where}' has no function or class {name!r}; {remedy}")
-    return own
+    return plugin
 
 
-def _call(name: str, own: Any, settings: list[str]) -> Call[FilterSpec]:
-    spec = _spec(name, own)
+def _call(name: str, plugin: Any, settings: list[str]) -> Call[FilterSpec]:
+    spec = _spec(name, plugin)
     given = parse_settings(name, spec.params, settings)
     for param in spec.params:
         if param.default is inspect.Parameter.empty and param.name not in given:
@@ -122,25 +122,25 @@ def _call(name: str, own: Any, settings: list[str]) -> Call[FilterSpec]:
     return Call(name, spec, {p.name: p.default for p in spec.params} | given, frozenset(given))
 
 
-def _spec(name: str, own: Any) -> FilterSpec:
-    digest = partial(_digest, name, own)
+def _spec(name: str, plugin: Any) -> FilterSpec:
+    digest = partial(_digest, name, plugin)
     known: dict[str, Any] = {"name": name, "family": "Installed", "code": digest}
     for spec in catalogue().values():  # it was written as ours are
-        if own in (spec.build, inspect.unwrap(spec.build)):
+        if plugin in (spec.build, inspect.unwrap(spec.build)):
             return replace(spec, **known, live={}, lighter={})
-    is_class = inspect.isclass(own)
-    arguments = _arguments(own.__call__)[1:] if is_class else _arguments(own)
+    is_class = inspect.isclass(plugin)
+    arguments = _arguments(plugin.__call__)[1:] if is_class else _arguments(plugin)
     wants_bgr = bool(arguments) and arguments[0].name == "bgr"
-    params = tuple(map(_param, _arguments(own) if is_class else arguments[1:]))
-    memory = getattr(own, "memory", None if is_class or _has_state(own) else 0)
+    params = tuple(map(_param, _arguments(plugin) if is_class else arguments[1:]))
+    memory = getattr(plugin, "memory", None if is_class or _has_state(plugin) else 0)
     if memory is not None and (type(memory) is not int or memory < 0):
         raise UsageError(f"{name}: memory must be a whole number of frames, not {memory!r:.40}")
 
     def build(threads: int, /, **values: Any) -> UserFilter:
         changed = {p.name: values[p.name] for p in params if values[p.name] is not p.default}
-        return UserFilter(name, own, wants_bgr, threads, changed)
+        return UserFilter(name, plugin, wants_bgr, threads, changed)
 
-    doc = inspect.getdoc(own) or "It has no description."
+    doc = inspect.getdoc(plugin) or "It has no description."
     return FilterSpec(
         **known,
         build=build,
@@ -153,9 +153,9 @@ def _spec(name: str, own: Any) -> FilterSpec:
     )
 
 
-def _arguments(own: Any) -> list[inspect.Parameter]:
+def _arguments(plugin: Any) -> list[inspect.Parameter]:
     with suppress(TypeError, ValueError):  # a function written in C may not tell
-        found = inspect.signature(own).parameters.values()
+        found = inspect.signature(plugin).parameters.values()
         return [p for p in found if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
     return []
 
@@ -171,17 +171,18 @@ def _param(argument: inspect.Parameter) -> Param:
     return kinds.get(type(default)) or Literal(name, default, meaning)
 
 
-def _has_state(own: Any) -> bool:
+def _has_state(plugin: Any) -> bool:
     """An object, a method or a closure may remember. A plain function is taken not to."""
-    own = own.func if isinstance(own, partial) else getattr(own, "py_func", own)
-    return not (inspect.isbuiltin(own) or (inspect.isfunction(own) and not own.__closure__))
+    plugin = plugin.func if isinstance(plugin, partial) else getattr(plugin, "py_func", plugin)
+    is_plain = inspect.isfunction(plugin) and not plugin.__closure__
+    return not (is_plain or inspect.isbuiltin(plugin))
 
 
-def _digest(name: str, own: Any) -> str:
+def _digest(name: str, plugin: Any) -> str:
     """Changes with the files that hold the code. What no file holds is never the same again."""
     with suppress(OSError):
-        is_whole = inspect.isclass(own) or not (_has_state(own) or isinstance(own, partial))
-        if is_whole and (code := code_of(own)):
+        holds_values = _has_state(plugin) or isinstance(plugin, partial)
+        if (inspect.isclass(plugin) or not holds_values) and (code := code_of(plugin)):
             named = name.removeprefix("py:").rpartition(".")[0]  # it may only pass the filter on
-            return digest_of(code.co_filename, [named, own.__module__ or ""])
+            return digest_of(code.co_filename, [named, plugin.__module__ or ""])
     return uuid.uuid4().hex

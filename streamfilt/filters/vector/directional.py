@@ -1,7 +1,7 @@
 """Filters that rank colours by the angles between them, which brightness does not affect."""
 
 from streamfilt.filters.core.common import CENTRE, passes
-from streamfilt.filters.core.params import Choice, Integer, Number
+from streamfilt.filters.core.params import Choice, Integer
 from streamfilt.filters.core.stencil import stencil
 from streamfilt.filters.core.window import (
     NORM,
@@ -17,6 +17,8 @@ from streamfilt.filters.core.window import (
 )
 from streamfilt.filters.vector.ranking import (
     KAPPA,
+    THETA,
+    VARIANT,
     angle,
     angles,
     combined,
@@ -36,13 +38,6 @@ from streamfilt.simd.lang.sorting import ranked
 
 FAMILY = "Directional"
 
-_THETA = Number("theta", 4, "how far out a pixel must lie to be replaced; 0 replaces all", 0, 100)
-_VARIANT = Choice(
-    "variant",
-    "median",
-    "what the spread is measured from; deviation ignores theta",
-    ("median", "mean", "deviation"),
-)
 _BEYOND_ANY_LENGTH = 1e30
 
 
@@ -81,8 +76,10 @@ def gvdf(centre: Pixel, tau: int, magnitude: str) -> Pixel:
     kept = lowest(summed(angles(centre)), tau)
     if magnitude == "mean":
         return mean_of(kept, tau, centre)
-    own = Pixel([stage(squared_length(centre.as_float()))])
-    lengths = [where(k, x, _BEYOND_ANY_LENGTH) for k, (x,) in zip(kept, window(own), strict=True)]
+    squared = Pixel([stage(squared_length(centre.as_float()))])
+    lengths = [
+        where(k, x, _BEYOND_ANY_LENGTH) for k, (x,) in zip(kept, window(squared), strict=True)
+    ]
     middle = ranked(lengths)[(tau - 1) // 2]
     return least([abs(length - middle) for length in lengths], centre)
 
@@ -143,7 +140,7 @@ def _turned(pixel: Pixel, towards: Pixel) -> Pixel:
     "sbvdf",
     FAMILY,
     "sparse impulses of the wrong hue",
-    [_THETA, _VARIANT],
+    [THETA, VARIANT],
     vector=True,
     needs_rgb=True,
 )
@@ -162,7 +159,7 @@ def sbvdf(centre: Pixel, theta: Lanes, variant: str) -> Pixel:
     "sddf",
     FAMILY,
     "coloured sparkles on a colourful picture",
-    [_THETA, _VARIANT, KAPPA, NORM],
+    [THETA, VARIANT, KAPPA, NORM],
     vector=True,
     needs_rgb=True,
 )
@@ -186,11 +183,9 @@ def sddf(centre: Pixel, theta: Lanes, variant: str, kappa: float, norm: Norm) ->
     turns = [angle(heading, other) for other in window(directions(centre))]
     gaps = [distance(mean, other, norm) for other in window(centre.as_float())]
     if variant == "mean":
-        own, limit = (
-            sums[CENTRE] * 9,
-            stage(combined(total(turns), total(gaps), kappa)) * (9 + theta),
-        )
+        centre_score = sums[CENTRE] * 9
+        limit = stage(combined(total(turns), total(gaps), kappa)) * (9 + theta)
     else:
-        own = stage(combined(square(turns[CENTRE]), square(gaps[CENTRE]), kappa)) * 9
+        centre_score = stage(combined(square(turns[CENTRE]), square(gaps[CENTRE]), kappa)) * 9
         limit = stage(combined(total(map(square, turns)), total(map(square, gaps)), kappa))
-    return least(sums, centre, keep_centre=own < limit)
+    return least(sums, centre, keep_centre=centre_score < limit)

@@ -28,9 +28,9 @@ def fvdf(centre: Pixel, gamma: Lanes) -> Pixel:
 
     Smolka, "Nonlinear Techniques of Noise Reduction in Digital Color Images", eq. 3.26 and 3.28.
     """
-    logs = [stage(log2(1 + exp(stage(own)))) for own in summed(angles(centre))]
+    logs = [stage(log2(1 + exp(stage(summed_angle)))) for summed_angle in summed(angles(centre))]
     # Dividing all the weights by the largest keeps them within the range of floats.
-    weights = [exp2((minimum(*logs) - own) * gamma) for own in logs]
+    weights = [exp2((minimum(*logs) - log) * gamma) for log in logs]
     return blend(weights, window(centre.as_float()))
 
 
@@ -50,7 +50,8 @@ def annf(centre: Pixel) -> Pixel:
     Smolka, "Nonlinear Techniques of Noise Reduction in Digital Color Images", eq. 3.30.
     """
     sums = summed(angles(centre))
-    return blend([maximum(*sums) - own + 1e-12 for own in sums], window(centre.as_float()))
+    weights = [maximum(*sums) - summed_angle + 1e-12 for summed_angle in sums]
+    return blend(weights, window(centre.as_float()))
 
 
 @stencil(
@@ -81,9 +82,9 @@ def anmf(centre: Pixel, c: Lanes, kernel: str, reference: str, norm: Norm) -> Pi
     # In powers of two, so that exp2 takes it as it is. Constant factors cancel in the mean.
     scale = (math.sqrt(_LOG2_E / 2) if kernel == "gaussian" else _LOG2_E) / c
     weights = []
-    for own, other in zip(summed(distances(centre, norm)), window(floats), strict=True):
+    for summed_distance, other in zip(summed(distances(centre, norm)), window(floats), strict=True):
         # R is 0 only in a flat window, and otherwise at least 1.
-        inverse = scale / stage(maximum(own, 1))
+        inverse = scale / stage(maximum(summed_distance, 1))
         weight = math.prod([inverse] * (len(centre) - 1), start=inverse)
         if other.channels[0].key != averaged.channels[0].key:
             u = distance(averaged, other, norm) * inverse

@@ -103,7 +103,7 @@ def cwvmf(centre: Pixel, weight: Lanes, norm: Norm) -> Pixel:
     Smolka, "Nonlinear Techniques of Noise Reduction in Digital Color Images", eq. 3.10.
     """
     between = distances(centre, norm)
-    sums = [own.as_float() for own in summed(between)]
+    sums = [value.as_float() for value in summed(between)]
     for place in NEIGHBOURS:
         sums[place] += between(place, CENTRE) * (weight - 1)
     return least(sums, centre)

@@ -1,8 +1,12 @@
-"""The one ranking behind the vector filters: summed distances, summed angles, or both."""
+"""The one ranking behind the vector filters: summed distances, summed angles, or both.
+
+As in the papers, R is a pixel's summed distance to its window, and A is its summed angle.
+"""
 
 from collections.abc import Callable, Sequence
 
 from streamfilt.filters.core.common import CENTRE, NEIGHBOURS, Constant, weighted_sum
+from streamfilt.filters.core.params import Choice, Number
 from streamfilt.filters.core.window import (
     Norm,
     Pixel,
@@ -24,6 +28,13 @@ Between = Callable[[int, int], Lanes]
 """A measure between two places of the window."""
 
 KAPPA = Constant("kappa", 0.5, "the angles' share: 0 ranks by distance alone, 1 by angle", 0, 1)
+THETA = Number("theta", 4, "how far out a pixel must lie to be replaced; 0 replaces all", 0, 100)
+VARIANT = Choice(
+    "variant",
+    "median",
+    "what the spread is measured from; deviation ignores theta",
+    ("median", "mean", "deviation"),
+)
 
 # Rounding leaves unit vectors of one direction up to this far apart, squared. Taking it off makes
 # greys tie exactly, so that the tie rule and not the rounding decides among them.
@@ -42,7 +53,7 @@ def direction(pixel: Pixel) -> Pixel:
 
 
 def angle(first: Pixel, second: Pixel) -> Lanes:
-    """Between two directions. Black is at a right angle to every other colour."""
+    """The angle between two directions. Black is at a right angle to every other colour."""
     return angle_of_chord((squared_distance(first, second) - _CHORD_ERROR).clip(0.0, 2.0))
 
 
@@ -102,7 +113,7 @@ def spread_around(point: Pixel, pixel: Pixel, norm: Norm) -> Lanes:
 
 
 def lowest(scores: Sequence[Lanes], count: int) -> list[Lanes]:
-    """For each place, whether its score is among the `count` least, by the usual tie rule."""
+    """For each place, whether its score is among the `count` least. The centre wins ties."""
     # A place's turn in a tie goes into the lowest four bits, which makes all the keys differ.
     coarse = [float_bits(score) >> 4 if score.kind == "float" else score for score in scores]
     keys = [(key << 4) + (CENTRE, *NEIGHBOURS).index(place) for place, key in enumerate(coarse)]

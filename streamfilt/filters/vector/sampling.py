@@ -33,7 +33,7 @@ class Sampling(PlaneFilter):
 
     @abstractmethod
     def bandwidth(self, findings: Sequence[Plane], carried: float | None) -> float:
-        """From what `examine` gave for the sample, and the last frame's h if there was one."""
+        """Choose h from what `examine` gave for the sample, and the last frame's h if any."""
 
     def apply(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> None:
         for number in range(self._passes):
