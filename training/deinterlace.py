@@ -24,8 +24,8 @@ from streamfilt.filters.core.planes import q14
 from streamfilt.filters.core.planes.cells import as_cells
 from streamfilt.filters.deinterlace import formulas
 from streamfilt.filters.deinterlace.deinterlacer import PASSES
-from streamfilt.filters.deinterlace.fields import Fields, Pass, Timeline
-from streamfilt.filters.deinterlace.formulas import Design
+from streamfilt.filters.deinterlace.fields import FieldQueue, Fields, Pass
+from streamfilt.filters.deinterlace.formulas import FillDesign
 from streamfilt.frame import FrameFormat, Plane
 from streamfilt.simd.codegen.dense import WEIGHT_BITS
 from streamfilt.simd.lang.memo import once
@@ -83,7 +83,7 @@ def _stored(library: sources.Library, folder: Path, number: int) -> tuple[Video,
 
 
 @once
-def _inputs_kernel(design: Design) -> Kernel:
+def _inputs_kernel(design: FillDesign) -> Kernel:
     taps, clues = formulas.inputs(design)
     return Kernel(*(own + 0.0 for own in (*taps, *clues)))
 
@@ -94,7 +94,7 @@ def named(planes: Mapping[str, Plane]) -> dict[str, Any]:
     return {**planes, **{name: own for each in cells for name, own in each.items()}}
 
 
-def inputs_of(design: Design, planes: Mapping[str, Plane]) -> Plane:
+def inputs_of(design: FillDesign, planes: Mapping[str, Plane]) -> Plane:
     """A row of taps and clues for each cell."""
     count = len(design.cell_taps) + design.clues
     values = np.zeros((count, *planes["phase1"].shape), np.float32)
@@ -102,12 +102,12 @@ def inputs_of(design: Design, planes: Mapping[str, Plane]) -> Plane:
     return values.reshape(count, -1).T
 
 
-def untrained(design: Design) -> dict[str, Plane]:
+def untrained(design: FillDesign) -> dict[str, Plane]:
     """Weights that give the mean of the rows above and below."""
     return {str(k): np.zeros(shape, np.int16) for k, shape in enumerate(_shapes(design))}
 
 
-def _shapes(design: Design) -> list[tuple[int, int]]:
+def _shapes(design: FillDesign) -> list[tuple[int, int]]:
     return [
         (len(design.cell_taps), design.edges),
         (design.edges + design.clues + 1, design.hidden),
@@ -124,12 +124,12 @@ class _Watched(Pass):
         return self.seen
 
 
-class _Collector(Timeline):
+class _Collector(FieldQueue):
     def __init__(self, passes: int, networks: Networks) -> None:
         self._networks = networks
         super().__init__(_PICTURE, PASSES[:passes])
 
-    def _pass(self, picture: FrameFormat, designs: tuple[Design, Design]) -> Pass:
+    def _pass(self, picture: FrameFormat, designs: tuple[FillDesign, FillDesign]) -> Pass:
         kernels = {own: formulas.filling_kernel(own, self._networks[own.name]) for own in designs}
         self._last = _Watched(picture, designs, self._ring[0], self.run, kernels.__getitem__)
         return self._last
@@ -183,7 +183,7 @@ def _log2(values: Any) -> Any:
     return whole + values * jnp.exp2(-whole) - 1
 
 
-def filled(design: Design, matrices: list[Any], rows: Any) -> Any:
+def filled(design: FillDesign, matrices: list[Any], rows: Any) -> Any:
     """What `filling_kernel` computes where something moves."""
     edges, hidden, choice, sets = matrices
     count = len(design.cell_taps)
@@ -201,7 +201,7 @@ def filled(design: Design, matrices: list[Any], rows: Any) -> Any:
 
 
 def _fitted(
-    design: Design, examples: Plane, steps: int, start: Mapping[str, Plane]
+    design: FillDesign, examples: Plane, steps: int, start: Mapping[str, Plane]
 ) -> dict[str, Plane]:
     random = np.random.default_rng(0)
     matrices = [

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from streamfilt.filters.deinterlace import formulas
-from streamfilt.filters.deinterlace.fields import Timeline, padded
+from streamfilt.filters.deinterlace.fields import FieldQueue, padded
 from streamfilt.filters.motion.combing import Look, look, sampled
 from streamfilt.frame import Frame, FrameFormat, Plane
 from streamfilt.interface import Filter, OnCompile, VideoInfo
@@ -57,8 +57,8 @@ class Deinterlacer(Filter):
     def _set_up(self, form: FrameFormat) -> None:
         if self._format != _progressive(form):
             self._format, self._padded = _progressive(form), padded(_progressive(form))
-            self._timeline = Timeline(self._padded, self._passes)
-            self._timeline.run.threads = self._threads
+            self._queue = FieldQueue(self._padded, self._passes)
+            self._queue.run.threads = self._threads
 
     def reset(self) -> None:
         self._held: deque[_Held] = deque()
@@ -68,7 +68,7 @@ class Deinterlacer(Filter):
         self._was_combed: bool | None = None
         """Whether the last clear frames were combed. While None, the stream's flag counts."""
         if self._format:
-            self._timeline.reset()
+            self._queue.reset()
 
     def push(self, frame: Frame) -> Iterator[Frame]:
         if frame.discontinuous or self._format != _progressive(frame.format):
@@ -104,8 +104,8 @@ class Deinterlacer(Filter):
         held.is_interlaced &= form.may_be_combed and form.height > 1
 
     def _advance(self, is_over: bool = False) -> Iterator[Frame]:
-        """Feed new fields to the timeline. A frame is judged only when the next has come."""
-        timeline = self._timeline
+        """Feed new fields to the queue. A frame is judged only when the next has come."""
+        queue = self._queue
         if not is_over and self._added + len(self._held) == 1:
             return  # its order may be known only from the next
         for held in list(self._held)[self._added - self._given :]:
@@ -113,16 +113,16 @@ class Deinterlacer(Filter):
             held.first, planes = int(order == "bff"), self._with_padding(held.frame)
             self._added += 1
             for parity in (held.first, 1 - held.first):
-                timeline.add(planes, parity)
+                queue.add(planes, parity)
                 yield from self._step()
-        for _ in range(timeline.lag * is_over):
+        for _ in range(queue.lag * is_over):
             yield from self._step()
 
     def _step(self) -> Iterator[Frame]:
         def is_wanted(number: int) -> bool:
             return self._held[number // 2 - self._given].is_interlaced
 
-        if (number := self._timeline.advance(is_wanted)) is None:
+        if (number := self._queue.advance(is_wanted)) is None:
             return
         held, is_second = self._held[0], number % 2
         if self._doubles or not is_second:
@@ -151,7 +151,7 @@ class Deinterlacer(Filter):
     def _fill(self, result: Frame, number: int, parity: int, source: Frame) -> None:
         planes, missing = result.planes[: result.format.channels], slice(1 - parity, None, 2)
         is_exact = [plane.shape for plane in planes] == self._padded.shapes
-        self._timeline.write(number, target := planes if is_exact else self._padded.allocate())
+        self._queue.write(number, target := planes if is_exact else self._padded.allocate())
         for plane, whole in () if is_exact else zip(planes, target, strict=True):
             plane[missing] = whole[: len(plane), : plane.shape[1]][missing]
         if result.format.alpha:  # each missing row takes the nearest row of the field

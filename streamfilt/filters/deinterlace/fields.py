@@ -11,7 +11,7 @@ from streamfilt.filters.core.planes.cells import as_cells
 from streamfilt.filters.core.planes.margins import with_margin
 from streamfilt.filters.core.weights import shipped
 from streamfilt.filters.deinterlace import formulas
-from streamfilt.filters.deinterlace.formulas import UNMOVED, Design
+from streamfilt.filters.deinterlace.formulas import UNMOVED, FillDesign
 from streamfilt.filters.motion.compensation import FRACTION_BITS, MotionField
 from streamfilt.filters.motion.search import Search
 from streamfilt.frame import FrameFormat, Plane
@@ -29,7 +29,7 @@ _guessing_kernel = once(formulas.guessing_kernel)
 
 
 @once
-def shipped_kernel(design: Design) -> Kernel:
+def shipped_kernel(design: FillDesign) -> Kernel:
     return formulas.filling_kernel(design, shipped(formulas.WEIGHTS, design.name))
 
 
@@ -144,10 +144,10 @@ class Pass:
     def __init__(
         self,
         picture: FrameFormat,
-        designs: tuple[Design, Design],
+        designs: tuple[FillDesign, FillDesign],
         like: Field,
         run: Schedules,
-        kernel_of: Callable[[Design], Kernel] = shipped_kernel,
+        kernel_of: Callable[[FillDesign], Kernel] = shipped_kernel,
     ) -> None:
         """`designs` are those for luma and for colour."""
         self.designs = [designs[k > 0 and picture.colour == "yuv"] for k in range(picture.channels)]
@@ -192,10 +192,12 @@ class Pass:
         self._run([plane_job.job for plane_job in self._plane_jobs], fields[0].extensions)
 
 
-class Timeline:
+class FieldQueue:
     """Fields go in one by one, and are finished a few fields later."""
 
-    def __init__(self, picture: FrameFormat, passes: Sequence[tuple[Design, Design]]) -> None:
+    def __init__(
+        self, picture: FrameFormat, passes: Sequence[tuple[FillDesign, FillDesign]]
+    ) -> None:
         """`picture` must come from `padded`."""
         self.run, search = Schedules(), Search(picture.shapes[0], of_pixels=True)
         self.lag = 2 * len(passes)
@@ -215,7 +217,7 @@ class Timeline:
         self._leaving = [leaving.bind([samples], {"plane": rows}) for samples, rows in pairs]
         self.reset()
 
-    def _pass(self, picture: FrameFormat, designs: tuple[Design, Design]) -> Pass:
+    def _pass(self, picture: FrameFormat, designs: tuple[FillDesign, FillDesign]) -> Pass:
         """Training gathers its examples by a pass of its own."""
         return Pass(picture, designs, self._ring[0], self.run)
 

@@ -49,7 +49,7 @@ Tap = tuple[str, int, int]
 
 
 @dataclass(frozen=True)
-class Design:
+class FillDesign:
     name: str
     moved: tuple[int, ...]
     """The fields that are moved onto this one, by their distance in time."""
@@ -80,9 +80,9 @@ class Design:
         return 2 * len(self.moved) + 4
 
 
-LUMA, COLOUR = Design("luma", (-1, 1), 2, 12, 16, 8), Design("colour", (-1, 1), 1, 4, 8, 4)
-SECOND_LUMA = Design("second-luma", (-1, 1, -2, 2), 3, 16, 24, 10)
-SECOND_COLOUR = Design("second-colour", (-1, 1), 2, 8, 12, 6)
+LUMA, COLOUR = FillDesign("luma", (-1, 1), 2, 12, 16, 8), FillDesign("colour", (-1, 1), 1, 4, 8, 4)
+SECOND_LUMA = FillDesign("second-luma", (-1, 1, -2, 2), 3, 16, 24, 10)
+SECOND_COLOUR = FillDesign("second-colour", (-1, 1), 2, 8, 12, 6)
 
 
 def _cell(name: str) -> list[Lanes]:
@@ -109,7 +109,7 @@ def _unmoved_changes() -> list[tuple[Lanes, int]]:
     return [(_change(first, second, row), row) for first, second, row in pairs]
 
 
-def inputs(design: Design) -> tuple[list[Lanes], list[Lanes]]:
+def inputs(design: FillDesign) -> tuple[list[Lanes], list[Lanes]]:
     """The `cell_taps` and the clues."""
     names = dict.fromkeys(name for name, *_ in design.taps)
     # A stage separates a cell's columns once, and not at every tap.
@@ -153,7 +153,7 @@ def _from_the_mean(matrix: Plane) -> Plane:
 
 
 def _shares(
-    design: Design, taps: list[Lanes], clues: list[Lanes], layers: list[Plane]
+    design: FillDesign, taps: list[Lanes], clues: list[Lanes], layers: list[Plane]
 ) -> list[Lanes]:
     """The network. It gives each set's share in Q15."""
     edges, hidden, choice = layers
@@ -176,7 +176,7 @@ def _shares(
     return [_fixed(chance * scale, 32767, 0, 1) for chance in odds]
 
 
-def filling_kernel(design: Design, weights: Mapping[str, Plane]) -> Kernel:
+def filling_kernel(design: FillDesign, weights: Mapping[str, Plane]) -> Kernel:
     """Its output holds each cell's two missing samples as one word."""
     *layers, sets = (weights[str(k)] / (1 << WEIGHT_BITS) for k in range(4))
     taps, clues = inputs(design)

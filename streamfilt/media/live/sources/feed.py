@@ -162,7 +162,6 @@ class AvFeed:
         video = container.streams.best("video")
         if not isinstance(video, av.VideoStream) or not video.codec_context:
             container.close()
-            on_close()
             raise FeedError("it has no video that can be decoded", av.InvalidDataError)
         self._video = video
         self.audio_tracks = [track for track in container.streams.audio if track.codec_context]

@@ -134,7 +134,11 @@ class HttpFeed(AvFeed):
             raise Finished(Remote(body=body))
         body.kept = None
         body.allow_silence(timeouts.silence)
-        super().__init__(container, ahead, body.close)
+        try:
+            super().__init__(container, ahead, body.close)
+        except FeedError:
+            body.close()
+            raise
 
     @property
     def has_ended(self) -> bool:
