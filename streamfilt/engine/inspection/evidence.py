@@ -65,10 +65,12 @@ def marks(before: Sequence[Frame], after: Sequence[Frame]) -> Evidence:
     # For each row of cells in each frame, the share of the zones from side to side with a mark.
     rows = cells.reshape(-1, cells.shape[2])
     widths = in_cells(rows, (len(rows), _ZONES)).max((1, 3)).mean(1).reshape(len(cells), -1)
+    energy, across, down, down_in_field = sums.tolist()
+    if is_interlaced:
+        down = min(down, down_in_field / _FIELD)
     return {
-        "energy": sums[0] / len(cells),
-        "flatness": (min(sums[2], sums[3] / _FIELD) if is_interlaced else sums[2])
-        / (sums[1] + 1e-9),
+        "energy": energy / len(cells),
+        "flatness": down / (across + 1e-9),
         "fields": is_interlaced,
         "frames": cells.any((1, 2)).mean(),
         "spread": in_cells(cells.max(0), (_ZONES, _ZONES)).max((1, 3)).mean(),
