@@ -74,7 +74,7 @@ def marks(before: Sequence[Frame], after: Sequence[Frame]) -> Evidence:
         "fields": is_interlaced,
         "frames": cells.any((1, 2)).mean(),
         "spread": in_cells(cells.max(0), (_ZONES, _ZONES)).max((1, 3)).mean(),
-        "recurring": counts[recurs].sum() / max(counts.sum(), 1),
+        "recurring": counts[recurs].sum() / max(int(counts.sum()), 1),
         "bands": (widths.max(1) > _BAND).mean(),
         "inner frames": np.array(hits)[..., edge : -edge or None].any((1, 2)).mean(),
     }
