@@ -14,6 +14,20 @@ DEPTHS = (8, 10, 12, 16)
 MAX_THREADS = 256
 MAX_CRF = 63
 """The highest of any codec. Each codec's own range is checked later."""
+VIDEO_ENCODERS = {
+    "h264": "libx264",
+    "x264": "libx264",
+    "avc": "libx264",
+    "h265": "libx265",
+    "x265": "libx265",
+    "hevc": "libx265",
+    "av1": "libsvtav1",
+    "vp8": "libvpx",
+    "vp9": "libvpx-vp9",
+    "prores": "prores_aw",
+    "mpeg2": "mpeg2video",
+}
+"""The encoders that the usual names of codecs stand for."""
 AUDIO_ENCODERS = {"aac": "aac", "opus": "libopus"}
 _MAX_SECONDS = 10**9
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
@@ -223,7 +237,8 @@ class OutputSettings(_Settings):
             object.__setattr__(self, "preset", self.preset.lower())
         if self.depth not in (None, *DEPTHS):
             raise UsageError(f"depth must be 8, 10, 12 or 16 bits, not {self.depth}")
-        is_h264 = (self.codec or "h264").lower() in ("h264", "x264", "avc", "libx264")
+        codec = (self.codec or "h264").lower()
+        is_h264 = VIDEO_ENCODERS.get(codec, codec) == "libx264"
         if self.share and (self.lossless or not is_h264 or self.depth not in (None, 8)):
             raise UsageError(
                 "--share writes 8-bit H.264: leave out --lossless, --codec and --depth"

@@ -10,21 +10,8 @@ from streamfilt.media.encode.containers import Container
 from streamfilt.media.encode.params import StreamParams
 from streamfilt.media.pixels import Layout, is_float, layout_of, planar_name
 from streamfilt.media.ports import Warn
-from streamfilt.media.settings import OutputSettings
+from streamfilt.media.settings import VIDEO_ENCODERS, OutputSettings
 
-_ALIASES = {
-    "h264": "libx264",
-    "x264": "libx264",
-    "avc": "libx264",
-    "h265": "libx265",
-    "x265": "libx265",
-    "hevc": "libx265",
-    "av1": "libsvtav1",
-    "vp8": "libvpx",
-    "vp9": "libvpx-vp9",
-    "prores": "prores_aw",
-    "mpeg2": "mpeg2video",
-}
 _FOR_PLAYBACK = ("libx264", "libx265", "libsvtav1", "libvpx", "libvpx-vp9", "mpeg2video")
 """With these encoders, few players take RGB or unusual subsampling."""
 _CAN_BE_LOSSLESS = ("libx264", "libx264rgb", "libx265", "libvpx-vp9", "libwebp", "jpeg2000", "y4m")
@@ -98,13 +85,15 @@ def _needed(params: StreamParams) -> Layout:
 
 def named_encoder(name: str) -> str:
     try:
-        codec = av.Codec(_ALIASES.get(name.lower(), name.lower()), "w")
+        codec = av.Codec(VIDEO_ENCODERS.get(name.lower(), name.lower()), "w")
         if codec.type == "video":
             return codec.name
     except ValueError:
         pass
     usual = "choose h264, hevc, av1, vp9, prores, ffv1 or another of FFmpeg's video encoders"
-    remedy = suggestion(name, [*_ALIASES, *_ALIASES.values(), "ffv1", "mpeg4", "mjpeg"], usual)
+    remedy = suggestion(
+        name, [*VIDEO_ENCODERS, *VIDEO_ENCODERS.values(), "ffv1", "mpeg4", "mjpeg"], usual
+    )
     raise UsageError(f"unknown video codec '{name}': {remedy}")
 
 
