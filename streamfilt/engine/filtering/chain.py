@@ -237,10 +237,14 @@ class FrameChain(Filter):
         return dict(ChainMap(*(part.measures() for part in self._filters)))
 
     @property
+    def mends(self) -> set[str]:
+        """The kinds of damage that its filters repair."""
+        return {call.entry.mends for call in self.calls if call.entry.mends}
+
+    @property
     def hints(self) -> list[str]:
         """The kinds of damage that the frames so far seem to have, and that it does not mend."""
-        mended = {call.entry.mends for call in self.calls}
-        return [kind for kind in self.watcher.kinds() if kind not in mended]
+        return [kind for kind in self.watcher.kinds() if kind not in self.mends]
 
     def skip_notes(self) -> None:
         for part in self._filters:

@@ -151,7 +151,7 @@ def confirmer(source: str, pipeline: Pipeline, hooks: Hooks) -> Confirm | None:
     def confirm() -> list[Finding]:
         if pipeline.restore:
             return []
-        unmended = VERDICTS.keys() - {call.entry.mends for call in pipeline.new_chain().calls}
+        unmended = VERDICTS.keys() - pipeline.new_chain().mends
         trials = Trials(pipeline.threads, hooks.on_compile)
         found = survey(str(path), pipeline.source, trials, is_quick=True).findings()
         return [finding for finding in found if finding.kind in unmended]

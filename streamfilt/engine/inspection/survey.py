@@ -1,10 +1,10 @@
 """From the stretches of a file to its findings."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
-from statistics import median
+from statistics import median, mode
 
 from streamfilt.engine.inspection.borders import BorderGauge
 from streamfilt.engine.inspection.findings import Finding, Inspection
@@ -52,9 +52,7 @@ class Survey:
         """The order of the fields, if the picture is combed."""
         if not any(map(self._is_found, ("interlaced", "telecine"))):
             return None
-        return Counter(filter(None, (scanned.order for scanned in self._scans))).most_common(1)[0][
-            0
-        ]
+        return mode(scanned.order for scanned in self._scans if scanned.order)
 
     @property
     def may_be_combed(self) -> bool:
