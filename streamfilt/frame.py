@@ -82,6 +82,11 @@ class FrameFormat:
         return 1 if self.colour == "grey" else 3
 
     @property
+    def luma_plane(self) -> int:
+        """The index of the plane that holds luma. In RGB, green stands for it."""
+        return int(self.colour == "rgb")
+
+    @property
     def shifts(self) -> list[tuple[int, int]]:
         """How often each channel is halved, across and down."""
         return [(0, 0), self.chroma_shift, self.chroma_shift][: self.channels]

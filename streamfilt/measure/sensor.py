@@ -86,7 +86,7 @@ def camera_noise(
             for plane, blur in zip(planes, blurs, strict=False)
         ]
     black, white = form.limits(0)
-    luma = planes[form.colour == "rgb"].astype(np.float32)
+    luma = planes[form.luma_plane].astype(np.float32)
     level = sigma * form.level * by_brightness((luma - black) / (white - black), _SHADOWS_FIRST)
     grain, *colours = (field.draw(random) for field in state[form])
     noises = [grain * level]

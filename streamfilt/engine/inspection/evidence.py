@@ -27,8 +27,7 @@ _DARK = 4
 
 
 def luma_of(frame: Frame) -> Plane:
-    """Green stands for luma in RGB."""
-    return frame.planes[frame.format.colour == "rgb"]
+    return frame.planes[frame.format.luma_plane]
 
 
 def in_cells(plane: Plane, counts: tuple[int, int]) -> Plane:

@@ -106,7 +106,7 @@ class GainControl:
         if age % _FRAMES_APART:
             return
         picture = self._picture
-        samples = sampled(luma := planes[picture.colour == "rgb"])
+        samples = sampled(luma := planes[picture.luma_plane])
         low, high = range_in(samples, picture.peak)
         flatness = _FULL_SPAN * picture.level / max(high - low, 1)
         share = min(max((flatness - _ORDINARY[0]) / (_ORDINARY[1] - _ORDINARY[0]), 0), 1)

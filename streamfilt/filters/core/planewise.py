@@ -98,7 +98,7 @@ class Planewise(Filter):
         """The format, marked as interlaced if the pictures have shown combing."""
         if form.interlaced or not (self._minds_combing and form.may_be_combed):
             return form
-        if not self._combing.add(source[form.colour == "rgb"], form.bits):
+        if not self._combing.add(source[form.luma_plane], form.bits):
             return form
         self.unmarked_order = self._combing.order
         return replace(form, interlaced=True)

@@ -74,7 +74,7 @@ class Deinterlacer(Filter):
         if frame.discontinuous or self._format != _progressive(frame.format):
             yield from self.flush()
             self._set_up(frame.format)
-        new = _Held(frame, sampled(frame.planes[frame.format.colour == "rgb"], frame.format.bits))
+        new = _Held(frame, sampled(frame.planes[frame.format.luma_plane], frame.format.bits))
         new.duration = frame.duration or round(1 / self._rate / frame.time_base)
         if self._held:
             last = self._held[-1]

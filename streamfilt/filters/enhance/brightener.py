@@ -45,7 +45,7 @@ class Brightener(MeteredFilter):
         self._stops += 2.2 * math.log2(gain)
 
     def _adapt(self, source: Sequence[Plane]) -> None:
-        self._watch.glance(source[self._picture.colour == "rgb"])
+        self._watch.glance(source[self._picture.luma_plane])
         if self._watch.is_due:
             self._reading = self._meter.read(source)
         (gain, floor), wanted = self._light, self._reading

@@ -46,7 +46,7 @@ class Dejitterer(Repair[_Held]):
 
     def push(self, source: Sequence[Plane], target: Sequence[Plane], threads: int) -> int:
         self._run.threads = threads
-        (luma,) = self._reducer.reduced([source[self._picture.colour == "rgb"][self._whole]])
+        (luma,) = self._reducer.reduced([source[self._picture.luma_plane][self._whole]])
         if self._picture.bits > 8 or (self.delay and self._zoom > 1):
             luma = (luma >> self._picture.bits - 8).astype(np.uint8)
         shifts = self._meters[0].shifts(luma, self.strength)

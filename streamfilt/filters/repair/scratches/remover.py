@@ -64,7 +64,7 @@ class ScratchRemover(Repair[_Held]):
             medians = (float(median(vectors)) for vectors in beside if vectors)
             return max(medians, key=abs, default=0)
 
-        luma = source[self._picture.colour == "rgb"]
+        luma = source[self._picture.luma_plane]
         found = self._finder.find(luma, max(self.strength, 0.1))
         tracked = self._tracker.follow(*found, drift, self._cadence.add(thumbnail))
         self._held.append((target, tracked))
